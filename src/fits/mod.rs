@@ -1,0 +1,1 @@
+//! Frames in FITS files.

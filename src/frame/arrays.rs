@@ -1,0 +1,146 @@
+//! Frames that are in memory.
+
+use std::ops::Range;
+
+use ndarray::{ArrayBase, ArrayView2, ArrayView3, ArrayViewMut2, Axis, Data, Ix3, Zip, s};
+use num_traits::AsPrimitive;
+
+use super::{Frame, Shape};
+use crate::error::{Error, Result};
+use crate::geometry::Image;
+use crate::simd::vectorized;
+
+fn copy<T: AsPrimitive<f64>>(
+    image: ArrayView2<'_, T>,
+    rows: Range<usize>,
+    columns: Range<usize>,
+    out: &mut [f64],
+) {
+    let part = image.slice(s![rows, columns]);
+    for (row, out) in part.rows().into_iter().zip(out.chunks_exact_mut(part.ncols().max(1))) {
+        match row.as_slice() {
+            Some(row) => vectorized(
+                #[inline(always)]
+                || {
+                    for (out, pixel) in out.iter_mut().zip(row) {
+                        *out = pixel.as_();
+                    }
+                },
+            ),
+            None => Zip::from(out).and(row).for_each(|out, pixel| *out = pixel.as_()),
+        }
+    }
+}
+
+impl<T: AsPrimitive<f64>, S: Data<Elem = T> + Sync> Frame for ArrayBase<S, Ix3> {
+    fn shape(&self) -> Shape {
+        let (images, rows, columns) = self.dim();
+        Shape { images, rows, columns }
+    }
+
+    fn read(
+        &self,
+        image: Image,
+        rows: Range<usize>,
+        columns: Range<usize>,
+        out: &mut [f64],
+    ) -> Result<()> {
+        Frame::shape(self).check(image, &rows, &columns, out.len())?;
+        copy(self.index_axis(Axis(0), image.index()), rows, columns, out);
+        Ok(())
+    }
+}
+
+/// A frame made of separate two-dimensional images, in file order.
+#[derive(Debug, Clone)]
+pub struct Images<'a, T>(Vec<ArrayView2<'a, T>>);
+
+impl<'a, T> Images<'a, T> {
+    /// Borrows the images.
+    ///
+    /// # Errors
+    /// [`Error::Shape`] if their shapes differ.
+    pub fn new(images: impl IntoIterator<Item = ArrayView2<'a, T>>) -> Result<Self> {
+        let images: Vec<_> = images.into_iter().collect();
+        match images.iter().position(|image| image.dim() != images[0].dim()) {
+            Some(odd) => Err(Error::Shape(format!(
+                "the images differ in shape: image 1 is {:?} and image {} is {:?}",
+                images[0].dim(),
+                odd + 1,
+                images[odd].dim()
+            ))),
+            None => Ok(Self(images)),
+        }
+    }
+}
+
+impl<T: AsPrimitive<f64> + Sync> Frame for Images<'_, T> {
+    fn shape(&self) -> Shape {
+        let (rows, columns) = self.0.first().map_or((0, 0), |image| image.dim());
+        Shape { images: self.0.len(), rows, columns }
+    }
+
+    fn read(
+        &self,
+        image: Image,
+        rows: Range<usize>,
+        columns: Range<usize>,
+        out: &mut [f64],
+    ) -> Result<()> {
+        self.shape().check(image, &rows, &columns, out.len())?;
+        copy(self.0[image.index()], rows, columns, out);
+        Ok(())
+    }
+}
+
+/// A frame with some pixels left out: those where the mask is `true`, as in NumPy.
+///
+/// To mask the same pixels in every image, broadcast a two-dimensional mask.
+#[derive(Debug, Clone)]
+pub struct Masked<'a, F> {
+    frame: F,
+    mask: ArrayView3<'a, bool>,
+}
+
+impl<'a, F: Frame> Masked<'a, F> {
+    /// Lays a mask of (images, rows, columns) over a frame.
+    ///
+    /// # Errors
+    /// [`Error::Shape`] if their shapes differ.
+    pub fn new(frame: F, mask: ArrayView3<'a, bool>) -> Result<Self> {
+        let shape = frame.shape();
+        if mask.dim() != (shape.images, shape.rows, shape.columns) {
+            return Err(Error::Shape(format!(
+                "the mask is {:?}, but the frame is {shape}",
+                mask.dim()
+            )));
+        }
+        Ok(Self { frame, mask })
+    }
+}
+
+impl<F: Frame> Frame for Masked<'_, F> {
+    fn shape(&self) -> Shape {
+        self.frame.shape()
+    }
+
+    fn read(
+        &self,
+        image: Image,
+        rows: Range<usize>,
+        columns: Range<usize>,
+        out: &mut [f64],
+    ) -> Result<()> {
+        self.shape().check(image, &rows, &columns, out.len())?;
+        self.frame.read(image, rows.clone(), columns.clone(), out)?;
+        let mask = self.mask.slice(s![image.index(), rows, columns]);
+        let out =
+            ArrayViewMut2::from_shape(mask.dim(), out).map_err(|e| Error::Shape(e.to_string()))?;
+        Zip::from(out).and(mask).for_each(|pixel, &masked| {
+            if masked {
+                *pixel = f64::NAN;
+            }
+        });
+        Ok(())
+    }
+}
