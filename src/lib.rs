@@ -8,6 +8,7 @@ pub mod fits;
 pub mod frame;
 pub mod geometry;
 mod simd;
+pub mod simulate;
 
 pub use error::{Error, FileFault, Result};
 pub use frame::Frame;

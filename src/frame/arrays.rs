@@ -5,7 +5,7 @@ use std::ops::Range;
 use ndarray::{ArrayBase, ArrayView2, ArrayView3, ArrayViewMut2, Axis, Data, Ix3, Zip, s};
 use num_traits::AsPrimitive;
 
-use super::{Frame, Shape};
+use super::{Extent, Frame};
 use crate::error::{Error, Result};
 use crate::geometry::Image;
 use crate::simd::vectorized;
@@ -33,9 +33,9 @@ fn copy<T: AsPrimitive<f64>>(
 }
 
 impl<T: AsPrimitive<f64>, S: Data<Elem = T> + Sync> Frame for ArrayBase<S, Ix3> {
-    fn shape(&self) -> Shape {
+    fn extent(&self) -> Extent {
         let (images, rows, columns) = self.dim();
-        Shape { images, rows, columns }
+        Extent { images, rows, columns }
     }
 
     fn read(
@@ -45,7 +45,7 @@ impl<T: AsPrimitive<f64>, S: Data<Elem = T> + Sync> Frame for ArrayBase<S, Ix3> 
         columns: Range<usize>,
         out: &mut [f64],
     ) -> Result<()> {
-        Frame::shape(self).check(image, &rows, &columns, out.len())?;
+        self.extent().check(image, &rows, &columns, out.len())?;
         copy(self.index_axis(Axis(0), image.index()), rows, columns, out);
         Ok(())
     }
@@ -75,9 +75,9 @@ impl<'a, T> Images<'a, T> {
 }
 
 impl<T: AsPrimitive<f64> + Sync> Frame for Images<'_, T> {
-    fn shape(&self) -> Shape {
+    fn extent(&self) -> Extent {
         let (rows, columns) = self.0.first().map_or((0, 0), |image| image.dim());
-        Shape { images: self.0.len(), rows, columns }
+        Extent { images: self.0.len(), rows, columns }
     }
 
     fn read(
@@ -87,7 +87,7 @@ impl<T: AsPrimitive<f64> + Sync> Frame for Images<'_, T> {
         columns: Range<usize>,
         out: &mut [f64],
     ) -> Result<()> {
-        self.shape().check(image, &rows, &columns, out.len())?;
+        self.extent().check(image, &rows, &columns, out.len())?;
         copy(self.0[image.index()], rows, columns, out);
         Ok(())
     }
@@ -108,10 +108,10 @@ impl<'a, F: Frame> Masked<'a, F> {
     /// # Errors
     /// [`Error::Shape`] if their shapes differ.
     pub fn new(frame: F, mask: ArrayView3<'a, bool>) -> Result<Self> {
-        let shape = frame.shape();
-        if mask.dim() != (shape.images, shape.rows, shape.columns) {
+        let extent = frame.extent();
+        if mask.dim() != (extent.images, extent.rows, extent.columns) {
             return Err(Error::Shape(format!(
-                "the mask is {:?}, but the frame is {shape}",
+                "the mask is {:?}, but the frame is {extent}",
                 mask.dim()
             )));
         }
@@ -120,8 +120,8 @@ impl<'a, F: Frame> Masked<'a, F> {
 }
 
 impl<F: Frame> Frame for Masked<'_, F> {
-    fn shape(&self) -> Shape {
-        self.frame.shape()
+    fn extent(&self) -> Extent {
+        self.frame.extent()
     }
 
     fn read(
@@ -131,7 +131,7 @@ impl<F: Frame> Frame for Masked<'_, F> {
         columns: Range<usize>,
         out: &mut [f64],
     ) -> Result<()> {
-        self.shape().check(image, &rows, &columns, out.len())?;
+        self.extent().check(image, &rows, &columns, out.len())?;
         self.frame.read(image, rows.clone(), columns.clone(), out)?;
         let mask = self.mask.slice(s![image.index(), rows, columns]);
         let out =

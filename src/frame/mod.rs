@@ -11,7 +11,7 @@ use crate::geometry::Image;
 
 /// The size of a [`Frame`].
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub struct Shape {
+pub struct Extent {
     /// One for each amplifier.
     pub images: usize,
     /// The rows of each image.
@@ -20,7 +20,7 @@ pub struct Shape {
     pub columns: usize,
 }
 
-impl Shape {
+impl Extent {
     /// Checks the arguments of a [`Frame::read`], for those who implement it.
     ///
     /// # Errors
@@ -46,7 +46,7 @@ impl Shape {
     }
 }
 
-impl std::fmt::Display for Shape {
+impl std::fmt::Display for Extent {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         write!(f, "{} images of {} rows × {} columns", self.images, self.rows, self.columns)
     }
@@ -58,13 +58,13 @@ impl std::fmt::Display for Shape {
 /// number type and memory layout. Estimators read a few rows at a time, from many threads.
 pub trait Frame: Sync {
     /// Its size.
-    fn shape(&self) -> Shape;
+    fn extent(&self) -> Extent;
 
     /// Writes a rectangle of one image into `out`, row after row. A pixel that is not a
     /// measurement is NaN.
     ///
     /// # Errors
-    /// [`Error::Shape`] as in [`Shape::check`], or whatever keeps the source from delivering.
+    /// [`Error::Shape`] as in [`Extent::check`], or whatever keeps the source from delivering.
     fn read(
         &self,
         image: Image,
@@ -75,8 +75,8 @@ pub trait Frame: Sync {
 }
 
 impl<F: Frame + ?Sized> Frame for &F {
-    fn shape(&self) -> Shape {
-        F::shape(self)
+    fn extent(&self) -> Extent {
+        F::extent(self)
     }
 
     fn read(
