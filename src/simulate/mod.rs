@@ -1,1 +1,29 @@
 //! A seeded simulator of the pixel model.
+//!
+//! A packet that stage 1 records in column n, stage i records in column `n + (i − 1)·N_p`. Every
+//! packet holds Poisson serial charge of mean `SC·T_i` there, which grows from stage to stage by
+//! independent increments. Packets of the active area hold Poisson dark charge as well. A pixel is
+//! `offset + gain·(charge + read noise + further noise)`, in ADU.
+//!
+//! ```
+//! # use masccd_cov::{Sensor, simulate::Simulation};
+//! let frame = Simulation::new(&Sensor::laboratory(), 20, 900)
+//!     .spurious_charge(1e-4)
+//!     .noise("sine:amplitude=2".parse()?)
+//!     .frame(7)?;
+//! assert_eq!(frame.to_array::<i32>()?.dim(), (16, 20, 900));
+//! # Ok::<(), masccd_cov::Error>(())
+//! ```
+
+mod catalogue;
+mod charge;
+mod frame;
+mod kind;
+mod noise;
+mod random;
+mod settings;
+
+pub use frame::SimulatedFrame;
+pub use kind::NoiseSetting;
+pub use noise::Noise;
+pub use settings::Simulation;

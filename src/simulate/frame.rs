@@ -1,0 +1,216 @@
+//! A frame whose pixels are generated as they are read.
+
+use std::fmt;
+use std::ops::Range;
+use std::sync::Arc;
+
+use ndarray::Array3;
+use num_traits::NumCast;
+use rayon::prelude::*;
+
+use super::charge::Charge;
+use super::kind::{Line, Scene, Source};
+use super::random::Stream;
+use super::settings::Simulation;
+use crate::error::{Error, Result, finite, not_negative};
+use crate::frame::{Extent, Frame};
+use crate::geometry::{Amplifier, Image, MAX_COLUMNS, Sensor, overlap};
+
+/// The branches of a frame's random stream.
+enum Branch {
+    Serial,
+    Dark,
+    ReadNoise,
+    Noise,
+}
+
+#[derive(Clone, Copy)]
+struct Channel {
+    amplifier: Amplifier,
+    read_noise: f64,
+    offset: f64,
+}
+
+/// One readout of a [`Simulation`], with an image for every amplifier, excluded ones too.
+///
+/// It holds no pixels. A pixel is the same whichever rectangle, order or thread it is read in, and
+/// however many rows the frame has.
+#[derive(Clone)]
+pub struct SimulatedFrame {
+    sensor: Sensor,
+    extent: Extent,
+    stream: Stream,
+    /// In file order.
+    channels: Vec<Channel>,
+    before_first_stage: Charge,
+    between_stages: Charge,
+    dark: Charge,
+    active_rows: usize,
+    noise: Vec<Arc<dyn Source>>,
+}
+
+impl Simulation {
+    /// The frame of a seed. Its pixels are generated when they are read.
+    ///
+    /// # Errors
+    /// [`Error::Setting`] for an impossible value;
+    /// [`Error::Shape`] for a list that does not fit the number of images.
+    pub fn frame(&self, seed: u64) -> Result<SimulatedFrame> {
+        SimulatedFrame::new(self, seed)
+    }
+}
+
+impl SimulatedFrame {
+    fn new(simulation: &Simulation, seed: u64) -> Result<Self> {
+        let Simulation { ref sensor, rows, columns, .. } = *simulation;
+        if rows == 0 {
+            return Err(Error::setting("rows", "must be 1 or more, not 0"));
+        }
+        if !(1..=MAX_COLUMNS).contains(&columns) {
+            let reason = format!("must be 1 to {MAX_COLUMNS}, not {columns}");
+            return Err(Error::setting("columns", reason));
+        }
+        let per_transfer = not_negative("spurious_charge", simulation.spurious_charge)?;
+        let serial = |transfers| Charge::new("spurious_charge", per_transfer * transfers as f64);
+        let dark = not_negative("dark_current", simulation.dark_current)?;
+        let stream = Stream::new(seed);
+        let noise = simulation.noise.iter().enumerate().map(|(index, noise)| {
+            let stream = stream.branch(Branch::Noise as usize).branch(index);
+            noise.source(Scene { sensor, columns, stream })
+        });
+        Ok(Self {
+            sensor: sensor.clone(),
+            extent: Extent { images: sensor.amplifiers().len(), rows, columns },
+            stream,
+            channels: channels(simulation)?,
+            before_first_stage: serial(sensor.amplifiers()[0].transfers())?,
+            between_stages: serial(sensor.spacing())?,
+            dark: Charge::new("dark_current", dark)?,
+            active_rows: simulation.active_rows.unwrap_or(rows),
+            noise: noise.collect(),
+        })
+    }
+
+    /// The sensor that it was read with.
+    pub fn sensor(&self) -> &Sensor {
+        &self.sensor
+    }
+
+    /// All its pixels, as (images, rows, columns) in ADU. They are rounded for an integer type.
+    ///
+    /// # Errors
+    /// [`Error::Setting`] if a pixel does not fit the type; [`Error::Shape`] if the array does not
+    /// fit in memory.
+    pub fn to_array<T: NumCast + Copy + Default + Send>(&self) -> Result<Array3<T>> {
+        let Extent { images, rows, columns } = self.extent;
+        let too_large = || Error::Shape(format!("{} do not fit in memory", self.extent));
+        let length = rows.checked_mul(images * columns).ok_or_else(too_large)?;
+        let mut pixels = Vec::new();
+        pixels.try_reserve_exact(length).map_err(|_| too_large())?;
+        pixels.resize(length, T::default());
+        pixels.par_chunks_mut(columns).enumerate().try_for_each_init(
+            || vec![0.0; columns],
+            |adu, (index, out)| {
+                self.generate(self.channels[index / rows], index % rows, 0..columns, adu);
+                convert(adu, out)
+            },
+        )?;
+        Array3::from_shape_vec((images, rows, columns), pixels).map_err(|_| too_large())
+    }
+
+    fn generate(&self, channel: Channel, row: usize, columns: Range<usize>, out: &mut [f64]) {
+        let Channel { amplifier, read_noise, offset } = channel;
+        let stream = |branch: Branch| self.stream.branch(branch as usize).branch(row);
+        let stage = amplifier.stage().index();
+        let skip = self.extent.columns - columns.end;
+        out.fill(0.0);
+
+        // What a packet gains on its way to a stage is drawn from that stage's last column on.
+        let serial = stream(Branch::Serial);
+        for origin in 0..=stage {
+            let gained = if origin == 0 { &self.before_first_stage } else { &self.between_stages };
+            gained.add(serial.branch(origin), skip + (stage - origin) * self.sensor.spacing(), out);
+        }
+
+        let active = overlap(&amplifier.active(), &columns);
+        if row < self.active_rows && !active.is_empty() {
+            let packets = &mut out[active.start - columns.start..active.end - columns.start];
+            self.dark.add(stream(Branch::Dark), amplifier.active().end - active.end, packets);
+        }
+
+        stream(Branch::ReadNoise).branch(stage).add_white(read_noise, skip, out);
+        let line = Line { row, stage, columns };
+        for source in &self.noise {
+            source.add(&line, out);
+        }
+        for pixel in out {
+            *pixel = offset + amplifier.gain() * *pixel;
+        }
+    }
+}
+
+fn channels(simulation: &Simulation) -> Result<Vec<Channel>> {
+    let mut amplifiers = simulation.sensor.amplifiers().to_vec();
+    amplifiers.sort_by_key(|amplifier| amplifier.image());
+    let of = |values: &[f64], what: &str, image: Image| match *values {
+        [for_all] => Ok(for_all),
+        _ if values.len() == amplifiers.len() => Ok(values[image.index()]),
+        _ => Err(Error::Shape(format!(
+            "{} {what} are given for {} images: give one for all, or one for each",
+            values.len(),
+            amplifiers.len()
+        ))),
+    };
+    let channel = |&amplifier: &Amplifier| {
+        let read_noise = of(&simulation.read_noise, "read noises", amplifier.image())?;
+        let offset = of(&simulation.offset, "offsets", amplifier.image())?;
+        Ok(Channel {
+            amplifier,
+            read_noise: not_negative("read_noise", read_noise)?,
+            offset: finite("offset", offset)?,
+        })
+    };
+    amplifiers.iter().map(channel).collect()
+}
+
+fn convert<T: NumCast + Copy>(adu: &[f64], out: &mut [T]) -> Result<()> {
+    let is_integer = T::from(0.5).and_then(|half| half.to_f64()) != Some(0.5);
+    for (out, &adu) in out.iter_mut().zip(adu) {
+        *out = T::from(if is_integer { adu.round() } else { adu })
+            .filter(|pixel| pixel.to_f64().is_some_and(f64::is_finite))
+            .ok_or_else(|| does_not_fit(adu, std::any::type_name::<T>()))?;
+    }
+    Ok(())
+}
+
+#[cold]
+fn does_not_fit(adu: f64, pixel_type: &str) -> Error {
+    let advice = "change the offset or the gain, or take a wider type";
+    Error::setting("offset", format!("a pixel of {adu:.0} ADU does not fit {pixel_type}: {advice}"))
+}
+
+impl Frame for SimulatedFrame {
+    fn extent(&self) -> Extent {
+        self.extent
+    }
+
+    fn read(
+        &self,
+        image: Image,
+        rows: Range<usize>,
+        columns: Range<usize>,
+        out: &mut [f64],
+    ) -> Result<()> {
+        self.extent.check(image, &rows, &columns, out.len())?;
+        for (row, out) in rows.zip(out.chunks_exact_mut(columns.len().max(1))) {
+            self.generate(self.channels[image.index()], row, columns.clone(), out);
+        }
+        Ok(())
+    }
+}
+
+impl fmt::Debug for SimulatedFrame {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("SimulatedFrame").field("extent", &self.extent).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,122 @@
+//! What describes a kind of noise.
+
+use std::fmt;
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::random::Stream;
+use crate::error::{Error, Result};
+use crate::geometry::Sensor;
+
+/// The frame that a noise is prepared for.
+#[derive(Clone, Copy)]
+pub(super) struct Scene<'a> {
+    pub sensor: &'a Sensor,
+    pub columns: usize,
+    /// This noise's own.
+    pub stream: Stream,
+}
+
+/// Some columns of one row of one amplifier.
+pub(super) struct Line {
+    pub row: usize,
+    /// From 0.
+    pub stage: usize,
+    pub columns: Range<usize>,
+}
+
+/// A noise that is prepared for one frame.
+pub(super) trait Source: Send + Sync {
+    /// Adds it, in electrons. A pixel's share must not depend on which columns are asked for.
+    fn add(&self, line: &Line, pixels: &mut [f64]);
+}
+
+impl<F: Fn(&Line, &mut [f64]) + Send + Sync> Source for F {
+    fn add(&self, line: &Line, pixels: &mut [f64]) {
+        self(line, pixels);
+    }
+}
+
+/// The values that a setting takes.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Domain {
+    Between(f64, f64),
+    WholeUpTo(usize),
+    /// One of these words, held as its index.
+    Words(&'static [&'static str]),
+}
+
+/// A setting of a [`Noise`](super::Noise). It displays as `key=value`.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct NoiseSetting {
+    key: &'static str,
+    value: f64,
+    domain: Domain,
+    help: &'static str,
+}
+
+impl NoiseSetting {
+    pub(super) const fn new(
+        key: &'static str,
+        value: f64,
+        domain: Domain,
+        help: &'static str,
+    ) -> Self {
+        Self { key, value, domain, help }
+    }
+
+    /// Its key.
+    pub fn key(&self) -> &'static str {
+        self.key
+    }
+
+    /// Its meaning and unit, in a few words.
+    pub fn help(&self) -> &'static str {
+        self.help
+    }
+
+    pub(super) fn value(&self) -> f64 {
+        self.value
+    }
+
+    pub(super) fn set(&mut self, text: &str) -> Result<()> {
+        let (value, wanted) = match self.domain {
+            Domain::Between(low, high) => (
+                text.parse().ok().filter(|value| (low..=high).contains(value)),
+                format!("a number from {low:?} to {high:?}"),
+            ),
+            Domain::WholeUpTo(most) => (
+                text.parse::<usize>().ok().filter(|&n| n <= most).map(|n| n as f64),
+                format!("a whole number from 0 to {most}"),
+            ),
+            Domain::Words(words) => {
+                (words.iter().position(|&word| word == text).map(|n| n as f64), words.join(" or "))
+            }
+        };
+        self.value =
+            value.ok_or_else(|| wrong(format!("{} must be {wanted}, not {text:?}", self.key)))?;
+        Ok(())
+    }
+}
+
+impl fmt::Display for NoiseSetting {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.domain {
+            Domain::Words(words) => write!(f, "{}={}", self.key, words[self.value as usize]),
+            _ => write!(f, "{}={}", self.key, self.value),
+        }
+    }
+}
+
+/// A kind of noise.
+pub(super) struct Kind {
+    pub name: &'static str,
+    pub help: &'static str,
+    pub defaults: &'static [NoiseSetting],
+    /// Takes the values in the order of `defaults`.
+    pub prepare: fn(&[f64], Scene<'_>) -> Arc<dyn Source>,
+}
+
+pub(super) fn wrong(reason: String) -> Error {
+    Error::setting("noise", reason)
+}

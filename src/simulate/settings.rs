@@ -1,0 +1,118 @@
+//! What to simulate.
+
+use super::noise::Noise;
+use crate::geometry::Sensor;
+
+/// The conditions of a readout. They are checked when a [`frame`](Self::frame) is asked for.
+#[derive(Debug, Clone, PartialEq)]
+#[must_use]
+pub struct Simulation {
+    pub(super) sensor: Sensor,
+    pub(super) rows: usize,
+    pub(super) columns: usize,
+    pub(super) spurious_charge: f64,
+    pub(super) dark_current: f64,
+    pub(super) active_rows: Option<usize>,
+    pub(super) read_noise: Vec<f64>,
+    pub(super) offset: Vec<f64>,
+    pub(super) noise: Vec<Noise>,
+}
+
+impl Simulation {
+    /// A readout of this size with no charge, 4 e⁻ of read noise and an offset of 20 000 ADU.
+    pub fn new(sensor: &Sensor, rows: usize, columns: usize) -> Self {
+        Self {
+            sensor: sensor.clone(),
+            rows,
+            columns,
+            spurious_charge: 0.0,
+            dark_current: 0.0,
+            active_rows: None,
+            read_noise: vec![4.0],
+            offset: vec![20_000.0],
+            noise: Vec::new(),
+        }
+    }
+
+    /// The paper's readout: [`Sensor::paper`], 6000 rows (1024 of them active) × 900 columns,
+    /// 4 e⁻ of read noise and 10⁻⁴ e⁻/pixel/transfer.
+    pub fn paper() -> Self {
+        Self::preset(&Sensor::paper())
+    }
+
+    /// The paper's readout of [`Sensor::laboratory`].
+    pub fn laboratory() -> Self {
+        Self::preset(&Sensor::laboratory())
+    }
+
+    fn preset(sensor: &Sensor) -> Self {
+        Self::new(sensor, 6000, 900).spurious_charge(1e-4).active_rows(1024)
+    }
+
+    /// The rows of each image.
+    pub fn rows(self, rows: usize) -> Self {
+        Self { rows, ..self }
+    }
+
+    /// The columns of each image, prescan and overscan included.
+    pub fn columns(self, columns: usize) -> Self {
+        Self { columns, ..self }
+    }
+
+    /// The serial charge, in e⁻/pixel/transfer.
+    pub fn spurious_charge(self, per_transfer: f64) -> Self {
+        Self { spurious_charge: per_transfer, ..self }
+    }
+
+    /// The mean dark charge of an active pixel, in e⁻.
+    pub fn dark_current(self, per_pixel: f64) -> Self {
+        Self { dark_current: per_pixel, ..self }
+    }
+
+    /// How many rows, from the first, hold dark charge. All do unless this is given.
+    pub fn active_rows(self, rows: usize) -> Self {
+        Self { active_rows: Some(rows), ..self }
+    }
+
+    /// One read noise for all amplifiers, in e⁻ rms.
+    pub fn read_noise(self, electrons: f64) -> Self {
+        self.read_noises([electrons])
+    }
+
+    /// A read noise for each image in file order (or one for all), in e⁻ rms.
+    pub fn read_noises(self, electrons: impl IntoIterator<Item = f64>) -> Self {
+        Self { read_noise: electrons.into_iter().collect(), ..self }
+    }
+
+    /// One offset for all amplifiers, in ADU.
+    pub fn offset(self, adu: f64) -> Self {
+        self.offsets([adu])
+    }
+
+    /// An offset for each image in file order (or one for all), in ADU.
+    pub fn offsets(self, adu: impl IntoIterator<Item = f64>) -> Self {
+        Self { offset: adu.into_iter().collect(), ..self }
+    }
+
+    /// Adds a further noise, independent of those added before. A seed's charge and read noise
+    /// stay as they were.
+    pub fn noise(mut self, noise: Noise) -> Self {
+        self.noise.push(noise);
+        self
+    }
+
+    /// The sensor.
+    pub fn sensor(&self) -> &Sensor {
+        &self.sensor
+    }
+
+    /// The serial charge that an estimator should find, in e⁻/pixel/transfer.
+    pub fn true_spurious_charge(&self) -> f64 {
+        self.spurious_charge
+    }
+
+    /// The dark charge that an estimator should find, in e⁻/pixel.
+    pub fn true_dark_current(&self) -> f64 {
+        self.dark_current
+    }
+}
