@@ -1,0 +1,4 @@
+//! The library, through its public interface.
+
+mod sampling;
+mod simulate;
