@@ -2,15 +2,23 @@
 
 #![warn(missing_docs)]
 
+pub mod covariance;
 mod error;
+pub mod estimate;
 #[cfg(feature = "fits")]
 pub mod fits;
 pub mod frame;
 pub mod geometry;
+mod linalg;
+mod measurement;
+pub mod model;
 mod simd;
 pub mod simulate;
+pub mod weights;
 
 pub use error::{Error, FileFault, Result};
+pub use estimate::{Correction, Estimate, Estimator, Weighting};
 pub use frame::Frame;
 pub use geometry::Sensor;
+pub use measurement::Measurement;
 pub use ndarray;

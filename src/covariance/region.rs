@@ -1,0 +1,185 @@
+//! The part of a frame that covariances are taken over.
+
+use std::ops::Range;
+
+use super::fold::{Grid, fold_blocks};
+use super::lag::{Covariance, Lag};
+use super::layout::{Layout, Term};
+use super::moments::Moments;
+use super::tally::Tally;
+use crate::error::{Error, Result};
+use crate::frame::{Extent, Frame};
+use crate::geometry::{Amplifier, MAX_COLUMNS, Sensor, Span, Stage, overlap};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Area {
+    Overscan,
+    Active,
+    Aligned,
+}
+
+/// A window for each stage of a sensor, cut to chosen rows and columns.
+///
+/// ```
+/// use masccd_cov::covariance::{Lag, Region};
+/// use masccd_cov::simulate::Simulation;
+///
+/// let frame = Simulation::paper().rows(200).spurious_charge(1e-2).frame(1)?;
+/// let sensor = frame.sensor();
+/// let lag = Lag::charge_phase(sensor, sensor.pairs()[0]);
+/// let found = Region::overscan(sensor).covariances(&frame, &[lag, lag.shifted(1)])?;
+/// assert!((found[0].value.unwrap() - 512.0 * 1e-2).abs() < 0.4);
+/// assert!(found[1].value.unwrap().abs() < 0.4);
+/// # Ok::<(), masccd_cov::Error>(())
+/// ```
+#[derive(Debug, Clone, PartialEq)]
+#[must_use]
+pub struct Region {
+    sensor: Sensor,
+    area: Area,
+    rows: Span,
+    columns: Span,
+}
+
+impl Region {
+    fn new(sensor: &Sensor, area: Area) -> Self {
+        Self { sensor: sensor.clone(), area, rows: Span::default(), columns: Span::default() }
+    }
+
+    /// Each stage's overscan.
+    pub fn overscan(sensor: &Sensor) -> Self {
+        Self::new(sensor, Area::Overscan)
+    }
+
+    /// Each stage's active columns.
+    pub fn active(sensor: &Sensor) -> Self {
+        Self::new(sensor, Area::Active)
+    }
+
+    /// The same packets in every stage, wherever they lie: [`columns`](Self::columns) then names
+    /// them as stage 1 records them, and stage i's window lies `(i − 1)·N_p` further on.
+    pub fn aligned(sensor: &Sensor) -> Self {
+        Self::new(sensor, Area::Aligned)
+    }
+
+    /// Keeps only these rows, from 0.
+    pub fn rows(self, rows: impl Into<Span>) -> Self {
+        Self { rows: rows.into(), ..self }
+    }
+
+    /// Keeps only these columns of each image, from 0.
+    pub fn columns(self, columns: impl Into<Span>) -> Self {
+        Self { columns: columns.into(), ..self }
+    }
+
+    /// An amplifier's window in a frame of so many columns. It may be empty.
+    pub fn window(&self, amplifier: Amplifier, columns: usize) -> Range<usize> {
+        let cut = self.columns.within(columns);
+        match self.area {
+            Area::Overscan => overlap(&amplifier.overscan(columns), &cut),
+            Area::Active => overlap(&amplifier.active(), &cut),
+            Area::Aligned => {
+                let delay = amplifier.stage().index() * self.sensor.spacing();
+                let moved = cut.start.saturating_add(delay)..cut.end.saturating_add(delay);
+                overlap(&moved, &(0..columns))
+            }
+        }
+    }
+
+    /// Measures the covariances at these lags, in one pass over the frame.
+    ///
+    /// # Errors
+    /// [`Error::Shape`] if the frame is not this sensor's; [`Error::EmptyWindow`] if the region
+    /// misses it; [`Error::Setting`] for a stage that is excluded or past the last; and whatever
+    /// reading the frame gives.
+    pub fn covariances(&self, frame: &impl Frame, lags: &[Lag]) -> Result<Vec<Covariance>> {
+        let extent = frame.extent();
+        let (layout, rows) = (self.layout(extent)?, self.chosen_rows(extent.rows)?);
+        let lane = |stage: Stage| {
+            (layout.lanes.iter().position(|lane| lane.amplifier.stage() == stage)).ok_or_else(
+                || Error::setting("lags", format!("stage {stage} is excluded or past the last")),
+            )
+        };
+        let term = |lag: &Lag| {
+            Ok(Term { x: lane(lag.pair().i())?, y: lane(lag.pair().j())?, lag: lag.pixels() })
+        };
+        let tally = Tally::new(&layout, lags.iter().map(term).collect::<Result<_>>()?);
+        let mut all = vec![Moments::default(); lags.len()];
+        fold_blocks(
+            &layout,
+            Grid::through(rows.start).blocks(rows),
+            size_of_val(&all[..]),
+            |rows, block| tally.stream(frame, rows, block, |_| ()),
+            |moments| Moments::merge_all(&mut all, &moments),
+        )?;
+        let covariance = |(&lag, moments): (&Lag, Moments)| Covariance {
+            lag,
+            count: moments.count as u64,
+            value: moments.covariance(),
+        };
+        Ok(lags.iter().zip(all).map(covariance).collect())
+    }
+
+    pub(crate) fn row_span(&self) -> Span {
+        self.rows
+    }
+
+    pub(crate) fn chosen_rows(&self, rows: usize) -> Result<Range<usize>> {
+        let chosen = self.rows.checked("rows")?.within(rows);
+        if chosen.is_empty() {
+            return Err(Error::EmptyWindow(format!(
+                "rows {} lie outside the frame, which has {rows} rows",
+                self.rows
+            )));
+        }
+        Ok(chosen)
+    }
+
+    pub(crate) fn layout(&self, extent: Extent) -> Result<Layout> {
+        let (images, amplifiers) = (extent.images, self.sensor.amplifiers().len());
+        if images != amplifiers {
+            return Err(Error::Shape(format!(
+                "the frame is {extent}, but the sensor has {amplifiers} amplifiers"
+            )));
+        }
+        self.layout_for(extent.columns)
+    }
+
+    pub(crate) fn layout_for(&self, columns: usize) -> Result<Layout> {
+        self.rows.checked("rows")?;
+        self.columns.checked("columns")?;
+        if columns > MAX_COLUMNS {
+            return Err(Error::Shape(format!(
+                "the frame has {columns} columns, and the limit is {MAX_COLUMNS}"
+            )));
+        }
+        let layout = Layout::new(&self.sensor, |amplifier| self.window(amplifier, columns));
+        if layout.charge_terms().into_iter().all(|term| layout.columns(term).is_empty()) {
+            return Err(Error::EmptyWindow(self.why_empty(columns)));
+        }
+        Ok(layout)
+    }
+
+    fn why_empty(&self, columns: usize) -> String {
+        let second = self.sensor.used()[1];
+        if self.area == Area::Overscan && second.transfers() >= columns {
+            return format!(
+                "no overscan with this geometry: the frame has {columns} columns, and the overscan of stage {} would start at column {}; check the prescan ({}), the active columns ({}) and the spacing ({})",
+                second.stage(),
+                second.transfers(),
+                self.sensor.prescan(),
+                self.sensor.active_columns(),
+                self.sensor.spacing(),
+            );
+        }
+        let area = match self.area {
+            Area::Overscan => "overscan",
+            Area::Active => "active area",
+            Area::Aligned => "frame",
+        };
+        format!(
+            "columns {} of {columns} hold no packet of the {area} that two stages both record: widen that cut",
+            self.columns
+        )
+    }
+}

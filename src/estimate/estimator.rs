@@ -1,0 +1,189 @@
+//! The settings of a measurement, and the ways to run it.
+
+use ndarray::Array2;
+
+use super::feed::Feed;
+use super::measure::measure_region;
+use super::options::{Correction, Weighting};
+use super::report::{Estimate, MeanCharge};
+use super::settings::Settings;
+use super::sigma::{Sample, frame_sigma};
+use super::summary;
+use super::sums::Sums;
+use super::totals::Totals;
+use crate::covariance::{Layout, Region, Term};
+use crate::error::{Error, Result};
+use crate::frame::Frame;
+use crate::geometry::{Sensor, Span};
+use crate::model::PixelModel;
+
+/// Measures the charge in frames of one sensor.
+///
+/// The work is shared among the threads of the current `rayon` pool, which has all cores unless
+/// you install another. The result has the same digits on any number of them.
+///
+/// ```
+/// use masccd_cov::{Estimator, simulate::Simulation};
+///
+/// let frame = Simulation::paper().rows(500).spurious_charge(1e-4).frame(1)?;
+/// let estimate = Estimator::new(frame.sensor()).rows(5..).estimate(&frame)?;
+/// assert!(estimate.spurious_charge.pull(1e-4).abs() < 4.0);
+/// # Ok::<(), masccd_cov::Error>(())
+/// ```
+#[derive(Debug, Clone, PartialEq)]
+#[must_use]
+pub struct Estimator {
+    settings: Settings,
+}
+
+impl Estimator {
+    /// The default estimator, on the whole overscan.
+    pub fn new(sensor: &Sensor) -> Self {
+        let settings = Settings {
+            sensor: sensor.clone(),
+            rows: Span::default(),
+            columns: Span::default(),
+            correction: Correction::default(),
+            weights: Weighting::default(),
+            dark_current: false,
+            dark_rows: None,
+        };
+        Self { settings }
+    }
+
+    /// Keeps only these rows, from 0.
+    pub fn rows(mut self, rows: impl Into<Span>) -> Self {
+        self.settings.rows = rows.into();
+        self
+    }
+
+    /// Keeps only these columns of each image, from 0.
+    pub fn columns(mut self, columns: impl Into<Span>) -> Self {
+        self.settings.columns = columns.into();
+        self
+    }
+
+    /// Chooses what is done about noise that the amplifiers share.
+    pub fn correction(mut self, correction: Correction) -> Self {
+        self.settings.correction = correction;
+        self
+    }
+
+    /// Chooses how the pairs are combined.
+    pub fn weights(mut self, weights: Weighting) -> Self {
+        self.settings.weights = weights;
+        self
+    }
+
+    /// Also estimates the charge per pixel of the active columns.
+    pub fn dark_current(mut self, wanted: bool) -> Self {
+        self.settings.dark_current = wanted;
+        self
+    }
+
+    /// Estimates dark current, from these rows in place of [`rows`](Self::rows). Rows that are
+    /// read beyond the active area hold no dark charge, and would dilute it.
+    pub fn dark_rows(mut self, rows: impl Into<Span>) -> Self {
+        self.settings.dark_rows = Some(rows.into());
+        self.dark_current(true)
+    }
+
+    /// The overscan, as these settings cut it.
+    pub fn region(&self) -> Region {
+        self.settings.overscan()
+    }
+
+    /// Measures a frame and solves its sums.
+    ///
+    /// # Errors
+    /// Those of [`measure`](Self::measure) and [`Sums::estimate`].
+    pub fn estimate(&self, frame: &impl Frame) -> Result<Estimate> {
+        self.measure(frame)?.estimate()
+    }
+
+    /// Reduces a frame to its sums, in one pass and in memory that does not grow with its rows.
+    ///
+    /// # Errors
+    /// Those of [`measure_part`](Self::measure_part), and [`Error::EmptyWindow`] if the chosen
+    /// rows lie outside the frame.
+    pub fn measure(&self, frame: &impl Frame) -> Result<Sums> {
+        for region in std::iter::once(self.region()).chain(self.settings.active()) {
+            region.layout(frame.extent())?;
+            region.chosen_rows(frame.extent().rows)?;
+        }
+        self.measure_part(frame, 0)
+    }
+
+    /// The same for some rows of a frame, the first of which is `first_row` there.
+    /// [`Sums::join`] puts the parts together.
+    ///
+    /// # Errors
+    /// [`Error::Shape`] unless there is an image for each amplifier; [`Error::EmptyWindow`] if no
+    /// two stages have a window; [`Error::Setting`] for an empty cut; and whatever reading gives.
+    pub fn measure_part(&self, part: &impl Frame, first_row: usize) -> Result<Sums> {
+        Sums::measure(&self.settings, part, first_row)
+    }
+
+    /// Starts a readout of so many columns, whose rows are fed as they arrive.
+    ///
+    /// # Errors
+    /// As [`measure_part`](Self::measure_part).
+    pub fn feed(&self, columns: usize) -> Result<Feed> {
+        Feed::new(&self.settings, columns)
+    }
+
+    /// The mean charge of the chosen rows and columns, wherever they lie. The columns are those
+    /// in which stage 1 records the packets, as in [`Region::aligned`].
+    ///
+    /// # Errors
+    /// As [`estimate`](Self::estimate).
+    pub fn mean_charge(&self, frame: &impl Frame) -> Result<MeanCharge> {
+        let settings = &self.settings;
+        let region =
+            Region::aligned(&settings.sensor).rows(settings.rows).columns(settings.columns);
+        let layout = region.layout(frame.extent())?;
+        region.chosen_rows(frame.extent().rows)?;
+        let totals = Totals::close(&measure_region(settings, &region, frame, 0)?, &layout);
+        summary::mean_charge(settings, (&totals, &layout))
+    }
+
+    /// `Cov(ĉ_u, ĉ_v)` in e⁻⁴ for the overscan of a frame of this size, with no pixels at all:
+    /// `s_uv·n_uv/(n_u·n_v)`, where `n_uv` counts the packets that both windows hold, plus the
+    /// noise phase's own scatter under that correction.
+    ///
+    /// # Errors
+    /// [`Error::Shape`] if the model has other amplifiers than the sensor; [`Error::EmptyWindow`]
+    /// if a pair has no window.
+    pub fn sigma(&self, model: &PixelModel, rows: usize, columns: usize) -> Result<Array2<f64>> {
+        let region = self.region();
+        let (layout, rows) = (region.layout_for(columns)?, region.chosen_rows(rows)?.len());
+        let (stages, lanes) = (model.charge().len(), layout.lanes.len());
+        if stages != lanes {
+            return Err(Error::Shape(format!(
+                "the model has {stages} amplifiers, and the sensor uses {lanes}"
+            )));
+        }
+        let samples = |phase: fn(Term) -> Term| -> Result<Vec<_>> {
+            let terms = layout.charge_terms().into_iter().map(phase);
+            terms.map(|term| whole_sample(&layout, term, rows)).collect()
+        };
+        let noise_phase = if self.settings.measures_noise_phase() {
+            samples(Term::mirrored)?
+        } else {
+            Vec::new()
+        };
+        Ok(frame_sigma(model, &samples(|term| term)?, &noise_phase))
+    }
+}
+
+fn whole_sample(layout: &Layout, term: Term, rows: usize) -> Result<Sample> {
+    match layout.columns(term).len() {
+        0 => Err(Error::EmptyWindow(format!(
+            "stages {} and {} have no window at lag {}: give more columns, or exclude one",
+            layout.lanes[term.x].amplifier.stage(),
+            layout.lanes[term.y].amplifier.stage(),
+            term.lag
+        ))),
+        width => Ok(Sample::new(layout, term, width as f64 * rows as f64)),
+    }
+}

@@ -1,0 +1,26 @@
+//! From a frame to a charge with its error.
+//!
+//! An [`Estimator`] holds the settings. Measuring a frame gives [`Sums`], which are small and
+//! can be joined; solving them gives an [`Estimate`].
+
+mod doubt;
+mod estimator;
+mod feed;
+mod measure;
+mod options;
+mod report;
+mod scatter;
+mod settings;
+mod sigma;
+mod solve;
+mod summary;
+mod sums;
+mod text;
+mod totals;
+
+pub use doubt::Doubt;
+pub use estimator::Estimator;
+pub use feed::Feed;
+pub use options::{Correction, Weighting};
+pub use report::{AmplifierReport, Diagnostics, Estimate, MeanCharge, PairReport, Status};
+pub use sums::Sums;

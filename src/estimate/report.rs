@@ -1,0 +1,118 @@
+//! Results. Their fields have the same names in JSON and in Python.
+
+use super::doubt::Doubt;
+use super::options::{Correction, Weighting};
+use crate::geometry::{Image, Stage};
+use crate::measurement::Measurement;
+
+/// The spurious charge of a frame, with what it rests on. It prints as a report.
+#[derive(Debug, Clone, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
+pub struct Estimate {
+    /// In e⁻ per pixel per transfer.
+    pub spurious_charge: Measurement,
+    /// In e⁻ per pixel, if it was asked for: the active columns' charge less the serial
+    /// register's share, whose error it includes.
+    pub dark_current: Option<Measurement>,
+    /// The correction that was made.
+    pub correction: Correction,
+    /// The weights that were used.
+    pub weights: Weighting,
+    /// The rows that were used.
+    pub rows: u64,
+    /// The overscan of every pair of amplifiers that are not excluded, in u order.
+    pub pairs: Vec<PairReport>,
+    /// The overscan of every amplifier, in stage order.
+    pub amplifiers: Vec<AmplifierReport>,
+    /// The checks on the result.
+    pub diagnostics: Diagnostics,
+    /// The [doubts](Diagnostics::doubts), in words.
+    pub warnings: Vec<String>,
+}
+
+/// The mean charge of a region: the paper's plain form, with D = 1.
+#[derive(Debug, Clone, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
+pub struct MeanCharge {
+    /// In e⁻ per pixel, whatever made it: the serial register's share is in it.
+    pub mean_charge: Measurement,
+    /// The rows that were used.
+    pub rows: u64,
+    /// Every pair of amplifiers that are not excluded, in u order.
+    pub pairs: Vec<PairReport>,
+    /// Every amplifier, in stage order.
+    pub amplifiers: Vec<AmplifierReport>,
+    /// What is doubtful, in words.
+    pub warnings: Vec<String>,
+}
+
+/// One pair of stages.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
+pub struct PairReport {
+    /// The stage that sees a packet first.
+    pub i: Stage,
+    /// The stage that sees it later.
+    pub j: Stage,
+    /// The products in charge phase.
+    pub count: u64,
+    /// Their covariance, in e⁻², before any noise phase is subtracted; `None` without two products.
+    pub covariance: Option<f64>,
+    /// The covariance in noise phase, in e⁻², where it was measured.
+    pub noise_phase: Option<f64>,
+    /// `a_u`; 0 for a pair that could not be used.
+    pub weight: f64,
+    /// `D_u`: the covariance that a spurious charge of 1 would give.
+    pub transfers: f64,
+    /// The corrected covariance over `D_u`: the spurious charge from this pair alone.
+    pub spurious_charge: Option<Measurement>,
+}
+
+/// One amplifier.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
+pub struct AmplifierReport {
+    /// Its place along the serial register.
+    pub stage: Stage,
+    /// Its place in the file.
+    pub image: Image,
+    /// Whether it was used.
+    pub status: Status,
+    /// Its read noise in e⁻: the root of its pixel variance less its mean charge.
+    pub noise: Option<f64>,
+    /// The pixels that were used.
+    pub pixels: u64,
+    /// The pixels that were not measurements.
+    pub invalid: u64,
+}
+
+/// Whether an amplifier was used, and if not, why.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(rename_all = "snake_case"))]
+#[non_exhaustive]
+pub enum Status {
+    /// It was.
+    Used,
+    /// The user left it out.
+    Excluded,
+    /// It is constant, or has no valid pixels.
+    Dead,
+    /// Its window lies outside the frame or the chosen columns.
+    Outside,
+}
+
+/// The checks on an [`Estimate`].
+#[derive(Debug, Clone, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
+pub struct Diagnostics {
+    /// The height of the charge peak in standard errors.
+    pub significance: f64,
+    /// Every reason to look twice. Empty for a clean frame.
+    pub doubts: Vec<Doubt>,
+}

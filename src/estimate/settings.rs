@@ -1,0 +1,55 @@
+//! What an estimator was told, which its sums carry along.
+
+use super::options::{Correction, Weighting};
+use crate::covariance::{Grid, Region};
+use crate::geometry::{Sensor, Span};
+
+#[derive(Debug, Clone, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(super) struct Settings {
+    pub sensor: Sensor,
+    pub rows: Span,
+    pub columns: Span,
+    pub correction: Correction,
+    pub weights: Weighting,
+    pub dark_current: bool,
+    pub dark_rows: Option<Span>,
+}
+
+impl Settings {
+    pub fn overscan(&self) -> Region {
+        Region::overscan(&self.sensor).rows(self.rows).columns(self.columns)
+    }
+
+    /// Where dark current is measured, if it is.
+    pub fn active(&self) -> Option<Region> {
+        let rows = self.dark_rows.unwrap_or(self.rows);
+        self.dark_current.then(|| Region::active(&self.sensor).rows(rows).columns(self.columns))
+    }
+
+    pub fn grid(&self) -> Grid {
+        Grid::through(self.rows.start())
+    }
+
+    pub fn measures_noise_phase(&self) -> bool {
+        self.correction == Correction::NoisePhase
+    }
+
+    pub fn measures_scatter(&self) -> bool {
+        self.weights == Weighting::Empirical
+    }
+
+    /// The first setting in which two differ.
+    pub fn difference(&self, other: &Self) -> Option<&'static str> {
+        [
+            (self.sensor != other.sensor, "sensors"),
+            (self.rows != other.rows, "cuts on the rows"),
+            (self.columns != other.columns, "cuts on the columns"),
+            (self.correction != other.correction, "corrections"),
+            (self.weights != other.weights, "weights"),
+            (self.active() != other.active(), "settings for dark current"),
+        ]
+        .into_iter()
+        .find_map(|(differs, what)| differs.then_some(what))
+    }
+}

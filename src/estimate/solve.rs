@@ -1,0 +1,226 @@
+//! From totals to one charge: Σ, the weights, the value and its error.
+
+use ndarray::{Array1, Array2};
+
+use super::doubt::Doubt;
+use super::options::{Correction, Weighting};
+use super::scatter::Scatter;
+use super::sigma::{Sample, frame_sigma};
+use super::totals::Totals;
+use crate::covariance::Layout;
+use crate::error::{Error, Result};
+use crate::measurement::Measurement;
+use crate::model::PixelModel;
+use crate::weights::Weights;
+
+/// The least part of a pixel's variance that Σ takes for read noise.
+const NOISE_FLOOR: f64 = 1e-3;
+
+/// Below so many degrees of freedom, an error from the scatter is itself uncertain by over 16 %.
+const TRUSTED_FREEDOM: f64 = 18.0;
+
+/// What the covariances are solved for.
+#[derive(Debug, Clone, Copy)]
+pub(super) enum Quantity {
+    Spurious,
+    /// The charge that all stages see alike, once this much spurious charge is taken off.
+    Uniform {
+        spurious: f64,
+    },
+}
+
+/// The pairs that can be used, and what is known of each.
+pub(super) struct System<'a> {
+    pub totals: &'a Totals,
+    pub layout: &'a Layout,
+    /// Their places in u order.
+    pub used: Vec<usize>,
+    /// Corrected, and without any known share of spurious charge.
+    pub covariances: Array1<f64>,
+    pub distances: Array1<f64>,
+    /// Each covariance's response to spurious charge.
+    pub transfers: Array1<f64>,
+    /// Each lane's pixel variance; 0 for a dead one.
+    pub variances: Vec<f64>,
+    /// Each lane's mean charge, by simple weights.
+    pub charges: Vec<f64>,
+    charge_phase: Vec<Sample>,
+    noise_phase: Vec<Sample>,
+}
+
+pub(super) struct Solution {
+    pub charge: Measurement,
+    /// The weighting that could be had.
+    pub weighting: Weighting,
+    pub weights: Array1<f64>,
+    /// Of each pair's covariance.
+    pub variances: Array1<f64>,
+    pub doubts: Vec<Doubt>,
+}
+
+impl<'a> System<'a> {
+    pub fn new(
+        totals: &'a Totals,
+        layout: &'a Layout,
+        correction: Correction,
+        quantity: Quantity,
+    ) -> Result<Self> {
+        let terms = layout.charge_terms();
+        let (mut used, mut covariances, mut transfers) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut charge_phase, mut noise_phase) = (Vec::new(), Vec::new());
+        for (u, (pair, &term)) in totals.pairs.iter().zip(&terms).enumerate() {
+            let Some(mut covariance) = pair.charge_phase.covariance() else { continue };
+            if correction == Correction::NoisePhase {
+                let Some(noise) = pair.noise_phase.covariance() else { continue };
+                covariance -= noise;
+                noise_phase.push(Sample::new(layout, term.mirrored(), pair.noise_phase.count));
+            }
+            charge_phase.push(Sample::new(layout, term, pair.charge_phase.count));
+            transfers.push(pair.serial / pair.charge_phase.divisor);
+            covariances.push(covariance);
+            used.push(u);
+        }
+        if used.is_empty() {
+            return Err(why_no_pairs(totals, layout));
+        }
+        let transfers = Array1::from(transfers);
+        let (covariances, distances) = match quantity {
+            Quantity::Spurious => (Array1::from(covariances), transfers.clone()),
+            Quantity::Uniform { spurious } => {
+                (Array1::from(covariances) - spurious * &transfers, Array1::ones(used.len()))
+            }
+        };
+        let simple = Weights::simple(distances.view())?.values().dot(&covariances).max(0.0);
+        let (uniform, spurious) = match quantity {
+            Quantity::Spurious => (0.0, simple),
+            Quantity::Uniform { spurious } => (simple, spurious.max(0.0)),
+        };
+        let charges = (layout.lanes.iter())
+            .map(|lane| uniform + spurious * lane.amplifier.transfers() as f64)
+            .collect();
+        let variances =
+            totals.lanes.iter().map(|lane| lane.squares.covariance().unwrap_or(0.0)).collect();
+        Ok(Self {
+            totals,
+            layout,
+            used,
+            covariances,
+            distances,
+            transfers,
+            variances,
+            charges,
+            charge_phase,
+            noise_phase,
+        })
+    }
+
+    pub fn model_sigma(&self, noise_floor: f64) -> Array2<f64> {
+        let model = PixelModel::fitted(&self.variances, &self.charges, noise_floor);
+        frame_sigma(&model, &self.charge_phase, &self.noise_phase)
+    }
+
+    /// Σ as the scatter between rows shows it.
+    pub fn empirical_sigma(&self, scatter: &Scatter) -> Array2<f64> {
+        let divisor = |at: usize| self.totals.pairs[self.used[at]].charge_phase.divisor;
+        Array2::from_shape_fn((self.used.len(), self.used.len()), |(u, v)| {
+            scatter.get(self.used[u], self.used[v]) / (divisor(u) * divisor(v))
+        })
+    }
+
+    pub fn solve(&self, weighting: Weighting) -> Result<Solution> {
+        let mut doubts = Vec::new();
+        let scatter = self.totals.scatter.as_ref().filter(|_| weighting == Weighting::Empirical);
+        if weighting == Weighting::Empirical {
+            let scatter = scatter.ok_or_else(|| {
+                Error::setting(
+                    "weights",
+                    "empirical weights must be chosen before the frame is measured",
+                )
+            })?;
+            let needed = 4 * self.used.len() + 20;
+            match (scatter.freedom >= needed as f64).then(|| self.fit_empirical(scatter)) {
+                Some(Ok(solution)) => return Ok(solution),
+                _ => doubts.push(Doubt::NoEmpiricalWeights {
+                    rows: self.totals.rows,
+                    needed: needed as u64,
+                }),
+            }
+        }
+        let sigma = self.model_sigma(NOISE_FLOOR);
+        let (weighting, weights) = match weighting {
+            Weighting::Simple => (weighting, Weights::simple(self.distances.view())?),
+            _ => (Weighting::Optimal, Weights::optimal(sigma.view(), self.distances.view())?),
+        };
+        let mut variance = weights.variance(sigma.view())?;
+        let mut variances = sigma.diag().to_owned();
+        drop(sigma);
+        if let Some(scatter) = scatter {
+            let sigma = self.empirical_sigma(scatter);
+            let seen = weights.variance(sigma.view()).unwrap_or(0.0) * student(scatter.freedom);
+            if scatter.freedom >= TRUSTED_FREEDOM && seen > 0.0 {
+                (variance, variances) = (seen, sigma.diag().to_owned());
+            } else {
+                doubts.push(Doubt::FewRows { rows: self.totals.rows });
+                variance = variance.max(seen);
+            }
+        }
+        self.solution(weighting, &weights, variance, variances, doubts)
+    }
+
+    fn fit_empirical(&self, scatter: &Scatter) -> Result<Solution> {
+        let sigma = self.empirical_sigma(scatter);
+        let weights = Weights::optimal(sigma.view(), self.distances.view())?;
+        // Weights that are fitted to the rows they combine look better than the best, and are worse.
+        // Wishart's distribution gives both factors.
+        let (all, left) = (scatter.freedom, scatter.freedom - self.used.len() as f64 + 1.0);
+        let overfit = all / left * (all - 1.0) / (left - 1.0);
+        let variance = weights.variance(sigma.view())? * overfit * student(left);
+        self.solution(Weighting::Empirical, &weights, variance, sigma.diag().to_owned(), Vec::new())
+    }
+
+    fn solution(
+        &self,
+        weighting: Weighting,
+        weights: &Weights,
+        variance: f64,
+        variances: Array1<f64>,
+        doubts: Vec<Doubt>,
+    ) -> Result<Solution> {
+        let charge = Measurement::from_variance(weights.values().dot(&self.covariances), variance);
+        if !(charge.value.is_finite() && charge.standard_error.is_normal()) {
+            return Err(Error::Numerical(
+                "the pixels give no finite value and error: check the gain".into(),
+            ));
+        }
+        Ok(Solution { charge, weighting, weights: weights.values().to_owned(), variances, doubts })
+    }
+}
+
+/// The variance of Student's t, by which an estimated variance must grow for pulls of width 1.
+fn student(freedom: f64) -> f64 {
+    let freedom = freedom.max(3.0);
+    freedom / (freedom - 2.0)
+}
+
+fn why_no_pairs(totals: &Totals, layout: &Layout) -> Error {
+    if totals.rows == 0 {
+        return Error::TooLittleData("none of the chosen rows has been measured".into());
+    }
+    let dead: Vec<_> = (layout.lanes.iter().zip(&totals.lanes))
+        .filter(|(lane, totals)| !lane.window.is_empty() && totals.squares.covariance().is_none())
+        .map(|(lane, _)| lane.amplifier.image().to_string())
+        .collect();
+    let alive = totals.lanes.iter().filter(|lane| lane.squares.covariance().is_some()).count();
+    if alive < 2 {
+        Error::TooLittleData(format!(
+            "a covariance needs two amplifiers, but {alive} is left: dead (constant, or without valid pixels) are images {}",
+            dead.join(", ")
+        ))
+    } else if totals.pairs.iter().any(|pair| pair.charge_phase.covariance().is_some()) {
+        Error::EmptyWindow(
+            "the windows are too narrow for the noise phase of any pair: widen the columns, or choose another correction".into(),
+        )
+    } else {
+        Error::TooLittleData("no two amplifiers have two valid pixels of the same packets".into())
+    }
+}

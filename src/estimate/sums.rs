@@ -1,0 +1,129 @@
+//! What is kept of a frame, or of a part of one.
+
+use std::ops::Range;
+
+use super::measure::{RegionSums, measure_region};
+use super::options::Weighting;
+use super::report::Estimate;
+use super::settings::Settings;
+use super::summary;
+use super::totals::Totals;
+use crate::covariance::{Layout, Region};
+use crate::error::{Error, Result};
+use crate::frame::Frame;
+
+/// The sums of some rows of one frame: all that an estimate needs, in a size that does not grow
+/// with the rows.
+///
+/// ```
+/// use masccd_cov::{Estimator, ndarray::s, simulate::Simulation};
+///
+/// let frame = Simulation::paper().rows(400).frame(1)?;
+/// let (estimator, pixels) = (Estimator::new(frame.sensor()), frame.to_array::<f32>()?);
+/// let top = estimator.measure_part(&pixels.slice(s![.., ..256, ..]), 0)?;
+/// let bottom = estimator.measure_part(&pixels.slice(s![.., 256.., ..]), 256)?;
+/// assert_eq!(top.join(&bottom)?.estimate()?, estimator.estimate(&pixels)?);
+/// # Ok::<(), masccd_cov::Error>(())
+/// ```
+#[derive(Debug, Clone, PartialEq)]
+pub struct Sums {
+    pub(super) settings: Settings,
+    pub(super) columns: usize,
+    /// The rows of the frame that were seen, in order and apart.
+    seen: Vec<Range<usize>>,
+    overscan: RegionSums,
+    active: Option<RegionSums>,
+}
+
+impl Sums {
+    pub(super) fn measure(settings: &Settings, part: &dyn Frame, first_row: usize) -> Result<Self> {
+        let measure = |region: Region| measure_region(settings, &region, part, first_row);
+        let overscan = measure(settings.overscan())?;
+        let active = settings.active().map(measure).transpose()?;
+        let extent = part.extent();
+        let seen = Some(first_row..first_row + extent.rows).filter(|rows| !rows.is_empty());
+        Ok(Self {
+            settings: settings.clone(),
+            columns: extent.columns,
+            seen: seen.into_iter().collect(),
+            overscan,
+            active,
+        })
+    }
+
+    /// Adds other rows of the same frame, so that the means are those of all.
+    ///
+    /// Parts that are cut between [blocks](crate::covariance::BLOCK_ROWS) give the whole frame's
+    /// result to rounding. So do any parts under the paper's corrections with optimal or simple weights.
+    ///
+    /// # Errors
+    /// [`Error::Incompatible`] if the sensors, settings or widths differ, or a row is in both.
+    pub fn join(mut self, other: &Self) -> Result<Self> {
+        self.absorb(other).map(|()| self)
+    }
+
+    pub(super) fn absorb(&mut self, other: &Self) -> Result<()> {
+        if let Some(what) = self.settings.difference(&other.settings) {
+            return Err(Error::Incompatible(format!("they come from different {what}")));
+        }
+        if self.columns != other.columns {
+            return Err(Error::Incompatible(format!(
+                "they come from frames of {} and of {} columns",
+                self.columns, other.columns
+            )));
+        }
+        self.seen = union(&self.seen, &other.seen)?;
+        self.overscan.merge(&other.overscan);
+        if let (Some(mine), Some(theirs)) = (&mut self.active, &other.active) {
+            mine.merge(theirs);
+        }
+        Ok(())
+    }
+
+    /// Solves them.
+    ///
+    /// # Errors
+    /// [`Error::TooLittleData`] unless two amplifiers are alive and share valid pixels;
+    /// [`Error::EmptyWindow`] if the noise phase is needed and no pair has one;
+    /// [`Error::Numerical`] if Σ cannot be solved.
+    pub fn estimate(&self) -> Result<Estimate> {
+        self.estimate_with(self.settings.weights)
+    }
+
+    /// Solves them under other weights.
+    ///
+    /// # Errors
+    /// As [`estimate`](Self::estimate), and [`Error::Setting`] for empirical weights where the
+    /// scatter between rows was not measured.
+    pub fn estimate_with(&self, weights: Weighting) -> Result<Estimate> {
+        let overscan = self.close(&self.overscan, &self.settings.overscan())?;
+        let active = self.active.as_ref().zip(self.settings.active());
+        let active = active.map(|(sums, region)| self.close(sums, &region)).transpose()?;
+        let active = active.as_ref().map(|(totals, layout)| (totals, layout));
+        summary::estimate(&self.settings, weights, (&overscan.0, &overscan.1), active)
+    }
+
+    fn close(&self, sums: &RegionSums, region: &Region) -> Result<(Totals, Layout)> {
+        let layout = region.layout_for(self.columns)?;
+        Ok((Totals::close(sums, &layout), layout))
+    }
+}
+
+fn union(a: &[Range<usize>], b: &[Range<usize>]) -> Result<Vec<Range<usize>>> {
+    let mut all = [a, b].concat();
+    all.sort_by_key(|rows| rows.start);
+    let mut union: Vec<Range<usize>> = Vec::new();
+    for rows in all {
+        match union.last_mut() {
+            Some(last) if rows.start < last.end => {
+                return Err(Error::Incompatible(format!(
+                    "both hold row {}: parts of one frame are joined, and separate frames are pooled",
+                    rows.start
+                )));
+            }
+            Some(last) if rows.start == last.end => last.end = rows.end,
+            _ => union.push(rows),
+        }
+    }
+    Ok(union)
+}

@@ -1,0 +1,62 @@
+//! A value with its error.
+
+use std::fmt;
+
+/// A value and its standard error, in one unit.
+///
+/// It prints to two digits of the error: `(1.020 ± 0.021)e-4`, or `0.2010 ± 0.0040`.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
+pub struct Measurement {
+    /// The estimate. It may be negative, and is never clamped.
+    pub value: f64,
+    /// One standard deviation of it.
+    pub standard_error: f64,
+}
+
+impl Measurement {
+    pub(crate) fn from_variance(value: f64, variance: f64) -> Self {
+        Self { value, standard_error: variance.sqrt() }
+    }
+
+    /// How many standard errors the value lies above `truth`.
+    pub fn pull(self, truth: f64) -> f64 {
+        (self.value - truth) / self.standard_error
+    }
+}
+
+impl fmt::Display for Measurement {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { value, standard_error: error } = *self;
+        if !(value.is_finite() && error.is_normal() && error > 0.0) {
+            return f.pad(&format!("{value:e} ± {error:e}"));
+        }
+        let order = |number: f64| number.log10().floor() as i32;
+        // An error of 9.97 rounds to 10, which has its two digits one place earlier.
+        let last_digit = order(error * (100.0 / 99.5)) - 1;
+        let leading = order(value.abs().max(error));
+        let exponent = if (-2..=1).contains(&leading) { 0 } else { leading };
+        let decimals = (exponent - last_digit).clamp(0, 15) as usize;
+        let (value, error) = (value / 10f64.powi(exponent), error / 10f64.powi(exponent));
+        f.pad(&match exponent {
+            0 => format!("{value:.decimals$} ± {error:.decimals$}"),
+            _ => format!("({value:.decimals$} ± {error:.decimals$})e{exponent}"),
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn prints_two_digits_of_the_error() {
+        let text = |value, standard_error| Measurement { value, standard_error }.to_string();
+        assert_eq!(text(1.0204e-4, 2.13e-6), "(1.020 ± 0.021)e-4");
+        assert_eq!(text(0.20096, 0.004), "0.2010 ± 0.0040");
+        assert_eq!(text(-3e-7, 5.2e-6), "(-0.3 ± 5.2)e-6");
+        assert_eq!(text(1.234e-3, 9.97e-5), "(1.23 ± 0.10)e-3");
+        assert_eq!(text(0.0, 0.0), "0e0 ± 0e0");
+    }
+}

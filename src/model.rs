@@ -1,0 +1,125 @@
+//! The pixel model and its moments.
+//!
+//! Stage a reads a packet as `P_a = Q_a + W_a`. The read noise `W_a` is Gaussian, of width `σ_a`,
+//! and its own. The charge `Q_a` is Poisson, of mean `λ_a`, and is all passed on to the next stage.
+
+use ndarray::{Array1, Array2};
+
+use crate::error::{Error, Result, not_negative};
+use crate::geometry::{Pairs, Sensor};
+
+/// The read noise and mean charge at each amplifier in use, in stage order.
+///
+/// ```
+/// use masccd_cov::model::PixelModel;
+///
+/// let model = PixelModel::from_moments(&[1.0, 1.5, 2.0, 1.2], &[0.5, 0.9, 1.3, 1.7])?;
+/// assert_eq!(model.covariances().to_vec(), [0.5, 0.5, 0.5, 0.9, 0.9, 1.3]);
+/// assert!((model.sigma()[[0, 0]] - 5.475).abs() < 1e-12);
+/// # Ok::<(), masccd_cov::Error>(())
+/// ```
+#[derive(Debug, Clone, PartialEq)]
+pub struct PixelModel {
+    read_noise: Vec<f64>,
+    charge: Vec<f64>,
+}
+
+impl PixelModel {
+    /// The overscan of a sensor, where `λ_i = SC·T_i`.
+    ///
+    /// `read_noise` is in e⁻, one for all or one for each image in file order; `spurious_charge`
+    /// is in e⁻ per pixel per transfer.
+    ///
+    /// # Errors
+    /// [`Error::Setting`] for a value that is negative or not finite; [`Error::Shape`] for a list
+    /// of the wrong length.
+    pub fn new(sensor: &Sensor, read_noise: &[f64], spurious_charge: f64) -> Result<Self> {
+        not_negative("spurious_charge", spurious_charge)?;
+        let (given, images) = (read_noise.len(), sensor.amplifiers().len());
+        if given != 1 && given != images {
+            return Err(Error::Shape(format!(
+                "{given} read noises are given for {images} images: give one for all, or one for each"
+            )));
+        }
+        let (read_noise, charge): (Vec<_>, Vec<_>) = (sensor.used().iter())
+            .map(|a| {
+                (read_noise[a.image().index() % given], spurious_charge * a.transfers() as f64)
+            })
+            .unzip();
+        Self::from_moments(&read_noise, &charge)
+    }
+
+    /// Any `σ_a` and `λ_a`, in e⁻.
+    ///
+    /// # Errors
+    /// [`Error::Setting`] for a value that is negative or not finite, a charge that falls from one
+    /// stage to the next, or too few or too many stages; [`Error::Shape`] for unequal lists.
+    pub fn from_moments(read_noise: &[f64], charge: &[f64]) -> Result<Self> {
+        Pairs::new(read_noise.len())?;
+        if read_noise.len() != charge.len() {
+            return Err(Error::Shape(format!(
+                "{} read noises are given with {} charges: give one of each for every stage",
+                read_noise.len(),
+                charge.len()
+            )));
+        }
+        for (&read_noise, &charge) in read_noise.iter().zip(charge) {
+            not_negative("read_noise", read_noise)?;
+            not_negative("charge", charge)?;
+        }
+        if !charge.is_sorted() {
+            return Err(Error::setting("charge", "cannot fall from one stage to the next"));
+        }
+        Ok(Self { read_noise: read_noise.to_vec(), charge: charge.to_vec() })
+    }
+
+    /// The model that pixel variances and estimated charges give. The floors keep Σ positive
+    /// definite: read noise is at least `floor` of the variance, and charge is not negative.
+    pub(crate) fn fitted(variances: &[f64], charge: &[f64], floor: f64) -> Self {
+        let charge: Vec<_> = charge.iter().map(|charge| charge.max(0.0)).collect();
+        let read_noise = (variances.iter().zip(&charge))
+            .map(|(variance, charge)| (variance - charge).max(floor * variance).sqrt())
+            .collect();
+        Self { read_noise, charge }
+    }
+
+    /// `σ_a`, in e⁻.
+    pub fn read_noise(&self) -> &[f64] {
+        &self.read_noise
+    }
+
+    /// `λ_a`, in e⁻: the mean of a packet's charge, and its variance.
+    pub fn charge(&self) -> &[f64] {
+        &self.charge
+    }
+
+    /// `K_ab = σ_a²·δ_ab + λ_min(a,b)`: the covariance of two readings of one packet, in e⁻².
+    pub fn pixel_covariance(&self) -> Array2<f64> {
+        let stages = self.charge.len();
+        Array2::from_shape_fn((stages, stages), |(a, b)| self.k(a, b))
+    }
+
+    /// C: each pair's expected covariance in charge phase, `c_ij = λ_i`, in u order.
+    pub fn covariances(&self) -> Array1<f64> {
+        Pairs::indices(self.charge.len()).map(|(i, _)| self.charge[i]).collect()
+    }
+
+    /// Σ for one packet, in e⁻⁴: `s_uv = K_ik·K_jl + K_il·K_jk + λ_min(i,j,k,l)` for u = (i, j)
+    /// and v = (k, l). Its diagonal is `Var[C_ij]`.
+    ///
+    /// This is not the formula that the paper prints, which loses the pairing of the indices.
+    /// [`Estimator::sigma`](crate::Estimator::sigma) gives Σ for a whole frame.
+    pub fn sigma(&self) -> Array2<f64> {
+        let pairs: Vec<_> = Pairs::indices(self.charge.len()).collect();
+        let element = |(u, v): (usize, usize)| self.s(pairs[u], pairs[v]);
+        Array2::from_shape_fn((pairs.len(), pairs.len()), element)
+    }
+
+    pub(crate) fn k(&self, a: usize, b: usize) -> f64 {
+        self.charge[a.min(b)] + if a == b { self.read_noise[a].powi(2) } else { 0.0 }
+    }
+
+    pub(crate) fn s(&self, (i, j): (usize, usize), (k, l): (usize, usize)) -> f64 {
+        self.k(i, k) * self.k(j, l) + self.k(i, l) * self.k(j, k) + self.charge[i.min(k)]
+    }
+}
