@@ -1,1 +1,42 @@
 //! Frames in FITS files.
+//!
+//! [`FitsFrame`] reads a readout by rows, plain, tile-compressed or gzipped, and [`FitsWriter`]
+//! writes any [`Frame`](crate::Frame) together with its sensor.
+//!
+//! ```
+//! use masccd_cov::fits::{FitsFrame, FitsWriter, Format};
+//! use masccd_cov::{Frame, Sensor, ndarray::Array3};
+//!
+//! # let folder = tempfile::tempdir()?;
+//! # let path = folder.path().join("frame.fz");
+//! let sensor = Sensor::laboratory();
+//! let pixels = Array3::from_elem((16, 10, 900), 1000);
+//! FitsWriter::new().sensor(&sensor).format(Format::Rice).card("VH", 1.5)?.write(&path, &pixels)?;
+//!
+//! let frame = FitsFrame::open(&path)?;
+//! assert_eq!(frame.extent(), pixels.extent());
+//! assert_eq!(frame.sensor()?.build()?, sensor);
+//! assert_eq!(frame.keyword("VH").map(|card| card.number()).transpose()?, Some(1.5));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod card;
+mod contents;
+mod fault;
+mod header;
+mod keyword;
+pub mod limits;
+mod pixels;
+mod reader;
+mod rice;
+mod scan;
+mod sensor_cards;
+mod skipper;
+mod storage;
+mod tiles;
+mod writer;
+
+pub use card::CardValue;
+pub use keyword::Keyword;
+pub use reader::{FitsFrame, FitsOptions};
+pub use writer::{FitsWriter, Format};

@@ -1,4 +1,6 @@
 //! The library, through its public interface.
 
+#[cfg(feature = "fits")]
+mod fits_write;
 mod sampling;
 mod simulate;

@@ -1,0 +1,105 @@
+//! Raw Skipper frames, which hold each pixel's samples side by side.
+
+use std::ops::Range;
+
+use super::fault::{Outcome, fault};
+use super::header::Value;
+use super::limits::MAX_SAMPLES;
+
+/// A width that would leave fewer columns than this is not taken for that of a raw frame.
+const FEWEST_COLUMNS: usize = 16;
+
+/// The samples of each pixel in an image of this width, and what to tell the user about it.
+pub(super) fn samples(
+    width: usize,
+    given: Option<usize>,
+    card: impl Fn(&str) -> Option<Value>,
+) -> Outcome<(usize, Option<String>)> {
+    let (samples, note) = match given {
+        Some(samples) if width.is_multiple_of(samples) => (samples, None),
+        Some(samples) => {
+            return Err(fault!(
+                Malformed,
+                "its {width} columns are not a multiple of the {samples} samples given"
+            ));
+        }
+        None => from_cards(width, card)?,
+    };
+    if samples > MAX_SAMPLES {
+        return Err(fault!(
+            TooLarge,
+            "{samples} samples a pixel are past the limit of {MAX_SAMPLES}"
+        ));
+    }
+    Ok((samples, note))
+}
+
+fn from_cards(
+    width: usize,
+    card: impl Fn(&str) -> Option<Value>,
+) -> Outcome<(usize, Option<String>)> {
+    let columns = card("NCOL").map(|card| card.count()).transpose();
+    let (name, samples) = match stated_samples(&card) {
+        Ok(Some((name, samples))) if samples > 1 => (name, samples),
+        Err(fault) if !matches!(columns, Ok(Some(columns)) if columns == width) => {
+            return Err(fault);
+        }
+        _ => return Ok((1, None)),
+    };
+    let could_be_raw = width.is_multiple_of(samples) && width / samples >= FEWEST_COLUMNS;
+    match columns? {
+        Some(columns) if columns.checked_mul(samples) == Some(width) => Ok((samples, None)),
+        columns if columns == Some(width) || !could_be_raw => {
+            let note = format!(
+                "{name} is {samples}, but the {width} columns are not NCOL × {name}: read as already averaged"
+            );
+            Ok((1, Some(note)))
+        }
+        columns => Err(fault!(
+            Malformed,
+            "{name} is {samples} and NCOL is {}, so the {width} columns may be raw or averaged: \
+             give the samples a pixel ({samples} if raw, 1 if averaged)",
+            columns.map_or("missing".to_owned(), |columns| columns.to_string())
+        )),
+    }
+}
+
+pub(super) fn stated_samples(
+    card: impl Fn(&str) -> Option<Value>,
+) -> Outcome<Option<(&'static str, usize)>> {
+    let stated = |name| card(name).map(|card| card.count().map(|n| (name, n))).transpose();
+    match (stated("NSAMP")?, stated("NDCM")?) {
+        (Some((_, a)), Some((_, b))) if a != b => {
+            Err(fault!(Malformed, "NSAMP is {a} but NDCM is {b}: give the samples a pixel"))
+        }
+        (nsamp, ndcm) => Ok(nsamp.or(ndcm)),
+    }
+}
+
+/// Fills `out` with each pixel's mean over its samples from `skipped` on. A pixel with a sample
+/// that is not a measurement is none either: it would be noisier than the rest.
+pub(super) fn average(
+    (samples, skipped): (usize, usize),
+    rows: Range<usize>,
+    columns: Range<usize>,
+    out: &mut [f64],
+    read: impl Fn(Range<usize>, Range<usize>, &mut [f64]) -> Outcome<()>,
+) -> Outcome<()> {
+    // Whole rows at a time if they fit the buffer, and pieces of one row if not.
+    let width = columns.len().min(MAX_SAMPLES / samples);
+    let height = (MAX_SAMPLES / samples / columns.len()).clamp(1, rows.len());
+    let mut buffer = vec![0.0; height * width * samples];
+    let mut out = out.iter_mut();
+    for top in rows.clone().step_by(height) {
+        for left in columns.clone().step_by(width) {
+            let rows = top..rows.end.min(top + height);
+            let stored = left * samples..columns.end.min(left + width) * samples;
+            let buffer = &mut buffer[..rows.len() * stored.len()];
+            read(rows, stored, buffer)?;
+            for (pixel, out) in buffer.chunks_exact(samples).zip(&mut out) {
+                *out = pixel[skipped..].iter().sum::<f64>() / (samples - skipped) as f64;
+            }
+        }
+    }
+    Ok(())
+}
