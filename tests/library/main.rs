@@ -1,6 +1,13 @@
 //! The library, through its public interface.
 
+mod agreement;
+mod cases;
 #[cfg(feature = "fits")]
 mod fits_write;
+mod invariance;
+mod monte_carlo;
+mod oracle;
+mod refusals;
 mod sampling;
 mod simulate;
+mod theory;

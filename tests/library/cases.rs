@@ -1,0 +1,119 @@
+//! Random sensors and readouts for the properties.
+
+use std::ops::Range;
+
+use masccd_cov::model::PixelModel;
+use masccd_cov::simulate::{SimulatedFrame, Simulation};
+use masccd_cov::{Correction, Estimator, Sensor, Weighting};
+use ndarray::Array3;
+use proptest::collection::vec;
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+
+/// The paper's two estimators.
+pub const CORRECTIONS: [Correction; 2] = [Correction::None, Correction::NoisePhase];
+pub const WEIGHTINGS: [Weighting; 2] = [Weighting::Simple, Weighting::Optimal];
+
+pub fn seeded(cases: u32) -> ProptestConfig {
+    ProptestConfig {
+        cases,
+        rng_seed: RngSeed::Fixed(0),
+        failure_persistence: None,
+        max_shrink_iters: 0,
+        ..ProptestConfig::default()
+    }
+}
+
+/// A readout, and the part of it that is to be used.
+#[derive(Debug, Clone)]
+pub struct Case {
+    pub sensor: Sensor,
+    /// By image.
+    pub read_noise: Vec<f64>,
+    pub charge: f64,
+    pub rows: usize,
+    pub columns: usize,
+    pub row_cut: Range<usize>,
+    pub column_cut: Range<usize>,
+    pub seed: u64,
+}
+
+impl Case {
+    pub fn simulation(&self) -> Simulation {
+        Simulation::new(&self.sensor, self.rows, self.columns)
+            .read_noises(self.read_noise.clone())
+            .spurious_charge(self.charge)
+            .dark_current(3.0)
+    }
+
+    pub fn frame(&self, number: u64) -> SimulatedFrame {
+        self.simulation().frame(self.seed.wrapping_add(number)).unwrap()
+    }
+
+    pub fn pixels(&self) -> Array3<f64> {
+        self.frame(0).to_array().unwrap()
+    }
+
+    pub fn estimator(&self, correction: Correction) -> Estimator {
+        Estimator::new(&self.sensor)
+            .rows(self.row_cut.clone())
+            .columns(self.column_cut.clone())
+            .correction(correction)
+    }
+
+    pub fn model(&self) -> PixelModel {
+        PixelModel::new(&self.sensor, &self.read_noise, self.charge).unwrap()
+    }
+
+    /// The same with room on the right for every pair's noise phase.
+    pub fn widened(self) -> Self {
+        let more = self.sensor.amplifiers().len() * self.sensor.spacing();
+        let column_cut = self.column_cut.start..self.column_cut.end + more;
+        Self { columns: self.columns + more, column_cut, ..self }
+    }
+}
+
+/// Any gains and cabling, and at times an image or two left out.
+pub fn sensors(amplifiers: Range<usize>) -> impl Strategy<Value = Sensor> {
+    amplifiers.prop_flat_map(|count| {
+        let stages = Just((1..=count).collect::<Vec<_>>()).prop_shuffle();
+        let excluded = vec(1..=count, 0..=(count - 2).min(2));
+        (1..8usize, 0..30usize, 20..200usize, vec(0.5..200.0, count), stages, excluded).prop_map(
+            move |(spacing, prescan, active, gains, stages, excluded)| {
+                let geometry =
+                    Sensor::builder(count).spacing(spacing).prescan(prescan).active_columns(active);
+                geometry.gains(gains).stages(stages).exclude(excluded).build().unwrap()
+            },
+        )
+    })
+}
+
+/// 0, or 10⁻⁵ to 10⁻² e⁻/pixel/transfer.
+pub fn charges() -> impl Strategy<Value = f64> {
+    prop_oneof![1 => Just(0.0), 4 => (-5.0..-2.0).prop_map(|x| 10f64.powf(x)), 1 => Just(1e-2)]
+}
+
+/// Half are cut, often on the left, so that the windows do not nest. The closest pair always has a
+/// noise-phase window; the distant ones may not.
+pub fn cases(amplifiers: Range<usize>, rows: Range<usize>) -> impl Strategy<Value = Case> {
+    let cuts = prop_oneof![Just([0; 4]), [0..20usize, 0..20usize, 0..25usize, 0..10usize]];
+    (sensors(amplifiers), vec(0.7..5.0, 64), charges(), rows, 12..60usize, cuts, any::<u64>())
+        .prop_map(|(sensor, mut read_noise, charge, rows, width, cuts, seed)| {
+            let [top, bottom, left, right] = cuts;
+            let amplifiers = sensor.amplifiers();
+            read_noise.truncate(amplifiers.len());
+            let start = if left == 0 { 0 } else { amplifiers[0].transfers() + left };
+            let last = amplifiers[amplifiers.len() - 1].transfers();
+            let end = last.max(start) + 3 * sensor.spacing() + width;
+            Case {
+                read_noise,
+                charge,
+                rows: top + rows + bottom,
+                columns: end + right,
+                row_cut: top..top + rows,
+                column_cut: start..end,
+                seed,
+                sensor,
+            }
+        })
+}
