@@ -1,1 +1,61 @@
-fn main() {}
+//! The program `masccd-cov`. It arranges calls to the library, and holds no mathematics.
+
+mod arguments;
+mod commands;
+mod console;
+mod failure;
+mod text;
+
+use std::num::NonZeroUsize;
+use std::process::ExitCode;
+
+use clap::{CommandFactory, FromArgMatches, Parser};
+
+use crate::arguments::values;
+use crate::commands::Command;
+use crate::console::Console;
+use crate::failure::Failure;
+
+/// Measures the spurious charge of a MAS-CCD from the covariance of its amplifiers
+/// (arXiv:2604.13220).
+#[derive(Parser)]
+#[command(name = "masccd-cov", bin_name = "masccd-cov", version)]
+#[command(after_help = "Exit status: 0 when every file gave a result, 1 when any did not, \
+                        2 for a wrong call.")]
+struct Program {
+    #[command(subcommand)]
+    command: Command,
+
+    /// Print one JSON object a line, and nothing else, on standard output
+    #[arg(long, global = true, help_heading = "Every command")]
+    json: bool,
+
+    /// Threads to use; any number gives the same digits [default: all cores]
+    #[arg(long, global = true, help_heading = "Every command", value_name = "N")]
+    #[arg(value_parser = values::threads)]
+    threads: Option<NonZeroUsize>,
+}
+
+fn main() -> ExitCode {
+    let mut console = Console::default();
+    let outcome = run(&mut console);
+    console.finish(outcome)
+}
+
+fn run(console: &mut Console) -> Result<(), Failure> {
+    let mut definition = values::allow_minus_signs(Program::command());
+    let matches = match definition.try_get_matches_from_mut(std::env::args_os()) {
+        Ok(matches) => matches,
+        Err(help) if !help.use_stderr() => return console.print(&help),
+        Err(error) => return Err(error.into()),
+    };
+    let program = Program::from_arg_matches(&matches)?;
+    let called = matches.subcommand_name().and_then(|name| definition.find_subcommand(name));
+    *console = Console::new(program.json, called.unwrap_or(&definition));
+
+    rayon::ThreadPoolBuilder::new()
+        .num_threads(program.threads.map_or(0, NonZeroUsize::get))
+        .build_global()
+        .map_err(Failure::Threads)?;
+    program.command.run(console)
+}

@@ -1,0 +1,22 @@
+//! Groups of flags that several commands share.
+
+mod estimator;
+mod sensor;
+mod simulation;
+pub mod values;
+
+pub use estimator::{Cuts, Method};
+pub use sensor::Readout;
+pub use simulation::Conditions;
+
+/// Passes a flag's value to a builder's method, if the flag was given.
+pub trait WithFlag: Sized {
+    fn with<T>(self, value: Option<T>, set: impl FnOnce(Self, T) -> Self) -> Self {
+        match value {
+            Some(value) => set(self, value),
+            None => self,
+        }
+    }
+}
+
+impl<Builder> WithFlag for Builder {}

@@ -1,0 +1,108 @@
+//! The flags that say what to simulate.
+
+use clap::{ArgAction, Args, ValueEnum};
+use masccd_cov::simulate::{Noise, Simulation};
+use masccd_cov::{Frame, Result, Sensor};
+
+use super::sensor::Device;
+use super::{WithFlag, values};
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Preset {
+    /// 16 stages 15 pixels apart, 512 active columns, 50 ADU/e⁻, 6000 × 900 pixels, 4 e⁻ of noise,
+    /// 1e-4 e⁻/pixel/transfer
+    Paper,
+    /// The same, with a prescan of 27
+    Laboratory,
+}
+
+/// A preset readout, and what to change in it.
+#[derive(Args)]
+#[command(next_help_heading = "Simulation")]
+pub struct Conditions {
+    /// The readout that the other flags change
+    #[arg(long, value_name = "NAME", default_value = "paper")]
+    preset: Preset,
+
+    /// Rows of each image
+    #[arg(long, value_name = "N", value_parser = values::whole::<usize>)]
+    rows: Option<usize>,
+
+    /// Columns of each image, prescan and overscan included
+    #[arg(long, value_name = "N", value_parser = values::whole::<usize>)]
+    columns: Option<usize>,
+
+    /// Serial charge, in e⁻/pixel/transfer
+    #[arg(long, value_name = "SC", value_parser = values::number)]
+    spurious_charge: Option<f64>,
+
+    /// Dark charge of an active pixel, in e⁻
+    #[arg(long, value_name = "E", value_parser = values::number)]
+    dark_current: Option<f64>,
+
+    /// Rows, from the first, that hold dark charge
+    #[arg(long, value_name = "N", default_value_t = 1024, value_parser = values::whole::<usize>)]
+    active_rows: usize,
+
+    /// Read noise in e⁻ rms: one for all, or one for each image in file order
+    #[arg(long, value_name = "E[,E...]", value_parser = values::number)]
+    #[arg(value_delimiter = ',', action = ArgAction::Set)]
+    read_noise: Option<Vec<f64>>,
+
+    /// Offset in ADU: one for all, or one for each image in file order
+    #[arg(long, value_name = "ADU[,ADU...]", value_parser = values::number)]
+    #[arg(value_delimiter = ',', action = ArgAction::Set)]
+    offset: Option<Vec<f64>>,
+
+    /// Further noise, as KIND or KIND:key=value,...; may be repeated (--help lists the kinds)
+    #[arg(long, value_name = "KIND", value_parser = values::parsed::<Noise>)]
+    #[arg(long_help = noise_help())]
+    pub noise: Vec<Noise>,
+
+    /// Number of amplifiers [default: as many as --stages or --gain lists, or the preset's]
+    #[arg(long, value_name = "N", value_parser = values::whole::<usize>, help_heading = "Sensor")]
+    amplifiers: Option<usize>,
+
+    #[command(flatten)]
+    device: Device,
+}
+
+impl Conditions {
+    pub fn simulation(&self) -> Result<Simulation> {
+        let preset = match self.preset {
+            Preset::Paper => Simulation::paper(),
+            Preset::Laboratory => Simulation::laboratory(),
+        };
+        let size = preset.frame(0)?.extent();
+        let simulation = Simulation::new(&self.sensor(preset.sensor())?, size.rows, size.columns)
+            .with(self.rows, Simulation::rows)
+            .with(self.columns, Simulation::columns)
+            .spurious_charge(self.spurious_charge.unwrap_or(preset.true_spurious_charge()))
+            .dark_current(self.dark_current.unwrap_or(preset.true_dark_current()))
+            .active_rows(self.active_rows)
+            .with(self.read_noise.clone(), Simulation::read_noises)
+            .with(self.offset.clone(), Simulation::offsets);
+        Ok(self.noise.iter().cloned().fold(simulation, Simulation::noise))
+    }
+
+    fn sensor(&self, preset: &Sensor) -> Result<Sensor> {
+        let count = self.amplifiers.or(self.device.amplifiers());
+        let builder = Sensor::builder(count.unwrap_or(preset.amplifiers().len()))
+            .spacing(preset.spacing())
+            .prescan(preset.prescan())
+            .active_columns(preset.active_columns())
+            .gain(preset.amplifiers()[0].gain());
+        self.device.apply(builder).build()
+    }
+}
+
+fn noise_help() -> String {
+    let mut help = String::from("Further noise, as KIND or KIND:key=value,...; may be repeated\n");
+    for noise in Noise::kinds() {
+        help += &format!("\n{}: {}", noise.kind(), noise.help());
+        for setting in noise.settings() {
+            help += &format!("\n    {setting} ({})", setting.help());
+        }
+    }
+    help
+}

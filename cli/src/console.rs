@@ -1,0 +1,127 @@
+//! Everything that the program prints, and its exit status.
+
+use std::fmt::Display;
+use std::io::{self, Write};
+use std::path::Path;
+use std::process::ExitCode;
+
+use masccd_cov::Error;
+use serde::Serialize;
+
+use crate::failure::{Failure, Flags};
+use crate::text;
+
+/// Raised when a JSON field is removed or changes its meaning, but not when one is added.
+const FORMAT_VERSION: u32 = 1;
+
+const FAILED: u8 = 1;
+const WRONG_CALL: u8 = 2;
+
+#[derive(Serialize)]
+struct Versioned<'a, T> {
+    format_version: u32,
+    #[serde(flatten)]
+    fields: &'a T,
+}
+
+#[derive(Serialize)]
+struct FileError<'a> {
+    file: &'a str,
+    error: &'a str,
+}
+
+/// Standard output and standard error, for one call of the program.
+#[derive(Default)]
+pub struct Console {
+    json: bool,
+    flags: Flags,
+    printed_a_report: bool,
+    a_file_failed: bool,
+}
+
+impl Console {
+    pub fn new(json: bool, command: &clap::Command) -> Self {
+        Self { json, flags: Flags::of(command), ..Self::default() }
+    }
+
+    /// Prints one result: a line of JSON, or a paragraph of text.
+    pub fn report(&mut self, result: &(impl Serialize + Display)) -> Result<(), Failure> {
+        if self.json {
+            return print_json(result);
+        }
+        if std::mem::replace(&mut self.printed_a_report, true) {
+            print_line("")?;
+        }
+        self.print(result)
+    }
+
+    /// Prints text on standard output.
+    pub fn print(&self, text: &impl Display) -> Result<(), Failure> {
+        print_line(&text::lines(&text.to_string()))
+    }
+
+    /// Reports that one file gave no result. The command may go on, and will end with status 1.
+    pub fn file_failed(&mut self, path: &Path, error: &Error) -> Result<(), Failure> {
+        let message = match error {
+            Error::File { path: at, hdu, reason, .. } if at == path => match hdu {
+                Some(hdu) => format!("HDU {hdu}: {reason}"),
+                None => reason.clone(),
+            },
+            _ => self.flags.explain(error),
+        };
+        self.file_refused(path, &message)
+    }
+
+    /// As [`file_failed`](Self::file_failed), for a reason of the program's own.
+    pub fn file_refused(&mut self, path: &Path, message: &str) -> Result<(), Failure> {
+        self.a_file_failed = true;
+        let file = text::file_name(path);
+        complain(&format!("{file}: {message}"));
+        if self.json { print_json(&FileError { file: &file, error: message }) } else { Ok(()) }
+    }
+
+    /// Says why the command stopped, if it did, and gives the exit status.
+    pub fn finish(self, outcome: Result<(), Failure>) -> ExitCode {
+        let so_far = if self.a_file_failed { FAILED.into() } else { ExitCode::SUCCESS };
+        let (status, message) = match outcome {
+            Ok(()) => return so_far,
+            Err(Failure::Output(error)) if error.kind() == io::ErrorKind::BrokenPipe => {
+                return so_far;
+            }
+            Err(Failure::Syntax(error)) => {
+                print_error_line(&text::lines(&error.to_string()));
+                return WRONG_CALL.into();
+            }
+            Err(Failure::WrongCall(error)) => (WRONG_CALL, self.flags.explain(&error)),
+            Err(Failure::Library(error)) => (FAILED, self.flags.explain(&error)),
+            Err(Failure::Threads(error)) => {
+                (FAILED, format!("cannot start the threads: {error} (give fewer --threads)"))
+            }
+            Err(Failure::Output(error)) => {
+                (FAILED, format!("cannot write to standard output: {error}"))
+            }
+        };
+        complain(&message);
+        status.into()
+    }
+}
+
+fn print_json(fields: &impl Serialize) -> Result<(), Failure> {
+    let line = serde_json::to_string(&Versioned { format_version: FORMAT_VERSION, fields })
+        .map_err(|error| Failure::Output(error.into()))?;
+    print_line(&text::json(&line))
+}
+
+fn print_line(line: &str) -> Result<(), Failure> {
+    let mut out = io::stdout().lock();
+    writeln!(out, "{line}").and_then(|()| out.flush()).map_err(Failure::Output)
+}
+
+fn complain(message: &str) {
+    print_error_line(&format!("error: {}", text::one_line(message)));
+}
+
+fn print_error_line(line: &str) {
+    // If standard error is gone, the exit status is all that is left to tell of the fault.
+    let _ = writeln!(io::stderr(), "{line}");
+}

@@ -1,0 +1,109 @@
+use masccd_cov::fits::FitsFrame;
+use masccd_cov::geometry::Image;
+use masccd_cov::{Frame, simulate::Simulation};
+
+use crate::support::{Folder, SMALL, assert_measures, column, number};
+
+fn pixels(frame: &impl Frame, image: usize) -> Vec<f64> {
+    let size = frame.extent();
+    let mut pixels = vec![0.0; size.rows * size.columns];
+    frame.read(Image::new(image).unwrap(), 0..size.rows, 0..size.columns, &mut pixels).unwrap();
+    pixels
+}
+
+#[test]
+fn a_frame_needs_no_flags_in_any_format() {
+    let folder = Folder::new();
+    for format in ["float32", "int32", "rice"] {
+        let written = folder.result(&format!(
+            "simulate {format} {SMALL} --format {format} --prescan 9 --stages 3,1,4,2 \
+             --gain 48,50.5,51,54 --offset -2000,0,1e5,1e6"
+        ));
+        assert_eq!(written["file"], format);
+        assert_eq!(written["true_spurious_charge"], 0.02);
+        let result = folder.result(&format!("estimate {format}"));
+        assert_measures(&result, 0.02);
+        assert_eq!(column(&result["amplifiers"], "image"), [2, 4, 1, 3]);
+    }
+    assert!(folder.read("rice").len() < folder.read("int32").len() / 2);
+}
+
+#[test]
+fn the_presets_are_the_librarys() {
+    let folder = Folder::new();
+    for (flags, preset) in
+        [("", Simulation::paper()), ("--preset laboratory", Simulation::laboratory())]
+    {
+        // Past the last active row, with dark charge to show where that is.
+        let changes = "--rows 1030 --dark-current 0.5 --seed 3 --format int32";
+        folder.result(&format!("simulate a.fits --force {changes} {flags}"));
+        let written = FitsFrame::open(folder.path("a.fits")).unwrap();
+        let expected = preset.rows(1030).dark_current(0.5).frame(3).unwrap();
+        assert_eq!(&written.sensor().unwrap().build().unwrap(), expected.sensor());
+        let rounded: Vec<_> = pixels(&expected, 16).into_iter().map(f64::round).collect();
+        assert!(pixels(&written, 16) == rounded);
+    }
+}
+
+#[test]
+fn read_noise_is_by_image_and_further_noises_add_up() {
+    let folder = Folder::new();
+    folder.result(
+        "simulate a.fits --amplifiers 2 --rows 100 --spurious-charge 0 --read-noise 1,3 \
+         --noise common:rms=2 --noise sine:amplitude=4",
+    );
+    let frame = FitsFrame::open(folder.path("a.fits")).unwrap();
+    for (image, read_variance) in [(1, 1.0), (2, 9.0)] {
+        let electrons = pixels(&frame, image).into_iter().map(|adu| (adu - 20_000.0) / 50.0);
+        let variance = electrons.map(|e| e * e).sum::<f64>() / 90_000.0;
+        let expected: f64 = read_variance + 4.0 + 8.0;
+        let standard_error = expected * (2.0 / 90_000.0_f64).sqrt();
+        assert!((variance - expected).abs() < 4.0 * standard_error, "{variance}");
+    }
+}
+
+#[test]
+fn an_existing_file_is_replaced_only_by_force() {
+    let folder = Folder::with_frame();
+    let before = folder.read("a.fits");
+    let again = format!("simulate a.fits {SMALL} --seed 1");
+    let run =
+        folder.run(&format!("{again} --json")).expect_status(1).expect_complaint(&["--force"]);
+    assert_eq!(run.line()["file"], "a.fits");
+    assert!(folder.read("a.fits") == before);
+
+    let first = number(&folder.result("estimate a.fits")["spurious_charge"]["value"]);
+    folder.result(&format!("{again} --force"));
+    assert_ne!(folder.result("estimate a.fits")["spurious_charge"]["value"], first);
+}
+
+#[test]
+fn a_write_that_fails_is_reported_and_leaves_nothing() {
+    let folder = Folder::new();
+    folder.run(&format!("simulate no/a.fits {SMALL}")).expect_status(1).expect_complaint(&["no/a"]);
+    folder.run(&format!("simulate a.fits {SMALL} --format int32 --offset 1e12")).expect_status(1);
+    assert_eq!(folder.path("").read_dir().unwrap().count(), 0);
+}
+
+#[test]
+fn the_header_holds_the_truth_and_the_users_cards() {
+    let folder = Folder::new();
+    folder.result(&format!(
+        "simulate a.fits {SMALL} --dark-current 0.25 --seed 18446744073709551615 --noise drift \
+         --card VH=-2.5 --card RUN=7 --card NOTE=a=b --card QUOTED='5.50'"
+    ));
+    let bytes = folder.read("a.fits");
+    let cards: Vec<_> = bytes[..2 * 2880].chunks(80).map(String::from_utf8_lossy).collect();
+    let value = |key: &str| {
+        let card = cards.iter().find_map(|card| card.strip_prefix(&format!("{key:8}= ")));
+        card.expect(key).split('/').next().unwrap().replace(' ', "")
+    };
+    for (key, expected) in [("TRUE_SC", 0.02), ("TRUE_DC", 0.25), ("VH", -2.5)] {
+        assert_eq!(value(key).parse(), Ok(expected), "{key}");
+    }
+    assert_eq!(value("SIMSEED"), "18446744073709551615");
+    assert_eq!(value("SIMNZ1"), "'drift'");
+    assert_eq!(value("RUN"), "7");
+    assert_eq!(value("NOTE"), "'a=b'");
+    assert_eq!(value("QUOTED"), "'5.50'");
+}
