@@ -22,3 +22,7 @@ pub use frame::Frame;
 pub use geometry::Sensor;
 pub use measurement::Measurement;
 pub use ndarray;
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;
