@@ -7,9 +7,9 @@ use serde_json::Value;
 
 use crate::support::{Folder, Run, column, pull};
 
+#[expect(clippy::explicit_write, reason = "the harness hides `eprintln!` if a test passes")]
 fn uncorrected(name: &str, flags: &str) -> Option<Value> {
     let Some(frames) = std::env::var_os("MASCCD_COV_FRAMES") else {
-        // Not `eprintln!`, which the harness hides for a test that passes.
         writeln!(std::io::stderr(), "skipped {name}: MASCCD_COV_FRAMES is not set").unwrap();
         return None;
     };
