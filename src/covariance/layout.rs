@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::geometry::{Amplifier, MAX_COLUMNS, Pairs, Sensor, overlap};
+use crate::geometry::{Amplifier, MAX_COLUMNS, Pair, Pairs, Sensor, overlap};
 
 /// The floats in the widest vector. So many zeros follow each lane, and loops may overrun into them.
 pub(crate) const VECTOR: usize = 16;
@@ -63,6 +63,16 @@ impl Layout {
     /// How many columns after stage 1 a lane records a packet.
     pub fn delay(&self, lane: usize) -> isize {
         (self.lanes[lane].amplifier.stage().index() * self.spacing) as isize
+    }
+
+    /// The transfers that a packet has undergone at a lane.
+    pub fn transfers(&self, lane: usize) -> f64 {
+        self.lanes[lane].amplifier.transfers() as f64
+    }
+
+    /// The stages of a term whose lanes are in order.
+    pub fn pair(&self, term: Term) -> Pair {
+        Pair::ordered(self.lanes[term.x].amplifier.stage(), self.lanes[term.y].amplifier.stage())
     }
 
     /// Every pair in charge phase, in u order.

@@ -1,18 +1,18 @@
 //! The settings of a measurement, and the ways to run it.
 
-use ndarray::Array2;
-
 use super::feed::Feed;
 use super::measure::measure_region;
 use super::options::{Correction, Weighting};
 use super::report::{Estimate, MeanCharge};
 use super::settings::Settings;
-use super::sigma::{Sample, frame_sigma};
+use super::sigma::Sigma;
 use super::summary;
 use super::sums::Sums;
 use super::totals::Totals;
-use crate::covariance::{Layout, Region, Term};
-use crate::error::{Error, Result};
+use crate::covariance::Region;
+#[cfg(doc)]
+use crate::error::Error;
+use crate::error::Result;
 use crate::frame::Frame;
 use crate::geometry::{Sensor, Span};
 use crate::model::PixelModel;
@@ -147,43 +147,14 @@ impl Estimator {
         summary::mean_charge(settings, (&totals, &layout))
     }
 
-    /// `Cov(ĉ_u, ĉ_v)` in e⁻⁴ for the overscan of a frame of this size, with no pixels at all:
-    /// `s_uv·n_uv/(n_u·n_v)`, where `n_uv` counts the packets that both windows hold, plus the
-    /// noise phase's own scatter under that correction.
+    /// Σ for the overscan of a frame of this size, with no pixels at all.
     ///
     /// # Errors
     /// [`Error::Shape`] if the model has other amplifiers than the sensor; [`Error::EmptyWindow`]
-    /// if a pair has no window.
-    pub fn sigma(&self, model: &PixelModel, rows: usize, columns: usize) -> Result<Array2<f64>> {
+    /// if no pair has a window.
+    pub fn sigma(&self, model: &PixelModel, rows: usize, columns: usize) -> Result<Sigma> {
         let region = self.region();
         let (layout, rows) = (region.layout_for(columns)?, region.chosen_rows(rows)?.len());
-        let (stages, lanes) = (model.charge().len(), layout.lanes.len());
-        if stages != lanes {
-            return Err(Error::Shape(format!(
-                "the model has {stages} amplifiers, and the sensor uses {lanes}"
-            )));
-        }
-        let samples = |phase: fn(Term) -> Term| -> Result<Vec<_>> {
-            let terms = layout.charge_terms().into_iter().map(phase);
-            terms.map(|term| whole_sample(&layout, term, rows)).collect()
-        };
-        let noise_phase = if self.settings.measures_noise_phase() {
-            samples(Term::mirrored)?
-        } else {
-            Vec::new()
-        };
-        Ok(frame_sigma(model, &samples(|term| term)?, &noise_phase))
-    }
-}
-
-fn whole_sample(layout: &Layout, term: Term, rows: usize) -> Result<Sample> {
-    match layout.columns(term).len() {
-        0 => Err(Error::EmptyWindow(format!(
-            "stages {} and {} have no window at lag {}: give more columns, or exclude one",
-            layout.lanes[term.x].amplifier.stage(),
-            layout.lanes[term.y].amplifier.stage(),
-            term.lag
-        ))),
-        width => Ok(Sample::new(layout, term, width as f64 * rows as f64)),
+        Sigma::new(model, &layout, rows, self.settings.measures_noise_phase())
     }
 }

@@ -23,4 +23,5 @@ pub use estimator::Estimator;
 pub use feed::Feed;
 pub use options::{Correction, Weighting};
 pub use report::{AmplifierReport, Diagnostics, Estimate, MeanCharge, PairReport, Status};
+pub use sigma::Sigma;
 pub use sums::Sums;

@@ -2,11 +2,62 @@
 
 use std::ops::Range;
 
-use ndarray::Array2;
+use ndarray::{Array1, Array2};
 
 use crate::covariance::{Layout, Term};
-use crate::geometry::overlap;
+use crate::error::{Error, Result};
+use crate::geometry::{Pair, overlap};
 use crate::model::PixelModel;
+
+/// How the covariances of a whole frame scatter: what weights are made from.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Sigma {
+    /// The pairs that have a window, in u order. Under the noise-phase correction distant ones may not.
+    pub pairs: Vec<Pair>,
+    /// D, for those pairs.
+    pub distances: Array1<f64>,
+    /// `Cov(ĉ_u, ĉ_v) = s_uv·n_uv/(n_u·n_v)` in e⁻⁴, where `n_uv` counts the packets that both
+    /// windows hold, plus the noise phase's own scatter under that correction.
+    pub matrix: Array2<f64>,
+}
+
+impl Sigma {
+    pub(super) fn new(
+        model: &PixelModel,
+        layout: &Layout,
+        rows: usize,
+        noise_phase: bool,
+    ) -> Result<Self> {
+        let (stages, lanes) = (model.charge().len(), layout.lanes.len());
+        if stages != lanes {
+            return Err(Error::Shape(format!(
+                "the model has {stages} amplifiers, and the sensor uses {lanes}"
+            )));
+        }
+        let width = |term: Term| layout.columns(term).len() as f64;
+        let mut terms = layout.charge_terms();
+        terms.retain(|&term| width(term) > 0.0 && !(noise_phase && width(term.mirrored()) == 0.0));
+        if terms.is_empty() {
+            return Err(no_noise_phase());
+        }
+        let sample = |term: Term| Sample::new(layout, term, width(term) * rows as f64);
+        let charge: Vec<_> = terms.iter().copied().map(sample).collect();
+        let noise: Vec<_> =
+            terms.iter().filter(|_| noise_phase).map(|term| sample(term.mirrored())).collect();
+        Ok(Self {
+            pairs: terms.iter().map(|&term| layout.pair(term)).collect(),
+            distances: terms.iter().map(|term| layout.transfers(term.x)).collect(),
+            matrix: frame_sigma(model, &charge, &noise),
+        })
+    }
+}
+
+pub(super) fn no_noise_phase() -> Error {
+    Error::EmptyWindow(
+        "the windows are too narrow for the noise phase of any pair: widen the columns, or choose another correction".into(),
+    )
+}
 
 /// The packets that one covariance rests on.
 #[derive(Debug, Clone)]

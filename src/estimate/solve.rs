@@ -5,7 +5,7 @@ use ndarray::{Array1, Array2};
 use super::doubt::Doubt;
 use super::options::{Correction, Weighting};
 use super::scatter::Scatter;
-use super::sigma::{Sample, frame_sigma};
+use super::sigma::{Sample, frame_sigma, no_noise_phase};
 use super::totals::Totals;
 use crate::covariance::Layout;
 use crate::error::{Error, Result};
@@ -217,9 +217,7 @@ fn why_no_pairs(totals: &Totals, layout: &Layout) -> Error {
             dead.join(", ")
         ))
     } else if totals.pairs.iter().any(|pair| pair.charge_phase.covariance().is_some()) {
-        Error::EmptyWindow(
-            "the windows are too narrow for the noise phase of any pair: widen the columns, or choose another correction".into(),
-        )
+        no_noise_phase()
     } else {
         Error::TooLittleData("no two amplifiers have two valid pixels of the same packets".into())
     }

@@ -77,7 +77,7 @@ impl Totals {
                     return PairTotals::default();
                 }
                 let charge_phase = Products::of(sums.charge_phase[u]);
-                let transfers = layout.lanes[term.x].amplifier.transfers() as f64;
+                let transfers = layout.transfers(term.x);
                 PairTotals {
                     charge_phase,
                     noise_phase: sums

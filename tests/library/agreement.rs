@@ -151,14 +151,14 @@ proptest! {
         let read_variance: Vec<_> = by_stage.map(|noise| noise * noise).collect();
         for correction in CORRECTIONS {
             let found = case.estimator(correction).sigma(&case.model(), case.rows, case.columns);
-            if oracle.pairs.iter().any(|&pair| oracle.noise_phase(pair).packets.is_empty())
-                && correction == Correction::NoisePhase
-            {
+            let mut pairs = oracle.pairs.clone();
+            pairs.retain(|&pair| correction == Correction::None || !oracle.noise_phase(pair).packets.is_empty());
+            if pairs.is_empty() {
                 assert!(matches!(found, Err(Error::EmptyWindow(_))));
                 continue;
             }
-            let found = found.unwrap();
-            let expected = oracle.sigma(&oracle.pairs, correction, &read_variance, &lambda);
+            let found = found.unwrap().matrix;
+            let expected = oracle.sigma(&pairs, correction, &read_variance, &lambda);
             assert_eq!(found.dim(), expected.dim());
             for (found, expected) in found.iter().zip(&expected) {
                 assert_relative_eq!(found, expected, max_relative = 1e-12);

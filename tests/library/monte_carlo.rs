@@ -63,7 +63,7 @@ proptest! {
     fn covariances_have_the_predicted_mean_and_covariance(case in cases(2..6, 4..8)) {
         let case = case.widened();
         for correction in CORRECTIONS {
-            let sigma = case.estimator(correction).sigma(&case.model(), case.rows, case.columns).unwrap();
+            let sigma = case.estimator(correction).sigma(&case.model(), case.rows, case.columns).unwrap().matrix;
             let estimates = estimates(&case, correction, 1500);
             let residuals = |u: usize| -> Array1<f64> {
                 let pairs = estimates.iter().map(|estimate| &estimate.pairs[u]);

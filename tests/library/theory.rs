@@ -98,7 +98,7 @@ proptest! {
     fn sigma_is_symmetric_and_positive_definite(case in cases(2..12, 2..100)) {
         let (model, case) = (case.model(), case.widened());
         let of_frame = CORRECTIONS
-            .map(|correction| case.estimator(correction).sigma(&model, case.rows, case.columns).unwrap());
+            .map(|correction| case.estimator(correction).sigma(&model, case.rows, case.columns).unwrap().matrix);
         for sigma in of_frame.iter().chain([&model.sigma(), &model.pixel_covariance()]) {
             for (entry, mirrored) in sigma.iter().zip(sigma.t()) {
                 assert_relative_eq!(entry, mirrored, max_relative = 1e-14);
