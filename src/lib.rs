@@ -12,6 +12,7 @@ pub mod geometry;
 mod linalg;
 mod measurement;
 pub mod model;
+pub mod precision;
 mod simd;
 pub mod simulate;
 pub mod weights;

@@ -14,6 +14,7 @@ mod lag;
 mod layout;
 mod moments;
 mod region;
+mod scan;
 mod tally;
 
 pub(crate) use block::Block;
@@ -23,4 +24,5 @@ pub use lag::{Covariance, Lag};
 pub(crate) use layout::{Layout, Term};
 pub(crate) use moments::Moments;
 pub use region::Region;
+pub use scan::{Curves, LagScan};
 pub(crate) use tally::{RowProducts, Tally};

@@ -31,4 +31,10 @@ impl Moments {
     pub fn covariance(self) -> Option<f64> {
         (self.count >= 2.0).then(|| self.product / (self.count - 1.0))
     }
+
+    /// The variance of a lane, unless it is dead.
+    pub fn living_variance(self) -> Option<f64> {
+        // Far below any real read noise, and near where squares leave the range of an `f32`.
+        self.covariance().filter(|&variance| variance > 1e-30)
+    }
 }

@@ -93,6 +93,15 @@ impl Region {
     /// misses it; [`Error::Setting`] for a stage that is excluded or past the last; and whatever
     /// reading the frame gives.
     pub fn covariances(&self, frame: &impl Frame, lags: &[Lag]) -> Result<Vec<Covariance>> {
+        Ok(self.covariances_and_variances(frame, lags)?.0)
+    }
+
+    /// The variances are by stage, and `None` for an amplifier that is excluded or dead.
+    pub(super) fn covariances_and_variances(
+        &self,
+        frame: &dyn Frame,
+        lags: &[Lag],
+    ) -> Result<(Vec<Covariance>, Vec<Option<f64>>)> {
         let extent = frame.extent();
         let (layout, rows) = (self.layout(extent)?, self.chosen_rows(extent.rows)?);
         let lane = |stage: Stage| {
@@ -103,8 +112,9 @@ impl Region {
         let term = |lag: &Lag| {
             Ok(Term { x: lane(lag.pair().i())?, y: lane(lag.pair().j())?, lag: lag.pixels() })
         };
-        let tally = Tally::new(&layout, lags.iter().map(term).collect::<Result<_>>()?);
-        let mut all = vec![Moments::default(); lags.len()];
+        let terms = lags.iter().map(term).chain(layout.variance_terms().map(Ok));
+        let tally = Tally::new(&layout, terms.collect::<Result<_>>()?);
+        let mut all = vec![Moments::default(); tally.terms.len()];
         fold_blocks(
             &layout,
             Grid::through(rows.start).blocks(rows),
@@ -117,7 +127,15 @@ impl Region {
             count: moments.count as u64,
             value: moments.covariance(),
         };
-        Ok(lags.iter().zip(all).map(covariance).collect())
+        let mut variances = vec![None; extent.images];
+        for (lane, moments) in layout.lanes.iter().zip(all.split_off(lags.len())) {
+            variances[lane.amplifier.stage().index()] = moments.living_variance();
+        }
+        Ok((lags.iter().zip(all).map(covariance).collect(), variances))
+    }
+
+    pub(crate) fn sensor(&self) -> &Sensor {
+        &self.sensor
     }
 
     pub(crate) fn row_span(&self) -> Span {

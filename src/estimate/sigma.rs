@@ -6,7 +6,7 @@ use ndarray::{Array1, Array2};
 
 use crate::covariance::{Layout, Term};
 use crate::error::{Error, Result};
-use crate::geometry::{Pair, overlap};
+use crate::geometry::{Pair, Sensor, overlap};
 use crate::model::PixelModel;
 
 /// How the covariances of a whole frame scatter: what weights are made from.
@@ -29,20 +29,44 @@ impl Sigma {
         rows: usize,
         noise_phase: bool,
     ) -> Result<Self> {
+        Self::of_samples(model, layout, noise_phase, |term| {
+            Sample::new(layout, term, layout.columns(term).len() as f64 * rows as f64)
+        })
+    }
+
+    /// As if every pair had one and the same packet in each phase.
+    pub(crate) fn of_one_packet(
+        model: &PixelModel,
+        sensor: &Sensor,
+        noise_phase: bool,
+    ) -> Result<Self> {
+        let layout = Layout::new(sensor, |_| 0..0);
+        Self::of_samples(model, &layout, noise_phase, |term| Sample {
+            term,
+            packets: 0..1,
+            rows: 1.0,
+        })
+    }
+
+    fn of_samples(
+        model: &PixelModel,
+        layout: &Layout,
+        noise_phase: bool,
+        sample: impl Fn(Term) -> Sample,
+    ) -> Result<Self> {
         let (stages, lanes) = (model.charge().len(), layout.lanes.len());
         if stages != lanes {
             return Err(Error::Shape(format!(
                 "the model has {stages} amplifiers, and the sensor uses {lanes}"
             )));
         }
-        let width = |term: Term| layout.columns(term).len() as f64;
+        let empty = |term: Term| sample(term).packets.is_empty();
         let mut terms = layout.charge_terms();
-        terms.retain(|&term| width(term) > 0.0 && !(noise_phase && width(term.mirrored()) == 0.0));
+        terms.retain(|&term| !(empty(term) || noise_phase && empty(term.mirrored())));
         if terms.is_empty() {
             return Err(no_noise_phase());
         }
-        let sample = |term: Term| Sample::new(layout, term, width(term) * rows as f64);
-        let charge: Vec<_> = terms.iter().copied().map(sample).collect();
+        let charge: Vec<_> = terms.iter().map(|&term| sample(term)).collect();
         let noise: Vec<_> =
             terms.iter().filter(|_| noise_phase).map(|term| sample(term.mirrored())).collect();
         Ok(Self {

@@ -57,10 +57,7 @@ pub(super) struct Totals {
 
 impl Totals {
     pub fn close(sums: &RegionSums, layout: &Layout) -> Self {
-        // Far below any real read noise, and where squares leave the range of an `f32`.
-        const CONSTANT: f64 = 1e-30;
-        let alive =
-            |lane: usize| sums.lanes[lane].moments.covariance().is_some_and(|v| v > CONSTANT);
+        let alive = |lane: usize| sums.lanes[lane].moments.living_variance().is_some();
         let lanes = (sums.lanes.iter().enumerate())
             .map(|(index, lane)| LaneTotals {
                 squares: if alive(index) {

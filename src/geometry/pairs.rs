@@ -8,6 +8,8 @@ use crate::error::{Error, Result};
 
 /// Two stages i < j.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(try_from = "(Stage, Stage)", into = "(Stage, Stage)"))]
 pub struct Pair {
     i: Stage,
     j: Stage,
@@ -37,6 +39,20 @@ impl Pair {
     /// The stage that sees it later.
     pub fn j(self) -> Stage {
         self.j
+    }
+}
+
+impl TryFrom<(Stage, Stage)> for Pair {
+    type Error = Error;
+
+    fn try_from((a, b): (Stage, Stage)) -> Result<Self> {
+        Self::new(a, b)
+    }
+}
+
+impl From<Pair> for (Stage, Stage) {
+    fn from(pair: Pair) -> Self {
+        (pair.i, pair.j)
     }
 }
 
