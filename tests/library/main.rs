@@ -3,6 +3,12 @@
 mod agreement;
 mod cases;
 #[cfg(feature = "fits")]
+mod fits_faults;
+#[cfg(feature = "fits")]
+mod fits_forms;
+#[cfg(feature = "fits")]
+mod fits_support;
+#[cfg(feature = "fits")]
 mod fits_write;
 mod invariance;
 mod monte_carlo;

@@ -92,6 +92,7 @@ impl Tiles {
         let [across, down, deep] = self.counts;
         // First, so that a header that promises what is not there costs no disk.
         (0..across * down * deep).try_for_each(|number| self.decoder.check_stored(data, number))?;
+        let mut first_tile = Some(self.decode(data, [0; 3], 0)?);
         let mut unpacked =
             storage::scratch(self.unpacked_bytes().try_into().unwrap_or(usize::MAX))?;
         let pixels = unpacked.as_chunks_mut::<8>().0;
@@ -99,7 +100,7 @@ impl Tiles {
         for number in 0..across * down * deep {
             let at = [number % across, number / across % down, number / across / down];
             let [columns, rows, planes] = self.spans(at);
-            let tile = self.decode(data, at, 0)?;
+            let tile = first_tile.take().map_or_else(|| self.decode(data, at, 0), Ok)?;
             line.resize(columns.len(), 0.0);
             let lines = planes.flat_map(|plane| rows.clone().map(move |row| (plane, row)));
             for (index, (plane, row)) in lines.enumerate() {
