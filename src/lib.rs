@@ -9,6 +9,7 @@ pub mod estimate;
 pub mod fits;
 pub mod frame;
 pub mod geometry;
+pub mod histogram;
 mod linalg;
 mod measurement;
 pub mod model;

@@ -10,6 +10,7 @@ mod fits_forms;
 mod fits_support;
 #[cfg(feature = "fits")]
 mod fits_write;
+mod histogram;
 mod invariance;
 mod monte_carlo;
 mod oracle;

@@ -11,7 +11,9 @@ use rayon::prelude::*;
 
 use crate::cases::{CORRECTIONS, Case, WEIGHTINGS, cases, seeded};
 use crate::oracle::Oracle;
-use crate::sampling::{STANDARD_ERRORS, assert_mean, assert_within, mean_and_error};
+use crate::sampling::{
+    STANDARD_ERRORS, assert_mean, assert_standard_normal, assert_within, mean_and_error,
+};
 use crate::theory::printed_sigma;
 
 /// For each pair, the products of its centred pixels, on the packets that all stages see.
@@ -30,14 +32,6 @@ fn products(case: &Case) -> Vec<Array2<f64>> {
 fn estimates(case: &Case, correction: Correction, frames: u64) -> Vec<Estimate> {
     let estimator = case.estimator(correction);
     (0..frames).into_par_iter().map(|n| estimator.estimate(&case.frame(n)).unwrap()).collect()
-}
-
-#[track_caller]
-fn assert_standard_normal(what: &str, pulls: &[f64]) {
-    let count = pulls.len() as f64;
-    let moment = |power| pulls.iter().map(|pull| pull.powi(power)).sum::<f64>() / count;
-    assert_within(&format!("{what}, mean pull"), (moment(1), count.recip().sqrt()), 0.0);
-    assert_within(&format!("{what}, pull²"), (moment(2), (2.0 / count).sqrt()), 1.0);
 }
 
 proptest! {

@@ -24,3 +24,11 @@ pub fn assert_within(what: &str, (value, error): (f64, f64), expected: f64) {
 pub fn assert_mean(what: &str, samples: impl IntoIterator<Item = f64>, expected: f64) {
     assert_within(what, mean_and_error(samples), expected);
 }
+
+#[track_caller]
+pub fn assert_standard_normal(what: &str, pulls: &[f64]) {
+    let count = pulls.len() as f64;
+    let moment = |power| pulls.iter().map(|pull| pull.powi(power)).sum::<f64>() / count;
+    assert_within(&format!("{what}, mean pull"), (moment(1), count.recip().sqrt()), 0.0);
+    assert_within(&format!("{what}, pull²"), (moment(2), (2.0 / count).sqrt()), 1.0);
+}
