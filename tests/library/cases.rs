@@ -24,6 +24,12 @@ pub fn seeded(cases: u32) -> ProptestConfig {
     }
 }
 
+/// A sensor of 100 active columns whose last stage has an overscan of this width: quick to simulate.
+pub fn small(stages: usize, rows: usize, overscan: usize) -> Simulation {
+    let sensor = Sensor::builder(stages).spacing(3).prescan(7).active_columns(100).gain(50.0);
+    Simulation::new(&sensor.build().unwrap(), rows, 107 + 3 * (stages - 1) + overscan)
+}
+
 /// A readout, and the part of it that is to be used.
 #[derive(Debug, Clone)]
 pub struct Case {

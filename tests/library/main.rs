@@ -2,6 +2,8 @@
 
 mod agreement;
 mod cases;
+mod dark_current;
+mod empirical;
 #[cfg(feature = "fits")]
 mod fits_faults;
 #[cfg(feature = "fits")]
@@ -12,8 +14,11 @@ mod fits_support;
 mod fits_write;
 mod histogram;
 mod invariance;
+mod lag_scan;
+mod low_noise;
 mod monte_carlo;
 mod oracle;
+mod precision;
 mod refusals;
 mod sampling;
 mod simulate;
