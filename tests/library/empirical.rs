@@ -1,6 +1,6 @@
 //! Weights and errors from the scatter between rows.
 
-use masccd_cov::estimate::Doubt;
+use masccd_cov::estimate::{Doubt, PairReport};
 use masccd_cov::simulate::Simulation;
 use masccd_cov::{Correction, Estimate, Estimator, Measurement, Weighting};
 
@@ -63,11 +63,22 @@ fn the_error_allows_for_weights_fitted_to_the_fewest_rows() {
     assert_honest("fewest rows", &charges(&found), CHARGE);
 }
 
+/// Two windows that overlap in time hold the same common noise, so their means are correlated, and
+/// taking them off takes `16 e⁻²·overlap/n²` off the covariance: 5 % of the charge at 25 rows.
+fn bias_of_the_means(estimate: &Estimate) -> f64 {
+    let of_pair = |pair: &PairReport| {
+        let (count, lag) = (pair.count as f64, 3 * (pair.j.index() - pair.i.index()));
+        let overlap = count - lag as f64 * estimate.rows as f64;
+        pair.weight * 16.0 * overlap / (count * (count - 1.0))
+    };
+    estimate.pairs.iter().map(of_pair).sum()
+}
+
 #[test]
 fn with_fewer_rows_the_weights_fall_back_and_the_error_holds() {
     for rows in [NEEDED, 25] {
         let found = estimates(&common(rows), Correction::None, Weighting::Empirical, 1500);
-        assert_honest("fallback", &charges(&found), CHARGE);
+        assert_honest("fallback", &charges(&found), CHARGE - bias_of_the_means(&found[0]));
         assert_eq!(found[0].weights, Weighting::Optimal);
         let doubts = &found[0].diagnostics.doubts;
         assert!(matches!(doubts[..], [Doubt::NoEmpiricalWeights { needed: 80, .. }]), "{doubts:?}");
