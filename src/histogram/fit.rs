@@ -45,7 +45,7 @@ impl Histogram {
         let [offset, variance, charge] = best;
         if variance <= lowest[1].max(self.dither) * (1.0 + 1e-6) {
             return Err(failure(
-                "the noise is at its bound, being narrower than the bins: use more bins or more rows, and mask any tracks",
+                "the noise is at its bound, being narrower than the bins or lost under the charge: use more bins or more rows, and mask any tracks",
             ));
         }
         let (chi_square, groups) = pearson(self, &shape.expected(best));
@@ -65,9 +65,10 @@ impl Histogram {
                 "the charge is at or next to its lower bound, with too few electrons for an error: use more rows",
             ));
         }
-        // The charge lies between none and all of the variance in any case.
+        // The charge lies between none and all of the variance in any case, and the noise is the rest.
         let most = cumulants[1] / shape.cumulant(2);
-        let Some(variances) = variances.filter(|v| 3.0 * v[2].sqrt() < most) else {
+        let determined = |v: &Parameters| 3.0 * v[2].sqrt() < most && 3.0 * v[1].sqrt() < variance;
+        let Some(variances) = variances.filter(determined) else {
             return Err(failure(
                 "the charge is not determined, since the histogram cannot tell it from noise: use more rows",
             ));

@@ -135,6 +135,16 @@ fn a_fit_that_fails_says_why() {
 }
 
 #[test]
+fn noise_that_is_lost_under_the_charge_gives_no_fit() {
+    let simulation = simulation(2, 50.0, 200).spurious_charge(2.0);
+    for seed in 0..10 {
+        let histogram = measure(&simulation, &pixels(&simulation, seed)).unwrap();
+        // It may end on the bound, crawl along it, or stop with the noise undetermined.
+        assert_refused(histogram.fit(Method::Likelihood), "fit failed");
+    }
+}
+
+#[test]
 fn what_gives_no_histogram_is_refused() {
     let simulation = simulation(3, 50.0, 20);
     let (mut adu, overscan) = (pixels(&simulation, 1), Region::overscan(simulation.sensor()));
