@@ -16,6 +16,7 @@ pub mod model;
 pub mod precision;
 mod simd;
 pub mod simulate;
+mod sinusoid;
 pub mod weights;
 
 pub use error::{Error, FileFault, Result};

@@ -81,7 +81,7 @@ impl Console {
     }
 
     /// Says why the command stopped, if it did, and gives the exit status.
-    pub fn finish(self, outcome: Result<(), Failure>) -> ExitCode {
+    pub fn finish(mut self, outcome: Result<(), Failure>) -> ExitCode {
         let so_far = if self.a_file_failed { FAILED.into() } else { ExitCode::SUCCESS };
         let (status, message) = match outcome {
             Ok(()) => return so_far,
@@ -94,6 +94,12 @@ impl Console {
             }
             Err(Failure::WrongCall(error)) => (WRONG_CALL, self.flags.explain(&error)),
             Err(Failure::Library(error)) => (FAILED, self.flags.explain(&error)),
+            Err(Failure::Refused { path, reason }) => {
+                // Standard error has the reason, even if standard output is gone.
+                let _ = self.file_refused(&path, &reason);
+                return FAILED.into();
+            }
+            Err(Failure::Render(reason)) => (FAILED, format!("cannot make the output: {reason}")),
             Err(Failure::Threads(error)) => {
                 (FAILED, format!("cannot start the threads: {error} (give fewer --threads)"))
             }

@@ -1,6 +1,8 @@
 //! What ends a command early, and the library's errors in the words of the command line.
 
+use std::fmt::Display;
 use std::io;
+use std::path::PathBuf;
 
 use masccd_cov::Error;
 
@@ -17,6 +19,22 @@ pub enum Failure {
     Threads(rayon::ThreadPoolBuildError),
     /// Standard output could not be written.
     Output(io::Error),
+    /// A file may not or could not be written.
+    Refused { path: PathBuf, reason: String },
+    /// A picture or a table could not be made.
+    Render(String),
+}
+
+impl Failure {
+    pub fn render(error: impl Display) -> Self {
+        Self::Render(error.to_string())
+    }
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        Self::Library(error)
+    }
 }
 
 impl From<clap::Error> for Failure {
@@ -27,11 +45,11 @@ impl From<clap::Error> for Failure {
 
 /// The flags of the command that was called, so that a message names only flags that it takes.
 #[derive(Default)]
-pub struct Flags(Vec<String>);
+pub struct Flags(Vec<clap::Arg>);
 
 impl Flags {
     pub fn of(command: &clap::Command) -> Self {
-        Self(command.get_arguments().filter_map(|arg| arg.get_long()).map(Into::into).collect())
+        Self(command.get_arguments().cloned().collect())
     }
 
     /// The error's message, with the flags to change.
@@ -47,7 +65,7 @@ impl Flags {
                 .filter(|list| message.contains(&list.replace('_', " ")))
                 .collect(),
             Error::EmptyWindow(_) => {
-                vec!["prescan", "active_columns", "spacing", "rows", "columns"]
+                vec!["prescan", "active_columns", "spacing", "rows", "dark_rows", "columns"]
             }
             Error::TooLittleData(_) => vec!["rows", "columns", "exclude", "saturation"],
             _ => Vec::new(),
@@ -56,9 +74,13 @@ impl Flags {
         if flags.is_empty() { message } else { format!("{message} (see {})", flags.join(", ")) }
     }
 
-    /// Flags are named after the library's builder methods.
+    /// Flags, or their aliases, are named after the library's builder methods.
     fn flag(&self, setting: &str) -> Option<String> {
         let name = setting.replace('_', "-");
-        self.0.contains(&name).then(|| format!("--{name}"))
+        let is_named = |arg: &&clap::Arg| {
+            arg.get_long() == Some(&name)
+                || arg.get_all_aliases().is_some_and(|all| all.contains(&&*name))
+        };
+        self.0.iter().find(is_named)?.get_long().map(|long| format!("--{long}"))
     }
 }

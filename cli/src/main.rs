@@ -4,6 +4,9 @@ mod arguments;
 mod commands;
 mod console;
 mod failure;
+mod output;
+mod plot;
+mod reproduce;
 mod text;
 
 use std::num::NonZeroUsize;

@@ -22,4 +22,5 @@ mod precision;
 mod refusals;
 mod sampling;
 mod simulate;
+mod sinusoid;
 mod theory;

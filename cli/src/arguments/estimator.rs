@@ -1,6 +1,7 @@
 //! The flags that choose the estimator and its pixels.
 
 use clap::Args;
+use masccd_cov::covariance::Region;
 use masccd_cov::geometry::Span;
 use masccd_cov::{Correction, Estimator, Sensor, Weighting};
 
@@ -35,12 +36,16 @@ pub struct Cuts {
     #[arg(long, value_name = "A:B", value_parser = values::parsed::<Span>)]
     rows: Option<Span>,
 
-    /// Use only the overscan that lies in these columns of the file
+    /// Use only what lies in these columns of the file
     #[arg(long, value_name = "A:B", value_parser = values::parsed::<Span>)]
     columns: Option<Span>,
 }
 
 impl Cuts {
+    pub fn overscan(&self, sensor: &Sensor) -> Region {
+        self.apply(Estimator::new(sensor)).region()
+    }
+
     pub fn apply(&self, estimator: Estimator) -> Estimator {
         estimator.rows(self.rows.unwrap_or_default()).columns(self.columns.unwrap_or_default())
     }

@@ -4,7 +4,7 @@ use std::num::{IntErrorKind, NonZeroUsize, ParseIntError};
 use std::path::PathBuf;
 use std::str::FromStr;
 
-use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::builder::{PathBufValueParser, PossibleValuesParser, TypedValueParser};
 use clap::{Command, value_parser};
 use masccd_cov::{Error, geometry::MAX_AMPLIFIERS};
 
@@ -50,6 +50,14 @@ pub fn parsed<T: FromStr<Err = Error>>(text: &str) -> Result<T, String> {
     text.parse().map_err(|error| match error {
         Error::Setting { reason, .. } => reason,
         other => other.to_string(),
+    })
+}
+
+/// A path whose ending says what will be written there.
+pub fn path_ending(ending: &'static str) -> impl TypedValueParser<Value = PathBuf> {
+    PathBufValueParser::new().try_map(move |path| match path.extension() {
+        Some(found) if found.eq_ignore_ascii_case(ending) => Ok(path),
+        _ => Err(format!("must end in .{ending}, which is the format written")),
     })
 }
 

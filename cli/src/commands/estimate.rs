@@ -1,17 +1,14 @@
 //! `estimate`: the spurious charge of each file.
 
-use std::fmt;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use clap::Args;
-use masccd_cov::Estimate;
-use masccd_cov::fits::FitsFrame;
-use serde::Serialize;
+use masccd_cov::{Estimator, geometry::Span};
 
-use crate::arguments::{Cuts, Method, Readout};
+use super::files;
+use crate::arguments::{Cuts, Method, Readout, WithFlag, values};
 use crate::console::Console;
 use crate::failure::Failure;
-use crate::text;
 
 #[derive(Args)]
 #[command(
@@ -32,37 +29,24 @@ pub struct Arguments {
 
     #[command(flatten)]
     method: Method,
-}
 
-#[derive(Serialize)]
-struct Report {
-    file: String,
-    #[serde(flatten)]
-    estimate: Estimate,
-}
+    /// Also estimate the charge per pixel of the active columns, less the serial register's share
+    #[arg(long, help_heading = "Estimator")]
+    dark_current: bool,
 
-impl fmt::Display for Report {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}\n{}", text::one_line(&self.file), self.estimate)
-    }
+    /// The rows for dark current, in place of --rows: leave out those read past the active area.
+    /// Implies --dark-current
+    #[arg(long, value_name = "A:B", value_parser = values::parsed::<Span>)]
+    #[arg(help_heading = "Estimator")]
+    dark_rows: Option<Span>,
 }
 
 pub fn run(arguments: &Arguments, console: &mut Console) -> Result<(), Failure> {
-    arguments.readout.check().map_err(Failure::WrongCall)?;
-    for path in &arguments.files {
-        match estimate(arguments, path) {
-            Ok(estimate) => console.report(&Report { file: text::file_name(path), estimate })?,
-            Err(error) => console.file_failed(path, &error)?,
-        }
-    }
-    Ok(())
-}
-
-fn estimate(arguments: &Arguments, path: &Path) -> masccd_cov::Result<Estimate> {
-    let frame = FitsFrame::open(path)?;
-    let sensor = arguments.readout.sensor(frame.sensor()?)?;
-    let estimator = arguments.cuts.apply(arguments.method.estimator(&sensor));
-    let mut estimate = estimator.estimate(&frame)?;
-    estimate.warnings.extend(frame.notes().iter().map(|note| text::one_line(note)));
-    Ok(estimate)
+    let Arguments { files, readout, cuts, method, dark_current, dark_rows } = arguments;
+    files::report_each(files, readout, console, |frame, sensor| {
+        let estimator = cuts.apply(method.estimator(sensor)).dark_current(*dark_current);
+        let mut estimate = estimator.with(*dark_rows, Estimator::dark_rows).estimate(frame)?;
+        estimate.warnings.extend(files::notes(frame));
+        Ok(estimate)
+    })
 }

@@ -2,6 +2,12 @@
 
 mod demo;
 mod estimate;
+mod files;
+mod histogram;
+mod lag_scan;
+mod mean_charge;
+mod plan;
+mod reproduce;
 mod simulate;
 
 use clap::Subcommand;
@@ -13,16 +19,31 @@ use crate::failure::Failure;
 pub enum Command {
     /// Measure the spurious charge of FITS frames
     Estimate(estimate::Arguments),
+    /// Measure the mean charge per pixel of any region
+    MeanCharge(mean_charge::Arguments),
+    /// Draw covariance against lag, to see whether the charge peak is real
+    LagScan(lag_scan::Arguments),
+    /// Fit the overscan's histogram: a cross-check where single electrons are resolved
+    Histogram(histogram::Arguments),
+    /// Find the pixels or rows that a precision needs, or the precision that they give
+    Plan(plan::Arguments),
     /// Write a simulated frame as a FITS file
     Simulate(simulate::Arguments),
     /// Simulate the paper's frame, measure it, and print the truth beside the result
     Demo(demo::Arguments),
+    /// Simulate and draw the paper's figures, each with its numbers
+    Reproduce(reproduce::Arguments),
 }
 
 impl Command {
     pub fn run(&self, console: &mut Console) -> Result<(), Failure> {
         match self {
             Self::Estimate(arguments) => estimate::run(arguments, console),
+            Self::MeanCharge(arguments) => mean_charge::run(arguments, console),
+            Self::LagScan(arguments) => lag_scan::run(arguments, console),
+            Self::Histogram(arguments) => histogram::run(arguments, console),
+            Self::Plan(arguments) => plan::run(arguments, console),
+            Self::Reproduce(arguments) => reproduce::run(arguments, console),
             Self::Simulate(arguments) => simulate::run(arguments, console),
             Self::Demo(arguments) => demo::run(arguments, console),
         }

@@ -13,7 +13,7 @@ use serde::Serialize;
 use crate::arguments::{Conditions, values};
 use crate::console::Console;
 use crate::failure::Failure;
-use crate::text;
+use crate::{output, text};
 
 const SPURIOUS_CHARGE_CARD: &str = "TRUE_SC";
 const DARK_CURRENT_CARD: &str = "TRUE_DC";
@@ -88,7 +88,7 @@ pub fn run(arguments: &Arguments, console: &mut Console) -> Result<(), Failure> 
             true_dark_current: simulation.true_dark_current(),
         }),
         Err(Error::File { fault: FileFault::Io(ErrorKind::AlreadyExists), .. }) => {
-            console.file_refused(file, "the file exists: choose another name, or give --force")
+            console.file_refused(file, output::EXISTS)
         }
         Err(error) => console.file_failed(file, &error),
     }

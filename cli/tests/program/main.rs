@@ -1,9 +1,14 @@
 //! Runs the built program as a user would.
 
+mod charge;
 mod demo;
 mod errors;
 mod estimate;
+mod histogram;
+mod lag_scan;
+mod plan;
 mod real_frames;
+mod reproduce;
 mod simulate;
 mod support;
 #[cfg(target_os = "linux")]

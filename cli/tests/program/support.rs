@@ -48,6 +48,27 @@ impl Folder {
         std::fs::write(self.path(name), bytes).unwrap();
     }
 
+    /// The texts of a picture, which must be well-formed SVG.
+    pub fn picture_texts(&self, name: &str) -> Vec<String> {
+        let svg = String::from_utf8(self.read(name)).unwrap();
+        let document = roxmltree::Document::parse(&svg).unwrap();
+        assert!(document.root_element().has_tag_name("svg"));
+        let texts = document.descendants().filter(|node| node.has_tag_name("text"));
+        texts.filter_map(|node| Some(node.text()?.trim().to_owned())).collect()
+    }
+
+    /// The rows of a CSV file as objects, in which an empty cell is null.
+    pub fn table(&self, name: &str) -> Vec<Value> {
+        let mut table = csv::Reader::from_path(self.path(name)).unwrap();
+        let header = table.headers().unwrap().clone();
+        let cell = |text: &str| match text {
+            "" => Value::Null,
+            _ => serde_json::from_str(text).unwrap_or_else(|_| text.into()),
+        };
+        let object = |row: csv::StringRecord| header.iter().zip(row.iter().map(cell)).collect();
+        table.records().map(Result::unwrap).map(object).collect()
+    }
+
     /// Puts another card in place of a file's first card with this key.
     pub fn replace_card(&self, name: &str, key: &str, card: &str) {
         let mut bytes = self.read(name);

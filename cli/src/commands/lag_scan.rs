@@ -1,0 +1,103 @@
+//! `lag-scan`: the picture that shows whether a frame's charge peak is real.
+
+use std::fmt;
+use std::path::PathBuf;
+
+use clap::Args;
+use masccd_cov::Measurement;
+use masccd_cov::covariance::LagScan;
+use serde::Serialize;
+
+use super::files::{self, OfFile};
+use crate::arguments::{Cuts, Readout, values};
+use crate::console::Console;
+use crate::failure::Failure;
+use crate::output::{self, Outputs};
+use crate::plot::{self, lag_scan};
+use crate::text;
+
+#[derive(Args)]
+pub struct Arguments {
+    /// A FITS file, plain or Rice-compressed, with one image for each amplifier
+    #[arg(value_name = "FILE")]
+    file: PathBuf,
+
+    /// Draw the scan in this file
+    #[arg(long, value_name = "PLOT.svg", value_parser = values::path_ending("svg"))]
+    out: Option<PathBuf>,
+
+    /// Write its numbers, for the mean and for each pair, in this file
+    #[arg(long, value_name = "TABLE.csv", value_parser = values::path_ending("csv"))]
+    csv: Option<PathBuf>,
+
+    /// Pixels to scan on each side of the charge's lag
+    #[arg(long, value_name = "N", default_value_t = 20, value_parser = values::whole::<usize>)]
+    reach: usize,
+
+    /// Replace those files if they exist
+    #[arg(long)]
+    force: bool,
+
+    #[command(flatten)]
+    readout: Readout,
+
+    #[command(flatten)]
+    cuts: Cuts,
+}
+
+#[derive(Serialize)]
+struct Report {
+    #[serde(flatten)]
+    scan: LagScan,
+    warnings: Vec<String>,
+}
+
+impl fmt::Display for Report {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let scan = &self.scan;
+        writeln!(
+            f,
+            "mean covariance of the pairs, in e⁻²; shared noise or charge adds to these errors"
+        )?;
+        write!(f, "   τ′{:>22}{:>22}{:>22}", "charge phase", "noise phase", "corrected")?;
+        for (at, offset) in scan.offsets.iter().enumerate() {
+            write!(f, "\n{offset:>5}")?;
+            for curves in [&scan.charge_phase, &scan.noise_phase, &scan.corrected] {
+                let mean = curves.mean[at].as_ref().map(Measurement::to_string);
+                write!(f, " {:>21}", mean.as_deref().unwrap_or("no window"))?;
+            }
+        }
+        self.warnings.iter().try_for_each(|warning| write!(f, "\nwarning: {warning}"))
+    }
+}
+
+pub fn run(arguments: &Arguments, console: &mut Console) -> Result<(), Failure> {
+    let Arguments { file, out, csv, reach, force, readout, cuts } = arguments;
+    readout.check().map_err(Failure::WrongCall)?;
+    let outputs = Outputs { inputs: &[file], force: *force };
+    out.iter().chain(csv).try_for_each(|path| outputs.check(path))?;
+
+    let measured = files::measure(file, readout, |frame, sensor| {
+        let scan = cuts.overscan(sensor).lag_scan(frame, *reach)?;
+        Ok(Report { scan, warnings: files::notes(frame) })
+    });
+    let report = match measured {
+        Ok(report) => report,
+        Err(error) => return console.file_failed(file, &error),
+    };
+
+    let mut written = Vec::new();
+    if let Some(path) = out {
+        let charts = [
+            lag_scan::chart("Every pair", &report.scan, true),
+            lag_scan::chart("The means alone", &report.scan, false),
+        ];
+        let title = format!("Lag scan of {}", text::file_name(file));
+        written.push((path, plot::figure(&title, &charts)?));
+    }
+    if let Some(path) = csv {
+        written.push((path, output::csv(lag_scan::rows(&report.scan))?));
+    }
+    outputs.write(&written)?;
+    console.report(&OfFile::new(file, report))
+}

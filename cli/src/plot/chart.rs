@@ -1,0 +1,88 @@
+//! What a panel shows.
+
+use masccd_cov::Measurement;
+use plotters::style::RGBColor;
+
+use super::{Axis, Raster};
+
+/// How a series is drawn.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Mark {
+    Dots,
+    Rings,
+    /// Thousands of small dots, behind all else.
+    Cloud,
+    Line,
+    Dashes,
+    /// Dots on a line.
+    Joined,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Point {
+    pub x: f64,
+    pub y: f64,
+    /// Half the length of its bar.
+    pub error: f64,
+}
+
+/// Points of one colour. One without a label stays out of the legend.
+pub struct Series {
+    pub(super) label: String,
+    pub(super) mark: Mark,
+    pub(super) colour: RGBColor,
+    pub(super) points: Vec<Point>,
+}
+
+impl Series {
+    pub fn new(label: impl Into<String>, mark: Mark, colour: RGBColor) -> Self {
+        Self { label: label.into(), mark, colour, points: Vec::new() }
+    }
+
+    /// Adds (x, y).
+    pub fn points(self, points: impl IntoIterator<Item = (f64, f64)>) -> Self {
+        self.bars(points.into_iter().map(|(x, y)| (x, y, 0.0)))
+    }
+
+    /// Adds (x, y, the error of y).
+    pub fn bars(mut self, points: impl IntoIterator<Item = (f64, f64, f64)>) -> Self {
+        self.points.extend(points.into_iter().map(|(x, y, error)| Point { x, y, error }));
+        self
+    }
+
+    /// Adds values with a bar of one standard error.
+    pub fn measurements(self, points: impl IntoIterator<Item = (f64, Measurement)>) -> Self {
+        self.bars(points.into_iter().map(|(x, y)| (x, y.value, y.standard_error)))
+    }
+
+    /// Adds the outline of bins, each as (from, to, height).
+    pub fn steps(self, bins: impl IntoIterator<Item = (f64, f64, f64)>) -> Self {
+        self.points(bins.into_iter().flat_map(|(from, to, height)| [(from, height), (to, height)]))
+    }
+}
+
+/// One panel of a figure.
+pub struct Chart {
+    pub(super) title: String,
+    pub(super) x: Axis,
+    pub(super) y: Axis,
+    pub(super) series: Vec<Series>,
+    pub(super) raster: Option<Raster>,
+}
+
+impl Chart {
+    pub fn new(title: impl Into<String>, x: Axis, y: Axis) -> Self {
+        Self { title: title.into(), x, y, series: Vec::new(), raster: None }
+    }
+
+    /// Draws a series over those before it.
+    pub fn with(mut self, series: Series) -> Self {
+        self.series.push(series);
+        self
+    }
+
+    /// Fills the axes, whose limits are to be those of the raster's outer edges.
+    pub fn raster(self, raster: Raster) -> Self {
+        Self { raster: Some(raster), ..self }
+    }
+}

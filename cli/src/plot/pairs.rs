@@ -1,0 +1,23 @@
+//! Each pair's covariance against the staircase that spurious charge makes.
+
+use masccd_cov::estimate::PairReport;
+
+use super::{Axis, BLACK, BLUE, Chart, Mark, Series};
+
+/// The axis of the paper's pair index.
+pub fn index_axis() -> Axis {
+    Axis::new("pair index u", "")
+}
+
+/// The corrected covariances with their errors, and `SC·D_u` for a true or a measured SC.
+pub fn chart(title: &str, pairs: &[PairReport], spurious_charge: f64) -> Chart {
+    let indexed = || (1..).map(f64::from).zip(pairs);
+    let measured = indexed().filter_map(|(u, pair)| {
+        let own = pair.spurious_charge?;
+        Some((u, own.value * pair.transfers, own.standard_error * pair.transfers))
+    });
+    let theory = indexed().map(|(u, pair)| (u - 0.5, u + 0.5, spurious_charge * pair.transfers));
+    Chart::new(title, index_axis(), Axis::new("covariance", "e⁻²"))
+        .with(Series::new("measured, ±1 error", Mark::Dots, BLUE).bars(measured))
+        .with(Series::new("theory: SC × transfers", Mark::Line, BLACK).steps(theory))
+}
