@@ -2,6 +2,7 @@
 
 #![warn(missing_docs)]
 
+mod clean;
 pub mod covariance;
 mod error;
 pub mod estimate;

@@ -2,9 +2,8 @@
 //!
 //! A precision is one standard error of the spurious charge, in e⁻ per pixel per transfer.
 
-use crate::Estimator;
 use crate::error::{Error, Result, positive};
-use crate::estimate::{Correction, Sigma, Weighting};
+use crate::estimate::{Correction, Estimator, Sigma, Weighting};
 use crate::geometry::{Pairs, Sensor};
 use crate::model::PixelModel;
 use crate::weights::Weights;
@@ -68,7 +67,7 @@ fn needed(of_one: f64, wanted: f64) -> Result<u64> {
 
 /// The exact precision, from Σ: for unequal read noise, any expected charge and a frame's real windows.
 ///
-/// It is that of white read noise. [`Correction::None`] reaches it.
+/// It is that of white read noise, under [`Correction::None`] unless another is chosen.
 ///
 /// ```
 /// use masccd_cov::{Sensor, model::PixelModel, precision::Plan};
@@ -116,11 +115,7 @@ impl Plan {
     /// [`Error::Setting`] for no pixels; [`Error::Shape`] if the model is not the sensor's;
     /// [`Error::Numerical`] if it has too little noise for Σ to be solved.
     pub fn precision_of_pixels(&self, pixels: u64) -> Result<f64> {
-        let sigma = Sigma::of_one_packet(
-            &self.model,
-            &self.sensor,
-            self.correction == Correction::NoisePhase,
-        )?;
+        let sigma = self.estimator().sigma_of_one_packet(&self.model)?;
         Ok(self.precision(&sigma)? / positive("pixels", pixels as f64)?.sqrt())
     }
 
@@ -138,11 +133,7 @@ impl Plan {
     /// As [`precision_of_pixels`](Self::precision_of_pixels), and [`Error::EmptyWindow`] if the
     /// columns leave no overscan.
     pub fn precision_of_rows(&self, rows: u64, columns: usize) -> Result<f64> {
-        let sigma = Estimator::new(&self.sensor).correction(self.correction).sigma(
-            &self.model,
-            1,
-            columns,
-        )?;
+        let sigma = self.estimator().sigma(&self.model, 1, columns)?;
         Ok(self.precision(&sigma)? / positive("rows", rows as f64)?.sqrt())
     }
 
@@ -152,6 +143,10 @@ impl Plan {
     /// As [`precision_of_rows`](Self::precision_of_rows) and [`paper_pixels`].
     pub fn rows_for(&self, precision: f64, columns: usize) -> Result<u64> {
         needed(self.precision_of_rows(1, columns)?, precision)
+    }
+
+    fn estimator(&self) -> Estimator {
+        Estimator::new(&self.sensor).correction(self.correction)
     }
 
     fn precision(&self, sigma: &Sigma) -> Result<f64> {

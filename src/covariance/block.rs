@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use super::layout::{Lane, Layout, VECTOR};
+use super::layout::{Lane, Layout};
 use crate::error::Result;
 use crate::frame::Frame;
-use crate::simd::vectorized;
+use crate::simd::{VECTOR, fold_lanes, or_zero, vectorized};
 
 /// Rows that are read and centred together. They fit the second-level cache.
 pub(crate) const RUN_ROWS: usize = 16;
@@ -24,8 +24,8 @@ pub(crate) struct Block<'a> {
     centres: Vec<f64>,
     /// The NaN in each row and lane.
     holes: Vec<usize>,
-    /// For each lane, the farthest that a valid pixel lay from its centre.
-    pub largest: Vec<f32>,
+    /// For each row and lane, the farthest that a valid pixel lay from its centre when it was loaded.
+    largest: Vec<f32>,
     raw: Vec<f64>,
 }
 
@@ -57,6 +57,33 @@ impl<'a> Block<'a> {
         &self.holes[row * self.layout.lanes.len()..][..self.layout.lanes.len()]
     }
 
+    pub fn valid(&self, row: usize, lane: usize) -> usize {
+        self.layout.lanes[lane].window.len() - self.holes(row)[lane]
+    }
+
+    pub fn largest(&self, row: usize) -> &[f32] {
+        &self.largest[row * self.layout.lanes.len()..][..self.layout.lanes.len()]
+    }
+
+    /// The rows that have a valid pixel.
+    pub fn live_rows(&self) -> Vec<usize> {
+        let lanes = self.layout.lanes.len();
+        (0..self.rows).filter(|&row| (0..lanes).any(|lane| self.valid(row, lane) > 0)).collect()
+    }
+
+    /// Leaves out pixels, counted from the start of the lane's window. Returns how many were valid.
+    pub fn mask(&mut self, row: usize, lane: usize, pixels: Range<usize>) -> usize {
+        let pixels = &mut self.lane_mut(row, lane)[pixels];
+        let masked = pixels.iter().filter(|pixel| !pixel.is_nan()).count();
+        pixels.fill(f32::NAN);
+        self.holes[row * self.layout.lanes.len() + lane] += masked;
+        masked
+    }
+
+    pub fn mask_lane(&mut self, row: usize, lane: usize) -> usize {
+        self.mask(row, lane, 0..self.layout.lanes[lane].window.len())
+    }
+
     /// The electrons taken off each lane of a row.
     pub fn centres(&self, row: usize) -> &[f64] {
         &self.centres[row / RUN_ROWS * self.layout.lanes.len()..][..self.layout.lanes.len()]
@@ -73,7 +100,7 @@ impl<'a> Block<'a> {
         }
         self.centres = vec![0.0; self.rows.div_ceil(RUN_ROWS) * lanes];
         self.holes = vec![0; self.rows * lanes];
-        self.largest = vec![0.0; lanes];
+        self.largest = vec![0.0; self.rows * lanes];
         let widest = layout.lanes.iter().map(|lane| lane.window.len()).max().unwrap_or(0);
         let mut raw = std::mem::take(&mut self.raw);
         raw.resize(RUN_ROWS * widest, 0.0);
@@ -103,30 +130,40 @@ impl<'a> Block<'a> {
         for (row, raw) in (run * RUN_ROWS..).zip(raw.chunks_exact(lane.window.len())) {
             let (holes, largest) = scale.convert(raw, self.lane_mut(row, index));
             self.holes[row * layout.lanes.len() + index] = holes;
-            self.largest[index] = self.largest[index].max(largest);
+            self.largest[row * layout.lanes.len() + index] = largest;
         }
     }
 
     /// Gives all rows of each lane one centre, their mean.
     pub fn centre_on_means(&mut self) {
-        let lanes = self.layout.lanes.len();
-        for lane in 0..lanes {
-            let (mut count, mut sum) = (0.0, 0.0);
-            for row in 0..self.rows {
-                let valid = (self.lane(row, lane).len() - self.holes(row)[lane]) as f64;
-                let pixels = self.lane(row, lane).iter().filter(|value| !value.is_nan());
-                sum += pixels.map(|&value| f64::from(value)).sum::<f64>();
-                sum += valid * self.centres(row)[lane];
-                count += valid;
-            }
-            let mean = sum / f64::max(count, 1.0);
-            for row in 0..self.rows {
-                let step = (self.centres(row)[lane] - mean) as f32;
-                let step = step.clamp(-LARGEST, LARGEST);
-                self.lane_mut(row, lane).iter_mut().for_each(|value| *value += step);
-            }
-            self.centres.iter_mut().skip(lane).step_by(lanes).for_each(|centre| *centre = mean);
-        }
+        let layout = self.layout;
+        vectorized(
+            #[inline(always)]
+            || {
+                for (index, lane) in layout.lanes.iter().enumerate() {
+                    let (mut count, mut sum) = (0.0, 0.0);
+                    for row in 0..self.rows {
+                        let (pixels, valid) =
+                            (&self.row(row)[lane.padded()], self.valid(row, index) as f64);
+                        let sums = fold_lanes(pixels, pixels, |sum, pixel, _| sum + or_zero(pixel));
+                        sum +=
+                            f64::from(sums.iter().sum::<f32>()) + valid * self.centres(row)[index];
+                        count += valid;
+                    }
+                    let mean = sum / f64::max(count, 1.0);
+                    for row in 0..self.rows {
+                        let step =
+                            ((self.centres(row)[index] - mean) as f32).clamp(-LARGEST, LARGEST);
+                        self.lane_mut(row, index).iter_mut().for_each(|value| *value += step);
+                    }
+                    self.centres
+                        .iter_mut()
+                        .skip(index)
+                        .step_by(layout.lanes.len())
+                        .for_each(|centre| *centre = mean);
+                }
+            },
+        );
     }
 }
 

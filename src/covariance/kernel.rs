@@ -2,8 +2,8 @@
 
 use pulp::{Simd, WithSimd};
 
-use super::layout::{Layout, Term, VECTOR};
-use crate::simd::ARCH;
+use super::layout::{Layout, Term};
+use crate::simd::{ARCH, VECTOR};
 
 /// Dot products that share their right-hand run, which is then loaded once for all of them.
 #[derive(Debug, Clone)]

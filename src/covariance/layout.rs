@@ -3,9 +3,7 @@
 use std::ops::Range;
 
 use crate::geometry::{Amplifier, MAX_COLUMNS, Pair, Pairs, Sensor, overlap};
-
-/// The floats in the widest vector. So many zeros follow each lane, and loops may overrun into them.
-pub(crate) const VECTOR: usize = 16;
+use crate::simd::VECTOR;
 
 /// One amplifier's window, and its place in a working row.
 #[derive(Debug, Clone)]
@@ -18,6 +16,11 @@ pub(crate) struct Lane {
 }
 
 impl Lane {
+    /// Its slots, rounded up to whole vectors.
+    pub fn padded(&self) -> Range<usize> {
+        self.slots.start..self.slots.end.next_multiple_of(VECTOR)
+    }
+
     pub fn slot(&self, column: usize) -> usize {
         self.slots.start + (column - self.window.start)
     }
@@ -37,7 +40,8 @@ impl Term {
     }
 }
 
-/// A working row: one lane for each amplifier that is not excluded, in stage order.
+/// A working row: one lane for each amplifier that is not excluded, in stage order. A vector
+/// of zeros lies on each side of every lane, and loops may overrun into it.
 #[derive(Debug, Clone)]
 pub(crate) struct Layout {
     pub lanes: Vec<Lane>,
@@ -98,6 +102,13 @@ impl Layout {
     pub fn packets(&self, term: Term) -> Range<isize> {
         let (columns, delay) = (self.columns(term), self.delay(term.x));
         columns.start as isize - delay..columns.end as isize - delay
+    }
+
+    /// A working row that is 0 but for one lane's padded slots.
+    pub fn row_with(&self, lane: usize, values: &[f32]) -> Vec<f32> {
+        let mut row = vec![0.0; self.length];
+        row[self.lanes[lane].padded()].copy_from_slice(values);
+        row
     }
 
     /// A working row that is 1 inside the windows.

@@ -21,7 +21,7 @@ pub(crate) use block::Block;
 pub use fold::BLOCK_ROWS;
 pub(crate) use fold::{Grid, fold_blocks};
 pub use lag::{Covariance, Lag};
-pub(crate) use layout::{Layout, Term};
+pub(crate) use layout::{Lane, Layout, Term};
 pub(crate) use moments::Moments;
 pub use region::Region;
 pub use scan::{Curves, LagScan};

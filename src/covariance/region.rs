@@ -138,6 +138,10 @@ impl Region {
         &self.sensor
     }
 
+    pub(crate) fn is_overscan(&self) -> bool {
+        self.area == Area::Overscan
+    }
+
     pub(crate) fn row_span(&self) -> Span {
         self.rows
     }

@@ -14,12 +14,36 @@ pub enum Doubt {
     /// The amplifier at `stage`, in `image`, is constant or has no valid pixels, and was left out.
     #[non_exhaustive]
     DeadAmplifier { stage: Stage, image: Image },
-    /// The frame ends before the window of `stage`, in `image`, begins.
+    /// The amplifier at `stage`, in `image`, was far noisier or quieter than the rest in so many
+    /// `rows`, and was left out of them.
+    #[non_exhaustive]
+    WildAmplifier { stage: Stage, image: Image, rows: u64 },
+    /// The window of `stage`, in `image`, is empty, or under the 6 columns that cleaning takes.
     #[non_exhaustive]
     NoWindow { stage: Stage, image: Image },
     /// So many `pixels` were not finite, blank, saturated, masked or in rows of zeros.
     #[non_exhaustive]
     InvalidPixels { pixels: u64 },
+    /// So many `pixels` of tracks and glitches were left out, whole `rows` among them.
+    #[non_exhaustive]
+    OutliersRemoved { pixels: u64, rows: u64 },
+    /// The estimator kept pixels that are too large for noise and spurious charge.
+    OutliersKept,
+    /// The estimator finds covariance beside the charge peak too, so shared noise biases it.
+    CorrelatedNoise,
+    /// The amplifiers share noise at the same instant, which the model's error does not allow for.
+    CommonNoise,
+    /// So many `rows` hold more lines than their width lets the cleaning remove.
+    #[non_exhaustive]
+    TooManyLines { rows: u64 },
+    /// The pairs do not show one common charge. `culprit` is the amplifier that spoils it, if one does.
+    #[non_exhaustive]
+    PairsDisagree { chi_square: f64, degrees_of_freedom: u64, culprit: Option<(Stage, Image)> },
+    /// The charge differs between blocks of rows, so the value is their mean.
+    ChangesWithRow,
+    /// The charge is negative by this `significance`, in standard errors.
+    #[non_exhaustive]
+    NegativeCharge { significance: f64 },
     /// Empirical weights could not be fitted to these `rows`; they take more than `needed`.
     #[non_exhaustive]
     NoEmpiricalWeights { rows: u64, needed: u64 },
@@ -38,9 +62,44 @@ impl fmt::Display for Doubt {
                 f,
                 "image {image} (stage {stage}) is dead, being constant or without valid pixels, and was left out"
             ),
+            Self::WildAmplifier { stage, image, rows } => write!(
+                f,
+                "image {image} (stage {stage}) is over five times noisier or quieter than the rest in {rows} rows, and was left out of them: check its gain, or exclude it"
+            ),
+            Self::OutliersRemoved { pixels, rows } => write!(
+                f,
+                "{pixels} pixels were left out as tracks or glitches, {rows} whole rows among them"
+            ),
+            Self::OutliersKept => f.write_str(
+                "some pixels are far too large for noise and spurious charge, and this estimator keeps them: tracks make the value too large; use the correction auto",
+            ),
+            Self::CorrelatedNoise => f.write_str(
+                "the amplifiers share correlated noise that this estimator does not remove, so the value is biased: use the correction auto, and look at the lag scan",
+            ),
+            Self::CommonNoise => f.write_str(
+                "the amplifiers share correlated noise at the same instant, so this estimator's error is too small: use the correction auto",
+            ),
+            Self::TooManyLines { rows } => write!(
+                f,
+                "{rows} rows hold more spectral lines than could be removed, so the value may be biased: read a wider overscan, and look at the lag scan"
+            ),
+            Self::PairsDisagree { chi_square, degrees_of_freedom, culprit } => {
+                write!(f, "the pairs do not show one common charge (χ² = {chi_square:.0} for {degrees_of_freedom} degrees of freedom): ")?;
+                match culprit {
+                    Some((stage, image)) => write!(f, "image {image} (stage {stage}) spoils it; check its gain and stage, or exclude it"),
+                    None => f.write_str("check the cabling order, the spacing and the gains, and look at the lag scan"),
+                }
+            }
+            Self::ChangesWithRow => f.write_str(
+                "the charge changes with the row, and the value is its mean: choose rows that are alike (those read beyond the active area hold no dark charge; see the dark rows)",
+            ),
+            Self::NegativeCharge { significance } => write!(
+                f,
+                "the charge is negative by {significance:.1} standard errors, which only shared noise or an inverted amplifier can make: look at the lag scan"
+            ),
             Self::NoWindow { stage, image } => write!(
                 f,
-                "image {image} (stage {stage}) has no columns in the chosen region, and was left out: check the geometry and the cut on the columns"
+                "image {image} (stage {stage}) has too few columns in the chosen region, and was left out: check the geometry and the cut on the columns"
             ),
             Self::InvalidPixels { pixels } => write!(
                 f,

@@ -147,7 +147,8 @@ impl Estimator {
         summary::mean_charge(settings, (&totals, &layout))
     }
 
-    /// Σ for the overscan of a frame of this size, with no pixels at all.
+    /// Σ for the overscan of a frame of this size, with no pixels at all. It is that of white read
+    /// noise; under [`Correction::Auto`] it is good to about 2 % in the error.
     ///
     /// # Errors
     /// [`Error::Shape`] if the model has other amplifiers than the sensor; [`Error::EmptyWindow`]
@@ -155,6 +156,10 @@ impl Estimator {
     pub fn sigma(&self, model: &PixelModel, rows: usize, columns: usize) -> Result<Sigma> {
         let region = self.region();
         let (layout, rows) = (region.layout_for(columns)?, region.chosen_rows(rows)?.len());
-        Sigma::new(model, &layout, rows, self.settings.measures_noise_phase())
+        Sigma::of_frame(model, &self.settings, &layout, rows)
+    }
+
+    pub(crate) fn sigma_of_one_packet(&self, model: &PixelModel) -> Result<Sigma> {
+        Sigma::of_one_packet(model, &self.settings)
     }
 }

@@ -4,59 +4,21 @@ use std::ops::Range;
 
 use ndarray::{Axis, s};
 
+use super::probe::Probe;
+use super::region_sums::{LaneSums, RegionSums};
 use super::scatter::{Scatter, residuals};
 use super::settings::Settings;
-use crate::covariance::{Block, Layout, Moments, Region, RowProducts, Tally, fold_blocks};
+use super::trend::Trend;
+use crate::clean::{CleanedLane, Cleaner, MIN_ROWS, Recipe};
+use crate::covariance::{
+    BLOCK_ROWS, Block, Layout, Moments, Region, RowProducts, Tally, fold_blocks,
+};
 use crate::error::{Error, Result};
 use crate::frame::Frame;
 use crate::geometry::overlap;
 
-/// The pixels of one amplifier's window.
-#[derive(Debug, Clone, Copy, PartialEq, Default)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(super) struct LaneSums {
-    pub moments: Moments,
-    pub invalid: u64,
-}
-
-/// All that is kept of one region.
-#[derive(Debug, Clone, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(super) struct RegionSums {
-    pub rows: u64,
-    pub lanes: Vec<LaneSums>,
-    pub charge_phase: Vec<Moments>,
-    /// Empty unless the correction needs it.
-    pub noise_phase: Vec<Moments>,
-    pub scatter: Option<Scatter>,
-}
-
-impl RegionSums {
-    pub fn zeros(settings: &Settings) -> Self {
-        let (lanes, pairs) = (settings.sensor.used().len(), settings.sensor.pairs().len());
-        let moments = |count| vec![Moments::default(); count];
-        Self {
-            rows: 0,
-            lanes: vec![LaneSums::default(); lanes],
-            charge_phase: moments(pairs),
-            noise_phase: moments(if settings.measures_noise_phase() { pairs } else { 0 }),
-            scatter: settings.measures_scatter().then(|| Scatter::zeros(pairs)),
-        }
-    }
-
-    pub fn merge(&mut self, other: &Self) {
-        self.rows = self.rows.saturating_add(other.rows);
-        for (mine, theirs) in self.lanes.iter_mut().zip(&other.lanes) {
-            mine.moments.merge(theirs.moments);
-            mine.invalid = mine.invalid.saturating_add(theirs.invalid);
-        }
-        Moments::merge_all(&mut self.charge_phase, &other.charge_phase);
-        Moments::merge_all(&mut self.noise_phase, &other.noise_phase);
-        if let (Some(mine), Some(theirs)) = (&mut self.scatter, &other.scatter) {
-            mine.merge(theirs);
-        }
-    }
-}
+/// The rows from one block that is probed for correlated noise to the next.
+const PROBE_EVERY: usize = 32 * BLOCK_ROWS;
 
 /// Measures what `part`, whose rows start at `first_row` of their frame, holds of a region.
 pub(super) fn measure_region(
@@ -68,16 +30,96 @@ pub(super) fn measure_region(
     let layout = region.layout(part.extent())?;
     let end = (first_row.checked_add(part.extent().rows))
         .ok_or_else(|| Error::setting("first_row", "is too large"))?;
-    let rows = overlap(&region.row_span().within(end), &(first_row..end));
-    let blocks =
-        settings.grid().blocks(rows).map(|rows| rows.start - first_row..rows.end - first_row);
-    let paper = Paper::new(settings, &layout);
+    let chosen = region.row_span().within(end);
+    let blocks = settings.grid().blocks(overlap(&chosen, &(first_row..end)));
+    let method = match settings.recipe() {
+        Some(recipe) => {
+            Method::Cleaning(Box::new(Cleaner::new(&layout, recipe, region.is_overscan())), recipe)
+        }
+        None => Method::Paper(Paper::new(settings, &layout)),
+    };
+    let measure = |rows: Range<usize>, block: &mut Block<'_>| {
+        let probed = (rows.start - chosen.start) % PROBE_EVERY == 0;
+        let rows = rows.start - first_row..rows.end - first_row;
+        let mut sums = match &method {
+            Method::Paper(paper) => paper.measure(part, rows.clone(), block)?,
+            Method::Cleaning(cleaner, recipe) => {
+                clean(settings, cleaner, *recipe, part, rows.clone(), block)?
+            }
+        };
+        let variances: Vec<_> =
+            sums.lanes.iter().map(|lane| lane.moments.living_variance()).collect();
+        sums.trend = Trend::of_block(&variances, &sums.charge_phase, &sums.responses);
+        if probed && settings.recipe() != Some(Recipe::Full) {
+            block.load(part, rows)?;
+            block.centre_on_means();
+
+            sums.unremoved =
+                Probe::new(&layout, settings.measures_noise_phase()).look(block, &variances);
+        }
+        Ok(sums)
+    };
     let mut sums = RegionSums::zeros(settings);
     let pairs = sums.charge_phase.len();
     let bytes = pairs * if settings.measures_scatter() { 4 * pairs } else { 64 };
-    let measure = |rows, block: &mut Block<'_>| paper.measure(part, rows, block);
     fold_blocks(&layout, blocks, bytes, measure, |block| sums.merge(&block))?;
     Ok(sums)
+}
+
+enum Method<'a> {
+    Paper(Paper<'a>),
+    Cleaning(Box<Cleaner<'a>>, Recipe),
+}
+
+fn clean(
+    settings: &Settings,
+    cleaner: &Cleaner<'_>,
+    recipe: Recipe,
+    frame: &dyn Frame,
+    rows: Range<usize>,
+    block: &mut Block<'_>,
+) -> Result<RegionSums> {
+    if rows.len() < MIN_ROWS {
+        return Ok(RegionSums::zeros(settings));
+    }
+    block.load(frame, rows)?;
+    let mut largest = vec![0.0; block.layout.lanes.len()];
+    if recipe != Recipe::Full {
+        note_largest(block, &mut largest);
+    }
+    let cleaned = cleaner.clean(block);
+    let lane = |(lane, largest): (CleanedLane, f64)| LaneSums {
+        moments: Moments { count: lane.pixels, product: lane.power, ..Moments::default() },
+        invalid: lane.invalid,
+        largest,
+        freedom: lane.freedom,
+        working_squares: lane.working_variance * lane.pixels,
+        findings: lane.findings,
+    };
+    let RowProducts { sums, counts } = &cleaned.by_row;
+    let pair = |(product, &count)| Moments { count, product, ..Moments::default() };
+    // The column means make rows depend on each other as much as one more mean would.
+    let means = if recipe == Recipe::Full { 2 } else { 1 };
+    Ok(RegionSums {
+        rows: block.live_rows().len() as u64,
+        lanes: cleaned.lanes.into_iter().zip(largest).map(lane).collect(),
+        charge_phase: cleaned.sums.into_iter().zip(&cleaned.counts).map(pair).collect(),
+        noise_phase: Vec::new(),
+        responses: cleaned.responses,
+        scatter: Some(Scatter::of_block(residuals(sums.view(), counts.view()).view(), means)),
+        findings: cleaned.findings,
+        unremoved: Default::default(),
+        trend: Trend::default(),
+    })
+}
+
+fn note_largest(block: &Block<'_>, largest: &mut [f64]) {
+    for row in 0..block.rows {
+        largest
+            .iter_mut()
+            .zip(block.largest(row))
+            .for_each(|(all, &one)| *all = all.max(one.into()));
+    }
 }
 
 /// The paper's estimators, which take the pixels as they are.
@@ -106,24 +148,41 @@ impl<'a> Paper<'a> {
         rows: Range<usize>,
         block: &mut Block<'_>,
     ) -> Result<RegionSums> {
+        let mut largest = vec![0.0; self.lanes];
         let (mut moments, scatter) = if self.settings.measures_scatter() {
             let mut moments = vec![Moments::default(); self.tally.terms.len()];
             let mut by_row = RowProducts::zeros(rows.len(), moments.len());
             block.load(frame, rows.clone())?;
+            note_largest(block, &mut largest);
             block.centre_on_means();
             self.tally.add(block, &mut moments, Some(&mut by_row));
             (moments, Some(self.scatter(&by_row)))
         } else {
-            (self.tally.stream(frame, rows.clone(), block, |_| ())?, None)
+            (
+                self.tally
+                    .stream(frame, rows.clone(), block, |run| note_largest(run, &mut largest))?,
+                None,
+            )
         };
         let noise_phase = moments.split_off(self.lanes + self.pairs);
         let charge_phase = moments.split_off(self.lanes);
-        let lane = |(moments, &width): (Moments, &f64)| LaneSums {
-            moments,
-            invalid: (width * rows.len() as f64 - moments.count) as u64,
+        let lane = |lane: usize| LaneSums {
+            moments: moments[lane],
+            invalid: (self.tally.widths[lane] * rows.len() as f64 - moments[lane].count) as u64,
+            largest: largest[lane],
+            ..LaneSums::default()
         };
-        let lanes = moments.into_iter().zip(&self.tally.widths).map(lane).collect();
-        Ok(RegionSums { rows: rows.len() as u64, lanes, charge_phase, noise_phase, scatter })
+        Ok(RegionSums {
+            rows: rows.len() as u64,
+            lanes: (0..self.lanes).map(lane).collect(),
+            charge_phase,
+            noise_phase,
+            responses: Vec::new(),
+            scatter,
+            findings: Default::default(),
+            unremoved: Default::default(),
+            trend: Trend::default(),
+        })
     }
 
     fn scatter(&self, by_row: &RowProducts) -> Scatter {

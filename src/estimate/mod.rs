@@ -3,11 +3,15 @@
 //! An [`Estimator`] holds the settings. Measuring a frame gives [`Sums`], which are small and
 //! can be joined; solving them gives an [`Estimate`].
 
+mod agreement;
+mod chance;
 mod doubt;
 mod estimator;
 mod feed;
 mod measure;
 mod options;
+mod probe;
+mod region_sums;
 mod report;
 mod scatter;
 mod settings;
@@ -17,7 +21,9 @@ mod summary;
 mod sums;
 mod text;
 mod totals;
+mod trend;
 
+pub use crate::clean::Line;
 pub use doubt::Doubt;
 pub use estimator::Estimator;
 pub use feed::Feed;

@@ -2,6 +2,7 @@
 
 use super::doubt::Doubt;
 use super::options::{Correction, Weighting};
+use crate::clean::Line;
 use crate::geometry::{Image, Stage};
 use crate::measurement::Measurement;
 
@@ -59,7 +60,8 @@ pub struct PairReport {
     pub j: Stage,
     /// The products in charge phase.
     pub count: u64,
-    /// Their covariance, in e⁻², before any noise phase is subtracted; `None` without two products.
+    /// Their covariance in e⁻², or `None` without two products. No noise phase is subtracted from
+    /// it; after cleaning it is scaled up by what that took of the charge.
     pub covariance: Option<f64>,
     /// The covariance in noise phase, in e⁻², where it was measured.
     pub noise_phase: Option<f64>,
@@ -88,6 +90,8 @@ pub struct AmplifierReport {
     pub pixels: u64,
     /// The pixels that were not measurements.
     pub invalid: u64,
+    /// The valid pixels that [`Correction::Auto`] left out: tracks, glitches and wild rows.
+    pub outliers: u64,
 }
 
 /// Whether an amplifier was used, and if not, why.
@@ -102,7 +106,9 @@ pub enum Status {
     Excluded,
     /// It is constant, or has no valid pixels.
     Dead,
-    /// Its window lies outside the frame or the chosen columns.
+    /// It is over five times noisier, or quieter, than the rest. Only [`Correction::Auto`] tells.
+    Wild,
+    /// Its window lies outside the frame or the chosen columns, or is too narrow to clean.
     Outside,
 }
 
@@ -113,6 +119,18 @@ pub enum Status {
 pub struct Diagnostics {
     /// The height of the charge peak in standard errors.
     pub significance: f64,
+    /// χ² of the pairs against one common charge, allowing 2 % for errors of gain; `None` for one pair.
+    pub chi_square: Option<f64>,
+    /// Its degrees of freedom.
+    pub degrees_of_freedom: u64,
+    /// The chance of a larger χ² on a clean frame.
+    pub probability: Option<f64>,
+    /// The rows that were left out in all amplifiers, for a track in or beside them.
+    pub rows_removed: u64,
+    /// The rows from which noise that the amplifiers share at the same instant was subtracted.
+    pub rows_decorrelated: u64,
+    /// The spectral lines that were removed.
+    pub lines: Vec<Line>,
     /// Every reason to look twice. Empty for a clean frame.
     pub doubts: Vec<Doubt>,
 }

@@ -1,7 +1,8 @@
 //! What an estimator was told, which its sums carry along.
 
 use super::options::{Correction, Weighting};
-use crate::covariance::{Grid, Region};
+use crate::clean::{Filter, MIN_COLUMNS, Recipe};
+use crate::covariance::{Grid, Lane, Region};
 use crate::geometry::{Sensor, Span};
 
 #[derive(Debug, Clone, PartialEq)]
@@ -36,7 +37,28 @@ impl Settings {
     }
 
     pub fn measures_scatter(&self) -> bool {
-        self.weights == Weighting::Empirical
+        self.weights == Weighting::Empirical || self.recipe().is_some()
+    }
+
+    /// How blocks are cleaned, if they are.
+    pub fn recipe(&self) -> Option<Recipe> {
+        match self.correction {
+            Correction::Auto => Some(Recipe::Full),
+            Correction::Decorrelate => Some(Recipe::MixingOnly),
+            Correction::None | Correction::NoisePhase => None,
+        }
+    }
+
+    pub fn too_narrow(&self, lane: &Lane) -> bool {
+        lane.window.len() < if self.recipe() == Some(Recipe::Full) { MIN_COLUMNS } else { 1 }
+    }
+
+    /// By how much the cleaning raises the variance of a covariance.
+    pub fn noise_gain(&self) -> f64 {
+        match self.recipe() {
+            Some(Recipe::Full) => Filter::for_spacing(self.sensor.spacing()).noise_gain(),
+            _ => 1.0,
+        }
     }
 
     /// The first setting in which two differ.

@@ -4,9 +4,10 @@ use std::ops::Range;
 
 use ndarray::{Array1, Array2};
 
+use super::settings::Settings;
 use crate::covariance::{Layout, Term};
 use crate::error::{Error, Result};
-use crate::geometry::{Pair, Sensor, overlap};
+use crate::geometry::{Pair, overlap};
 use crate::model::PixelModel;
 
 /// How the covariances of a whole frame scatter: what weights are made from.
@@ -23,37 +24,30 @@ pub struct Sigma {
 }
 
 impl Sigma {
-    pub(super) fn new(
+    pub(super) fn of_frame(
         model: &PixelModel,
+        settings: &Settings,
         layout: &Layout,
         rows: usize,
-        noise_phase: bool,
     ) -> Result<Self> {
-        Self::of_samples(model, layout, noise_phase, |term| {
+        Self::of_samples(model, settings, layout, |term| {
             Sample::new(layout, term, layout.columns(term).len() as f64 * rows as f64)
         })
     }
 
     /// As if every pair had one and the same packet in each phase.
-    pub(crate) fn of_one_packet(
-        model: &PixelModel,
-        sensor: &Sensor,
-        noise_phase: bool,
-    ) -> Result<Self> {
-        let layout = Layout::new(sensor, |_| 0..0);
-        Self::of_samples(model, &layout, noise_phase, |term| Sample {
-            term,
-            packets: 0..1,
-            rows: 1.0,
-        })
+    pub(super) fn of_one_packet(model: &PixelModel, settings: &Settings) -> Result<Self> {
+        let layout = Layout::new(&settings.sensor, |_| 0..0);
+        Self::of_samples(model, settings, &layout, |term| Sample { term, packets: 0..1, rows: 1.0 })
     }
 
     fn of_samples(
         model: &PixelModel,
+        settings: &Settings,
         layout: &Layout,
-        noise_phase: bool,
         sample: impl Fn(Term) -> Sample,
     ) -> Result<Self> {
+        let noise_phase = settings.measures_noise_phase();
         let (stages, lanes) = (model.charge().len(), layout.lanes.len());
         if stages != lanes {
             return Err(Error::Shape(format!(
@@ -72,7 +66,7 @@ impl Sigma {
         Ok(Self {
             pairs: terms.iter().map(|&term| layout.pair(term)).collect(),
             distances: terms.iter().map(|term| layout.transfers(term.x)).collect(),
-            matrix: frame_sigma(model, &charge, &noise),
+            matrix: frame_sigma(model, &charge, &noise) * settings.noise_gain(),
         })
     }
 }
@@ -98,8 +92,8 @@ impl Sample {
         Self { term, rows: count / packets.len() as f64, packets }
     }
 
-    /// `n_uv/(n_u·n_v)`. Left-out pixels are taken to be the same ones in both, which can only
-    /// make the error larger.
+    /// `n_uv/(n_u·n_v)`. Left-out pixels are taken to be the same ones in both, which errs
+    /// towards a larger error.
     fn share(&self, other: &Self) -> f64 {
         let both = overlap(&self.packets, &other.packets).len() as f64;
         both / (self.packets.len() as f64 * other.packets.len() as f64 * self.rows.max(other.rows))

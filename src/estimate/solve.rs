@@ -3,10 +3,12 @@
 use ndarray::{Array1, Array2};
 
 use super::doubt::Doubt;
-use super::options::{Correction, Weighting};
+use super::options::Weighting;
 use super::scatter::Scatter;
+use super::settings::Settings;
 use super::sigma::{Sample, frame_sigma, no_noise_phase};
 use super::totals::Totals;
+use crate::clean::MIN_ROWS;
 use crate::covariance::Layout;
 use crate::error::{Error, Result};
 use crate::measurement::Measurement;
@@ -15,6 +17,9 @@ use crate::weights::Weights;
 
 /// The least part of a pixel's variance that Σ takes for read noise.
 const NOISE_FLOOR: f64 = 1e-3;
+/// The same where Σ gives only the weights. With much charge the read noise is a small difference,
+/// and weights that follow its error cost more than they gain.
+const CLEANED_NOISE_FLOOR: f64 = 0.1;
 
 /// Below so many degrees of freedom, an error from the scatter is itself uncertain by over 16 %.
 const TRUSTED_FREEDOM: f64 = 18.0;
@@ -31,6 +36,7 @@ pub(super) enum Quantity {
 
 /// The pairs that can be used, and what is known of each.
 pub(super) struct System<'a> {
+    pub settings: &'a Settings,
     pub totals: &'a Totals,
     pub layout: &'a Layout,
     /// Their places in u order.
@@ -40,8 +46,8 @@ pub(super) struct System<'a> {
     pub distances: Array1<f64>,
     /// Each covariance's response to spurious charge.
     pub transfers: Array1<f64>,
-    /// Each lane's pixel variance; 0 for a dead one.
-    pub variances: Vec<f64>,
+    /// Each lane's working variance; 0 for one that is left out.
+    variances: Vec<f64>,
     /// Each lane's mean charge, by simple weights.
     pub charges: Vec<f64>,
     charge_phase: Vec<Sample>,
@@ -60,9 +66,9 @@ pub(super) struct Solution {
 
 impl<'a> System<'a> {
     pub fn new(
+        settings: &'a Settings,
         totals: &'a Totals,
         layout: &'a Layout,
-        correction: Correction,
         quantity: Quantity,
     ) -> Result<Self> {
         let terms = layout.charge_terms();
@@ -70,18 +76,18 @@ impl<'a> System<'a> {
         let (mut charge_phase, mut noise_phase) = (Vec::new(), Vec::new());
         for (u, (pair, &term)) in totals.pairs.iter().zip(&terms).enumerate() {
             let Some(mut covariance) = pair.charge_phase.covariance() else { continue };
-            if correction == Correction::NoisePhase {
+            if settings.measures_noise_phase() {
                 let Some(noise) = pair.noise_phase.covariance() else { continue };
                 covariance -= noise;
-                noise_phase.push(Sample::new(layout, term.mirrored(), pair.noise_phase.count));
+                noise_phase.push(Sample::new(layout, term.mirrored(), pair.noise_phase.effective));
             }
-            charge_phase.push(Sample::new(layout, term, pair.charge_phase.count));
+            charge_phase.push(Sample::new(layout, term, pair.charge_phase.effective));
             transfers.push(pair.serial / pair.charge_phase.divisor);
             covariances.push(covariance);
             used.push(u);
         }
         if used.is_empty() {
-            return Err(why_no_pairs(totals, layout));
+            return Err(why_no_pairs(settings, totals, layout));
         }
         let transfers = Array1::from(transfers);
         let (covariances, distances) = match quantity {
@@ -98,9 +104,9 @@ impl<'a> System<'a> {
         let charges = (layout.lanes.iter())
             .map(|lane| uniform + spurious * lane.amplifier.transfers() as f64)
             .collect();
-        let variances =
-            totals.lanes.iter().map(|lane| lane.squares.covariance().unwrap_or(0.0)).collect();
+        let variances = totals.lanes.iter().map(|lane| lane.working_variance).collect();
         Ok(Self {
+            settings,
             totals,
             layout,
             used,
@@ -116,20 +122,25 @@ impl<'a> System<'a> {
 
     pub fn model_sigma(&self, noise_floor: f64) -> Array2<f64> {
         let model = PixelModel::fitted(&self.variances, &self.charges, noise_floor);
-        frame_sigma(&model, &self.charge_phase, &self.noise_phase)
+        frame_sigma(&model, &self.charge_phase, &self.noise_phase) * self.settings.noise_gain()
     }
 
-    /// Σ as the scatter between rows shows it.
-    pub fn empirical_sigma(&self, scatter: &Scatter) -> Array2<f64> {
+    /// An element of Σ as the scatter between rows shows it.
+    pub fn empirical(&self, scatter: &Scatter, u: usize, v: usize) -> f64 {
         let divisor = |at: usize| self.totals.pairs[self.used[at]].charge_phase.divisor;
+        scatter.get(self.used[u], self.used[v]) / (divisor(u) * divisor(v))
+    }
+
+    fn empirical_sigma(&self, scatter: &Scatter) -> Array2<f64> {
         Array2::from_shape_fn((self.used.len(), self.used.len()), |(u, v)| {
-            scatter.get(self.used[u], self.used[v]) / (divisor(u) * divisor(v))
+            self.empirical(scatter, u, v)
         })
     }
 
     pub fn solve(&self, weighting: Weighting) -> Result<Solution> {
-        let mut doubts = Vec::new();
-        let scatter = self.totals.scatter.as_ref().filter(|_| weighting == Weighting::Empirical);
+        let (mut doubts, cleaned) = (Vec::new(), self.settings.recipe().is_some());
+        let scatter =
+            self.totals.scatter.as_ref().filter(|_| cleaned || weighting == Weighting::Empirical);
         if weighting == Weighting::Empirical {
             let scatter = scatter.ok_or_else(|| {
                 Error::setting(
@@ -146,7 +157,7 @@ impl<'a> System<'a> {
                 }),
             }
         }
-        let sigma = self.model_sigma(NOISE_FLOOR);
+        let sigma = self.model_sigma(if cleaned { CLEANED_NOISE_FLOOR } else { NOISE_FLOOR });
         let (weighting, weights) = match weighting {
             Weighting::Simple => (weighting, Weights::simple(self.distances.view())?),
             _ => (Weighting::Optimal, Weights::optimal(sigma.view(), self.distances.view())?),
@@ -202,23 +213,48 @@ fn student(freedom: f64) -> f64 {
     freedom / (freedom - 2.0)
 }
 
-fn why_no_pairs(totals: &Totals, layout: &Layout) -> Error {
-    if totals.rows == 0 {
-        return Error::TooLittleData("none of the chosen rows has been measured".into());
-    }
-    let dead: Vec<_> = (layout.lanes.iter().zip(&totals.lanes))
-        .filter(|(lane, totals)| !lane.window.is_empty() && totals.squares.covariance().is_none())
-        .map(|(lane, _)| lane.amplifier.image().to_string())
-        .collect();
-    let alive = totals.lanes.iter().filter(|lane| lane.squares.covariance().is_some()).count();
-    if alive < 2 {
-        Error::TooLittleData(format!(
-            "a covariance needs two amplifiers, but {alive} is left: dead (constant, or without valid pixels) are images {}",
-            dead.join(", ")
-        ))
-    } else if totals.pairs.iter().any(|pair| pair.charge_phase.covariance().is_some()) {
-        no_noise_phase()
-    } else {
-        Error::TooLittleData("no two amplifiers have two valid pixels of the same packets".into())
-    }
+fn why_no_pairs(settings: &Settings, totals: &Totals, layout: &Layout) -> Error {
+    let images = |wild: bool| {
+        let lanes = layout.lanes.iter().zip(&totals.lanes);
+        let left_out = lanes.filter(|(lane, totals)| {
+            !lane.window.is_empty()
+                && totals.working_variance == 0.0
+                && (totals.findings.wild_rows > 0) == wild
+        });
+        left_out.map(|(lane, _)| lane.amplifier.image().to_string()).collect::<Vec<_>>().join(", ")
+    };
+    let alive = totals.lanes.iter().filter(|lane| lane.working_variance > 0.0).count();
+    let cleaned = settings.recipe().is_some();
+    Error::TooLittleData(
+        if totals.rows == 0
+            && totals.findings.rows_removed == 0
+            && totals.lanes.iter().all(|lane| lane.invalid == 0)
+        {
+            match cleaned {
+                true => format!(
+                    "correction {} needs {MIN_ROWS} rows or more, and has fewer",
+                    settings.correction
+                ),
+                false => "none of the chosen rows has been measured".into(),
+            }
+        } else if alive < 2 {
+            let narrow = if cleaned { ", too narrow to clean," } else { "" };
+            let causes = [
+                (format!("dead (constant{narrow} or without valid pixels)"), images(false)),
+                ("wild (far noisier or quieter than the rest)".into(), images(true)),
+            ];
+            let named = causes
+                .iter()
+                .filter(|(_, images)| !images.is_empty())
+                .map(|(cause, images)| format!("; {cause}: image {images}"));
+            format!(
+                "a covariance needs two amplifiers, and fewer are left{}",
+                named.collect::<String>()
+            )
+        } else if totals.pairs.iter().any(|pair| pair.charge_phase.covariance().is_some()) {
+            return no_noise_phase();
+        } else {
+            "no two amplifiers have enough valid pixels of the same packets".into()
+        },
+    )
 }

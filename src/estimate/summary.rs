@@ -1,5 +1,6 @@
 //! Solving the regions of a frame, and putting the result together.
 
+use super::agreement::Agreement;
 use super::doubt::Doubt;
 use super::options::Weighting;
 use super::report::{AmplifierReport, Diagnostics, Estimate, MeanCharge, PairReport, Status};
@@ -17,6 +18,7 @@ struct Solved<'a> {
     settings: &'a Settings,
     system: System<'a>,
     solution: Solution,
+    agreement: Option<Agreement>,
 }
 
 pub(super) fn estimate(
@@ -50,7 +52,7 @@ pub(super) fn estimate(
         pairs: solved.pairs(),
         amplifiers: solved.amplifiers(),
         warnings: doubts.iter().map(Doubt::to_string).collect(),
-        diagnostics: Diagnostics { significance: spurious_charge.pull(0.0), doubts },
+        diagnostics: solved.diagnostics(doubts),
     })
 }
 
@@ -74,8 +76,30 @@ impl<'a> Solved<'a> {
         (totals, layout): Measured<'a>,
         quantity: Quantity,
     ) -> Result<Self> {
-        let system = System::new(totals, layout, settings.correction, quantity)?;
-        Ok(Self { settings, solution: system.solve(weighting)?, system })
+        let system = System::new(settings, totals, layout, quantity)?;
+        let solution = system.solve(weighting)?;
+        Ok(Self {
+            settings,
+            agreement: Agreement::of(&system, solution.charge.value),
+            solution,
+            system,
+        })
+    }
+
+    fn diagnostics(&self, doubts: Vec<Doubt>) -> Diagnostics {
+        let findings = &self.system.totals.findings;
+        let mut lines = findings.lines.clone();
+        lines.sort_by(|a, b| a.frequency.total_cmp(&b.frequency));
+        Diagnostics {
+            significance: self.solution.charge.pull(0.0),
+            chi_square: self.agreement.map(|agreement| agreement.chi_square),
+            degrees_of_freedom: self.agreement.map_or(0, |agreement| agreement.freedom),
+            probability: self.agreement.map(|agreement| agreement.probability),
+            rows_removed: findings.rows_removed,
+            rows_decorrelated: findings.rows_decorrelated,
+            lines,
+            doubts,
+        }
     }
 
     fn pairs(&self) -> Vec<PairReport> {
@@ -116,6 +140,7 @@ impl<'a> Solved<'a> {
                     noise: None,
                     pixels: 0,
                     invalid: 0,
+                    outliers: 0,
                 };
                 if let Some(index) =
                     layout.lanes.iter().position(|lane| lane.amplifier == *amplifier)
@@ -124,12 +149,14 @@ impl<'a> Solved<'a> {
                     let variance = lane.squares.covariance();
                     report.status = match variance {
                         Some(_) => Status::Used,
-                        None if layout.lanes[index].window.is_empty() => Status::Outside,
+                        None if self.settings.too_narrow(&layout.lanes[index]) => Status::Outside,
+                        None if lane.findings.wild_rows > 0 => Status::Wild,
                         None => Status::Dead,
                     };
                     report.noise =
                         variance.map(|variance| (variance - charges[index]).max(0.0).sqrt());
                     (report.pixels, report.invalid) = (lane.squares.count as u64, lane.invalid);
+                    report.outliers = lane.findings.outliers;
                 }
                 report
             })
@@ -137,17 +164,45 @@ impl<'a> Solved<'a> {
     }
 
     fn doubts(&self) -> Vec<Doubt> {
-        let (mut doubts, mut pixels) = (Vec::new(), 0u64);
-        for AmplifierReport { stage, image, status, invalid, .. } in self.amplifiers() {
-            match status {
-                Status::Used => pixels = pixels.saturating_add(invalid),
-                Status::Excluded => (),
-                Status::Dead => doubts.push(Doubt::DeadAmplifier { stage, image }),
-                Status::Outside => doubts.push(Doubt::NoWindow { stage, image }),
+        let System { totals, layout, .. } = self.system;
+        let (mut doubts, mut invalid, mut outliers) = (Vec::new(), 0u64, 0u64);
+        for (lane, totals) in layout.lanes.iter().zip(&totals.lanes) {
+            let (stage, image) = (lane.amplifier.stage(), lane.amplifier.image());
+            if totals.findings.wild_rows > 0 {
+                doubts.push(Doubt::WildAmplifier { stage, image, rows: totals.findings.wild_rows });
+            } else if self.settings.too_narrow(lane) {
+                doubts.push(Doubt::NoWindow { stage, image });
+            } else if totals.working_variance == 0.0 {
+                doubts.push(Doubt::DeadAmplifier { stage, image });
+            } else {
+                invalid = invalid.saturating_add(totals.invalid);
+                outliers = outliers.saturating_add(totals.findings.outliers);
             }
         }
-        if pixels > 0 {
-            doubts.push(Doubt::InvalidPixels { pixels });
+        let (findings, significance) = (&totals.findings, self.solution.charge.pull(0.0));
+        let level = self.solution.charge.value * self.system.distances.mean().unwrap_or(1.0);
+        let model_error = totals.scatter.is_none();
+        let found = [
+            (invalid > 0, Doubt::InvalidPixels { pixels: invalid }),
+            (
+                outliers > 0,
+                Doubt::OutliersRemoved { pixels: outliers, rows: findings.rows_removed },
+            ),
+            (totals.lanes.iter().any(|lane| lane.has_outliers), Doubt::OutliersKept),
+            (totals.unremoved.beside_peak, Doubt::CorrelatedNoise),
+            (totals.unremoved.same_instant && model_error, Doubt::CommonNoise),
+            (findings.rows_crowded > 0, Doubt::TooManyLines { rows: findings.rows_crowded }),
+            (totals.trend.varies(level), Doubt::ChangesWithRow),
+            (significance < -4.0, Doubt::NegativeCharge { significance: -significance }),
+        ];
+        doubts.extend(found.into_iter().filter_map(|(holds, doubt)| holds.then_some(doubt)));
+        if let Some(agreement) = self.agreement.filter(|agreement| agreement.fails) {
+            let amplifier = agreement.culprit.map(|lane| layout.lanes[lane].amplifier);
+            doubts.push(Doubt::PairsDisagree {
+                chi_square: agreement.chi_square,
+                degrees_of_freedom: agreement.freedom,
+                culprit: amplifier.map(|amplifier| (amplifier.stage(), amplifier.image())),
+            });
         }
         doubts.extend(self.solution.doubts.iter().cloned());
         doubts

@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
-use super::measure::{RegionSums, measure_region};
+use super::measure::measure_region;
 use super::options::Weighting;
+use super::region_sums::RegionSums;
 use super::report::Estimate;
 use super::settings::Settings;
 use super::summary;

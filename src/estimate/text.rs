@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Display, Formatter};
 
-use super::report::{AmplifierReport, Estimate, MeanCharge, PairReport, Status};
+use super::report::{AmplifierReport, Diagnostics, Estimate, MeanCharge, PairReport, Status};
 
 impl Display for Estimate {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
@@ -12,6 +12,7 @@ impl Display for Estimate {
         }
         writeln!(f, "estimator        correction {}, {} weights", self.correction, self.weights)?;
         pixels_used(f, self.rows, &self.pairs, &self.amplifiers)?;
+        checks(f, &self.diagnostics)?;
         amplifiers_and_warnings(f, &self.amplifiers, &self.warnings)
     }
 }
@@ -30,9 +31,33 @@ impl Display for Status {
             Self::Used => "used",
             Self::Excluded => "excluded",
             Self::Dead => "dead",
+            Self::Wild => "wild",
             Self::Outside => "outside",
         })
     }
+}
+
+fn checks(f: &mut Formatter<'_>, checks: &Diagnostics) -> fmt::Result {
+    write!(f, "checks           peak at {:.1} σ", checks.significance)?;
+    if let Some(chi_square) = checks.chi_square {
+        write!(f, "; χ² of the pairs {chi_square:.1} / {}", checks.degrees_of_freedom)?;
+    }
+    let mut removed = Vec::new();
+    if checks.rows_removed > 0 {
+        removed.push(format!("{} rows", checks.rows_removed));
+    }
+    if !checks.lines.is_empty() {
+        let lines: Vec<_> =
+            checks.lines.iter().map(|line| format!("{:.4}", line.frequency)).collect();
+        removed.push(format!("lines at {} cycles/pixel", lines.join(", ")));
+    }
+    if checks.rows_decorrelated > 0 {
+        removed.push("same-instant noise".into());
+    }
+    if !removed.is_empty() {
+        write!(f, "\nremoved          {}", removed.join("; "))?;
+    }
+    writeln!(f)
 }
 
 fn pixels_used(
@@ -59,7 +84,8 @@ fn amplifiers_and_warnings(
         write!(
             f,
             "\n{stage:>5}  {image:>5}  {noise:>8} {:>10} {:>10}",
-            amplifier.pixels, amplifier.invalid
+            amplifier.pixels,
+            amplifier.invalid.saturating_add(amplifier.outliers)
         )?;
     }
     if !warnings.is_empty() {

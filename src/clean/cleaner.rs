@@ -1,0 +1,382 @@
+//! The order of the steps.
+
+use std::sync::OnceLock;
+
+use ndarray::Axis;
+
+use super::filter::Filter;
+use super::findings::{Findings, LaneFindings, Line};
+use super::levels;
+use super::lines::{InLanes, InStack};
+use super::modes::Modes;
+use super::products::Pipeline;
+use super::response::{self, Response};
+use super::screen::Screen;
+use super::settle::{Residual, Settled, column_means, settle};
+use super::spectrum::{Spectrum, Transform};
+use super::stack::Stack;
+use crate::covariance::{Block, Layout, RowProducts, Tally, Term};
+use crate::geometry::Pairs;
+
+/// The column means take one row's worth of a block, and the scatter's own mean another.
+pub(crate) const MIN_ROWS: usize = 3;
+
+/// Each round of screening reaches about six times fainter; the cap only bounds the time.
+const SCREENING_ROUNDS: usize = 24;
+const LINE_ROUNDS: usize = 8;
+/// How much louder or quieter than the rest an amplifier may be. Healthy ones differ twofold.
+const WILD: f32 = 5.0;
+/// The same while lines are still in.
+const WILD_WITH_LINES: f32 = 20.0;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Recipe {
+    /// Every step.
+    Full,
+    /// The same-instant subtraction alone.
+    MixingOnly,
+}
+
+/// What one block gives.
+#[derive(Debug)]
+pub(crate) struct Cleaned {
+    /// Each row's products and their weight.
+    pub by_row: RowProducts,
+    /// For each pair, the sum of those products less what common noise adds to it.
+    pub sums: Vec<f64>,
+    pub counts: Vec<f64>,
+    pub responses: Vec<Response>,
+    pub lanes: Vec<CleanedLane>,
+    pub findings: Findings,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct CleanedLane {
+    pub pixels: f64,
+    /// The sum of their squares, with the common noise still in, and its degrees of freedom.
+    pub power: f64,
+    pub freedom: f64,
+    /// The variance that counts for the products.
+    pub working_variance: f64,
+    pub invalid: u64,
+    pub findings: LaneFindings,
+}
+
+pub(crate) struct Cleaner<'a> {
+    layout: &'a Layout,
+    recipe: Recipe,
+    overscan: bool,
+    pairs: Tally,
+    /// The lanes' variances, then every pair at lag 0.
+    same_instant: Tally,
+    filter: Filter,
+    transform: Transform,
+    /// The mean width of the windows.
+    width: f64,
+    /// The response of a block with no lines, no common noise and no dead columns.
+    plain_response: OnceLock<Vec<Response>>,
+}
+
+/// A block while it is being cleaned.
+struct Work<'w, 'a> {
+    block: &'w mut Block<'a>,
+    modes: Modes,
+    /// What was found to repeat in every row, as a working row.
+    pattern: Vec<f32>,
+    settled: Settled,
+    wild: Vec<usize>,
+    crowded: bool,
+}
+
+impl Work<'_, '_> {
+    fn settle(&mut self) {
+        self.settled = settle(self.block, &self.modes, &mut self.pattern);
+    }
+
+    fn variances(&self) -> Vec<f32> {
+        levels::variances(self.block, &self.settled)
+    }
+}
+
+impl<'a> Cleaner<'a> {
+    pub fn new(layout: &'a Layout, recipe: Recipe, overscan: bool) -> Self {
+        let lanes = layout.lanes.len();
+        let filter = if recipe == Recipe::Full {
+            Filter::for_spacing(layout.spacing)
+        } else {
+            Filter::default()
+        };
+        let at_once = Pairs::indices(lanes).map(|(x, y)| Term { x, y, lag: 0 });
+        let widths: Vec<_> =
+            layout.lanes.iter().map(|lane| lane.window.len()).filter(|&width| width > 0).collect();
+        Self {
+            layout,
+            recipe,
+            overscan,
+            pairs: Tally::new(layout, layout.charge_terms()),
+            same_instant: Tally::new(layout, layout.variance_terms().chain(at_once).collect()),
+            transform: Transform::new(Stack::new(layout, &vec![0.0; lanes]).length, &filter),
+            filter,
+            width: widths.iter().sum::<usize>() as f64 / widths.len().max(1) as f64,
+            plain_response: OnceLock::new(),
+        }
+    }
+
+    /// Cleans a block that has just been loaded, and takes its products. Afterwards the block
+    /// holds its pixels without outliers, pattern and modes, but neither mixed nor filtered.
+    pub fn clean(&self, block: &mut Block<'_>) -> Cleaned {
+        let loaded = Loaded { valid: valid_pixels(block), rows: block.live_rows().len() };
+        match self.recipe {
+            Recipe::Full => self.clean_fully(block, &loaded),
+            Recipe::MixingOnly => self.mix_only(block, &loaded),
+        }
+    }
+
+    fn clean_fully(&self, block: &mut Block<'_>, loaded: &Loaded) -> Cleaned {
+        let stuck = levels::clip_and_find_stuck(block);
+        let (modes, mut pattern) = (Modes::default(), vec![0.0; self.layout.length]);
+        let settled = settle(block, &modes, &mut pattern);
+        let mut work = Work { block, modes, pattern, settled, wild: Vec::new(), crowded: false };
+        if levels::drop_lifeless(work.block, &work.settled, &stuck) {
+            work.settle();
+        }
+        let variances = self.screen(&mut work, WILD_WITH_LINES);
+        // Lines hide fainter outliers.
+        if self.remove_lines(&mut work, &variances)
+            || !levels::wild_lanes(&variances, WILD).is_empty()
+        {
+            self.screen(&mut work, WILD);
+        }
+        let mut rounds = 1..LINE_ROUNDS;
+        loop {
+            let mut pipeline = Pipeline::new(
+                self.layout,
+                &self.pairs,
+                &self.filter,
+                Some(&work.settled.basis),
+                work.settled.live.clone(),
+            );
+            let variances = pipeline.fit_mixing(work.block, &self.same_instant);
+            let (products, lines) =
+                self.products_and_faint_lines(work.block, &pipeline, &variances);
+            if rounds.next().is_some() && self.admit(&mut work.modes, &lines) > 0 {
+                work.settle();
+                continue;
+            }
+            return self.finish(&work, loaded, &pipeline, &variances, products);
+        }
+    }
+
+    /// Screens until nothing more is found, and returns the lanes' variances.
+    fn screen(&self, work: &mut Work<'_, '_>, wild_ratio: f32) -> Vec<f32> {
+        for _ in 0..SCREENING_ROUNDS {
+            let variances = work.variances();
+            if !Screen::new(work.block, &work.settled, &variances).apply(
+                work.block,
+                &work.settled,
+                self.overscan,
+            ) {
+                let wild = levels::wild_lanes(&variances, wild_ratio);
+                if wild.is_empty() {
+                    return variances;
+                }
+                for &lane in &wild {
+                    (0..work.block.rows).for_each(|row| _ = work.block.mask_lane(row, lane));
+                }
+                work.wild.extend(wild);
+            }
+            work.settle();
+        }
+        work.variances()
+    }
+
+    /// Removes the lines that single amplifiers show, and tells whether there were any.
+    fn remove_lines(&self, work: &mut Work<'_, '_>, variances: &[f32]) -> bool {
+        let rows = work.block.live_rows();
+        for round in 0..=LINE_ROUNDS {
+            let mut search = InLanes::new(self.layout, &self.transform, variances, rows.len());
+            rows.iter().for_each(|&row| search.add(work.block.row(row)));
+            let lines = search.lines(self.width);
+            if round == LINE_ROUNDS || self.admit(&mut work.modes, &lines) == 0 {
+                work.crowded = !lines.is_empty();
+                return round > 0;
+            }
+            work.settle();
+        }
+        true
+    }
+
+    fn admit(&self, modes: &mut Modes, lines: &[f64]) -> usize {
+        lines.iter().filter(|&&frequency| modes.admit(frequency, self.width)).count()
+    }
+
+    /// Takes the products, and looks on the way for lines that only stacking or mixing brings out.
+    fn products_and_faint_lines(
+        &self,
+        block: &Block<'_>,
+        pipeline: &Pipeline<'_>,
+        variances: &[f32],
+    ) -> (Products, Vec<f64>) {
+        let (layout, mixed) = (self.layout, pipeline.mixing.is_some());
+        let mut in_lanes = mixed
+            .then(|| InLanes::new(layout, &self.transform, variances, block.live_rows().len()));
+        // Mixing a few lanes ripples the stack's spectrum, and their own spectra tell as much.
+        let few = variances.iter().filter(|&&variance| variance > 0.0).count() < 8;
+        let mut in_stack =
+            (!(mixed && few)).then(|| InStack::new(layout, &self.transform, variances));
+        let products = pipeline.products(block, |row| {
+            in_lanes.iter_mut().for_each(|search| search.add(row));
+            in_stack.iter_mut().for_each(|search| search.add(row));
+        });
+        let lines =
+            in_lanes.map(|search| search.lines(self.width)).filter(|lines| !lines.is_empty());
+        (products, lines.or_else(|| Some(in_stack?.lines(self.width))).unwrap_or_default())
+    }
+
+    /// The lines in what repeats from row to row. They are gone already, but worth knowing of.
+    fn fixed_lines(&self, work: &Work<'_, '_>) -> Vec<f64> {
+        let (mut spectrum, mut pattern) = (Spectrum::new(&self.transform), work.pattern.clone());
+        for (index, lane) in self.layout.lanes.iter().enumerate() {
+            let pixels = &mut pattern[lane.padded()];
+            pixels
+                .iter_mut()
+                .zip(&work.settled.live[lane.padded()])
+                .for_each(|(pixel, live)| *pixel *= live);
+            work.settled.basis.project(index, pixels);
+            let power = Residual::of(pixels, 0).power;
+            if power > f32::MIN_POSITIVE {
+                spectrum.add(pixels, power);
+            }
+        }
+        // A mean over rows shares its charge among all lanes, like one row.
+        spectrum
+            .lines(self.width, 1)
+            .into_iter()
+            .filter(|frequency| frequency * self.width > 4.0)
+            .collect()
+    }
+
+    fn finish(
+        &self,
+        work: &Work<'_, '_>,
+        loaded: &Loaded,
+        pipeline: &Pipeline<'_>,
+        variances: &[f32],
+        products: Products,
+    ) -> Cleaned {
+        let Settled { basis, residuals, .. } = &work.settled;
+        let response = || response::of_row(pipeline, self.overscan);
+        let plain = work.modes == Modes::default()
+            && pipeline.mixing.is_none()
+            && basis.dead.iter().all(|&dead| dead == 0);
+        let of_row =
+            if plain { self.plain_response.get_or_init(response).clone() } else { response() };
+        let mut cleaned = assemble(work.block, loaded, pipeline, variances, products, &of_row, 1.0);
+
+        let rows = work.block.live_rows().len() as u64;
+        for (index, lane) in cleaned.lanes.iter_mut().enumerate() {
+            let live = residuals[index].iter().filter(|row| row.valid > 0.0).count() as f64;
+            lane.power = residuals[index].iter().map(|row| f64::from(row.power)).sum();
+            lane.freedom = (lane.pixels - live * basis.lanes[index].len() as f64)
+                * (1.0 - live.max(1.0).recip());
+            lane.findings.wild_rows =
+                if work.wild.contains(&index) { loaded.rows as u64 } else { 0 };
+        }
+        cleaned.findings.rows_crowded = if work.crowded { rows } else { 0 };
+        for frequency in
+            work.modes.waves.iter().map(|wave| wave.frequency).chain(self.fixed_lines(work))
+        {
+            cleaned.findings.note(Line { frequency, rows }, u64::max);
+        }
+        cleaned
+    }
+
+    fn mix_only(&self, block: &mut Block<'_>, loaded: &Loaded) -> Cleaned {
+        block.centre_on_means();
+        let residual = |block: &Block<'_>, row: usize, lane: usize| {
+            Residual::of(&block.row(row)[self.layout.lanes[lane].padded()], 0)
+        };
+        let powers: Vec<f64> = (0..self.layout.lanes.len())
+            .map(|lane| {
+                (0..block.rows).map(|row| f64::from(residual(block, row, lane).power)).sum()
+            })
+            .collect();
+        let mut pipeline =
+            Pipeline::new(self.layout, &self.pairs, &self.filter, None, column_means(block).1);
+        let variances = pipeline.fit_mixing(block, &self.same_instant);
+        let (products, of_row) =
+            (pipeline.products(block, |_| ()), response::of_row(&pipeline, self.overscan));
+        // The means take one pixel of the block, not one row.
+        let mut cleaned =
+            assemble(block, loaded, &pipeline, &variances, products, &of_row, self.width.recip());
+        for (lane, power) in cleaned.lanes.iter_mut().zip(powers) {
+            (lane.power, lane.freedom) = (power, (lane.pixels - 1.0).max(0.0));
+        }
+        cleaned
+    }
+}
+
+/// Each row's products, and each pair's count.
+type Products = (RowProducts, Vec<f64>);
+
+/// What a block held before it was cleaned.
+struct Loaded {
+    valid: Vec<usize>,
+    rows: usize,
+}
+
+fn valid_pixels(block: &Block<'_>) -> Vec<usize> {
+    (0..block.layout.lanes.len())
+        .map(|lane| (0..block.rows).map(|row| block.valid(row, lane)).sum())
+        .collect()
+}
+
+/// `rows_spent` is what the block's means have taken of its rows.
+fn assemble(
+    block: &Block<'_>,
+    loaded: &Loaded,
+    pipeline: &Pipeline<'_>,
+    variances: &[f32],
+    (by_row, counts): Products,
+    of_row: &[Response],
+    rows_spent: f64,
+) -> Cleaned {
+    let rows_worth = |(weight, &of_row): (f64, &f64)| {
+        if of_row > 0.0 { (weight / of_row - rows_spent).max(0.0) } else { 0.0 }
+    };
+    let rows: Vec<_> = by_row
+        .counts
+        .sum_axis(Axis(0))
+        .into_iter()
+        .zip(&pipeline.live.weights)
+        .map(rows_worth)
+        .collect();
+    let responses = (of_row.iter().zip(&rows))
+        .map(|(response, rows)| Response {
+            uniform: response.uniform * rows,
+            serial: response.serial * rows,
+        })
+        .collect();
+    let lost =
+        response::noise_lost(pipeline).into_iter().zip(&rows).map(|(lost, rows)| lost * rows);
+    let sums =
+        by_row.sums.sum_axis(Axis(0)).into_iter().zip(lost).map(|(sum, lost)| sum + lost).collect();
+    let lanes = (valid_pixels(block).into_iter().enumerate())
+        .map(|(lane, pixels)| CleanedLane {
+            pixels: pixels as f64,
+            power: 0.0,
+            freedom: 0.0,
+            working_variance: f64::from(variances[lane]),
+            invalid: (block.rows * block.layout.lanes[lane].window.len() - loaded.valid[lane])
+                as u64,
+            findings: LaneFindings { outliers: (loaded.valid[lane] - pixels) as u64, wild_rows: 0 },
+        })
+        .collect();
+    let rows = block.live_rows().len() as u64;
+    let findings = Findings {
+        rows_removed: loaded.rows as u64 - rows,
+        rows_decorrelated: if pipeline.mixing.is_some() { rows } else { 0 },
+        ..Findings::default()
+    };
+    Cleaned { by_row, sums, counts, responses, lanes, findings }
+}

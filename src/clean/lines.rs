@@ -1,0 +1,77 @@
+//! The two places in which lines are sought.
+
+use super::spectrum::{Spectrum, Transform};
+use super::stack::Stack;
+use crate::covariance::Layout;
+use crate::simd::vectorized;
+
+/// The periodograms of single amplifiers' rows that a block is judged by.
+const SAMPLE: usize = 512;
+
+/// The amplifiers' own spectra, which show a line whatever its phase in each.
+pub(super) struct InLanes<'a> {
+    layout: &'a Layout,
+    spectrum: Spectrum<'a>,
+    /// The lanes that are alive, and the power of one of their rows.
+    lanes: Vec<(usize, f32)>,
+    step: usize,
+    rows: usize,
+}
+
+impl<'a> InLanes<'a> {
+    pub fn new(
+        layout: &'a Layout,
+        transform: &'a Transform,
+        variances: &[f32],
+        rows: usize,
+    ) -> Self {
+        let powers = variances
+            .iter()
+            .zip(&layout.lanes)
+            .map(|(variance, lane)| variance * lane.window.len() as f32);
+        let lanes: Vec<_> = powers.enumerate().filter(|&(_, power)| power > 0.0).collect();
+        let step = (rows * lanes.len() / SAMPLE).max(1);
+        Self { layout, spectrum: Spectrum::new(transform), lanes, step, rows: 0 }
+    }
+
+    /// Each row gives other lanes, as the lanes of one row tell much the same.
+    pub fn add(&mut self, row: &[f32]) {
+        for &(lane, power) in self.lanes.iter().skip(self.rows % self.step).step_by(self.step) {
+            self.spectrum.add(&row[self.layout.lanes[lane].slots.clone()], power);
+        }
+        self.rows += 1;
+    }
+
+    pub fn lines(&self, width: f64) -> Vec<f64> {
+        self.spectrum.lines(width, self.rows * self.lanes.len().min(self.step) / self.step)
+    }
+}
+
+/// The stack's spectrum. The lines that do most harm keep step with the packets, and show there first.
+pub(super) struct InStack<'a> {
+    stack: Stack<'a>,
+    spectrum: Spectrum<'a>,
+    sums: Vec<f32>,
+    rows: usize,
+}
+
+impl<'a> InStack<'a> {
+    pub fn new(layout: &'a Layout, transform: &'a Transform, variances: &[f32]) -> Self {
+        let stack = Stack::new(layout, variances);
+        Self { sums: vec![0.0; stack.length], stack, spectrum: Spectrum::new(transform), rows: 0 }
+    }
+
+    pub fn add(&mut self, row: &[f32]) {
+        vectorized(
+            #[inline(always)]
+            || self.stack.sum(row, &mut self.sums),
+        );
+        self.spectrum
+            .add(&self.sums, self.stack.weights.iter().sum::<f32>().max(f32::MIN_POSITIVE));
+        self.rows += 1;
+    }
+
+    pub fn lines(&self, width: f64) -> Vec<f64> {
+        self.spectrum.lines(width, self.rows)
+    }
+}

@@ -1,0 +1,204 @@
+//! The last two steps, and the products of what they leave.
+
+use super::filter::Filter;
+use super::mixing::Mixing;
+use super::modes::Basis;
+use super::refit::Refit;
+use crate::covariance::{Block, Layout, RowProducts, Tally};
+use crate::geometry::Pairs;
+
+/// The rows that each lane's variance and the same-instant covariances are taken from.
+const SAMPLE_ROWS: usize = 64;
+
+/// Which pixels of a working row are valid, and what follows from that alone.
+#[derive(Debug, Clone)]
+pub(super) struct Mask {
+    pub valid: Vec<f32>,
+    /// Each pixel's weight in its own filtered value.
+    pub own: Vec<f32>,
+    /// Each pair's products.
+    counts: Vec<f64>,
+    /// The same, weighted by `own`.
+    pub weights: Vec<f64>,
+}
+
+/// The pairs, and how their rows are treated on the way into the kernel.
+pub(super) struct Pipeline<'a> {
+    pub layout: &'a Layout,
+    pub pairs: &'a Tally,
+    pub filter: &'a Filter,
+    /// The modes that the rows have lost, if any.
+    pub basis: Option<&'a Basis>,
+    pub mixing: Option<Mixing>,
+    /// With both of those.
+    pub refit: Option<Refit<'a>>,
+    /// Of a row with no holes but the block's dead columns.
+    pub live: Mask,
+    dead: usize,
+}
+
+/// A row on its way into the kernel, as either factor.
+pub(super) struct Factors {
+    mixed: Vec<f32>,
+    filtered: Vec<f32>,
+}
+
+impl Factors {
+    pub fn new(layout: &Layout) -> Self {
+        Self { mixed: vec![0.0; layout.length], filtered: vec![0.0; layout.length] }
+    }
+}
+
+impl Mask {
+    fn new(valid: Vec<f32>, pairs: &Tally, filter: &Filter) -> Self {
+        let own = filter.own_weights(&valid);
+        let (mut counts, mut weights) =
+            (vec![0.0; pairs.terms.len()], vec![0.0; pairs.terms.len()]);
+        pairs.kernel.add(&valid, &valid, &mut counts);
+        pairs.kernel.add(&valid, &own, &mut weights);
+        Self { valid, own, counts, weights }
+    }
+}
+
+impl<'a> Pipeline<'a> {
+    pub fn new(
+        layout: &'a Layout,
+        pairs: &'a Tally,
+        filter: &'a Filter,
+        basis: Option<&'a Basis>,
+        live: Vec<f32>,
+    ) -> Self {
+        let dead = layout.ones().iter().zip(&live).filter(|(one, live)| one > live).count();
+        Self {
+            layout,
+            pairs,
+            filter,
+            basis,
+            mixing: None,
+            refit: None,
+            live: Mask::new(live, pairs, filter),
+            dead,
+        }
+    }
+
+    /// Calls `visit` with the number, the pixels (0 where not valid) and the mask of some rows.
+    fn for_rows(
+        &self,
+        block: &Block<'_>,
+        rows: impl Iterator<Item = usize>,
+        mut visit: impl FnMut(usize, &[f32], &Mask),
+    ) {
+        let (mut values, mut valid) = (Vec::new(), Vec::new());
+        for row in rows {
+            let holes: usize = block.holes(row).iter().sum();
+            if holes == 0 {
+                visit(row, block.row(row), &self.live);
+                continue;
+            }
+            self.pairs.split(block.row(row), &mut values, &mut valid);
+            if holes == self.dead {
+                visit(row, &values, &self.live);
+            } else {
+                visit(row, &values, &Mask::new(valid.clone(), self.pairs, self.filter));
+            }
+        }
+    }
+
+    /// Fits the mixing if the amplifiers show common noise, and returns the variance that each
+    /// lane then has at the frequencies that the filter lets through.
+    pub fn fit_mixing(&mut self, block: &Block<'_>, same_instant: &Tally) -> Vec<f32> {
+        let rows = block.live_rows();
+        let mut sample = Vec::new();
+        let (mut products, mut weights) =
+            (vec![0.0; same_instant.terms.len()], vec![0.0; same_instant.terms.len()]);
+        let chosen = rows.iter().copied().step_by(rows.len().div_ceil(SAMPLE_ROWS).max(1));
+        let mut filtered = vec![0.0; self.layout.length];
+        let mut take = |values: &[f32], mask: &Mask, keep: bool| {
+            self.filter.apply(values, &mask.valid, &mask.own, &mut filtered);
+            same_instant.kernel.add(&filtered, &filtered, &mut products);
+            same_instant.kernel.add(&mask.own, &mask.own, &mut weights);
+            sample.extend(keep.then(|| values.to_vec()));
+        };
+        self.for_rows(block, chosen.clone(), |_, values, mask| take(values, mask, true));
+        // A lane that is valid in a few rows only may have missed the sample, and needs a variance.
+        let lanes = self.layout.lanes.len();
+        let missed =
+            (0..lanes).filter(|&lane| chosen.clone().all(|row| block.valid(row, lane) == 0));
+        let extra =
+            missed.filter_map(|lane| rows.iter().copied().find(|&row| block.valid(row, lane) > 0));
+        self.for_rows(block, extra, |_, values, mask| take(values, mask, false));
+
+        let covariance =
+            |term: usize| if weights[term] > 0.0 { products[term] / weights[term] } else { 0.0 };
+        let alive: Vec<_> = (0..lanes).filter(|&lane| covariance(lane) > 0.0).collect();
+        let (mut chi_square, mut freedom) = (0.0, 0.0f64);
+        for (term, (a, b)) in (lanes..).zip(Pairs::indices(lanes)) {
+            if weights[term] > 0.0 && covariance(a) * covariance(b) > 0.0 {
+                chi_square +=
+                    weights[term] * covariance(term).powi(2) / (covariance(a) * covariance(b));
+                freedom += 1.0;
+            }
+        }
+        // Five standard deviations, with room for the filter's own correlations and for few pairs.
+        if chi_square > 1.3 * (freedom + 5.0 * (2.0 * freedom).sqrt()) + 10.0 {
+            let mixing = Mixing::fit(self.layout, &sample, rows.len(), &alive);
+            let refit = |(basis, mixing)| Refit::new(self.layout, basis, mixing, &self.live.valid);
+            self.refit = self.basis.zip(mixing.as_ref()).and_then(refit);
+            self.mixing = mixing.filter(|_| self.refit.is_some() || self.basis.is_none());
+        }
+        match &self.mixing {
+            Some(mixing) => mixing.variances.clone(),
+            None => (0..lanes)
+                .map(|lane| (covariance(lane) / self.filter.noise_gain()) as f32)
+                .collect(),
+        }
+    }
+
+    /// A row as the left and the right factor of the products.
+    pub fn prepare<'r>(
+        &self,
+        values: &'r [f32],
+        mask: &Mask,
+        factors: &'r mut Factors,
+    ) -> (&'r [f32], &'r [f32]) {
+        let left = match &self.mixing {
+            Some(mixing) => {
+                mixing.apply(self.layout, values, &mask.valid, &mut factors.mixed);
+                &factors.mixed
+            }
+            None => values,
+        };
+        self.filter.apply(left, &mask.valid, &mask.own, &mut factors.filtered);
+        (left, &factors.filtered)
+    }
+
+    /// Each row's products with their weight, and each pair's count. `visit` sees every mixed row.
+    pub fn products(
+        &self,
+        block: &Block<'_>,
+        mut visit: impl FnMut(&[f32]),
+    ) -> (RowProducts, Vec<f64>) {
+        let pairs = self.pairs.terms.len();
+        let mut by_row = RowProducts::zeros(block.rows, pairs);
+        let (mut sums, mut counts, mut factors) =
+            (vec![0.0; pairs], vec![0.0; pairs], Factors::new(self.layout));
+        let mut refitted = vec![0.0; self.layout.length];
+        self.for_rows(block, block.live_rows().into_iter(), |row, values, mask| {
+            let values = match self.refit.as_ref().zip(self.mixing.as_ref()) {
+                Some((refit, mixing)) => {
+                    refitted.copy_from_slice(values);
+                    refit.project(mixing, &mut refitted, &mask.valid, &mut factors.mixed);
+                    &refitted
+                }
+                None => values,
+            };
+            let (left, right) = self.prepare(values, mask, &mut factors);
+            sums.fill(0.0);
+            self.pairs.kernel.add(left, right, &mut sums);
+            by_row.set(row, &sums, &mask.weights);
+            counts.iter_mut().zip(&mask.counts).for_each(|(count, more)| *count += more);
+            visit(left);
+        });
+        (by_row, counts)
+    }
+}

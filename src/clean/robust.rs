@@ -1,0 +1,83 @@
+//! Statistics that outliers do not move, and the limit from which a value is one.
+
+/// A Gaussian's standard deviation over its median absolute deviation.
+const SIGMA_PER_MAD: f32 = 1.4826;
+
+/// The lower median, or 0 of nothing.
+pub(super) fn median(values: impl IntoIterator<Item = f32>) -> f32 {
+    let mut values: Vec<_> = values.into_iter().filter(|value| !value.is_nan()).collect();
+    match values.len() {
+        0 => 0.0,
+        count => *values.select_nth_unstable_by((count - 1) / 2, f32::total_cmp).1,
+    }
+}
+
+/// The standard deviation that these deviations would have without their outliers.
+pub(super) fn spread(deviations: impl IntoIterator<Item = f32>) -> f32 {
+    SIGMA_PER_MAD * median(deviations.into_iter().map(f32::abs))
+}
+
+/// An upper bound on the variance of centred pixels in e⁻², which holds with a track in every row.
+/// `pixel` takes a row and a column, and is asked for a few hundred of them.
+pub(super) fn variance_bound(
+    rows: usize,
+    columns: usize,
+    pixel: impl Fn(usize, usize) -> f32,
+) -> f32 {
+    const SAMPLES: usize = 256;
+    // A large prime step spreads the sample over the columns, whatever their number.
+    let sample = (0..SAMPLES).map(|k| pixel(k * rows / SAMPLES, k * 7919 % columns));
+    // The spread misses single electrons while they are rare, and they add less than 1 e⁻².
+    2.0 * spread(sample).powi(2) + 1.0
+}
+
+/// The deviation, in e⁻, that Gaussian noise plus Poisson charge passes less than once in 10¹⁰ times.
+///
+/// This is Chernoff's bound. It is 6.8 σ where noise dominates, and never less than several
+/// electrons where they are resolved, so the charge's own tail is not cut.
+pub(crate) fn outlier_limit(noise_variance: f64, charge: f64) -> f64 {
+    const LOG_ODDS: f64 = 23.0;
+    // Enough for charge that is too rare to have shown itself.
+    let charge = charge.max(0.0) + 0.03;
+    let bound = |tilt: f64| {
+        (LOG_ODDS + noise_variance * tilt * tilt / 2.0 + charge * (tilt.exp_m1() - tilt)) / tilt
+    };
+    let mut tilt = (2.0 * LOG_ODDS / (noise_variance + charge)).sqrt();
+    while bound(0.9 * tilt) < bound(tilt) {
+        tilt *= 0.9;
+    }
+    bound(tilt)
+}
+
+/// The rows whose power is far above what the others make likely.
+///
+/// Each row gives its power and its size, to which the power is proportional. A typical row has
+/// `freedom` independent values, and any may hold `allowance` more, for one large packet.
+pub(super) fn loud_rows(rows: &[(f32, f32)], freedom: f32, allowance: f32) -> Vec<usize> {
+    const SPREADS: f32 = 7.0;
+    let live = || rows.iter().filter(|&&(_, size)| size > 0.0);
+    let level = median(live().map(|(power, size)| power / size));
+    let typical = median(live().map(|&(_, size)| size));
+    let scatter = spread(live().map(|(power, size)| power / size - level))
+        .max(level * (2.0 / freedom).sqrt());
+    let loud = |(power, size): (f32, f32)| {
+        size > 0.0 && power > level * size + SPREADS * scatter * (size * typical).sqrt() + allowance
+    };
+    (0..rows.len()).filter(|&row| loud(rows[row])).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_limit_lies_past_the_exact_tail() {
+        assert!((outlier_limit(1e6, 0.0) / 1e3 - 46f64.sqrt()).abs() < 0.01);
+        for charge in [0.001, 0.06, 1.0, 7.0, 100.0] {
+            let first = (charge + outlier_limit(0.0, charge)).ceil();
+            let poisson = |k: f64| (k * f64::ln(charge) - charge - libm::lgamma(k + 1.0)).exp();
+            let tail: f64 = (0..200).map(|more| poisson(first + f64::from(more))).sum();
+            assert!(tail < 1e-10, "{charge}: {tail}");
+        }
+    }
+}

@@ -1,0 +1,220 @@
+//! Finding tracks, glitches and wild rows, and leaving them out.
+//!
+//! A pixel is judged alone, and with the other readings of its packet, which shows a track four
+//! times fainter. What several amplifiers see is a track; what one sees is a glitch.
+
+use std::ops::Range;
+
+use super::robust::{loud_rows, median, outlier_limit, variance_bound};
+use super::settle::{Residual, Settled};
+use super::stack::Stack;
+use crate::covariance::Block;
+use crate::geometry::overlap;
+use crate::simd::{dot, fold_lanes, reduce, vectorized};
+
+/// The rows and packets around a track's pixel that go with it, where whole rows are not left out.
+const PATCH: (usize, usize) = (2, 8);
+
+/// One round of screening on a settled block.
+pub(super) struct Screen<'a> {
+    stack: Stack<'a>,
+    /// Each row's stack, row after row.
+    sums: Vec<f32>,
+    /// The stack's weight at each packet, in a row with no holes of its own.
+    totals: Vec<f32>,
+    /// For each row, the stack's power and what read noise alone would give it.
+    powers: Vec<(f32, f32)>,
+    pixel_limits: Vec<f32>,
+    /// For each packet, the inverse of the limit on its sum.
+    strictness: Vec<f32>,
+}
+
+impl<'a> Screen<'a> {
+    pub fn new(block: &Block<'a>, settled: &Settled, variances: &[f32]) -> Self {
+        let stack = Stack::new(block.layout, variances);
+        let length = stack.length;
+        let (mut sums, mut totals) = (vec![0.0; block.rows * length], vec![0.0; length]);
+        stack.sum(&settled.live, &mut totals);
+        let mut powers = Vec::with_capacity(block.rows);
+        vectorized(
+            #[inline(always)]
+            || {
+                for (row, sums) in sums.chunks_exact_mut(length).enumerate() {
+                    stack.sum(block.row(row), sums);
+                    let weight = |(rows, weight): (&Vec<Residual>, &f32)| rows[row].valid * weight;
+                    powers.push((
+                        dot(sums, sums),
+                        settled.residuals.iter().zip(&stack.weights).map(weight).sum(),
+                    ));
+                }
+            },
+        );
+        let mut screen =
+            Self { stack, sums, totals, powers, pixel_limits: Vec::new(), strictness: Vec::new() };
+        // The last stages hold more charge than the mean, and the estimate is rough.
+        let charge = 1.5 * f64::from(screen.shared_variance(block.rows));
+        let limit = |variance: f32| outlier_limit(f64::from(variance), charge) as f32;
+        screen.pixel_limits = variances.iter().map(|&variance| limit(variance)).collect();
+        screen.strictness = (screen.totals.chunk_by(|a, b| a == b))
+            .flat_map(|alike| {
+                let total = alike[0];
+                let strictness =
+                    if total > 0.0 { 1.0 / (total * limit(total.recip())) } else { 0.0 };
+                std::iter::repeat_n(strictness, alike.len())
+            })
+            .collect();
+        screen
+    }
+
+    fn row(&self, row: usize) -> &[f32] {
+        &self.sums[row * self.stack.length..][..self.stack.length]
+    }
+
+    /// The variance that a packet's readings have in common: its charge, without the outliers.
+    fn shared_variance(&self, rows: usize) -> f32 {
+        let weights = &self.stack.weights;
+        let own =
+            weights.iter().map(|weight| weight * weight).sum::<f32>() / weights.iter().sum::<f32>();
+        let whole: f32 = self.totals.iter().sum();
+        let between: f32 = self.totals.iter().map(|total| total * (total - own).max(0.0)).sum();
+        // Holes thin out the products between lanes twice as fast as the pixels.
+        let of_row =
+            |&(power, noise): &(f32, f32)| (power - noise) / (between * (noise / whole).powi(2));
+        let typical =
+            median(self.powers.iter().map(of_row).filter(|variance| variance.is_finite()));
+        let mean = |row, packet: usize| match self.powers[row] {
+            (_, noise) if noise > 0.0 => {
+                self.row(row)[packet] / (self.totals[packet] * noise / whole)
+            }
+            _ => f32::NAN,
+        };
+        typical.min(variance_bound(rows, self.stack.length, mean))
+    }
+
+    /// Leaves out the worst of what it finds, and tells whether there was any. The rest has to
+    /// wait until the block has settled again, as a large outlier shows in its whole row and column.
+    pub fn apply(&self, block: &mut Block<'_>, settled: &Settled, whole_rows: bool) -> bool {
+        let packet_peaks: Vec<_> = (0..block.rows).map(|row| self.packet_peak(row)).collect();
+        let pixel_peak = |row: usize, lane: usize| {
+            settled.residuals[lane][row].largest / self.pixel_limits[lane]
+        };
+        let lanes = self.pixel_limits.len();
+        let peak =
+            |row| (0..lanes).map(|lane| pixel_peak(row, lane)).fold(packet_peaks[row], f32::max);
+        let worst = (0..block.rows).map(peak).fold(0.0, f32::max);
+        if worst <= 1.0 {
+            return self.drop_loud_rows(block, settled);
+        }
+        let cut = (worst * (2.0 / block.rows as f32).clamp(0.15, 0.7)).max(1.0);
+        let (mut tracks, mut glitches) = (Vec::new(), Vec::new());
+        for row in (0..block.rows).filter(|&row| peak(row) > cut) {
+            let mut sums = self.row(row).to_vec();
+            for lane in (0..lanes).filter(|&lane| pixel_peak(row, lane) > cut) {
+                for (packet, &pixel) in self.stack.packets(lane).zip(block.lane(row, lane)) {
+                    if pixel.abs() > cut * self.pixel_limits[lane] {
+                        if self.others_agree(row, lane, packet, pixel) {
+                            tracks.push((row, packet));
+                        } else {
+                            glitches.push((row, lane, packet));
+                            sums[packet] -= self.stack.weights[lane] * pixel;
+                        }
+                    }
+                }
+            }
+            let far = |&packet: &usize| sums[packet].abs() * self.strictness[packet] > cut;
+            tracks.extend((0..sums.len()).filter(far).map(|packet| (row, packet)));
+        }
+        let mut masked = self.drop_tracks(block, tracks, whole_rows);
+        for (row, lane, packet) in glitches {
+            masked += self.mask(block, row, lane, around(packet, 1));
+        }
+        masked > 0
+    }
+
+    /// The largest sum of a row, in units of its limit.
+    fn packet_peak(&self, row: usize) -> f32 {
+        let larger = |a: f32, b: f32| if b > a { b } else { a };
+        let peaks = fold_lanes(self.row(row), &self.strictness, |top, sum, strictness| {
+            larger(top, sum.abs() * strictness)
+        });
+        reduce(peaks, larger)
+    }
+
+    fn others_agree(&self, row: usize, lane: usize, packet: usize, pixel: f32) -> bool {
+        let weight = self.stack.weights[lane];
+        let others = self.totals[packet] - weight;
+        others > 1e-3 * weight && (self.row(row)[packet] - weight * pixel) / others / pixel > 0.5
+    }
+
+    /// A track's faint ends and its neighbours escape any limit, so its row and the two beside it
+    /// go. Where that would leave less than half of the rows, patches around it go instead.
+    fn drop_tracks(
+        &self,
+        block: &mut Block<'_>,
+        mut tracks: Vec<(usize, usize)>,
+        whole_rows: bool,
+    ) -> usize {
+        tracks.sort_unstable();
+        tracks.dedup();
+        let rows: Vec<_> = tracks.chunk_by(|a, b| a.0 == b.0).map(|track| track[0].0).collect();
+        let left = self.powers.iter().filter(|&&(_, noise)| noise > 0.0).count();
+        if whole_rows && left >= block.rows / 2 + 3 * rows.len() {
+            return rows.into_iter().map(|row| drop_with_neighbours(block, row)).sum();
+        }
+        let mut masked = 0;
+        for run in tracks.chunk_by(|a, b| a.0 == b.0 && b.1 - a.1 <= 2 * PATCH.1) {
+            let packets =
+                around(run[0].1, PATCH.1).start..around(run[run.len() - 1].1, PATCH.1).end;
+            for row in overlap(&around(run[0].0, PATCH.0), &(0..block.rows)) {
+                for lane in 0..self.pixel_limits.len() {
+                    masked += self.mask(block, row, lane, packets.clone());
+                }
+            }
+        }
+        masked
+    }
+
+    /// Faint, long tracks and bursts of noise show in no one pixel, but in a row's power.
+    fn drop_loud_rows(&self, block: &mut Block<'_>, settled: &Settled) -> bool {
+        let mut masked = 0;
+        for (lane, rows) in settled.residuals.iter().enumerate() {
+            let powers: Vec<_> = rows.iter().map(|row| (row.power, row.valid)).collect();
+            let columns = block.layout.lanes[lane].window.len() as f32;
+            for row in loud_rows(&powers, columns, self.pixel_limits[lane].powi(2)) {
+                masked += block.mask_lane(row, lane);
+            }
+        }
+        let (sum, squares) = (self.totals.iter().sum::<f32>(), dot(&self.totals, &self.totals));
+        let laxest = self
+            .strictness
+            .iter()
+            .copied()
+            .filter(|&strictness| strictness > 0.0)
+            .fold(f32::MAX, f32::min);
+        for row in loud_rows(&self.powers, sum * sum / squares, laxest.powi(-2)) {
+            masked += drop_with_neighbours(block, row);
+        }
+        masked > 0
+    }
+
+    fn mask(&self, block: &mut Block<'_>, row: usize, lane: usize, packets: Range<usize>) -> usize {
+        let own = self.stack.packets(lane);
+        let packets = overlap(&packets, &own);
+        if packets.is_empty() {
+            return 0;
+        }
+        block.mask(row, lane, packets.start - own.start..packets.end - own.start)
+    }
+}
+
+fn around(centre: usize, reach: usize) -> Range<usize> {
+    centre.saturating_sub(reach)..centre + reach + 1
+}
+
+fn drop_with_neighbours(block: &mut Block<'_>, row: usize) -> usize {
+    let lanes = block.layout.lanes.len();
+    let rows = overlap(&around(row, 1), &(0..block.rows));
+    rows.flat_map(|row| (0..lanes).map(move |lane| (row, lane)))
+        .map(|(row, lane)| block.mask_lane(row, lane))
+        .sum()
+}

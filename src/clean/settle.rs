@@ -1,0 +1,109 @@
+//! Taking each column's mean and each row's modes out of a block.
+
+use super::modes::{Basis, Modes};
+use crate::covariance::Block;
+use crate::simd::{add_scaled, fold_lanes, or_zero, reduce, vectorized};
+
+/// What is left in one row of one lane.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Residual {
+    pub valid: f32,
+    pub power: f32,
+    pub largest: f32,
+}
+
+/// A block's state once it has settled.
+#[derive(Debug)]
+pub(super) struct Settled {
+    /// A working row that is 1 in the columns that have a valid pixel.
+    pub live: Vec<f32>,
+    pub basis: Basis,
+    /// For each lane, for each row.
+    pub residuals: Vec<Vec<Residual>>,
+}
+
+/// Both steps are projections, so settling again after pixels are masked or modes are added gives
+/// what starting afresh would. The means that are taken off are added to `pattern`.
+pub(super) fn settle(block: &mut Block<'_>, modes: &Modes, pattern: &mut [f32]) -> Settled {
+    // Holes couple the two fits, which then have to take turns.
+    const ROUNDS_WITH_HOLES: usize = 3;
+    let mut round = 0;
+    loop {
+        let (means, live) = column_means(block);
+        add_scaled(pattern, 1.0, &means);
+        let basis = Basis::new(modes, block.layout, &live);
+        let (residuals, holes) = subtract(block, &means, &basis);
+        round += 1;
+        if !holes || round == ROUNDS_WITH_HOLES {
+            return Settled { live, basis, residuals };
+        }
+    }
+}
+
+/// The mean of each column, and whether it has a valid pixel, as working rows.
+pub(super) fn column_means(block: &Block<'_>) -> (Vec<f32>, Vec<f32>) {
+    let (mut sums, mut counts) =
+        (vec![0.0; block.layout.length], vec![0.0f32; block.layout.length]);
+    vectorized(
+        #[inline(always)]
+        || {
+            for row in 0..block.rows {
+                for ((sum, count), &pixel) in sums.iter_mut().zip(&mut counts).zip(block.row(row)) {
+                    *sum += or_zero(pixel);
+                    *count += if pixel.is_nan() { 0.0 } else { 1.0 };
+                }
+            }
+        },
+    );
+    for ((sum, count), one) in sums.iter_mut().zip(&mut counts).zip(block.layout.ones()) {
+        (*sum, *count) = (*sum / count.max(1.0), count.min(one));
+    }
+    (sums, counts)
+}
+
+/// Also tells whether any row had holes of its own.
+fn subtract(block: &mut Block<'_>, means: &[f32], basis: &Basis) -> (Vec<Vec<Residual>>, bool) {
+    let layout = block.layout;
+    let mut residuals = vec![vec![Residual::default(); block.rows]; layout.lanes.len()];
+    let mut any_holes = false;
+    vectorized(
+        #[inline(always)]
+        || {
+            for row in 0..block.rows {
+                for (index, lane) in layout.lanes.iter().enumerate() {
+                    let (holes, valid) = (block.holes(row)[index], block.valid(row, index));
+                    if valid == 0 {
+                        continue;
+                    }
+                    let pixels = &mut block.row_mut(row)[lane.padded()];
+                    add_scaled(pixels, -1.0, &means[lane.padded()]);
+                    if holes == basis.dead[index] {
+                        basis.project(index, pixels);
+                    } else {
+                        any_holes = true;
+                        if !basis.project_around_holes(index, pixels, valid) {
+                            block.mask_lane(row, index);
+                            continue;
+                        }
+                    }
+                    residuals[index][row] = Residual::of(pixels, valid);
+                }
+            }
+        },
+    );
+    (residuals, any_holes)
+}
+
+impl Residual {
+    #[inline(always)]
+    pub fn of(padded: &[f32], valid: usize) -> Self {
+        let larger = |a: f32, b: f32| if b > a { b } else { a };
+        let power = fold_lanes(padded, padded, |sum, pixel, _| sum + or_zero(pixel * pixel));
+        let largest = fold_lanes(padded, padded, |top, pixel, _| larger(top, pixel.abs()));
+        Self {
+            valid: valid as f32,
+            power: reduce(power, |a, b| a + b),
+            largest: reduce(largest, larger),
+        }
+    }
+}

@@ -1,0 +1,138 @@
+//! Finding lines in the mean periodogram of many rows.
+
+use std::sync::Arc;
+
+use realfft::num_complex::Complex32;
+use realfft::{RealFftPlanner, RealToComplex};
+
+use super::filter::Filter;
+use super::robust::{median, spread};
+use crate::simd::{or_zero, vectorized};
+
+/// How far above its surroundings a line stands, in standard errors. White noise gives one in
+/// about 10⁴ spectra.
+const SIGNIFICANCE: f32 = 5.3;
+/// The independent frequencies on each side whose median is the baseline.
+const SURROUNDINGS: isize = 12;
+/// A line's side lobes reach 5 % of it. Peaks under this share of the highest wait until it is gone.
+const SIDE_LOBES: f32 = 0.15;
+
+/// The transform for rows of up to some width.
+#[derive(Clone)]
+pub(super) struct Transform {
+    fft: Arc<dyn RealToComplex<f32>>,
+    /// What the filter leaves at each frequency; a line that it removes anyway needs no modes.
+    relevance: Vec<f32>,
+}
+
+impl Transform {
+    pub fn new(width: usize, filter: &Filter) -> Self {
+        // Twice the width samples a line's peak well enough to place it to 0.01 of its breadth.
+        let power_of_two = (2 * width).max(32).next_power_of_two();
+        let length =
+            if power_of_two / 4 * 3 >= 2 * width { power_of_two / 4 * 3 } else { power_of_two };
+        let relevance = |bin| filter.gain(bin as f64 / length as f64).clamp(0.05, 1.0) as f32;
+        Self {
+            fft: RealFftPlanner::new().plan_fft_forward(length),
+            relevance: (0..=length / 2).map(relevance).collect(),
+        }
+    }
+}
+
+pub(super) struct Spectrum<'a> {
+    transform: &'a Transform,
+    power: Vec<f32>,
+    count: usize,
+    input: Vec<f32>,
+    output: Vec<Complex32>,
+    scratch: Vec<Complex32>,
+}
+
+impl<'a> Spectrum<'a> {
+    pub fn new(transform: &'a Transform) -> Self {
+        let fft = &transform.fft;
+        let (input, output, scratch) =
+            (fft.make_input_vec(), fft.make_output_vec(), fft.make_scratch_vec());
+        Self { transform, power: vec![0.0; output.len()], count: 0, input, output, scratch }
+    }
+
+    /// Adds a row's periodogram, over the power that such a row is expected to have.
+    pub fn add(&mut self, pixels: &[f32], expected_power: f32) {
+        let (used, rest) = self.input.split_at_mut(pixels.len());
+        let scale = expected_power.sqrt().recip();
+        used.iter_mut().zip(pixels).for_each(|(input, &pixel)| *input = or_zero(pixel) * scale);
+        rest.fill(0.0);
+        (self.transform.fft.process_with_scratch(
+            &mut self.input,
+            &mut self.output,
+            &mut self.scratch,
+        ))
+        .expect("the transform made these buffers");
+        vectorized(
+            #[inline(always)]
+            || {
+                self.power
+                    .iter_mut()
+                    .zip(&self.output)
+                    .for_each(|(power, wave)| *power += wave.norm_sqr())
+            },
+        );
+        self.count += 1;
+    }
+
+    /// The frequencies of the strongest lines in cycles per pixel, strongest first.
+    ///
+    /// The periodograms are of rows about `width` wide, and came from so many separate `rows`:
+    /// those of one row may share their charge or noise, and then count as one.
+    pub fn lines(&self, width: f64, rows: usize) -> Vec<f64> {
+        if self.count == 0 {
+            return Vec::new();
+        }
+        let length = self.input.len() as f64;
+        let breadth = ((length / width).round() as usize).max(1);
+        let baseline = self.baseline(breadth);
+        let excess = |bin: usize| self.power[bin] / baseline[bin / breadth] - 1.0;
+        let seen = spread((0..self.power.len()).step_by(breadth).map(excess));
+        // One row's spectrum is too rough to tell its own scatter, or its baseline well.
+        let scatter = if rows <= 1 {
+            1.2
+        } else {
+            seen.min((rows as f32).sqrt().recip()).max((self.count as f32).sqrt().recip())
+        };
+        // A mean of periodograms follows a gamma distribution, whose cube root is nearly Gaussian.
+        let limit = (1.0 + SIGNIFICANCE * scatter / (3.0 - scatter * scatter / 3.0)).powi(3) - 1.0;
+
+        let height = |bin: usize| self.power[bin] - baseline[bin / breadth];
+        let is_peak = |&bin: &usize| {
+            let near =
+                &self.power[bin.saturating_sub(breadth)..self.power.len().min(bin + breadth + 1)];
+            excess(bin) * self.transform.relevance[bin] > limit
+                && near.iter().all(|&power| power <= self.power[bin])
+        };
+        let mut peaks: Vec<_> = (0..self.power.len()).filter(is_peak).collect();
+        peaks.sort_by(|&a, &b| height(b).total_cmp(&height(a)));
+        let lowest = peaks.first().map_or(0.0, |&highest| SIDE_LOBES * height(highest));
+        peaks.retain(|&bin| height(bin) >= lowest);
+        peaks.into_iter().map(|bin| self.summit(bin) / length).collect()
+    }
+
+    /// The running median, with one value for every `breadth` bins.
+    fn baseline(&self, breadth: usize) -> Vec<f32> {
+        let points: Vec<_> = self.power.iter().copied().step_by(breadth).collect();
+        let last = points.len() as isize - 1;
+        // The spectrum of a real row is mirrored at both ends.
+        let mirrored = |at: isize| points[(last - (last - at.abs()).abs()).clamp(0, last) as usize];
+        (0..=last).map(|at| median((at - SURROUNDINGS..=at + SURROUNDINGS).map(mirrored))).collect()
+    }
+
+    /// The top of the parabola through the amplitudes at a peak and beside it.
+    fn summit(&self, bin: usize) -> f64 {
+        if bin == 0 || bin + 1 == self.power.len() {
+            return bin as f64;
+        }
+        let [left, top, right] =
+            [bin - 1, bin, bin + 1].map(|bin| f64::from(self.power[bin]).sqrt());
+        let curvature = left - 2.0 * top + right;
+        bin as f64 + if curvature < 0.0 { 0.5 * (left - right) / curvature } else { 0.0 }
+    }
+}

@@ -1,0 +1,78 @@
+//! Whether the pairs show one common charge, and if not, which amplifier spoils it.
+
+use ndarray::Array1;
+
+use super::chance::chi_square_tail;
+use super::solve::System;
+use crate::linalg::Factor;
+
+/// Each of the two tests fails once in so many clean frames.
+const CHANCE: f64 = 1e-3;
+/// Pairs may differ by this share of their charge, as gains are not known better.
+const TOLERANCE: f64 = 0.02;
+/// With much charge the read noise is a small difference, and too uncertain to rest a test on.
+const NOISE_FLOOR: f64 = 0.1;
+
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Agreement {
+    pub chi_square: f64,
+    pub freedom: u64,
+    pub probability: f64,
+    pub fails: bool,
+    /// The lane whose pairs make most of the disagreement.
+    pub culprit: Option<usize>,
+}
+
+impl Agreement {
+    /// `None` for a single pair.
+    pub fn of(system: &System<'_>, charge: f64) -> Option<Self> {
+        let freedom = Some(system.used.len() as f64 - 1.0).filter(|&freedom| freedom > 0.0)?;
+        let mut sigma = system.model_sigma(NOISE_FLOOR);
+        if let Some(scatter) = &system.totals.scatter {
+            let seen: f64 = (0..system.used.len())
+                .map(|u| system.empirical(scatter, u, u) / sigma[[u, u]])
+                .sum();
+            sigma *= (seen / system.used.len() as f64).max(1.0);
+        }
+        let distances = &system.distances;
+        sigma.diag_mut().zip_mut_with(distances, |variance, distance| {
+            *variance += (TOLERANCE * charge * distance).powi(2)
+        });
+        let factor = Factor::new(sigma).ok()?;
+        let weights = factor.solve(distances.view()).ok()?;
+        let without_common = |values: &Array1<f64>| {
+            values - weights.dot(values) / weights.dot(distances) * distances
+        };
+        let residuals = without_common(&system.covariances);
+        let pulls = factor.solve(residuals.view()).ok()?;
+        let chi_square = pulls.dot(&residuals).max(0.0);
+
+        // By how much χ² falls if one lane's pairs may have a charge of their own.
+        let terms = system.layout.charge_terms();
+        let fall = |lane: usize| {
+            let has =
+                |at: usize| [terms[system.used[at]].x, terms[system.used[at]].y].contains(&lane);
+            let own = without_common(&Array1::from_shape_fn(distances.len(), |at| {
+                if has(at) { distances[at] } else { 0.0 }
+            }));
+            let information = factor.solve(own.view()).ok()?.dot(&own);
+            (information > 1e-9 * weights.dot(distances))
+                .then(|| (pulls.dot(&own).powi(2) / information, lane))
+        };
+        let falls: Vec<_> = (0..system.layout.lanes.len()).filter_map(fall).collect();
+        let worst = (falls.iter().copied().max_by(|a, b| a.0.total_cmp(&b.0)))
+            .filter(|&(fall, _)| chi_square_tail(fall, 1.0) * (falls.len() as f64) < CHANCE);
+        // Among three, one that is low cannot be told from one that is high.
+        let culprit =
+            worst.filter(|&(fall, _)| falls.len() > 3 && fall > 0.5 * (chi_square - freedom));
+        let probability = chi_square_tail(chi_square, freedom);
+        Some(Self {
+            chi_square,
+            freedom: freedom as u64,
+            probability,
+            fails: probability < CHANCE || worst.is_some(),
+            culprit: culprit.map(|(_, lane)| lane),
+        })
+        .filter(|_| chi_square.is_finite())
+    }
+}

@@ -1,0 +1,114 @@
+//! A look for the noise that an estimator without cleaning leaves in.
+//!
+//! Beside the charge peak there is no charge, so what the estimator finds there is noise.
+
+use super::chance::chance_of_mean;
+use crate::covariance::{Block, Layout, Tally, Term};
+
+/// Clean rows pass this once in 10⁴ looks.
+const CHANCE: f64 = 1e-5;
+/// A bias under this share of the charge is no matter.
+const SMALL_SHARE: f64 = 0.02;
+
+#[derive(Debug, Clone, Copy, PartialEq, Default)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(super) struct Unremoved {
+    /// Covariance beside the peak, which biases the value.
+    pub beside_peak: bool,
+    /// Enough at the same instant to make the model's error over 5 % too small.
+    pub same_instant: bool,
+}
+
+impl Unremoved {
+    pub fn merge(&mut self, other: Self) {
+        self.beside_peak |= other.beside_peak;
+        self.same_instant |= other.same_instant;
+    }
+}
+
+pub(super) struct Probe {
+    /// The pairs at lag 0, then at the peak, then at each offset beside it.
+    tally: Tally,
+    pairs: usize,
+    /// For each term, the estimate that it belongs to (0 is the peak's), and its factor there.
+    shares: Vec<(usize, f64)>,
+    estimates: usize,
+}
+
+impl Probe {
+    pub fn new(layout: &Layout, noise_phase: bool) -> Self {
+        let pairs = layout.charge_terms();
+        let mut terms: Vec<_> = pairs.iter().map(|&term| Term { lag: 0, ..term }).collect();
+        let mut shares = vec![(0, 0.0); terms.len()];
+        let reach = (layout.spacing as isize / 2).min(3);
+        let offsets: Vec<_> =
+            std::iter::once(0).chain((1..=reach).flat_map(|offset| [offset, -offset])).collect();
+        let width = |term: Term| layout.columns(term).len() as f64;
+        for (estimate, offset) in offsets.iter().enumerate() {
+            for term in pairs.iter().map(|&term| Term { lag: term.lag + offset, ..term }) {
+                if !noise_phase {
+                    terms.push(term);
+                    shares.push((estimate, 1.0));
+                } else if width(term) * width(term.mirrored()) > 0.0 {
+                    let (charge, noise) = (width(term), width(term.mirrored()));
+                    terms.extend([term, term.mirrored()]);
+                    shares.extend(
+                        [noise, -charge].map(|factor| (estimate, factor / (charge + noise))),
+                    );
+                }
+            }
+        }
+        Self {
+            tally: Tally::new(layout, terms),
+            pairs: pairs.len(),
+            shares,
+            estimates: offsets.len(),
+        }
+    }
+
+    /// Looks at a block that is centred on its means. A dead lane has no variance.
+    pub fn look(&self, block: &Block<'_>, variances: &[Option<f64>]) -> Unremoved {
+        let weight = |term: &Term| {
+            variances[term.x].zip(variances[term.y]).map_or(0.0, |(x, y)| 1.0 / (x * y))
+        };
+        let weights: Vec<_> = self.tally.terms.iter().map(weight).collect();
+        let rows = block.live_rows();
+        let mut by_row = vec![vec![0.0; rows.len()]; self.estimates];
+        let (mut sums, mut at_once) = (vec![0.0; weights.len()], vec![0.0; self.pairs]);
+        let (mut values, mut valid) = (Vec::new(), Vec::new());
+        for (at, &row) in rows.iter().enumerate() {
+            self.tally.split(block.row(row), &mut values, &mut valid);
+            sums.fill(0.0);
+            self.tally.kernel.add(&values, &values, &mut sums);
+            at_once.iter_mut().zip(&sums).for_each(|(total, sum)| *total += sum);
+            for ((sum, weight), &(estimate, share)) in sums.iter().zip(&weights).zip(&self.shares) {
+                by_row[estimate][at] += sum * weight * share;
+            }
+        }
+        let (peak, beside) = (by_row[0].iter().sum::<f64>(), &by_row[1..]);
+        let together: Vec<f64> = (0..rows.len())
+            .map(|at| beside.iter().map(|rows| rows[at] / beside.len() as f64).sum())
+            .collect();
+        let matters = |rows: &Vec<f64>| {
+            rows.iter().sum::<f64>().abs() > SMALL_SHARE * peak.abs()
+                && chance_of_mean(rows) < CHANCE
+        };
+
+        let (mut chi_square, mut pairs, mut squares) = (0.0, 0.0f64, 0.0);
+        for ((sum, &weight), width) in at_once.iter().zip(&weights).zip(&self.tally.widths) {
+            let count = width * rows.len() as f64;
+            if weight * count > 0.0 {
+                let excess = sum * sum * weight / count - 1.0;
+                (chi_square, pairs, squares) =
+                    (chi_square + excess, pairs + 1.0, squares + excess / count);
+            }
+        }
+        // Each pair is correlated by ρ² with the others of its lag, of which there are 2(N − 2)/3.
+        let lanes = variances.iter().flatten().count() as f64;
+        let inflation = squares / pairs * 2.0 * (lanes - 2.0) / 3.0;
+        Unremoved {
+            beside_peak: beside.iter().chain([&together]).any(matters),
+            same_instant: inflation > 0.1 && chi_square > 6.0 * (2.0 * pairs).sqrt() + 10.0,
+        }
+    }
+}
