@@ -1,40 +1,45 @@
 //! The kinds of noise. A new kind is an entry in [`KINDS`] and the function that it names.
 
 use std::f64::consts::TAU;
-use std::sync::Arc;
 
-use rand::RngExt;
-use rand_distr::StandardNormal;
-
-use super::kind::{Domain, Kind, Line, NoiseSetting as Setting, Scene, Source};
+use super::baseline::{coloured, common, coupled, drift, pattern, settling, transient};
+use super::events::{Track, glitches, hits, tracks};
+use super::kind::{Domain, Kind, NoiseSetting as Setting};
+use super::pickup::{Wave, bursts, harmonics, sinusoid, wander};
 use crate::geometry::MAX_COLUMNS;
 
 const SIGNED: Domain = Domain::Between(-1e15, 1e15);
 const SIZE: Domain = Domain::Between(0.0, 1e15);
 const LENGTH: Domain = Domain::Between(1e-15, 1e15);
+const SHARE: Domain = Domain::Between(0.0, 1.0);
+const PIXELS: Domain = Domain::WholeUpTo(MAX_COLUMNS);
+/// For counts that every row pays for.
+const FEW: Domain = Domain::WholeUpTo(100);
 
 /// The paper's sin(3n/2π).
 const FREQUENCY: Setting = Setting::new("frequency", 3.0 / (TAU * TAU), SIZE, "cycles per pixel");
 const PHASE: Setting =
     Setting::new("phase", 0.0, Domain::Words(&["row", "frame"]), "drawn for each row or frame");
+const DELAY: Setting = Setting::new("delay", 0.5, SIGNED, "radians from one stage to the next");
+const SOURCE: Setting = Setting::new(
+    "source",
+    0.0,
+    Domain::Words(&["common", "private"]),
+    "one for all amplifiers, or one each",
+);
 
 pub(super) static KINDS: &[Kind] = &[
     Kind {
         name: "sine",
         help: "a sinusoid along the row, the same in all amplifiers",
         defaults: &[Setting::new("amplitude", 1.0, SIZE, "e⁻"), FREQUENCY, PHASE],
-        prepare: |v, scene| sinusoid(v[0], v[1], v[2] == 0.0, 0.0, scene),
+        prepare: |v, scene| sinusoid(Wave::new(v[0], v[1], 0.0), v[2] == 0.0, scene),
     },
     Kind {
         name: "delayed",
         help: "a sinusoid that reaches each stage in another phase",
-        defaults: &[
-            Setting::new("amplitude", 2.0, SIZE, "e⁻"),
-            FREQUENCY,
-            PHASE,
-            Setting::new("delay", 0.5, SIGNED, "radians from one stage to the next"),
-        ],
-        prepare: |v, scene| sinusoid(v[0], v[1], v[2] == 0.0, v[3], scene),
+        defaults: &[Setting::new("amplitude", 2.0, SIZE, "e⁻"), FREQUENCY, PHASE, DELAY],
+        prepare: |v, scene| sinusoid(Wave::new(v[0], v[1], v[3]), v[2] == 0.0, scene),
     },
     Kind {
         name: "common",
@@ -62,71 +67,110 @@ pub(super) static KINDS: &[Kind] = &[
         name: "hits",
         help: "tracks of charge in the overscan, which pass from stage to stage",
         defaults: &[
-            Setting::new("rate", 0.01, Domain::Between(0.0, 1.0), "share of the rows with a track"),
-            Setting::new("packets", 20.0, Domain::WholeUpTo(MAX_COLUMNS), "length of a track"),
+            Setting::new("rate", 0.01, SHARE, "share of the rows with a track"),
+            Setting::new("packets", 20.0, PIXELS, "length of a track"),
             Setting::new("from", 30.0, SIZE, "e⁻ in a packet: one end of a uniform range"),
             Setting::new("to", 300.0, SIZE, "e⁻ in a packet: the other end"),
         ],
         prepare: |v, scene| hits(v[0], v[1] as usize, v[2], v[3], scene),
     },
+    Kind {
+        name: "wander",
+        help: "a sinusoid whose frequency changes from row to row",
+        defaults: &[
+            Setting::new("amplitude", 2.0, SIZE, "e⁻"),
+            FREQUENCY,
+            DELAY,
+            Setting::new("spread", 0.001, SIZE, "rms of the frequency, in cycles per pixel"),
+        ],
+        prepare: |v, scene| wander(Wave::new(v[0], v[1], v[2]), v[3], scene),
+    },
+    Kind {
+        name: "harmonics",
+        help: "a sawtooth's first harmonics, the k-th with 1/k of the amplitude",
+        defaults: &[
+            Setting::new("amplitude", 2.0, SIZE, "e⁻ in the first"),
+            Setting::new("frequency", 0.043, SIZE, "cycles per pixel of the first"),
+            DELAY,
+            Setting::new("count", 5.0, FEW, "how many"),
+        ],
+        prepare: |v, scene| harmonics(Wave::new(v[0], v[1], v[2]), v[3] as usize, scene),
+    },
+    Kind {
+        name: "bursts",
+        help: "a sinusoid that is on for part of some rows",
+        defaults: &[
+            Setting::new("amplitude", 8.0, SIZE, "e⁻"),
+            Setting::new("frequency", 0.19, SIZE, "cycles per pixel"),
+            DELAY,
+            Setting::new("rate", 0.05, SHARE, "share of the rows with a burst"),
+            Setting::new("length", 100.0, PIXELS, "pixels that it lasts"),
+        ],
+        prepare: |v, scene| bursts(Wave::new(v[0], v[1], v[2]), v[3], v[4] as usize, scene),
+    },
+    Kind {
+        name: "coloured",
+        help: "noise that is smooth along the row (first-order autoregressive)",
+        defaults: &[
+            Setting::new("rms", 2.0, SIZE, "e⁻"),
+            Setting::new(
+                "length",
+                10.0,
+                LENGTH,
+                "pixels in which its correlation falls by a factor e",
+            ),
+            SOURCE,
+        ],
+        prepare: |v, scene| coloured(v[0], v[1], v[2] == 0.0, scene),
+    },
+    Kind {
+        name: "coupled",
+        help: "common white noise that each amplifier picks up with another strength",
+        defaults: &[
+            Setting::new("rms", 2.0, SIZE, "e⁻ at a strength of 1"),
+            Setting::new("spread", 0.8, SIZE, "the strengths lie within this of 1"),
+        ],
+        prepare: |v, scene| coupled(v[0], v[1], scene),
+    },
+    Kind {
+        name: "settling",
+        help: "an exponential decay whose height changes from row to row, the same in all amplifiers",
+        defaults: &[
+            Setting::new("rms", 20.0, SIZE, "e⁻ in column 0"),
+            Setting::new("length", 250.0, LENGTH, "pixels in which it falls by a factor e"),
+        ],
+        prepare: |v, scene| settling(v[0], v[1], scene),
+    },
+    Kind {
+        name: "pattern",
+        help: "an offset for each column, the same in every row",
+        defaults: &[Setting::new("rms", 2.0, SIZE, "e⁻"), SOURCE],
+        prepare: |v, scene| pattern(v[0], v[1] == 0.0, scene),
+    },
+    Kind {
+        name: "glitches",
+        help: "single pixels of either sign in one amplifier",
+        defaults: &[
+            Setting::new("rate", 0.2, SHARE, "share of the rows with a glitch"),
+            Setting::new("size", 200.0, SIZE, "e⁻"),
+            Setting::new("stage", 1.0, FEW, "the stage that has them; 0 for each, independently"),
+        ],
+        prepare: |v, scene| glitches(v[0], v[1], (v[2] as usize).checked_sub(1), scene),
+    },
+    Kind {
+        name: "tracks",
+        help: "slanted tracks anywhere after the prescan, which trail electrons along the row",
+        defaults: &[
+            Setting::new("rate", 0.02, SHARE, "share of the rows in which a track starts"),
+            Setting::new("rows", 4.0, FEW, "rows that it crosses"),
+            Setting::new("packets", 5.0, PIXELS, "its length in each row"),
+            Setting::new("charge", 500.0, Domain::Between(0.0, 1e9), "mean e⁻ in a packet"),
+            Setting::new("tail", 0.002, SHARE, "share of that in the first packet of the tail"),
+            Setting::new("length", 30.0, LENGTH, "pixels in which the tail falls by a factor e"),
+        ],
+        prepare: |v, scene| {
+            let (rows, packets) = (v[1] as usize, v[2] as usize);
+            tracks(v[0], Track { rows, packets, charge: v[3], tail: v[4], length: v[5] }, scene)
+        },
+    },
 ];
-
-fn sinusoid(
-    amplitude: f64,
-    frequency: f64,
-    phase_by_row: bool,
-    delay: f64,
-    Scene { columns, stream, .. }: Scene<'_>,
-) -> Arc<dyn Source> {
-    let wave: Vec<_> = (0..columns).map(|n| libm::sincos(TAU * frequency * n as f64)).collect();
-    Arc::new(move |line: &Line, pixels: &mut [f64]| {
-        let turns: f64 = stream.branch(if phase_by_row { line.row } else { 0 }).rng().random();
-        let (sin_phase, cos_phase) = libm::sincos(TAU * turns + delay * line.stage as f64);
-        for (pixel, (sin, cos)) in pixels.iter_mut().zip(&wave[line.columns.clone()]) {
-            *pixel += amplitude * (sin * cos_phase + cos * sin_phase);
-        }
-    })
-}
-
-fn common(rms: f64, Scene { columns, stream, .. }: Scene<'_>) -> Arc<dyn Source> {
-    Arc::new(move |line: &Line, pixels: &mut [f64]| {
-        stream.branch(line.row).add_white(rms, columns - line.columns.end, pixels);
-    })
-}
-
-fn drift(rms: f64, Scene { stream, .. }: Scene<'_>) -> Arc<dyn Source> {
-    Arc::new(move |line: &Line, pixels: &mut [f64]| {
-        let offset = rms * stream.branch(line.row).rng().sample::<f64, _>(StandardNormal);
-        pixels.iter_mut().for_each(|pixel| *pixel += offset);
-    })
-}
-
-fn transient(amplitude: f64, step: f64, length: f64, scene: Scene<'_>) -> Arc<dyn Source> {
-    let decay: Vec<_> = (0..scene.columns).map(|n| libm::exp(-(n as f64) / length)).collect();
-    Arc::new(move |line: &Line, pixels: &mut [f64]| {
-        let height = amplitude + step * (line.stage % 5) as f64;
-        for (pixel, decay) in pixels.iter_mut().zip(&decay[line.columns.clone()]) {
-            *pixel += height * decay;
-        }
-    })
-}
-
-/// A track lies anywhere in stage 1's overscan, so the row may end before a late stage sees it.
-fn hits(rate: f64, packets: usize, from: f64, to: f64, scene: Scene<'_>) -> Arc<dyn Source> {
-    let (stream, spacing) = (scene.stream, scene.sensor.spacing());
-    let overscan = scene.sensor.amplifiers()[0].overscan(scene.columns);
-    let packets = packets.min(overscan.len());
-    Arc::new(move |line: &Line, pixels: &mut [f64]| {
-        let mut rng = stream.branch(line.row).rng();
-        if rng.random::<f64>() >= rate {
-            return;
-        }
-        let start = rng.random_range(overscan.start..=overscan.end - packets);
-        for column in (start + line.stage * spacing..).take(packets) {
-            let charge = from + (to - from) * rng.random::<f64>();
-            if line.columns.contains(&column) {
-                pixels[column - line.columns.start] += charge;
-            }
-        }
-    })
-}

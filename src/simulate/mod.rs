@@ -15,11 +15,14 @@
 //! # Ok::<(), masccd_cov::Error>(())
 //! ```
 
+mod baseline;
 mod catalogue;
 mod charge;
+mod events;
 mod frame;
 mod kind;
 mod noise;
+mod pickup;
 mod random;
 mod settings;
 

@@ -29,6 +29,11 @@ impl Stream {
         Xoshiro256PlusPlus::seed_from_u64(self.0)
     }
 
+    /// The stream's first standard Gaussian.
+    pub(super) fn normal(self) -> f64 {
+        self.rng().sample(StandardNormal)
+    }
+
     /// Discards `skip` draws, then hands one to each pixel, the last pixel first.
     #[inline]
     pub(super) fn draw_leftwards<T>(
@@ -49,7 +54,7 @@ impl Stream {
 
     /// Adds Gaussian noise to pixels that end `skip` columns before their row does.
     pub(super) fn add_white(self, rms: f64, skip: usize, pixels: &mut [f64]) {
-        if rms > 0.0 {
+        if rms != 0.0 {
             self.draw_leftwards(&StandardNormal, skip, pixels, |pixel, z: f64| *pixel += rms * z);
         }
     }

@@ -111,7 +111,9 @@ fn read_noise_offset_and_gain_belong_to_the_image() {
 fn busy(sensor: &Sensor, charge: f64) -> Simulation {
     let simulation =
         Simulation::new(sensor, 9, 50).spurious_charge(charge).dark_current(30.0 * charge);
-    Noise::kinds().fold(simulation, Simulation::noise).noise("hits:rate=1".parse().unwrap())
+    let rare = ["hits:", "bursts:length=9,", "glitches:stage=0,", "tracks:"];
+    let often = rare.iter().map(|kind| format!("{kind}rate=1").parse().unwrap());
+    Noise::kinds().chain(often).fold(simulation, Simulation::noise)
 }
 
 #[test]
@@ -195,6 +197,70 @@ fn hits_are_packets_of_the_overscan() {
 }
 
 #[test]
+fn harmonics_and_wandering_lines_have_their_frequencies() {
+    let square = noise_alone("harmonics:frequency=0.125,count=3", 3, 40);
+    for row in square.rows() {
+        for k in 1..=3 {
+            let angle = |n: usize| PI * (k * n) as f64 / 4.0;
+            let part =
+                |f: fn(f64) -> f64| (0..40).map(|n| row[n] * f(angle(n))).sum::<f64>() / 20.0;
+            assert_abs_diff_eq!(
+                part(f64::sin).hypot(part(f64::cos)),
+                2.0 / k as f64,
+                epsilon = 1e-9
+            );
+        }
+    }
+    // A sinusoid obeys x[n − 1] + x[n + 1] = 2·cos(ω)·x[n].
+    let frame = noise_alone("wander:frequency=0.2,spread=0.01", 1000, 60);
+    let shifts = frame.index_axis(Axis(0), 0).map_axis(Axis(1), |row| {
+        let (middle, sides) = (row.slice(s![1..59]), &row.slice(s![..58]) + &row.slice(s![2..]));
+        let factor = middle.dot(&sides) / middle.dot(&middle);
+        assert!((sides - factor * &middle).iter().all(|left| left.abs() < 1e-9));
+        (factor / 2.0).acos() / (2.0 * PI) - 0.2
+    });
+    assert_mean("spread", shifts.powi(2), 1e-4);
+}
+
+#[test]
+fn coloured_coupled_and_fixed_noise_have_their_covariances() {
+    for (source, shared) in [("common", 4.0), ("private", 0.0)] {
+        let frame = noise_alone(&format!("coloured:source={source}"), 3000, 40);
+        let at = |stage: usize, column: usize| frame.slice(s![stage, .., column]);
+        assert_mean("last column", at(0, 39).powi(2), 4.0);
+        assert_mean("ten columns apart", &at(0, 5) * &at(0, 15), 4.0 / 1f64.exp());
+        assert_mean("two amplifiers", &at(0, 5) * &at(1, 5), shared);
+
+        let fixed = noise_alone(&format!("pattern:source={source}"), 2, 2000);
+        assert_eq!(fixed.slice(s![.., 0, ..]), fixed.slice(s![.., 1, ..]));
+        assert_mean("pattern", &fixed.slice(s![0, 0, ..]) * &fixed.slice(s![1, 0, ..]), shared);
+    }
+    let coupled = noise_alone("coupled:spread=2", 100, 40);
+    let product = &coupled.index_axis(Axis(0), 0) * &coupled.index_axis(Axis(0), 1);
+    assert_mean("coupling", product, 4.0 * 3.0 * (1.0 + 2.0 * 2.4f64.cos()));
+    let settling = noise_alone("settling:length=2", 3000, 3);
+    assert_mean("height", settling.slice(s![1, .., 2]).powi(2), 400.0 / 2f64.exp());
+}
+
+#[test]
+fn rare_noise_has_its_rate_and_size() {
+    let counts = |frame: &Array3<f64>, stage: usize| {
+        let count =
+            |row: ndarray::ArrayView1<f64>| row.iter().filter(|&&q| q != 0.0).count() as f64;
+        frame.index_axis(Axis(0), stage).map_axis(Axis(1), count)
+    };
+    let glitches = noise_alone("glitches:stage=2", 2000, 40);
+    assert_mean("glitches", counts(&glitches, 1), 0.2);
+    assert_eq!(glitches.abs().sum(), 200.0 * counts(&glitches, 1).sum());
+    assert_mean("bursts", counts(&noise_alone("bursts:length=9", 2000, 40), 3), 0.05 * 9.0);
+
+    let tracks = noise_alone("tracks:rate=1,rows=2,packets=1,tail=0.5,length=1", 200, 2000);
+    let charges = tracks.slice(s![0, 1.., ..]).sum_axis(Axis(1));
+    assert_mean("track and tail", charges, 2.0 * 500.0 * (1.0 + 0.5 / (1.0 - (-1f64).exp())));
+    assert_eq!(tracks.slice(s![6, .., 18..]), tracks.slice(s![0, .., ..1982]));
+}
+
+#[test]
 fn a_repeated_noise_is_drawn_anew() {
     let common: Noise = "common".parse().unwrap();
     let frame = pixels(&silent(&small(), 500, 40).noise(common.clone()).noise(common));
@@ -204,7 +270,7 @@ fn a_repeated_noise_is_drawn_anew() {
 #[test]
 fn noise_parses_back_from_its_text() {
     let kinds: Vec<_> = Noise::kinds().map(|noise| noise.to_string()).collect();
-    assert_eq!(kinds, ["sine", "delayed", "common", "drift", "transient", "hits"]);
+    assert_eq!(kinds[..6], ["sine", "delayed", "common", "drift", "transient", "hits"]);
     for noise in Noise::kinds() {
         let settings: Vec<_> = noise.settings().iter().map(ToString::to_string).collect();
         assert_eq!(format!("{noise}:{}", settings.join(",")).parse::<Noise>().unwrap(), noise);
