@@ -6,6 +6,7 @@ mod files;
 mod histogram;
 mod lag_scan;
 mod mean_charge;
+mod noise_table;
 mod plan;
 mod reproduce;
 mod simulate;
@@ -33,6 +34,8 @@ pub enum Command {
     Demo(demo::Arguments),
     /// Simulate and draw the paper's figures, each with its numbers
     Reproduce(reproduce::Arguments),
+    /// Simulate each kind of noise, and tabulate how each correction fares on it
+    NoiseTable(noise_table::Arguments),
 }
 
 impl Command {
@@ -44,6 +47,7 @@ impl Command {
             Self::Histogram(arguments) => histogram::run(arguments, console),
             Self::Plan(arguments) => plan::run(arguments, console),
             Self::Reproduce(arguments) => reproduce::run(arguments, console),
+            Self::NoiseTable(arguments) => noise_table::run(arguments, console),
             Self::Simulate(arguments) => simulate::run(arguments, console),
             Self::Demo(arguments) => demo::run(arguments, console),
         }

@@ -6,6 +6,7 @@ mod errors;
 mod estimate;
 mod histogram;
 mod lag_scan;
+mod noise_table;
 mod plan;
 mod real_frames;
 mod reproduce;
