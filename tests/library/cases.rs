@@ -30,6 +30,22 @@ pub fn small(stages: usize, rows: usize, overscan: usize) -> Simulation {
     Simulation::new(&sensor.build().unwrap(), rows, 107 + 3 * (stages - 1) + overscan)
 }
 
+/// The laboratory's spacing on 100 active columns; the last stage has an overscan of 120.
+pub fn compact(stages: usize, rows: usize) -> Simulation {
+    let sensor = Sensor::builder(stages).spacing(15).active_columns(100).gain(50.0);
+    Simulation::new(&sensor.build().unwrap(), rows, 220 + 15 * (stages - 1))
+}
+
+pub const BASIC_NOISE: &str = "sine delayed common drift transient hits";
+
+/// Adds noises that are written with spaces between them.
+pub fn with_noise(simulation: Simulation, noises: &str) -> Simulation {
+    noises
+        .split_whitespace()
+        .map(|noise| noise.parse().unwrap())
+        .fold(simulation, Simulation::noise)
+}
+
 /// A readout, and the part of it that is to be used.
 #[derive(Debug, Clone)]
 pub struct Case {

@@ -2,7 +2,9 @@
 
 mod agreement;
 mod cases;
+mod cleaning;
 mod dark_current;
+mod doubts;
 mod empirical;
 #[cfg(feature = "fits")]
 mod fits_faults;
@@ -19,6 +21,8 @@ mod low_noise;
 mod monte_carlo;
 mod oracle;
 mod precision;
+#[cfg(feature = "fits")]
+mod real_noise;
 mod refusals;
 mod sampling;
 mod simulate;

@@ -1,0 +1,174 @@
+//! `auto` and `decorrelate` on noise of every kind: no bias, honest errors, and little cost.
+
+use masccd_cov::covariance::BLOCK_ROWS;
+use masccd_cov::model::PixelModel;
+use masccd_cov::precision::Plan;
+use masccd_cov::simulate::{Noise, Simulation};
+use masccd_cov::{Correction, Estimator, Measurement};
+use ndarray::{Axis, s};
+
+use crate::cases::{BASIC_NOISE, compact, with_noise};
+use crate::sampling::{assert_honest, assert_mean, assert_within, mean_and_error, over_frames};
+
+fn charges(simulation: &Simulation, correction: Correction, frames: u64) -> Vec<Measurement> {
+    let estimator = Estimator::new(simulation.sensor()).correction(correction);
+    over_frames(simulation, frames, |frame| estimator.estimate(frame).unwrap().spurious_charge)
+}
+
+#[track_caller]
+fn assert_auto_is_honest(what: &str, simulation: &Simulation, frames: u64) {
+    let found = charges(simulation, Correction::Auto, frames);
+    assert_honest(what, &found, simulation.true_spurious_charge());
+}
+
+fn mean_error(found: &[Measurement]) -> f64 {
+    mean_and_error(found.iter().map(|found| found.standard_error)).0
+}
+
+#[test]
+fn is_honest_on_every_kind_of_noise() {
+    let white = compact(6, 60).spurious_charge(1e-3);
+    assert_auto_is_honest("white", &white, 200);
+    for noise in Noise::kinds() {
+        assert_auto_is_honest(noise.kind(), &white.clone().noise(noise), 100);
+    }
+    assert_auto_is_honest("together", &with_noise(white, BASIC_NOISE), 200);
+}
+
+#[test]
+fn is_honest_elsewhere() {
+    for (what, white, frames) in [
+        ("2 amplifiers", compact(2, 100).spurious_charge(1e-3), 200),
+        ("40 rows", compact(4, 40).spurious_charge(1e-3), 200),
+        ("many blocks", compact(3, 1100).spurious_charge(1e-3), 20),
+        ("no charge", compact(4, 60), 100),
+        ("0.2 e⁻", compact(4, 60).spurious_charge(1e-3).read_noise(0.2), 100),
+    ] {
+        assert_auto_is_honest(what, &white, frames);
+        assert_auto_is_honest(&format!("{what}, noisy"), &with_noise(white, BASIC_NOISE), frames);
+    }
+}
+
+#[test]
+fn costs_little_more_than_the_optimum() {
+    let white = Simulation::laboratory().rows(200);
+    let model = PixelModel::new(white.sensor(), &[4.0], 1e-4).unwrap();
+    let optimum = Plan::new(white.sensor(), &model).precision_of_rows(200, 900).unwrap();
+    for (noise, limit) in [
+        ("", 1.1),
+        ("sine delayed drift transient hits", 1.2),
+        ("common", 1.25),
+        (BASIC_NOISE, 1.8),
+    ] {
+        let found = charges(&with_noise(white.clone(), noise), Correction::Auto, 8);
+        let (cost, error) =
+            mean_and_error(found.iter().map(|found| found.standard_error / optimum));
+        assert!(cost < limit + 3.0 * error, "{noise}: {cost} ± {error}");
+        assert_honest(noise, &found, 1e-4);
+    }
+}
+
+/// The same frames without the noise tell the charge that they really hold, so its shot noise cancels.
+#[test]
+fn the_response_is_exact_under_lines_and_common_noise() {
+    let white = compact(4, 100).spurious_charge(1e-2).read_noise(1.0);
+    let held = charges(&white, Correction::None, 200);
+    for (correction, noise) in [
+        (Correction::Auto, ""),
+        (Correction::Auto, "harmonics:count=3 delayed common:rms=1"),
+        (Correction::Decorrelate, "coupled:rms=1"),
+    ] {
+        let found = charges(&with_noise(white.clone(), noise), correction, 200);
+        let ratio = mean_and_error(found.iter().zip(&held).map(|(a, b)| a.value / b.value));
+        assert!(ratio.1 < 1e-3, "a response 0.5 % off must show: {ratio:?}");
+        assert_within(&format!("{correction}, {noise}"), ratio, 1.0);
+    }
+}
+
+#[test]
+fn single_electrons_are_not_cut() {
+    for charge in [1e-6, 1e-5, 1e-3, 1e-2] {
+        let simulation = compact(6, 100).read_noise(0.2).spurious_charge(charge);
+        let estimator = Estimator::new(simulation.sensor());
+        let found = over_frames(&simulation, 40, |frame| estimator.estimate(frame).unwrap());
+        let cut = found.iter().flat_map(|found| &found.amplifiers).map(|a| a.outliers);
+        assert_eq!(cut.sum::<u64>(), 0, "at {charge}");
+        assert_mean("charge", found.iter().map(|found| found.spurious_charge.value), charge);
+    }
+}
+
+#[test]
+fn masked_columns_and_scattered_holes_cost_only_themselves() {
+    let simulation =
+        with_noise(compact(4, 80).spurious_charge(1e-2), "delayed common drift transient");
+    let estimator = Estimator::new(simulation.sensor());
+    let first = simulation.sensor().amplifiers()[3].transfers();
+    let found = over_frames(&simulation, 150, |frame| {
+        let mut pixels = frame.to_array::<f32>().unwrap();
+        let mut overscan = pixels.slice_mut(s![.., .., first..]);
+        overscan.iter_mut().step_by(101).for_each(|pixel| *pixel = f32::NAN);
+        overscan.slice_mut(s![.., .., 20]).fill(f32::NAN);
+        overscan.slice_mut(s![1, .., 50..53]).fill(f32::INFINITY);
+        let holes = overscan.iter().filter(|pixel| !pixel.is_finite()).count() as u64;
+        let found = estimator.estimate(&pixels).unwrap();
+        assert_eq!(found.amplifiers.iter().map(|a| a.invalid).sum::<u64>(), holes);
+        (found.spurious_charge, found.rows as f64)
+    });
+    let (holed, rows): (Vec<_>, Vec<_>) = found.into_iter().unzip();
+    assert_honest("holes", &holed, 1e-2);
+    assert!(mean_and_error(rows).0 > 79.5);
+    assert!(mean_error(&holed) < 1.1 * mean_error(&charges(&simulation, Correction::Auto, 50)));
+}
+
+#[test]
+fn dark_current_is_honest_among_tracks() {
+    let white = compact(4, 100).spurious_charge(1e-3).dark_current(0.5);
+    let simulation = with_noise(white, "tracks delayed common drift transient");
+    let estimator = Estimator::new(simulation.sensor()).dark_current(true);
+    let found = over_frames(&simulation, 100, |frame| {
+        estimator.estimate(frame).unwrap().dark_current.unwrap()
+    });
+    assert_honest("dark current", &found, 0.5);
+}
+
+#[test]
+fn decorrelation_alone_removes_common_noise() {
+    let white = compact(6, 60).spurious_charge(1e-3);
+    let noisy = with_noise(white.clone(), "coupled:rms=12");
+    let found = charges(&noisy, Correction::Decorrelate, 200);
+    assert_honest("coupled", &found, 1e-3);
+    // The common noise has nine times the read noise's variance.
+    let on_white = charges(&white, Correction::Decorrelate, 200);
+    assert_honest("white", &on_white, 1e-3);
+    assert!(mean_error(&found) < 1.7 * mean_error(&on_white));
+}
+
+#[test]
+fn threads_parts_and_feeds_give_the_same_digits() {
+    let white = compact(4, 3 * BLOCK_ROWS + 50).spurious_charge(1e-3).dark_current(0.3);
+    let frame = with_noise(white, BASIC_NOISE).frame(0).unwrap();
+    let pixels = frame.to_array::<f32>().unwrap();
+    for correction in [Correction::Auto, Correction::Decorrelate] {
+        let estimator = Estimator::new(frame.sensor()).correction(correction).dark_current(true);
+        let whole = estimator.estimate(&pixels).unwrap();
+        for threads in [1, 3, 7] {
+            let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+            assert_eq!(pool.install(|| estimator.estimate(&pixels)).unwrap(), whole);
+        }
+
+        let mut feed = estimator.feed(pixels.dim().2).unwrap();
+        pixels.axis_chunks_iter(Axis(1), 37).for_each(|rows| feed.push(&rows).unwrap());
+        assert_eq!(feed.estimate().unwrap(), whole);
+
+        let (top, bottom) = pixels.view().split_at(Axis(1), 2 * BLOCK_ROWS);
+        let bottom = estimator.measure_part(&bottom, 2 * BLOCK_ROWS).unwrap();
+        let joined =
+            bottom.join(&estimator.measure_part(&top, 0).unwrap()).unwrap().estimate().unwrap();
+        let (a, b) = (joined.spurious_charge, whole.spurious_charge);
+        assert!(
+            a.pull(b.value).abs() < 1e-9
+                && (a.standard_error / b.standard_error - 1.0).abs() < 1e-9
+        );
+        assert_eq!((joined.rows, joined.warnings), (whole.rows, whole.warnings));
+    }
+}

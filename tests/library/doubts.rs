@@ -1,0 +1,172 @@
+//! What a result says of itself: the right warning for each fault, and none without one.
+
+use masccd_cov::estimate::{Doubt, Status};
+use masccd_cov::simulate::Simulation;
+use masccd_cov::{Correction, Error, Estimate, Estimator};
+use ndarray::{Array3, s};
+
+use crate::cases::{compact, with_noise};
+use crate::sampling::{assert_within, over_frames};
+
+macro_rules! doubts {
+    ($estimate:expr, $doubt:pat $(if $guard:expr)?) => {
+        $estimate.diagnostics.doubts.iter().any(|doubt| matches!(doubt, $doubt $(if $guard)?))
+    };
+}
+
+const CHARGE: f64 = 1e-2;
+
+fn charged() -> Simulation {
+    compact(6, 200).spurious_charge(CHARGE)
+}
+
+fn estimate(simulation: &Simulation, correction: Correction) -> Estimate {
+    let estimator = Estimator::new(simulation.sensor()).correction(correction);
+    estimator.estimate(&simulation.frame(0).unwrap()).unwrap()
+}
+
+/// Under `auto`, on pixels that are changed first.
+fn spoilt(simulation: &Simulation, spoil: impl Fn(&mut Array3<f64>)) -> Result<Estimate, Error> {
+    let mut pixels = simulation.frame(0).unwrap().to_array().unwrap();
+    spoil(&mut pixels);
+    Estimator::new(simulation.sensor()).estimate(&pixels)
+}
+
+#[track_caller]
+fn assert_finds_the_charge(found: &Estimate) {
+    let charge = found.spurious_charge;
+    assert_within("charge", (charge.value, charge.standard_error), CHARGE);
+}
+
+#[test]
+fn dead_wild_and_quiet_amplifiers_are_named() {
+    let simulation = charged().read_noises([4.0, 4.0, 160.0, 4.0, 8.0, 4.0]);
+    let found = spoilt(&simulation, |pixels| {
+        pixels.slice_mut(s![0, .., ..]).fill(7.0);
+        pixels.slice_mut(s![3, .., ..]).mapv_inplace(|pixel| pixel / 30.0);
+    })
+    .unwrap();
+    let statuses: Vec<_> = found.amplifiers.iter().map(|amplifier| amplifier.status).collect();
+    use Status::{Dead, Used, Wild};
+    assert_eq!(statuses, [Dead, Used, Wild, Wild, Used, Used]);
+    assert!(doubts!(found, Doubt::DeadAmplifier { image, .. } if image.index() == 0));
+    for wild in [2, 3] {
+        assert!(
+            doubts!(found, Doubt::WildAmplifier { image, rows: 200, .. } if image.index() == wild)
+        );
+    }
+    assert_finds_the_charge(&found);
+    assert!((found.amplifiers[4].noise.unwrap() / 8.0 - 1.0).abs() < 0.03);
+}
+
+#[test]
+fn fewer_than_two_amplifiers_are_an_error() {
+    for dead in [7.0, f64::NAN] {
+        let found = spoilt(&charged(), |pixels| pixels.slice_mut(s![1.., .., ..]).fill(dead));
+        assert!(matches!(found, Err(Error::TooLittleData(_))), "{found:?}");
+    }
+    let found = spoilt(&compact(2, 100).read_noises([4.0, 400.0]), |_| ());
+    assert!(matches!(found, Err(Error::TooLittleData(_))), "{found:?}");
+}
+
+#[test]
+fn tracks_go_with_their_neighbouring_rows_and_glitches_alone() {
+    let first = charged().sensor().amplifiers()[0].transfers();
+    let tracked = spoilt(&charged(), |pixels| {
+        for (row, stage) in
+            [30, 120].into_iter().flat_map(|row| (0..6).map(move |stage| (row, stage)))
+        {
+            let start = first + 10 + 15 * stage;
+            pixels.slice_mut(s![stage, row, start..start + 5]).mapv_inplace(|pixel| pixel + 1e4);
+        }
+    })
+    .unwrap();
+    assert_eq!((tracked.diagnostics.rows_removed, tracked.rows), (6, 194));
+    assert!(doubts!(tracked, Doubt::OutliersRemoved { rows: 6, .. }));
+    assert_finds_the_charge(&tracked);
+
+    let glitched = spoilt(&charged(), |pixels| {
+        pixels[[2, 50, first + 60]] += 8e6;
+        pixels[[2, 90, first + 70]] -= 5e3;
+    })
+    .unwrap();
+    // Each goes with the pixel on either side.
+    let outliers: Vec<_> = glitched.amplifiers.iter().map(|amplifier| amplifier.outliers).collect();
+    assert_eq!((outliers, glitched.rows), (vec![0, 0, 6, 0, 0, 0], 200));
+    assert_finds_the_charge(&glitched);
+}
+
+#[test]
+fn lines_are_reported_with_their_frequencies() {
+    let noise = "sine:frequency=0.11 delayed:frequency=0.23 sine:frequency=0.37,phase=frame";
+    let found = estimate(&with_noise(charged(), noise), Correction::Auto);
+    let lines = &found.diagnostics.lines;
+    assert_eq!(lines.len(), 3, "{lines:?}");
+    for (line, frequency) in lines.iter().zip([0.11, 0.23, 0.37]) {
+        assert!((line.frequency - frequency).abs() < 1e-3 && line.rows == 200, "{line:?}");
+    }
+    assert_eq!(estimate(&charged(), Correction::Auto).diagnostics.lines, []);
+}
+
+#[test]
+fn chi_square_names_the_amplifier_with_a_wrong_gain() {
+    for (wrong, factor) in [(0, 1.4), (3, 0.6), (5, 1.5)] {
+        let scale = |pixels: &mut Array3<f64>| {
+            pixels.slice_mut(s![wrong, .., ..]).mapv_inplace(|pixel| pixel * factor)
+        };
+        let found = spoilt(&charged().read_noise(2.0), scale).unwrap();
+        let named = doubts!(found, Doubt::PairsDisagree { culprit: Some((_, image)), .. } if image.index() == wrong);
+        assert!(named, "{:?}", found.warnings);
+        assert_eq!(found.diagnostics.degrees_of_freedom, 14);
+    }
+}
+
+#[test]
+fn few_rows_warn() {
+    let warns =
+        |rows| doubts!(estimate(&charged().rows(rows), Correction::Auto), Doubt::FewRows { .. });
+    assert!(warns(8) && !warns(40));
+}
+
+#[test]
+fn under_one_in_a_hundred_clean_frames_warn() {
+    const FRAMES: u64 = 500;
+    for charge in [0.0, CHARGE] {
+        let simulation = compact(4, 40).spurious_charge(charge);
+        for &correction in Correction::ALL {
+            let estimator = Estimator::new(simulation.sensor()).correction(correction);
+            let mut warned = over_frames(&simulation, FRAMES, |frame| {
+                estimator.estimate(frame).unwrap().warnings
+            });
+            warned.retain(|warnings| !warnings.is_empty());
+            assert!(100 * (warned.len() as u64) < FRAMES, "{correction} at {charge}: {warned:?}");
+        }
+    }
+}
+
+#[test]
+fn the_papers_estimators_warn_of_what_they_leave_in() {
+    let under = |noise, correction| {
+        estimate(&with_noise(compact(6, 200).spurious_charge(1e-3), noise), correction)
+    };
+    for noise in ["sine:amplitude=2", "delayed", "drift", "transient"] {
+        assert!(doubts!(under(noise, Correction::None), Doubt::CorrelatedNoise), "{noise}");
+    }
+    for noise in ["delayed", "transient"] {
+        assert!(doubts!(under(noise, Correction::NoisePhase), Doubt::CorrelatedNoise), "{noise}");
+    }
+    for correction in [Correction::None, Correction::NoisePhase] {
+        assert!(doubts!(under("hits:rate=0.05", correction), Doubt::OutliersKept));
+        assert!(doubts!(under("common:rms=4", correction), Doubt::CommonNoise));
+    }
+    assert_eq!(under("sine", Correction::NoisePhase).warnings, [""; 0]);
+}
+
+#[test]
+fn dark_rows_mixed_with_empty_rows_warn() {
+    let frame = compact(6, 1024).dark_current(2.0).active_rows(512).frame(0).unwrap();
+    let estimator = Estimator::new(frame.sensor()).dark_current(true);
+    let mixed = estimator.estimate(&frame).unwrap();
+    assert!(doubts!(mixed, Doubt::InActiveArea { doubt, .. } if **doubt == Doubt::ChangesWithRow));
+    assert_eq!(estimator.dark_rows(..512).estimate(&frame).unwrap().warnings, [""; 0]);
+}

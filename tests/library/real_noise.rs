@@ -1,0 +1,91 @@
+//! Real Skipper frames. Their amplifiers share electronics but no charge, so the true result is
+//! zero, and charge that is added must come back. `--nocapture` shows both tables.
+
+use std::io::Write;
+use std::path::Path;
+
+use masccd_cov::fits::FitsFrame;
+use masccd_cov::geometry::Image;
+use masccd_cov::simulate::Simulation;
+use masccd_cov::{Correction, Estimator, Frame, Sensor};
+use ndarray::Array3;
+
+struct Real {
+    name: String,
+    pixels: Array3<f64>,
+    sensor: Sensor,
+    estimator: Estimator,
+    /// A charge that this frame can measure to under 15 %.
+    added: f64,
+}
+
+#[expect(clippy::explicit_write, reason = "the harness hides `eprintln!` if a test passes")]
+fn real_frames() -> Vec<Real> {
+    let Some(folder) = std::env::var_os("MASCCD_COV_FRAMES") else {
+        writeln!(std::io::stderr(), "skipped the real frames: MASCCD_COV_FRAMES is not set")
+            .unwrap();
+        return Vec::new();
+    };
+    let sensor = |active, gain| Sensor::builder(4).active_columns(active).gain(gain);
+    let connie =
+        |spacing| ("connie_nsamp1.fz", sensor(352, 20.0).spacing(spacing).exclude([3, 4]), 5, 3e-3);
+    let astro = |name, active| (name, sensor(active, 125.0).spacing(15), 1, 2e-4);
+    [
+        connie(14),
+        connie(15),
+        connie(16),
+        astro("astroskipper_cal_6.fits", 4300),
+        astro("astroskipper_lta_4.fits", 4020),
+    ]
+    .into_iter()
+    .map(|(file, sensor, first_row, added)| {
+        let sensor = sensor.build().unwrap();
+        Real {
+            name: format!("`{file}` | {}", sensor.spacing()),
+            pixels: pixels(&FitsFrame::open(Path::new(&folder).join(file)).unwrap()),
+            estimator: Estimator::new(&sensor).rows(first_row..),
+            sensor,
+            added,
+        }
+    })
+    .collect()
+}
+
+fn pixels(frame: &FitsFrame) -> Array3<f64> {
+    let extent = frame.extent();
+    let mut pixels = Array3::zeros((extent.images, extent.rows, extent.columns));
+    for (index, mut image) in pixels.outer_iter_mut().enumerate() {
+        let out = image.as_slice_mut().unwrap();
+        frame.read(Image::from_index(index), 0..extent.rows, 0..extent.columns, out).unwrap();
+    }
+    pixels
+}
+
+#[test]
+fn no_charge_is_found() {
+    for Real { name, pixels, estimator, .. } in real_frames() {
+        let [none, noise_phase, auto] =
+            [Correction::None, Correction::NoisePhase, Correction::Auto].map(|correction| {
+                estimator.clone().correction(correction).estimate(&pixels).unwrap()
+            });
+        let [a, b, c] = [&none, &noise_phase, &auto].map(|found| found.spurious_charge.pull(0.0));
+        println!("| {name} | {a:+.1} | {b:+.1} | {c:+.1} | {} |", auto.spurious_charge);
+        assert!(c.abs() < 3.0, "{name}: {auto}");
+    }
+}
+
+#[test]
+fn added_charge_comes_back() {
+    for Real { name, pixels, sensor, estimator, added } in real_frames() {
+        let (_, rows, columns) = pixels.dim();
+        let charge = Simulation::new(&sensor, rows, columns)
+            .spurious_charge(added)
+            .read_noise(0.0)
+            .offset(0.0);
+        let sum = pixels + charge.frame(0).unwrap().to_array::<f64>().unwrap();
+        let found = estimator.estimate(&sum).unwrap().spurious_charge;
+        let (pull, share) = (found.pull(added), found.standard_error / added);
+        println!("| {name} | {added:e} | {found} | {pull:+.1} | {:.1} % |", 100.0 * share);
+        assert!(pull.abs() < 3.0 && share < 0.15, "{name}: {found}");
+    }
+}
