@@ -2,18 +2,18 @@
 
 use std::sync::OnceLock;
 
-use ndarray::Axis;
+use ndarray::{Array2, Axis};
 
 use super::filter::Filter;
 use super::findings::{Findings, LaneFindings, Line};
 use super::levels;
 use super::lines::{InLanes, InStack};
-use super::modes::Modes;
+use super::modes::{Modes, Peak};
 use super::products::Pipeline;
 use super::response::{self, Response};
 use super::screen::Screen;
 use super::settle::{Residual, Settled, column_means, settle};
-use super::spectrum::{Spectrum, Transform};
+use super::spectrum::{Notches, Spectrum, Transform};
 use super::stack::Stack;
 use crate::covariance::{Block, Layout, RowProducts, Tally, Term};
 use crate::geometry::Pairs;
@@ -24,6 +24,7 @@ pub(crate) const MIN_ROWS: usize = 3;
 /// Each round of screening reaches about six times fainter; the cap only bounds the time.
 const SCREENING_ROUNDS: usize = 24;
 const LINE_ROUNDS: usize = 8;
+const FAINT_LINE_ROUNDS: usize = 3;
 /// How much louder or quieter than the rest an amplifier may be. Healthy ones differ twofold.
 const WILD: f32 = 5.0;
 /// The same while lines are still in.
@@ -86,11 +87,28 @@ struct Work<'w, 'a> {
     settled: Settled,
     wild: Vec<usize>,
     crowded: bool,
+    /// A rough mean charge of a packet.
+    charge: f64,
 }
 
 impl Work<'_, '_> {
     fn settle(&mut self) {
         self.settled = settle(self.block, &self.modes, &mut self.pattern);
+    }
+
+    /// Removing lines spreads a little of the charge over all lags. At lag 0 that would pass for
+    /// common noise, and this is about how much it is between any two lanes.
+    fn taken_at_once(&self) -> Array2<f64> {
+        let layout = self.block.layout;
+        let width = |lane: usize| layout.lanes[lane].window.len().max(1) as f64;
+        Array2::from_shape_fn((layout.lanes.len(), layout.lanes.len()), |(a, b)| {
+            let lag = (layout.delay(b) - layout.delay(a)) as f64;
+            if a == b {
+                0.0
+            } else {
+                self.charge * self.modes.taken_at(lag) * 2.0 / (width(a) + width(b))
+            }
+        })
     }
 
     fn variances(&self) -> Vec<f32> {
@@ -136,7 +154,8 @@ impl<'a> Cleaner<'a> {
         let stuck = levels::clip_and_find_stuck(block);
         let (modes, mut pattern) = (Modes::default(), vec![0.0; self.layout.length]);
         let settled = settle(block, &modes, &mut pattern);
-        let mut work = Work { block, modes, pattern, settled, wild: Vec::new(), crowded: false };
+        let mut work =
+            Work { block, modes, pattern, settled, wild: Vec::new(), crowded: false, charge: 0.0 };
         if levels::drop_lifeless(work.block, &work.settled, &stuck) {
             work.settle();
         }
@@ -147,7 +166,7 @@ impl<'a> Cleaner<'a> {
         {
             self.screen(&mut work, WILD);
         }
-        let mut rounds = 1..LINE_ROUNDS;
+        let mut rounds = 0..FAINT_LINE_ROUNDS;
         loop {
             let mut pipeline = Pipeline::new(
                 self.layout,
@@ -156,7 +175,8 @@ impl<'a> Cleaner<'a> {
                 Some(&work.settled.basis),
                 work.settled.live.clone(),
             );
-            let variances = pipeline.fit_mixing(work.block, &self.same_instant);
+            let variances =
+                pipeline.fit_mixing(work.block, &self.same_instant, &work.taken_at_once());
             let (products, lines) =
                 self.products_and_faint_lines(work.block, &pipeline, &variances);
             if rounds.next().is_some() && self.admit(&mut work.modes, &lines) > 0 {
@@ -171,11 +191,9 @@ impl<'a> Cleaner<'a> {
     fn screen(&self, work: &mut Work<'_, '_>, wild_ratio: f32) -> Vec<f32> {
         for _ in 0..SCREENING_ROUNDS {
             let variances = work.variances();
-            if !Screen::new(work.block, &work.settled, &variances).apply(
-                work.block,
-                &work.settled,
-                self.overscan,
-            ) {
+            let screen = Screen::new(work.block, &work.settled, &variances);
+            work.charge = screen.charge.into();
+            if !screen.apply(work.block, &work.settled, self.overscan) {
                 let wild = levels::wild_lanes(&variances, wild_ratio);
                 if wild.is_empty() {
                     return variances;
@@ -196,7 +214,8 @@ impl<'a> Cleaner<'a> {
         for round in 0..=LINE_ROUNDS {
             let mut search = InLanes::new(self.layout, &self.transform, variances, rows.len());
             rows.iter().for_each(|&row| search.add(work.block.row(row)));
-            let lines = search.lines(self.width);
+            let lines = search
+                .lines(self.width, &Notches::of(&self.transform, self.layout, &work.settled.basis));
             if round == LINE_ROUNDS || self.admit(&mut work.modes, &lines) == 0 {
                 work.crowded = !lines.is_empty();
                 return round > 0;
@@ -206,8 +225,8 @@ impl<'a> Cleaner<'a> {
         true
     }
 
-    fn admit(&self, modes: &mut Modes, lines: &[f64]) -> usize {
-        lines.iter().filter(|&&frequency| modes.admit(frequency, self.width)).count()
+    fn admit(&self, modes: &mut Modes, lines: &[Peak]) -> usize {
+        lines.iter().filter(|&&peak| modes.admit(peak, self.width)).count()
     }
 
     /// Takes the products, and looks on the way for lines that only stacking or mixing brings out.
@@ -216,21 +235,31 @@ impl<'a> Cleaner<'a> {
         block: &Block<'_>,
         pipeline: &Pipeline<'_>,
         variances: &[f32],
-    ) -> (Products, Vec<f64>) {
+    ) -> (Products, Vec<Peak>) {
         let (layout, mixed) = (self.layout, pipeline.mixing.is_some());
         let mut in_lanes = mixed
             .then(|| InLanes::new(layout, &self.transform, variances, block.live_rows().len()));
-        // Mixing a few lanes ripples the stack's spectrum, and their own spectra tell as much.
-        let few = variances.iter().filter(|&&variance| variance > 0.0).count() < 8;
+        // Mixing ripples the stack's spectrum too much if the lanes are few or the lines many.
+        let ripples = variances.iter().filter(|&&variance| variance > 0.0).count() < 8
+            || pipeline.line_share() > 0.03;
         let mut in_stack =
-            (!(mixed && few)).then(|| InStack::new(layout, &self.transform, variances));
+            (!(mixed && ripples)).then(|| InStack::new(layout, &self.transform, variances));
         let products = pipeline.products(block, |row| {
             in_lanes.iter_mut().for_each(|search| search.add(row));
             in_stack.iter_mut().for_each(|search| search.add(row));
         });
-        let lines =
-            in_lanes.map(|search| search.lines(self.width)).filter(|lines| !lines.is_empty());
-        (products, lines.or_else(|| Some(in_stack?.lines(self.width))).unwrap_or_default())
+        let notches = pipeline
+            .basis
+            .map_or(Notches::none(), |basis| Notches::of(&self.transform, layout, basis));
+        let lines = in_lanes
+            .map(|search| search.lines(self.width, &notches))
+            .filter(|lines| !lines.is_empty());
+        (
+            products,
+            lines
+                .or_else(|| Some(in_stack?.lines(self.width, mixed, &notches)))
+                .unwrap_or_default(),
+        )
     }
 
     /// The lines in what repeats from row to row. They are gone already, but worth knowing of.
@@ -250,8 +279,9 @@ impl<'a> Cleaner<'a> {
         }
         // A mean over rows shares its charge among all lanes, like one row.
         spectrum
-            .lines(self.width, 1)
+            .lines(self.width, 1, &Notches::none())
             .into_iter()
+            .map(|peak| peak.frequency)
             .filter(|frequency| frequency * self.width > 4.0)
             .collect()
     }
@@ -303,7 +333,11 @@ impl<'a> Cleaner<'a> {
             .collect();
         let mut pipeline =
             Pipeline::new(self.layout, &self.pairs, &self.filter, None, column_means(block).1);
-        let variances = pipeline.fit_mixing(block, &self.same_instant);
+        let variances = pipeline.fit_mixing(
+            block,
+            &self.same_instant,
+            &Array2::zeros((powers.len(), powers.len())),
+        );
         let (products, of_row) =
             (pipeline.products(block, |_| ()), response::of_row(&pipeline, self.overscan));
         // The means take one pixel of the block, not one row.

@@ -1,6 +1,7 @@
 //! The two places in which lines are sought.
 
-use super::spectrum::{Spectrum, Transform};
+use super::modes::Peak;
+use super::spectrum::{Notches, Spectrum, Transform};
 use super::stack::Stack;
 use crate::covariance::Layout;
 use crate::simd::vectorized;
@@ -42,8 +43,8 @@ impl<'a> InLanes<'a> {
         self.rows += 1;
     }
 
-    pub fn lines(&self, width: f64) -> Vec<f64> {
-        self.spectrum.lines(width, self.rows * self.lanes.len().min(self.step) / self.step)
+    pub fn lines(&self, width: f64, notches: &Notches) -> Vec<Peak> {
+        self.spectrum.lines(width, self.rows * self.lanes.len().min(self.step) / self.step, notches)
     }
 }
 
@@ -71,7 +72,8 @@ impl<'a> InStack<'a> {
         self.rows += 1;
     }
 
-    pub fn lines(&self, width: f64) -> Vec<f64> {
-        self.spectrum.lines(width, self.rows)
+    /// Mixing ripples this spectrum, which then counts as scatter: as if of a quarter of the rows.
+    pub fn lines(&self, width: f64, mixed: bool, notches: &Notches) -> Vec<Peak> {
+        self.spectrum.lines(width, if mixed { self.rows / 4 } else { self.rows }, notches)
     }
 }

@@ -33,7 +33,14 @@ pub(super) struct Mixing {
 
 impl Mixing {
     /// From sample working rows, which stand for so many `rows`, and the lanes that are alive.
-    pub fn fit(layout: &Layout, sample: &[Vec<f32>], rows: usize, alive: &[usize]) -> Option<Self> {
+    /// `taken` is what earlier steps took from their covariance, and is put back.
+    pub fn fit(
+        layout: &Layout,
+        sample: &[Vec<f32>],
+        rows: usize,
+        alive: &[usize],
+        taken: &Array2<f64>,
+    ) -> Option<Self> {
         let window = |lane: usize| &layout.lanes[lane].window;
         let mut edges: Vec<_> =
             alive.iter().flat_map(|&lane| [window(lane).start, window(lane).end]).collect();
@@ -52,7 +59,7 @@ impl Mixing {
             .collect();
         let inverses: Vec<_> = stretches
             .iter()
-            .map(|stretch| inverse_covariance(stretch, &stretches, sample.len()))
+            .map(|stretch| inverse_covariance(stretch, &stretches, sample.len(), taken))
             .collect::<Option<_>>()?;
 
         let mut variances = vec![0.0f32; layout.lanes.len()];
@@ -136,6 +143,7 @@ fn inverse_covariance(
     stretch: &Stretch,
     all: &[Stretch],
     rows: usize,
+    taken: &Array2<f64>,
 ) -> Option<(DMatrix<f64>, usize)> {
     let size = stretch.lanes.len();
     let (mut products, mut columns) = (DMatrix::<f64>::zeros(size, size), 0);
@@ -154,5 +162,6 @@ fn inverse_covariance(
     }
     // The ridge is above the rounding of the products, and keeps a duplicated image solvable.
     products.set_diagonal(&(products.diagonal() * (1.0 + 1e-5)));
-    Some(((products / (rows * columns) as f64).cholesky()?.inverse(), columns))
+    let taken = DMatrix::from_fn(size, size, |a, b| taken[[stretch.lanes[a], stretch.lanes[b]]]);
+    Some(((products / (rows * columns) as f64 + taken).cholesky()?.inverse(), columns))
 }

@@ -11,6 +11,15 @@ const HIGHEST_DEGREE: usize = 7;
 const HIGHEST_ORDER: usize = 3;
 const MOST_MODES: usize = 64;
 
+/// Power that stands out of a spectrum.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Peak {
+    /// In cycles per pixel.
+    pub frequency: f64,
+    /// Its height over its surroundings.
+    pub excess: f64,
+}
+
 /// A sinusoid of any phase, whose envelope is a polynomial of this order.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) struct Wave {
@@ -36,10 +45,10 @@ impl Modes {
         self.degree + 1 + self.waves.iter().map(|wave| 2 * (wave.order + 1)).sum::<usize>()
     }
 
-    /// Takes in power at a frequency, unless rows of this width cannot afford more modes.
+    /// Takes in a peak, unless rows of this width cannot afford more modes.
     ///
     /// Power beside a known line means that it wanders, and an envelope follows that.
-    pub fn admit(&mut self, frequency: f64, width: f64) -> bool {
+    pub fn admit(&mut self, Peak { frequency, excess }: Peak, width: f64) -> bool {
         if self.count() + 2 > (width as usize / 3).clamp(6, MOST_MODES) {
             return false;
         }
@@ -52,9 +61,28 @@ impl Modes {
         } else if let Some(wave) = self.waves.iter_mut().find(beside) {
             wave.order += 1;
         } else {
-            self.waves.push(Wave { frequency, order: 0 });
+            // A slight error of frequency leaves a thousandth of a plain sinusoid, and lines that
+            // lie close together pull each other's peaks aside.
+            let mut order = usize::from(excess > 30.0);
+            for wave in self
+                .waves
+                .iter_mut()
+                .filter(|wave| (wave.frequency - frequency).abs() * width < 4.0)
+            {
+                (wave.order, order) = (wave.order.max(1), 1);
+            }
+            self.waves.push(Wave { frequency, order });
         }
         true
+    }
+
+    /// The covariance that removing the lines takes from white noise of unit variance, at a lag,
+    /// times the width of the window.
+    pub fn taken_at(&self, lag: f64) -> f64 {
+        self.waves
+            .iter()
+            .map(|wave| 2.0 * (wave.order + 1) as f64 * (TAU * wave.frequency * lag).cos())
+            .sum()
     }
 
     /// Every mode over a window, with 0 in the columns that are not live.

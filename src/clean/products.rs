@@ -1,5 +1,7 @@
 //! The last two steps, and the products of what they leave.
 
+use ndarray::Array2;
+
 use super::filter::Filter;
 use super::mixing::Mixing;
 use super::modes::Basis;
@@ -31,7 +33,7 @@ pub(super) struct Pipeline<'a> {
     pub basis: Option<&'a Basis>,
     pub mixing: Option<Mixing>,
     /// With both of those.
-    pub refit: Option<Refit<'a>>,
+    refit: Option<Refit<'a>>,
     /// Of a row with no holes but the block's dead columns.
     pub live: Mask,
     dead: usize,
@@ -105,10 +107,15 @@ impl<'a> Pipeline<'a> {
     }
 
     /// Fits the mixing if the amplifiers show common noise, and returns the variance that each
-    /// lane then has at the frequencies that the filter lets through.
-    pub fn fit_mixing(&mut self, block: &Block<'_>, same_instant: &Tally) -> Vec<f32> {
+    /// lane then has at the frequencies that the filter lets through. `taken` is as in [`Mixing::fit`].
+    pub fn fit_mixing(
+        &mut self,
+        block: &Block<'_>,
+        same_instant: &Tally,
+        taken: &Array2<f64>,
+    ) -> Vec<f32> {
         let rows = block.live_rows();
-        let mut sample = Vec::new();
+        let (mut sample, mut masks) = (Vec::new(), Vec::new());
         let (mut products, mut weights) =
             (vec![0.0; same_instant.terms.len()], vec![0.0; same_instant.terms.len()]);
         let chosen = rows.iter().copied().step_by(rows.len().div_ceil(SAMPLE_ROWS).max(1));
@@ -117,7 +124,10 @@ impl<'a> Pipeline<'a> {
             self.filter.apply(values, &mask.valid, &mask.own, &mut filtered);
             same_instant.kernel.add(&filtered, &filtered, &mut products);
             same_instant.kernel.add(&mask.own, &mask.own, &mut weights);
-            sample.extend(keep.then(|| values.to_vec()));
+            if keep {
+                sample.push(values.to_vec());
+                masks.push(mask.valid.clone());
+            }
         };
         self.for_rows(block, chosen.clone(), |_, values, mask| take(values, mask, true));
         // A lane that is valid in a few rows only may have missed the sample, and needs a variance.
@@ -134,17 +144,31 @@ impl<'a> Pipeline<'a> {
         let (mut chi_square, mut freedom) = (0.0, 0.0f64);
         for (term, (a, b)) in (lanes..).zip(Pairs::indices(lanes)) {
             if weights[term] > 0.0 && covariance(a) * covariance(b) > 0.0 {
-                chi_square +=
-                    weights[term] * covariance(term).powi(2) / (covariance(a) * covariance(b));
+                chi_square += weights[term] * (covariance(term) + taken[[a, b]]).powi(2)
+                    / (covariance(a) * covariance(b));
                 freedom += 1.0;
             }
         }
         // Five standard deviations, with room for the filter's own correlations and for few pairs.
         if chi_square > 1.3 * (freedom + 5.0 * (2.0 * freedom).sqrt()) + 10.0 {
-            let mixing = Mixing::fit(self.layout, &sample, rows.len(), &alive);
-            let refit = |(basis, mixing)| Refit::new(self.layout, basis, mixing, &self.live.valid);
-            self.refit = self.basis.zip(mixing.as_ref()).and_then(refit);
-            self.mixing = mixing.filter(|_| self.refit.is_some() || self.basis.is_none());
+            let fit = |pipeline: &mut Self, sample: &[Vec<f32>]| {
+                pipeline.set_mixing(Mixing::fit(
+                    pipeline.layout,
+                    sample,
+                    rows.len(),
+                    &alive,
+                    taken,
+                ));
+            };
+            fit(self, &sample);
+            // Lines that were fitted lane by lane have taken unequal pieces of the common noise,
+            // which then looks like the lanes' own. The joint fit puts them back.
+            if let Some((refit, mixing)) = self.joint_fit().filter(|_| self.line_share() > 0.0) {
+                for (values, valid) in sample.iter_mut().zip(&masks) {
+                    refit.project(mixing, values, valid, &mut filtered);
+                }
+                fit(self, &sample);
+            }
         }
         match &self.mixing {
             Some(mixing) => mixing.variances.clone(),
@@ -152,6 +176,27 @@ impl<'a> Pipeline<'a> {
                 .map(|lane| (covariance(lane) / self.filter.noise_gain()) as f32)
                 .collect(),
         }
+    }
+
+    fn set_mixing(&mut self, mixing: Option<Mixing>) {
+        let refit = |(basis, mixing)| Refit::new(self.layout, basis, mixing, &self.live.valid);
+        self.refit = self.basis.zip(mixing.as_ref()).and_then(refit);
+        self.mixing = mixing.filter(|_| self.refit.is_some() || self.basis.is_none());
+    }
+
+    pub fn joint_fit(&self) -> Option<(&Refit<'a>, &Mixing)> {
+        self.refit.as_ref().zip(self.mixing.as_ref())
+    }
+
+    /// The share of white noise that the modes take, beyond each row's offset and slope.
+    pub fn line_share(&self) -> f64 {
+        let modes: usize = self
+            .basis
+            .iter()
+            .flat_map(|basis| &basis.lanes)
+            .map(|modes| modes.len().saturating_sub(2))
+            .sum();
+        modes as f64 / f64::from(self.live.valid.iter().sum::<f32>().max(1.0))
     }
 
     /// A row as the left and the right factor of the products.
@@ -184,7 +229,7 @@ impl<'a> Pipeline<'a> {
             (vec![0.0; pairs], vec![0.0; pairs], Factors::new(self.layout));
         let mut refitted = vec![0.0; self.layout.length];
         self.for_rows(block, block.live_rows().into_iter(), |row, values, mask| {
-            let values = match self.refit.as_ref().zip(self.mixing.as_ref()) {
+            let values = match self.joint_fit() {
                 Some((refit, mixing)) => {
                     refitted.copy_from_slice(values);
                     refit.project(mixing, &mut refitted, &mask.valid, &mut factors.mixed);

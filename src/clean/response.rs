@@ -41,9 +41,14 @@ pub(super) fn of_row(pipeline: &Pipeline<'_>, overscan: bool) -> Vec<Response> {
 
 /// What the modes take from each pair's products in such a row, out of the same-instant covariance.
 pub(super) fn noise_lost(pipeline: &Pipeline<'_>) -> Vec<f64> {
-    match &pipeline.refit {
+    match pipeline.joint_fit() {
         // Here C is K, so that Cd lies among the modes and PCd is 0.
-        Some(refit) => lost_to_modes(pipeline, |mode, _| refit.noise_of(mode)),
+        Some((refit, _)) => {
+            // K was measured on rows that had lost their modes.
+            let scale = 1.0 / (1.0 - pipeline.line_share());
+            let lost = lost_to_modes(pipeline, |mode, _| refit.noise_of(mode));
+            lost.into_iter().map(|lost| lost * scale).collect()
+        }
         None => vec![0.0; pipeline.pairs.terms.len()],
     }
 }
@@ -53,7 +58,7 @@ fn expected(pipeline: &Pipeline<'_>, charge: &dyn Fn(usize) -> f64) -> Vec<f64> 
     let (layout, live, terms) = (pipeline.layout, &pipeline.live.valid, &pipeline.pairs.terms);
     let mut scratch = vec![0.0; layout.length];
     let lost = lost_to_modes(pipeline, |mode, q| {
-        let joint = pipeline.refit.as_ref().zip(pipeline.mixing.as_ref());
+        let joint = pipeline.joint_fit();
         let dual = joint.map(|(refit, mixing)| refit.dual_of(mode, mixing, live));
         let mut sum = between_lanes(pipeline, dual.as_deref().unwrap_or(q), charge);
         let mut projected = sum.clone();

@@ -52,18 +52,23 @@ pub(crate) fn outlier_limit(noise_variance: f64, charge: f64) -> f64 {
 /// The rows whose power is far above what the others make likely.
 ///
 /// Each row gives its power and its size, to which the power is proportional. A typical row has
-/// `freedom` independent values, and any may hold `allowance` more, for one large packet.
-pub(super) fn loud_rows(rows: &[(f32, f32)], freedom: f32, allowance: f32) -> Vec<usize> {
-    const SPREADS: f32 = 7.0;
+/// `freedom` independent values, and `judged` gives the part of a row's power that counts against it.
+pub(super) fn loud_rows(
+    rows: &[(f32, f32)],
+    freedom: f32,
+    judged: impl Fn(usize) -> f32,
+) -> Vec<usize> {
+    const SPREADS: f32 = 5.6;
     let live = || rows.iter().filter(|&&(_, size)| size > 0.0);
-    let level = median(live().map(|(power, size)| power / size));
-    let typical = median(live().map(|&(_, size)| size));
-    let scatter = spread(live().map(|(power, size)| power / size - level))
-        .max(level * (2.0 / freedom).sqrt());
+    // The cube root of a power is nearly Gaussian, however few independent values it holds.
+    let roots = || live().map(|(power, size)| (power / size).cbrt());
+    let (level, typical) = (median(roots()), median(live().map(|&(_, size)| size)));
+    let scatter =
+        spread(roots().map(|root| root - level)).max(level * (2.0 / freedom).sqrt() / 3.0);
     let loud = |(power, size): (f32, f32)| {
-        size > 0.0 && power > level * size + SPREADS * scatter * (size * typical).sqrt() + allowance
+        size > 0.0 && power > size * (level + SPREADS * scatter * (typical / size).sqrt()).powi(3)
     };
-    (0..rows.len()).filter(|&row| loud(rows[row])).collect()
+    (0..rows.len()).filter(|&row| loud(rows[row]) && loud((judged(row), rows[row].1))).collect()
 }
 
 #[cfg(test)]

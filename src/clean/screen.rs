@@ -5,15 +5,18 @@
 
 use std::ops::Range;
 
-use super::robust::{loud_rows, median, outlier_limit, variance_bound};
+use super::robust::{loud_rows, median, outlier_limit, spread, variance_bound};
 use super::settle::{Residual, Settled};
 use super::stack::Stack;
 use crate::covariance::Block;
 use crate::geometry::overlap;
-use crate::simd::{dot, fold_lanes, reduce, vectorized};
+use crate::simd::{VECTOR, dot, fold_lanes, reduce, vectorized};
 
 /// The rows and packets around a track's pixel that go with it, where whole rows are not left out.
 const PATCH: (usize, usize) = (2, 8);
+
+/// The last stages hold more charge than the mean, and its estimate is rough.
+const MARGIN: f64 = 1.5;
 
 /// One round of screening on a settled block.
 pub(super) struct Screen<'a> {
@@ -24,6 +27,8 @@ pub(super) struct Screen<'a> {
     totals: Vec<f32>,
     /// For each row, the stack's power and what read noise alone would give it.
     powers: Vec<(f32, f32)>,
+    /// The variance that a packet's readings have in common.
+    pub charge: f32,
     pixel_limits: Vec<f32>,
     /// For each packet, the inverse of the limit on its sum.
     strictness: Vec<f32>,
@@ -49,10 +54,17 @@ impl<'a> Screen<'a> {
                 }
             },
         );
-        let mut screen =
-            Self { stack, sums, totals, powers, pixel_limits: Vec::new(), strictness: Vec::new() };
-        // The last stages hold more charge than the mean, and the estimate is rough.
-        let charge = 1.5 * f64::from(screen.shared_variance(block.rows));
+        let mut screen = Self {
+            stack,
+            sums,
+            totals,
+            powers,
+            charge: 0.0,
+            pixel_limits: Vec::new(),
+            strictness: Vec::new(),
+        };
+        screen.charge = screen.shared_variance(block.rows).max(0.0);
+        let charge = MARGIN * f64::from(screen.charge);
         let limit = |variance: f32| outlier_limit(f64::from(variance), charge) as f32;
         screen.pixel_limits = variances.iter().map(|&variance| limit(variance)).collect();
         screen.strictness = (screen.totals.chunk_by(|a, b| a == b))
@@ -103,8 +115,13 @@ impl<'a> Screen<'a> {
             |row| (0..lanes).map(|lane| pixel_peak(row, lane)).fold(packet_peaks[row], f32::max);
         let worst = (0..block.rows).map(peak).fold(0.0, f32::max);
         if worst <= 1.0 {
-            return self.drop_loud_rows(block, settled);
+            return self.drop_tracks(block, self.faint_tracks(block.rows), whole_rows) > 0
+                || self.drop_loud_rows(block, settled);
         }
+        // Rows below this may only show the worst one's share of the column means.
+        let echo = (worst * 2.0 / block.rows as f32).max(1.0);
+        let hit = (0..block.rows).filter(|&row| packet_peaks[row] > echo).count();
+        let whole_rows = whole_rows && self.can_spare(hit, block.rows);
         let cut = (worst * (2.0 / block.rows as f32).clamp(0.15, 0.7)).max(1.0);
         let (mut tracks, mut glitches) = (Vec::new(), Vec::new());
         for row in (0..block.rows).filter(|&row| peak(row) > cut) {
@@ -146,8 +163,14 @@ impl<'a> Screen<'a> {
         others > 1e-3 * weight && (self.row(row)[packet] - weight * pixel) / others / pixel > 0.5
     }
 
+    /// Whether a quarter of the rows would be left without so many more and their neighbours.
+    fn can_spare(&self, hit: usize, rows: usize) -> bool {
+        let left = self.powers.iter().filter(|&&(_, noise)| noise > 0.0).count() as f32;
+        left * (1.0 - hit as f32 / left).powi(3) >= (rows as f32 / 4.0).max(4.0)
+    }
+
     /// A track's faint ends and its neighbours escape any limit, so its row and the two beside it
-    /// go. Where that would leave less than half of the rows, patches around it go instead.
+    /// go. Where that would leave less than a quarter of the rows, patches around it go instead.
     fn drop_tracks(
         &self,
         block: &mut Block<'_>,
@@ -157,8 +180,7 @@ impl<'a> Screen<'a> {
         tracks.sort_unstable();
         tracks.dedup();
         let rows: Vec<_> = tracks.chunk_by(|a, b| a.0 == b.0).map(|track| track[0].0).collect();
-        let left = self.powers.iter().filter(|&&(_, noise)| noise > 0.0).count();
-        if whole_rows && left >= block.rows / 2 + 3 * rows.len() {
+        if whole_rows && self.can_spare(rows.len(), block.rows) {
             return rows.into_iter().map(|row| drop_with_neighbours(block, row)).sum();
         }
         let mut masked = 0;
@@ -174,24 +196,96 @@ impl<'a> Screen<'a> {
         masked
     }
 
-    /// Faint, long tracks and bursts of noise show in no one pixel, but in a row's power.
+    /// The tails of tracks show in no one packet, but in the sum of 16, 32 or 64 of them.
+    fn faint_tracks(&self, rows: usize) -> Vec<(usize, usize)> {
+        let pieces = |values: &[f32]| -> Vec<f32> {
+            values
+                .as_chunks::<VECTOR>()
+                .0
+                .iter()
+                .map(|&piece| reduce(piece, |a, b| a + b))
+                .collect()
+        };
+        let (sums, totals) = (pieces(&self.sums), pieces(&self.totals));
+        let live: Vec<_> = (0..rows).filter(|&row| self.powers[row].1 > 0.0).collect();
+        let (mut found, mut worst) = (Vec::new(), 0.0f32);
+        for length in [1, 2, 4] {
+            for first in (0..(totals.len() + 1).saturating_sub(length)).step_by(length.div_ceil(2))
+            {
+                let (packets, total) =
+                    ((length * VECTOR) as f32, totals[first..][..length].iter().sum::<f32>());
+                if total == 0.0 {
+                    continue;
+                }
+                let electrons = |row: usize| {
+                    sums[row * totals.len() + first..][..length].iter().sum::<f32>() * packets
+                        / total
+                };
+                let limit = |variance: f32| {
+                    outlier_limit(variance.into(), MARGIN * f64::from(self.charge * packets)) as f32
+                };
+                let white = limit(packets * packets / total);
+                if live.iter().all(|&row| electrons(row).abs() <= white) {
+                    continue;
+                }
+                // Smooth noise scatters these sums more than read noise does.
+                let limit =
+                    white.max(limit(spread(live.iter().map(|&row| electrons(row))).powi(2)));
+                for &row in live.iter().filter(|&&row| electrons(row).abs() > limit) {
+                    let height = electrons(row).abs() / limit;
+                    worst = worst.max(height);
+                    found.push((height, row, first * VECTOR..(first + length) * VECTOR));
+                }
+            }
+        }
+        // A track drags the fitted offset of its row, which shows beside it.
+        found.retain(|&(height, ..)| height >= 0.5 * worst);
+        found
+            .into_iter()
+            .flat_map(|(_, row, packets)| packets.step_by(PATCH.1).map(move |packet| (row, packet)))
+            .collect()
+    }
+
+    /// Bursts of noise, and tracks that fill a row, show in its power.
     fn drop_loud_rows(&self, block: &mut Block<'_>, settled: &Settled) -> bool {
+        // A row is excused its largest value, which has been judged already, and a few electrons.
+        const ELECTRONS: f32 = 15.0;
+        let lanes = 0..self.pixel_limits.len();
+        let excused = |row: &Residual| row.power - row.largest.powi(2) - ELECTRONS;
         let mut masked = 0;
         for (lane, rows) in settled.residuals.iter().enumerate() {
             let powers: Vec<_> = rows.iter().map(|row| (row.power, row.valid)).collect();
             let columns = block.layout.lanes[lane].window.len() as f32;
-            for row in loud_rows(&powers, columns, self.pixel_limits[lane].powi(2)) {
+            for row in loud_rows(&powers, columns, |row| excused(&rows[row])) {
                 masked += block.mask_lane(row, lane);
             }
         }
+
+        let over_lanes = |row: usize, of: &dyn Fn(&Residual) -> f32| -> f32 {
+            settled
+                .residuals
+                .iter()
+                .zip(&self.stack.weights)
+                .map(|(rows, weight)| weight * of(&rows[row]))
+                .sum()
+        };
+        let valid = |row: usize| settled.residuals.iter().map(|rows| rows[row].valid).sum();
+        let powers: Vec<_> =
+            (0..block.rows).map(|row| (over_lanes(row, &|lane| lane.power), valid(row))).collect();
+        let judged =
+            |row| over_lanes(row, &|lane| if lane.valid > 0.0 { excused(lane) } else { 0.0 });
+        for row in loud_rows(&powers, settled.live.iter().sum(), judged) {
+            masked += lanes.clone().map(|lane| block.mask_lane(row, lane)).sum::<usize>();
+        }
+
         let (sum, squares) = (self.totals.iter().sum::<f32>(), dot(&self.totals, &self.totals));
-        let laxest = self
-            .strictness
-            .iter()
-            .copied()
-            .filter(|&strictness| strictness > 0.0)
-            .fold(f32::MAX, f32::min);
-        for row in loud_rows(&self.powers, sum * sum / squares, laxest.powi(-2)) {
+        let fullest = self.totals.iter().copied().fold(0.0, f32::max);
+        let judged = |row: usize| {
+            self.powers[row].0
+                - Residual::of(self.row(row), 0).largest.powi(2)
+                - ELECTRONS * fullest * fullest
+        };
+        for row in loud_rows(&self.powers, sum * sum / squares, judged) {
             masked += drop_with_neighbours(block, row);
         }
         masked > 0

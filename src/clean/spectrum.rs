@@ -6,7 +6,9 @@ use realfft::num_complex::Complex32;
 use realfft::{RealFftPlanner, RealToComplex};
 
 use super::filter::Filter;
+use super::modes::{Basis, Peak};
 use super::robust::{median, spread};
+use crate::covariance::Layout;
 use crate::simd::{or_zero, vectorized};
 
 /// How far above its surroundings a line stands, in standard errors. White noise gives one in
@@ -36,6 +38,34 @@ impl Transform {
             fft: RealFftPlanner::new().plan_fft_forward(length),
             relevance: (0..=length / 2).map(relevance).collect(),
         }
+    }
+}
+
+/// What the removed modes leave of white noise at each frequency. Without it, the remnant of a
+/// line would hide in the notch that the line's own modes have cut.
+pub(super) struct Notches(Vec<f32>);
+
+impl Notches {
+    pub fn none() -> Self {
+        Self(Vec::new())
+    }
+
+    pub fn of(transform: &Transform, layout: &Layout, basis: &Basis) -> Self {
+        let lanes = basis.lanes.iter().filter(|modes| !modes.is_empty()).count();
+        // The filter's own notch covers that of the offset and the slope.
+        if basis.lanes.iter().all(|modes| modes.len() <= 2) {
+            return Self::none();
+        }
+        let mut taken = Spectrum::new(transform);
+        for (lane, vector) in basis.modes() {
+            taken
+                .add(vector, (lanes * (layout.lanes[lane].window.len() - basis.dead[lane])) as f32);
+        }
+        Self(taken.power.iter().map(|taken| (1.0 - taken).max(0.0)).collect())
+    }
+
+    fn left(&self, bin: usize) -> f32 {
+        self.0.get(bin).copied().unwrap_or(1.0)
     }
 }
 
@@ -80,18 +110,20 @@ impl<'a> Spectrum<'a> {
         self.count += 1;
     }
 
-    /// The frequencies of the strongest lines in cycles per pixel, strongest first.
+    /// The strongest lines, in order.
     ///
     /// The periodograms are of rows about `width` wide, and came from so many separate `rows`:
     /// those of one row may share their charge or noise, and then count as one.
-    pub fn lines(&self, width: f64, rows: usize) -> Vec<f64> {
+    pub fn lines(&self, width: f64, rows: usize, notches: &Notches) -> Vec<Peak> {
         if self.count == 0 {
             return Vec::new();
         }
         let length = self.input.len() as f64;
         let breadth = ((length / width).round() as usize).max(1);
-        let baseline = self.baseline(breadth);
-        let excess = |bin: usize| self.power[bin] / baseline[bin / breadth] - 1.0;
+        let baseline = self.baseline(breadth, notches);
+        let height = |bin: usize| self.power[bin] - baseline[bin / breadth] * notches.left(bin);
+        let excess =
+            |bin: usize| height(bin) / (baseline[bin / breadth] * notches.left(bin).max(0.5));
         let seen = spread((0..self.power.len()).step_by(breadth).map(excess));
         // One row's spectrum is too rough to tell its own scatter, or its baseline well.
         let scatter = if rows <= 1 {
@@ -102,23 +134,26 @@ impl<'a> Spectrum<'a> {
         // A mean of periodograms follows a gamma distribution, whose cube root is nearly Gaussian.
         let limit = (1.0 + SIGNIFICANCE * scatter / (3.0 - scatter * scatter / 3.0)).powi(3) - 1.0;
 
-        let height = |bin: usize| self.power[bin] - baseline[bin / breadth];
         let is_peak = |&bin: &usize| {
-            let near =
-                &self.power[bin.saturating_sub(breadth)..self.power.len().min(bin + breadth + 1)];
+            let mut near = bin.saturating_sub(breadth)..self.power.len().min(bin + breadth + 1);
             excess(bin) * self.transform.relevance[bin] > limit
-                && near.iter().all(|&power| power <= self.power[bin])
+                && near.all(|other| height(other) <= height(bin))
         };
         let mut peaks: Vec<_> = (0..self.power.len()).filter(is_peak).collect();
         peaks.sort_by(|&a, &b| height(b).total_cmp(&height(a)));
         let lowest = peaks.first().map_or(0.0, |&highest| SIDE_LOBES * height(highest));
         peaks.retain(|&bin| height(bin) >= lowest);
-        peaks.into_iter().map(|bin| self.summit(bin) / length).collect()
+        let peak = |bin: usize| Peak {
+            frequency: self.summit(bin) / length,
+            excess: f64::from(excess(bin)),
+        };
+        peaks.into_iter().map(peak).collect()
     }
 
     /// The running median, with one value for every `breadth` bins.
-    fn baseline(&self, breadth: usize) -> Vec<f32> {
-        let points: Vec<_> = self.power.iter().copied().step_by(breadth).collect();
+    fn baseline(&self, breadth: usize, notches: &Notches) -> Vec<f32> {
+        let point = |bin: usize| self.power[bin] / notches.left(bin).max(0.2);
+        let points: Vec<_> = (0..self.power.len()).step_by(breadth).map(point).collect();
         let last = points.len() as isize - 1;
         // The spectrum of a real row is mirrored at both ends.
         let mirrored = |at: isize| points[(last - (last - at.abs()).abs()).clamp(0, last) as usize];
@@ -133,6 +168,11 @@ impl<'a> Spectrum<'a> {
         let [left, top, right] =
             [bin - 1, bin, bin + 1].map(|bin| f64::from(self.power[bin]).sqrt());
         let curvature = left - 2.0 * top + right;
-        bin as f64 + if curvature < 0.0 { 0.5 * (left - right) / curvature } else { 0.0 }
+        bin as f64
+            + if curvature < 0.0 {
+                (0.5 * (left - right) / curvature).clamp(-1.0, 1.0)
+            } else {
+                0.0
+            }
     }
 }
