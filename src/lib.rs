@@ -4,6 +4,7 @@
 
 mod clean;
 pub mod covariance;
+pub mod discover;
 mod error;
 pub mod estimate;
 #[cfg(feature = "fits")]

@@ -35,4 +35,4 @@ pub use findings::Line;
 pub(crate) use findings::{Findings, LaneFindings};
 pub(crate) use levels::MIN_COLUMNS;
 pub(crate) use response::Response;
-pub(crate) use robust::outlier_limit;
+pub(crate) use robust::{median, outlier_limit, spread};

@@ -4,7 +4,7 @@
 const SIGMA_PER_MAD: f32 = 1.4826;
 
 /// The lower median, or 0 of nothing.
-pub(super) fn median(values: impl IntoIterator<Item = f32>) -> f32 {
+pub(crate) fn median(values: impl IntoIterator<Item = f32>) -> f32 {
     let mut values: Vec<_> = values.into_iter().filter(|value| !value.is_nan()).collect();
     match values.len() {
         0 => 0.0,
@@ -13,7 +13,7 @@ pub(super) fn median(values: impl IntoIterator<Item = f32>) -> f32 {
 }
 
 /// The standard deviation that these deviations would have without their outliers.
-pub(super) fn spread(deviations: impl IntoIterator<Item = f32>) -> f32 {
+pub(crate) fn spread(deviations: impl IntoIterator<Item = f32>) -> f32 {
     SIGMA_PER_MAD * median(deviations.into_iter().map(f32::abs))
 }
 

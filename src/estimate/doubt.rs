@@ -2,7 +2,8 @@
 
 use std::fmt;
 
-use crate::geometry::{Image, Stage};
+use crate::discover::Elsewhere;
+use crate::geometry::{Image, Stage, comma_separated};
 
 /// A reason to look twice at an [`Estimate`](super::Estimate). It prints as a plain warning.
 #[derive(Debug, Clone, PartialEq)]
@@ -39,6 +40,10 @@ pub enum Doubt {
     /// The pairs do not show one common charge. `culprit` is the amplifier that spoils it, if one does.
     #[non_exhaustive]
     PairsDisagree { chi_square: f64, degrees_of_freedom: u64, culprit: Option<(Stage, Image)> },
+    /// The charge peak sits at this `spacing` and these `stages` (from 1, in file order), with this
+    /// `significance` in standard errors. It is `ambiguous` if other orders fit nearly as well.
+    #[non_exhaustive]
+    PeakElsewhere { spacing: usize, stages: Vec<usize>, significance: f64, ambiguous: bool },
     /// The charge differs between blocks of rows, so the value is their mean.
     ChangesWithRow,
     /// The charge is negative by this `significance`, in standard errors.
@@ -53,6 +58,13 @@ pub enum Doubt {
     /// A `doubt` about the active area, and so about the dark current.
     #[non_exhaustive]
     InActiveArea { doubt: Box<Doubt> },
+}
+
+impl Doubt {
+    pub(super) fn peak_elsewhere(found: Elsewhere) -> Self {
+        let Elsewhere { spacing, stages, significance, ambiguous } = found;
+        Self::PeakElsewhere { spacing, stages, significance, ambiguous }
+    }
 }
 
 impl fmt::Display for Doubt {
@@ -90,6 +102,12 @@ impl fmt::Display for Doubt {
                     None => f.write_str("check the cabling order, the spacing and the gains, and look at the lag scan"),
                 }
             }
+            Self::PeakElsewhere { spacing, stages, significance, ambiguous } => write!(
+                f,
+                "the charge peak is not where the given spacing and cabling put it, so the value is wrong: spacing {spacing} with stages {} fits ({significance:.1} standard errors); {}",
+                comma_separated(stages),
+                if *ambiguous { "other orders fit nearly as well, so check the cabling, or run discover on a frame with more charge" } else { "use those" }
+            ),
             Self::ChangesWithRow => f.write_str(
                 "the charge changes with the row, and the value is its mean: choose rows that are alike (those read beyond the active area hold no dark charge; see the dark rows)",
             ),

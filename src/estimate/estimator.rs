@@ -103,6 +103,10 @@ impl Estimator {
 
     /// Reduces a frame to its sums, in one pass and in memory that does not grow with its rows.
     ///
+    /// If they show no clear peak, or pairs that disagree, a sample of the rows is read again and
+    /// searched as in [`discover`](crate::discover). The estimate then warns of a peak that sits at
+    /// another spacing or cabling. Parts and feeds get no such second look.
+    ///
     /// # Errors
     /// Those of [`measure_part`](Self::measure_part), and [`Error::EmptyWindow`] if the chosen
     /// rows lie outside the frame.
@@ -111,7 +115,7 @@ impl Estimator {
             region.layout(frame.extent())?;
             region.chosen_rows(frame.extent().rows)?;
         }
-        self.measure_part(frame, 0)
+        self.measure_part(frame, 0)?.with_second_look(frame)
     }
 
     /// The same for some rows of a frame, the first of which is `first_row` there.

@@ -19,6 +19,7 @@ mod sigma;
 mod solve;
 mod summary;
 mod sums;
+mod suspicion;
 mod text;
 mod totals;
 mod trend;

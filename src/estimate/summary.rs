@@ -26,10 +26,11 @@ pub(super) fn estimate(
     weighting: Weighting,
     overscan: Measured<'_>,
     active: Option<Measured<'_>>,
+    misplaced: Option<Doubt>,
 ) -> Result<Estimate> {
     let solved = Solved::new(settings, weighting, overscan, Quantity::Spurious)?;
     let spurious_charge = solved.solution.charge;
-    let mut doubts = solved.doubts();
+    let mut doubts: Vec<_> = misplaced.into_iter().chain(solved.doubts()).collect();
     let mut dark_current = None;
     if let Some(active) = active {
         let quantity = Quantity::Uniform { spurious: spurious_charge.value };

@@ -2,14 +2,16 @@
 
 use std::ops::Range;
 
+use super::doubt::Doubt;
 use super::measure::measure_region;
 use super::options::Weighting;
 use super::region_sums::RegionSums;
 use super::report::Estimate;
 use super::settings::Settings;
-use super::summary;
 use super::totals::Totals;
+use super::{summary, suspicion};
 use crate::covariance::{Layout, Region};
+use crate::discover::{Elsewhere, recheck};
 use crate::error::{Error, Result};
 use crate::frame::Frame;
 
@@ -34,6 +36,8 @@ pub struct Sums {
     seen: Vec<Range<usize>>,
     overscan: RegionSums,
     active: Option<RegionSums>,
+    /// Where a second look found the peak. Of two findings, the more significant is kept.
+    elsewhere: Option<Elsewhere>,
 }
 
 impl Sums {
@@ -49,7 +53,18 @@ impl Sums {
             seen: seen.into_iter().collect(),
             overscan,
             active,
+            elsewhere: None,
         })
+    }
+
+    /// Seeks the peak elsewhere in the whole frame that these sums are of, if they give cause.
+    pub(super) fn with_second_look(mut self, frame: &dyn Frame) -> Result<Self> {
+        let overscan = self.settings.overscan();
+        let (totals, layout) = self.close(&self.overscan, &overscan)?;
+        if let Some(suspicion) = suspicion::of(&self.settings, &totals, &layout) {
+            self.elsewhere = recheck(frame, &overscan, self.settings.columns, suspicion)?;
+        }
+        Ok(self)
     }
 
     /// Adds other rows of the same frame, so that the means are those of all.
@@ -78,6 +93,8 @@ impl Sums {
         if let (Some(mine), Some(theirs)) = (&mut self.active, &other.active) {
             mine.merge(theirs);
         }
+        self.elsewhere = (self.elsewhere.take().into_iter().chain(other.elsewhere.clone()))
+            .max_by(|a, b| a.significance.total_cmp(&b.significance));
         Ok(())
     }
 
@@ -101,7 +118,8 @@ impl Sums {
         let active = self.active.as_ref().zip(self.settings.active());
         let active = active.map(|(sums, region)| self.close(sums, &region)).transpose()?;
         let active = active.as_ref().map(|(totals, layout)| (totals, layout));
-        summary::estimate(&self.settings, weights, (&overscan.0, &overscan.1), active)
+        let misplaced = self.elsewhere.clone().map(Doubt::peak_elsewhere);
+        summary::estimate(&self.settings, weights, (&overscan.0, &overscan.1), active, misplaced)
     }
 
     fn close(&self, sums: &RegionSums, region: &Region) -> Result<(Totals, Layout)> {

@@ -5,6 +5,7 @@ mod pairs;
 mod sensor;
 mod span;
 
+pub(crate) use numbers::comma_separated;
 pub use numbers::{Image, PairIndex, Stage};
 pub use pairs::{Pair, Pairs};
 pub use sensor::{Amplifier, Sensor, SensorBuilder};

@@ -62,3 +62,8 @@ counted_from_one!(
     PairIndex,
     "pair"
 );
+
+/// A list of stages or images, as a user would type it.
+pub(crate) fn comma_separated(numbers: &[impl fmt::Display]) -> String {
+    numbers.iter().map(ToString::to_string).collect::<Vec<_>>().join(",")
+}

@@ -4,6 +4,7 @@ mod agreement;
 mod cases;
 mod cleaning;
 mod dark_current;
+mod discover;
 mod doubts;
 mod empirical;
 #[cfg(feature = "fits")]

@@ -1,0 +1,191 @@
+//! Discovery on a frame of which nothing is known.
+
+use std::ops::Range;
+
+use super::search::Outcome;
+use super::solution::Solution;
+use super::spectra::{ATTEMPTS, Spectra, bounded_layout};
+use super::survey::Survey;
+use crate::clean::spread;
+use crate::covariance::Region;
+use crate::error::{Error, Result};
+use crate::frame::Frame;
+use crate::geometry::{Image, Sensor, Span, comma_separated};
+
+/// The read noise in e⁻ that stands in for the gains. It is low, so that the cleaning never takes
+/// resolved electrons for outliers.
+const NOMINAL_NOISE: f64 = 0.3;
+
+/// The spacing and the cabling that a frame shows.
+#[derive(Debug, Clone, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
+pub struct Discovery {
+    /// `N_p`, the pixels between two stages.
+    pub spacing: usize,
+    /// The stage, from 1, of each image in file order, as
+    /// [`SensorBuilder::stages`](crate::geometry::SensorBuilder::stages) takes them.
+    pub stages: Vec<usize>,
+    /// The height of the charge peak over all pairs, in standard errors.
+    pub significance: f64,
+    /// The rows that were read.
+    pub rows: u64,
+    /// The image, if any, that is dead or excluded, and took the stage that the others left free.
+    pub by_elimination: Option<Image>,
+}
+
+/// Finds the spacing and the cabling of a frame that holds some charge, from all its images.
+///
+/// ```
+/// use masccd_cov::{Sensor, discover::discover, simulate::Simulation};
+///
+/// let sensor = Sensor::builder(4).spacing(9).active_columns(200).gain(50.0).stages([2, 4, 1, 3]);
+/// let frame = Simulation::new(&sensor.build()?, 200, 400).dark_current(2.0).frame(1)?;
+/// let found = discover(&frame)?;
+/// assert_eq!((found.spacing, found.stages), (9, vec![2, 4, 1, 3]));
+/// # Ok::<(), masccd_cov::Error>(())
+/// ```
+///
+/// # Errors
+/// As [`Finder::discover`].
+pub fn discover(frame: &impl Frame) -> Result<Discovery> {
+    Finder::new().discover(frame)
+}
+
+/// [`discover`] on a part of a frame. The result has the same digits on any number of threads.
+#[derive(Debug, Clone, PartialEq, Default)]
+#[must_use]
+pub struct Finder {
+    rows: Span,
+    columns: Span,
+    exclude: Vec<usize>,
+}
+
+impl Finder {
+    /// Uses all rows, columns and images.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Keeps only these rows, from 0.
+    pub fn rows(self, rows: impl Into<Span>) -> Self {
+        Self { rows: rows.into(), ..self }
+    }
+
+    /// Keeps only these columns of each image, from 0.
+    pub fn columns(self, columns: impl Into<Span>) -> Self {
+        Self { columns: columns.into(), ..self }
+    }
+
+    /// The [`Image`] numbers to leave out. They still hold a stage each.
+    pub fn exclude(self, numbers: impl IntoIterator<Item = usize>) -> Self {
+        Self { exclude: numbers.into_iter().collect(), ..self }
+    }
+
+    /// Finds the spacing and the cabling.
+    ///
+    /// # Errors
+    /// [`Error::TooLittleData`], with what is known, if the images share no charge or fit several
+    /// orders; [`Error::EmptyWindow`] if a cut misses the frame; [`Error::Setting`] or
+    /// [`Error::Shape`] for an impossible cut or number of images; and whatever reading gives.
+    pub fn discover(&self, frame: &impl Frame) -> Result<Discovery> {
+        let extent = frame.extent();
+        let unknown = Sensor::builder(extent.images).spacing(1).active_columns(1).gain(1.0);
+        let unknown = unknown.exclude(self.exclude.iter().copied());
+        let region = Region::aligned(&unknown.clone().build()?).rows(self.rows);
+        let rows = region.chosen_rows(extent.rows)?;
+        let columns = self.columns.checked("columns")?.within(extent.columns);
+        if columns.is_empty() {
+            return Err(Error::EmptyWindow(format!(
+                "columns {} lie outside the frame, which has {} columns",
+                self.columns, extent.columns
+            )));
+        }
+        let mut gains = vec![1.0; extent.images];
+        for lane in bounded_layout(region.sensor(), |_| columns.clone()).lanes {
+            let image = lane.amplifier.image();
+            gains[image.index()] = nominal_gain(frame, image, &rows, lane.window)?;
+        }
+        let layout = bounded_layout(&unknown.gains(gains).build()?, |_| columns.clone());
+        let mut spectra = Spectra::new(&layout, rows);
+        let mut attempts = ATTEMPTS.into_iter();
+        spectra.read_up_to(frame, attempts.next().unwrap_or_default())?;
+        loop {
+            let verdict = decide(&Survey::new(&spectra, extent.images), spectra.rows);
+            if verdict.is_ok() || !spectra.read_up_to(frame, attempts.next().unwrap_or_default())? {
+                return verdict.map_err(Error::TooLittleData);
+            }
+        }
+    }
+}
+
+/// The gain that puts an image's noise, from the steps between pixels, at [`NOMINAL_NOISE`].
+fn nominal_gain(
+    frame: &dyn Frame,
+    image: Image,
+    rows: &Range<usize>,
+    columns: Range<usize>,
+) -> Result<f64> {
+    const SAMPLE_ROWS: usize = 8;
+    let (mut pixels, mut steps) = (vec![0.0; columns.len()], Vec::new());
+    let first = rows.len().min(ATTEMPTS[0]);
+    for row in rows.clone().take(first).step_by(first.div_ceil(SAMPLE_ROWS)) {
+        frame.read(image, row..row + 1, columns.clone(), &mut pixels)?;
+        steps.extend(pixels.windows(2).map(|two| (two[1] - two[0]) as f32));
+    }
+    let noise = f64::from(spread(steps.into_iter().filter(|&step| step != 0.0))) / 2f64.sqrt();
+    Ok(if noise > 0.0 { (noise / NOMINAL_NOISE).clamp(1e-14, 1e14) } else { 1.0 })
+}
+
+/// The discovery, or why there is none.
+fn decide(survey: &Survey, rows: usize) -> Result<Discovery, String> {
+    const MORE_CHARGE: &str =
+        "take a frame with more rows or more charge, such as a long dark exposure or a faint flat";
+    let missing: Vec<_> =
+        (0..survey.images).filter(|&image| !survey.alive[image]).map(Image::from_index).collect();
+    if missing.len() + 2 > survey.images {
+        return Err(format!(
+            "fewer than two images vary over 3 rows and 6 columns: check the frame and the cuts (without pixels to use: {})",
+            comma_separated(&missing)
+        ));
+    }
+    let outcome = Outcome::of(survey);
+    let Outcome { best, significance, .. } = &outcome;
+    if !outcome.significant {
+        return Err(format!(
+            "the images share no charge that {rows} rows can show: the best spacing and order reach {significance:.1} standard errors, and {:.1} are needed; check that they come from one MAS-CCD, and {MORE_CHARGE}",
+            survey.needed_for_order()
+        ));
+    }
+    let rivals = outcome.close_rivals(survey);
+    let lead = |rival: &&(Solution, Option<f64>)| rival.1.unwrap_or(0.0);
+    let Some(closest) = rivals.iter().min_by(|a, b| lead(a).total_cmp(&lead(b))) else {
+        return Ok(Discovery {
+            spacing: best.spacing,
+            stages: best.numbers(),
+            significance: *significance,
+            rows: rows as u64,
+            by_elimination: missing.first().copied(),
+        });
+    };
+    let open = match rivals.iter().all(|(rival, _)| rival.spacing == best.spacing) {
+        true => format!("the spacing is {}, but the order is ambiguous", best.spacing),
+        false => "the spacing is ambiguous".to_owned(),
+    };
+    let advice = match closest.1 {
+        None if !missing.is_empty() => format!(
+            "no pixels can place what is dead or excluded (image {}), so take that from the cabling",
+            comma_separated(&missing)
+        ),
+        _ => format!("look for an amplifier that sees no charge, or {MORE_CHARGE}"),
+    };
+    let name = |solution: &Solution| {
+        format!("spacing {} with stages {}", solution.spacing, comma_separated(&solution.numbers()))
+    };
+    Err(format!(
+        "the images are correlated ({significance:.1} standard errors in {rows} rows) and {open}: {} leads {} by only {:.1} standard errors; {advice}",
+        name(best),
+        name(&closest.0),
+        lead(&closest),
+    ))
+}

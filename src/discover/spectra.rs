@@ -1,0 +1,217 @@
+//! The cross-spectra of every pair of images, summed over cleaned rows.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use ndarray::{Array2, Array3, s};
+use realfft::num_complex::Complex32;
+use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
+
+use crate::clean::{Cleaner, MIN_ROWS, Recipe};
+use crate::covariance::{BLOCK_ROWS, Block, Grid, Layout, fold_blocks};
+use crate::error::Result;
+use crate::frame::Frame;
+use crate::geometry::{Amplifier, Pairs, Sensor, overlap};
+use crate::simd::{or_zero, vectorized};
+
+/// The rows that have been read at each attempt to decide.
+pub(super) const ATTEMPTS: [usize; 3] = [4 * BLOCK_ROWS, 16 * BLOCK_ROWS, 64 * BLOCK_ROWS];
+/// Rows whose spectra fit the cache together.
+const BATCH: usize = 8;
+
+/// The windows, cut on the left to a width that bounds the memory.
+pub(super) fn bounded_layout(
+    sensor: &Sensor,
+    window: impl Fn(Amplifier) -> Range<usize>,
+) -> Layout {
+    let width = ((1 << 17) / sensor.amplifiers().len()).min(8192);
+    let end = sensor.used().into_iter().map(|amplifier| window(amplifier).end).max().unwrap_or(0);
+    Layout::new(sensor, |amplifier| overlap(&window(amplifier), &(end.saturating_sub(width)..end)))
+}
+
+/// Fourier transforms of one length, neither of them normalised.
+pub(super) struct Fourier {
+    forward: Arc<dyn RealToComplex<f32>>,
+    inverse: Arc<dyn ComplexToReal<f32>>,
+}
+
+impl Fourier {
+    fn at_least(length: usize) -> Self {
+        let power = length.max(16).next_power_of_two();
+        let length = [5 * power / 8, 3 * power / 4].into_iter().find(|&fast| fast >= length);
+        let (length, mut planner) = (length.unwrap_or(power), RealFftPlanner::new());
+        Self {
+            forward: planner.plan_fft_forward(length),
+            inverse: planner.plan_fft_inverse(length),
+        }
+    }
+
+    pub fn length(&self) -> usize {
+        self.forward.len()
+    }
+
+    pub fn bins(&self) -> usize {
+        self.forward.complex_len()
+    }
+
+    pub fn spectrum(&self, mut values: Vec<f32>) -> Vec<Complex32> {
+        let mut spectrum = self.forward.make_output_vec();
+        self.forward.process(&mut values, &mut spectrum).expect("the lengths are the plan's");
+        spectrum
+    }
+
+    pub fn values(&self, spectrum: impl Iterator<Item = Complex32>) -> Vec<f32> {
+        let (mut spectrum, mut values) =
+            (spectrum.collect::<Vec<_>>(), self.inverse.make_output_vec());
+        (spectrum[0].im, spectrum[self.bins() - 1].im) = (0.0, 0.0);
+        self.inverse.process(&mut spectrum, &mut values).expect("the lengths are the plan's");
+        values
+    }
+}
+
+/// Sums over rows, of pixels in units of their lane's noise.
+pub(super) struct Sums {
+    /// For each pair of lanes, the real and the imaginary part of the cross-spectrum.
+    pub cross: Array3<f32>,
+    /// For each lane, its own spectrum.
+    pub power: Array2<f32>,
+    /// For each lane, the squares in each column.
+    pub profile: Array2<f32>,
+    /// For each lane, its rows less those that the column means took.
+    pub freedom: Vec<f32>,
+}
+
+impl Sums {
+    fn zeros(lanes: usize, fourier: &Fourier) -> Self {
+        Self {
+            cross: Array3::zeros((lanes * (lanes - 1) / 2, 2, fourier.bins())),
+            power: Array2::zeros((lanes, fourier.bins())),
+            profile: Array2::zeros((lanes, fourier.length())),
+            freedom: vec![0.0; lanes],
+        }
+    }
+
+    fn merge(&mut self, other: &Self) {
+        self.cross += &other.cross;
+        self.power += &other.power;
+        self.profile += &other.profile;
+        self.freedom.iter_mut().zip(&other.freedom).for_each(|(mine, theirs)| *mine += theirs);
+    }
+}
+
+/// The spectra of the first rows of a frame, to which more can be added.
+pub(super) struct Spectra<'a> {
+    pub layout: &'a Layout,
+    pub fourier: Fourier,
+    /// The largest lag that does not wrap around.
+    pub reach: usize,
+    pub sums: Sums,
+    /// The rows that have been read.
+    pub rows: usize,
+    unread: Range<usize>,
+    first_column: usize,
+}
+
+impl<'a> Spectra<'a> {
+    pub fn new(layout: &'a Layout, rows: Range<usize>) -> Self {
+        let windows = || layout.lanes.iter().map(|lane| &lane.window).filter(|w| !w.is_empty());
+        let first_column = windows().map(|window| window.start).min().unwrap_or(0);
+        let span = windows().map(|window| window.end - first_column).max().unwrap_or(0);
+        let reach = span * 7 / 10;
+        let fourier = Fourier::at_least(span + reach);
+        let sums = Sums::zeros(layout.lanes.len(), &fourier);
+        Self { layout, fourier, reach, sums, rows: 0, unread: rows, first_column }
+    }
+
+    /// Reads on until it holds so many rows, and tells whether there were any more.
+    pub fn read_up_to(&mut self, frame: &dyn Frame, total: usize) -> Result<bool> {
+        let count = total.saturating_sub(self.rows).min(self.unread.len());
+        if count == 0 {
+            return Ok(false);
+        }
+        let rows = self.unread.start..self.unread.start + count;
+        let blocks = Grid::through(rows.start).blocks(rows).filter(|rows| rows.len() >= MIN_ROWS);
+        let cleaner = Cleaner::new(self.layout, Recipe::Full, false);
+        let measure = |rows, block: &mut Block<'_>| {
+            block.load(frame, rows)?;
+            let lanes = cleaner.clean(block).lanes;
+            let scale = |variance: f64| if variance > 1e-30 { variance.powf(-0.5) } else { 0.0 };
+            let scales = lanes.iter().map(|lane| scale(lane.power / lane.pixels) as f32);
+            Ok(self.of_block(block, &scales.collect::<Vec<_>>()))
+        };
+        let mut added = Sums::zeros(self.layout.lanes.len(), &self.fourier);
+        let bytes = added.cross.len() * size_of::<f32>();
+        fold_blocks(self.layout, blocks, bytes, measure, |block| added.merge(&block))?;
+        self.sums.merge(&added);
+        self.rows += count;
+        self.unread.start += count;
+        Ok(true)
+    }
+
+    fn of_block(&self, block: &Block<'_>, scales: &[f32]) -> Sums {
+        let (lanes, bins, forward) = (scales.len(), self.fourier.bins(), &self.fourier.forward);
+        let mut sums = Sums::zeros(lanes, &self.fourier);
+        let (mut pixels, mut spectrum, mut scratch) =
+            (forward.make_input_vec(), forward.make_output_vec(), forward.make_scratch_vec());
+        // For each lane, for each row, the real parts and then the imaginary ones.
+        let mut batch = Array3::<f32>::zeros((lanes, BATCH, 2 * bins));
+        for rows in block.live_rows().chunks(BATCH) {
+            for lane in (0..lanes).filter(|&lane| scales[lane] > 0.0) {
+                let start = self.layout.lanes[lane].window.start - self.first_column;
+                for (at, &row) in rows.iter().enumerate() {
+                    pixels.fill(0.0);
+                    let profile = &mut slice(sums.profile.row_mut(lane))[start..];
+                    for ((out, square), &pixel) in
+                        pixels[start..].iter_mut().zip(profile).zip(block.lane(row, lane))
+                    {
+                        *out = or_zero(pixel) * scales[lane];
+                        *square += *out * *out;
+                    }
+                    (forward.process_with_scratch(&mut pixels, &mut spectrum, &mut scratch))
+                        .expect("the lengths are the plan's");
+                    let (re, im) = slice(batch.slice_mut(s![lane, at, ..])).split_at_mut(bins);
+                    let power = slice(sums.power.row_mut(lane));
+                    for (((re, im), power), bin) in re.iter_mut().zip(im).zip(power).zip(&spectrum)
+                    {
+                        (*re, *im) = (bin.re, bin.im);
+                        *power += bin.norm_sqr();
+                    }
+                }
+            }
+            let batch = slice(batch.view_mut());
+            let of = |lane: usize| &batch[lane * BATCH * 2 * bins..][..rows.len() * 2 * bins];
+            let cross = slice(sums.cross.view_mut()).chunks_exact_mut(2 * bins);
+            for ((x, y), cross) in Pairs::indices(lanes).zip(cross) {
+                add_cross_spectra(of(x), of(y), cross);
+            }
+        }
+        for lane in (0..lanes).filter(|&lane| scales[lane] > 0.0) {
+            let live = (0..block.rows).filter(|&row| block.valid(row, lane) > 0).count();
+            sums.freedom[lane] = live.saturating_sub(1) as f32;
+        }
+        sums
+    }
+}
+
+fn slice<D: ndarray::Dimension>(view: ndarray::ArrayViewMut<'_, f32, D>) -> &mut [f32] {
+    view.into_slice().expect("the arrays are in standard layout")
+}
+
+/// Adds `conj(x)·y` of each row, whose transform peaks at the lag by which y follows x.
+fn add_cross_spectra(x: &[f32], y: &[f32], cross: &mut [f32]) {
+    let bins = cross.len() / 2;
+    let (re, im) = cross.split_at_mut(bins);
+    vectorized(
+        #[inline(always)]
+        || {
+            for (x, y) in x.chunks_exact(2 * bins).zip(y.chunks_exact(2 * bins)) {
+                let x = x[..bins].iter().zip(&x[bins..]);
+                let y = y[..bins].iter().zip(&y[bins..]);
+                for ((re, im), ((a, b), (c, d))) in re.iter_mut().zip(im.iter_mut()).zip(x.zip(y)) {
+                    *re += a * c + b * d;
+                    *im += a * d - b * c;
+                }
+            }
+        },
+    );
+}
