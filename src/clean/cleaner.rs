@@ -150,7 +150,13 @@ impl<'a> Cleaner<'a> {
         }
     }
 
-    fn clean_fully(&self, block: &mut Block<'_>, loaded: &Loaded) -> Cleaned {
+    /// Takes out the outliers, the pattern and the lines that single amplifiers show, without the
+    /// cost of mixing and products. Returns the lanes' variances, with 0 for one that is left out.
+    pub fn tidy(&self, block: &mut Block<'_>) -> Vec<f32> {
+        self.screen_and_settle(block).variances()
+    }
+
+    fn screen_and_settle<'w, 'b>(&self, block: &'w mut Block<'b>) -> Work<'w, 'b> {
         let stuck = levels::clip_and_find_stuck(block);
         let (modes, mut pattern) = (Modes::default(), vec![0.0; self.layout.length]);
         let settled = settle(block, &modes, &mut pattern);
@@ -166,6 +172,11 @@ impl<'a> Cleaner<'a> {
         {
             self.screen(&mut work, WILD);
         }
+        work
+    }
+
+    fn clean_fully(&self, block: &mut Block<'_>, loaded: &Loaded) -> Cleaned {
+        let mut work = self.screen_and_settle(block);
         let mut rounds = 0..FAINT_LINE_ROUNDS;
         loop {
             let mut pipeline = Pipeline::new(

@@ -4,7 +4,7 @@
 //! show that peak: a spacing and an order name one lag for every pair, and are judged by all of
 //! them together.
 //!
-//! 1. Blocks of rows are cleaned as under [`Correction::Auto`](crate::Correction::Auto), and the
+//! 1. Blocks of rows lose their outliers, fixed pattern, row offsets and lines, and the
 //!    cross-spectrum of every pair is summed over them. The first 1024 rows are read, then 4096,
 //!    then 16 384, until they decide. Of very long rows, the last 8192 columns are read, and
 //!    fewer with over 16 images.

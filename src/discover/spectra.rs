@@ -134,10 +134,9 @@ impl<'a> Spectra<'a> {
         let cleaner = Cleaner::new(self.layout, Recipe::Full, false);
         let measure = |rows, block: &mut Block<'_>| {
             block.load(frame, rows)?;
-            let lanes = cleaner.clean(block).lanes;
-            let scale = |variance: f64| if variance > 1e-30 { variance.powf(-0.5) } else { 0.0 };
-            let scales = lanes.iter().map(|lane| scale(lane.power / lane.pixels) as f32);
-            Ok(self.of_block(block, &scales.collect::<Vec<_>>()))
+            let scale = |variance: f32| if variance > 0.0 { variance.sqrt().recip() } else { 0.0 };
+            let scales: Vec<_> = cleaner.tidy(block).into_iter().map(scale).collect();
+            Ok(self.of_block(block, &scales))
         };
         let mut added = Sums::zeros(self.layout.lanes.len(), &self.fourier);
         let bytes = added.cross.len() * size_of::<f32>();
