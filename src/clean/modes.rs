@@ -9,7 +9,7 @@ use crate::simd::{add_scaled, dot};
 
 const HIGHEST_DEGREE: usize = 7;
 const HIGHEST_ORDER: usize = 3;
-const MOST_MODES: usize = 64;
+const MOST_MODES: usize = 48;
 
 /// Power that stands out of a spectrum.
 #[derive(Debug, Clone, Copy)]

@@ -70,7 +70,9 @@ fn subtract(block: &mut Block<'_>, means: &[f32], basis: &Basis) -> (Vec<Vec<Res
         #[inline(always)]
         || {
             for row in 0..block.rows {
-                for (index, lane) in layout.lanes.iter().enumerate() {
+                for ((index, lane), residuals) in
+                    layout.lanes.iter().enumerate().zip(&mut residuals)
+                {
                     let (holes, valid) = (block.holes(row)[index], block.valid(row, index));
                     if valid == 0 {
                         continue;
@@ -86,7 +88,7 @@ fn subtract(block: &mut Block<'_>, means: &[f32], basis: &Basis) -> (Vec<Vec<Res
                             continue;
                         }
                     }
-                    residuals[index][row] = Residual::of(pixels, valid);
+                    residuals[row] = Residual::of(pixels, valid);
                 }
             }
         },

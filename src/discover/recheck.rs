@@ -23,6 +23,14 @@ pub(crate) struct Elsewhere {
     pub ambiguous: bool,
 }
 
+impl Elsewhere {
+    /// Of two findings, keeps the more significant.
+    pub fn keep_clearer(mine: &mut Option<Self>, other: &Option<Self>) {
+        let both = mine.take().into_iter().chain(other.clone());
+        *mine = both.max_by(|a, b| a.significance.total_cmp(&b.significance));
+    }
+}
+
 /// Why a second look is taken, which sets what it may cost.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Suspicion {

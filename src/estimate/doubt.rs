@@ -55,6 +55,12 @@ pub enum Doubt {
     /// These `rows` are too few for an error from their scatter.
     #[non_exhaustive]
     FewRows { rows: u64 },
+    /// The frames of a pool differ by more than their errors.
+    #[non_exhaustive]
+    FramesDisagree { chi_square: f64, degrees_of_freedom: u64 },
+    /// A `doubt` that so many `frames` of a pool raised on their own.
+    #[non_exhaustive]
+    InSomeFrames { frames: u64, doubt: Box<Doubt> },
     /// A `doubt` about the active area, and so about the dark current.
     #[non_exhaustive]
     InActiveArea { doubt: Box<Doubt> },
@@ -64,6 +70,15 @@ impl Doubt {
     pub(super) fn peak_elsewhere(found: Elsewhere) -> Self {
         let Elsewhere { spacing, stages, significance, ambiguous } = found;
         Self::PeakElsewhere { spacing, stages, significance, ambiguous }
+    }
+
+    /// Whether a frame's doubt has to be remembered, as the pooled sums would not show it.
+    pub(super) fn is_lost_in_a_pool(&self) -> bool {
+        match self {
+            Self::DeadAmplifier { .. } | Self::ChangesWithRow => true,
+            Self::InActiveArea { doubt } => doubt.is_lost_in_a_pool(),
+            _ => false,
+        }
     }
 }
 
@@ -131,6 +146,11 @@ impl fmt::Display for Doubt {
                 f,
                 "{rows} rows are too few for a trustworthy error: use 20 or more, or combine frames"
             ),
+            Self::FramesDisagree { chi_square, degrees_of_freedom } => write!(
+                f,
+                "the frames disagree with each other (χ² = {chi_square:.1} for {degrees_of_freedom} degrees of freedom), so the combined error is too small: look at them one by one"
+            ),
+            Self::InSomeFrames { frames, doubt } => write!(f, "in {frames} of the frames, {doubt}"),
             Self::InActiveArea { doubt } => write!(f, "in the active area, {doubt}"),
         }
     }

@@ -39,7 +39,7 @@ pub(super) fn measure_region(
         None => Method::Paper(Paper::new(settings, &layout)),
     };
     let measure = |rows: Range<usize>, block: &mut Block<'_>| {
-        let probed = (rows.start - chosen.start) % PROBE_EVERY == 0;
+        let probed = (rows.start - chosen.start).is_multiple_of(PROBE_EVERY);
         let rows = rows.start - first_row..rows.end - first_row;
         let mut sums = match &method {
             Method::Paper(paper) => paper.measure(part, rows.clone(), block)?,

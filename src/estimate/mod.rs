@@ -10,6 +10,7 @@ mod estimator;
 mod feed;
 mod measure;
 mod options;
+mod pool;
 mod probe;
 mod region_sums;
 mod report;
@@ -29,6 +30,9 @@ pub use doubt::Doubt;
 pub use estimator::Estimator;
 pub use feed::Feed;
 pub use options::{Correction, Weighting};
-pub use report::{AmplifierReport, Diagnostics, Estimate, MeanCharge, PairReport, Status};
+pub use pool::Pool;
+pub use report::{
+    AmplifierReport, Diagnostics, Estimate, FrameAgreement, MeanCharge, PairReport, Status,
+};
 pub use sigma::Sigma;
 pub use sums::Sums;

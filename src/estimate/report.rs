@@ -20,6 +20,8 @@ pub struct Estimate {
     pub correction: Correction,
     /// The weights that were used.
     pub weights: Weighting,
+    /// The frames that were combined; 1 unless it comes from a [`Pool`](super::Pool).
+    pub frames: u64,
     /// The rows that were used.
     pub rows: u64,
     /// The overscan of every pair of amplifiers that are not excluded, in u order.
@@ -30,6 +32,13 @@ pub struct Estimate {
     pub diagnostics: Diagnostics,
     /// The [doubts](Diagnostics::doubts), in words.
     pub warnings: Vec<String>,
+}
+
+impl Estimate {
+    pub(super) fn note(&mut self, doubt: Doubt) {
+        self.warnings.push(doubt.to_string());
+        self.diagnostics.doubts.push(doubt);
+    }
 }
 
 /// The mean charge of a region: the paper's plain form, with D = 1.
@@ -131,6 +140,21 @@ pub struct Diagnostics {
     pub rows_decorrelated: u64,
     /// The spectral lines that were removed.
     pub lines: Vec<Line>,
+    /// Whether the frames agree with each other, if there are several.
+    pub frame_agreement: Option<FrameAgreement>,
     /// Every reason to look twice. Empty for a clean frame.
     pub doubts: Vec<Doubt>,
+}
+
+/// The frames' own spurious charges against their weighted mean.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
+pub struct FrameAgreement {
+    /// χ².
+    pub chi_square: f64,
+    /// The frames less one.
+    pub degrees_of_freedom: u64,
+    /// The chance of a larger χ² from frames that agree. Under 0.001 there is a warning.
+    pub probability: f64,
 }

@@ -40,6 +40,10 @@ impl Scatter {
         Self { lower, freedom }
     }
 
+    pub fn scale(&mut self, factor: f64) {
+        self.lower.iter_mut().for_each(|element| *element *= factor);
+    }
+
     pub fn merge(&mut self, other: &Self) {
         self.lower.iter_mut().zip(&other.lower).for_each(|(mine, theirs)| *mine += theirs);
         self.freedom += other.freedom;

@@ -3,6 +3,7 @@
 use super::options::{Correction, Weighting};
 use crate::clean::{Filter, MIN_COLUMNS, Recipe};
 use crate::covariance::{Grid, Lane, Region};
+use crate::error::{Error, Result};
 use crate::geometry::{Sensor, Span};
 
 #[derive(Debug, Clone, PartialEq)]
@@ -61,17 +62,22 @@ impl Settings {
         }
     }
 
-    /// The first setting in which two differ.
-    pub fn difference(&self, other: &Self) -> Option<&'static str> {
-        [
-            (self.sensor != other.sensor, "sensors"),
+    /// Whether sums that were made with these settings and with others may be merged.
+    pub fn check_alike(&self, other: &Self, gains_may_differ: bool) -> Result<()> {
+        let shape = |settings: &Self| settings.sensor.to_builder().gain(1.0);
+        let dark_rows = |settings: &Self| settings.active().map(|region| region.row_span());
+        let differences = [
+            (shape(self) != shape(other), "sensors (geometry, cabling, saturation or exclusions)"),
+            (!gains_may_differ && self.sensor != other.sensor, "gains"),
             (self.rows != other.rows, "cuts on the rows"),
             (self.columns != other.columns, "cuts on the columns"),
             (self.correction != other.correction, "corrections"),
             (self.weights != other.weights, "weights"),
-            (self.active() != other.active(), "settings for dark current"),
-        ]
-        .into_iter()
-        .find_map(|(differs, what)| differs.then_some(what))
+            (dark_rows(self) != dark_rows(other), "settings for dark current"),
+        ];
+        match differences.into_iter().find(|&(differs, _)| differs) {
+            Some((_, what)) => Err(Error::Incompatible(format!("they come from different {what}"))),
+            None => Ok(()),
+        }
     }
 }

@@ -6,7 +6,7 @@ use super::options::Weighting;
 use super::report::{AmplifierReport, Diagnostics, Estimate, MeanCharge, PairReport, Status};
 use super::settings::Settings;
 use super::solve::{Quantity, Solution, System};
-use super::totals::Totals;
+use super::totals::{Closed, Totals};
 use crate::covariance::Layout;
 use crate::error::Result;
 use crate::measurement::Measurement;
@@ -24,17 +24,19 @@ struct Solved<'a> {
 pub(super) fn estimate(
     settings: &Settings,
     weighting: Weighting,
-    overscan: Measured<'_>,
-    active: Option<Measured<'_>>,
-    misplaced: Option<Doubt>,
+    closed: &Closed,
 ) -> Result<Estimate> {
+    let layout = settings.overscan().layout_for(closed.columns)?;
+    let overscan = (&closed.overscan, &layout);
     let solved = Solved::new(settings, weighting, overscan, Quantity::Spurious)?;
     let spurious_charge = solved.solution.charge;
+    let misplaced = closed.elsewhere.clone().map(Doubt::peak_elsewhere);
     let mut doubts: Vec<_> = misplaced.into_iter().chain(solved.doubts()).collect();
     let mut dark_current = None;
-    if let Some(active) = active {
+    if let Some((totals, region)) = closed.active.as_ref().zip(settings.active()) {
+        let layout = region.layout_for(closed.columns)?;
         let quantity = Quantity::Uniform { spurious: spurious_charge.value };
-        let dark = Solved::new(settings, weighting, active, quantity)?;
+        let dark = Solved::new(settings, weighting, (totals, &layout), quantity)?;
         // The two regions share no pixel, so their errors add in quadrature.
         let share =
             dark.solution.weights.dot(&dark.system.transfers) * spurious_charge.standard_error;
@@ -49,6 +51,7 @@ pub(super) fn estimate(
         dark_current,
         correction: settings.correction,
         weights: solved.solution.weighting,
+        frames: 1,
         rows: overscan.0.rows,
         pairs: solved.pairs(),
         amplifiers: solved.amplifiers(),
@@ -99,6 +102,7 @@ impl<'a> Solved<'a> {
             rows_removed: findings.rows_removed,
             rows_decorrelated: findings.rows_decorrelated,
             lines,
+            frame_agreement: None,
             doubts,
         }
     }

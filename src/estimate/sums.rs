@@ -2,15 +2,14 @@
 
 use std::ops::Range;
 
-use super::doubt::Doubt;
 use super::measure::measure_region;
 use super::options::Weighting;
 use super::region_sums::RegionSums;
 use super::report::Estimate;
 use super::settings::Settings;
-use super::totals::Totals;
+use super::totals::{Closed, Totals};
 use super::{summary, suspicion};
-use crate::covariance::{Layout, Region};
+use crate::covariance::Region;
 use crate::discover::{Elsewhere, recheck};
 use crate::error::{Error, Result};
 use crate::frame::Frame;
@@ -36,7 +35,7 @@ pub struct Sums {
     seen: Vec<Range<usize>>,
     overscan: RegionSums,
     active: Option<RegionSums>,
-    /// Where a second look found the peak. Of two findings, the more significant is kept.
+    /// Where a second look found the peak.
     elsewhere: Option<Elsewhere>,
 }
 
@@ -60,7 +59,8 @@ impl Sums {
     /// Seeks the peak elsewhere in the whole frame that these sums are of, if they give cause.
     pub(super) fn with_second_look(mut self, frame: &dyn Frame) -> Result<Self> {
         let overscan = self.settings.overscan();
-        let (totals, layout) = self.close(&self.overscan, &overscan)?;
+        let layout = overscan.layout_for(self.columns)?;
+        let totals = Totals::close(&self.overscan, &layout);
         if let Some(suspicion) = suspicion::of(&self.settings, &totals, &layout) {
             self.elsewhere = recheck(frame, &overscan, self.settings.columns, suspicion)?;
         }
@@ -79,9 +79,7 @@ impl Sums {
     }
 
     pub(super) fn absorb(&mut self, other: &Self) -> Result<()> {
-        if let Some(what) = self.settings.difference(&other.settings) {
-            return Err(Error::Incompatible(format!("they come from different {what}")));
-        }
+        self.settings.check_alike(&other.settings, false)?;
         if self.columns != other.columns {
             return Err(Error::Incompatible(format!(
                 "they come from frames of {} and of {} columns",
@@ -93,8 +91,7 @@ impl Sums {
         if let (Some(mine), Some(theirs)) = (&mut self.active, &other.active) {
             mine.merge(theirs);
         }
-        self.elsewhere = (self.elsewhere.take().into_iter().chain(other.elsewhere.clone()))
-            .max_by(|a, b| a.significance.total_cmp(&b.significance));
+        Elsewhere::keep_clearer(&mut self.elsewhere, &other.elsewhere);
         Ok(())
     }
 
@@ -114,17 +111,20 @@ impl Sums {
     /// As [`estimate`](Self::estimate), and [`Error::Setting`] for empirical weights where the
     /// scatter between rows was not measured.
     pub fn estimate_with(&self, weights: Weighting) -> Result<Estimate> {
-        let overscan = self.close(&self.overscan, &self.settings.overscan())?;
-        let active = self.active.as_ref().zip(self.settings.active());
-        let active = active.map(|(sums, region)| self.close(sums, &region)).transpose()?;
-        let active = active.as_ref().map(|(totals, layout)| (totals, layout));
-        let misplaced = self.elsewhere.clone().map(Doubt::peak_elsewhere);
-        summary::estimate(&self.settings, weights, (&overscan.0, &overscan.1), active, misplaced)
+        summary::estimate(&self.settings, weights, &self.close()?)
     }
 
-    fn close(&self, sums: &RegionSums, region: &Region) -> Result<(Totals, Layout)> {
-        let layout = region.layout_for(self.columns)?;
-        Ok((Totals::close(sums, &layout), layout))
+    pub(super) fn close(&self) -> Result<Closed> {
+        let close = |sums, region: Region| {
+            Ok::<_, Error>(Totals::close(sums, &region.layout_for(self.columns)?))
+        };
+        let active = self.active.as_ref().zip(self.settings.active());
+        Ok(Closed {
+            columns: self.columns,
+            elsewhere: self.elsewhere.clone(),
+            overscan: close(&self.overscan, self.settings.overscan())?,
+            active: active.map(|(sums, region)| close(sums, region)).transpose()?,
+        })
     }
 }
 

@@ -42,6 +42,14 @@ fn checks(f: &mut Formatter<'_>, checks: &Diagnostics) -> fmt::Result {
     if let Some(chi_square) = checks.chi_square {
         write!(f, "; χ² of the pairs {chi_square:.1} / {}", checks.degrees_of_freedom)?;
     }
+    if let Some(frames) = checks.frame_agreement {
+        let count = frames.degrees_of_freedom.saturating_add(1);
+        write!(
+            f,
+            "\nframes           {count}; χ² between them {:.1} / {}, probability {:.2}",
+            frames.chi_square, frames.degrees_of_freedom, frames.probability
+        )?;
+    }
     let mut removed = Vec::new();
     if checks.rows_removed > 0 {
         removed.push(format!("{} rows", checks.rows_removed));

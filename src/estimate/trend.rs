@@ -2,20 +2,16 @@
 //!
 //! Rows that are read beyond the active area hold no dark charge, and nothing else shows that.
 
-use super::chance::chi_square_tail;
+use super::chance::Spread;
 use crate::clean::Response;
 use crate::covariance::Moments;
 use crate::geometry::Pairs;
+use crate::measurement::Measurement;
 
-/// Weighted sums of the blocks' mean covariances.
+/// The spread of the blocks' mean covariances.
 #[derive(Debug, Clone, Copy, PartialEq, Default)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(super) struct Trend {
-    blocks: f64,
-    weight: f64,
-    sum: f64,
-    squares: f64,
-}
+pub(super) struct Trend(Spread);
 
 impl Trend {
     /// `responses` is empty where nothing was cleaned.
@@ -38,23 +34,17 @@ impl Trend {
         // The pixel model's variance for equal amplifiers, doubled to leave room for real noise.
         let (value, pixel) = (sum / divisor, variances.iter().flatten().sum::<f64>() / lanes);
         let charge = value.max(0.0);
-        let weight = 0.5
-            / (information.recip() + charge * (4.0 * pixel / lanes + 2.0 * charge + 1.0) / widest);
-        Self { blocks: 1.0, weight, sum: weight * value, squares: weight * value * value }
+        let variance =
+            information.recip() + charge * (4.0 * pixel / lanes + 2.0 * charge + 1.0) / widest;
+        Self(Spread::of(Measurement::from_variance(value, 2.0 * variance)))
     }
 
     pub fn merge(&mut self, other: Self) {
-        self.blocks += other.blocks;
-        self.weight += other.weight;
-        self.sum += other.sum;
-        self.squares += other.squares;
+        self.0.merge(other.0);
     }
 
     /// Whether the blocks differ beyond chance, and by over a fifth of this charge.
     pub fn varies(self, charge: f64) -> bool {
-        let chi_square = self.squares - self.sum * self.sum / self.weight;
-        self.blocks > 1.0
-            && chi_square_tail(chi_square, self.blocks - 1.0) < 1e-4
-            && chi_square / self.weight > (0.2 * charge).powi(2)
+        self.0.probability() < 1e-4 && self.0.rms() > 0.2 * charge.abs()
     }
 }

@@ -21,6 +21,7 @@ mod lag_scan;
 mod low_noise;
 mod monte_carlo;
 mod oracle;
+mod pool;
 mod precision;
 #[cfg(feature = "fits")]
 mod real_noise;

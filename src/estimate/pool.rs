@@ -1,0 +1,161 @@
+//! One result from many frames.
+
+use super::chance::Spread;
+use super::doubt::Doubt;
+use super::report::{Estimate, FrameAgreement};
+use super::settings::Settings;
+use super::summary;
+use super::sums::Sums;
+use super::totals::Closed;
+use crate::error::{Error, Result};
+
+/// Frames that agree fail their test once in so many campaigns.
+const CHANCE: f64 = 1e-3;
+
+/// Many frames of one sensor under one setting, each with its own offsets.
+///
+/// Their products are added before they are solved, so that short frames lose nothing; quieter
+/// frames count for more. Its size does not grow with the frames.
+///
+/// ```
+/// use masccd_cov::{Estimator, estimate::Pool, simulate::Simulation};
+///
+/// let simulation = Simulation::laboratory().rows(50);
+/// let (estimator, mut pool) = (Estimator::new(simulation.sensor()), Pool::new());
+/// for seed in 0..4 {
+///     let alone = pool.add(&estimator.measure(&simulation.frame(seed)?)?)?;
+///     println!("frame {seed}: {}", alone.spurious_charge);
+/// }
+/// let all = pool.estimate()?;
+/// assert_eq!((all.frames, all.rows), (4, 200));
+/// assert!(all.diagnostics.frame_agreement.unwrap().probability > 1e-3);
+/// # Ok::<(), masccd_cov::Error>(())
+/// ```
+#[derive(Debug, Clone, PartialEq, Default)]
+pub struct Pool {
+    pub(super) gains_may_differ: bool,
+    pub(super) contents: Option<Contents>,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(super) struct Contents {
+    pub settings: Settings,
+    pub closed: Closed,
+    frames: u64,
+    /// Of the frames' own values.
+    spurious_charge: Spread,
+    dark_current: Spread,
+    /// The doubts that the other frames would hide, and in how many frames each arose.
+    doubts: Vec<(Doubt, u64)>,
+}
+
+impl Pool {
+    /// An empty pool.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Accepts frames whose sensors differ in their gains, as when each frame's header holds its own.
+    #[must_use]
+    pub fn gains_may_differ(self, allowed: bool) -> Self {
+        Self { gains_may_differ: allowed, ..self }
+    }
+
+    /// Adds a frame, and returns its own estimate. A frame that gives an error adds nothing.
+    ///
+    /// # Errors
+    /// Those of [`Sums::estimate`], and [`Error::Incompatible`] for another sensor or other settings.
+    pub fn add(&mut self, frame: &Sums) -> Result<Estimate> {
+        let mut closed = frame.close()?;
+        let estimate = summary::estimate(&frame.settings, frame.settings.weights, &closed)?;
+        closed.weigh();
+        let lasting = estimate.diagnostics.doubts.iter().filter(|doubt| doubt.is_lost_in_a_pool());
+        self.absorb(&Contents {
+            settings: frame.settings.clone(),
+            closed,
+            frames: 1,
+            spurious_charge: Spread::of(estimate.spurious_charge),
+            dark_current: estimate.dark_current.map(Spread::of).unwrap_or_default(),
+            doubts: lasting.map(|doubt| (doubt.clone(), 1)).collect(),
+        })?;
+        Ok(estimate)
+    }
+
+    /// Adds the frames of another pool. The order changes the result only by rounding.
+    ///
+    /// # Errors
+    /// [`Error::Incompatible`] for another sensor or other settings.
+    pub fn merge(mut self, other: &Self) -> Result<Self> {
+        other.contents.iter().try_for_each(|contents| self.absorb(contents))?;
+        Ok(self)
+    }
+
+    fn absorb(&mut self, other: &Contents) -> Result<()> {
+        const MOST_DOUBTS: usize = 64;
+        let Some(mine) = &mut self.contents else {
+            self.contents = Some(other.clone());
+            return Ok(());
+        };
+        mine.settings.check_alike(&other.settings, self.gains_may_differ)?;
+        mine.closed.merge(&other.closed);
+        mine.frames = mine.frames.saturating_add(other.frames);
+        mine.spurious_charge.merge(other.spurious_charge);
+        mine.dark_current.merge(other.dark_current);
+        for (doubt, frames) in &other.doubts {
+            match mine.doubts.iter().position(|(known, _)| known == doubt) {
+                Some(known) => mine.doubts[known].1 = mine.doubts[known].1.saturating_add(*frames),
+                None if mine.doubts.len() < MOST_DOUBTS => {
+                    mine.doubts.push((doubt.clone(), *frames))
+                }
+                None => (),
+            }
+        }
+        Ok(())
+    }
+
+    /// The frames that it holds.
+    pub fn frames(&self) -> u64 {
+        self.contents.as_ref().map_or(0, |contents| contents.frames)
+    }
+
+    /// The estimate from all of them, which says whether they agree with each other.
+    ///
+    /// # Errors
+    /// [`Error::TooLittleData`] for an empty pool, or as [`Sums::estimate`].
+    pub fn estimate(&self) -> Result<Estimate> {
+        let Some(contents) = &self.contents else {
+            return Err(Error::TooLittleData("there is no frame to combine".into()));
+        };
+        let mut estimate =
+            summary::estimate(&contents.settings, contents.settings.weights, &contents.closed)?;
+        estimate.frames = contents.frames;
+        estimate.diagnostics.frame_agreement = agreement(contents.spurious_charge);
+        let disagreement = |spread| {
+            let FrameAgreement { chi_square, degrees_of_freedom, probability } = agreement(spread)?;
+            (probability < CHANCE)
+                .then_some(Doubt::FramesDisagree { chi_square, degrees_of_freedom })
+        };
+        let mut doubts = Vec::from_iter(disagreement(contents.spurious_charge));
+        doubts.extend(
+            disagreement(contents.dark_current)
+                .map(|doubt| Doubt::InActiveArea { doubt: Box::new(doubt) }),
+        );
+        for (doubt, frames) in
+            contents.doubts.iter().filter(|(doubt, _)| !estimate.diagnostics.doubts.contains(doubt))
+        {
+            doubts.push(Doubt::InSomeFrames { frames: *frames, doubt: Box::new(doubt.clone()) });
+        }
+        doubts.into_iter().for_each(|doubt| estimate.note(doubt));
+        Ok(estimate)
+    }
+}
+
+fn agreement(spread: Spread) -> Option<FrameAgreement> {
+    let (chi_square, freedom) = spread.chi_square()?;
+    Some(FrameAgreement {
+        chi_square,
+        degrees_of_freedom: freedom as u64,
+        probability: spread.probability(),
+    })
+}
