@@ -4,6 +4,7 @@ mod arguments;
 mod commands;
 mod console;
 mod failure;
+mod input;
 mod noise_table;
 mod output;
 mod plot;

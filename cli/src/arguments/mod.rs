@@ -6,7 +6,7 @@ mod simulation;
 pub mod values;
 
 pub use estimator::{Cuts, Method};
-pub use sensor::Readout;
+pub use sensor::Device;
 pub use simulation::Conditions;
 
 /// Passes a flag's value to a builder's method, if the flag was given.

@@ -1,8 +1,7 @@
 //! The flags that describe the sensor.
 
 use clap::{ArgAction, Args};
-use masccd_cov::geometry::{MAX_AMPLIFIERS, SensorBuilder};
-use masccd_cov::{Result, Sensor};
+use masccd_cov::geometry::SensorBuilder;
 
 use super::{WithFlag, values};
 
@@ -25,7 +24,7 @@ pub struct Device {
     /// ADU per electron: one for all, or one for each image in file order
     #[arg(long, value_name = "G[,G...]", value_parser = values::number)]
     #[arg(value_delimiter = ',', action = ArgAction::Set)]
-    gain: Option<Vec<f64>>,
+    pub gain: Option<Vec<f64>>,
 
     /// The stage, from 1, of each image in file order [default: file order]
     #[arg(long, value_name = "S,S,...", value_parser = values::whole::<usize>)]
@@ -48,39 +47,5 @@ impl Device {
     pub fn amplifiers(&self) -> Option<usize> {
         let gains = self.gain.as_ref().map(Vec::len).filter(|&count| count > 1);
         self.stages.as_ref().map(Vec::len).or(gains)
-    }
-}
-
-/// The device that a file was read with, and what of it to leave out.
-#[derive(Args)]
-#[command(next_help_heading = "Sensor")]
-pub struct Readout {
-    #[command(flatten)]
-    device: Device,
-
-    /// Images to leave out, from 1 in file order
-    #[arg(long, value_name = "K,K,...", value_parser = values::image_number)]
-    #[arg(value_delimiter = ',')]
-    exclude: Option<Vec<usize>>,
-
-    /// Leave out every pixel whose magnitude is this many ADU or more
-    #[arg(long, value_name = "ADU", value_parser = values::number)]
-    saturation: Option<f64>,
-}
-
-impl Readout {
-    /// The sensor of a file: what its header says, overridden by the flags.
-    pub fn sensor(&self, header: SensorBuilder) -> Result<Sensor> {
-        self.device
-            .apply(header)
-            .with(self.exclude.clone(), SensorBuilder::exclude)
-            .with(self.saturation, SensorBuilder::saturation)
-            .build()
-    }
-
-    /// Fails if no file could fit the flags, by trying them on the header that suits them best.
-    pub fn check(&self) -> Result<()> {
-        let amplifiers = self.device.amplifiers().unwrap_or(MAX_AMPLIFIERS);
-        self.sensor(Sensor::builder(amplifiers).spacing(1).active_columns(1).gain(1.0)).map(drop)
     }
 }

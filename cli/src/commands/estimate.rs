@@ -6,9 +6,10 @@ use clap::Args;
 use masccd_cov::{Estimator, geometry::Span};
 
 use super::files;
-use crate::arguments::{Cuts, Method, Readout, WithFlag, values};
+use crate::arguments::{Cuts, Method, WithFlag, values};
 use crate::console::Console;
 use crate::failure::Failure;
+use crate::input::{Opened, Readout};
 
 #[derive(Args)]
 #[command(
@@ -43,10 +44,10 @@ pub struct Arguments {
 
 pub fn run(arguments: &Arguments, console: &mut Console) -> Result<(), Failure> {
     let Arguments { files, readout, cuts, method, dark_current, dark_rows } = arguments;
-    files::report_each(files, readout, console, |frame, sensor| {
+    files::report_each(files, readout, console, |Opened { frame, sensor, warnings, .. }| {
         let estimator = cuts.apply(method.estimator(sensor)).dark_current(*dark_current);
         let mut estimate = estimator.with(*dark_rows, Estimator::dark_rows).estimate(frame)?;
-        estimate.warnings.extend(files::notes(frame));
+        estimate.warnings.extend_from_slice(warnings);
         Ok(estimate)
     })
 }

@@ -3,13 +3,12 @@
 use std::fmt;
 use std::path::{Path, PathBuf};
 
-use masccd_cov::Sensor;
-use masccd_cov::fits::FitsFrame;
+use clap::error::ErrorKind;
 use serde::Serialize;
 
-use crate::arguments::Readout;
 use crate::console::Console;
 use crate::failure::Failure;
+use crate::input::{Opened, Readout, Sources};
 use crate::text;
 
 /// A result under the name of its file.
@@ -32,34 +31,58 @@ impl<T: fmt::Display> fmt::Display for OfFile<T> {
     }
 }
 
-/// Opens a file and measures it.
-pub fn measure<T>(
-    path: &Path,
-    readout: &Readout,
-    measure: impl Fn(&FitsFrame, &Sensor) -> masccd_cov::Result<T>,
-) -> masccd_cov::Result<T> {
-    let frame = FitsFrame::open(path)?;
-    measure(&frame, &readout.sensor(frame.sensor()?)?)
+/// A result, and how its readout was read.
+#[derive(Serialize)]
+pub struct Measured<T> {
+    #[serde(flatten)]
+    pub result: T,
+    sources: Sources,
+    notes: Vec<String>,
 }
 
-/// Reports on each file in turn. One that fails does not stop the others.
+impl<T: fmt::Display> fmt::Display for Measured<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}\n{}", self.result, self.sources)?;
+        self.notes.iter().try_for_each(|note| write!(f, "\nnote: {note}"))
+    }
+}
+
+/// Opens the files of one readout and measures it.
+pub fn measure<T>(
+    files: &[PathBuf],
+    readout: &Readout,
+    measure: impl Fn(&Opened) -> masccd_cov::Result<T>,
+) -> masccd_cov::Result<Measured<T>> {
+    let opened = readout.open(files)?;
+    Ok(Measured { result: measure(&opened)?, sources: opened.sources, notes: opened.notes })
+}
+
+/// Reports on each readout in turn. One that fails does not stop the others.
 pub fn report_each<T: Serialize + fmt::Display>(
     paths: &[PathBuf],
     readout: &Readout,
     console: &mut Console,
-    result: impl Fn(&FitsFrame, &Sensor) -> masccd_cov::Result<T>,
+    result: impl Fn(&Opened) -> masccd_cov::Result<T>,
 ) -> Result<(), Failure> {
-    readout.check().map_err(Failure::WrongCall)?;
-    for path in paths {
-        match measure(path, readout, &result) {
-            Ok(result) => console.report(&OfFile::new(path, result))?,
-            Err(error) => console.file_failed(path, &error)?,
+    for files in readout.readouts(paths)? {
+        match measure(&files, readout, &result) {
+            Ok(result) => console.report(&OfFile::new(&files[0], result))?,
+            Err(error) => console.file_failed(&files[0], &error)?,
         }
     }
     Ok(())
 }
 
-/// What the reader did with a file, as warnings.
-pub fn notes(frame: &FitsFrame) -> Vec<String> {
-    frame.notes().iter().map(|note| text::one_line(note)).collect()
+/// The first file of the only readout, for a command that takes no more than one.
+pub fn only(readouts: Vec<Vec<PathBuf>>) -> Result<PathBuf, Failure> {
+    match &readouts[..] {
+        [files] => Ok(files[0].clone()),
+        _ => {
+            let message = format!(
+                "this command takes one readout, not {}: if the files are parts of one, give --files-per-readout",
+                readouts.len()
+            );
+            Err(clap::Error::raw(ErrorKind::TooManyValues, message).into())
+        }
+    }
 }

@@ -8,18 +8,19 @@ use masccd_cov::histogram::{Fit, Histogram, Method};
 use serde::Serialize;
 
 use super::files::{self, OfFile};
-use crate::arguments::{Cuts, Readout, values};
+use crate::arguments::{Cuts, values};
 use crate::console::Console;
 use crate::failure::Failure;
+use crate::input::{Opened, Readout};
 use crate::output::Outputs;
 use crate::plot::{self, Axis, BLACK, BLUE, Chart, Mark, ORANGE, Series};
 use crate::text;
 
 #[derive(Args)]
 pub struct Arguments {
-    /// A FITS file, plain or Rice-compressed, with one image for each amplifier
-    #[arg(value_name = "FILE")]
-    file: PathBuf,
+    /// The FITS file or files of one readout, with one image for each amplifier
+    #[arg(value_name = "FILE", required = true)]
+    files: Vec<PathBuf>,
 
     /// Bins of the χ² fit; the likelihood fit takes ten times as many
     #[arg(long, value_name = "N", default_value_t = 100, value_parser = values::whole::<usize>)]
@@ -80,14 +81,14 @@ impl fmt::Display for Report {
 }
 
 pub fn run(arguments: &Arguments, console: &mut Console) -> Result<(), Failure> {
-    let Arguments { file, bins, out, force, readout, cuts } = arguments;
-    readout.check().map_err(Failure::WrongCall)?;
-    let outputs = Outputs { inputs: &[file], force: *force };
+    let Arguments { files, bins, out, force, readout, cuts } = arguments;
+    let file = &files::only(readout.readouts(files)?)?;
+    let outputs = Outputs { inputs: &readout.inputs(files), force: *force };
     out.iter().try_for_each(|path| outputs.check(path))?;
 
-    let measured = files::measure(file, readout, |frame, sensor| {
+    let measured = files::measure(files, readout, |Opened { frame, sensor, warnings, .. }| {
         let histogram = Histogram::measure(&cuts.overscan(sensor), frame, *bins)?;
-        Ok(fit(&histogram, files::notes(frame)))
+        Ok(fit(&histogram, warnings.clone()))
     });
     let report = match measured {
         Ok(report) => report,
@@ -95,10 +96,10 @@ pub fn run(arguments: &Arguments, console: &mut Console) -> Result<(), Failure> 
     };
     if let Some(path) = out {
         let title = format!("Histogram of {}", text::file_name(file));
-        outputs.write(&[(path, plot::figure(&title, &[chart(&report)])?)])?;
+        outputs.write(&[(path, plot::figure(&title, &[chart(&report.result)])?)])?;
     }
-    if report.fits.iter().all(|outcome| matches!(outcome, Outcome::Failed { .. })) {
-        let causes: Vec<_> = report.fits.iter().map(Outcome::to_string).collect();
+    if report.result.fits.iter().all(|outcome| matches!(outcome, Outcome::Failed { .. })) {
+        let causes: Vec<_> = report.result.fits.iter().map(Outcome::to_string).collect();
         return console.file_refused(file, &causes.join("; "));
     }
     console.report(&OfFile::new(file, report))

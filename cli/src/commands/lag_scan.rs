@@ -9,18 +9,19 @@ use masccd_cov::covariance::LagScan;
 use serde::Serialize;
 
 use super::files::{self, OfFile};
-use crate::arguments::{Cuts, Readout, values};
+use crate::arguments::{Cuts, values};
 use crate::console::Console;
 use crate::failure::Failure;
+use crate::input::{Opened, Readout};
 use crate::output::{self, Outputs};
 use crate::plot::{self, lag_scan};
 use crate::text;
 
 #[derive(Args)]
 pub struct Arguments {
-    /// A FITS file, plain or Rice-compressed, with one image for each amplifier
-    #[arg(value_name = "FILE")]
-    file: PathBuf,
+    /// The FITS file or files of one readout, with one image for each amplifier
+    #[arg(value_name = "FILE", required = true)]
+    files: Vec<PathBuf>,
 
     /// Draw the scan in this file
     #[arg(long, value_name = "PLOT.svg", value_parser = values::path_ending("svg"))]
@@ -72,14 +73,14 @@ impl fmt::Display for Report {
 }
 
 pub fn run(arguments: &Arguments, console: &mut Console) -> Result<(), Failure> {
-    let Arguments { file, out, csv, reach, force, readout, cuts } = arguments;
-    readout.check().map_err(Failure::WrongCall)?;
-    let outputs = Outputs { inputs: &[file], force: *force };
+    let Arguments { files, out, csv, reach, force, readout, cuts } = arguments;
+    let file = &files::only(readout.readouts(files)?)?;
+    let outputs = Outputs { inputs: &readout.inputs(files), force: *force };
     out.iter().chain(csv).try_for_each(|path| outputs.check(path))?;
 
-    let measured = files::measure(file, readout, |frame, sensor| {
+    let measured = files::measure(files, readout, |Opened { frame, sensor, warnings, .. }| {
         let scan = cuts.overscan(sensor).lag_scan(frame, *reach)?;
-        Ok(Report { scan, warnings: files::notes(frame) })
+        Ok(Report { scan, warnings: warnings.clone() })
     });
     let report = match measured {
         Ok(report) => report,
@@ -89,14 +90,14 @@ pub fn run(arguments: &Arguments, console: &mut Console) -> Result<(), Failure> 
     let mut written = Vec::new();
     if let Some(path) = out {
         let charts = [
-            lag_scan::chart("Every pair", &report.scan, true),
-            lag_scan::chart("The means alone", &report.scan, false),
+            lag_scan::chart("Every pair", &report.result.scan, true),
+            lag_scan::chart("The means alone", &report.result.scan, false),
         ];
         let title = format!("Lag scan of {}", text::file_name(file));
         written.push((path, plot::figure(&title, &charts)?));
     }
     if let Some(path) = csv {
-        written.push((path, output::csv(lag_scan::rows(&report.scan))?));
+        written.push((path, output::csv(lag_scan::rows(&report.result.scan))?));
     }
     outputs.write(&written)?;
     console.report(&OfFile::new(file, report))

@@ -6,9 +6,10 @@ use clap::Args;
 use masccd_cov::geometry::Span;
 
 use super::files;
-use crate::arguments::{Method, Readout, values};
+use crate::arguments::{Method, values};
 use crate::console::Console;
 use crate::failure::Failure;
+use crate::input::{Opened, Readout};
 
 #[derive(Args)]
 #[command(after_help = "The region must be evenly filled: a level that varies across it adds its \
@@ -35,10 +36,10 @@ pub struct Arguments {
 
 pub fn run(arguments: &Arguments, console: &mut Console) -> Result<(), Failure> {
     let Arguments { files, columns, rows, readout, method } = arguments;
-    files::report_each(files, readout, console, |frame, sensor| {
+    files::report_each(files, readout, console, |Opened { frame, sensor, warnings, .. }| {
         let estimator = method.estimator(sensor).rows(rows.unwrap_or_default()).columns(*columns);
         let mut charge = estimator.mean_charge(frame)?;
-        charge.warnings.extend(files::notes(frame));
+        charge.warnings.extend_from_slice(warnings);
         Ok(charge)
     })
 }
