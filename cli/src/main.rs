@@ -42,6 +42,9 @@ struct Program {
 }
 
 fn main() -> ExitCode {
+    // Once it has freed a large block, glibc keeps the memory of smaller ones, where it would
+    // otherwise return it to the system and fault it in again for every block of rows.
+    drop(std::hint::black_box(Vec::<u8>::with_capacity(6 << 20)));
     let mut console = Console::default();
     let outcome = run(&mut console);
     console.finish(outcome)

@@ -12,11 +12,12 @@ use super::modes::{Modes, Peak};
 use super::products::Pipeline;
 use super::response::{self, Response};
 use super::screen::Screen;
-use super::settle::{Residual, Settled, column_means, settle};
+use super::settle::{Settled, column_means, settle};
 use super::spectrum::{Notches, Spectrum, Transform};
 use super::stack::Stack;
 use crate::covariance::{Block, Layout, RowProducts, Tally, Term};
 use crate::geometry::Pairs;
+use crate::simd::power_and_peak;
 
 /// The column means take one row's worth of a block, and the scatter's own mean another.
 pub(crate) const MIN_ROWS: usize = 3;
@@ -283,13 +284,14 @@ impl<'a> Cleaner<'a> {
                 .zip(&work.settled.live[lane.padded()])
                 .for_each(|(pixel, live)| *pixel *= live);
             work.settled.basis.project(index, pixels);
-            let power = Residual::of(pixels, 0).power;
+            let power = power_and_peak(pixels).0;
             if power > f32::MIN_POSITIVE {
                 spectrum.add(pixels, power);
             }
         }
         // A mean over rows shares its charge among all lanes, like one row.
         spectrum
+            .finish()
             .lines(self.width, 1, &Notches::none())
             .into_iter()
             .map(|peak| peak.frequency)
@@ -335,12 +337,10 @@ impl<'a> Cleaner<'a> {
     fn mix_only(&self, block: &mut Block<'_>, loaded: &Loaded) -> Cleaned {
         block.centre_on_means();
         let residual = |block: &Block<'_>, row: usize, lane: usize| {
-            Residual::of(&block.row(row)[self.layout.lanes[lane].padded()], 0)
+            power_and_peak(&block.row(row)[self.layout.lanes[lane].padded()]).0
         };
         let powers: Vec<f64> = (0..self.layout.lanes.len())
-            .map(|lane| {
-                (0..block.rows).map(|row| f64::from(residual(block, row, lane).power)).sum()
-            })
+            .map(|lane| (0..block.rows).map(|row| f64::from(residual(block, row, lane))).sum())
             .collect();
         let mut pipeline =
             Pipeline::new(self.layout, &self.pairs, &self.filter, None, column_means(block).1);

@@ -5,7 +5,7 @@
 
 use std::f64::consts::TAU;
 
-use crate::simd::{VECTOR, vectorized};
+use crate::simd::high_pass;
 
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Filter {
@@ -42,48 +42,16 @@ impl Filter {
 
     /// The weight that each pixel of a working row has in its own output.
     pub(super) fn own_weights(&self, valid: &[f32]) -> Vec<f32> {
-        let mut own = valid.to_vec();
-        if !self.taps.is_empty() {
-            self.with_neighbours(valid, &mut own, |at, neighbours| valid[at] * neighbours);
+        if self.taps.is_empty() {
+            return valid.to_vec();
         }
-        own
+        let (zeros, mut own) = (vec![0.0; valid.len()], vec![0.0; valid.len()]);
+        high_pass(&self.taps, [valid, &zeros, valid], &mut own);
+        own.into_iter().map(|negated| 0.0 - negated).collect()
     }
 
     /// Filters a working row that is 0 where it is not valid.
     pub(super) fn apply(&self, values: &[f32], valid: &[f32], own: &[f32], out: &mut [f32]) {
-        self.with_neighbours(values, out, |_, neighbours| neighbours);
-        vectorized(
-            #[inline(always)]
-            || {
-                for ((out, value), (valid, own)) in
-                    out.iter_mut().zip(values).zip(valid.iter().zip(own))
-                {
-                    *out = own * value - valid * *out;
-                }
-            },
-        );
-    }
-
-    /// The padding at both ends of the row is left as it is.
-    fn with_neighbours(&self, row: &[f32], out: &mut [f32], finish: impl Fn(usize, f32) -> f32) {
-        vectorized(
-            #[inline(always)]
-            || {
-                for start in (VECTOR..row.len() - VECTOR).step_by(VECTOR) {
-                    let around = &row[start - VECTOR..start + 2 * VECTOR];
-                    let mut sums = [0.0; VECTOR];
-                    for (d, tap) in (1..VECTOR).zip(&self.taps) {
-                        let (left, right) =
-                            (&around[VECTOR - d..][..VECTOR], &around[VECTOR + d..][..VECTOR]);
-                        for lane in 0..VECTOR {
-                            sums[lane] += tap * (left[lane] + right[lane]);
-                        }
-                    }
-                    for (lane, out) in out[start..][..VECTOR].iter_mut().enumerate() {
-                        *out = finish(start + lane, sums[lane]);
-                    }
-                }
-            },
-        );
+        high_pass(&self.taps, [values, own, valid], out);
     }
 }

@@ -4,7 +4,6 @@ use super::modes::Peak;
 use super::spectrum::{Notches, Spectrum, Transform};
 use super::stack::Stack;
 use crate::covariance::Layout;
-use crate::simd::vectorized;
 
 /// The periodograms of single amplifiers' rows that a block is judged by.
 const SAMPLE: usize = 512;
@@ -43,8 +42,12 @@ impl<'a> InLanes<'a> {
         self.rows += 1;
     }
 
-    pub fn lines(&self, width: f64, notches: &Notches) -> Vec<Peak> {
-        self.spectrum.lines(width, self.rows * self.lanes.len().min(self.step) / self.step, notches)
+    pub fn lines(self, width: f64, notches: &Notches) -> Vec<Peak> {
+        self.spectrum.finish().lines(
+            width,
+            self.rows * self.lanes.len().min(self.step) / self.step,
+            notches,
+        )
     }
 }
 
@@ -63,17 +66,14 @@ impl<'a> InStack<'a> {
     }
 
     pub fn add(&mut self, row: &[f32]) {
-        vectorized(
-            #[inline(always)]
-            || self.stack.sum(row, &mut self.sums),
-        );
+        self.stack.sum(row, &mut self.sums);
         self.spectrum
             .add(&self.sums, self.stack.weights.iter().sum::<f32>().max(f32::MIN_POSITIVE));
         self.rows += 1;
     }
 
     /// Mixing ripples this spectrum, which then counts as scatter: as if of a quarter of the rows.
-    pub fn lines(&self, width: f64, mixed: bool, notches: &Notches) -> Vec<Peak> {
-        self.spectrum.lines(width, if mixed { self.rows / 4 } else { self.rows }, notches)
+    pub fn lines(self, width: f64, mixed: bool, notches: &Notches) -> Vec<Peak> {
+        self.spectrum.finish().lines(width, if mixed { self.rows / 4 } else { self.rows }, notches)
     }
 }

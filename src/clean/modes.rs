@@ -5,7 +5,7 @@ use std::f64::consts::TAU;
 use nalgebra::{DMatrix, DVector};
 
 use crate::covariance::{Lane, Layout};
-use crate::simd::{add_scaled, dot};
+use crate::simd::{add_scaled, dot, project};
 
 const HIGHEST_DEGREE: usize = 7;
 const HIGHEST_ORDER: usize = 3;
@@ -143,15 +143,11 @@ impl Basis {
     }
 
     /// Takes the modes out of a lane's padded pixels, which are NaN in its dead columns alone.
-    #[inline(always)]
     pub fn project(&self, lane: usize, pixels: &mut [f32]) {
-        for vector in &self.lanes[lane] {
-            add_scaled(pixels, -dot(pixels, vector), vector);
-        }
+        project(pixels, &[], &self.lanes[lane]);
     }
 
     /// The same by least squares, for pixels with further holes. It fails if too few are left.
-    #[inline(always)]
     pub fn project_around_holes(&self, lane: usize, pixels: &mut [f32], valid: usize) -> bool {
         let vectors = &self.lanes[lane];
         if valid < 2 * vectors.len() + 2 {

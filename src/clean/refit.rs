@@ -42,31 +42,19 @@ impl<'a> Refit<'a> {
     /// `QᵀK⁻¹x`, from the mixed row.
     fn overlaps(&self, mixing: &Mixing, mixed: &[f32]) -> DVector<f32> {
         let mut overlaps = DVector::zeros(self.modes.len());
-        vectorized(
-            #[inline(always)]
-            || {
-                for (overlap, &(lane, vector)) in overlaps.iter_mut().zip(&self.modes) {
-                    *overlap = dot(&mixed[self.layout.lanes[lane].padded()], vector)
-                        / mixing.variances[lane];
-                }
-            },
-        );
+
+        for (overlap, &(lane, vector)) in overlaps.iter_mut().zip(&self.modes) {
+            *overlap =
+                dot(&mixed[self.layout.lanes[lane].padded()], vector) / mixing.variances[lane];
+        }
+
         overlaps
     }
 
     fn add_modes(&self, amplitudes: &[f32], factor: f32, row: &mut [f32]) {
-        vectorized(
-            #[inline(always)]
-            || {
-                for (&amplitude, &(lane, vector)) in amplitudes.iter().zip(&self.modes) {
-                    add_scaled(
-                        &mut row[self.layout.lanes[lane].padded()],
-                        factor * amplitude,
-                        vector,
-                    );
-                }
-            },
-        );
+        for (&amplitude, &(lane, vector)) in amplitudes.iter().zip(&self.modes) {
+            add_scaled(&mut row[self.layout.lanes[lane].padded()], factor * amplitude, vector);
+        }
     }
 
     /// Takes the modes out of a working row that is 0 where it is not valid.

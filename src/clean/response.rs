@@ -11,7 +11,7 @@ use super::mixing::Stretch;
 use super::modes::Basis;
 use super::products::{Factors, Pipeline};
 use crate::covariance::Term;
-use crate::simd::{add_scaled, vectorized};
+use crate::simd::add_scaled;
 
 /// A pair's expected sum of products for a unit of each kind of charge.
 #[derive(Debug, Clone, Copy, PartialEq, Default)]
@@ -82,26 +82,23 @@ fn expected(pipeline: &Pipeline<'_>, charge: &dyn Fn(usize) -> f64) -> Vec<f64> 
 fn between_lanes(pipeline: &Pipeline<'_>, row: &[f32], charge: &dyn Fn(usize) -> f64) -> Vec<f32> {
     let layout = pipeline.layout;
     let mut product = vec![0.0; layout.length];
-    vectorized(
-        #[inline(always)]
-        || {
-            for (a, lane) in layout.lanes.iter().enumerate() {
-                if row[lane.slots.clone()].iter().all(|&value| value == 0.0) {
-                    continue;
-                }
-                for (b, other) in layout.lanes.iter().enumerate() {
-                    let term = Term { x: a, y: b, lag: layout.delay(b) - layout.delay(a) };
-                    let columns = layout.columns(term);
-                    if a != b && !columns.is_empty() {
-                        let to = other.slot(columns.start.wrapping_add_signed(term.lag));
-                        let from = &row[lane.slot(columns.start)..][..columns.len()];
-                        add_scaled(&mut product[to..], charge(a.min(b)) as f32, from);
-                    }
-                }
+
+    for (a, lane) in layout.lanes.iter().enumerate() {
+        if row[lane.slots.clone()].iter().all(|&value| value == 0.0) {
+            continue;
+        }
+        for (b, other) in layout.lanes.iter().enumerate() {
+            let term = Term { x: a, y: b, lag: layout.delay(b) - layout.delay(a) };
+            let columns = layout.columns(term);
+            if a != b && !columns.is_empty() {
+                let to = other.slot(columns.start.wrapping_add_signed(term.lag));
+                let from = &row[lane.slot(columns.start)..][..columns.len()];
+                add_scaled(&mut product[to..], charge(a.min(b)) as f32, from);
             }
-            product.iter_mut().zip(&pipeline.live.valid).for_each(|(value, valid)| *value *= valid);
-        },
-    );
+        }
+    }
+    product.iter_mut().zip(&pipeline.live.valid).for_each(|(value, valid)| *value *= valid);
+
     product
 }
 

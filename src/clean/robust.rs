@@ -1,14 +1,20 @@
 //! Statistics that outliers do not move, and the limit from which a value is one.
 
+use std::cell::LazyCell;
+
 /// A Gaussian's standard deviation over its median absolute deviation.
 const SIGMA_PER_MAD: f32 = 1.4826;
 
 /// The lower median, or 0 of nothing.
 pub(crate) fn median(values: impl IntoIterator<Item = f32>) -> f32 {
-    let mut values: Vec<_> = values.into_iter().filter(|value| !value.is_nan()).collect();
-    match values.len() {
+    // This flips the order of negative floats' bits, and back; whole numbers compare much faster.
+    let flip = |bits: i32| bits ^ ((bits >> 31) as u32 >> 1) as i32;
+    let values = values.into_iter();
+    let mut keys = Vec::with_capacity(values.size_hint().1.unwrap_or(0));
+    keys.extend(values.filter(|value| !value.is_nan()).map(|value| flip(value.to_bits() as i32)));
+    match keys.len() {
         0 => 0.0,
-        count => *values.select_nth_unstable_by((count - 1) / 2, f32::total_cmp).1,
+        count => f32::from_bits(flip(*keys.select_nth_unstable((count - 1) / 2).1) as u32),
     }
 }
 
@@ -61,12 +67,15 @@ pub(super) fn loud_rows(
     const SPREADS: f32 = 5.6;
     let live = || rows.iter().filter(|&&(_, size)| size > 0.0);
     // The cube root of a power is nearly Gaussian, however few independent values it holds.
-    let roots = || live().map(|(power, size)| (power / size).cbrt());
-    let (level, typical) = (median(roots()), median(live().map(|&(_, size)| size)));
-    let scatter =
-        spread(roots().map(|root| root - level)).max(level * (2.0 / freedom).sqrt() / 3.0);
+    let ratios = || live().map(|(power, size)| power / size);
+    let (level, typical) = (median(ratios()).cbrt(), median(live().map(|&(_, size)| size)));
+    let least = level * (2.0 / freedom).sqrt() / 3.0;
+    let scatter = LazyCell::new(|| spread(ratios().map(|ratio| ratio.cbrt() - level)));
     let loud = |(power, size): (f32, f32)| {
-        size > 0.0 && power > size * (level + SPREADS * scatter * (typical / size).sqrt()).powi(3)
+        let above = |scatter: f32| {
+            power > size * (level + SPREADS * scatter * (typical / size).sqrt()).powi(3)
+        };
+        size > 0.0 && above(least) && above(*scatter)
     };
     (0..rows.len()).filter(|&row| loud(rows[row]) && loud((judged(row), rows[row].1))).collect()
 }

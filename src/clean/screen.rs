@@ -10,7 +10,7 @@ use super::settle::{Residual, Settled};
 use super::stack::Stack;
 use crate::covariance::Block;
 use crate::geometry::overlap;
-use crate::simd::{VECTOR, dot, fold_lanes, reduce, vectorized};
+use crate::simd::{VECTOR, dot, power_and_peak};
 
 /// The rows and packets around a track's pixel that go with it, where whole rows are not left out.
 const PATCH: (usize, usize) = (2, 8);
@@ -41,19 +41,16 @@ impl<'a> Screen<'a> {
         let (mut sums, mut totals) = (vec![0.0; block.rows * length], vec![0.0; length]);
         stack.sum(&settled.live, &mut totals);
         let mut powers = Vec::with_capacity(block.rows);
-        vectorized(
-            #[inline(always)]
-            || {
-                for (row, sums) in sums.chunks_exact_mut(length).enumerate() {
-                    stack.sum(block.row(row), sums);
-                    let weight = |(rows, weight): (&Vec<Residual>, &f32)| rows[row].valid * weight;
-                    powers.push((
-                        dot(sums, sums),
-                        settled.residuals.iter().zip(&stack.weights).map(weight).sum(),
-                    ));
-                }
-            },
-        );
+
+        for (row, sums) in sums.chunks_exact_mut(length).enumerate() {
+            stack.sum(block.row(row), sums);
+            let weight = |(rows, weight): (&Vec<Residual>, &f32)| rows[row].valid * weight;
+            powers.push((
+                dot(sums, sums),
+                settled.residuals.iter().zip(&stack.weights).map(weight).sum(),
+            ));
+        }
+
         let mut screen = Self {
             stack,
             sums,
@@ -150,11 +147,13 @@ impl<'a> Screen<'a> {
 
     /// The largest sum of a row, in units of its limit.
     fn packet_peak(&self, row: usize) -> f32 {
-        let larger = |a: f32, b: f32| if b > a { b } else { a };
-        let peaks = fold_lanes(self.row(row), &self.strictness, |top, sum, strictness| {
-            larger(top, sum.abs() * strictness)
-        });
-        reduce(peaks, larger)
+        let heights = self
+            .row(row)
+            .iter()
+            .zip(&self.strictness)
+            .map(|(sum, strictness)| sum.abs() * strictness);
+        // The bits of positive floats sort as they do, and whole numbers vectorise.
+        f32::from_bits(heights.map(f32::to_bits).fold(0, u32::max))
     }
 
     fn others_agree(&self, row: usize, lane: usize, packet: usize, pixel: f32) -> bool {
@@ -199,12 +198,7 @@ impl<'a> Screen<'a> {
     /// The tails of tracks show in no one packet, but in the sum of 16, 32 or 64 of them.
     fn faint_tracks(&self, rows: usize) -> Vec<(usize, usize)> {
         let pieces = |values: &[f32]| -> Vec<f32> {
-            values
-                .as_chunks::<VECTOR>()
-                .0
-                .iter()
-                .map(|&piece| reduce(piece, |a, b| a + b))
-                .collect()
+            values.as_chunks::<VECTOR>().0.iter().map(|piece| piece.iter().sum()).collect()
         };
         let (sums, totals) = (pieces(&self.sums), pieces(&self.totals));
         let live: Vec<_> = (0..rows).filter(|&row| self.powers[row].1 > 0.0).collect();
@@ -282,7 +276,7 @@ impl<'a> Screen<'a> {
         let fullest = self.totals.iter().copied().fold(0.0, f32::max);
         let judged = |row: usize| {
             self.powers[row].0
-                - Residual::of(self.row(row), 0).largest.powi(2)
+                - power_and_peak(self.row(row)).1.powi(2)
                 - ELECTRONS * fullest * fullest
         };
         for row in loud_rows(&self.powers, sum * sum / squares, judged) {

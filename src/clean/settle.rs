@@ -2,7 +2,7 @@
 
 use super::modes::{Basis, Modes};
 use crate::covariance::Block;
-use crate::simd::{add_scaled, fold_lanes, or_zero, reduce, vectorized};
+use crate::simd::{add_and_count, add_scaled, power_and_peak, project};
 
 /// What is left in one row of one lane.
 #[derive(Debug, Clone, Copy, Default)]
@@ -44,17 +44,7 @@ pub(super) fn settle(block: &mut Block<'_>, modes: &Modes, pattern: &mut [f32]) 
 pub(super) fn column_means(block: &Block<'_>) -> (Vec<f32>, Vec<f32>) {
     let (mut sums, mut counts) =
         (vec![0.0; block.layout.length], vec![0.0f32; block.layout.length]);
-    vectorized(
-        #[inline(always)]
-        || {
-            for row in 0..block.rows {
-                for ((sum, count), &pixel) in sums.iter_mut().zip(&mut counts).zip(block.row(row)) {
-                    *sum += or_zero(pixel);
-                    *count += if pixel.is_nan() { 0.0 } else { 1.0 };
-                }
-            }
-        },
-    );
+    (0..block.rows).for_each(|row| add_and_count(&mut sums, &mut counts, block.row(row)));
     for ((sum, count), one) in sums.iter_mut().zip(&mut counts).zip(block.layout.ones()) {
         (*sum, *count) = (*sum / count.max(1.0), count.min(one));
     }
@@ -66,46 +56,26 @@ fn subtract(block: &mut Block<'_>, means: &[f32], basis: &Basis) -> (Vec<Vec<Res
     let layout = block.layout;
     let mut residuals = vec![vec![Residual::default(); block.rows]; layout.lanes.len()];
     let mut any_holes = false;
-    vectorized(
-        #[inline(always)]
-        || {
-            for row in 0..block.rows {
-                for ((index, lane), residuals) in
-                    layout.lanes.iter().enumerate().zip(&mut residuals)
-                {
-                    let (holes, valid) = (block.holes(row)[index], block.valid(row, index));
-                    if valid == 0 {
-                        continue;
-                    }
-                    let pixels = &mut block.row_mut(row)[lane.padded()];
-                    add_scaled(pixels, -1.0, &means[lane.padded()]);
-                    if holes == basis.dead[index] {
-                        basis.project(index, pixels);
-                    } else {
-                        any_holes = true;
-                        if !basis.project_around_holes(index, pixels, valid) {
-                            block.mask_lane(row, index);
-                            continue;
-                        }
-                    }
-                    residuals[row] = Residual::of(pixels, valid);
-                }
+    for row in 0..block.rows {
+        for ((index, lane), residuals) in layout.lanes.iter().enumerate().zip(&mut residuals) {
+            let (holes, valid) = (block.holes(row)[index], block.valid(row, index));
+            if valid == 0 {
+                continue;
             }
-        },
-    );
-    (residuals, any_holes)
-}
-
-impl Residual {
-    #[inline(always)]
-    pub fn of(padded: &[f32], valid: usize) -> Self {
-        let larger = |a: f32, b: f32| if b > a { b } else { a };
-        let power = fold_lanes(padded, padded, |sum, pixel, _| sum + or_zero(pixel * pixel));
-        let largest = fold_lanes(padded, padded, |top, pixel, _| larger(top, pixel.abs()));
-        Self {
-            valid: valid as f32,
-            power: reduce(power, |a, b| a + b),
-            largest: reduce(largest, larger),
+            let (pixels, means) = (&mut block.row_mut(row)[lane.padded()], &means[lane.padded()]);
+            let (power, largest) = if holes == basis.dead[index] {
+                project(pixels, means, &basis.lanes[index])
+            } else {
+                any_holes = true;
+                add_scaled(pixels, -1.0, means);
+                if !basis.project_around_holes(index, pixels, valid) {
+                    block.mask_lane(row, index);
+                    continue;
+                }
+                power_and_peak(pixels)
+            };
+            residuals[row] = Residual { valid: valid as f32, power, largest };
         }
     }
+    (residuals, any_holes)
 }

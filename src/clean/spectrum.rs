@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use realfft::num_complex::Complex32;
-use realfft::{RealFftPlanner, RealToComplex};
+use rustfft::num_complex::Complex32;
+use rustfft::{Fft, FftPlanner};
 
 use super::filter::Filter;
 use super::modes::{Basis, Peak};
@@ -22,7 +22,7 @@ const SIDE_LOBES: f32 = 0.15;
 /// The transform for rows of up to some width.
 #[derive(Clone)]
 pub(super) struct Transform {
-    fft: Arc<dyn RealToComplex<f32>>,
+    fft: Arc<dyn Fft<f32>>,
     /// What the filter leaves at each frequency; a line that it removes anyway needs no modes.
     relevance: Vec<f32>,
 }
@@ -35,7 +35,7 @@ impl Transform {
             if power_of_two / 4 * 3 >= 2 * width { power_of_two / 4 * 3 } else { power_of_two };
         let relevance = |bin| filter.gain(bin as f64 / length as f64).clamp(0.05, 1.0) as f32;
         Self {
-            fft: RealFftPlanner::new().plan_fft_forward(length),
+            fft: FftPlanner::new().plan_fft_forward(length),
             relevance: (0..=length / 2).map(relevance).collect(),
         }
     }
@@ -61,7 +61,7 @@ impl Notches {
             taken
                 .add(vector, (lanes * (layout.lanes[lane].window.len() - basis.dead[lane])) as f32);
         }
-        Self(taken.power.iter().map(|taken| (1.0 - taken).max(0.0)).collect())
+        Self(taken.finish().power.iter().map(|taken| (1.0 - taken).max(0.0)).collect())
     }
 
     fn left(&self, bin: usize) -> f32 {
@@ -69,47 +69,75 @@ impl Notches {
     }
 }
 
+/// Periodograms as they are added. Two rows share a transform, as its real and imaginary parts.
 pub(super) struct Spectrum<'a> {
+    transform: &'a Transform,
+    /// At positive and negative frequencies, whose mean is the sum of the two rows' power.
+    power: Vec<f32>,
+    count: usize,
+    waves: Vec<Complex32>,
+    scratch: Vec<Complex32>,
+}
+
+/// Their sum, from 0 to half a cycle per pixel.
+pub(super) struct Periodogram<'a> {
     transform: &'a Transform,
     power: Vec<f32>,
     count: usize,
-    input: Vec<f32>,
-    output: Vec<Complex32>,
-    scratch: Vec<Complex32>,
 }
 
 impl<'a> Spectrum<'a> {
     pub fn new(transform: &'a Transform) -> Self {
-        let fft = &transform.fft;
-        let (input, output, scratch) =
-            (fft.make_input_vec(), fft.make_output_vec(), fft.make_scratch_vec());
-        Self { transform, power: vec![0.0; output.len()], count: 0, input, output, scratch }
+        let (length, zeros) = (transform.fft.len(), |length| vec![Complex32::ZERO; length]);
+        let scratch = zeros(transform.fft.get_inplace_scratch_len());
+        Self { transform, power: vec![0.0; length], count: 0, waves: zeros(length), scratch }
     }
 
     /// Adds a row's periodogram, over the power that such a row is expected to have.
     pub fn add(&mut self, pixels: &[f32], expected_power: f32) {
-        let (used, rest) = self.input.split_at_mut(pixels.len());
-        let scale = expected_power.sqrt().recip();
-        used.iter_mut().zip(pixels).for_each(|(input, &pixel)| *input = or_zero(pixel) * scale);
-        rest.fill(0.0);
-        (self.transform.fft.process_with_scratch(
-            &mut self.input,
-            &mut self.output,
-            &mut self.scratch,
-        ))
-        .expect("the transform made these buffers");
+        let (scale, first) = (expected_power.sqrt().recip(), self.count.is_multiple_of(2));
         vectorized(
             #[inline(always)]
             || {
-                self.power
-                    .iter_mut()
-                    .zip(&self.output)
-                    .for_each(|(power, wave)| *power += wave.norm_sqr())
+                for (wave, &pixel) in self.waves.iter_mut().zip(pixels) {
+                    let pixel = or_zero(pixel) * scale;
+                    *wave = if first {
+                        Complex32::new(pixel, 0.0)
+                    } else {
+                        Complex32::new(wave.re, pixel)
+                    };
+                }
             },
         );
         self.count += 1;
+        if !first {
+            self.flush();
+        }
     }
 
+    fn flush(&mut self) {
+        self.transform.fft.process_with_scratch(&mut self.waves, &mut self.scratch);
+        vectorized(
+            #[inline(always)]
+            || {
+                for (power, wave) in self.power.iter_mut().zip(&self.waves) {
+                    *power += wave.norm_sqr();
+                }
+            },
+        );
+        self.waves.fill(Complex32::ZERO);
+    }
+
+    pub fn finish(mut self) -> Periodogram<'a> {
+        self.flush();
+        let length = self.power.len();
+        let power = (0..=length / 2)
+            .map(|bin| (self.power[bin] + self.power[(length - bin) % length]) / 2.0);
+        Periodogram { transform: self.transform, power: power.collect(), count: self.count }
+    }
+}
+
+impl Periodogram<'_> {
     /// The strongest lines, in order.
     ///
     /// The periodograms are of rows about `width` wide, and came from so many separate `rows`:
@@ -118,7 +146,7 @@ impl<'a> Spectrum<'a> {
         if self.count == 0 {
             return Vec::new();
         }
-        let length = self.input.len() as f64;
+        let length = self.transform.fft.len() as f64;
         let breadth = ((length / width).round() as usize).max(1);
         let baseline = self.baseline(breadth, notches);
         let height = |bin: usize| self.power[bin] - baseline[bin / breadth] * notches.left(bin);

@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use crate::covariance::Layout;
-use crate::simd::{VECTOR, or_zero};
+use crate::simd::{VECTOR, add_scaled};
 
 #[derive(Debug)]
 pub(super) struct Stack<'a> {
@@ -40,16 +40,13 @@ impl<'a> Stack<'a> {
     }
 
     /// Stacks a working row, with 0 for NaN.
-    #[inline(always)]
     pub fn sum(&self, row: &[f32], out: &mut [f32]) {
         out.fill(0.0);
         for ((lane, &weight), &start) in
             self.layout.lanes.iter().zip(&self.weights).zip(&self.starts)
         {
             if weight > 0.0 {
-                for (out, &pixel) in out[start..].iter_mut().zip(&row[lane.padded()]) {
-                    *out += weight * or_zero(pixel);
-                }
+                add_scaled(&mut out[start..], weight, &row[lane.padded()]);
             }
         }
     }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::layout::{Lane, Layout};
 use crate::error::Result;
 use crate::frame::Frame;
-use crate::simd::{VECTOR, fold_lanes, or_zero, vectorized};
+use crate::simd::{VECTOR, add_scaled, dot, vectorized};
 
 /// Rows that are read and centred together. They fit the second-level cache.
 pub(crate) const RUN_ROWS: usize = 16;
@@ -127,43 +127,40 @@ impl<'a> Block<'a> {
             saturation: layout.saturation,
         };
         self.centres[run * layout.lanes.len() + index] = scale.centre * scale.per_adu;
-        for (row, raw) in (run * RUN_ROWS..).zip(raw.chunks_exact(lane.window.len())) {
-            let (holes, largest) = scale.convert(raw, self.lane_mut(row, index));
-            self.holes[row * layout.lanes.len() + index] = holes;
-            self.largest[row * layout.lanes.len() + index] = largest;
-        }
+        vectorized(
+            #[inline(always)]
+            || {
+                for (row, raw) in (run * RUN_ROWS..).zip(raw.chunks_exact(lane.window.len())) {
+                    let (holes, largest) = scale.convert(raw, self.lane_mut(row, index));
+                    self.holes[row * layout.lanes.len() + index] = holes;
+                    self.largest[row * layout.lanes.len() + index] = largest;
+                }
+            },
+        );
     }
 
     /// Gives all rows of each lane one centre, their mean.
     pub fn centre_on_means(&mut self) {
-        let layout = self.layout;
-        vectorized(
-            #[inline(always)]
-            || {
-                for (index, lane) in layout.lanes.iter().enumerate() {
-                    let (mut count, mut sum) = (0.0, 0.0);
-                    for row in 0..self.rows {
-                        let (pixels, valid) =
-                            (&self.row(row)[lane.padded()], self.valid(row, index) as f64);
-                        let sums = fold_lanes(pixels, pixels, |sum, pixel, _| sum + or_zero(pixel));
-                        sum +=
-                            f64::from(sums.iter().sum::<f32>()) + valid * self.centres(row)[index];
-                        count += valid;
-                    }
-                    let mean = sum / f64::max(count, 1.0);
-                    for row in 0..self.rows {
-                        let step =
-                            ((self.centres(row)[index] - mean) as f32).clamp(-LARGEST, LARGEST);
-                        self.lane_mut(row, index).iter_mut().for_each(|value| *value += step);
-                    }
-                    self.centres
-                        .iter_mut()
-                        .skip(index)
-                        .step_by(layout.lanes.len())
-                        .for_each(|centre| *centre = mean);
-                }
-            },
-        );
+        let (layout, ones) = (self.layout, self.layout.ones());
+        for (index, lane) in layout.lanes.iter().enumerate() {
+            let (mut count, mut sum, ones) = (0.0, 0.0, &ones[lane.padded()]);
+            for row in 0..self.rows {
+                let valid = self.valid(row, index) as f64;
+                sum += f64::from(dot(&self.row(row)[lane.padded()], ones))
+                    + valid * self.centres(row)[index];
+                count += valid;
+            }
+            let mean = sum / f64::max(count, 1.0);
+            for row in 0..self.rows {
+                let step = ((self.centres(row)[index] - mean) as f32).clamp(-LARGEST, LARGEST);
+                add_scaled(&mut self.row_mut(row)[lane.padded()], step, ones);
+            }
+            self.centres
+                .iter_mut()
+                .skip(index)
+                .step_by(layout.lanes.len())
+                .for_each(|centre| *centre = mean);
+        }
     }
 }
 
@@ -216,21 +213,27 @@ struct Scale {
 
 impl Scale {
     /// Returns the count of invalid pixels and the largest magnitude of the others.
+    #[inline(always)]
     fn convert(self, raw: &[f64], out: &mut [f32]) -> (usize, f32) {
-        vectorized(
-            #[inline(always)]
-            || {
-                let (mut holes, mut largest) = (0u32, 0);
-                for (out, &pixel) in out.iter_mut().zip(raw) {
-                    let value = ((pixel - self.centre) * self.per_adu) as f32;
-                    let valid = (pixel.abs() < self.saturation) & (value.abs() < LARGEST);
-                    *out = if valid { value } else { f32::NAN };
-                    holes = holes.wrapping_add(u32::from(!valid));
-                    // The bits of positive floats sort as they do, and whole numbers vectorise.
-                    largest = largest.max(if valid { value.abs().to_bits() } else { 0 });
-                }
-                (holes as usize, f32::from_bits(largest))
-            },
-        )
+        // The bits of positive floats sort as they do, with NaN on top.
+        let mut bits = 0;
+        for (value, &pixel) in out.iter_mut().zip(raw) {
+            *value = ((pixel - self.centre) * self.per_adu) as f32;
+            bits = bits.max(value.abs().to_bits());
+        }
+        let largest = f32::from_bits(bits);
+        if largest < LARGEST
+            && self.centre.abs() + 1.001 * f64::from(largest) / self.per_adu < self.saturation
+        {
+            return (0, largest);
+        }
+        let (mut holes, mut largest) = (0u32, 0);
+        for (value, &pixel) in out.iter_mut().zip(raw) {
+            let valid = (pixel.abs() < self.saturation) & (value.abs() < LARGEST);
+            holes = holes.wrapping_add(u32::from(!valid));
+            largest = largest.max(if valid { value.abs().to_bits() } else { 0 });
+            *value = if valid { *value } else { f32::NAN };
+        }
+        (holes as usize, f32::from_bits(largest))
     }
 }

@@ -14,7 +14,8 @@ struct Group {
     members: Vec<(usize, usize)>,
 }
 
-const GROUP: usize = 4;
+/// Enough independent sums to hide the latency of a multiply-add, in the registers of AVX2.
+const GROUP: usize = 8;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Kernel {
@@ -70,6 +71,10 @@ impl WithSimd for Call<'_> {
                 1 => self.dots::<S, 1>(simd, group),
                 2 => self.dots::<S, 2>(simd, group),
                 3 => self.dots::<S, 3>(simd, group),
+                4 => self.dots::<S, 4>(simd, group),
+                5 => self.dots::<S, 5>(simd, group),
+                6 => self.dots::<S, 6>(simd, group),
+                7 => self.dots::<S, 7>(simd, group),
                 _ => self.dots::<S, GROUP>(simd, group),
             }
         }

@@ -10,7 +10,7 @@ use super::layout::{Layout, Term};
 use super::moments::Moments;
 use crate::error::Result;
 use crate::frame::Frame;
-use crate::simd::vectorized;
+use crate::simd::{add_scaled, vectorized};
 
 /// Each row's sum of products, and their count, for each term.
 #[derive(Debug, Clone)]
@@ -98,7 +98,7 @@ impl Tally {
                 if block.holes(row).iter().all(|&holes| holes == 0) {
                     self.kernel.add(block.row(row), block.row(row), &mut row_sums);
                     row_counts.copy_from_slice(&self.widths);
-                    accumulate(&mut columns, block.row(row));
+                    add_scaled(&mut columns, 1.0, block.row(row));
                 } else {
                     self.split(block.row(row), &mut values, &mut valid);
                     row_counts.fill(0.0);
@@ -129,7 +129,7 @@ impl Tally {
     }
 }
 
-fn accumulate<T: Copy + std::ops::AddAssign>(sums: &mut [T], values: &[T]) {
+fn accumulate(sums: &mut [f64], values: &[f64]) {
     vectorized(
         #[inline(always)]
         || {

@@ -8,6 +8,7 @@ use super::fault::{Outcome, fault};
 use super::header::Header;
 use super::pixels::{Bitpix, Scaling};
 use super::scan::{Place, Stream, product, scan};
+use super::source::Source;
 use super::tiles::Tiles;
 use super::{sensor_cards, skipper};
 use crate::frame::Extent;
@@ -37,22 +38,33 @@ impl ImageHdu {
     /// Reads a rectangle, not empty, of the columns as they are stored.
     pub fn read(
         &self,
-        file: &[u8],
+        file: &Source,
         plane: usize,
         rows: Range<usize>,
         columns: Range<usize>,
         out: &mut [f64],
     ) -> Outcome<()> {
-        let data = &file[self.place.data.clone()];
-        let (data, bitpix, scaling) = match &self.layout {
-            Layout::Plain(bitpix, scaling) => (data, *bitpix, *scaling),
-            Layout::Unpacked(data) => (&data[..], Bitpix::F64, Scaling::NONE),
-            Layout::Tiled(tiles) => return tiles.read(data, plane, rows, columns, out),
-        };
         let [width, height, _] = self.shape;
-        for (row, out) in rows.zip(out.chunks_exact_mut(columns.len())) {
-            let first = (plane * height + row) * width + columns.start;
-            scaling.convert(bitpix, &data[first * bitpix.bytes()..], out);
+        let (first, count) = ((plane * height + rows.start) * width + columns.start, rows.len());
+        match &self.layout {
+            Layout::Plain(bitpix, scaling) => {
+                let start = self.place.data.start + first * bitpix.bytes();
+                let run = start..start + columns.len() * bitpix.bytes();
+                let mut outs = out.chunks_exact_mut(columns.len());
+                file.runs(run, width * bitpix.bytes(), count, |bytes| {
+                    outs.next().into_iter().for_each(|out| scaling.convert(*bitpix, bytes, out));
+                })?;
+            }
+            Layout::Unpacked(data) => {
+                for (first, out) in
+                    (first..).step_by(width).zip(out.chunks_exact_mut(columns.len()))
+                {
+                    Scaling::NONE.convert(Bitpix::F64, &data[first * Bitpix::F64.bytes()..], out);
+                }
+            }
+            Layout::Tiled(tiles) => {
+                tiles.read(&file[self.place.data.clone()], plane, rows, columns, out)?
+            }
         }
         Ok(())
     }

@@ -32,6 +32,7 @@ mod rice;
 mod scan;
 mod sensor_cards;
 mod skipper;
+mod source;
 mod storage;
 mod tiles;
 mod writer;

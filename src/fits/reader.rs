@@ -3,13 +3,12 @@
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use memmap2::Mmap;
-
 use super::contents::{Contents, ImageHdu, Layout};
 use super::fault::{Fault, fault};
 use super::header::Header;
 use super::keyword::Keyword;
 use super::limits::MAX_INFLATED_BYTES;
+use super::source::Source;
 use super::{sensor_cards, skipper, storage};
 use crate::error::{Error, Result};
 use crate::frame::{Extent, Frame};
@@ -140,7 +139,7 @@ pub struct FitsFrame {
 #[derive(Debug)]
 struct File {
     path: PathBuf,
-    bytes: Mmap,
+    bytes: Source,
     primary: Range<usize>,
 }
 

@@ -10,6 +10,7 @@ use memmap2::{Mmap, MmapMut};
 use super::fault::{Fault, Outcome, fault};
 use super::limits::MAX_INFLATED_BYTES;
 use super::scan::Stream;
+use super::source::Source;
 use crate::error::FileFault;
 
 /// No deflate stream grows by more than this factor.
@@ -20,7 +21,7 @@ const BUFFER: usize = 1 << 18;
 pub(super) fn load<T>(
     path: &Path,
     scan: impl FnOnce(&mut dyn Stream) -> Outcome<T>,
-) -> Outcome<(Mmap, T)> {
+) -> Outcome<(Source, T)> {
     // Before opening: opening a pipe waits for its writer.
     require_regular(&path.metadata()?)?;
     let file = File::open(path)?;
@@ -30,7 +31,7 @@ pub(super) fn load<T>(
     let bytes = map(&file)?;
     if !bytes.starts_with(&[0x1f, 0x8b]) {
         let found = scan(&mut &bytes[..])?;
-        return Ok((bytes, found));
+        return Ok((Source::new(bytes, file), found));
     }
     let copy = tempfile::tempfile().map_err(temporary)?;
     let mut stream = Inflating {
@@ -41,7 +42,8 @@ pub(super) fn load<T>(
     };
     let found = scan(&mut stream)?;
     stream.copy.flush().map_err(temporary)?;
-    Ok((map(&copy)?, found))
+    drop(stream);
+    Ok((Source::new(map(&copy)?, copy), found))
 }
 
 pub(super) fn require_regular(metadata: &std::fs::Metadata) -> Outcome<()> {

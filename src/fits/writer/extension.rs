@@ -15,6 +15,8 @@ use crate::geometry::{Amplifier, Image};
 /// An extension whose header is written last, when the size of its data is known.
 pub(super) struct Extension<'a> {
     file: &'a File,
+    /// The end of what is `written`, which has not reached the file yet.
+    waiting: Vec<u8>,
     format: Format,
     extent: Extent,
     image: Image,
@@ -40,6 +42,7 @@ impl<'a> Extension<'a> {
         let start = file.seek(SeekFrom::End(0))?;
         let mut this = Self {
             file,
+            waiting: Vec::new(),
             format,
             extent,
             image,
@@ -69,14 +72,22 @@ impl<'a> Extension<'a> {
             self.longest_tile = self.longest_tile.max(length);
         }
         self.write_at(self.next_descriptor, &descriptors)?;
-        self.write_at(self.data + self.written as u64, &rows.bytes)?;
+        self.waiting.extend_from_slice(&rows.bytes);
         self.next_descriptor += descriptors.len() as u64;
         self.written += rows.bytes.len();
         self.blanks |= rows.blanks;
+        // Large writes let the system cache the file in huge pages, which read much faster.
+        if self.waiting.len() >= 16 << 20 { self.flush() } else { Ok(()) }
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.write_at(self.data + (self.written - self.waiting.len()) as u64, &self.waiting)?;
+        self.waiting.clear();
         Ok(())
     }
 
-    pub fn finish(self) -> io::Result<()> {
+    pub fn finish(mut self) -> io::Result<()> {
+        self.flush()?;
         self.write_at(self.start, &self.header())?;
         self.file.set_len((self.data + self.written as u64).next_multiple_of(BLOCK as u64))
     }

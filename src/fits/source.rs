@@ -1,0 +1,98 @@
+//! The two ways to a file's bytes.
+
+use std::cell::RefCell;
+use std::fs::File;
+use std::io;
+use std::ops::{Deref, Range};
+
+use std::sync::OnceLock;
+use std::time::{Duration, Instant};
+
+use memmap2::Mmap;
+
+/// The most that is copied at once, so that it is still in cache when it is converted.
+const PIECE: usize = 128 << 10;
+/// Skipping more than this between two runs is worth a system call.
+const GAP: usize = 8 << 10;
+
+/// An open file. Headers and tiles are taken from its map, and plain pixels are copied out of it:
+/// mapping and unmapping every page of a frame costs more than that, unless the pages are huge.
+#[derive(Debug)]
+#[cfg_attr(not(unix), expect(dead_code, reason = "only Unix reads at an offset without a lock"))]
+pub(super) struct Source {
+    map: Mmap,
+    huge_pages: OnceLock<bool>,
+
+    file: File,
+}
+
+impl Source {
+    pub fn new(map: Mmap, file: File) -> Self {
+        Self { map, huge_pages: OnceLock::new(), file }
+    }
+
+    /// Visits `count` runs of bytes, the first at `first` and each `stride` after the one before.
+    pub fn runs(
+        &self,
+        first: Range<usize>,
+        stride: usize,
+        count: usize,
+        mut visit: impl FnMut(&[u8]),
+    ) -> io::Result<()> {
+        thread_local!(static BUFFER: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) });
+        let together = if stride - first.len() > GAP { 1 } else { (PIECE / stride).max(1) };
+        BUFFER.with_borrow_mut(|buffer| {
+            for done in (0..count).step_by(together) {
+                let last = count.min(done + together) - 1;
+                let bytes =
+                    self.bytes(first.start + done * stride..first.end + last * stride, buffer)?;
+                bytes.chunks(stride).for_each(|run| visit(&run[..first.len()]));
+            }
+            Ok(())
+        })
+    }
+
+    #[cfg(unix)]
+    fn bytes<'a>(&'a self, range: Range<usize>, buffer: &'a mut Vec<u8>) -> io::Result<&'a [u8]> {
+        if *self.huge_pages.get_or_init(|| has_huge_pages(&self.map)) {
+            return Ok(&self.map[range]);
+        }
+        buffer.resize(buffer.len().max(range.len()), 0);
+        std::os::unix::fs::FileExt::read_exact_at(
+            &self.file,
+            &mut buffer[..range.len()],
+            range.start as u64,
+        )?;
+        Ok(&buffer[..range.len()])
+    }
+
+    #[cfg(not(unix))]
+    fn bytes<'a>(&'a self, range: Range<usize>, _: &mut Vec<u8>) -> io::Result<&'a [u8]> {
+        Ok(&self.map[range])
+    }
+}
+
+/// Whether the system maps this file 2 MiB at a time. Nothing tells that but the page faults: after
+/// the first byte of such a page, the others come without one. The answer only changes the speed.
+#[cfg(unix)]
+fn has_huge_pages(map: &[u8]) -> bool {
+    const PAGE: usize = 2 << 20;
+    const PLACES: usize = 7;
+    let pages = map.len() / PAGE;
+    let is_huge = |place: &usize| {
+        let page = &map[place * pages / (PLACES + 1) * PAGE..][..PAGE];
+        std::hint::black_box(page[0]);
+        let start = Instant::now();
+        std::hint::black_box(page[PAGE / 4] ^ page[PAGE / 2] ^ page[PAGE - 1]);
+        start.elapsed() < Duration::from_micros(2)
+    };
+    pages > PLACES && (1..=PLACES).filter(is_huge).count() > PLACES / 2
+}
+
+impl Deref for Source {
+    type Target = [u8];
+
+    fn deref(&self) -> &[u8] {
+        &self.map
+    }
+}
