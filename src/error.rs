@@ -33,6 +33,9 @@ pub enum Error {
     /// Two sums do not belong together.
     #[error("the sums cannot be merged: {0}")]
     Incompatible(String),
+    /// Saved text is of another kind, of a newer version, or damaged.
+    #[error("{0}")]
+    Format(String),
     /// A file could not be read or written.
     #[error("{}{}: {reason}", path.display(), hdu.map(|n| format!(", HDU {n}")).unwrap_or_default())]
     #[non_exhaustive]

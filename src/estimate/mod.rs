@@ -14,6 +14,8 @@ mod pool;
 mod probe;
 mod region_sums;
 mod report;
+#[cfg(feature = "serde")]
+mod saved;
 mod scatter;
 mod settings;
 mod sigma;

@@ -56,6 +56,23 @@ impl RegionSums {
         }
     }
 
+    /// Whether sums that were read from a file could have come from these settings.
+    #[cfg(feature = "serde")]
+    pub fn fits(&self, settings: &Settings) -> bool {
+        let pairs = settings.sensor.pairs().len();
+        let pairs_if = |needed: bool| if needed { pairs } else { 0 };
+        let lanes = self.lanes.iter().map(|lane| &lane.moments);
+        self.lanes.len() == settings.sensor.used().len()
+            && self.charge_phase.len() == pairs
+            && self.noise_phase.len() == pairs_if(settings.measures_noise_phase())
+            && self.responses.len() == pairs_if(settings.recipe().is_some())
+            && settings.takes(self.scatter.as_ref())
+            && lanes
+                .chain(&self.charge_phase)
+                .chain(&self.noise_phase)
+                .all(|moments| moments.count >= 0.0)
+    }
+
     pub fn merge(&mut self, other: &Self) {
         self.rows = self.rows.saturating_add(other.rows);
         for (mine, theirs) in self.lanes.iter_mut().zip(&other.lanes) {

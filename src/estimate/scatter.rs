@@ -40,6 +40,13 @@ impl Scatter {
         Self { lower, freedom }
     }
 
+    #[cfg(feature = "serde")]
+    pub fn fits(&self, pairs: usize) -> bool {
+        self.lower.len() == pairs * (pairs + 1) / 2
+            && self.freedom >= 0.0
+            && (0..pairs).all(|u| self.get(u, u) >= 0.0)
+    }
+
     pub fn scale(&mut self, factor: f64) {
         self.lower.iter_mut().for_each(|element| *element *= factor);
     }

@@ -32,11 +32,11 @@ pub struct Sums {
     pub(super) settings: Settings,
     pub(super) columns: usize,
     /// The rows of the frame that were seen, in order and apart.
-    seen: Vec<Range<usize>>,
-    overscan: RegionSums,
-    active: Option<RegionSums>,
+    pub(super) seen: Vec<Range<usize>>,
+    pub(super) overscan: RegionSums,
+    pub(super) active: Option<RegionSums>,
     /// Where a second look found the peak.
-    elsewhere: Option<Elsewhere>,
+    pub(super) elsewhere: Option<Elsewhere>,
 }
 
 impl Sums {

@@ -163,6 +163,18 @@ impl Totals {
         self.trend = Trend::default();
     }
 
+    /// Whether totals that were read from a file could have come from these settings.
+    #[cfg(feature = "serde")]
+    pub fn fits(&self, settings: &super::settings::Settings) -> bool {
+        let phases = self.pairs.iter().flat_map(|pair| [pair.charge_phase, pair.noise_phase]);
+        let mut products = self.lanes.iter().map(|lane| lane.squares).chain(phases);
+        self.lanes.len() == settings.sensor.used().len()
+            && self.pairs.len() == settings.sensor.pairs().len()
+            && settings.takes(self.scatter.as_ref())
+            && self.lanes.iter().all(|lane| lane.working_variance >= 0.0)
+            && products.all(|one| one.count >= 0.0 && one.divisor >= 0.0 && one.effective >= 0.0)
+    }
+
     fn merge(&mut self, other: &Self) {
         let before = self.lanes.clone();
         self.lanes.iter_mut().zip(&other.lanes).for_each(|(mine, &theirs)| mine.merge(theirs));

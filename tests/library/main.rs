@@ -27,6 +27,8 @@ mod precision;
 mod real_noise;
 mod refusals;
 mod sampling;
+#[cfg(feature = "serde")]
+mod saved;
 mod simulate;
 mod sinusoid;
 mod theory;

@@ -1,0 +1,109 @@
+//! Sums and pools that are kept as text.
+
+use masccd_cov::estimate::{Pool, Sums};
+use masccd_cov::simulate::Simulation;
+use masccd_cov::{Correction, Error, Estimator, Sensor};
+use serde_json::{Value, json};
+
+fn measured(correction: Correction, seed: u64) -> Sums {
+    let sensor = Sensor::builder(3).spacing(15).active_columns(60).gain(50.0).build().unwrap();
+    let simulation = Simulation::new(&sensor, 30, 160).spurious_charge(0.02).dark_current(1.0);
+    let frame = simulation.noise("sine:amplitude=5".parse().unwrap()).frame(seed).unwrap();
+    Estimator::new(&sensor).correction(correction).dark_current(true).measure(&frame).unwrap()
+}
+
+fn pooled(sums: &Sums) -> Pool {
+    let mut pool = Pool::new();
+    pool.add(sums).unwrap();
+    pool
+}
+
+#[test]
+fn they_come_back_to_the_last_digit_and_merge() {
+    for &correction in Correction::ALL {
+        let (first, second) = (measured(correction, 0), measured(correction, 1));
+        assert_eq!(Sums::from_json(&first.to_json()).unwrap(), first);
+        let read = Pool::from_json(&pooled(&first).to_json()).unwrap();
+        assert_eq!(
+            read.merge(&pooled(&second)).unwrap(),
+            pooled(&first).merge(&pooled(&second)).unwrap()
+        );
+    }
+    assert_eq!(Pool::from_json(&Pool::new().to_json()).unwrap(), Pool::new());
+}
+
+#[test]
+fn a_newer_version_another_kind_and_a_cut_file_are_refused() {
+    let text = measured(Correction::Auto, 0).to_json();
+    let refusal = |result: Result<(), Error>| match result {
+        Err(Error::Format(message)) => message,
+        other => panic!("{other:?}"),
+    };
+    let newer =
+        text.replace("\"format_version\":1", "\"format_version\":2").replace("overscan", "renamed");
+    assert!(refusal(Sums::from_json(&newer).map(drop)).contains("newer masccd-cov"));
+    assert!(refusal(Pool::from_json(&text).map(drop)).contains("masccd-cov sums"));
+    assert!(refusal(Sums::from_json(&text[..text.len() / 2]).map(drop)).contains("not a whole"));
+}
+
+/// The place of every value in a document.
+fn pointers(value: &Value, at: &str, all: &mut Vec<String>) {
+    all.push(at.into());
+    match value {
+        Value::Object(map) => {
+            map.iter().for_each(|(key, value)| pointers(value, &format!("{at}/{key}"), all))
+        }
+        Value::Array(list) => {
+            list.iter().take(1).for_each(|value| pointers(value, &format!("{at}/0"), all))
+        }
+        _ => (),
+    }
+}
+
+#[test]
+fn no_damaged_field_panics_or_gives_nan() {
+    let sound = |estimate: masccd_cov::Estimate| {
+        let charge = estimate.spurious_charge;
+        assert!(charge.value.is_finite() && charge.standard_error > 0.0, "{estimate}");
+    };
+    let (mut refused, mut read) = (0, 0);
+    for correction in [Correction::Auto, Correction::NoisePhase] {
+        let (sums, pool) = (measured(correction, 0), pooled(&measured(correction, 0)));
+        for text in [sums.to_json(), pool.to_json()] {
+            let (document, mut all): (Value, _) =
+                (serde_json::from_str(&text).unwrap(), Vec::new());
+            pointers(&document, "", &mut all);
+            let wrong = [
+                json!(0),
+                json!(-1),
+                json!(1e308),
+                json!(-1e308),
+                json!(1e-320),
+                json!(u64::MAX),
+                json!([]),
+                json!(null),
+            ];
+            for (pointer, wrong) in
+                all.iter().flat_map(|pointer| wrong.iter().map(move |wrong| (pointer, wrong)))
+            {
+                let mut damaged = document.clone();
+                *damaged.pointer_mut(pointer).unwrap() = wrong.clone();
+                match (Sums::from_json(&damaged.to_string()), Pool::from_json(&damaged.to_string()))
+                {
+                    (Ok(sums), _) => sums.estimate().into_iter().for_each(sound),
+                    (_, Ok(other)) => other
+                        .merge(&pool)
+                        .and_then(|both| both.estimate())
+                        .into_iter()
+                        .for_each(sound),
+                    _ => {
+                        refused += 1;
+                        continue;
+                    }
+                }
+                read += 1;
+            }
+        }
+    }
+    assert!(refused > 500 && read > 500, "{refused} refused, {read} read");
+}
