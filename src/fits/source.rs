@@ -6,7 +6,6 @@ use std::io;
 use std::ops::{Deref, Range};
 
 use std::sync::OnceLock;
-use std::time::{Duration, Instant};
 
 use memmap2::Mmap;
 
@@ -72,21 +71,27 @@ impl Source {
     }
 }
 
-/// Whether the system maps this file 2 MiB at a time. Nothing tells that but the page faults: after
-/// the first byte of such a page, the others come without one. The answer only changes the speed.
+/// Whether Linux maps this file 2 MiB at a time. The page faults tell: after the first byte of such
+/// a page, the others come without one. The answer only changes the speed.
 #[cfg(unix)]
 fn has_huge_pages(map: &[u8]) -> bool {
     const PAGE: usize = 2 << 20;
-    const PLACES: usize = 7;
+    const PLACES: usize = 8;
     let pages = map.len() / PAGE;
-    let is_huge = |place: &usize| {
-        let page = &map[place * pages / (PLACES + 1) * PAGE..][..PAGE];
-        std::hint::black_box(page[0]);
-        let start = Instant::now();
-        std::hint::black_box(page[PAGE / 4] ^ page[PAGE / 2] ^ page[PAGE - 1]);
-        start.elapsed() < Duration::from_micros(2)
+    let faults = || -> Option<usize> {
+        let status = std::fs::read_to_string("/proc/thread-self/stat").ok()?;
+        status.rsplit_once(')')?.1.split_whitespace().nth(7)?.parse().ok()
     };
-    pages > PLACES && (1..=PLACES).filter(is_huge).count() > PLACES / 2
+    let faults_after = |offsets: &[usize]| {
+        for page in (1..=PLACES).map(|place| place * pages / (PLACES + 1) * PAGE) {
+            offsets.iter().for_each(|offset| _ = std::hint::black_box(map[page + offset]));
+        }
+        faults()
+    };
+    let few_more = || {
+        Some(faults_after(&[0])? + 3 * PLACES / 2 > faults_after(&[PAGE / 4, PAGE / 2, PAGE - 1])?)
+    };
+    pages > PLACES && few_more() == Some(true)
 }
 
 impl Deref for Source {
