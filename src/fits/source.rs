@@ -45,7 +45,14 @@ impl Source {
                 let last = count.min(done + together) - 1;
                 let bytes =
                     self.bytes(first.start + done * stride..first.end + last * stride, buffer)?;
-                bytes.chunks(stride).for_each(|run| visit(&run[..first.len()]));
+                let runs = || bytes.chunks(stride).map(|run| &run[..first.len()]);
+                // Runs are too short for the processor to fetch ahead. This asks for all their cache lines at once.
+                std::hint::black_box(
+                    runs()
+                        .map(|run| run.chunks(64).fold(0, |bits, line| bits ^ line[0]))
+                        .fold(0, |a, b| a ^ b),
+                );
+                runs().for_each(&mut visit);
             }
             Ok(())
         })
