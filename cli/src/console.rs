@@ -37,6 +37,7 @@ pub struct Console {
     flags: Flags,
     printed_a_report: bool,
     a_file_failed: bool,
+    outlives_the_pipe: bool,
 }
 
 impl Console {
@@ -44,32 +45,50 @@ impl Console {
         Self { json, flags: Flags::of(command), ..Self::default() }
     }
 
+    pub fn is_json(&self) -> bool {
+        self.json
+    }
+
+    /// Lets the command go on past a closed pipe, since it has files to write.
+    pub fn outlive_the_pipe(&mut self) {
+        self.outlives_the_pipe = true;
+    }
+
+    /// Says something on standard error that is no fault.
+    pub fn note(&self, note: &str) {
+        print_error_line(&format!("note: {}", text::one_line(note)));
+    }
+
     /// Prints one result: a line of JSON, or a paragraph of text.
     pub fn report(&mut self, result: &(impl Serialize + Display)) -> Result<(), Failure> {
         if self.json {
-            return print_json(result);
+            return self.print_json(result);
         }
         if std::mem::replace(&mut self.printed_a_report, true) {
-            print_line("")?;
+            self.print_line("")?;
         }
         self.print(result)
     }
 
     /// Prints text on standard output.
     pub fn print(&self, text: &impl Display) -> Result<(), Failure> {
-        print_line(&text::lines(&text.to_string()))
+        self.print_line(&text::lines(&text.to_string()))
     }
 
     /// Reports that one file gave no result. The command may go on, and will end with status 1.
     pub fn file_failed(&mut self, path: &Path, error: &Error) -> Result<(), Failure> {
-        let message = match error {
+        self.file_refused(path, &self.explain(path, error))
+    }
+
+    /// Why a file gave no result, in words that follow its name.
+    pub fn explain(&self, path: &Path, error: &Error) -> String {
+        match error {
             Error::File { path: at, hdu, reason, .. } if at == path => match hdu {
                 Some(hdu) => format!("HDU {hdu}: {reason}"),
                 None => reason.clone(),
             },
             _ => self.flags.explain(error),
-        };
-        self.file_refused(path, &message)
+        }
     }
 
     /// As [`file_failed`](Self::file_failed), for a reason of the program's own.
@@ -77,7 +96,7 @@ impl Console {
         self.a_file_failed = true;
         let file = text::file_name(path);
         complain(&format!("{file}: {message}"));
-        if self.json { print_json(&FileError { file: &file, error: message }) } else { Ok(()) }
+        if self.json { self.print_json(&FileError { file: &file, error: message }) } else { Ok(()) }
     }
 
     /// Says why the command stopped, if it did, and gives the exit status.
@@ -110,17 +129,22 @@ impl Console {
         complain(&message);
         status.into()
     }
-}
 
-fn print_json(fields: &impl Serialize) -> Result<(), Failure> {
-    let line = serde_json::to_string(&Versioned { format_version: FORMAT_VERSION, fields })
-        .map_err(|error| Failure::Output(error.into()))?;
-    print_line(&text::json(&line))
-}
+    fn print_json(&self, fields: &impl Serialize) -> Result<(), Failure> {
+        let line = serde_json::to_string(&Versioned { format_version: FORMAT_VERSION, fields })
+            .map_err(|error| Failure::Output(error.into()))?;
+        self.print_line(&text::json(&line))
+    }
 
-fn print_line(line: &str) -> Result<(), Failure> {
-    let mut out = io::stdout().lock();
-    writeln!(out, "{line}").and_then(|()| out.flush()).map_err(Failure::Output)
+    fn print_line(&self, line: &str) -> Result<(), Failure> {
+        let mut out = io::stdout().lock();
+        match writeln!(out, "{line}").and_then(|()| out.flush()) {
+            Err(error) if error.kind() == io::ErrorKind::BrokenPipe && self.outlives_the_pipe => {
+                Ok(())
+            }
+            printed => printed.map_err(Failure::Output),
+        }
+    }
 }
 
 fn complain(message: &str) {

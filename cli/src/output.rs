@@ -37,6 +37,20 @@ impl Outputs<'_> {
         Err(Failure::Refused { path: path.into(), reason: reason.into() })
     }
 
+    /// As [`check`](Self::check), and refuses a folder that takes no file, and two names of one file.
+    pub fn check_all(&self, paths: &[&Path]) -> Result<(), Failure> {
+        for (at, &path) in paths.iter().enumerate() {
+            self.check(path)?;
+            draft(path, "").map_err(cannot_write(path))?;
+            let is_path = |other: &&Path| same_file::is_same_file(other, path).unwrap_or(false);
+            if paths[..at].iter().any(is_path) {
+                let reason = "it is the same file as another output: choose another name".into();
+                return Err(Failure::Refused { path: path.into(), reason });
+            }
+        }
+        Ok(())
+    }
+
     /// Writes each file beside its path, and names them once all are whole.
     pub fn write(&self, files: &[(impl AsRef<Path>, String)]) -> Result<(), Failure> {
         let mut drafts = Vec::new();

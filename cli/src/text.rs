@@ -1,4 +1,4 @@
-//! Keeps file names and header text from acting on a terminal.
+//! Keeps file names and header text from acting on a terminal or in a spreadsheet.
 
 use std::path::Path;
 
@@ -27,6 +27,24 @@ pub fn one_line(text: &str) -> String {
 /// As [`one_line`], but line breaks stay.
 pub fn lines(text: &str) -> String {
     text.lines().map(one_line).collect::<Vec<_>>().join("\n")
+}
+
+/// As [`one_line`], behind an apostrophe if a spreadsheet would take it for a formula.
+pub fn cell(text: &str) -> String {
+    let is_formula =
+        text.starts_with(['\t', '\r']) || text.trim_start().starts_with(['=', '+', '-', '@']);
+    format!("{}{}", if is_formula { "'" } else { "" }, one_line(text))
+}
+
+/// The text as XML can hold it, less its middle if it has more letters than there is room for.
+pub fn label(text: &str, room: usize) -> String {
+    let letters: Vec<_> =
+        one_line(text).replace(['\u{fffe}', '\u{ffff}'], "\u{fffd}").chars().collect();
+    if letters.len() <= room {
+        return letters.into_iter().collect();
+    }
+    let (start, end) = (&letters[..room / 3], &letters[letters.len() - room / 2..]);
+    start.iter().chain(&['…']).chain(end).collect()
 }
 
 /// The same compact JSON value, with escapes for the control characters that JSON allows bare.

@@ -36,8 +36,8 @@ impl<T: fmt::Display> fmt::Display for OfFile<T> {
 pub struct Measured<T> {
     #[serde(flatten)]
     pub result: T,
-    sources: Sources,
-    notes: Vec<String>,
+    pub sources: Sources,
+    pub notes: Vec<String>,
 }
 
 impl<T: fmt::Display> fmt::Display for Measured<T> {

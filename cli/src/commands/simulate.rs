@@ -10,7 +10,7 @@ use masccd_cov::simulate::Simulation;
 use masccd_cov::{Error, FileFault, Frame, frame::Extent};
 use serde::Serialize;
 
-use crate::arguments::{Conditions, values};
+use crate::arguments::{Conditions, WithFlag, values};
 use crate::console::Console;
 use crate::failure::Failure;
 use crate::{output, text};
@@ -39,6 +39,10 @@ pub struct Arguments {
     /// A further header card; may be repeated. Single quotes keep a number as text
     #[arg(long, value_name = "KEY=VALUE", value_parser = card)]
     card: Vec<(String, CardValue)>,
+
+    /// Leave the geometry, cabling and gains out of the header, as a controller does
+    #[arg(long)]
+    bare: bool,
 
     /// Replace the file if it exists
     #[arg(long)]
@@ -96,7 +100,7 @@ pub fn run(arguments: &Arguments, console: &mut Console) -> Result<(), Failure> 
 
 fn writer(arguments: &Arguments, simulation: &Simulation) -> masccd_cov::Result<FitsWriter> {
     let mut writer = FitsWriter::new()
-        .sensor(simulation.sensor())
+        .with((!arguments.bare).then(|| simulation.sensor()), FitsWriter::sensor)
         .format(arguments.format)
         .overwrite(arguments.force)
         .card(SPURIOUS_CHARGE_CARD, simulation.true_spurious_charge())?

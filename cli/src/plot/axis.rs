@@ -5,7 +5,12 @@ use std::ops::Range;
 use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, Ranged, ValueFormatter};
 use plotters::coord::types::RangedCoordf64;
 
+use crate::text;
+
 const MOST_TICKS: usize = 9;
+/// The letters that the names along one axis share.
+const NAME_LETTERS: usize = 56;
+const FEWEST_NAMES: usize = 5;
 /// The share of the data's span that is left free at each end.
 const PADDING: f64 = 0.04;
 
@@ -33,12 +38,14 @@ pub struct Axis {
     unit: String,
     scale: Scale,
     limits: Option<Range<f64>>,
+    names: Vec<String>,
 }
 
 impl Axis {
     /// A linear axis that fits the data. The unit may be empty.
     pub fn new(name: &str, unit: &str) -> Self {
-        Self { name: name.into(), unit: unit.into(), scale: Scale::Linear, limits: None }
+        let (name, unit) = (name.into(), unit.into());
+        Self { name, unit, scale: Scale::Linear, limits: None, names: Vec::new() }
     }
 
     /// Logarithmic: values that are not positive are not drawn.
@@ -53,6 +60,12 @@ impl Axis {
 
     pub fn limits(self, limits: Range<f64>) -> Self {
         Self { limits: Some(limits), ..self }
+    }
+
+    /// Places 1, 2, … that bear these names, which may be a user's.
+    pub fn named(self, names: impl IntoIterator<Item = String>) -> Self {
+        let names: Vec<_> = names.into_iter().collect();
+        Self { limits: Some(0.5..names.len() as f64 + 0.5), names, ..self }
     }
 
     pub(super) fn fit(&self, values: impl Iterator<Item = f64>) -> Ruler {
@@ -73,13 +86,22 @@ impl Axis {
             _ => 1.0,
         };
         let order = (size + room).log10().floor() as i32;
-        let exponent = if scale != Scale::Linear || (-2..=4).contains(&order) { 0 } else { order };
+        let is_plain =
+            scale != Scale::Linear || !self.names.is_empty() || (-2..=4).contains(&order);
+        let exponent = if is_plain { 0 } else { order };
         let power = if exponent == 0 { String::new() } else { power_of_ten(exponent) };
         let label = match format!("{power} {}", self.unit).trim() {
             "" => self.name.clone(),
             unit => format!("{} ({unit})", self.name),
         };
-        Ruler { label, scale, low: low - room, high: high + room, exponent }
+        Ruler {
+            label,
+            scale,
+            low: low - room,
+            high: high + room,
+            exponent,
+            names: self.names.clone(),
+        }
     }
 }
 
@@ -93,6 +115,7 @@ pub(super) struct Ruler {
     high: f64,
     /// The power of ten that the label takes out of the ticks.
     exponent: i32,
+    names: Vec<String>,
 }
 
 impl Ruler {
@@ -105,7 +128,17 @@ impl Ruler {
         (-1e-9..=1.0 + 1e-9).contains(&self.share(value))
     }
 
+    /// The places whose names are shown: fewer, if they are long.
+    fn named_places(&self) -> impl ExactSizeIterator<Item = usize> {
+        let longest = self.names.iter().map(|name| name.chars().count()).max().unwrap_or(0);
+        let most = (NAME_LETTERS / (longest + 1)).max(FEWEST_NAMES);
+        (1..self.names.len() + 1).step_by(self.names.len().div_ceil(most).max(1))
+    }
+
     fn ticks(&self) -> Vec<f64> {
+        if !self.names.is_empty() {
+            return self.named_places().map(|place| place as f64).collect();
+        }
         let decades = |decades: Range<i32>, steps: &[f64]| -> Vec<f64> {
             let ticks = decades.flat_map(|n| steps.iter().map(move |step| step * 10f64.powi(n)));
             ticks.filter(|&tick| self.holds(tick)).collect()
@@ -146,6 +179,9 @@ impl Ranged for Ruler {
 
 impl ValueFormatter<f64> for Ruler {
     fn format_ext(&self, value: &f64) -> String {
+        if let Some(name) = self.names.get((*value as usize).wrapping_sub(1)) {
+            return text::label(name, NAME_LETTERS / self.named_places().len());
+        }
         if self.scale == Scale::Log && !(0.09..1001.0).contains(value) {
             return scientific(*value);
         }

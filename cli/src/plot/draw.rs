@@ -74,16 +74,8 @@ fn font(size: f64) -> TextStyle<'static> {
     ("sans-serif", size * 1.24).into()
 }
 
-/// The text as XML can hold it, less its middle if it is too long.
 fn fitted(text: &str, size: f64, width: u32) -> String {
-    let letters: Vec<_> =
-        text::one_line(text).replace(['\u{fffe}', '\u{ffff}'], "\u{fffd}").chars().collect();
-    let room = (f64::from(width) / (size * LETTER_WIDTH)) as usize;
-    if letters.len() <= room {
-        return letters.into_iter().collect();
-    }
-    let (start, end) = (&letters[..room / 3], &letters[letters.len() - room / 2..]);
-    start.iter().chain(&['…']).chain(end).collect()
+    text::label(text, (f64::from(width) / (size * LETTER_WIDTH)) as usize)
 }
 
 fn heading(area: &Area, text: &str, size: f64, height: u32) -> Drawn {

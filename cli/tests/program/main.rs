@@ -1,9 +1,11 @@
 //! Runs the built program as a user would.
 
+mod campaign;
 mod charge;
 mod demo;
 mod errors;
 mod estimate;
+mod exports;
 mod histogram;
 mod lag_scan;
 mod noise_table;

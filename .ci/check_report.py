@@ -1,0 +1,123 @@
+"""Opens the page of `estimate --report` in headless Chromium: users' text must stay text."""
+
+import argparse
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from html.parser import HTMLParser
+from pathlib import Path
+
+# If it runs, the root element gets an id.
+PAYLOAD = "document.documentElement.id=1"
+SCRIPT = f"</title></svg><script>{PAYLOAD}</script>"
+GOOD_NAME = f"<img src=x onerror={PAYLOAD}>.fits"
+BAD_NAME = f"<svg onload={PAYLOAD}>&amp;.fits"
+FRAME = "--amplifiers 4 --spacing 5 --active-columns 40 --rows 100 --columns 160"
+BROWSER_FLAGS = (
+    "--headless --disable-gpu --disable-quic --no-first-run --disable-sync"
+    " --disable-background-networking --disable-component-update"
+)
+ACTIVE_TAGS = {"script", "img", "image", "iframe", "object", "embed", "link", "a"}
+
+
+class Dom(HTMLParser):
+    """The elements that the browser built, and the text in each."""
+
+    def __init__(self, markup: str) -> None:
+        super().__init__()
+        self.elements: list[tuple[str, dict[str, str | None]]] = []
+        self.texts: list[tuple[str, str]] = []
+        self.feed(markup)
+
+    def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
+        self.elements.append((tag, dict(attrs)))
+
+    def handle_data(self, data: str) -> None:
+        if self.elements:
+            self.texts.append((self.elements[-1][0], data))
+
+    def holds(self, tag: str, text: str) -> bool:
+        return any(tag == found and text in data for found, data in self.texts)
+
+    def ran_the_payload(self) -> bool:
+        return "id" in self.elements[0][1]
+
+
+def require(condition: bool, fault: str) -> None:
+    if not condition:
+        sys.exit(f"check_report: {fault}")
+
+
+def open_page(page: Path) -> Dom:
+    browser = shutil.which("chromium") or sys.exit("chromium is not on PATH")
+    command = [browser, *BROWSER_FLAGS.split()]
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        command.append("--no-sandbox")  # It will not start as root otherwise.
+    profile = tempfile.mkdtemp(dir=page.parent)
+    command += [f"--user-data-dir={profile}", "--dump-dom", page.as_uri()]
+    shown = subprocess.run(command, capture_output=True, check=True, timeout=120)
+    return Dom(shown.stdout.decode())
+
+
+def write_report(program: Path, folder: Path) -> Path:
+    night = folder / "night"
+    night.mkdir()
+    for seed, (name, value) in enumerate([(GOOD_NAME, SCRIPT), ("b.fits", "<b>")]):
+        flags = [*FRAME.split(), f"--seed={seed}", f"--card=MODE={value}"]
+        simulate = [str(program), "simulate", str(night / name), *flags]
+        subprocess.run(simulate, capture_output=True, check=True)
+    (night / BAD_NAME).touch()
+    flags = ["night", "--group-by=MODE", "--report=page.html"]
+    run = subprocess.run(
+        [program, "estimate", *flags], cwd=folder, capture_output=True, check=False
+    )
+    require(run.returncode == 1, f"the empty file went unnoticed: {run}")
+    return folder / "page.html"
+
+
+def check_text_stays_text(page: Path) -> None:
+    dom = open_page(page)
+    require(not dom.ran_the_payload(), "a user's text ran")
+    for tag, attributes in dom.elements:
+        require(tag not in ACTIVE_TAGS | {"b"}, f"the page has a <{tag}>")
+        for name in attributes:
+            is_active = name.startswith("on") or name.endswith(("src", "href"))
+            require(not is_active, f"<{tag}> has the attribute {name}")
+    for tag, text in [
+        ("td", SCRIPT),
+        ("h2", SCRIPT),
+        ("td", GOOD_NAME),
+        ("li", BAD_NAME),
+        ("text", GOOD_NAME),
+        ("text", "<b>"),
+    ]:
+        require(dom.holds(tag, text), f"no <{tag}> holds {text}")
+    pictures = sum(tag == "svg" for tag, _ in dom.elements)
+    require(pictures == 5, f"{pictures} pictures, not the curve and two for each group")
+
+
+def check_the_policy(page: Path) -> None:
+    """A script put in the page must be stopped by its policy, and by nothing else."""
+    markup = page.read_text("utf-8").replace("</body>", f"{SCRIPT}</body>")
+    page.write_text(markup, "utf-8")
+    require(not open_page(page).ran_the_payload(), "the policy lets a script run")
+    page.write_text(re.sub("<meta http-equiv.*", "", markup), "utf-8")
+    require(open_page(page).ran_the_payload(), "this check cannot see a script run")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("program", type=Path, help="the built masccd-cov")
+    program = parser.parse_args().program.resolve()
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        page = write_report(program, Path(folder))
+        check_text_stays_text(page)
+        check_the_policy(page)
+    print("The report keeps users' text as text, and runs nothing.")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,163 @@
+//! Measures the readouts, several at a time, and takes their results in the order given.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use masccd_cov::estimate::Sums;
+use masccd_cov::{Error, Estimate};
+use rayon::prelude::*;
+
+use super::group::{Combined, Group};
+use super::outcome::{Failed, Outcome};
+use super::setting::Setting;
+use super::{Arguments, listing};
+use crate::commands::files::{Measured, OfFile};
+use crate::console::Console;
+use crate::failure::Failure;
+use crate::input::Opened;
+use crate::text;
+
+// What one batch may hold for each thread. A larger file keeps them all busy on its own.
+const READOUTS_PER_THREAD: usize = 4;
+const BYTES_PER_THREAD: u64 = 32 << 20;
+
+/// Why one readout gave no result.
+pub enum Fault {
+    Library(Error),
+    Own(String),
+}
+
+impl From<Error> for Fault {
+    fn from(error: Error) -> Self {
+        Self::Library(error)
+    }
+}
+
+/// All that is kept of a readout once its files are closed.
+pub struct Reading {
+    pub setting: Option<Setting>,
+    pub sums: Sums,
+    /// What the reader found doubtful. The estimate's warnings end with these.
+    pub warnings: Vec<String>,
+    pub alone: Measured<Estimate>,
+}
+
+/// Prints each failure, and each result that stands alone. Combined ones are returned.
+pub fn run(
+    arguments: &Arguments,
+    readouts: &[Vec<PathBuf>],
+    console: &mut Console,
+) -> Result<(Outcome, Vec<Combined>), Failure> {
+    let outcome = Outcome::new(arguments.group_by.clone(), arguments.combines());
+    let mut campaign = Campaign { arguments, console, outcome, groups: BTreeMap::new() };
+    let progress = progress(readouts.len());
+    let mut rest = readouts;
+    while !rest.is_empty() {
+        let batch;
+        (batch, rest) = rest.split_at(batch_size(rest));
+        let read = |files: &Vec<PathBuf>| {
+            let reading = read(arguments, files);
+            progress.inc(1);
+            reading
+        };
+        let readings: Vec<_> = batch.par_iter().with_max_len(1).map(read).collect();
+        let mut readings = batch.iter().zip(readings);
+        progress.suspend(|| readings.try_for_each(|(files, read)| campaign.take(files, read)))?;
+    }
+    progress.finish_and_clear();
+    campaign.finish()
+}
+
+/// It draws on standard error, and only if that is a terminal.
+fn progress(readouts: usize) -> ProgressBar {
+    if readouts < 2 {
+        return ProgressBar::hidden();
+    }
+    let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} readouts, {eta} left");
+    let progress = ProgressBar::new(readouts as u64)
+        .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
+        .with_finish(ProgressFinish::AndClear);
+    progress.tick();
+    progress
+}
+
+fn batch_size(readouts: &[Vec<PathBuf>]) -> usize {
+    let threads = rayon::current_num_threads();
+    let mut bytes = 0_u64;
+    let fits = |files: &&Vec<PathBuf>| {
+        let sizes = files.iter().filter_map(|file| Some(file.metadata().ok()?.len()));
+        bytes = sizes.fold(bytes, u64::saturating_add);
+        bytes <= BYTES_PER_THREAD * threads as u64
+    };
+    readouts.iter().take(READOUTS_PER_THREAD * threads).take_while(fits).count().max(1)
+}
+
+fn read(arguments: &Arguments, files: &[PathBuf]) -> Result<Reading, Fault> {
+    if files[0].is_dir() {
+        return Err(Fault::Own(listing::fault_of(&files[0])));
+    }
+    let Opened { frame, sensor, sources, notes, warnings } = arguments.readout.open(files)?;
+    let keyword = arguments.group_by.as_deref();
+    let setting = keyword.map(|keyword| Setting::read(&frame, keyword)).transpose()?;
+    let sums = arguments.estimator(&sensor).measure(&frame)?;
+    let mut result = sums.estimate()?;
+    result.warnings.extend_from_slice(&warnings);
+    Ok(Reading { setting, sums, warnings, alone: Measured { result, sources, notes } })
+}
+
+struct Campaign<'a> {
+    arguments: &'a Arguments,
+    console: &'a mut Console,
+    outcome: Outcome,
+    groups: BTreeMap<Option<Setting>, Group>,
+}
+
+impl Campaign<'_> {
+    fn take(&mut self, files: &[PathBuf], reading: Result<Reading, Fault>) -> Result<(), Failure> {
+        let reading = match reading {
+            Ok(reading) => reading,
+            Err(fault) => return self.fail(&files[0], fault),
+        };
+        if !self.arguments.combines() {
+            self.outcome.add_alone(files, &reading.alone);
+            return self.console.report(&OfFile::new(&files[0], reading.alone));
+        }
+        let new = || Group::new(self.arguments.readout.gains_from_headers());
+        match self.groups.entry(reading.setting.clone()).or_insert_with(new).add(files, &reading) {
+            Ok(()) => {
+                self.outcome.read_as(&reading.alone);
+                Ok(())
+            }
+            Err(fault) => self.fail(&files[0], fault),
+        }
+    }
+
+    fn fail(&mut self, path: &Path, fault: Fault) -> Result<(), Failure> {
+        let reason = match fault {
+            Fault::Library(error) => self.console.explain(path, &error),
+            Fault::Own(reason) => reason,
+        };
+        let printed = self.console.file_refused(path, &reason);
+        self.outcome.failures.push(Failed { file: text::file_name(path), reason });
+        printed
+    }
+
+    fn finish(mut self) -> Result<(Outcome, Vec<Combined>), Failure> {
+        let mut results = Vec::new();
+        for (setting, group) in std::mem::take(&mut self.groups) {
+            let Some(first) = group.first().map(<[_]>::to_vec) else { continue };
+            match group.combine(self.arguments.group_by.clone(), setting) {
+                Ok(combined) => {
+                    self.outcome.add_combined(&first, &combined);
+                    results.push(combined);
+                }
+                Err(error) => {
+                    let reason = format!("its group of frames gives no result: {error}");
+                    self.fail(&first[0], Fault::Own(reason))?;
+                }
+            }
+        }
+        Ok((self.outcome, results))
+    }
+}

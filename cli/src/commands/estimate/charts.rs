@@ -1,0 +1,114 @@
+//! The pictures that only a campaign has.
+
+use std::path::Path;
+
+use masccd_cov::{Estimate, Measurement};
+
+use super::group::Member;
+use super::outcome::{Outcome, Point};
+use crate::failure::Failure;
+use crate::plot::{self, Axis, BLACK, BLUE, Chart, Mark, PER_TRANSFER, RED, Series};
+
+/// More points than these are drawn without bars, in a size that does not grow with them.
+const MOST_BARS: usize = 500;
+
+/// A value at its place, and whether it has warnings.
+type Marked = (f64, Measurement, bool);
+
+/// The results against their setting or their file. A lone combined result shows its frames.
+pub fn curve(outcome: &Outcome) -> Result<String, Failure> {
+    let (title, mut charts) = match (&outcome.keyword, &outcome.details[..]) {
+        (Some(keyword), _) => (format!("Scan of {keyword}"), of_points(outcome)),
+        (None, [all]) if outcome.is_combined => {
+            ("Combined frames".into(), vec![of_members(&all.members, &all.estimate)])
+        }
+        (None, _) => ("Each file".into(), of_points(outcome)),
+    };
+    charts.truncate(1 + usize::from(outcome.has_dark_current()));
+    match outcome.failures.len() {
+        0 => plot::figure(&title, &charts),
+        failed => plot::figure(&format!("{title} ({failed} failed, and left out)"), &charts),
+    }
+}
+
+/// Spurious charge, then dark current.
+fn of_points(outcome: &Outcome) -> Vec<Chart> {
+    let points = &outcome.points;
+    let numbers: Option<Vec<f64>> = points.iter().map(|point| point.name.number()).collect();
+    let name = |point: &Point| match outcome.keyword {
+        Some(_) => point.name.to_string(),
+        None => stem(&point.name.to_string()),
+    };
+    let axis = Axis::new(outcome.heading(), "");
+    let (x, places) = match numbers {
+        Some(numbers) => (axis, numbers),
+        None => (axis.named(points.iter().map(name)), places().take(points.len()).collect()),
+    };
+    let chart = |y: Axis, value: fn(&Point) -> Option<Measurement>| {
+        let marked = (places.iter().zip(points))
+            .filter_map(|(&x, point)| Some((x, value(point)?, !point.warnings.is_empty())));
+        with_marked(Chart::new("", x.clone(), y), &marked.collect::<Vec<_>>())
+    };
+    vec![
+        chart(charge_axis(), |point| Some(point.spurious_charge)),
+        chart(Axis::new("dark current", "e⁻/pixel"), |point| point.dark_current),
+    ]
+}
+
+/// Each frame's own value about the combined one.
+fn of_members(members: &[Member], all: &Estimate) -> Chart {
+    let x = Axis::new("file", "").named(members.iter().map(|member| stem(&member.file)));
+    let Measurement { value, standard_error, .. } = all.spurious_charge;
+    let level = |y: f64| [(0.5, y), (members.len() as f64 + 0.5, y)];
+    let (label, colour) = if all.warnings.is_empty() {
+        ("combined", BLACK)
+    } else {
+        ("combined, with warnings", RED)
+    };
+    let chart = Chart::new(format!("{} {PER_TRANSFER}", all.spurious_charge), x, charge_axis())
+        .with(Series::new(label, Mark::Line, colour).points(level(value)))
+        .with(Series::new("its error", Mark::Dashes, colour).points(level(value - standard_error)))
+        .with(Series::new("", Mark::Dashes, colour).points(level(value + standard_error)));
+    let marked = (places().zip(members))
+        .map(|(x, member)| (x, member.spurious_charge, !member.warnings.is_empty()));
+    with_marked(chart, &marked.collect::<Vec<_>>())
+}
+
+fn with_marked(mut chart: Chart, points: &[Marked]) -> Chart {
+    let kinds = [(false, "measured", Mark::Dots, BLUE), (true, "with warnings", Mark::Rings, RED)];
+    for (warned, label, mark, colour) in kinds {
+        let chosen = || points.iter().filter(|point| point.2 == warned).map(|&(x, y, _)| (x, y));
+        if chosen().next().is_none() {
+            continue;
+        }
+        chart = chart.with(if points.len() > MOST_BARS {
+            Series::new(label, Mark::Cloud, colour).points(chosen().map(|(x, y)| (x, y.value)))
+        } else {
+            Series::new(format!("{label}, ±1 error"), mark, colour).measurements(chosen())
+        });
+    }
+    chart
+}
+
+/// The read noise of each amplifier that has one.
+pub fn noise(estimate: &Estimate) -> Chart {
+    let amplifiers = &estimate.amplifiers;
+    let noises = || places().zip(amplifiers).filter_map(|(x, one)| Some((x, one.noise?)));
+    let highest = noises().map(|(_, noise)| noise).fold(0.0, f64::max);
+    let x = Axis::new("stage", "").named(amplifiers.iter().map(|one| one.stage.to_string()));
+    let y = Axis::new("read noise", "e⁻").limits(0.0..1.15 * highest);
+    Chart::new("Each amplifier's noise", x, y)
+        .with(Series::new("", Mark::Dots, BLUE).points(noises()))
+}
+
+fn places() -> impl Iterator<Item = f64> {
+    (1..).map(f64::from)
+}
+
+fn charge_axis() -> Axis {
+    Axis::new("spurious charge", PER_TRANSFER)
+}
+
+fn stem(file: &str) -> String {
+    Path::new(file).file_stem().unwrap_or_default().to_string_lossy().into_owned()
+}

@@ -1,0 +1,119 @@
+//! Frames that are combined into one result.
+
+use std::collections::HashMap;
+use std::fmt;
+use std::path::PathBuf;
+
+use masccd_cov::estimate::Pool;
+use masccd_cov::{Error, Estimate, Measurement};
+use serde::Serialize;
+
+use super::campaign::{Fault, Reading};
+use super::outcome::{Agreement, Provenance};
+use super::setting::Setting;
+use super::table;
+use crate::input::Sources;
+use crate::text;
+
+/// One frame's own result.
+#[derive(Clone, Serialize)]
+pub struct Member {
+    pub file: String,
+    pub spurious_charge: Measurement,
+    dark_current: Option<Measurement>,
+    pub warnings: Vec<String>,
+}
+
+#[derive(Default)]
+pub struct Group {
+    pool: Pool,
+    readouts: Vec<Vec<PathBuf>>,
+    members: Vec<Member>,
+    /// The bits of each member's value and error. Only the same pixels give the same bits, so
+    /// links and copies, compressed or not, are known by them.
+    known: HashMap<[u64; 2], usize>,
+    warnings: Vec<String>,
+    provenance: Provenance,
+}
+
+impl Group {
+    pub fn new(gains_may_differ: bool) -> Self {
+        Self { pool: Pool::new().gains_may_differ(gains_may_differ), ..Self::default() }
+    }
+
+    /// The files of its first readout.
+    pub fn first(&self) -> Option<&[PathBuf]> {
+        self.readouts.first().map(Vec::as_slice)
+    }
+
+    /// A frame that fails adds nothing.
+    pub fn add(&mut self, files: &[PathBuf], reading: &Reading) -> Result<(), Fault> {
+        let file = text::file_name(&files[0]);
+        let Estimate { spurious_charge, dark_current, ref warnings, .. } = reading.alone.result;
+        let bits = [spurious_charge.value, spurious_charge.standard_error].map(f64::to_bits);
+        if let Some(&twin) = self.known.get(&bits) {
+            let warning = match &self.members[twin].file {
+                twin if *twin == file => format!("{file} is given again, and counted once"),
+                twin => format!("{file} repeats the pixels of {twin}, which are counted once"),
+            };
+            self.warnings.push(text::one_line(&warning));
+            return Ok(());
+        }
+        self.pool.add(&reading.sums).map_err(|error| match (error, self.members.first()) {
+            (Error::Incompatible(reason), Some(first)) => {
+                Fault::Own(format!("it cannot be combined with {}: {reason}", first.file))
+            }
+            (error, _) => error.into(),
+        })?;
+        self.known.insert(bits, self.members.len());
+        self.readouts.push(files.to_vec());
+        let warnings = warnings.clone();
+        self.members.push(Member { file, spurious_charge, dark_current, warnings });
+        super::outcome::add_new(&mut self.warnings, &reading.warnings);
+        self.provenance.add(&reading.alone);
+        Ok(())
+    }
+
+    pub fn combine(
+        self,
+        keyword: Option<String>,
+        value: Option<Setting>,
+    ) -> masccd_cov::Result<Combined> {
+        let mut estimate = self.pool.estimate()?;
+        estimate.warnings.extend(self.warnings);
+        Ok(Combined {
+            files: self.readouts.iter().flatten().map(|file| text::file_name(file)).collect(),
+            keyword,
+            value,
+            estimate,
+            each_frame: self.members,
+            sources: self.provenance.sources,
+            notes: self.provenance.notes,
+        })
+    }
+}
+
+/// The result of a group.
+#[derive(Serialize)]
+pub struct Combined {
+    files: Vec<String>,
+    keyword: Option<String>,
+    pub value: Option<Setting>,
+    #[serde(flatten)]
+    pub estimate: Estimate,
+    pub each_frame: Vec<Member>,
+    sources: Vec<Sources>,
+    notes: Vec<String>,
+}
+
+impl fmt::Display for Combined {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}\n\n", table::aligned(&table::of_members(&self.each_frame)))?;
+        match Agreement::of(&self.estimate) {
+            Agreement::Untested => writeln!(f, "1 frame, with none to compare it to")?,
+            verdict => writeln!(f, "{} frames combined; they {verdict}", self.estimate.frames)?,
+        }
+        write!(f, "{}", self.estimate)?;
+        table::provenance(f, &self.sources, &self.notes)
+    }
+}

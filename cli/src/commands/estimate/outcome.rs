@@ -1,0 +1,181 @@
+//! What a campaign leaves for its table, plot and page.
+
+use std::fmt;
+use std::path::PathBuf;
+
+use masccd_cov::estimate::Doubt;
+use masccd_cov::{Estimate, Measurement};
+
+use super::group::{Combined, Member};
+use super::setting::Setting;
+use crate::commands::files::Measured;
+use crate::input::Sources;
+use crate::text;
+
+/// The results that are kept in full, and so drawn on the page.
+const MOST_DETAILS: usize = 12;
+
+#[derive(Default)]
+pub struct Outcome {
+    /// The card by which frames are grouped, if they are.
+    pub keyword: Option<String>,
+    pub is_combined: bool,
+    pub points: Vec<Point>,
+    pub details: Vec<Detail>,
+    pub failures: Vec<Failed>,
+    pub provenance: Provenance,
+    /// On what the folders held.
+    pub notes: Vec<String>,
+}
+
+/// One result in brief.
+pub struct Point {
+    /// The card's value, the file's name, or words for all frames.
+    pub name: Setting,
+    pub frames: u64,
+    pub spurious_charge: Measurement,
+    pub dark_current: Option<Measurement>,
+    pub agreement: Agreement,
+    pub warnings: Vec<String>,
+}
+
+/// One result in full.
+pub struct Detail {
+    /// Its place among the points.
+    pub point: usize,
+    pub estimate: Estimate,
+    /// The files of its first readout.
+    pub first: Vec<PathBuf>,
+    pub members: Vec<Member>,
+}
+
+pub struct Failed {
+    pub file: String,
+    pub reason: String,
+}
+
+/// Each way in which readouts were read, once.
+#[derive(Default)]
+pub struct Provenance {
+    pub sources: Vec<Sources>,
+    pub notes: Vec<String>,
+}
+
+/// Whether the frames of a result agree, with the chance of a worse χ² if they did.
+#[derive(Clone, Copy)]
+pub enum Agreement {
+    Untested,
+    Agree(f64),
+    Disagree(f64),
+}
+
+impl Outcome {
+    pub fn new(keyword: Option<String>, is_combined: bool) -> Self {
+        Self { keyword, is_combined, ..Self::default() }
+    }
+
+    pub fn read_as(&mut self, measured: &Measured<Estimate>) {
+        self.provenance.add(measured);
+    }
+
+    pub fn add_alone(&mut self, files: &[PathBuf], measured: &Measured<Estimate>) {
+        self.read_as(measured);
+        self.add(Setting::Text(text::file_name(&files[0])), &measured.result, files, &[]);
+    }
+
+    pub fn add_combined(&mut self, first: &[PathBuf], group: &Combined) {
+        let name = group.value.clone().unwrap_or_else(|| Setting::Text("all frames".into()));
+        self.add(name, &group.estimate, first, &group.each_frame);
+    }
+
+    fn add(&mut self, name: Setting, estimate: &Estimate, first: &[PathBuf], members: &[Member]) {
+        self.details.push(Detail {
+            point: self.points.len(),
+            estimate: estimate.clone(),
+            first: first.to_vec(),
+            members: members.to_vec(),
+        });
+        if self.details.len() > MOST_DETAILS {
+            // Results with warnings are those that need a look.
+            let clean = self.details.iter().rposition(|kept| kept.estimate.warnings.is_empty());
+            self.details.remove(clean.unwrap_or(MOST_DETAILS));
+        }
+        self.points.push(Point {
+            name,
+            frames: estimate.frames,
+            spurious_charge: estimate.spurious_charge,
+            dark_current: estimate.dark_current,
+            agreement: Agreement::of(estimate),
+            warnings: estimate.warnings.clone(),
+        });
+    }
+
+    /// What tells its points apart.
+    pub fn heading(&self) -> &str {
+        self.keyword.as_deref().unwrap_or(if self.is_combined { "result" } else { "file" })
+    }
+
+    /// `VH = 1.5`, or a file's name.
+    pub fn title(&self, point: &Point) -> String {
+        match &self.keyword {
+            Some(keyword) => format!("{keyword} = {}", point.name),
+            None => point.name.to_string(),
+        }
+    }
+
+    pub fn has_dark_current(&self) -> bool {
+        self.points.iter().any(|point| point.dark_current.is_some())
+    }
+
+    /// Every warning, after the title of its result.
+    pub fn warnings(&self) -> impl Iterator<Item = String> {
+        self.points.iter().flat_map(move |point| {
+            point.warnings.iter().map(move |warning| format!("{}: {warning}", self.title(point)))
+        })
+    }
+}
+
+impl Provenance {
+    pub fn add(&mut self, measured: &Measured<Estimate>) {
+        add_new(&mut self.sources, std::slice::from_ref(&measured.sources));
+        add_new(&mut self.notes, &measured.notes);
+    }
+}
+
+/// Adds the items that the list lacks.
+pub fn add_new<T: Clone + PartialEq>(list: &mut Vec<T>, items: &[T]) {
+    for item in items {
+        if !list.contains(item) {
+            list.push(item.clone());
+        }
+    }
+}
+
+impl Agreement {
+    pub fn of(estimate: &Estimate) -> Self {
+        let mut doubts = estimate.diagnostics.doubts.iter();
+        let disagree = doubts.any(|doubt| matches!(doubt, Doubt::FramesDisagree { .. }));
+        match estimate.diagnostics.frame_agreement {
+            None => Self::Untested,
+            Some(test) if disagree => Self::Disagree(test.probability),
+            Some(test) => Self::Agree(test.probability),
+        }
+    }
+
+    pub fn probability(self) -> Option<f64> {
+        match self {
+            Self::Untested => None,
+            Self::Agree(probability) | Self::Disagree(probability) => Some(probability),
+        }
+    }
+}
+
+impl fmt::Display for Agreement {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Untested => f.write_str("untested"),
+            Self::Agree(probability) => write!(f, "agree (p = {probability:.3})"),
+            Self::Disagree(_) => f.write_str("DISAGREE"),
+        }
+    }
+}

@@ -1,0 +1,134 @@
+//! Results as tables: for a terminal or the page, and for a spreadsheet.
+
+use std::fmt;
+
+use serde::Serialize;
+
+use super::group::Member;
+use super::outcome::{Outcome, Point};
+use super::setting::Setting;
+use crate::failure::Failure;
+use crate::input::Sources;
+use crate::plot::PER_TRANSFER;
+use crate::{output, text};
+
+/// A longer cell juts out, rather than widen every row.
+const WIDEST_COLUMN: usize = 60;
+const MOST_SOURCES: usize = 3;
+
+/// The headings, then the rows. Any cell may be a user's text.
+pub type Cells = Vec<Vec<String>>;
+
+pub fn of_points(outcome: &Outcome) -> Cells {
+    let (combined, dark) = (outcome.is_combined, outcome.has_dark_current());
+    let shown = [true, combined, true, dark, combined, true];
+    let keep = |cells: [String; 6]| {
+        cells.into_iter().zip(shown).filter_map(|(cell, shown)| shown.then_some(cell)).collect()
+    };
+    let row = |point: &Point| {
+        [
+            point.name.to_string(),
+            point.frames.to_string(),
+            point.spurious_charge.to_string(),
+            point.dark_current.map(|dark| dark.to_string()).unwrap_or_default(),
+            point.agreement.to_string(),
+            point.warnings.len().to_string(),
+        ]
+    };
+    let (name, charge) = (outcome.heading(), charge_heading());
+    let headings = [name, "frames", &charge, "dark current (e⁻/pixel)", "agreement", "warnings"];
+    let rows = outcome.points.iter().map(row);
+    std::iter::once(headings.map(String::from)).chain(rows).map(keep).collect()
+}
+
+pub fn of_members(members: &[Member]) -> Cells {
+    let row = |Member { file, spurious_charge, warnings, .. }: &Member| {
+        vec![file.clone(), spurious_charge.to_string(), warnings.len().to_string()]
+    };
+    let headings = vec!["file".into(), charge_heading(), "warnings".into()];
+    std::iter::once(headings).chain(members.iter().map(row)).collect()
+}
+
+fn charge_heading() -> String {
+    format!("spurious charge ({PER_TRANSFER})")
+}
+
+pub fn aligned(cells: &Cells) -> String {
+    let width = |column: usize| {
+        let widths = cells.iter().map(|row| text::one_line(&row[column]).chars().count());
+        widths.max().unwrap_or(0).min(WIDEST_COLUMN)
+    };
+    let widths: Vec<_> = (0..cells[0].len()).map(width).collect();
+    let line = |row: &Vec<String>| {
+        let cell = |(cell, &width): (&String, &usize)| format!("{:width$}  ", text::one_line(cell));
+        row.iter().zip(&widths).map(cell).collect::<String>().trim_end().to_owned()
+    };
+    cells.iter().map(line).collect::<Vec<_>>().join("\n")
+}
+
+/// Gains from headers differ in every frame, so only the first few ways are spelt out.
+pub fn first_sources(sources: &[Sources]) -> Option<String> {
+    let mut lines: Vec<_> = sources.iter().take(MOST_SOURCES).map(Sources::to_string).collect();
+    if sources.len() > MOST_SOURCES {
+        let more = sources.len() - MOST_SOURCES;
+        lines.push(format!("… and {more} other sets of settings, which --json gives"));
+    }
+    (!lines.is_empty()).then(|| lines.join("\n"))
+}
+
+/// The lines that follow a result: how its files were read.
+pub fn provenance(f: &mut fmt::Formatter, sources: &[Sources], notes: &[String]) -> fmt::Result {
+    if let Some(sources) = first_sources(sources) {
+        write!(f, "\n{sources}")?;
+    }
+    notes.iter().try_for_each(|note| write!(f, "\nnote: {}", text::one_line(note)))
+}
+
+/// The groups, for a terminal.
+pub struct Scan<'a>(pub &'a Outcome);
+
+impl fmt::Display for Scan<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self(outcome) = self;
+        writeln!(f, "{}", aligned(&of_points(outcome)))?;
+        outcome
+            .warnings()
+            .try_for_each(|line| write!(f, "\nwarning: {}", text::one_line(&line)))?;
+        provenance(f, &outcome.provenance.sources, &outcome.provenance.notes)
+    }
+}
+
+#[derive(Serialize)]
+struct Row {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    file: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    keyword: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    value: Option<Setting>,
+    frames: u64,
+    spurious_charge: f64,
+    standard_error: f64,
+    dark_current: Option<f64>,
+    dark_current_error: Option<f64>,
+    agreement_probability: Option<f64>,
+    warnings: String,
+}
+
+pub fn csv(outcome: &Outcome) -> Result<String, Failure> {
+    output::csv(outcome.points.iter().map(|point| Row {
+        file: (!outcome.is_combined).then(|| text::cell(&point.name.to_string())),
+        keyword: outcome.keyword.as_deref().map(text::cell),
+        value: outcome.keyword.as_ref().map(|_| match &point.name {
+            Setting::Text(value) => Setting::Text(text::cell(value)),
+            number => number.clone(),
+        }),
+        frames: point.frames,
+        spurious_charge: point.spurious_charge.value,
+        standard_error: point.spurious_charge.standard_error,
+        dark_current: point.dark_current.map(|dark| dark.value),
+        dark_current_error: point.dark_current.map(|dark| dark.standard_error),
+        agreement_probability: point.agreement.probability(),
+        warnings: text::cell(&point.warnings.join(" | ")),
+    }))
+}
