@@ -5,6 +5,8 @@
 mod clean;
 pub mod covariance;
 pub mod discover;
+#[cfg(any(feature = "fits", feature = "serde"))]
+mod draft;
 mod error;
 pub mod estimate;
 #[cfg(feature = "fits")]
@@ -16,6 +18,8 @@ mod linalg;
 mod measurement;
 pub mod model;
 pub mod precision;
+#[cfg(feature = "serde")]
+pub mod sensor_file;
 mod simd;
 pub mod simulate;
 mod sinusoid;

@@ -83,10 +83,10 @@ impl Console {
     /// Why a file gave no result, in words that follow its name.
     pub fn explain(&self, path: &Path, error: &Error) -> String {
         match error {
-            Error::File { path: at, hdu, reason, .. } if at == path => match hdu {
-                Some(hdu) => format!("HDU {hdu}: {reason}"),
-                None => reason.clone(),
-            },
+            Error::File { path: at, hdu, reason, .. } if at == path => {
+                let hdu = hdu.map(|hdu| format!("HDU {hdu}: ")).unwrap_or_default();
+                self.flags.with_flags(hdu + reason, error)
+            }
             _ => self.flags.explain(error),
         }
     }

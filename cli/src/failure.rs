@@ -54,16 +54,29 @@ impl Flags {
 
     /// The error's message, with the flags to change.
     pub fn explain(&self, error: &Error) -> String {
-        let message = error.to_string();
+        self.with_flags(error.to_string(), error)
+    }
+
+    /// A message about the error, with the flags to change.
+    pub fn with_flags(&self, message: String, error: &Error) -> String {
         let suspects = match error {
             Error::Setting { setting, reason, .. } => {
                 return self.flag(setting).map_or(message, |flag| format!("{flag}: {reason}"));
             }
             // A list that does not fit the images is named only in the message.
-            Error::Shape(_) => ["gain", "stages", "exclude", "read_noise", "offset"]
-                .into_iter()
-                .filter(|list| message.contains(&list.replace('_', " ")))
-                .collect(),
+            Error::Shape(_) => [
+                "gain",
+                "stages",
+                "exclude",
+                "read_noise",
+                "offset",
+                "skip_samples",
+                "files_per_readout",
+            ]
+            .into_iter()
+            .filter(|list| message.contains(&list.replace('_', " ")))
+            .collect(),
+            Error::File { reason, .. } if reason.contains("set samples to") => vec!["samples"],
             Error::EmptyWindow(_) => {
                 vec!["prescan", "active_columns", "spacing", "rows", "dark_rows", "columns"]
             }

@@ -1,24 +1,70 @@
 //! From file names and flags to a frame and its sensor, for every command that reads files.
 
-use std::fmt;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
 
 use clap::Args;
 use clap::error::ErrorKind;
 use masccd_cov::fits::{FitsFrame, FitsOptions};
-use masccd_cov::geometry::{MAX_AMPLIFIERS, SensorBuilder};
-use masccd_cov::{Result, Sensor};
-use serde::Serialize;
+pub use masccd_cov::geometry::Sources;
+use masccd_cov::geometry::{Layers, SensorSettings};
+use masccd_cov::{Result, Sensor, sensor_file};
 
 use crate::arguments::{Device, WithFlag, values};
 use crate::failure::Failure;
 use crate::text;
 
+/// How files become frames.
+#[derive(Args)]
+#[command(next_help_heading = "Reading")]
+pub struct Reading {
+    /// Take this many files in a row as one readout; their images follow each other
+    #[arg(long, value_name = "N", default_value = "1", value_parser = values::count)]
+    files_per_readout: NonZeroUsize,
+
+    /// Skipper samples that lie side by side for each pixel; 1 reads the columns as stored
+    /// [default: from NSAMP or NDCM, and NCOL]
+    #[arg(long, value_name = "N", value_parser = values::count)]
+    samples: Option<NonZeroUsize>,
+
+    /// Leave each pixel's first samples out of a raw Skipper frame's average
+    #[arg(long, value_name = "N", default_value_t = 0, value_parser = values::whole::<usize>)]
+    skip_samples: usize,
+}
+
+impl Reading {
+    /// Checks the flags, and parts the files into readouts.
+    pub fn readouts(&self, files: &[PathBuf]) -> Result<Vec<Vec<PathBuf>>, Failure> {
+        let (given, each, skipped) = (files.len(), self.files_per_readout.get(), self.skip_samples);
+        if !given.is_multiple_of(each) {
+            return Err(wrong_call(format!(
+                "--files-per-readout is {each}, which does not divide the number of files, {given}"
+            )));
+        }
+        if let Some(samples) = self.samples.filter(|samples| samples.get() <= skipped) {
+            let message = format!("--skip-samples {skipped} leaves none of --samples {samples}");
+            return Err(wrong_call(message));
+        }
+        Ok(files.chunks(each).map(<[_]>::to_vec).collect())
+    }
+
+    pub fn open(&self, files: &[PathBuf]) -> Result<FitsFrame> {
+        FitsOptions::new()
+            .with(self.samples.map(NonZeroUsize::get), FitsOptions::samples)
+            .skip_samples(self.skip_samples)
+            .open_all(files)
+    }
+}
+
 /// How files are read, the device that they were read with, and what of it to leave out.
 #[derive(Args)]
 #[command(next_help_heading = "Sensor")]
 pub struct Readout {
+    /// A sensor file, which flags and named keywords override
+    #[arg(long, value_name = "FILE")]
+    sensor: Option<PathBuf>,
+
     #[command(flatten)]
     device: Device,
 
@@ -31,9 +77,32 @@ pub struct Readout {
     #[arg(long, value_name = "ADU", value_parser = values::number)]
     saturation: Option<f64>,
 
-    /// Take this many files in a row as one readout
-    #[arg(long, value_name = "N", default_value = "1")]
-    files_per_readout: NonZeroUsize,
+    /// The header keyword with each image's ADU per electron; the primary header's, if it has none
+    #[arg(long, value_name = "KEY")]
+    gain_keyword: Option<String>,
+
+    /// The header keyword with the spacing
+    #[arg(long, value_name = "KEY")]
+    spacing_keyword: Option<String>,
+
+    /// The header keyword with the prescan
+    #[arg(long, value_name = "KEY")]
+    prescan_keyword: Option<String>,
+
+    /// The header keyword with the active columns
+    #[arg(long, value_name = "KEY")]
+    active_columns_keyword: Option<String>,
+
+    /// The header keyword with the saturation
+    #[arg(long, value_name = "KEY")]
+    saturation_keyword: Option<String>,
+
+    #[command(flatten)]
+    reading: Reading,
+
+    /// The sensor file is read once, so that all readouts get the same.
+    #[arg(skip)]
+    layers: OnceLock<Layers>,
 }
 
 /// A readout that is ready to be measured.
@@ -48,56 +117,73 @@ pub struct Opened {
     pub warnings: Vec<String>,
 }
 
-/// Where each setting came from.
-#[derive(Debug, Clone, PartialEq, Serialize)]
-pub struct Sources {
-    gain: &'static str,
-}
-
-impl fmt::Display for Sources {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "settings         gain from the {}", self.gain)
-    }
-}
-
 impl Readout {
-    /// Checks the flags, and parts the files into readouts. Call it before [`open`](Self::open).
+    /// Checks the flags and the sensor file, and parts the files into readouts.
     pub fn readouts(&self, files: &[PathBuf]) -> Result<Vec<Vec<PathBuf>>, Failure> {
-        let amplifiers = self.device.amplifiers().unwrap_or(MAX_AMPLIFIERS);
-        let best = Sensor::builder(amplifiers).spacing(1).active_columns(1).gain(1.0);
-        self.sensor(best).map_err(Failure::WrongCall)?;
-        let (given, each) = (files.len(), self.files_per_readout.get());
-        if !given.is_multiple_of(each) {
-            let message = format!("--files-per-readout: {given} files are no multiple of {each}");
-            return Err(clap::Error::raw(ErrorKind::WrongNumberOfValues, message).into());
-        }
-        Ok(files.chunks(each).map(<[_]>::to_vec).collect())
+        let _ = self.layers().map_err(Failure::WrongCall)?;
+        self.reading.readouts(files)
     }
 
     /// Opens the files of one readout.
     pub fn open(&self, files: &[PathBuf]) -> Result<Opened> {
-        let frame = FitsOptions::new().open_all(files)?;
-        let sensor = self.sensor(frame.sensor()?)?;
-        let sources = Sources { gain: if self.gains_from_headers() { "header" } else { "flag" } };
-        let warnings = frame.notes().iter().map(|note| text::one_line(note)).collect();
-        Ok(Opened { frame, sensor, sources, notes: Vec::new(), warnings })
+        let frame = self.reading.open(files)?;
+        let (sensor, sources) = frame.layered_sensor(self.layers()?)?;
+        let (notes, warnings) = (printable(frame.notes()), printable(frame.warnings()));
+        Ok(Opened { frame, sensor, sources, notes, warnings })
     }
 
     /// Whether each readout brings its own gains, so that they may differ between readouts.
     pub fn gains_from_headers(&self) -> bool {
-        self.device.gain.is_none()
+        self.layers().is_ok_and(Layers::gains_from_headers)
     }
 
     /// Every file that is read, which no output may replace: the frames and any sensor file.
     pub fn inputs<'a>(&'a self, files: &'a [PathBuf]) -> Vec<&'a Path> {
-        files.iter().map(PathBuf::as_path).collect()
+        files.iter().chain(&self.sensor).map(PathBuf::as_path).collect()
     }
 
-    fn sensor(&self, header: SensorBuilder) -> Result<Sensor> {
-        self.device
-            .apply(header)
-            .with(self.exclude.clone(), SensorBuilder::exclude)
-            .with(self.saturation, SensorBuilder::saturation)
-            .build()
+    fn layers(&self) -> Result<&Layers> {
+        if let Some(layers) = self.layers.get() {
+            return Ok(layers);
+        }
+        let given = self.given();
+        given.check()?;
+        let mut layers = Layers::new(given);
+        if let Some(path) = &self.sensor {
+            layers = layers.file(path, sensor_file::read(path)?);
+        }
+        Ok(self.layers.get_or_init(|| layers))
     }
+
+    fn given(&self) -> SensorSettings {
+        let mut given = self.device.settings();
+        given.exclude = self.exclude.clone();
+        given.saturation = self.saturation;
+        given.gain_keyword = self.gain_keyword.clone();
+        given.spacing_keyword = self.spacing_keyword.clone();
+        given.prescan_keyword = self.prescan_keyword.clone();
+        given.active_columns_keyword = self.active_columns_keyword.clone();
+        given.saturation_keyword = self.saturation_keyword.clone();
+        given
+    }
+}
+
+/// The reader's remarks, each on one line.
+pub fn printable(remarks: &[String]) -> Vec<String> {
+    remarks.iter().map(|remark| text::one_line(remark)).collect()
+}
+
+/// The first file of the only readout. `taker` is the command or flag that takes no more than one.
+pub fn only(readouts: &[Vec<PathBuf>], taker: &str) -> Result<PathBuf, Failure> {
+    match readouts {
+        [files] => Ok(files[0].clone()),
+        _ => Err(wrong_call(format!(
+            "{taker} takes one readout, not {}: if the files are parts of one, give --files-per-readout",
+            readouts.len()
+        ))),
+    }
+}
+
+fn wrong_call(message: String) -> Failure {
+    clap::Error::raw(ErrorKind::ValueValidation, message).into()
 }

@@ -1,5 +1,6 @@
 //! Discovery on a frame of which nothing is known.
 
+use std::fmt;
 use std::ops::Range;
 
 use super::search::Outcome;
@@ -10,7 +11,7 @@ use crate::clean::spread;
 use crate::covariance::Region;
 use crate::error::{Error, Result};
 use crate::frame::Frame;
-use crate::geometry::{Image, Sensor, Span, comma_separated};
+use crate::geometry::{Image, Sensor, SensorSettings, Span, comma_separated};
 
 /// The read noise in e⁻ that stands in for the gains. It is low, so that the cleaning never takes
 /// resolved electrons for outliers.
@@ -32,6 +33,29 @@ pub struct Discovery {
     pub rows: u64,
     /// The image, if any, that is dead or excluded, and took the stage that the others left free.
     pub by_elimination: Option<Image>,
+}
+
+impl Discovery {
+    /// The amplifiers, spacing and stages, as the start of a sensor's description.
+    pub fn settings(&self) -> SensorSettings {
+        SensorSettings {
+            amplifiers: Some(self.stages.len()),
+            spacing: Some(self.spacing),
+            stages: Some(self.stages.clone()),
+            ..SensorSettings::default()
+        }
+    }
+}
+
+impl fmt::Display for Discovery {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(f, "spacing          {}", self.spacing)?;
+        writeln!(f, "stages           {}", comma_separated(&self.stages))?;
+        write!(f, "checks           peak at {:.1} σ in {} rows", self.significance, self.rows)?;
+        self.by_elimination.iter().try_for_each(|image| {
+            write!(f, "; image {image} is dead or excluded, and took the stage left free")
+        })
+    }
 }
 
 /// Finds the spacing and the cabling of a frame that holds some charge, from all its images.

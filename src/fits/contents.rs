@@ -75,6 +75,7 @@ impl ImageHdu {
 pub(super) struct Contents {
     pub hdus: Vec<ImageHdu>,
     pub notes: Vec<String>,
+    pub warnings: Vec<String>,
 }
 
 impl Contents {
@@ -88,6 +89,12 @@ impl Contents {
     pub fn note(&mut self, note: String) {
         if !self.notes.contains(&note) {
             self.notes.push(note);
+        }
+    }
+
+    fn warn(&mut self, warning: String) {
+        if !self.warnings.contains(&warning) {
+            self.warnings.push(warning);
         }
     }
 
@@ -118,12 +125,12 @@ impl Contents {
             return Err(fault!(Unsupported, "the file holds no image"));
         }
         if leftover > 0 {
-            self.note(format!("{leftover} bytes after the last HDU are ignored"));
+            self.warn(format!("{leftover} bytes after the last HDU are ignored"));
         }
         if let Ok(Some(stated)) = Header(&primary).count("NEXTEND")
             && stated > extensions
         {
-            self.note(format!("NEXTEND is {stated}, but {extensions} follow: is the file cut?"));
+            self.warn(format!("NEXTEND is {stated}, but {extensions} follow: is the file cut?"));
         }
         Ok(0..primary.len())
     }
@@ -164,29 +171,30 @@ impl Contents {
                 ));
             }
         }
-        let mut notes = Vec::from_iter(note);
+        let mut warnings = Vec::new();
         if let Ok(Some((name, stated))) = skipper::stated_samples(card)
             && planes > 1
             && planes == stated
         {
-            notes.push(format!(
+            warnings.push(format!(
                 "the cube's planes are read as amplifiers, though {name} is {planes}"
             ));
         }
         let (bitpix, scaling) = match &hdu.layout {
             Layout::Plain(bitpix, scaling) => (*bitpix, *scaling),
             Layout::Tiled(tiles) => {
-                notes.extend(tiles.note());
+                warnings.extend(tiles.note());
                 tiles.encoding()
             }
             Layout::Unpacked(_) => (Bitpix::F64, Scaling::NONE),
         };
         if let Some(blank) = scaling.blank.filter(|&blank| !bitpix.holds(blank)) {
-            notes.push(format!(
+            warnings.push(format!(
                 "BLANK is {blank}, which no stored value can equal: it marks no pixel"
             ));
         }
-        notes.into_iter().for_each(|note| self.note(note));
+        note.into_iter().for_each(|note| self.note(note));
+        warnings.into_iter().for_each(|warning| self.warn(warning));
         self.hdus.push(ImageHdu { samples, ..hdu });
         Ok(())
     }

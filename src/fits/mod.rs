@@ -26,6 +26,7 @@ mod fault;
 mod header;
 mod keyword;
 pub mod limits;
+mod named_cards;
 mod pixels;
 mod reader;
 mod rice;

@@ -12,7 +12,7 @@ use super::source::Source;
 use super::{sensor_cards, skipper, storage};
 use crate::error::{Error, Result};
 use crate::frame::{Extent, Frame};
-use crate::geometry::{Image, SensorBuilder};
+use crate::geometry::{Image, Layers, Sensor, SensorBuilder, SensorSettings, Sources};
 
 /// The decoded tiles that one frame keeps, in bytes.
 const TILE_CACHE_BYTES: usize = 64 << 20;
@@ -85,11 +85,18 @@ impl FitsOptions {
         }
         self.note_samples(&mut contents, &files)?;
         let extent = contents.extent();
-        let Contents { hdus, notes } = contents;
+        let Contents { hdus, notes, warnings } = contents;
         let planes = |(index, hdu): (usize, &ImageHdu)| (0..hdu.shape[2]).map(move |p| (index, p));
         let images = hdus.iter().enumerate().flat_map(planes).collect();
-        let mut frame =
-            FitsFrame { files, hdus, images, extent, skip_samples: self.skip_samples, notes };
+        let mut frame = FitsFrame {
+            files,
+            hdus,
+            images,
+            extent,
+            skip_samples: self.skip_samples,
+            notes,
+            warnings,
+        };
         frame.check_complete()?;
         frame.plan_tiles()?;
         Ok(frame)
@@ -108,7 +115,7 @@ impl FitsOptions {
                 ),
                 _ => {
                     return Err(Error::Shape(format!(
-                        "{}: skipping {skipped} samples leaves none of its {samples}",
+                        "{} has {samples} samples a pixel: to skip samples 1 to {skipped} leaves none",
                         files[file].path.display()
                     )));
                 }
@@ -134,6 +141,7 @@ pub struct FitsFrame {
     extent: Extent,
     skip_samples: usize,
     notes: Vec<String>,
+    warnings: Vec<String>,
 }
 
 #[derive(Debug)]
@@ -166,7 +174,26 @@ impl FitsFrame {
     /// # Errors
     /// [`Error::File`] if one of those cards is unreadable, or the images disagree on it.
     pub fn sensor(&self) -> Result<SensorBuilder> {
+        Ok(self.own_settings()?.apply(Sensor::builder(self.extent.images)))
+    }
+
+    /// The sensor that the [`Layers`] give for this readout, and where each setting came from.
+    /// A named keyword is sought for each image, as by [`image_keyword`](Self::image_keyword).
+    ///
+    /// # Errors
+    /// As [`Layers::sensor`] and [`sensor`](Self::sensor); [`Error::File`] if a named keyword is
+    /// missing or unreadable, or if the images disagree on one that is not the gain's.
+    pub fn layered_sensor(&self, layers: &Layers) -> Result<(Sensor, Sources)> {
+        layers.resolve(self.extent.images, Some(self), &self.own_settings()?)
+    }
+
+    fn own_settings(&self) -> Result<SensorSettings> {
         sensor_cards::read(self.extent.images, |image, name| self.image_keyword(image, name))
+    }
+
+    pub(super) fn image_error(&self, image: Image, fault: Fault) -> Error {
+        let hdu = &self.hdus[self.images[image.index()].0];
+        self.files[hdu.file].error(hdu.place.hdu, fault)
     }
 
     /// The card of this name for the first image: see [`image_keyword`](Self::image_keyword).
@@ -184,7 +211,12 @@ impl FitsFrame {
         })
     }
 
-    /// What the reader did or saw that the user should hear of, such as averaging samples.
+    /// What is doubtful about the files, such as lossy compression.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// What the reader did that is no cause for doubt, such as averaging samples.
     pub fn notes(&self) -> &[String] {
         &self.notes
     }

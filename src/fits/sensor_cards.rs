@@ -5,7 +5,7 @@ use super::fault::{Outcome, fault};
 use super::header::Header;
 use super::keyword::Keyword;
 use crate::error::Result;
-use crate::geometry::{Amplifier, Image, Sensor, SensorBuilder};
+use crate::geometry::{Amplifier, Image, Sensor, SensorSettings};
 
 const FORMAT_VERSION: usize = 1;
 
@@ -53,7 +53,7 @@ pub(super) fn check_version(primary: Header<'_>) -> Outcome<()> {
 pub(super) fn read<'a>(
     images: usize,
     keyword: impl Fn(Image, &str) -> Option<Keyword<'a>>,
-) -> Result<SensorBuilder> {
+) -> Result<SensorSettings> {
     // A card is on every image or on none.
     let all = |name: &str| -> Result<Vec<Keyword<'a>>> {
         let cards: Vec<_> =
@@ -68,41 +68,37 @@ pub(super) fn read<'a>(
         }
     };
     let common = |name: &str| -> Result<Option<Keyword<'a>>> {
-        let mut cards = all(name)?.into_iter();
-        let Some(first) = cards.next() else { return Ok(None) };
-        for card in cards {
-            let (here, before) = (card.number()?, first.number()?);
-            if here != before {
-                let fault = fault!(Malformed, "{name} is {here} here, but {before} for image 1");
-                return card.located(Err(fault));
-            }
-        }
-        Ok(Some(first))
+        let cards = all(name)?;
+        if cards.is_empty() { Ok(None) } else { agreed(name, &cards).cloned().map(Some) }
     };
-
-    let mut sensor = Sensor::builder(images);
-    if let Some(card) = common(SPACING)? {
-        sensor = sensor.spacing(card.count()?);
-    }
-    if let Some(card) = common(PRESCAN)? {
-        sensor = sensor.prescan(card.count()?);
-    }
-    if let Some(card) = common(ACTIVE_COLUMNS)? {
-        sensor = sensor.active_columns(card.count()?);
-    }
-    if let Some(card) = common(SATURATION)? {
-        sensor = sensor.saturation(card.number()?);
-    }
+    let length = |name| common(name)?.as_ref().map(Keyword::count).transpose();
     let stages = all(STAGE)?.iter().map(Keyword::count).collect::<Result<Vec<_>>>()?;
-    if !stages.is_empty() {
-        sensor = sensor.stages(stages);
-    }
-    let mut excluded = Vec::new();
+    let gains = all(GAIN)?.iter().map(Keyword::number).collect::<Result<Vec<_>>>()?;
+    let mut exclude = None;
     for (number, card) in (1..).zip(all(EXCLUDED)?) {
-        if card.located(card.value.logical())? {
-            excluded.push(number);
+        let excluded = card.located(card.value.logical())?;
+        exclude.get_or_insert_with(Vec::new).extend(excluded.then_some(number));
+    }
+    Ok(SensorSettings {
+        spacing: length(SPACING)?,
+        prescan: length(PRESCAN)?,
+        active_columns: length(ACTIVE_COLUMNS)?,
+        saturation: common(SATURATION)?.as_ref().map(Keyword::number).transpose()?,
+        stages: Some(stages).filter(|stages| !stages.is_empty()),
+        gain: Some(gains).filter(|gains| !gains.is_empty()),
+        exclude,
+        ..SensorSettings::default()
+    })
+}
+
+/// The first of the images' cards, of which there must be one, if all hold the same number.
+pub(super) fn agreed<'a, 'b>(name: &str, cards: &'b [Keyword<'a>]) -> Result<&'b Keyword<'a>> {
+    for card in &cards[1..] {
+        let (before, here) = (cards[0].number()?, card.number()?);
+        if here != before {
+            let fault = fault!(Malformed, "{name} is {here} here, but {before} for image 1");
+            return card.located(Err(fault));
         }
     }
-    let gains = all(GAIN)?.iter().map(Keyword::number).collect::<Result<Vec<_>>>()?;
-    Ok(sensor.gains(gains).exclude(excluded))
+    Ok(&cards[0])
 }

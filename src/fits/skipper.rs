@@ -20,7 +20,7 @@ pub(super) fn samples(
         Some(samples) => {
             return Err(fault!(
                 Malformed,
-                "its {width} columns are not a multiple of the {samples} samples given"
+                "its {width} columns are not a multiple of the {samples} samples given: set samples to what the file holds"
             ));
         }
         None => from_cards(width, card)?,
@@ -58,7 +58,7 @@ fn from_cards(
         columns => Err(fault!(
             Malformed,
             "{name} is {samples} and NCOL is {}, so the {width} columns may be raw or averaged: \
-             give the samples a pixel ({samples} if raw, 1 if averaged)",
+             set samples to {samples} if raw, or to 1 if averaged",
             columns.map_or("missing".to_owned(), |columns| columns.to_string())
         )),
     }
@@ -70,7 +70,7 @@ pub(super) fn stated_samples(
     let stated = |name| card(name).map(|card| card.count().map(|n| (name, n))).transpose();
     match (stated("NSAMP")?, stated("NDCM")?) {
         (Some((_, a)), Some((_, b))) if a != b => {
-            Err(fault!(Malformed, "NSAMP is {a} but NDCM is {b}: give the samples a pixel"))
+            Err(fault!(Malformed, "NSAMP is {a} but NDCM is {b}: set samples to the right one"))
         }
         (nsamp, ndcm) => Ok(nsamp.or(ndcm)),
     }

@@ -153,7 +153,7 @@ fn odd_cards_that_are_not_needed_do_no_harm() {
     for name in ["astropy_i4", "fpack_r_i4", "fpack_h_i4"] {
         let frame = open(&edited(&edited(&fixture(name), 1, &odd), 0, &odd[..10])).unwrap();
         assert_eq!(pixels(&frame).unwrap(), clean(name));
-        assert!(frame.notes().is_empty());
+        assert!(frame.notes().is_empty() && frame.warnings().is_empty());
     }
 }
 
@@ -176,11 +176,16 @@ fn doubtful_files_are_read_with_a_note() {
         (edited(&file, 1, &["BLANK   = 65535"]), "marks no pixel"),
         (fixture("fpack_h_lossy"), "with loss"),
         (edited(&fixture("astropy_cube"), 0, &["NSAMP   = 2"]), "read as amplifiers"),
-        (fixture("skipper_averaged"), "already averaged"),
-        (fixture("skipper_raw"), "mean of samples 1 to 3"),
     ] {
-        let notes = open(&file).unwrap().notes().to_vec();
+        let notes = open(&file).unwrap().warnings().to_vec();
         assert_eq!(notes.iter().filter(|found| found.contains(note)).count(), 1, "{notes:?}");
+    }
+    for (name, note) in
+        [("skipper_averaged", "already averaged"), ("skipper_raw", "samples 1 to 3")]
+    {
+        let frame = open(&fixture(name)).unwrap();
+        assert!(matches!(frame.notes(), [only] if only.contains(note)), "{:?}", frame.notes());
+        assert!(frame.warnings().is_empty());
     }
 }
 

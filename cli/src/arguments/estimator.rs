@@ -2,6 +2,7 @@
 
 use clap::Args;
 use masccd_cov::covariance::Region;
+use masccd_cov::discover::Finder;
 use masccd_cov::geometry::Span;
 use masccd_cov::{Correction, Estimator, Sensor, Weighting};
 
@@ -44,6 +45,10 @@ pub struct Cuts {
 impl Cuts {
     pub fn overscan(&self, sensor: &Sensor) -> Region {
         self.apply(Estimator::new(sensor)).region()
+    }
+
+    pub fn finder(&self) -> Finder {
+        Finder::new().rows(self.rows.unwrap_or_default()).columns(self.columns.unwrap_or_default())
     }
 
     pub fn apply(&self, estimator: Estimator) -> Estimator {

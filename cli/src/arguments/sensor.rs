@@ -1,9 +1,9 @@
 //! The flags that describe the sensor.
 
 use clap::{ArgAction, Args};
-use masccd_cov::geometry::SensorBuilder;
+use masccd_cov::geometry::{SensorBuilder, SensorSettings};
 
-use super::{WithFlag, values};
+use super::values;
 
 /// Geometry, gains and cabling.
 #[derive(Args)]
@@ -24,7 +24,7 @@ pub struct Device {
     /// ADU per electron: one for all, or one for each image in file order
     #[arg(long, value_name = "G[,G...]", value_parser = values::number)]
     #[arg(value_delimiter = ',', action = ArgAction::Set)]
-    pub gain: Option<Vec<f64>>,
+    gain: Option<Vec<f64>>,
 
     /// The stage, from 1, of each image in file order [default: file order]
     #[arg(long, value_name = "S,S,...", value_parser = values::whole::<usize>)]
@@ -33,19 +33,24 @@ pub struct Device {
 }
 
 impl Device {
+    /// The flags that were given.
+    pub fn settings(&self) -> SensorSettings {
+        let mut settings = SensorSettings::default();
+        settings.spacing = self.spacing;
+        settings.prescan = self.prescan;
+        settings.active_columns = self.active_columns;
+        settings.gain = self.gain.clone();
+        settings.stages = self.stages.clone();
+        settings
+    }
+
     /// Overrides the builder's settings with the flags that were given.
     pub fn apply(&self, builder: SensorBuilder) -> SensorBuilder {
-        builder
-            .with(self.spacing, SensorBuilder::spacing)
-            .with(self.prescan, SensorBuilder::prescan)
-            .with(self.active_columns, SensorBuilder::active_columns)
-            .with(self.gain.clone(), SensorBuilder::gains)
-            .with(self.stages.clone(), SensorBuilder::stages)
+        self.settings().apply(builder)
     }
 
     /// The number of amplifiers, if a list with an entry for each one tells it.
     pub fn amplifiers(&self) -> Option<usize> {
-        let gains = self.gain.as_ref().map(Vec::len).filter(|&count| count > 1);
-        self.stages.as_ref().map(Vec::len).or(gains)
+        self.settings().amplifier_count()
     }
 }

@@ -27,6 +27,10 @@ pub fn whole<T: FromStr<Err = ParseIntError>>(text: &str) -> Result<T, &'static 
     })
 }
 
+pub fn count(text: &str) -> Result<NonZeroUsize, &'static str> {
+    whole(text).map_err(|_| "must be a whole number, 1 or more")
+}
+
 pub fn number(text: &str) -> Result<f64, &'static str> {
     text.trim().parse().map_err(|_| "must be a number, such as 4, 50.5 or 1e-4")
 }

@@ -3,7 +3,6 @@
 use std::fmt;
 use std::path::{Path, PathBuf};
 
-use clap::error::ErrorKind;
 use serde::Serialize;
 
 use crate::console::Console;
@@ -71,18 +70,4 @@ pub fn report_each<T: Serialize + fmt::Display>(
         }
     }
     Ok(())
-}
-
-/// The first file of the only readout, for a command that takes no more than one.
-pub fn only(readouts: Vec<Vec<PathBuf>>) -> Result<PathBuf, Failure> {
-    match &readouts[..] {
-        [files] => Ok(files[0].clone()),
-        _ => {
-            let message = format!(
-                "this command takes one readout, not {}: if the files are parts of one, give --files-per-readout",
-                readouts.len()
-            );
-            Err(clap::Error::raw(ErrorKind::TooManyValues, message).into())
-        }
-    }
 }

@@ -11,7 +11,7 @@ use super::files::{self, OfFile};
 use crate::arguments::{Cuts, values};
 use crate::console::Console;
 use crate::failure::Failure;
-use crate::input::{Opened, Readout};
+use crate::input::{self, Opened, Readout};
 use crate::output::Outputs;
 use crate::plot::{self, Axis, BLACK, BLUE, Chart, Mark, ORANGE, Series};
 use crate::text;
@@ -82,7 +82,7 @@ impl fmt::Display for Report {
 
 pub fn run(arguments: &Arguments, console: &mut Console) -> Result<(), Failure> {
     let Arguments { files, bins, out, force, readout, cuts } = arguments;
-    let file = &files::only(readout.readouts(files)?)?;
+    let file = &input::only(&readout.readouts(files)?, "histogram")?;
     let outputs = Outputs { inputs: &readout.inputs(files), force: *force };
     out.iter().try_for_each(|path| outputs.check(path))?;
 

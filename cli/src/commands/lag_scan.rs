@@ -12,7 +12,7 @@ use super::files::{self, OfFile};
 use crate::arguments::{Cuts, values};
 use crate::console::Console;
 use crate::failure::Failure;
-use crate::input::{Opened, Readout};
+use crate::input::{self, Opened, Readout};
 use crate::output::{self, Outputs};
 use crate::plot::{self, lag_scan};
 use crate::text;
@@ -74,7 +74,7 @@ impl fmt::Display for Report {
 
 pub fn run(arguments: &Arguments, console: &mut Console) -> Result<(), Failure> {
     let Arguments { files, out, csv, reach, force, readout, cuts } = arguments;
-    let file = &files::only(readout.readouts(files)?)?;
+    let file = &input::only(&readout.readouts(files)?, "lag-scan")?;
     let outputs = Outputs { inputs: &readout.inputs(files), force: *force };
     out.iter().chain(csv).try_for_each(|path| outputs.check(path))?;
 

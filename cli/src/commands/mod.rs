@@ -1,6 +1,7 @@
 //! The commands, one to a file.
 
 mod demo;
+mod discover;
 mod estimate;
 mod files;
 mod histogram;
@@ -20,6 +21,8 @@ use crate::failure::Failure;
 pub enum Command {
     /// Measure the spurious charge of FITS frames
     Estimate(estimate::Arguments),
+    /// Find the spacing and the cabling from the pixels, and start a sensor file
+    Discover(discover::Arguments),
     /// Measure the mean charge per pixel of any region
     MeanCharge(mean_charge::Arguments),
     /// Draw covariance against lag, to see whether the charge peak is real
@@ -42,6 +45,7 @@ impl Command {
     pub fn run(&self, console: &mut Console) -> Result<(), Failure> {
         match self {
             Self::Estimate(arguments) => estimate::run(arguments, console),
+            Self::Discover(arguments) => discover::run(arguments, console),
             Self::MeanCharge(arguments) => mean_charge::run(arguments, console),
             Self::LagScan(arguments) => lag_scan::run(arguments, console),
             Self::Histogram(arguments) => histogram::run(arguments, console),

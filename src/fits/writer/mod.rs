@@ -17,6 +17,7 @@ use super::card::{CardValue, Cards, checked_name};
 use super::fault::{Fault, fault};
 use super::limits::MAX_HEADER_BYTES;
 use super::{sensor_cards, storage};
+use crate::draft;
 use crate::error::{Error, FileFault, Result};
 use crate::frame::{Extent, Frame};
 use crate::geometry::{Image, MAX_AMPLIFIERS, MAX_COLUMNS, Sensor};
@@ -99,22 +100,13 @@ impl FitsWriter {
         self.check_extent(extent)?;
         let primary = self.primary_header(extent)?;
         self.check_target(path).map_err(|fault| fault.in_file(path))?;
-        let folder =
-            path.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
-        // Created by us, since a temporary file's own permissions would be its owner's alone.
-        let draft = tempfile::Builder::new()
-            .prefix(".masccd-cov-")
-            .make_in(folder, |path| File::create_new(path))
-            .map_err(refused(path))?;
+        let draft = draft::beside(path).map_err(refused(path))?;
         let mut file = draft.as_file();
         file.write_all(&primary).map_err(refused(path))?;
         for image in (0..extent.images).map(Image::from_index) {
             self.write_image(file, path, frame, image)?;
         }
-        file.sync_data().map_err(refused(path))?;
-        let named =
-            if self.overwrite { draft.persist(path) } else { draft.persist_noclobber(path) };
-        named.map(drop).map_err(|failure| refused(path)(failure.error))
+        draft::finish(draft, path, self.overwrite).map_err(refused(path))
     }
 
     fn check_extent(&self, extent: Extent) -> Result<()> {

@@ -1,0 +1,44 @@
+//! Settings from the header keywords that the user names.
+
+use super::FitsFrame;
+use super::fault::fault;
+use super::keyword::Keyword;
+use super::sensor_cards::agreed;
+use crate::error::{Result, positive};
+use crate::frame::Frame;
+use crate::geometry::{Headers, Image};
+
+impl FitsFrame {
+    fn on_every_image(&self, setting: &str, name: &str) -> Result<Vec<Keyword<'_>>> {
+        let card = |image| {
+            self.image_keyword(image, name).ok_or_else(|| {
+                let setting = setting.replace('_', " ");
+                let fault = fault!(
+                    Malformed,
+                    "the card {name}, named for the {setting}, is neither in the header of image {image} nor in the primary header: name another keyword, or give the {setting}"
+                );
+                self.image_error(image, fault)
+            })
+        };
+        (0..self.extent().images).map(Image::from_index).map(card).collect()
+    }
+}
+
+fn level(setting: &'static str, card: &Keyword<'_>) -> Result<f64> {
+    positive(setting, card.number()?)
+        .or_else(|_| card.located(Err(card.value.is_not(&format!("a positive {setting}")))))
+}
+
+impl Headers for FitsFrame {
+    fn length(&self, setting: &'static str, name: &str) -> Result<usize> {
+        agreed(name, &self.on_every_image(setting, name)?)?.count()
+    }
+
+    fn level(&self, setting: &'static str, name: &str) -> Result<f64> {
+        level(setting, agreed(name, &self.on_every_image(setting, name)?)?)
+    }
+
+    fn levels(&self, setting: &'static str, name: &str) -> Result<Vec<f64>> {
+        self.on_every_image(setting, name)?.iter().map(|card| level(setting, card)).collect()
+    }
+}

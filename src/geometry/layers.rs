@@ -1,0 +1,188 @@
+//! One sensor from several sources.
+
+use std::path::Path;
+
+use super::{Sensor, SensorSettings, Source, Sourced, Sources};
+use crate::error::{Error, Result};
+
+/// The sources of a sensor. Each setting comes from the first of these that has it:
+///
+/// 1. the given values;
+/// 2. a header keyword that the given settings name, or else the sensor file;
+/// 3. the sensor file's values;
+/// 4. the cards that this crate writes into its own frames.
+///
+/// A keyword that is named and not overridden must be in the headers: nothing stands in for it.
+///
+/// ```
+/// use masccd_cov::geometry::{Layers, SensorSettings, Source};
+///
+/// let (mut given, mut file) = (SensorSettings::default(), SensorSettings::default());
+/// (file.spacing, file.active_columns, file.gain) = (Some(15), Some(512), Some(vec![50.0]));
+/// given.spacing = Some(14);
+/// let (sensor, sources) = Layers::new(given).file("mas.toml", file).sensor(16)?;
+/// assert_eq!((sensor.spacing(), sources.spacing.source), (14, Source::Given));
+/// assert_eq!(sources.gain.source, Source::SensorFile("mas.toml".into()));
+/// # Ok::<(), masccd_cov::Error>(())
+/// ```
+#[derive(Debug, Clone, Default, PartialEq)]
+#[must_use]
+pub struct Layers {
+    given: SensorSettings,
+    file: SensorSettings,
+    file_name: Option<String>,
+}
+
+/// A readout's headers. `setting` is the one that a keyword was named for.
+pub(crate) trait Headers {
+    fn length(&self, setting: &'static str, keyword: &str) -> Result<usize>;
+    fn level(&self, setting: &'static str, keyword: &str) -> Result<f64>;
+    fn levels(&self, setting: &'static str, keyword: &str) -> Result<Vec<f64>>;
+}
+
+impl Layers {
+    /// Starts from the settings that override all others.
+    pub fn new(given: SensorSettings) -> Self {
+        Self { given, ..Self::default() }
+    }
+
+    /// Adds the settings of a sensor file. Its path serves only to name the source.
+    pub fn file(self, path: impl AsRef<Path>, settings: SensorSettings) -> Self {
+        Self { file: settings, file_name: Some(path.as_ref().display().to_string()), ..self }
+    }
+
+    /// Whether each readout brings its own gains, so that they may differ between readouts.
+    pub fn gains_from_headers(&self) -> bool {
+        let Self { given, file, .. } = self;
+        let named = given.gain_keyword.is_some() || file.gain_keyword.is_some();
+        given.gain.is_none() && (named || file.gain.is_none())
+    }
+
+    /// The sensor for so many images that have no headers, such as an array's. For FITS files, the
+    /// feature `fits` has `FitsFrame::layered_sensor`.
+    ///
+    /// # Errors
+    /// As [`SensorBuilder::build`](super::SensorBuilder::build); [`Error::Shape`] if the settings
+    /// state another number of amplifiers; [`Error::Setting`] if a keyword would be needed.
+    pub fn sensor(&self, images: usize) -> Result<(Sensor, Sources)> {
+        self.resolve(images, None, &SensorSettings::default())
+    }
+
+    pub(crate) fn resolve(
+        &self,
+        images: usize,
+        headers: Option<&dyn Headers>,
+        own: &SensorSettings,
+    ) -> Result<(Sensor, Sources)> {
+        self.given.check()?;
+        let stack = Stack { layers: self, headers, own };
+        let amplifiers = stack.value(|s| &s.amplifiers);
+        if let Some(stated) = amplifiers.value.filter(|&stated| stated != images) {
+            return Err(Error::Shape(format!(
+                "the sensor has {stated} amplifiers ({}), but the readout has {images} images: check the sensor, and the files per readout",
+                amplifiers.source
+            )));
+        }
+        let (length, level, levels) = (Headers::length, Headers::level, Headers::levels);
+        let sources = Sources {
+            spacing: stack.named("spacing", |s| &s.spacing, |s| &s.spacing_keyword, length)?,
+            prescan: stack.named("prescan", |s| &s.prescan, |s| &s.prescan_keyword, length)?,
+            active_columns: stack.named(
+                "active_columns",
+                |s| &s.active_columns,
+                |s| &s.active_columns_keyword,
+                length,
+            )?,
+            gain: stack.named("gain", |s| &s.gain, |s| &s.gain_keyword, levels)?,
+            stages: stack.value(|s| &s.stages),
+            exclude: stack.value(|s| &s.exclude),
+            saturation: stack.named(
+                "saturation",
+                |s| &s.saturation,
+                |s| &s.saturation_keyword,
+                level,
+            )?,
+        };
+        let chosen = SensorSettings {
+            spacing: sources.spacing.value,
+            prescan: sources.prescan.value,
+            active_columns: sources.active_columns.value,
+            gain: sources.gain.value.clone(),
+            stages: sources.stages.value.clone(),
+            exclude: sources.exclude.value.clone(),
+            saturation: sources.saturation.value,
+            ..SensorSettings::default()
+        };
+        match chosen.apply(Sensor::builder(images)).build() {
+            Ok(sensor) => Ok((sensor, sources)),
+            Err(error) => Err(self.with_source(error, &sources)),
+        }
+    }
+
+    /// Adds where the setting at fault came from, since that is where to mend it.
+    fn with_source(&self, mut error: Error, sources: &Sources) -> Error {
+        let (text, concerns) = match &mut error {
+            Error::Setting { setting, reason } => (reason, (*setting).to_owned()),
+            Error::Shape(message) => {
+                let concerns = message.clone();
+                (message, concerns)
+            }
+            _ => return error,
+        };
+        let suspects = [
+            ("spacing", &sources.spacing.source),
+            ("prescan", &sources.prescan.source),
+            ("active_columns", &sources.active_columns.source),
+            ("gain", &sources.gain.source),
+            ("stages", &sources.stages.source),
+            ("exclude", &sources.exclude.source),
+        ];
+        match (suspects.into_iter().find(|(name, _)| concerns.contains(name)), &self.file_name) {
+            (Some((name, Source::Default)), Some(file)) => {
+                *text += &format!(", or set {name} in {file:?}");
+            }
+            (None | Some((_, Source::Given | Source::Default)), _) => {}
+            (Some((name, source)), _) => *text += &format!(" ({name} {source})"),
+        }
+        error
+    }
+}
+
+/// The layers, over those of one readout.
+struct Stack<'a> {
+    layers: &'a Layers,
+    headers: Option<&'a dyn Headers>,
+    own: &'a SensorSettings,
+}
+
+type Field<T> = fn(&SensorSettings) -> &Option<T>;
+
+impl<'a> Stack<'a> {
+    fn value<T: Clone>(&self, field: Field<T>) -> Sourced<T> {
+        let Layers { given, file, file_name } = self.layers;
+        let file_source = Source::SensorFile(file_name.clone().unwrap_or_default());
+        [(given, Source::Given), (file, file_source), (self.own, Source::OwnCards)]
+            .into_iter()
+            .map(|(settings, source)| Sourced { value: field(settings).clone(), source })
+            .find(|found| found.value.is_some())
+            .unwrap_or(Sourced { value: None, source: Source::Default })
+    }
+
+    fn named<T: Clone>(
+        &self,
+        setting: &'static str,
+        field: Field<T>,
+        keyword: Field<String>,
+        read: impl Fn(&(dyn Headers + 'a), &'static str, &str) -> Result<T>,
+    ) -> Result<Sourced<T>> {
+        let found = self.value(field);
+        let Some(name) = self.value(keyword).value.filter(|_| found.source != Source::Given) else {
+            return Ok(found);
+        };
+        let headers = self.headers.ok_or_else(|| {
+            let reason = format!("is to come from the keyword {name:?}, but there is no header");
+            Error::setting(setting, reason + ": give its value")
+        })?;
+        Ok(Sourced { value: Some(read(headers, setting, &name)?), source: Source::Keyword(name) })
+    }
+}

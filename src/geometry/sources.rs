@@ -1,0 +1,101 @@
+//! Where each setting of a sensor came from.
+
+use std::fmt;
+
+use super::comma_separated;
+
+/// Where one setting came from.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(tag = "source", content = "name", rename_all = "snake_case"))]
+#[non_exhaustive]
+pub enum Source {
+    /// The caller gave it, as a flag for example.
+    Given,
+    /// The header keyword of this name, which the user chose.
+    Keyword(String),
+    /// The sensor file of this name.
+    SensorFile(String),
+    /// The cards that this crate writes into its own frames.
+    OwnCards,
+    /// Nothing said it: no prescan, file order, no image left out, or no saturation.
+    Default,
+}
+
+/// A setting's value, and where it came from.
+#[derive(Debug, Clone, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
+pub struct Sourced<T> {
+    /// `None` under [`Source::Default`].
+    pub value: Option<T>,
+    /// Its origin.
+    #[cfg_attr(feature = "serde", serde(flatten))]
+    pub source: Source,
+}
+
+/// The settings that made a sensor, as in [`SensorSettings`](super::SensorSettings). It prints a
+/// line for each source.
+#[derive(Debug, Clone, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "the fields are those of `SensorSettings`")]
+pub struct Sources {
+    pub spacing: Sourced<usize>,
+    pub prescan: Sourced<usize>,
+    pub active_columns: Sourced<usize>,
+    pub gain: Sourced<Vec<f64>>,
+    pub stages: Sourced<Vec<usize>>,
+    pub exclude: Sourced<Vec<usize>>,
+    pub saturation: Sourced<f64>,
+}
+
+impl fmt::Display for Source {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Given => f.write_str("given"),
+            Self::Keyword(name) => write!(f, "from the keyword {name:?}"),
+            Self::SensorFile(name) => write!(f, "from the sensor file {name:?}"),
+            Self::OwnCards => f.write_str("from the frame's own cards"),
+            Self::Default => f.write_str("by default"),
+        }
+    }
+}
+
+impl<T> Sourced<T> {
+    fn words(&self, default: &str, words: impl Fn(&T) -> String) -> (&Source, String) {
+        (&self.source, self.value.as_ref().map_or_else(|| default.to_owned(), words))
+    }
+}
+
+impl fmt::Display for Sources {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let settings = [
+            self.spacing.words("no spacing", |pixels| format!("spacing {pixels}")),
+            self.prescan.words("prescan 0", |columns| format!("prescan {columns}")),
+            self.active_columns.words("no active columns", |n| format!("active columns {n}")),
+            self.gain.words("no gain", |gains| format!("gain {} ADU/e⁻", range(gains))),
+            self.stages.words("stages in file order", |s| format!("stages {}", comma_separated(s))),
+            self.exclude.words("exclude none", |images| match images[..] {
+                [] => "exclude none".to_owned(),
+                _ => format!("exclude {}", comma_separated(images)),
+            }),
+            self.saturation.words("no saturation", |adu| format!("saturation {adu} ADU")),
+        ];
+        for (at, (source, _)) in settings.iter().enumerate() {
+            if settings[..at].iter().all(|(earlier, _)| earlier != source) {
+                let same = settings.iter().filter(|(other, _)| other == source);
+                let words: Vec<_> = same.map(|(_, words)| words.as_str()).collect();
+                f.write_str(if at == 0 { "settings         " } else { "\n                 " })?;
+                write!(f, "{source}: {}", words.join("; "))?;
+            }
+        }
+        Ok(())
+    }
+}
+
+fn range(values: &[f64]) -> String {
+    let least = values.iter().copied().fold(f64::INFINITY, f64::min);
+    let most = values.iter().copied().fold(least, f64::max);
+    if least == most { least.to_string() } else { format!("{least} to {most}") }
+}

@@ -1,0 +1,78 @@
+//! A sensor's settings in a TOML file.
+//!
+//! The keys are the fields of [`SensorSettings`], any of which may be missing, and
+//! `format_version`. [`Layers`](crate::geometry::Layers) makes a sensor of them.
+//!
+//! ```
+//! use masccd_cov::{geometry::SensorSettings, sensor_file};
+//!
+//! # let folder = tempfile::tempdir()?;
+//! # let path = folder.path().join("sensor.toml");
+//! let mut settings = SensorSettings::default();
+//! (settings.spacing, settings.stages) = (Some(15), Some(vec![1, 4, 2, 3]));
+//! sensor_file::write(&path, &settings, false)?;
+//! assert_eq!(sensor_file::read(&path)?, settings);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod decode;
+mod parse;
+mod render;
+
+use std::fs::File;
+use std::io::{self, Read, Write};
+use std::path::Path;
+
+use crate::draft;
+use crate::error::{Error, FileFault, Result};
+use crate::geometry::SensorSettings;
+
+/// The `format_version` that is written, and the newest that is read.
+pub const FORMAT_VERSION: usize = 1;
+
+/// The largest sensor file that is read, in bytes.
+pub const MAX_BYTES: usize = 256 << 10;
+
+/// What is wrong with a file whose name is not at hand.
+type Fault = (FileFault, String);
+
+/// Reads a sensor file in UTF-8 or UTF-16, with any line ends.
+///
+/// # Errors
+/// [`Error::File`] if it is unreadable, past [`MAX_BYTES`] or of a newer format; or, with the line,
+/// if it is not TOML or holds an unknown key, a decimal comma or an impossible value.
+pub fn read(path: impl AsRef<Path>) -> Result<SensorSettings> {
+    let path = path.as_ref();
+    let mut bytes = Vec::new();
+    File::open(path)
+        .and_then(|file| file.take(MAX_BYTES as u64 + 1).read_to_end(&mut bytes))
+        .map_err(|error| refused(path, "read", &error))?;
+    decode::text(&bytes).and_then(|text| parse::settings(&text)).map_err(|fault| at(path, fault))
+}
+
+/// Writes a sensor file, whole or not at all, with a commented line for each missing setting.
+/// A file that exists is replaced only under `overwrite`.
+///
+/// # Errors
+/// As [`SensorSettings::check`]; [`Error::File`] if the file exists or cannot be written.
+pub fn write(path: impl AsRef<Path>, settings: &SensorSettings, overwrite: bool) -> Result<()> {
+    let path = path.as_ref();
+    settings.check()?;
+    let attempt = || {
+        if path.metadata().is_ok_and(|found| !found.is_file()) {
+            return Err(io::Error::other("it is not a regular file"));
+        }
+        let mut file = draft::beside(path)?;
+        file.write_all(render::text(settings).as_bytes())?;
+        draft::finish(file, path, overwrite)
+    };
+    attempt().map_err(|error| refused(path, "write", &error))
+}
+
+fn refused(path: &Path, verb: &str, error: &io::Error) -> Error {
+    at(path, (FileFault::Io(error.kind()), format!("cannot {verb} the sensor file: {error}")))
+}
+
+fn at(path: &Path, (fault, reason): Fault) -> Error {
+    Error::File { path: path.to_owned(), hdu: None, fault, reason }
+}
