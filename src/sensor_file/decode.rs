@@ -12,7 +12,7 @@ pub(super) fn text(bytes: &[u8]) -> Result<String, Fault> {
         let reason = format!("a sensor file may have {} KiB, and this has more", MAX_BYTES >> 10);
         return Err((FileFault::TooLarge, reason));
     }
-    // The keys are ASCII, so in UTF-16 the place of the zeros tells the byte order.
+    // The keys are ASCII, so UTF-16 has zeros, whose place tells the order where no mark does.
     let (units, odd_byte) = bytes.as_chunks::<2>();
     let zeros = |place: usize| units.iter().filter(|unit| unit[place] == 0).count();
     let utf16 = |unit: fn([u8; 2]) -> u16| {
@@ -22,6 +22,8 @@ pub(super) fn text(bytes: &[u8]) -> Result<String, Fault> {
         // A legacy code page does no harm in a comment, and anywhere else the parser refuses it.
         (0, 0) => String::from_utf8_lossy(bytes).into_owned(),
         _ if !odd_byte.is_empty() => return foreign(NOT_TEXT),
+        _ if bytes.starts_with(b"\xff\xfe") => utf16(u16::from_le_bytes),
+        _ if bytes.starts_with(b"\xfe\xff") => utf16(u16::from_be_bytes),
         (first, second) if first > second => utf16(u16::from_be_bytes),
         _ => utf16(u16::from_le_bytes),
     };

@@ -29,6 +29,8 @@ mod refusals;
 mod sampling;
 #[cfg(feature = "serde")]
 mod saved;
+#[cfg(feature = "serde")]
+mod sensor_file;
 mod simulate;
 mod sinusoid;
 mod theory;

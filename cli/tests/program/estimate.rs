@@ -100,7 +100,7 @@ fn saturated_pixels_are_left_out_and_counted() {
 }
 
 #[test]
-fn the_readers_notes_are_warnings() {
+fn the_readers_doubts_are_warnings() {
     let folder = Folder::new();
     folder.result(&format!("simulate a.fits {SMALL} --format int32"));
     folder.replace_card("a.fits", "EXTNAME", "BLANK   =          99999999999");

@@ -3,10 +3,12 @@
 mod campaign;
 mod charge;
 mod demo;
+mod discover;
 mod errors;
 mod estimate;
 mod exports;
 mod histogram;
+mod input;
 mod lag_scan;
 mod noise_table;
 mod plan;
