@@ -156,6 +156,7 @@ impl<'a> Entry<'a> {
     fn is_not(self, wanted: &str) -> Fault {
         let written = self.written(self.value.span());
         let advice = match self.value.get_ref().as_str() {
+            Some("") => ": give a value, or remove the line".to_owned(),
             Some(text) if has_comma_between_digits(text) => {
                 format!(": leave out the quotes, and any decimal comma; {USE_A_POINT}")
             }

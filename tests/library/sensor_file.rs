@@ -60,6 +60,7 @@ fn a_mistake_is_named_with_its_line() {
         ("saturation = 1,6e6", ["line 2", "decimal comma"]),
         ("spacing = 15.5", ["line 2", "whole number"]),
         ("spacing = \"15\"", ["line 2", "quotes"]),
+        ("spacing = \"\"", ["line 2", "give a value"]),
         ("spacing = -15", ["line 2", "not negative"]),
         ("spacing = 0", ["line 2", "must be 1 to"]),
         ("spacing =", ["line 2", "missing"]),
