@@ -18,3 +18,5 @@ mod simulate;
 mod support;
 #[cfg(target_os = "linux")]
 mod terminal;
+#[cfg(unix)]
+mod tutorial;
