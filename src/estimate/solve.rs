@@ -82,7 +82,10 @@ impl<'a> System<'a> {
                 noise_phase.push(Sample::new(layout, term.mirrored(), pair.noise_phase.effective));
             }
             charge_phase.push(Sample::new(layout, term, pair.charge_phase.effective));
-            transfers.push(pair.serial / pair.charge_phase.divisor);
+            // In the overscan these are equal but for rounding.
+            let (found, plain) =
+                (pair.serial / pair.charge_phase.divisor, layout.transfers(term.x));
+            transfers.push(if (found / plain - 1.0).abs() < 1e-12 { plain } else { found });
             covariances.push(covariance);
             used.push(u);
         }
