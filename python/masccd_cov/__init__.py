@@ -1,0 +1,86 @@
+"""Spurious charge of a MAS-CCD from the covariance of its amplifiers (arXiv:2604.13220).
+
+>>> import masccd_cov
+>>> frame = masccd_cov.simulate(rows=500, spurious_charge=1e-4)
+>>> result = masccd_cov.estimate(frame, spacing=15, active_columns=512, gain=50)
+>>> abs(result.spurious_charge.value - 1e-4) < 4 * result.spurious_charge.standard_error
+True
+"""
+
+from ._core import BLOCK_ROWS, VERSION
+from .campaign import Combined, Failure, Member, combine
+from .errors import (
+    DataError,
+    DoubtWarning,
+    Error,
+    ExistingFileError,
+    FileError,
+    FormatError,
+    FrameError,
+    KindError,
+    MergeError,
+    MissingFileError,
+    SettingError,
+)
+from .measuring import discover, estimate, lag_scan, mean_charge, measure, write_fits
+from .results import (
+    AmplifierReport,
+    Curves,
+    Diagnostics,
+    Discovery,
+    Estimate,
+    FrameAgreement,
+    LagScan,
+    Line,
+    MeanCharge,
+    Measurement,
+    PairReport,
+)
+from .sensor import Sensor
+from .sums import Pool, Sums
+from .theory import Plan, Sigma, plan, sigma, simulate
+
+__version__ = VERSION
+__all__ = [
+    "BLOCK_ROWS",
+    "AmplifierReport",
+    "Combined",
+    "Curves",
+    "DataError",
+    "Diagnostics",
+    "Discovery",
+    "DoubtWarning",
+    "Error",
+    "Estimate",
+    "ExistingFileError",
+    "Failure",
+    "FileError",
+    "FormatError",
+    "FrameAgreement",
+    "FrameError",
+    "KindError",
+    "LagScan",
+    "Line",
+    "MeanCharge",
+    "Measurement",
+    "Member",
+    "MergeError",
+    "MissingFileError",
+    "PairReport",
+    "Plan",
+    "Pool",
+    "Sensor",
+    "SettingError",
+    "Sigma",
+    "Sums",
+    "combine",
+    "discover",
+    "estimate",
+    "lag_scan",
+    "mean_charge",
+    "measure",
+    "plan",
+    "sigma",
+    "simulate",
+    "write_fits",
+]

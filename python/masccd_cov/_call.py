@@ -1,0 +1,100 @@
+"""The keywords of the functions that read frames."""
+
+import difflib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, Literal, TypeAlias, TypedDict
+
+from . import _checks, _core
+from ._checks import Numbers, Path, Span, Wholes
+from .errors import KindError
+from .sensor import Sensor, _as_sensor
+
+Correction: TypeAlias = Literal["auto", "none", "noise-phase", "decorrelate"]
+Weighting: TypeAlias = Literal["optimal", "simple", "empirical"]
+
+
+class ReadingKeywords(TypedDict, total=False):
+    rows: Span | None
+    columns: Span | None
+    exclude: Wholes | None
+    samples: int | None
+    skip_samples: int | None
+    threads: int | None
+
+
+class SensorKeywords(ReadingKeywords, total=False):
+    sensor: Sensor | Path | None
+    amplifiers: int | None
+    spacing: int | None
+    prescan: int | None
+    active_columns: int | None
+    gain: Numbers | None
+    stages: Wholes | None
+    saturation: float | None
+    spacing_keyword: str | None
+    prescan_keyword: str | None
+    active_columns_keyword: str | None
+    gain_keyword: str | None
+    saturation_keyword: str | None
+
+
+class MethodKeywords(SensorKeywords, total=False):
+    correction: Correction | None
+    weights: Weighting | None
+
+
+class Keywords(MethodKeywords, total=False):
+    dark_current: bool | None
+    dark_rows: Span | None
+
+
+_CHECKS: dict[str, Any] = {
+    "rows": _checks.span,
+    "columns": _checks.span,
+    "dark_rows": _checks.span,
+    "samples": lambda name, value: _checks.whole(name, value, least=1),
+    "skip_samples": _checks.whole,
+    "threads": _checks.threads,
+    "correction": _checks.text,
+    "weights": _checks.text,
+    "dark_current": _checks.flag,
+}
+_OF_SENSOR = {field.name for field in fields(Sensor)}
+
+
+@dataclass(frozen=True)
+class Call:
+    """Checked keywords. A sensor file is read here, once, so that all frames get the same."""
+
+    json: str
+    first_row: int
+    gains_from_headers: bool
+    averages_samples: bool
+    states_samples: bool
+
+
+def call(keywords: Mapping[str, Any], allowed: Any = Keywords, threads: int | None = None) -> Call:
+    """Checks keywords against one of the classes above. `threads` holds unless they give it."""
+    for name in keywords:
+        if name not in allowed.__optional_keys__:
+            close = difflib.get_close_matches(name, allowed.__optional_keys__, n=1)
+            hint = f": did you mean {close[0]}?" if close else ""
+            raise KindError(f"{name} is not a keyword of this function{hint}")
+    given = {name: value for name, value in keywords.items() if value is not None}
+    body = {name: _CHECKS[name](name, value) for name, value in given.items() if name in _CHECKS}
+    body.setdefault("threads", threads)
+    body["given"] = Sensor(**{name: given[name] for name in given.keys() & _OF_SENSOR}).to_dict()
+    if "sensor" in given:
+        sensor = given["sensor"]
+        name = "<Sensor>" if isinstance(sensor, Sensor) else _checks.path("sensor", sensor)
+        body["sensor"] = (printable(name), _as_sensor(sensor).to_dict())
+    text = json.dumps(body)
+    averages = body.get("samples", 1) > 1 or body.get("skip_samples", 0) > 0
+    return Call(text, *_core.check_call(text), averages, "samples" in body)
+
+
+def printable(name: str) -> str:
+    """A file's name without the bytes that are no UTF-8."""
+    return name.encode(errors="replace").decode()

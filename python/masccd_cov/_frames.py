@@ -1,0 +1,128 @@
+"""Whatever holds a frame, as files or as views of bytes that Rust reads in place."""
+
+import os
+import sys
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ._call import Call
+from ._checks import Path
+from .errors import FileError, FrameError, KindError, SettingError
+
+Frame: TypeAlias = Path | Sequence[Path] | ArrayLike | Sequence[ArrayLike]
+Image: TypeAlias = tuple[NDArray[np.uint8], str, NDArray[np.uint8] | None]
+Input: TypeAlias = tuple[list[str], list[Image]]
+
+_WANTED = "a path, an HDUList, a list of 2-D images, or an array of (amplifiers, rows, columns)"
+
+
+def is_instance(value: object, module: str, name: str) -> bool:
+    """Asks without importing: what is not loaded has no instances."""
+    return isinstance(value, getattr(sys.modules.get(module), name, ()))
+
+
+def is_dask(frame: object) -> bool:
+    parts = frame if type(frame) in (list, tuple) else [frame]
+    return any(is_instance(part, "dask.array", "Array") for part in parts)  # type: ignore[attr-defined]
+
+
+def files(frame: object) -> list[str]:
+    """The paths of a readout that is in files, and none for one in memory."""
+    parts = frame if isinstance(frame, list | tuple) else [frame]
+    if is_instance(frame, "astropy.io.fits", "HDUList"):
+        return []
+    named = [os.fsdecode(part) for part in parts if isinstance(part, str | os.PathLike)]
+    if named and len(named) < len(parts):
+        raise KindError("a readout is either paths or arrays, not both")
+    return named
+
+
+def prepare(frame: Any, call: Call) -> Input:
+    if paths := files(frame):
+        return paths, []
+    if is_dask(frame):
+        raise KindError("only estimate and measure take a Dask array: compute a part of it first")
+    if call.averages_samples:
+        raise SettingError("samples: only files are averaged: give the path, or average the array")
+    if is_instance(frame, "astropy.io.fits", "HDUList"):
+        images = [image for hdu in frame for image in _of_hdu(hdu, frame[0].header, call)]
+    elif isinstance(frame, list | tuple):
+        images = [_image(*_pixels(image, 2)) for image in frame]
+    else:
+        images = _planes(*_pixels(frame, 3))
+    if not images:
+        raise FrameError("the frame has no images")
+    return [], images
+
+
+def _pixels(value: Any, axes: int) -> tuple[NDArray[Any], NDArray[Any] | None]:
+    if not hasattr(value, "__array__"):
+        raise KindError(f"a frame is {_WANTED}: a {type(value).__name__} is no array")
+    pixels = np.asarray(value)
+    if pixels.ndim != axes:
+        raise FrameError(f"a frame is {_WANTED}: an array of shape {pixels.shape} does not fit")
+    mask = getattr(value, "mask", None)
+    if mask is np.ma.nomask or not isinstance(mask, np.ndarray | np.bool_ | bool):
+        return pixels, None
+    return pixels, np.broadcast_to(np.asarray(mask, dtype=bool), pixels.shape)
+
+
+def _planes(pixels: NDArray[Any], mask: NDArray[Any] | None) -> list[Image]:
+    if pixels.ndim == 2:
+        return [_image(pixels, mask)]
+    masks = [None] * len(pixels) if mask is None else mask
+    return [image for part in zip(pixels, masks, strict=True) for image in _planes(*part)]
+
+
+def _image(pixels: NDArray[Any], mask: NDArray[Any] | None) -> Image:
+    if pixels.dtype.kind not in "iuf":
+        raise KindError(f"pixels must be integers or floats, not {pixels.dtype}")
+    if pixels.size == 0:
+        raise FrameError(f"an image of shape {pixels.shape} has no pixels")
+    if pixels.dtype.kind == "f" and pixels.itemsize not in (4, 8):
+        pixels = pixels.astype(np.float32 if pixels.itemsize < 4 else np.float64)
+    flags = None if mask is None else mask.view(np.uint8)
+    return pixels[..., np.newaxis].view(np.uint8), pixels.dtype.str, flags
+
+
+def _of_hdu(hdu: Any, primary: Any, call: Call) -> list[Image]:
+    try:
+        pixels = hdu.data if hdu.is_image else None
+    except (OSError, TypeError, ValueError) as error:
+        raise FileError(f"astropy cannot read the HDU {hdu.name!r}: {error}") from error
+    if pixels is None or pixels.size == 0:
+        return []
+    if pixels.ndim < 2:
+        raise FrameError(f"the HDU {hdu.name!r} has one axis, and an image has two")
+    header = hdu.header
+    if header.get("BSCALE", 1) != 1:
+        raise FrameError("the pixels are not in ADU: open the file without do_not_scale_image_data")
+    if not call.states_samples:
+        _refuse_raw_skipper(pixels.shape[-1], header, primary)
+    mask = np.ma.getmask(pixels) if np.ma.is_masked(pixels) else None
+    # astropy makes BLANK pixels NaN only where it gives floats.
+    if pixels.dtype.kind in "iu" and "BLANK" in header:
+        shifted = (pixels.dtype.kind == "u") == (pixels.itemsize > 1)
+        blank = pixels == header["BLANK"] + (int(header.get("BZERO", 0)) if shifted else 0)
+        mask = blank if mask is None else mask | blank
+    return _planes(np.asarray(pixels), mask)
+
+
+def _refuse_raw_skipper(width: int, header: Any, primary: Any) -> None:
+    """Samples side by side would pass for pixels, and give a wrong number."""
+
+    def card(name: str) -> float:
+        try:
+            return float(header.get(name, primary.get(name, 0)))
+        except (TypeError, ValueError):
+            return 0
+
+    for name in ("NSAMP", "NDCM"):
+        if card(name) > 1 and width % card(name) == 0 and card("NCOL") != width:
+            raise FrameError(
+                f"{name} is {card(name):g}, so this may be a raw Skipper frame: give its path to"
+                " have the samples averaged, or samples=1 if they already are"
+            )

@@ -1,0 +1,162 @@
+"""One result from many frames."""
+
+import json
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any, Unpack
+
+from . import _core, _frames
+from ._call import Call, Keywords, call, printable
+from ._frames import Frame
+from .errors import DataError, Error, KindError, _warn
+from .results import Estimate, Measurement, _flat, _typed
+from .sums import Pool
+
+
+@dataclass(frozen=True)
+class Member:
+    """One frame's own result. A frame in memory has `frame N` as its `file`, from 1."""
+
+    file: str
+    spurious_charge: Measurement
+    dark_current: Measurement | None
+    warnings: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """One flat row for `pandas.DataFrame`."""
+        return {
+            "file": self.file,
+            **_flat("spurious_charge", self.spurious_charge),
+            **_flat("dark_current", self.dark_current),
+            "warnings": "\n".join(self.warnings),
+        }
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A frame that was left out, and why."""
+
+    file: str
+    error: str
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Combined(Estimate):
+    """The estimate from many frames.
+
+    Attributes:
+        each_frame: The frames that are in it, in the order given.
+        failures: Those that are not.
+        pool: Their sums, to be saved or merged with others.
+    """
+
+    each_frame: tuple[Member, ...]
+    failures: tuple[Failure, ...]
+    pool: Pool = field(compare=False)
+
+    @property
+    def files(self) -> tuple[str, ...]:
+        """The first file of each frame that is in it."""
+        return tuple(member.file for member in self.each_frame)
+
+
+def combine(frames: Iterable[Frame], **keywords: Unpack[Keywords]) -> Combined:
+    """Pools frames into one estimate, one after another, and tests whether they agree.
+
+    Each frame and the keywords are as for `estimate`. A frame that fails, or whose sensor is not
+    the first one's, is left out with a warning. One that repeats another is counted once.
+
+    Raises:
+        DataError: If no frame gives a result.
+    """
+    checked, roll = call(keywords), _Roll()
+    pool = Pool(gains_may_differ=checked.gains_from_headers)
+    for number, frame in enumerate(_each(frames), start=1):
+        alone, outcome = _measure_one(frame, _name(frame, number), checked)
+        if roll.admits(outcome):
+            pool = pool.merge(alone)
+    return roll.combined(pool)
+
+
+@dataclass(frozen=True)
+class _Measured:
+    member: Member
+    # Without the gains, which may differ if headers hold them, and cannot otherwise.
+    sensor: str
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+
+
+def _each(frames: Iterable[Frame]) -> Iterable[Frame]:
+    single = isinstance(frames, str | bytes | os.PathLike) or getattr(frames, "ndim", 0) == 3
+    if single or not isinstance(frames, Iterable):
+        raise KindError("combine takes a list of frames: for one, use estimate")
+    return frames
+
+
+def _name(frame: Frame, number: int) -> str:
+    files = _frames.files(frame)
+    return printable(files[0]) if files else f"frame {number}"
+
+
+def _measure_one(frame: Frame, name: str, checked: Call) -> tuple[Pool, _Measured | Failure]:
+    empty = Pool(gains_may_differ=checked.gains_from_headers)
+    try:
+        sums, text = _core.measure(_frames.prepare(frame, checked), checked.json)
+        pool, alone = empty._core.add(sums)
+    except Error as error:
+        return empty, Failure(name, str(error))
+    found, reading = json.loads(alone), json.loads(text)
+    charge, dark = (_typed(key, found[key]) for key in ("spurious_charge", "dark_current"))
+    member = Member(name, charge, dark, tuple(found["warnings"] + reading["warnings"]))
+    sensor = json.dumps(reading["sensor"] | {"gain": None})
+    remarks = tuple(reading["warnings"]), tuple(reading["notes"])
+    return Pool._of(pool), _Measured(member, sensor, *remarks)
+
+
+class _Roll:
+    """Decides, in the order given, which frames are pooled."""
+
+    def __init__(self) -> None:
+        self.first: _Measured | None = None
+        # Only the same pixels give the same digits, so links and copies are known by them.
+        self.members: dict[Measurement, Member] = {}
+        self.failures: list[Failure] = []
+        self.warnings: list[str] = []
+        self.notes: list[str] = []
+
+    def admits(self, outcome: _Measured | Failure) -> bool:
+        if isinstance(outcome, Failure):
+            self.failures.append(outcome)
+            self.warnings.append(f"{outcome.file} is left out: {outcome.error}")
+            return False
+        member, first = outcome.member, self.first or outcome
+        if twin := self.members.get(member.spurious_charge):
+            self.warnings.append(
+                f"{member.file} repeats the pixels of {twin.file}, which are counted once"
+            )
+            return False
+        if outcome.sensor != first.sensor:
+            reason = f"it cannot be combined with {first.member.file}: their sensors differ"
+            return self.admits(Failure(member.file, reason))
+        self.first, self.members[member.spurious_charge] = first, member
+        self.warnings += outcome.warnings
+        self.notes += outcome.notes
+        return True
+
+    def combined(self, pool: Pool) -> Combined:
+        if not self.members:
+            causes = "".join(f"\n{warning}" for warning in self.warnings[:5])
+            raise DataError(f"there is no frame to combine: {len(self.failures)} failed{causes}")
+        found = json.loads(pool._core.estimate())
+        found["warnings"] += dict.fromkeys(self.warnings)
+        combined = Combined._of(
+            found,
+            each_frame=tuple(self.members.values()),
+            failures=tuple(self.failures),
+            notes=tuple(dict.fromkeys(self.notes)),
+            pool=pool,
+        )
+        _warn(combined.warnings)
+        return combined

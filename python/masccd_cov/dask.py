@@ -1,0 +1,94 @@
+"""Frames and campaigns on Dask's current scheduler: the active `Client`, if there is one.
+
+Workers reduce pixels to sums, and merge those in a tree. It needs the extra `masccd-cov[dask]`.
+"""
+
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import pairwise
+from typing import Any, Unpack
+
+try:
+    import dask
+    import dask.array
+except ImportError as error:
+    raise ImportError('masccd_cov.dask needs Dask: install "masccd-cov[dask]"') from error
+
+from . import _core, _frames
+from ._call import Call, Keywords, call
+from ._checks import Path
+from .campaign import Combined, _each, _measure_one, _name, _Roll
+from .errors import FrameError, KindError
+from .sums import Pool, Sums
+
+__all__ = ["combine"]
+
+_FAN_IN = 8
+_CHUNK_BYTES = 64 << 20
+
+
+def combine(files: Iterable[Path | Sequence[Path]], **keywords: Unpack[Keywords]) -> Combined:
+    """`masccd_cov.combine` with a task for each readout, on one thread unless `threads` is given.
+
+    Args:
+        files: For each readout, its path or the list of its paths. Every worker must find them
+            where this process does. A sensor file is read here alone.
+    """
+    checked, roll = call(keywords, threads=1), _Roll()
+    task = dask.delayed(_measure_one)
+    tasks = [
+        task(_absolute(readout), _name(readout, number), checked)
+        for number, readout in enumerate(_each(files), start=1)
+    ]
+    # The pools wait on the workers while the client sees which of them belong together.
+    held = dask.persist(*tasks)
+    outcomes = dask.compute(*[both[1] for both in held])
+    pools = [both[0] for both, outcome in zip(held, outcomes, strict=True) if roll.admits(outcome)]
+    return roll.combined(_reduce(Pool.merge, pools) if pools else Pool())
+
+
+def _absolute(readout: Any) -> list[str]:
+    """A worker has a working folder of its own."""
+    if not (paths := _frames.files(readout)):
+        raise KindError(f"masccd_cov.dask.combine takes paths, not a {type(readout).__name__}")
+    return [os.path.join(os.getcwd(), path) for path in paths]
+
+
+def _measure(frame: Any, keywords: Mapping[str, Any]) -> Sums:
+    checked = call(keywords, threads=1)
+    if isinstance(frame, list | tuple):
+        if len({getattr(image, "shape", None) for image in frame}) > 1:
+            raise FrameError("the images differ in shape")
+        frame = dask.array.stack(frame)
+    if frame.ndim != 3 or not all(length > 0 for length in frame.shape):
+        raise FrameError(
+            f"a frame is (amplifiers, rows, columns), all known and above 0, not {frame.shape}"
+        )
+    if checked.first_row >= frame.shape[1]:
+        raise FrameError(f"the chosen rows lie outside the frame, which has {frame.shape[1]} rows")
+    edges = _row_edges(frame, checked.first_row)
+    heights = tuple(end - start for start, end in pairwise(edges))
+    chunks = frame.rechunk((-1, heights, -1), method="tasks").to_delayed().ravel()
+    task = dask.delayed(_measure_chunk)
+    parts = [task(chunk, first, checked) for chunk, first in zip(chunks, edges[:-1], strict=True)]
+    return _reduce(Sums.join, parts)
+
+
+def _row_edges(frame: Any, first_row: int) -> list[int]:
+    """Cuts on the library's grid of blocks, about as far apart as the array's own."""
+    images, rows, columns = frame.shape
+    height = min(max(frame.chunks[1]), _CHUNK_BYTES // (images * columns * frame.dtype.itemsize))
+    height = max(1, height // _core.BLOCK_ROWS) * _core.BLOCK_ROWS
+    return sorted({0, *range(first_row % height, rows, height), rows})
+
+
+def _measure_chunk(chunk: Any, first_row: int, checked: Call) -> Sums:
+    return Sums._of(_core.measure_part(_frames.prepare(chunk, checked), checked.json, first_row)[0])
+
+
+def _reduce(merge: Callable[..., Any], parts: list[Any]) -> Any:
+    """The tree is fixed, so the digits do not depend on which worker ends first."""
+    task = dask.delayed(merge)
+    while len(parts) > 1:
+        parts = [task(*parts[at : at + _FAN_IN]) for at in range(0, len(parts), _FAN_IN)]
+    return parts[0].compute()

@@ -1,0 +1,130 @@
+"""The functions that read one frame."""
+
+import json
+from collections.abc import Callable
+from typing import Any, Literal, TypeVar, Unpack
+
+import numpy as np
+
+from . import _checks, _core, _frames
+from ._call import Keywords, MethodKeywords, ReadingKeywords, SensorKeywords, call, printable
+from ._checks import Path
+from ._frames import Frame
+from .errors import KindError, _warn
+from .results import _PHASES, Curves, Discovery, Estimate, LagScan, MeanCharge
+from .sensor import Sensor
+from .sums import Sums
+
+_Report = TypeVar("_Report", Estimate, MeanCharge)
+
+
+def estimate(frame: Frame, **keywords: Unpack[Keywords]) -> Estimate:
+    """Measures the spurious charge of one readout.
+
+    Arrays are read in place, and other Python threads run meanwhile: they must not change them.
+    Each doubt about the result is a `DoubtWarning`.
+
+    Args:
+        frame: A FITS path, or a list of the paths of one readout; an astropy `HDUList`; a list of
+            2-D images; or a NumPy or Dask array of (amplifiers, rows, columns). Pixels are in
+            ADU, and masked or NaN ones are left out.
+        sensor: A `Sensor`, or the path of its file.
+        spacing, active_columns, gain, prescan, stages, exclude, saturation, gain_keyword, ...:
+            As in `Sensor`, which they override. The first three are never assumed.
+        rows, columns: A cut, from 0 and half-open: `"5:"`, `slice(5, None)` or `(5, None)`.
+        correction: `"auto"` (the default), `"none"`, `"noise-phase"` or `"decorrelate"`.
+        weights: `"optimal"` (the default), `"simple"` or `"empirical"`.
+        dark_current: Also estimates the charge per pixel of the active columns.
+        dark_rows: The rows for that, in place of `rows`. Implies `dark_current`.
+        samples, skip_samples: A raw Skipper file's samples for each pixel, whatever its header
+            says, and how many of the first to leave out.
+        threads: All cores unless given, or 1 for each Dask task. The digits do not depend on it.
+
+    Raises:
+        Error: One of its subclasses, with the cause and what to change.
+    """
+    if _frames.is_dask(frame):
+        return measure(frame, **keywords).estimate()
+    return _report(Estimate, _core.estimate, frame, keywords, Keywords)
+
+
+def mean_charge(frame: Frame, **keywords: Unpack[MethodKeywords]) -> MeanCharge:
+    """The charge per pixel in `rows` and `columns`, the columns being as stage 1 records them.
+
+    The frame and the keywords are those of `estimate`, without dark current or Dask.
+    """
+    return _report(MeanCharge, _core.mean_charge, frame, keywords, MethodKeywords)
+
+
+def measure(frame: Frame, *, first_row: int | None = None, **keywords: Unpack[Keywords]) -> Sums:
+    """Reduces a frame to sums that can be saved, joined, pooled and solved later.
+
+    The frame and the keywords are those of `estimate`. With `first_row`, it is a part of a larger
+    frame that starts at that row there. Parts that are cut at multiples of `BLOCK_ROWS` from the
+    first chosen row join to the whole frame's result.
+    """
+    first_row = _checks.optional(_checks.whole, "first_row", first_row)
+    if _frames.is_dask(frame):
+        if first_row is not None:
+            raise KindError("first_row: a Dask array is always a whole frame")
+        from .dask import _measure
+
+        return _measure(frame, keywords)
+    if first_row is None:
+        return Sums._of(_read(_core.measure, frame, keywords, Keywords))
+    return Sums._of(_read(_core.measure_part, frame, keywords, Keywords, first_row))
+
+
+def lag_scan(frame: Frame, *, reach: int = 20, **keywords: Unpack[SensorKeywords]) -> LagScan:
+    """The overscan's covariances, uncleaned, for `reach` pixels on each side of the charge's lag.
+
+    The frame, the sensor and the cuts are given as for `estimate`.
+    """
+    reach = _checks.whole("reach", reach)
+    found = json.loads(_read(_core.lag_scan, frame, keywords, SensorKeywords, reach))
+    curves = (Curves._of(found[phase]) for phase in _PHASES)
+    return LagScan(np.array(found["offsets"]), np.array(found["pairs"]), *curves)
+
+
+def discover(frame: Frame, **keywords: Unpack[ReadingKeywords]) -> Discovery:
+    """Finds the spacing and the cabling of a frame that holds some charge, with no sensor.
+
+    It takes `rows`, `columns`, `exclude`, `samples`, `skip_samples` and `threads` as `estimate`
+    does. Where the pixels cannot tell, it raises `DataError` with what is known.
+    """
+    found = json.loads(_read(_core.discover, frame, keywords, ReadingKeywords))
+    return Discovery(**found | {"stages": tuple(found["stages"])})
+
+
+def write_fits(
+    path: Path,
+    frame: Frame,
+    sensor: Sensor | Path,
+    *,
+    format: Literal["float32", "int32", "rice"] = "float32",
+    overwrite: bool = False,
+) -> None:
+    """Writes a frame, whole or not at all, with its sensor in the headers."""
+    path, overwrite = _checks.path("path", path), _checks.flag("overwrite", overwrite)
+    name = _checks.text("format", format)
+    _read(_core.write_fits, frame, {"sensor": sensor}, SensorKeywords, path, name, overwrite)
+
+
+def _read(task: Callable[..., Any], frame: Frame, keywords: Any, allowed: type, *more: Any) -> Any:
+    checked = call(keywords, allowed)
+    found, reading = task(_frames.prepare(frame, checked), checked.json, *more)
+    _warn(json.loads(reading)["warnings"])
+    return found
+
+
+def _report(
+    kind: type[_Report], task: Callable[..., Any], frame: Frame, keywords: Any, allowed: type
+) -> _Report:
+    checked = call(keywords, allowed)
+    files, images = _frames.prepare(frame, checked)
+    found, reading = map(json.loads, task((files, images), checked.json))
+    found["warnings"] += reading["warnings"]
+    file = printable(files[0]) if files else None
+    report = kind._of(found, file=file, notes=tuple(reading["notes"]), sources=reading["sources"])
+    _warn(report.warnings)
+    return report

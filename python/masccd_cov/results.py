@@ -1,0 +1,308 @@
+"""Results. Their attributes are the fields of the program's JSON."""
+
+import json
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _core
+from .sensor import Sensor
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """A value, which may be negative, and one standard deviation of it."""
+
+    value: float
+    standard_error: float
+
+    def __str__(self) -> str:
+        return _core.describe("Measurement", json.dumps(asdict(self)))
+
+
+@dataclass(frozen=True)
+class PairReport:
+    """One pair of stages. Covariances are in e⁻², and `None` where they were not measured."""
+
+    i: int
+    j: int
+    count: int
+    covariance: float | None
+    noise_phase: float | None
+    weight: float
+    transfers: float
+    spurious_charge: Measurement | None
+
+
+@dataclass(frozen=True)
+class AmplifierReport:
+    """One amplifier. `noise` is in e⁻; `status` is used, excluded, dead, wild or outside."""
+
+    stage: int
+    image: int
+    status: str
+    noise: float | None
+    pixels: int
+    invalid: int
+    outliers: int
+
+
+@dataclass(frozen=True)
+class Line:
+    """A spectral line that was removed, in cycles per pixel, and from how many rows."""
+
+    frequency: float
+    rows: int
+
+
+@dataclass(frozen=True)
+class FrameAgreement:
+    """The frames' own spurious charges against their weighted mean."""
+
+    chi_square: float
+    degrees_of_freedom: int
+    probability: float
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """The checks on an estimate. Each of `doubts` is a dict with a `kind`, for scripts."""
+
+    significance: float
+    chi_square: float | None
+    degrees_of_freedom: int
+    probability: float | None
+    rows_removed: int
+    rows_decorrelated: int
+    lines: tuple[Line, ...]
+    frame_agreement: FrameAgreement | None
+    doubts: tuple[dict[str, Any], ...]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class _OfPairs:
+    rows: int
+    pairs: tuple[PairReport, ...]
+    amplifiers: tuple[AmplifierReport, ...]
+    warnings: tuple[str, ...]
+    file: str | None = field(default=None, compare=False)
+    notes: tuple[str, ...] = field(default=(), compare=False)
+    sources: dict[str, Any] | None = field(default=None, compare=False)
+
+    @property
+    def covariances(self) -> NDArray[np.float64]:
+        """C: each pair's covariance in e⁻², in u order; NaN where there is none."""
+        return np.array([pair.covariance for pair in self.pairs], dtype=np.float64)
+
+    @property
+    def pair_weights(self) -> NDArray[np.float64]:
+        """A: each pair's weight, in u order."""
+        return np.array([pair.weight for pair in self.pairs])
+
+    @property
+    def distances(self) -> NDArray[np.float64]:
+        """D: each pair's transfers, in u order."""
+        return np.array([pair.transfers for pair in self.pairs])
+
+    @classmethod
+    def _of(cls, found: dict[str, Any], **more: Any) -> Self:
+        known = {field.name for field in fields(cls)}
+        return cls(**{name: _typed(name, found[name]) for name in found.keys() & known} | more)
+
+    def _text(self, kind: type) -> str:
+        own = {field.name: getattr(self, field.name) for field in fields(kind)}
+        lines = [_core.describe(kind.__name__, json.dumps(own, default=asdict))]
+        if self.sources:
+            lines.append(_core.describe("Sources", json.dumps(self.sources)))
+        return "\n".join(lines + [f"note: {note}" for note in self.notes])
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Estimate(_OfPairs):
+    """The spurious charge of a frame, with what it rests on. It prints as a report.
+
+    Attributes:
+        spurious_charge: In e⁻ per pixel per transfer.
+        dark_current: In e⁻ per pixel, if it was asked for.
+        correction: The correction that was made.
+        weights: The name of the weights that were used; `pair_weights` has their values.
+        frames: The frames that were combined.
+        rows: The rows that were used.
+        pairs: Every pair of amplifiers that are not excluded, in u order.
+        amplifiers: Every amplifier, in stage order.
+        diagnostics: The checks on the result.
+        warnings: What is doubtful, in words.
+        file: The frame's first file, if it came from files.
+        notes: What the reader did that is no cause for doubt.
+        sources: Each setting of the sensor, and where it came from.
+    """
+
+    spurious_charge: Measurement
+    dark_current: Measurement | None
+    correction: str
+    weights: str
+    frames: int
+    diagnostics: Diagnostics
+
+    def __str__(self) -> str:
+        return self._text(Estimate)
+
+    def __repr__(self) -> str:
+        charge = f"{self.spurious_charge} e⁻/pixel/transfer"
+        return f"<{type(self).__name__}: {charge}, {len(self.warnings)} warnings>"
+
+    def to_dict(self) -> dict[str, Any]:
+        """One flat row for `pandas.DataFrame`. `dataclasses.asdict` gives everything, nested."""
+        checks = self.diagnostics
+        return {
+            "file": self.file,
+            **_flat("spurious_charge", self.spurious_charge),
+            **_flat("dark_current", self.dark_current),
+            "correction": self.correction,
+            "weights": self.weights,
+            "frames": self.frames,
+            "rows": self.rows,
+            "significance": checks.significance,
+            "chi_square": checks.chi_square,
+            "degrees_of_freedom": checks.degrees_of_freedom,
+            "probability": checks.probability,
+            "warnings": "\n".join(self.warnings),
+        }
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class MeanCharge(_OfPairs):
+    """The mean charge of a region, in e⁻ per pixel. The rest is as in `Estimate`."""
+
+    mean_charge: Measurement
+
+    def __str__(self) -> str:
+        return self._text(MeanCharge)
+
+    def __repr__(self) -> str:
+        return f"<MeanCharge: {self.mean_charge} e⁻/pixel, {len(self.warnings)} warnings>"
+
+    def to_dict(self) -> dict[str, Any]:
+        """One flat row for `pandas.DataFrame`."""
+        charge = _flat("mean_charge", self.mean_charge)
+        return {
+            "file": self.file,
+            **charge,
+            "rows": self.rows,
+            "warnings": "\n".join(self.warnings),
+        }
+
+
+@dataclass(frozen=True)
+class Discovery:
+    """The spacing and the cabling that a frame shows.
+
+    Attributes:
+        spacing: The pixels between two stages.
+        stages: The stage, from 1, of each image in file order.
+        significance: The height of the charge peak, in standard errors.
+        rows: The rows that were read.
+        by_elimination: The dead or excluded image, if any, that took the stage left free.
+    """
+
+    spacing: int
+    stages: tuple[int, ...]
+    significance: float
+    rows: int
+    by_elimination: int | None
+
+    def __str__(self) -> str:
+        return _core.describe("Discovery", json.dumps(asdict(self)))
+
+    @property
+    def sensor(self) -> Sensor:
+        """The start of a sensor: it lacks the prescan, the active columns and the gains."""
+        return Sensor(amplifiers=len(self.stages), spacing=self.spacing, stages=self.stages)
+
+    def to_dict(self) -> dict[str, Any]:
+        """One row for `pandas.DataFrame`."""
+        return asdict(self)
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    """Covariances in e⁻² against τ′; NaN where there is no window, or an amplifier is dead.
+
+    Attributes:
+        pairs: Of shape (pairs, offsets).
+        mean: The plain mean of the pairs.
+        standard_error: Of that mean, for independent pixels: shared noise scatters it more.
+    """
+
+    pairs: NDArray[np.float64] = field(repr=False)
+    mean: NDArray[np.float64]
+    standard_error: NDArray[np.float64]
+
+    @classmethod
+    def _of(cls, found: dict[str, Any]) -> Self:
+        value, error = (
+            np.array([point and point[name] for point in found["mean"]], dtype=np.float64)
+            for name in ("value", "standard_error")
+        )
+        return cls(np.array(found["pairs"], dtype=np.float64), value, error)
+
+
+@dataclass(frozen=True, eq=False)
+class LagScan:
+    """Every pair's covariance at `τ = (j − i)·spacing + τ′`. Charge peaks at τ′ = 0 alone.
+
+    Attributes:
+        offsets: τ′, in pixels.
+        pairs: The stages (i, j), of shape (pairs, 2).
+        charge_phase: At τ.
+        noise_phase: At −τ.
+        corrected: The first less the second.
+    """
+
+    offsets: NDArray[np.int64]
+    pairs: NDArray[np.int64] = field(repr=False)
+    charge_phase: Curves
+    noise_phase: Curves
+    corrected: Curves
+
+    def to_dict(self) -> dict[str, NDArray[Any]]:
+        """The means as columns for `pandas.DataFrame`, with a row for each offset."""
+        columns: dict[str, NDArray[Any]] = {"offset": self.offsets}
+        for name in _PHASES:
+            curves = getattr(self, name)
+            columns |= {name: curves.mean, f"{name}_error": curves.standard_error}
+        return columns
+
+
+_PHASES = ("charge_phase", "noise_phase", "corrected")
+_CLASSES: dict[str, type] = {
+    "spurious_charge": Measurement,
+    "dark_current": Measurement,
+    "mean_charge": Measurement,
+    "pairs": PairReport,
+    "amplifiers": AmplifierReport,
+    "diagnostics": Diagnostics,
+    "lines": Line,
+    "frame_agreement": FrameAgreement,
+}
+
+
+def _typed(name: str, value: Any) -> Any:
+    """A field of the JSON as its class. Fields that the class lacks are left out."""
+    if isinstance(value, list):
+        return tuple([_typed(name, item) for item in value])
+    if not isinstance(value, dict) or name not in _CLASSES:
+        return value
+    kind: Any = _CLASSES[name]
+    return kind(*[_typed(key, value[key]) for key in kind.__match_args__])
+
+
+def _flat(name: str, measurement: Measurement | None) -> dict[str, float | None]:
+    if measurement is None:
+        return {name: None, f"{name}_error": None}
+    return {name: measurement.value, f"{name}_error": measurement.standard_error}

@@ -1,0 +1,188 @@
+"""What needs no frame: the simulator, Σ and the plan of a measurement."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from . import _checks, _core
+from ._call import Correction, Weighting
+from ._checks import Numbers, Path, number, optional, several, text, whole
+from .errors import KindError
+from .sensor import Sensor, _as_sensor
+
+
+def simulate(
+    sensor: Sensor | Path | None = None,
+    *,
+    rows: int = 6000,
+    columns: int = 900,
+    spurious_charge: float = 1e-4,
+    dark_current: float = 0.0,
+    active_rows: int = 1024,
+    read_noise: Numbers = 4.0,
+    offset: Numbers = 20_000.0,
+    noise: str | Sequence[str] = (),
+    seed: int = 0,
+    dtype: DTypeLike = np.float32,
+    threads: int | None = None,
+) -> NDArray[Any]:
+    """A seeded frame of (amplifiers, rows, columns) in ADU. The defaults are the paper's readout.
+
+    Args:
+        sensor: `Sensor.paper()` unless given.
+        rows: Of each image.
+        columns: Of each image, prescan and overscan included.
+        spurious_charge: In e⁻ per pixel per transfer.
+        dark_current: In e⁻ per active pixel.
+        active_rows: How many rows, from the first, hold dark charge.
+        read_noise: In e⁻ rms: one for all, or one for each image in file order.
+        offset: In ADU, likewise.
+        noise: Further noises, as the program's `--noise` takes them: `"sine:amplitude=2"`.
+        seed: The same seed gives the pixels that the program's `simulate` writes.
+        dtype: float32, float64, or int32, which rounds.
+        threads: All cores unless given.
+    """
+    try:
+        name = str(np.dtype(dtype))
+    except TypeError as error:
+        raise KindError(f"dtype: {error}") from None
+    conditions = {
+        "sensor": (Sensor.paper() if sensor is None else _as_sensor(sensor)).to_dict(),
+        "rows": whole("rows", rows),
+        "columns": whole("columns", columns),
+        "spurious_charge": number("spurious_charge", spurious_charge),
+        "dark_current": number("dark_current", dark_current),
+        "active_rows": whole("active_rows", active_rows),
+        "read_noise": several(number)("read_noise", read_noise),
+        "offset": several(number)("offset", offset),
+        "noise": several(text)("noise", noise),
+        "seed": whole("seed", seed, most=2**64 - 1),
+        "threads": optional(_checks.threads, "threads", threads),
+    }
+    return _core.simulate(json.dumps(conditions), name)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """What was given to `plan`, what follows from it, and `None` for the rest.
+
+    `precision` is one standard error in e⁻ per pixel per transfer, and `pixels` are the overscan
+    pixels of each pair. Those with `paper_` are by the paper's formula, for equal noises only.
+    """
+
+    paper_pixels: int | None = None
+    pixels: int | None
+    rows: int | None
+    columns: int | None
+    paper_precision: float | None = None
+    precision: float
+    correction: str
+    weights: str
+
+    def to_dict(self) -> dict[str, Any]:
+        """One row for `pandas.DataFrame`."""
+        return asdict(self)
+
+
+def plan(
+    sensor: Sensor | Path | None = None,
+    *,
+    noise: Numbers,
+    amplifiers: int | None = None,
+    spacing: int | None = None,
+    prescan: int | None = None,
+    active_columns: int | None = None,
+    spurious_charge: float = 0.0,
+    precision: float | None = None,
+    pixels: int | None = None,
+    rows: int | None = None,
+    columns: int | None = None,
+    correction: Correction = "none",
+    weights: Weighting = "optimal",
+) -> Plan:
+    """The frame that a precision needs, or the precision that a frame gives, in white noise.
+
+    Give `precision` (with `columns`, to get the rows), or `pixels`, or `rows` and `columns`.
+
+    Args:
+        sensor: The geometry, which the four keywords of that name override. It needs no gain.
+        noise: Read noise in e⁻ rms: one for all, or one for each image in file order.
+        spurious_charge: The charge that you expect, in e⁻ per pixel per transfer.
+        correction: The one whose cost to allow for; likewise `weights`.
+    """
+    geometry = Sensor(
+        amplifiers=amplifiers, spacing=spacing, prescan=prescan, active_columns=active_columns
+    )
+    asked = {
+        "precision": optional(number, "precision", precision),
+        "pixels": optional(whole, "pixels", pixels),
+        "rows": optional(whole, "rows", rows),
+        "columns": optional(whole, "columns", columns),
+        "correction": text("correction", correction),
+        "weights": text("weights", weights),
+    }
+    base = Sensor() if sensor is None else _as_sensor(sensor)
+    expected = _expected(base, geometry, noise, spurious_charge)
+    return Plan(**asked | json.loads(_core.plan(json.dumps(expected | asked))))
+
+
+@dataclass(frozen=True, eq=False)
+class Sigma:
+    """How the covariances of a frame's overscan scatter: what weights are made from.
+
+    Attributes:
+        pairs: The stages (i, j) of the pairs that have a window, in u order.
+        distances: D, for those pairs.
+        matrix: Σ, in e⁻⁴.
+    """
+
+    pairs: NDArray[np.int64]
+    distances: NDArray[np.float64]
+    matrix: NDArray[np.float64]
+
+    def optimal_weights(self) -> NDArray[np.float64]:
+        """`Σ⁻¹D/(DᵀΣ⁻¹D)`: the weights of least variance."""
+        return _core.weights(_floats(self.distances), _floats(self.matrix))
+
+    def simple_weights(self) -> NDArray[np.float64]:
+        """`1/(N_c·D)`: the plain mean of the pairs' own estimates."""
+        return _core.weights(_floats(self.distances), None)
+
+
+def sigma(
+    sensor: Sensor | Path,
+    *,
+    noise: Numbers,
+    rows: int,
+    columns: int,
+    spurious_charge: float = 0.0,
+    correction: Correction = "none",
+) -> Sigma:
+    """Σ for a frame of this size, in white read noise. The arguments are as for `plan`."""
+    asked = {
+        "rows": whole("rows", rows, least=1),
+        "columns": whole("columns", columns),
+        "correction": text("correction", correction),
+    }
+    expected = _expected(_as_sensor(sensor), Sensor(), noise, spurious_charge)
+    pairs, distances, matrix = _core.sigma(json.dumps(expected | asked))
+    return Sigma(np.array(pairs), distances, matrix)
+
+
+def _expected(sensor: Sensor, over: Sensor, noise: Numbers, charge: float) -> dict[str, Any]:
+    settings = sensor.to_dict() | over.to_dict()
+    # The noise is in electrons already.
+    settings.setdefault("gain", [1.0])
+    return {
+        "sensor": settings,
+        "noise": several(number)("noise", noise),
+        "spurious_charge": number("spurious_charge", charge),
+    }
+
+
+def _floats(values: NDArray[Any]) -> NDArray[np.float64]:
+    return np.require(values, np.float64, ["C", "A"])

@@ -1,0 +1,30 @@
+//! `masccd_cov._core`: the library, for the Python package around it.
+//!
+//! Settings arrive as JSON whose types Python has checked; results leave as JSON or as arrays.
+
+mod failure;
+mod frames;
+mod pixels;
+mod settings;
+mod sums;
+mod theory;
+mod work;
+
+#[pyo3::pymodule]
+mod _core {
+    #[pymodule_export]
+    use crate::frames::{
+        discover, estimate, lag_scan, mean_charge, measure, measure_part, write_fits,
+    };
+    #[pymodule_export]
+    use crate::settings::{check_call, check_sensor, preset, read_sensor, write_sensor};
+    #[pymodule_export]
+    use crate::sums::{Pool, Sums, write_text};
+    #[pymodule_export]
+    use crate::theory::{describe, plan, sigma, simulate, weights};
+
+    #[pymodule_export]
+    const BLOCK_ROWS: usize = masccd_cov::covariance::BLOCK_ROWS;
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+}

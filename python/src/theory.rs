@@ -1,0 +1,166 @@
+//! The calls that need no frame.
+
+use masccd_cov::discover::Discovery;
+use masccd_cov::estimate::MeanCharge;
+use masccd_cov::geometry::{Pair, Sources};
+use masccd_cov::model::PixelModel;
+use masccd_cov::precision::{Plan, paper_pixels, paper_precision};
+use masccd_cov::simulate::Simulation;
+use masccd_cov::weights::Weights;
+use masccd_cov::{Estimate, Estimator, Measurement, Sensor};
+use numpy::{IntoPyArray, PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2};
+use pyo3::prelude::*;
+use serde::Deserialize;
+use serde_json::{from_str, json};
+
+use crate::failure::{Failure, Result};
+use crate::settings::Described;
+use crate::work;
+
+#[derive(Deserialize)]
+struct Conditions {
+    sensor: Described,
+    rows: usize,
+    columns: usize,
+    spurious_charge: f64,
+    dark_current: f64,
+    active_rows: usize,
+    read_noise: Vec<f64>,
+    offset: Vec<f64>,
+    noise: Vec<String>,
+    seed: u64,
+    threads: Option<usize>,
+}
+
+#[pyfunction]
+pub fn simulate<'py>(py: Python<'py>, conditions: &str, dtype: &str) -> Result<Bound<'py, PyAny>> {
+    let given: Conditions = from_str(conditions)?;
+    let mut simulation = Simulation::new(&given.sensor.sensor()?, given.rows, given.columns)
+        .spurious_charge(given.spurious_charge)
+        .dark_current(given.dark_current)
+        .active_rows(given.active_rows)
+        .read_noises(given.read_noise)
+        .offsets(given.offset);
+    for noise in given.noise {
+        simulation = simulation.noise(noise.parse()?);
+    }
+    macro_rules! array_of {
+        ($type:ty) => {
+            work::run(py, given.threads, || {
+                Ok(simulation.frame(given.seed)?.to_array::<$type>()?)
+            })
+            .map(|pixels| pixels.into_pyarray(py).into_any())
+        };
+    }
+    match dtype {
+        "float32" => array_of!(f32),
+        "float64" => array_of!(f64),
+        "int32" => array_of!(i32),
+        _ => Err(Failure::setting(format!("dtype: {dtype} is none of float32, float64, int32"))),
+    }
+}
+
+/// A sensor, what is expected of it, and what is asked.
+#[derive(Deserialize)]
+struct Expected {
+    sensor: Described,
+    noise: Vec<f64>,
+    spurious_charge: f64,
+    correction: String,
+    weights: Option<String>,
+    precision: Option<f64>,
+    pixels: Option<u64>,
+    rows: Option<usize>,
+    columns: Option<usize>,
+}
+
+impl Expected {
+    fn model(&self) -> Result<(Sensor, PixelModel)> {
+        let sensor = self.sensor.sensor()?;
+        let model = PixelModel::new(&sensor, &self.noise, self.spurious_charge)?;
+        Ok((sensor, model))
+    }
+}
+
+/// What follows from a precision, from pixels, or from rows and columns.
+#[pyfunction]
+pub fn plan(py: Python<'_>, expected: &str) -> Result<String> {
+    let given: Expected = from_str(expected)?;
+    work::run(py, Some(1), || {
+        let (sensor, model) = given.model()?;
+        let plan = Plan::new(&sensor, &model)
+            .correction(given.correction.parse()?)
+            .weights(given.weights.as_deref().map(str::parse).transpose()?.unwrap_or_default());
+        let (noise, active) = (model.read_noise(), sensor.active_columns());
+        // The paper's formula knows one noise only.
+        let common = Some(noise[0]).filter(|first| noise.iter().all(|other| other == first));
+        let found = match (given.precision, given.pixels, given.rows, given.columns) {
+            (Some(precision), None, None, columns) => json!({
+                "paper_pixels":
+                    common.map(|one| paper_pixels(noise.len(), active, one, precision)).transpose()?,
+                "pixels": plan.pixels_for(precision)?,
+                "rows": columns.map(|columns| plan.rows_for(precision, columns)).transpose()?,
+            }),
+            (None, Some(pixels), None, None) => json!({
+                "paper_precision":
+                    common.map(|one| paper_precision(noise.len(), active, one, pixels)).transpose()?,
+                "precision": plan.precision_of_pixels(pixels)?,
+            }),
+            (None, None, Some(rows), Some(columns)) => {
+                json!({ "precision": plan.precision_of_rows(rows as u64, columns)? })
+            }
+            _ => {
+                return Err(Failure::setting(
+                    "give one of: precision (with columns, for the rows), pixels, or rows and columns",
+                ));
+            }
+        };
+        Ok(found.to_string())
+    })
+}
+
+type Vector<'py> = Bound<'py, PyArray1<f64>>;
+type Sigma<'py> = (Vec<(usize, usize)>, Vector<'py>, Bound<'py, PyArray2<f64>>);
+
+/// The pairs, D and Σ of a frame's overscan.
+#[pyfunction]
+pub fn sigma<'py>(py: Python<'py>, expected: &str) -> Result<Sigma<'py>> {
+    let given: Expected = from_str(expected)?;
+    let sigma = work::run(py, Some(1), || {
+        let (sensor, model) = given.model()?;
+        let estimator = Estimator::new(&sensor).correction(given.correction.parse()?);
+        Ok(estimator.sigma(&model, given.rows.unwrap_or(0), given.columns.unwrap_or(0))?)
+    })?;
+    let stages = |pair: &Pair| (pair.i().number(), pair.j().number());
+    let pairs = sigma.pairs.iter().map(stages).collect();
+    Ok((pairs, sigma.distances.into_pyarray(py), sigma.matrix.into_pyarray(py)))
+}
+
+/// Optimal weights, or simple ones without Σ.
+#[pyfunction]
+#[pyo3(signature = (distances, sigma))]
+pub fn weights<'py>(
+    py: Python<'py>,
+    distances: PyReadonlyArray1<'py, f64>,
+    sigma: Option<PyReadonlyArray2<'py, f64>>,
+) -> Result<Vector<'py>> {
+    let (distances, sigma) = (distances.as_array(), sigma.as_ref().map(|sigma| sigma.as_array()));
+    let weights = work::run(py, Some(1), || match sigma {
+        Some(sigma) => Ok(Weights::optimal(sigma, distances)?),
+        None => Ok(Weights::simple(distances)?),
+    })?;
+    Ok(weights.values().to_owned().into_pyarray(py))
+}
+
+/// The text that the library prints for a result.
+#[pyfunction]
+pub fn describe(kind: &str, json: &str) -> Result<String> {
+    Ok(match kind {
+        "Measurement" => from_str::<Measurement>(json)?.to_string(),
+        "Estimate" => from_str::<Estimate>(json)?.to_string(),
+        "MeanCharge" => from_str::<MeanCharge>(json)?.to_string(),
+        "Discovery" => from_str::<Discovery>(json)?.to_string(),
+        "Sources" => from_str::<Sources>(json)?.to_string(),
+        _ => return Err(Failure::setting(format!("{kind} has no text"))),
+    })
+}

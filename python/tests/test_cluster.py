@@ -1,0 +1,98 @@
+"""Dask, on a cluster of two worker processes."""
+
+import os
+
+import dask
+import dask.array as da
+import masccd_cov as mc
+import masccd_cov.dask
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster, WorkerPlugin
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with LocalCluster(n_workers=2, processes=True, **options) as cluster, Client(cluster) as client:
+        yield client
+
+
+pytestmark = pytest.mark.usefixtures("client")
+
+
+@pytest.mark.parametrize("chunks", [-1, (1, -1, -1), (3, 97, 170), (4, (1, 300, 399), 300)])
+@pytest.mark.parametrize(
+    ("keywords", "flags"),
+    [
+        ({"rows": "5:", "dark_rows": "40:600"}, "--rows 5: --dark-rows 40:600"),
+        ({"rows": "300:", "correction": "none"}, "--rows 300: --correction none"),
+    ],
+)
+def test_any_chunks(files, pixels, sensor, program, agree, chunks, keywords, flags):
+    result = mc.estimate(da.from_array(pixels, chunks=chunks), sensor=sensor, **keywords)
+    agree(result, program("estimate", files[0], *flags.split()))
+
+
+@pytest.mark.filterwarnings("ignore::masccd_cov.DoubtWarning")
+def test_masks_and_lists_of_images(pixels, sensor):
+    masked = np.ma.masked_greater(pixels, 1060)
+    images = [da.from_array(image, chunks=(200, 200)) for image in masked]
+    result, expected = mc.estimate(images, sensor=sensor), mc.estimate(masked, sensor=sensor)
+    assert result.amplifiers[0].invalid == expected.amplifiers[0].invalid > 0
+    assert result.covariances == pytest.approx(expected.covariances, rel=1e-9)
+
+
+def test_pixels_stay_on_the_workers(sensor):
+    here = os.getpid()
+
+    class Homebound(np.ndarray):
+        def __array_finalize__(self, _):
+            assert os.getpid() != here or self.size == 0
+
+    def block(seed):
+        return mc.simulate(sensor, rows=256, columns=300, seed=seed, threads=1).view(Homebound)
+
+    blocks = [da.from_delayed(dask.delayed(block)(seed), (4, 256, 300), "f4") for seed in range(10)]
+    frame = da.concatenate(blocks, axis=1)
+    assert mc.estimate(frame, sensor=sensor).rows == 2560
+    with pytest.raises(mc.KindError, match="Dask"):
+        mc.lag_scan(frame, sensor=sensor)
+    with pytest.raises(mc.FrameError, match="no overscan"):
+        mc.estimate(frame, sensor=sensor, active_columns=400)
+
+
+def test_a_campaign_with_bad_files(tmp_path, monkeypatch, files, program, agree):
+    monkeypatch.chdir(files[0].parent)
+    (cut := tmp_path / "cut.fz").write_bytes(files[0].read_bytes()[:100_000])
+    paths = [cut, *(file.name for file in files), tmp_path / "absent.fz", files[3]]
+    with pytest.warns(mc.DoubtWarning) as caught:
+        result = masccd_cov.dask.combine(paths, rows="5:")
+    assert {warning.filename for warning in caught} == {__file__}
+    assert [failure.file for failure in result.failures] == [str(cut), str(paths[-2])]
+    assert result.files == tuple(file.name for file in files)
+    agree(result, program("estimate", *paths, "--combine", "--rows", "5:", status=1))
+
+
+def test_a_worker_dies_in_mid_run(tmp_path, client, files):
+    died = str(tmp_path / "died")
+
+    class Mortal(WorkerPlugin):
+        """The first worker to start a third file ends, with the sums of two in its memory."""
+
+        started = 0
+
+        def transition(self, key, start, finish, **_):
+            self.started += finish == "executing" and "measure_one" in str(key)
+            if self.started == 3 and not os.path.exists(died):
+                open(died, "w").close()
+                os._exit(1)
+
+    expected = masccd_cov.dask.combine(files)
+    before = set(client.run(os.getpid).values())
+    client.register_plugin(Mortal(), name="mortal")
+    assert masccd_cov.dask.combine(files) == expected
+    assert os.path.exists(died)
+    client.wait_for_workers(2, timeout=60)
+    assert set(client.run(os.getpid).values()) != before
+    client.unregister_worker_plugin("mortal")

@@ -1,0 +1,73 @@
+"""Sums, pools and campaigns in one process."""
+
+import pickle
+import shutil
+
+import masccd_cov as mc
+import pytest
+
+
+def test_parts_join_to_the_whole(pixels, sensor):
+    top = mc.measure(pixels[:, : mc.BLOCK_ROWS], sensor=sensor, first_row=0)
+    rest = mc.measure(pixels[:, mc.BLOCK_ROWS :], sensor=sensor, first_row=mc.BLOCK_ROWS)
+    whole = mc.estimate(pixels, sensor=sensor).spurious_charge
+    assert vars(top.join(rest).estimate().spurious_charge) == pytest.approx(vars(whole), rel=1e-9)
+    assert top.estimate("simple").weights == "simple"
+    assert repr(rest) == "<Sums of rows 256:700>"
+    with pytest.raises(mc.MergeError, match="both hold row 0"):
+        top.join(top)
+
+
+def test_saving(tmp_path, files):
+    sums, pool, path = mc.measure(files[0]), mc.combine(files[:2]).pool, tmp_path / "a.json"
+    sums.save(path)
+    with pytest.raises(FileExistsError):
+        pool.save(path)
+    assert mc.Sums.load(path) == sums == pickle.loads(pickle.dumps(sums))
+    with pytest.raises(mc.FormatError, match="a.json: this holds"):
+        mc.Pool.load(path)
+    pool.save(path, overwrite=True)
+    assert mc.Pool.load(path).estimate() == pickle.loads(pickle.dumps(pool)).estimate()
+    assert list(tmp_path.iterdir()) == [path]
+    with pytest.raises(mc.MissingFileError):
+        sums.save(tmp_path / "absent" / "a.json")
+
+
+def test_pools_refuse_other_settings(files):
+    pool = mc.Pool()
+    assert pool.add(mc.measure(files[0])) == mc.estimate(files[0])
+    with pytest.raises(mc.MergeError, match="different gains"):
+        pool.add(mc.measure(files[1], gain=11))
+    with pytest.raises(mc.MergeError, match="different corrections"):
+        pool.merge(mc.combine(files[1:2], correction="none").pool)
+    assert pool.frames == 1
+
+
+def test_a_campaign_is_the_programs(files, program, agree):
+    result = mc.combine(files, dark_current=True)
+    printed = program("estimate", *files, "--combine", "--dark-current")
+    agree(result, printed)
+    assert list(result.files) == printed["files"]
+    assert pickle.loads(pickle.dumps(result)) == result
+    assert "frames           12" in str(result)
+
+
+def test_bad_and_repeated_frames_are_left_out(tmp_path, files, simulate, sensor):
+    other, copy = tmp_path / "other.fits", shutil.copy(files[0], tmp_path)
+    mc.write_fits(other, simulate(99), mc.Sensor(**sensor.to_dict() | {"prescan": 6}))
+    with pytest.warns(mc.DoubtWarning) as caught:
+        result = mc.combine(["absent.fits", files[0], other, copy, files[1]])
+    assert [failure.file for failure in result.failures] == ["absent.fits", str(other)]
+    assert "counted once" in str(caught[-1].message)
+    assert result.spurious_charge == mc.combine(files[:2]).spurious_charge
+    with pytest.raises(mc.DataError, match="absent.fits"):
+        mc.combine(["absent.fits"])
+    with pytest.raises(mc.KindError):
+        mc.combine(files[0])
+
+
+def test_each_file_may_bring_its_gain(tmp_path, files, simulate, sensor):
+    doubled = mc.Sensor(**sensor.to_dict() | {"gain": 20})
+    mc.write_fits(tmp_path / "a.fits", 2 * simulate(2), doubled)
+    found = mc.combine([files[0], tmp_path / "a.fits"]).spurious_charge
+    assert vars(found) == pytest.approx(vars(mc.combine(files[:2]).spurious_charge), rel=1e-6)
