@@ -83,7 +83,7 @@ def several(check: Callable[[str, Any], T]) -> Callable[[str, Any], tuple[T, ...
 
     def checked(name: str, value: Any) -> tuple[T, ...]:
         value = _scalar(value)
-        if isinstance(value, dict | bytes):
+        if isinstance(value, dict | set | frozenset | bytes):
             raise _wrong_kind(name, "one value or a list", value)
         many = isinstance(value, Iterable) and not isinstance(value, str)
         return tuple(check(name, one) for one in (value if many else [value]))

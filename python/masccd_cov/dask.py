@@ -64,7 +64,8 @@ def _measure(frame: Any, keywords: Mapping[str, Any]) -> Sums:
         raise FrameError(
             f"a frame is (amplifiers, rows, columns), all known and above 0, not {frame.shape}"
         )
-    if checked.first_row >= frame.shape[1]:
+    first_dark_row = call({"rows": keywords.get("dark_rows")}).first_row
+    if max(checked.first_row, first_dark_row) >= frame.shape[1]:
         raise FrameError(f"the chosen rows lie outside the frame, which has {frame.shape[1]} rows")
     edges = _row_edges(frame, checked.first_row)
     heights = tuple(end - start for start, end in pairwise(edges))

@@ -58,6 +58,8 @@ def test_pixels_stay_on_the_workers(sensor):
     assert mc.estimate(frame, sensor=sensor).rows == 2560
     with pytest.raises(mc.KindError, match="Dask"):
         mc.lag_scan(frame, sensor=sensor)
+    with pytest.raises(mc.FrameError, match="outside the frame"):
+        mc.estimate(frame, sensor=sensor, dark_rows="3000:")
     with pytest.raises(mc.FrameError, match="no overscan"):
         mc.estimate(frame, sensor=sensor, active_columns=400)
 

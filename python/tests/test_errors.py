@@ -19,6 +19,7 @@ import pytest
         ({"spacing": 1.5}, mc.KindError, "spacing: must be a whole"),
         ({"spacing": 2**70}, mc.SettingError, "spacing: must be at most"),
         ({"active_columns": 400}, mc.FrameError, "no overscan"),
+        ({"stages": {2, 4, 1, 3}}, mc.KindError, "one value or a list"),
         ({"exclude": 0}, mc.SettingError, "counts from 1"),
         ({"rows": "-5:"}, mc.SettingError, "rows: .* is not A:B"),
         ({"rows": slice(-5, None)}, mc.SettingError, "rows: must be at least 0"),
