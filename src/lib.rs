@@ -1,4 +1,27 @@
-//! Spurious charge of a MAS-CCD from the covariance of its amplifiers.
+//! Spurious charge of a multi-amplifier sensing CCD (MAS-CCD), from the covariance of its amplifiers.
+//!
+//! The amplifiers read each charge packet in turn. They share its charge and not their noise, so
+//! their covariance at the right lag measures charge far below the read noise (Gamero et al.,
+//! arXiv:2604.13220).
+//!
+//! ```
+//! use masccd_cov::{Estimator, Sensor};
+//!
+//! let sensor = Sensor::builder(16).spacing(15).prescan(27).active_columns(512).gain(50.0).build()?;
+//! # let pixels = masccd_cov::simulate::Simulation::new(&sensor, 50, 900).frame(1)?.to_array::<i32>()?;
+//! // Any array of (amplifiers, rows, columns), in ADU.
+//! let estimate = Estimator::new(&sensor).estimate(&pixels)?;
+//! println!("{} e⁻ per pixel per transfer; {:?}", estimate.spurious_charge, estimate.warnings);
+//! # Ok::<(), masccd_cov::Error>(())
+//! ```
+//!
+//! | To | See |
+//! | --- | --- |
+//! | describe a sensor, or find its cabling | [`geometry`], [`discover`] |
+//! | bring pixels | [`frame`], [`simulate`], and `fits` with the feature of that name |
+//! | measure one frame, rows as they arrive, or many frames | [`Estimator`], [`estimate::Feed`], [`estimate::Pool`] |
+//! | check a result | [`estimate::Doubt`], [`covariance`], [`histogram`] |
+//! | study a sensor with no pixels | [`model`], [`weights`], [`precision`] |
 
 #![warn(missing_docs)]
 

@@ -39,6 +39,24 @@ impl Headers for FitsFrame {
     }
 
     fn levels(&self, setting: &'static str, name: &str) -> Result<Vec<f64>> {
-        self.on_every_image(setting, name)?.iter().map(|card| level(setting, card)).collect()
+        let cards = self.on_every_image(setting, name)?;
+        let places =
+            || (0..cards.len()).map(Image::from_index).map(|image| (image, self.place_of(image)));
+        // Where the primary HDU is an amplifier, its card is no default for others that have their own.
+        for (image, (file, _)) in
+            places().filter(|&(image, (_, hdu))| hdu != cards[image.index()].hdu())
+        {
+            let in_file = || places().filter(|&(_, place)| place.0 == file);
+            if in_file().any(|(_, (_, hdu))| hdu == 0)
+                && in_file().any(|(other, _)| cards[other.index()].hdu() != 0)
+            {
+                let fault = fault!(
+                    Malformed,
+                    "image {image} has no card {name}, though the other images have their own: add it, or give the {setting}"
+                );
+                return Err(self.image_error(image, fault));
+            }
+        }
+        cards.iter().map(|card| level(setting, card)).collect()
     }
 }

@@ -191,6 +191,12 @@ impl FitsFrame {
         sensor_cards::read(self.extent.images, |image, name| self.image_keyword(image, name))
     }
 
+    /// The file and the HDU that hold an image.
+    pub(super) fn place_of(&self, image: Image) -> (usize, usize) {
+        let hdu = &self.hdus[self.images[image.index()].0];
+        (hdu.file, hdu.place.hdu)
+    }
+
     pub(super) fn image_error(&self, image: Image, fault: Fault) -> Error {
         let hdu = &self.hdus[self.images[image.index()].0];
         self.files[hdu.file].error(hdu.place.hdu, fault)

@@ -167,6 +167,29 @@ mod keywords {
     }
 
     #[test]
+    fn the_first_amplifiers_gain_does_not_stand_in_for_a_lost_one() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("a.fits");
+        FitsWriter::new().write(&path, &Array3::<f32>::zeros((2, 2, 2))).unwrap();
+        let extensions = std::fs::read(path).unwrap().split_off(2880);
+        let cards = [
+            "SIMPLE  = T",
+            "BITPIX  = 8",
+            "NAXIS   = 2",
+            "NAXIS1  = 2",
+            "NAXIS2  = 2",
+            "GAIN    = 48",
+            "END",
+        ];
+        let header = format!("{:2880}", cards.map(|card| format!("{card:80}")).concat());
+        let file = [header.into_bytes(), vec![0; 2880], extensions].concat();
+        let given = "gain_keyword = 'GAIN'\nspacing = 1\nactive_columns = 1";
+        assert_eq!(layered(&file, given, "").unwrap().0.amplifiers()[2].gain(), 48.0);
+        let error = layered(&edited(&file, 1, &["GAIN    = 52"]), given, "").unwrap_err();
+        assert!(error.to_string().contains("image 3 has no card GAIN"), "{error}");
+    }
+
+    #[test]
     fn a_card_that_is_missing_wrong_or_contradicted_is_an_error() {
         for (card, further, cause) in [
             ("NACT    = 511", "", "HDU 2: NACT is 511 here, but 512 for image 1"),
