@@ -1,12 +1,13 @@
 """The paper's uncorrected estimate, as a careful user of NumPy and astropy would write it."""
 
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 from astropy.io import fits
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+Array: TypeAlias = NDArray[np.float64]
 
 
 def covariances(
