@@ -16,8 +16,7 @@ use super::screen::Screen;
 use super::settle::{Settled, column_means, settle};
 use super::spectrum::{Notches, Spectrum, Transform};
 use super::stack::Stack;
-use crate::covariance::{Block, Layout, Tally, Term};
-use crate::geometry::Pairs;
+use crate::covariance::{Block, Layout, Tally};
 use crate::simd::power_and_peak;
 
 /// The column means take one row's worth of a block, and the scatter's own mean another.
@@ -62,6 +61,8 @@ struct Work<'w, 'a> {
     /// What was found to repeat in every row, as a working row.
     pattern: Vec<f32>,
     settled: Settled,
+    /// Each lane's, as the block last settled.
+    variances: Vec<f32>,
     wild: Vec<usize>,
     crowded: bool,
     /// A rough mean charge of a packet.
@@ -71,6 +72,7 @@ struct Work<'w, 'a> {
 impl Work<'_, '_> {
     fn settle(&mut self) {
         self.settled = settle(self.block, &self.modes, &mut self.pattern);
+        self.variances = levels::variances(self.block, &self.settled);
     }
 
     /// Removing lines spreads a little of the charge over all lags. At lag 0 that would pass for
@@ -87,10 +89,6 @@ impl Work<'_, '_> {
             }
         })
     }
-
-    fn variances(&self) -> Vec<f32> {
-        levels::variances(self.block, &self.settled)
-    }
 }
 
 impl<'a> Cleaner<'a> {
@@ -101,7 +99,6 @@ impl<'a> Cleaner<'a> {
         } else {
             Filter::default()
         };
-        let at_once = Pairs::indices(lanes).map(|(x, y)| Term { x, y, lag: 0 });
         let widths: Vec<_> =
             layout.lanes.iter().map(|lane| lane.window.len()).filter(|&width| width > 0).collect();
         Self {
@@ -109,7 +106,10 @@ impl<'a> Cleaner<'a> {
             recipe,
             overscan,
             pairs: Tally::new(layout, layout.charge_terms()),
-            same_instant: Tally::new(layout, layout.variance_terms().chain(at_once).collect()),
+            same_instant: Tally::new(
+                layout,
+                layout.variance_terms().chain(layout.same_instant_terms()).collect(),
+            ),
             transform: Transform::new(Stack::new(layout, &vec![0.0; lanes]).length, &filter),
             filter,
             width: widths.iter().sum::<usize>() as f64 / widths.len().max(1) as f64,
@@ -130,19 +130,21 @@ impl<'a> Cleaner<'a> {
     /// Takes out the outliers, the pattern and the lines that single amplifiers show, without the
     /// cost of mixing and products. Returns the lanes' variances, with 0 for one that is left out.
     pub fn tidy(&self, block: &mut Block<'_>) -> Vec<f32> {
-        self.screen_and_settle(block).variances()
+        self.screen_and_settle(block).variances
     }
 
     fn screen_and_settle<'w, 'b>(&self, block: &'w mut Block<'b>) -> Work<'w, 'b> {
         let stuck = levels::clip_and_find_stuck(block);
         let (modes, mut pattern) = (Modes::default(), vec![0.0; self.layout.length]);
         let settled = settle(block, &modes, &mut pattern);
+        let (variances, wild) = (levels::variances(block, &settled), Vec::new());
         let mut work =
-            Work { block, modes, pattern, settled, wild: Vec::new(), crowded: false, charge: 0.0 };
-        if levels::drop_lifeless(work.block, &work.settled, &stuck) {
+            Work { block, modes, pattern, settled, variances, wild, crowded: false, charge: 0.0 };
+        if levels::drop_lifeless(work.block, &work.settled, &work.variances, &stuck) {
             work.settle();
         }
-        let variances = self.screen(&mut work, WILD_WITH_LINES);
+        self.screen(&mut work, WILD_WITH_LINES);
+        let variances = work.variances.clone();
         // Lines hide fainter outliers.
         if self.remove_lines(&mut work, &variances)
             || !levels::wild_lanes(&variances, WILD).is_empty()
@@ -175,16 +177,15 @@ impl<'a> Cleaner<'a> {
         }
     }
 
-    /// Screens until nothing more is found, and returns the lanes' variances.
-    fn screen(&self, work: &mut Work<'_, '_>, wild_ratio: f32) -> Vec<f32> {
+    /// Screens until nothing more is found.
+    fn screen(&self, work: &mut Work<'_, '_>, wild_ratio: f32) {
         for _ in 0..SCREENING_ROUNDS {
-            let variances = work.variances();
-            let screen = Screen::new(work.block, &work.settled, &variances);
+            let screen = Screen::new(work.block, &work.settled, &work.variances);
             work.charge = screen.charge.into();
             if !screen.apply(work.block, &work.settled, self.overscan) {
-                let wild = levels::wild_lanes(&variances, wild_ratio);
+                let wild = levels::wild_lanes(&work.variances, wild_ratio);
                 if wild.is_empty() {
-                    return variances;
+                    return;
                 }
                 for &lane in &wild {
                     (0..work.block.rows).for_each(|row| _ = work.block.mask_lane(row, lane));
@@ -193,7 +194,6 @@ impl<'a> Cleaner<'a> {
             }
             work.settle();
         }
-        work.variances()
     }
 
     /// Removes the lines that single amplifiers show, and tells whether there were any.

@@ -5,7 +5,7 @@
 
 use std::f64::consts::TAU;
 
-use crate::simd::high_pass;
+use crate::simd::{REACH, high_pass};
 
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Filter {
@@ -16,7 +16,7 @@ pub(crate) struct Filter {
 impl Filter {
     /// It stays well short of the spacing, where the nearest pairs would reach their own instant.
     pub fn for_spacing(spacing: usize) -> Self {
-        let reach = (spacing * 3 / 4).min(12);
+        let reach = (spacing * 3 / 4).min(REACH);
         // A long reach affords the weights of a parabola's fit, which leave the fourth derivative
         // of smooth noise where a plain mean leaves the second. Both cost about 5 % in error.
         let taps: Vec<f64> = if reach >= 9 {

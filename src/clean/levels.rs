@@ -3,6 +3,7 @@
 use super::robust::{median, variance_bound};
 use super::settle::{Residual, Settled};
 use crate::covariance::Block;
+use crate::simd::prefetch_at;
 
 /// With fewer live columns, an offset and a slope leave too little of a row.
 pub(crate) const MIN_COLUMNS: usize = 6;
@@ -41,9 +42,9 @@ pub(super) fn wild_lanes(variances: &[f32], ratio: f32) -> Vec<usize> {
 pub(super) fn drop_lifeless(
     block: &mut Block<'_>,
     settled: &Settled,
+    variances: &[f32],
     stuck: &[(usize, usize)],
 ) -> bool {
-    let variances = variances(block, settled);
     let mut masked = 0;
     let live = |lane: usize| block.layout.lanes[lane].window.len() - settled.basis.dead[lane];
     let live: Vec<_> = (0..variances.len()).map(live).collect();
@@ -64,17 +65,19 @@ pub(super) fn drop_lifeless(
 /// Clips what is so large that taking it out of the means again would cost their precision, and
 /// returns the rows and lanes that hold one value throughout. The clipped pixels stay outliers.
 pub(super) fn clip_and_find_stuck(block: &mut Block<'_>) -> Vec<(usize, usize)> {
+    let limit = |lane: usize| {
+        let rows = (0..block.rows).filter(|&row| block.valid(row, lane) > 0);
+        100.0 * median(rows.map(|row| block.largest(row)[lane])) + 1000.0
+    };
+    let limits: Vec<_> = (0..block.layout.lanes.len()).map(limit).collect();
     let mut stuck = Vec::new();
-    for lane in 0..block.layout.lanes.len() {
-        let rows: Vec<_> = (0..block.rows).filter(|&row| block.valid(row, lane) > 0).collect();
-        let limit = 100.0 * median(rows.iter().map(|&row| block.largest(row)[lane])) + 1000.0;
-        for row in rows {
+    for row in 0..block.rows {
+        for (lane, &limit) in limits.iter().enumerate() {
             if block.largest(row)[lane] > limit {
-                block
-                    .lane_mut(row, lane)
-                    .iter_mut()
-                    .for_each(|pixel| *pixel = pixel.clamp(-limit, limit));
+                let pixels = block.lane_mut(row, lane);
+                pixels.iter_mut().for_each(|pixel| *pixel = pixel.clamp(-limit, limit));
             }
+            prefetch_at(block.lane(row, lane), 2 * block.layout.length);
             let mut valid = block.lane(row, lane).iter().filter(|pixel| !pixel.is_nan());
             if valid.next().is_some_and(|first| valid.all(|pixel| pixel == first)) {
                 stuck.push((row, lane));

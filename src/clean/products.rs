@@ -115,28 +115,28 @@ impl<'a> Pipeline<'a> {
         taken: &Array2<f64>,
     ) -> Vec<f32> {
         let rows = block.live_rows();
-        let (mut sample, mut masks) = (Vec::new(), Vec::new());
-        let (mut products, mut weights) =
-            (vec![0.0; same_instant.terms.len()], vec![0.0; same_instant.terms.len()]);
+        let zeros = || vec![0.0; same_instant.terms.len()];
+        let (mut products, mut weights, mut plain_rows) = (zeros(), zeros(), 0.0);
         let chosen = rows.iter().copied().step_by(rows.len().div_ceil(SAMPLE_ROWS).max(1));
         let mut filtered = vec![0.0; self.layout.length];
-        let mut take = |values: &[f32], mask: &Mask, keep: bool| {
-            self.filter.apply(values, &mask.valid, &mask.own, &mut filtered);
-            same_instant.kernel.add(&filtered, &filtered, &mut products);
-            same_instant.kernel.add(&mask.own, &mask.own, &mut weights);
-            if keep {
-                sample.push(values.to_vec());
-                masks.push(mask.valid.clone());
-            }
-        };
-        self.for_rows(block, chosen.clone(), |_, values, mask| take(values, mask, true));
         // A lane that is valid in a few rows only may have missed the sample, and needs a variance.
         let lanes = self.layout.lanes.len();
         let missed =
             (0..lanes).filter(|&lane| chosen.clone().all(|row| block.valid(row, lane) == 0));
         let extra =
             missed.filter_map(|lane| rows.iter().copied().find(|&row| block.valid(row, lane) > 0));
-        self.for_rows(block, extra, |_, values, mask| take(values, mask, false));
+        self.for_rows(block, chosen.clone().chain(extra), |_, values, mask| {
+            self.filter.apply(values, &mask.valid, &mask.own, &mut filtered);
+            same_instant.kernel.add(&filtered, &filtered, &mut products);
+            if std::ptr::eq(mask, &self.live) {
+                plain_rows += 1.0;
+            } else {
+                same_instant.kernel.add(&mask.own, &mask.own, &mut weights);
+            }
+        });
+        let mut of_plain_row = zeros();
+        same_instant.kernel.add(&self.live.own, &self.live.own, &mut of_plain_row);
+        weights.iter_mut().zip(of_plain_row).for_each(|(all, one)| *all += plain_rows * one);
 
         let covariance =
             |term: usize| if weights[term] > 0.0 { products[term] / weights[term] } else { 0.0 };
@@ -151,6 +151,11 @@ impl<'a> Pipeline<'a> {
         }
         // Five standard deviations, with room for the filter's own correlations and for few pairs.
         if chi_square > 1.3 * (freedom + 5.0 * (2.0 * freedom).sqrt()) + 10.0 {
+            let (mut sample, mut masks) = (Vec::new(), Vec::new());
+            self.for_rows(block, chosen, |_, values, mask| {
+                sample.push(values.to_vec());
+                masks.push(mask.valid.clone());
+            });
             let fit = |pipeline: &mut Self, sample: &[Vec<f32>]| {
                 pipeline.set_mixing(Mixing::fit(
                     pipeline.layout,
@@ -213,7 +218,10 @@ impl<'a> Pipeline<'a> {
             }
             None => values,
         };
-        self.filter.apply(left, &mask.valid, &mask.own, &mut factors.filtered);
+        // The first lane is never the right factor.
+        let from = self.layout.lanes[0].padded().end;
+        let [values, valid, own] = [left, &mask.valid, &mask.own].map(|row| &row[from..]);
+        self.filter.apply(values, valid, own, &mut factors.filtered[from..]);
         (left, &factors.filtered)
     }
 

@@ -18,6 +18,26 @@ pub(crate) fn median(values: impl IntoIterator<Item = f32>) -> f32 {
     }
 }
 
+/// The median of every `N` neighbours, for an odd `N`. The window is kept in order as it slides.
+pub(super) fn running_median<const N: usize>(values: &[f32]) -> Vec<f32> {
+    let Some(mut window) = values.first_chunk::<N>().copied() else { return Vec::new() };
+    window.sort_unstable_by(f32::total_cmp);
+    let mut medians = vec![window[N / 2]];
+    for (&old, &new) in values.iter().zip(&values[N..]) {
+        // Without branches: close the gap that the old value leaves, then open one for the new.
+        let mut rest = [f32::INFINITY; N];
+        for at in 0..N - 1 {
+            rest[at] = if window[at] < old { window[at] } else { window[at + 1] };
+        }
+        window[0] = rest[0].min(new);
+        for at in 1..N {
+            window[at] = rest[at].min(rest[at - 1].max(new));
+        }
+        medians.push(window[N / 2]);
+    }
+    medians
+}
+
 /// The standard deviation that these deviations would have without their outliers.
 pub(crate) fn spread(deviations: impl IntoIterator<Item = f32>) -> f32 {
     SIGMA_PER_MAD * median(deviations.into_iter().map(f32::abs))
@@ -83,6 +103,13 @@ pub(super) fn loud_rows(
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn the_running_median_is_that_of_each_window() {
+        let values: Vec<_> = (0..200u16).map(|n| f32::from(n * 37 % 101 / 4)).collect();
+        let plain: Vec<_> = values.windows(7).map(|window| median(window.to_vec())).collect();
+        assert_eq!(running_median::<7>(&values), plain);
+    }
 
     #[test]
     fn the_limit_lies_past_the_exact_tail() {

@@ -10,7 +10,7 @@ use super::settle::{Residual, Settled};
 use super::stack::Stack;
 use crate::covariance::Block;
 use crate::geometry::overlap;
-use crate::simd::{VECTOR, dot, power_and_peak};
+use crate::simd::{VECTOR, dot, power_and_peak, vectorized};
 
 /// The rows and packets around a track's pixel that go with it, where whole rows are not left out.
 const PATCH: (usize, usize) = (2, 8);
@@ -153,7 +153,10 @@ impl<'a> Screen<'a> {
             .zip(&self.strictness)
             .map(|(sum, strictness)| sum.abs() * strictness);
         // The bits of positive floats sort as they do, and whole numbers vectorise.
-        f32::from_bits(heights.map(f32::to_bits).fold(0, u32::max))
+        vectorized(
+            #[inline(always)]
+            || f32::from_bits(heights.map(f32::to_bits).fold(0, u32::max)),
+        )
     }
 
     fn others_agree(&self, row: usize, lane: usize, packet: usize, pixel: f32) -> bool {

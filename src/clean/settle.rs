@@ -42,6 +42,9 @@ pub(super) fn settle(block: &mut Block<'_>, modes: &Modes, pattern: &mut [f32]) 
 
 /// The mean of each column, and whether it has a valid pixel, as working rows.
 pub(super) fn column_means(block: &Block<'_>) -> (Vec<f32>, Vec<f32>) {
+    if let Some(sums) = block.column_sums() {
+        return (sums.iter().map(|sum| sum / block.rows as f32).collect(), block.layout.ones());
+    }
     let (mut sums, mut counts) =
         (vec![0.0; block.layout.length], vec![0.0f32; block.layout.length]);
     (0..block.rows).for_each(|row| add_and_count(&mut sums, &mut counts, block.row(row)));

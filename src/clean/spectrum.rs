@@ -7,9 +7,9 @@ use rustfft::{Fft, FftPlanner};
 
 use super::filter::Filter;
 use super::modes::{Basis, Peak};
-use super::robust::{median, spread};
+use super::robust::{running_median, spread};
 use crate::covariance::Layout;
-use crate::simd::{or_zero, vectorized};
+use crate::simd::{convert_all, or_zero, vectorized};
 
 /// How far above its surroundings a line stands, in standard errors. White noise gives one in
 /// about 10⁴ spectra.
@@ -75,6 +75,8 @@ pub(super) struct Spectrum<'a> {
     /// At positive and negative frequencies, whose mean is the sum of the two rows' power.
     power: Vec<f32>,
     count: usize,
+    /// The two rows of the next transform.
+    parts: [Vec<f32>; 2],
     waves: Vec<Complex32>,
     scratch: Vec<Complex32>,
 }
@@ -90,32 +92,36 @@ impl<'a> Spectrum<'a> {
     pub fn new(transform: &'a Transform) -> Self {
         let (length, zeros) = (transform.fft.len(), |length| vec![Complex32::ZERO; length]);
         let scratch = zeros(transform.fft.get_inplace_scratch_len());
-        Self { transform, power: vec![0.0; length], count: 0, waves: zeros(length), scratch }
+        let parts = [vec![0.0; length], vec![0.0; length]];
+        Self { transform, power: vec![0.0; length], count: 0, parts, waves: zeros(length), scratch }
     }
 
     /// Adds a row's periodogram, over the power that such a row is expected to have.
     pub fn add(&mut self, pixels: &[f32], expected_power: f32) {
-        let (scale, first) = (expected_power.sqrt().recip(), self.count.is_multiple_of(2));
+        let (scale, part) = (expected_power.sqrt().recip(), &mut self.parts[self.count % 2]);
+        let length = pixels.len().min(part.len());
+        let (row, rest) = part.split_at_mut(length);
         vectorized(
             #[inline(always)]
-            || {
-                for (wave, &pixel) in self.waves.iter_mut().zip(pixels) {
-                    let pixel = or_zero(pixel) * scale;
-                    *wave = if first {
-                        Complex32::new(pixel, 0.0)
-                    } else {
-                        Complex32::new(wave.re, pixel)
-                    };
-                }
-            },
+            || convert_all(pixels, row, (0, 0), |_, pixel| or_zero(pixel) * scale),
         );
+        rest.fill(0.0);
         self.count += 1;
-        if !first {
+        if self.count.is_multiple_of(2) {
             self.flush();
         }
     }
 
     fn flush(&mut self) {
+        let [real, imaginary] = &self.parts;
+        vectorized(
+            #[inline(always)]
+            || {
+                for (wave, (&re, &im)) in self.waves.iter_mut().zip(real.iter().zip(imaginary)) {
+                    *wave = Complex32::new(re, im);
+                }
+            },
+        );
         self.transform.fft.process_with_scratch(&mut self.waves, &mut self.scratch);
         vectorized(
             #[inline(always)]
@@ -125,11 +131,13 @@ impl<'a> Spectrum<'a> {
                 }
             },
         );
-        self.waves.fill(Complex32::ZERO);
     }
 
     pub fn finish(mut self) -> Periodogram<'a> {
-        self.flush();
+        if !self.count.is_multiple_of(2) {
+            self.parts[1].fill(0.0);
+            self.flush();
+        }
         let length = self.power.len();
         let power = (0..=length / 2)
             .map(|bin| (self.power[bin] + self.power[(length - bin) % length]) / 2.0);
@@ -185,7 +193,8 @@ impl Periodogram<'_> {
         let last = points.len() as isize - 1;
         // The spectrum of a real row is mirrored at both ends.
         let mirrored = |at: isize| points[(last - (last - at.abs()).abs()).clamp(0, last) as usize];
-        (0..=last).map(|at| median((at - SURROUNDINGS..=at + SURROUNDINGS).map(mirrored))).collect()
+        let points: Vec<_> = (-SURROUNDINGS..=last + SURROUNDINGS).map(mirrored).collect();
+        running_median::<{ 2 * SURROUNDINGS as usize + 1 }>(&points)
     }
 
     /// The top of the parabola through the amplitudes at a peak and beside it.

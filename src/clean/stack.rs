@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use crate::covariance::Layout;
-use crate::simd::{VECTOR, add_scaled};
+use crate::simd::{Piece, VECTOR, add_pieces};
 
 #[derive(Debug)]
 pub(super) struct Stack<'a> {
@@ -15,6 +15,7 @@ pub(super) struct Stack<'a> {
     pub starts: Vec<usize>,
     /// The packets, and enough more to make whole vectors.
     pub length: usize,
+    pieces: Vec<Piece>,
 }
 
 impl<'a> Stack<'a> {
@@ -27,11 +28,17 @@ impl<'a> Stack<'a> {
             (0..layout.lanes.len()).map(|lane| (packet(lane) - first).max(0) as usize).collect();
         let end =
             lanes().map(|lane| starts[lane] + layout.lanes[lane].padded().len()).max().unwrap_or(0);
-        let weights = variances
+        let weights: Vec<_> = variances
             .iter()
             .map(|&variance| if variance > 0.0 { variance.recip() } else { 0.0 })
             .collect();
-        Self { layout, weights, starts, length: end.next_multiple_of(VECTOR) }
+        let piece = |lane: usize| Piece {
+            source: layout.lanes[lane].padded(),
+            factor: weights[lane],
+            start: starts[lane],
+        };
+        let pieces = lanes().map(piece).filter(|piece| piece.factor > 0.0).collect();
+        Self { layout, pieces, weights, starts, length: end.next_multiple_of(VECTOR) }
     }
 
     /// The places in the stack that a lane has a pixel for.
@@ -42,12 +49,6 @@ impl<'a> Stack<'a> {
     /// Stacks a working row, with 0 for NaN.
     pub fn sum(&self, row: &[f32], out: &mut [f32]) {
         out.fill(0.0);
-        for ((lane, &weight), &start) in
-            self.layout.lanes.iter().zip(&self.weights).zip(&self.starts)
-        {
-            if weight > 0.0 {
-                add_scaled(&mut out[start..], weight, &row[lane.padded()]);
-            }
-        }
+        add_pieces(out, row, &self.pieces);
     }
 }

@@ -4,14 +4,8 @@ use std::ops::Range;
 
 use super::layout::{Lane, Layout};
 use crate::error::Result;
-use crate::frame::Frame;
-use crate::simd::{VECTOR, add_scaled, dot, vectorized};
-
-/// Rows that are read and centred together. They fit the second-level cache.
-pub(crate) const RUN_ROWS: usize = 16;
-
-/// Electrons from the centre beyond which a pixel is no measurement, and its square no `f32`.
-const LARGEST: f32 = 1e15;
+use crate::frame::{Frame, Intake, LARGEST, RUN_ROWS};
+use crate::simd::{VECTOR, add_rows, add_scaled, dot};
 
 #[derive(Debug)]
 pub(crate) struct Block<'a> {
@@ -26,13 +20,15 @@ pub(crate) struct Block<'a> {
     holes: Vec<usize>,
     /// For each row and lane, the farthest that a valid pixel lay from its centre when it was loaded.
     largest: Vec<f32>,
+    /// The sum of all rows, taken while they passed through the cache, until one is changed.
+    sums: Option<Vec<f32>>,
     raw: Vec<f64>,
 }
 
 impl<'a> Block<'a> {
     pub fn new(layout: &'a Layout) -> Self {
         let (values, centres, holes, largest, raw) = Default::default();
-        Self { layout, rows: 0, values, start: 0, centres, holes, largest, raw }
+        Self { layout, rows: 0, values, start: 0, centres, holes, largest, sums: None, raw }
     }
 
     pub fn row(&self, row: usize) -> &[f32] {
@@ -40,6 +36,7 @@ impl<'a> Block<'a> {
     }
 
     pub fn row_mut(&mut self, row: usize) -> &mut [f32] {
+        self.sums = None;
         &mut self.values[self.start + row * self.layout.length..][..self.layout.length]
     }
 
@@ -63,6 +60,11 @@ impl<'a> Block<'a> {
 
     pub fn largest(&self, row: usize) -> &[f32] {
         &self.largest[row * self.layout.lanes.len()..][..self.layout.lanes.len()]
+    }
+
+    /// The sum of the rows, if they have no holes and are as they were loaded.
+    pub fn column_sums(&self) -> Option<&[f32]> {
+        self.sums.as_deref()
     }
 
     /// The rows that have a valid pixel.
@@ -101,48 +103,58 @@ impl<'a> Block<'a> {
         self.centres = vec![0.0; self.rows.div_ceil(RUN_ROWS) * lanes];
         self.holes = vec![0; self.rows * lanes];
         self.largest = vec![0.0; self.rows * lanes];
-        let widest = layout.lanes.iter().map(|lane| lane.window.len()).max().unwrap_or(0);
-        let mut raw = std::mem::take(&mut self.raw);
-        raw.resize(RUN_ROWS * widest, 0.0);
+        let mut sums = vec![0.0; layout.length];
         for (run, first) in rows.clone().step_by(RUN_ROWS).enumerate() {
             let rows = first..rows.end.min(first.saturating_add(RUN_ROWS));
-            for (index, lane) in layout.lanes.iter().enumerate() {
-                let raw = &mut raw[..rows.len() * lane.window.len()];
-                if !raw.is_empty() {
-                    read(frame, lane, rows.clone(), raw)?;
-                    self.store(run, index, raw);
-                }
+            for lane in (0..lanes).filter(|&lane| !layout.lanes[lane].window.is_empty()) {
+                self.load_run(frame, rows.clone(), (run, lane), &mut sums)?;
             }
         }
-        self.raw = raw;
+        self.sums = self.holes.iter().all(|&holes| holes == 0).then_some(sums);
         Ok(())
     }
 
-    fn store(&mut self, run: usize, index: usize, raw: &[f64]) {
-        let layout = self.layout;
-        let lane = &layout.lanes[index];
-        let scale = Scale {
-            centre: typical(raw, layout.saturation),
+    /// Loads one lane of one run, and adds its rows to `sums`.
+    fn load_run(
+        &mut self,
+        frame: &dyn Frame,
+        rows: Range<usize>,
+        (run, index): (usize, usize),
+        sums: &mut [f32],
+    ) -> Result<()> {
+        let (layout, lanes, first) = (self.layout, self.layout.lanes.len(), run * RUN_ROWS);
+        let (lane, columns) = (&layout.lanes[index], layout.lanes[index].window.len());
+        let mut intake = Intake {
+            out: &mut self.values[self.start + first * layout.length + lane.slots.start..],
+            out_stride: layout.length,
+            rows: rows.len(),
+            columns,
             per_adu: lane.amplifier.gain().recip(),
             saturation: layout.saturation,
+            found: Default::default(),
         };
-        self.centres[run * layout.lanes.len() + index] = scale.centre * scale.per_adu;
-        vectorized(
-            #[inline(always)]
-            || {
-                for (row, raw) in (run * RUN_ROWS..).zip(raw.chunks_exact(lane.window.len())) {
-                    let (holes, largest) = scale.convert(raw, self.lane_mut(row, index));
-                    self.holes[row * layout.lanes.len() + index] = holes;
-                    self.largest[row * layout.lanes.len() + index] = largest;
-                }
-            },
-        );
+        let lent =
+            frame.lend(lane.amplifier.image(), rows.clone(), lane.window.clone(), &mut intake)?;
+        if !lent || intake.found.ends_in_zero {
+            self.raw.resize(self.raw.len().max(RUN_ROWS * columns), 0.0);
+            let raw = &mut self.raw[..rows.len() * columns];
+            read(frame, lane, rows, raw)?;
+            intake.take(raw, columns, |pixel| pixel);
+        }
+        let loaded = &intake.out[..intake.rows * layout.length - lane.slots.start];
+        add_rows(&mut sums[lane.padded()], loaded, layout.length);
+        self.centres[run * lanes + index] = intake.found.centre * intake.per_adu;
+        for row in 0..intake.rows {
+            self.holes[(first + row) * lanes + index] = intake.found.holes[row];
+            self.largest[(first + row) * lanes + index] = intake.found.largest[row];
+        }
+        Ok(())
     }
 
     /// Gives all rows of each lane one centre, their mean.
     pub fn centre_on_means(&mut self) {
-        let (layout, ones) = (self.layout, self.layout.ones());
-        for (index, lane) in layout.lanes.iter().enumerate() {
+        let ones = self.layout.ones();
+        let mean = |(index, lane): (usize, &Lane)| {
             let (mut count, mut sum, ones) = (0.0, 0.0, &ones[lane.padded()]);
             for row in 0..self.rows {
                 let valid = self.valid(row, index) as f64;
@@ -150,17 +162,37 @@ impl<'a> Block<'a> {
                     + valid * self.centres(row)[index];
                 count += valid;
             }
-            let mean = sum / f64::max(count, 1.0);
-            for row in 0..self.rows {
-                let step = ((self.centres(row)[index] - mean) as f32).clamp(-LARGEST, LARGEST);
-                add_scaled(&mut self.row_mut(row)[lane.padded()], step, ones);
+            sum / f64::max(count, 1.0)
+        };
+        let means: Vec<_> = self.layout.lanes.iter().enumerate().map(mean).collect();
+        self.centre_on(&means);
+    }
+
+    /// Gives all rows of each lane this centre, in electrons.
+    pub fn centre_on(&mut self, centres: &[f64]) {
+        let (layout, ones) = (self.layout, self.layout.ones());
+        for row in 0..self.rows {
+            for (index, lane) in layout.lanes.iter().enumerate() {
+                let step = (self.centres(row)[index] - centres[index]) as f32;
+                let pixels = &mut self.row_mut(row)[lane.padded()];
+                add_scaled(pixels, step.clamp(-LARGEST, LARGEST), &ones[lane.padded()]);
             }
-            self.centres
-                .iter_mut()
-                .skip(index)
-                .step_by(layout.lanes.len())
-                .for_each(|centre| *centre = mean);
         }
+        self.centres.chunks_exact_mut(centres.len()).for_each(|run| run.copy_from_slice(centres));
+    }
+
+    /// Loads these rows a run at a time, which keeps them in the cache, and visits each run.
+    pub fn stream(
+        &mut self,
+        frame: &dyn Frame,
+        rows: Range<usize>,
+        mut visit: impl FnMut(&mut Self),
+    ) -> Result<()> {
+        for first in rows.clone().step_by(RUN_ROWS) {
+            self.load(frame, first..rows.end.min(first.saturating_add(RUN_ROWS)))?;
+            visit(self);
+        }
+        Ok(())
     }
 }
 
@@ -186,54 +218,4 @@ fn columns_read_out(row: &[f64]) -> usize {
     let mut before = row[..=last].iter().rev().filter(|pixel| !pixel.is_nan()).take(32);
     let far_from_zero = before.all(|pixel| pixel * row[last].signum() > 0.0);
     if zeros >= 2 && far_from_zero { last + 1 } else { row.len() }
-}
-
-/// The median of a few valid pixels: near enough to the mean, whatever outliers there are.
-fn typical(raw: &[f64], saturation: f64) -> f64 {
-    const SAMPLES: usize = 9;
-    let (mut sample, mut count) = ([0.0; SAMPLES], 0);
-    for part in raw.chunks(raw.len().div_ceil(SAMPLES)) {
-        let (left, right) = part.split_at(part.len() / 2);
-        if let Some(&pixel) = right.iter().chain(left).find(|pixel| pixel.abs() < saturation) {
-            sample[count] = pixel;
-            count += 1;
-        }
-    }
-    sample[..count].sort_unstable_by(f64::total_cmp);
-    // An absurd centre would overflow the sums; against zero such pixels are left out.
-    Some(sample[count / 2]).filter(|centre| centre.abs() < 1e30).unwrap_or(0.0)
-}
-
-#[derive(Clone, Copy)]
-struct Scale {
-    centre: f64,
-    per_adu: f64,
-    saturation: f64,
-}
-
-impl Scale {
-    /// Returns the count of invalid pixels and the largest magnitude of the others.
-    #[inline(always)]
-    fn convert(self, raw: &[f64], out: &mut [f32]) -> (usize, f32) {
-        // The bits of positive floats sort as they do, with NaN on top.
-        let mut bits = 0;
-        for (value, &pixel) in out.iter_mut().zip(raw) {
-            *value = ((pixel - self.centre) * self.per_adu) as f32;
-            bits = bits.max(value.abs().to_bits());
-        }
-        let largest = f32::from_bits(bits);
-        if largest < LARGEST
-            && self.centre.abs() + 1.001 * f64::from(largest) / self.per_adu < self.saturation
-        {
-            return (0, largest);
-        }
-        let (mut holes, mut largest) = (0u32, 0);
-        for (value, &pixel) in out.iter_mut().zip(raw) {
-            let valid = (pixel.abs() < self.saturation) & (value.abs() < LARGEST);
-            holes = holes.wrapping_add(u32::from(!valid));
-            largest = largest.max(if valid { value.abs().to_bits() } else { 0 });
-            *value = if valid { *value } else { f32::NAN };
-        }
-        (holes as usize, f32::from_bits(largest))
-    }
 }

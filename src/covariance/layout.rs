@@ -85,6 +85,11 @@ impl Layout {
         Pairs::indices(self.lanes.len()).map(term).collect()
     }
 
+    /// Every pair at lag 0, in u order.
+    pub fn same_instant_terms(&self) -> impl Iterator<Item = Term> + use<> {
+        Pairs::indices(self.lanes.len()).map(|(x, y)| Term { x, y, lag: 0 })
+    }
+
     /// Every lane with itself.
     pub fn variance_terms(&self) -> impl Iterator<Item = Term> + use<> {
         (0..self.lanes.len()).map(|lane| Term { x: lane, y: lane, lag: 0 })

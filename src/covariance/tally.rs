@@ -4,12 +4,12 @@ use std::ops::Range;
 
 use ndarray::Array2;
 
-use super::block::{Block, RUN_ROWS};
+use super::block::Block;
 use super::kernel::Kernel;
 use super::layout::{Layout, Term};
 use super::moments::Moments;
 use crate::error::Result;
-use crate::frame::Frame;
+use crate::frame::{Frame, RUN_ROWS};
 use crate::simd::{add_scaled, vectorized};
 
 /// Each row's sum of products, and their count, for each term.
@@ -71,11 +71,10 @@ impl Tally {
         mut each_run: impl FnMut(&Block<'_>),
     ) -> Result<Vec<Moments>> {
         let mut moments = vec![Moments::default(); self.terms.len()];
-        for first in rows.clone().step_by(RUN_ROWS) {
-            block.load(frame, first..rows.end.min(first.saturating_add(RUN_ROWS)))?;
-            each_run(block);
-            self.add(block, &mut moments, None);
-        }
+        block.stream(frame, rows, |run| {
+            each_run(run);
+            self.add(run, &mut moments, None);
+        })?;
         Ok(moments)
     }
 
@@ -92,13 +91,16 @@ impl Tally {
         for first in (0..block.rows).step_by(RUN_ROWS) {
             let [mut count, mut x, mut y, mut xy] = [zeros(), zeros(), zeros(), zeros()];
             // Rows with no holes share one mask, so their means need only the sums of their columns.
-            let mut columns = vec![0.0; self.ones.len()];
+            let known = block.column_sums().filter(|_| block.rows <= RUN_ROWS);
+            let mut columns = known.map_or_else(|| vec![0.0; self.ones.len()], <[f32]>::to_vec);
             for row in first..block.rows.min(first + RUN_ROWS) {
                 row_sums.fill(0.0);
                 if block.holes(row).iter().all(|&holes| holes == 0) {
                     self.kernel.add(block.row(row), block.row(row), &mut row_sums);
                     row_counts.copy_from_slice(&self.widths);
-                    add_scaled(&mut columns, 1.0, block.row(row));
+                    if known.is_none() {
+                        add_scaled(&mut columns, 1.0, block.row(row));
+                    }
                 } else {
                     self.split(block.row(row), &mut values, &mut valid);
                     row_counts.fill(0.0);

@@ -50,12 +50,19 @@ pub(super) fn measure_region(
         let variances: Vec<_> =
             sums.lanes.iter().map(|lane| lane.moments.living_variance()).collect();
         sums.trend = Trend::of_block(&variances, &sums.charge_phase, &sums.responses);
-        if probed && settings.recipe() != Some(Recipe::Full) {
-            block.load(part, rows)?;
-            block.centre_on_means();
-
-            sums.unremoved =
-                Probe::new(&layout, settings.measures_noise_phase()).look(block, &variances);
+        if probed && sums.rows > 0 && settings.recipe() != Some(Recipe::Full) {
+            let mut probe = Probe::new(&layout, settings.measures_noise_phase(), &variances);
+            if settings.measures_scatter() {
+                // These have left the whole block in place, centred on its means.
+                probe.add(block);
+            } else {
+                let means: Vec<_> = sums.lanes.iter().map(|lane| lane.moments.mean_x).collect();
+                block.stream(part, rows, |run| {
+                    run.centre_on(&means);
+                    probe.add(run);
+                })?;
+            }
+            sums.unremoved = probe.finish();
         }
         Ok(sums)
     };

@@ -29,16 +29,22 @@ impl Unremoved {
 pub(super) struct Probe {
     /// The pairs at lag 0, then at the peak, then at each offset beside it.
     tally: Tally,
-    pairs: usize,
     /// For each term, the estimate that it belongs to (0 is the peak's), and its factor there.
     shares: Vec<(usize, f64)>,
-    estimates: usize,
+    /// For each term, the inverse of its lanes' variances.
+    weights: Vec<f64>,
+    living_lanes: usize,
+    /// For each estimate, what each row gave.
+    by_row: Vec<Vec<f64>>,
+    /// Each pair's sum at lag 0.
+    at_once: Vec<f64>,
 }
 
 impl Probe {
-    pub fn new(layout: &Layout, noise_phase: bool) -> Self {
+    /// A dead lane has no variance.
+    pub fn new(layout: &Layout, noise_phase: bool, variances: &[Option<f64>]) -> Self {
         let pairs = layout.charge_terms();
-        let mut terms: Vec<_> = pairs.iter().map(|&term| Term { lag: 0, ..term }).collect();
+        let mut terms: Vec<_> = layout.same_instant_terms().collect();
         let mut shares = vec![(0, 0.0); terms.len()];
         let reach = (layout.spacing as isize / 2).min(3);
         let offsets: Vec<_> =
@@ -58,36 +64,51 @@ impl Probe {
                 }
             }
         }
-        Self {
-            tally: Tally::new(layout, terms),
-            pairs: pairs.len(),
-            shares,
-            estimates: offsets.len(),
-        }
-    }
-
-    /// Looks at a block that is centred on its means. A dead lane has no variance.
-    pub fn look(&self, block: &Block<'_>, variances: &[Option<f64>]) -> Unremoved {
         let weight = |term: &Term| {
             variances[term.x].zip(variances[term.y]).map_or(0.0, |(x, y)| 1.0 / (x * y))
         };
-        let weights: Vec<_> = self.tally.terms.iter().map(weight).collect();
-        let rows = block.live_rows();
-        let mut by_row = vec![vec![0.0; rows.len()]; self.estimates];
-        let (mut sums, mut at_once) = (vec![0.0; weights.len()], vec![0.0; self.pairs]);
+        Self {
+            weights: terms.iter().map(weight).collect(),
+            tally: Tally::new(layout, terms),
+            shares,
+            living_lanes: variances.iter().flatten().count(),
+            by_row: vec![Vec::new(); offsets.len()],
+            at_once: vec![0.0; pairs.len()],
+        }
+    }
+
+    /// Looks at rows that are centred on the means of their block.
+    pub fn add(&mut self, block: &Block<'_>) {
+        let mut sums = vec![0.0; self.weights.len()];
         let (mut values, mut valid) = (Vec::new(), Vec::new());
-        for (at, &row) in rows.iter().enumerate() {
-            self.tally.split(block.row(row), &mut values, &mut valid);
+        for row in block.live_rows() {
+            let values = if block.holes(row).iter().all(|&holes| holes == 0) {
+                block.row(row)
+            } else {
+                self.tally.split(block.row(row), &mut values, &mut valid);
+                &values
+            };
             sums.fill(0.0);
-            self.tally.kernel.add(&values, &values, &mut sums);
-            at_once.iter_mut().zip(&sums).for_each(|(total, sum)| *total += sum);
-            for ((sum, weight), &(estimate, share)) in sums.iter().zip(&weights).zip(&self.shares) {
-                by_row[estimate][at] += sum * weight * share;
+            self.tally.kernel.add(values, values, &mut sums);
+            self.at_once.iter_mut().zip(&sums).for_each(|(total, sum)| *total += sum);
+            let mut terms = sums.iter().zip(&self.weights);
+            for shares in self.shares.chunk_by(|a, b| a.0 == b.0) {
+                let weighted = shares.iter().zip(&mut terms);
+                let total = weighted.map(|((_, share), (sum, weight))| share * sum * weight).sum();
+                self.by_row[shares[0].0].push(total);
             }
         }
+    }
+
+    pub fn finish(self) -> Unremoved {
+        let Self { by_row, at_once, weights, .. } = &self;
+        let rows = by_row[0].len();
         let (peak, beside) = (by_row[0].iter().sum::<f64>(), &by_row[1..]);
-        let together: Vec<f64> = (0..rows.len())
-            .map(|at| beside.iter().map(|rows| rows[at] / beside.len() as f64).sum())
+        let together: Vec<f64> = (0..rows)
+            .map(|at| {
+                beside.iter().filter_map(|rows| rows.get(at)).sum::<f64>()
+                    / beside.len().max(1) as f64
+            })
             .collect();
         let matters = |rows: &Vec<f64>| {
             rows.iter().sum::<f64>().abs() > SMALL_SHARE * peak.abs()
@@ -95,8 +116,8 @@ impl Probe {
         };
 
         let (mut chi_square, mut pairs, mut squares) = (0.0, 0.0f64, 0.0);
-        for ((sum, &weight), width) in at_once.iter().zip(&weights).zip(&self.tally.widths) {
-            let count = width * rows.len() as f64;
+        for ((sum, &weight), width) in at_once.iter().zip(weights).zip(&self.tally.widths) {
+            let count = width * rows as f64;
             if weight * count > 0.0 {
                 let excess = sum * sum * weight / count - 1.0;
                 (chi_square, pairs, squares) =
@@ -104,7 +125,7 @@ impl Probe {
             }
         }
         // Each pair is correlated by ρ² with the others of its lag, of which there are 2(N − 2)/3.
-        let lanes = variances.iter().flatten().count() as f64;
+        let lanes = self.living_lanes as f64;
         let inflation = squares / pairs * 2.0 * (lanes - 2.0) / 3.0;
         Unremoved {
             beside_peak: beside.iter().chain([&together]).any(matters),

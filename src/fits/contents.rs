@@ -11,7 +11,7 @@ use super::scan::{Place, Stream, product, scan};
 use super::source::Source;
 use super::tiles::Tiles;
 use super::{sensor_cards, skipper};
-use crate::frame::Extent;
+use crate::frame::{Extent, Intake};
 use crate::geometry::{MAX_AMPLIFIERS, MAX_COLUMNS};
 
 /// An HDU that holds one image, or a cube of them.
@@ -67,6 +67,27 @@ impl ImageHdu {
             }
         }
         Ok(())
+    }
+
+    /// The same without a copy, for plain pixels that lie close enough together.
+    pub fn lend(
+        &self,
+        file: &Source,
+        plane: usize,
+        rows: Range<usize>,
+        columns: Range<usize>,
+        intake: &mut Intake<'_>,
+    ) -> Outcome<bool> {
+        let (Layout::Plain(bitpix, scaling), 1) = (&self.layout, self.samples) else {
+            return Ok(false);
+        };
+        let [width, height, _] = self.shape;
+        let first = (plane * height + rows.start) * width + columns.start;
+        let start = self.place.data.start + first * bitpix.bytes();
+        let run = start..start + columns.len() * bitpix.bytes();
+        Ok(file.all_runs(run, width * bitpix.bytes(), rows.len(), |bytes| {
+            scaling.decode(*bitpix, bytes, (intake, width));
+        })?)
     }
 }
 

@@ -1,8 +1,11 @@
 //! From stored numbers to ADU.
 
+use num_traits::Float;
+
 use super::fault::Outcome;
 use super::header::Header;
-use crate::simd::vectorized;
+use crate::frame::Intake;
+use crate::simd::{convert_all, vectorized};
 
 /// The type of the stored numbers.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -66,6 +69,11 @@ impl Scaling {
 
     /// Fills `out` from the big-endian numbers at the start of `bytes`.
     pub fn convert(self, bitpix: Bitpix, bytes: &[u8], out: &mut [f64]) {
+        self.decode(bitpix, bytes, out);
+    }
+
+    /// Gives `out` the big-endian numbers in `bytes`, and the way from one of them to ADU.
+    pub fn decode(self, bitpix: Bitpix, bytes: &[u8], out: impl Sink) {
         match bitpix {
             Bitpix::U8 => self.integers(bytes, out, i32::from),
             Bitpix::I16 => {
@@ -73,37 +81,40 @@ impl Scaling {
             }
             Bitpix::I32 => self.integers(bytes.as_chunks().0, out, i32::from_be_bytes),
             Bitpix::I64 => self.long_integers(bytes.as_chunks().0, out),
-            Bitpix::F32 => self.floats(bytes.as_chunks().0, out, |b| f32::from_be_bytes(b).into()),
-            Bitpix::F64 => self.floats(bytes.as_chunks().0, out, f64::from_be_bytes),
+            Bitpix::F32 => {
+                self.floats(bytes.as_chunks().0, out, |b| finite(f32::from_be_bytes(b)).into());
+            }
+            Bitpix::F64 => self.floats(bytes.as_chunks().0, out, |b| finite(f64::from_be_bytes(b))),
         }
     }
 
-    pub fn integers<T: Copy>(self, stored: &[T], out: &mut [f64], value: impl Fn(T) -> i32) {
+    pub fn integers<T: Copy>(self, stored: &[T], out: impl Sink, value: impl Fn(T) -> i32) {
         match self.blank.and_then(|blank| i32::try_from(blank).ok()) {
-            None => fill(stored, out, move |x| self.apply(value(x).into())),
-            Some(blank) => fill(stored, out, move |x| match value(x) {
+            None => out.fill_from(stored, move |x| self.apply(value(x).into())),
+            Some(blank) => out.fill_from(stored, move |x| match value(x) {
                 x if x == blank => f64::NAN,
                 x => self.apply(x.into()),
             }),
         }
     }
 
-    fn long_integers(self, stored: &[[u8; 8]], out: &mut [f64]) {
+    fn long_integers(self, stored: &[[u8; 8]], out: impl Sink) {
         // Unsigned values are stored near −2⁶³, where a float would round them away.
         let whole_zero = self.scale == 1.0 && self.zero.fract() == 0.0 && self.zero.abs() < 1e30;
         let offset = (whole_zero && self.zero != 0.0).then_some(self.zero as i128);
-        fill(stored, out, move |bytes| match (i64::from_be_bytes(bytes), offset) {
+        out.fill_from(stored, move |bytes| match (i64::from_be_bytes(bytes), offset) {
             (x, _) if Some(x) == self.blank => f64::NAN,
             (x, Some(offset)) => (i128::from(x) + offset) as f64,
             (x, None) => self.apply(x as f64),
         });
     }
 
-    fn floats<T: Copy>(self, stored: &[T], out: &mut [f64], value: impl Fn(T) -> f64) {
-        fill(stored, out, move |x| match value(x) {
-            x if x.abs() < f64::INFINITY => self.apply(x),
-            _ => f64::NAN,
-        });
+    fn floats<T: Copy>(self, stored: &[T], out: impl Sink, value: impl Fn(T) -> f64) {
+        if (self.scale, self.zero) == (1.0, 0.0) {
+            out.fill_from(stored, value);
+        } else {
+            out.fill_from(stored, move |x| self.apply(value(x)));
+        }
     }
 
     #[inline(always)]
@@ -112,14 +123,28 @@ impl Scaling {
     }
 }
 
-fn fill<T: Copy>(stored: &[T], out: &mut [f64], convert: impl Fn(T) -> f64) {
-    let stored = &stored[..out.len()];
-    vectorized(
-        #[inline(always)]
-        move || {
-            for (out, &x) in out.iter_mut().zip(stored) {
-                *out = convert(x);
-            }
-        },
-    );
+#[inline(always)]
+fn finite<F: Float>(value: F) -> F {
+    if value.is_finite() { value } else { F::nan() }
+}
+
+/// Where decoded pixels go.
+pub(super) trait Sink {
+    fn fill_from<T: Copy>(self, stored: &[T], adu: impl Fn(T) -> f64);
+}
+
+impl Sink for &mut [f64] {
+    fn fill_from<T: Copy>(self, stored: &[T], adu: impl Fn(T) -> f64) {
+        vectorized(
+            #[inline(always)]
+            move || convert_all(stored, self, (0, 0), |_, x| adu(x)),
+        );
+    }
+}
+
+/// With the pixels from one row to the next.
+impl Sink for (&mut Intake<'_>, usize) {
+    fn fill_from<T: Copy>(self, stored: &[T], adu: impl Fn(T) -> f64) {
+        self.0.take(stored, self.1, adu);
+    }
 }

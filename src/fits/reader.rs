@@ -11,7 +11,7 @@ use super::limits::MAX_INFLATED_BYTES;
 use super::source::Source;
 use super::{sensor_cards, skipper, storage};
 use crate::error::{Error, Result};
-use crate::frame::{Extent, Frame};
+use crate::frame::{Extent, Frame, Intake};
 use crate::geometry::{Image, Layers, Sensor, SensorBuilder, SensorSettings, Sources};
 
 /// The decoded tiles that one frame keeps, in bytes.
@@ -294,5 +294,20 @@ impl Frame for FitsFrame {
             samples => skipper::average((samples, self.skip_samples), rows, columns, out, read),
         }
         .map_err(|fault| file.error(hdu.place.hdu, fault))
+    }
+
+    fn lend(
+        &self,
+        image: Image,
+        rows: Range<usize>,
+        columns: Range<usize>,
+        intake: &mut Intake<'_>,
+    ) -> Result<bool> {
+        self.extent().check(image, &rows, &columns, intake.rows * intake.columns)?;
+        let (index, plane) = self.images[image.index()];
+        let hdu = &self.hdus[index];
+        let file = &self.files[hdu.file];
+        hdu.lend(&file.bytes, plane, rows, columns, intake)
+            .map_err(|fault| file.error(hdu.place.hdu, fault))
     }
 }

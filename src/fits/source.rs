@@ -1,10 +1,8 @@
 //! The two ways to a file's bytes.
 
-use std::cell::RefCell;
 use std::fs::File;
 use std::io;
 use std::ops::{Deref, Range};
-
 use std::sync::OnceLock;
 
 use memmap2::Mmap;
@@ -21,7 +19,6 @@ const GAP: usize = 8 << 10;
 pub(super) struct Source {
     map: Mmap,
     huge_pages: OnceLock<bool>,
-
     file: File,
 }
 
@@ -38,49 +35,61 @@ impl Source {
         count: usize,
         mut visit: impl FnMut(&[u8]),
     ) -> io::Result<()> {
-        thread_local!(static BUFFER: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) });
-        let together = if stride - first.len() > GAP { 1 } else { (PIECE / stride).max(1) };
-        BUFFER.with_borrow_mut(|buffer| {
-            for done in (0..count).step_by(together) {
-                let last = count.min(done + together) - 1;
-                let bytes =
-                    self.bytes(first.start + done * stride..first.end + last * stride, buffer)?;
-                let runs = || bytes.chunks(stride).map(|run| &run[..first.len()]);
-                // Runs are too short for the processor to fetch ahead. This asks for all their cache lines at once.
-                std::hint::black_box(
-                    runs()
-                        .map(|run| run.chunks(64).fold(0, |bits, line| bits ^ line[0]))
-                        .fold(0, |a, b| a ^ b),
-                );
-                runs().for_each(&mut visit);
-            }
-            Ok(())
-        })
-    }
-
-    #[cfg(unix)]
-    fn bytes<'a>(&'a self, range: Range<usize>, buffer: &'a mut Vec<u8>) -> io::Result<&'a [u8]> {
-        if *self.huge_pages.get_or_init(|| has_huge_pages(&self.map)) {
-            return Ok(&self.map[range]);
+        let together = together(first.len(), stride);
+        for done in (0..count).step_by(together) {
+            let runs = together.min(count - done);
+            let range = first.start + done * stride..first.end + (done + runs - 1) * stride;
+            self.visit(range, |bytes| {
+                bytes.chunks(stride).take(runs).for_each(|run| visit(&run[..first.len()]));
+            })?;
         }
-        buffer.resize(buffer.len().max(range.len()), 0);
-        std::os::unix::fs::FileExt::read_exact_at(
-            &self.file,
-            &mut buffer[..range.len()],
-            range.start as u64,
-        )?;
-        Ok(&buffer[..range.len()])
+        Ok(())
     }
 
-    #[cfg(not(unix))]
-    fn bytes<'a>(&'a self, range: Range<usize>, _: &mut Vec<u8>) -> io::Result<&'a [u8]> {
-        Ok(&self.map[range])
+    /// Visits the same runs in one piece, unless too much lies between them to copy.
+    pub fn all_runs(
+        &self,
+        first: Range<usize>,
+        stride: usize,
+        count: usize,
+        visit: impl FnOnce(&[u8]),
+    ) -> io::Result<bool> {
+        if !self.is_mapped() && count > together(first.len(), stride) {
+            return Ok(false);
+        }
+        self.visit(first.start..first.end + (count - 1) * stride, visit).map(|()| true)
     }
+
+    /// Visits these bytes, and what follows them if that costs nothing.
+    fn visit(&self, range: Range<usize>, visit: impl FnOnce(&[u8])) -> io::Result<()> {
+        #[cfg(unix)]
+        if !self.is_mapped() {
+            use std::cell::RefCell;
+            use std::os::unix::fs::FileExt;
+
+            thread_local!(static BUFFER: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) });
+            return BUFFER.with_borrow_mut(|buffer| {
+                buffer.resize(buffer.len().max(range.len()), 0);
+                let bytes = &mut buffer[..range.len()];
+                self.file.read_exact_at(bytes, range.start as u64).map(|()| visit(bytes))
+            });
+        }
+        visit(&self.map[range.start..]);
+        Ok(())
+    }
+
+    fn is_mapped(&self) -> bool {
+        cfg!(not(unix)) || *self.huge_pages.get_or_init(|| has_huge_pages(&self.map))
+    }
+}
+
+/// How many runs of this length are copied at once.
+fn together(length: usize, stride: usize) -> usize {
+    if stride - length > GAP { 1 } else { (PIECE / stride).max(1) }
 }
 
 /// Whether Linux maps this file 2 MiB at a time. The page faults tell: after the first byte of such
 /// a page, the others come without one. The answer only changes the speed.
-#[cfg(unix)]
 fn has_huge_pages(map: &[u8]) -> bool {
     const PAGE: usize = 2 << 20;
     const PLACES: usize = 8;

@@ -5,10 +5,11 @@ use std::ops::Range;
 use ndarray::{ArrayBase, ArrayView2, ArrayView3, ArrayViewMut2, Axis, Data, Ix3, Zip, s};
 use num_traits::AsPrimitive;
 
-use super::{Extent, Frame};
+use super::intake::Intake;
+use super::source::{Extent, Frame};
 use crate::error::{Error, Result};
 use crate::geometry::Image;
-use crate::simd::vectorized;
+use crate::simd::{convert_all, vectorized};
 
 fn copy<T: AsPrimitive<f64>>(
     image: ArrayView2<'_, T>,
@@ -21,15 +22,22 @@ fn copy<T: AsPrimitive<f64>>(
         match row.as_slice() {
             Some(row) => vectorized(
                 #[inline(always)]
-                || {
-                    for (out, pixel) in out.iter_mut().zip(row) {
-                        *out = pixel.as_();
-                    }
-                },
+                || convert_all(row, out, (0, 0), |_, pixel| pixel.as_()),
             ),
             None => Zip::from(out).and(row).for_each(|out, pixel| *out = pixel.as_()),
         }
     }
+}
+
+fn lend<T: AsPrimitive<f64>>(
+    image: ArrayView2<'_, T>,
+    rows: Range<usize>,
+    columns: Range<usize>,
+    intake: &mut Intake<'_>,
+) -> bool {
+    let Some(pixels) = image.as_slice() else { return false };
+    intake.take(&pixels[rows.start * image.ncols() + columns.start..], image.ncols(), T::as_);
+    true
 }
 
 impl<T: AsPrimitive<f64>, S: Data<Elem = T> + Sync> Frame for ArrayBase<S, Ix3> {
@@ -48,6 +56,17 @@ impl<T: AsPrimitive<f64>, S: Data<Elem = T> + Sync> Frame for ArrayBase<S, Ix3> 
         self.extent().check(image, &rows, &columns, out.len())?;
         copy(self.index_axis(Axis(0), image.index()), rows, columns, out);
         Ok(())
+    }
+
+    fn lend(
+        &self,
+        image: Image,
+        rows: Range<usize>,
+        columns: Range<usize>,
+        intake: &mut Intake<'_>,
+    ) -> Result<bool> {
+        self.extent().check(image, &rows, &columns, intake.rows * intake.columns)?;
+        Ok(lend(self.index_axis(Axis(0), image.index()), rows, columns, intake))
     }
 }
 
@@ -90,6 +109,17 @@ impl<T: AsPrimitive<f64> + Sync> Frame for Images<'_, T> {
         self.extent().check(image, &rows, &columns, out.len())?;
         copy(self.0[image.index()], rows, columns, out);
         Ok(())
+    }
+
+    fn lend(
+        &self,
+        image: Image,
+        rows: Range<usize>,
+        columns: Range<usize>,
+        intake: &mut Intake<'_>,
+    ) -> Result<bool> {
+        self.extent().check(image, &rows, &columns, intake.rows * intake.columns)?;
+        Ok(lend(self.0[image.index()], rows, columns, intake))
     }
 }
 

@@ -1,91 +1,9 @@
 //! Where pixels come from: arrays, files, the simulator or a source of your own.
 
 mod arrays;
-
-use std::ops::Range;
+mod intake;
+mod source;
 
 pub use arrays::{Images, Masked};
-
-use crate::error::{Error, Result};
-use crate::geometry::Image;
-
-/// The size of a [`Frame`].
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub struct Extent {
-    /// One for each amplifier.
-    pub images: usize,
-    /// The rows of each image.
-    pub rows: usize,
-    /// The columns of each image.
-    pub columns: usize,
-}
-
-impl Extent {
-    /// Checks the arguments of a [`Frame::read`], for those who implement it.
-    ///
-    /// # Errors
-    /// [`Error::Shape`] if the rectangle leaves the frame or does not hold `pixels` pixels.
-    pub fn check(
-        self,
-        image: Image,
-        rows: &Range<usize>,
-        columns: &Range<usize>,
-        pixels: usize,
-    ) -> Result<()> {
-        let inside = |range: &Range<usize>, length| range.start <= range.end && range.end <= length;
-        if image.index() < self.images
-            && inside(rows, self.rows)
-            && inside(columns, self.columns)
-            && rows.len().checked_mul(columns.len()) == Some(pixels)
-        {
-            return Ok(());
-        }
-        Err(Error::Shape(format!(
-            "cannot read rows {rows:?} and columns {columns:?} of image {image} into {pixels} values: the frame is {self}"
-        )))
-    }
-}
-
-impl std::fmt::Display for Extent {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "{} images of {} rows × {} columns", self.images, self.rows, self.columns)
-    }
-}
-
-/// One readout: an image for each amplifier, all of one shape, in ADU.
-///
-/// Any three-dimensional `ndarray` array of (images, rows, columns) is a frame, whatever its
-/// number type and memory layout. Estimators read a few rows at a time, from many threads.
-pub trait Frame: Sync {
-    /// Its size.
-    fn extent(&self) -> Extent;
-
-    /// Writes a rectangle of one image into `out`, row after row. A pixel that is not a
-    /// measurement is NaN.
-    ///
-    /// # Errors
-    /// [`Error::Shape`] as in [`Extent::check`], or whatever keeps the source from delivering.
-    fn read(
-        &self,
-        image: Image,
-        rows: Range<usize>,
-        columns: Range<usize>,
-        out: &mut [f64],
-    ) -> Result<()>;
-}
-
-impl<F: Frame + ?Sized> Frame for &F {
-    fn extent(&self) -> Extent {
-        F::extent(self)
-    }
-
-    fn read(
-        &self,
-        image: Image,
-        rows: Range<usize>,
-        columns: Range<usize>,
-        out: &mut [f64],
-    ) -> Result<()> {
-        F::read(self, image, rows, columns, out)
-    }
-}
+pub(crate) use intake::{Intake, LARGEST, RUN_ROWS};
+pub use source::{Extent, Frame};

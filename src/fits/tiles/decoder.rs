@@ -202,7 +202,9 @@ impl Tile {
             None => self.scaling,
         };
         match &self.stored {
-            Stored::Integers(values) => scaling.integers(&values[first..], out, |value| value),
+            Stored::Integers(values) => {
+                scaling.integers(&values[first..], &mut *out, |value| value)
+            }
             Stored::BigEndian(bitpix, bytes) => {
                 scaling.convert(*bitpix, &bytes[first * bitpix.bytes()..], out);
             }

@@ -1,29 +1,18 @@
-//! The instruction set, chosen once at run time, and the arithmetic on rows that rests on it.
-//!
-//! Rows are a few hundred floats long, too short for the compiler's own vector loops to pay. Unless
-//! it says otherwise, a function here takes slices of whole [`VECTOR`]s, and NaN counts as 0.
-
-use std::sync::LazyLock;
+//! Sums and projections of rows.
 
 use pulp::{Simd, WithSimd};
 
-pub(crate) static ARCH: LazyLock<pulp::Arch> = LazyLock::new(pulp::Arch::new);
+use super::machine::{ARCH, or_zero, prefetch_at, vectors};
 
-/// The floats in the widest vector.
-pub(crate) const VECTOR: usize = 16;
+/// The floats ahead that are fetched from a block, which is too large for the nearer caches.
+const AHEAD: usize = 1024;
 
-/// Runs `work` compiled for the best instruction set of this processor.
-///
-/// Only what is inlined gains: mark the closure `#[inline(always)]` and keep to plain loops.
-#[inline(always)]
-pub(crate) fn vectorized<R>(work: impl FnOnce() -> R) -> R {
-    ARCH.dispatch(work)
-}
-
-/// `value`, or 0 for NaN.
-#[inline(always)]
-pub(crate) fn or_zero(value: f32) -> f32 {
-    if value.is_nan() { 0.0 } else { value }
+/// A part of a row, and where it goes in [`add_pieces`].
+#[derive(Debug, Clone)]
+pub(crate) struct Piece {
+    pub source: std::ops::Range<usize>,
+    pub factor: f32,
+    pub start: usize,
 }
 
 /// Declares a function that calls a generic one with the best instruction set.
@@ -60,6 +49,14 @@ dispatch!(
     add_and_count = add_and_count_with(sums: &'a mut [f32], counts: &'a mut [f32], row: &'a [f32]) -> ()
 );
 dispatch!(
+    /// Adds rows that start `stride` apart to `sums`. NaN spreads.
+    add_rows = add_rows_with(sums: &'a mut [f32], rows: &'a [f32], stride: usize) -> ()
+);
+dispatch!(
+    /// For each piece, adds its `source` of `row`, times its factor, to `out` from its `start` on.
+    add_pieces = add_pieces_with(out: &'a mut [f32], row: &'a [f32], pieces: &'a [Piece]) -> ()
+);
+dispatch!(
     /// The sum of squares and the largest magnitude.
     power_and_peak = power_and_peak_with(pixels: &'a [f32]) -> (f32, f32)
 );
@@ -67,16 +64,6 @@ dispatch!(
     /// Subtracts `means`, takes out orthonormal `modes`, and returns what [`power_and_peak`] would.
     project = project_with(pixels: &'a mut [f32], means: &'a [f32], modes: &'a [Vec<f32>]) -> (f32, f32)
 );
-dispatch!(
-    /// `own·x[n] − valid·Σ_d taps[d − 1]·(x[n − d] + x[n + d])`, for `[x, own, valid]` without NaN.
-    /// A vector at each end is only read.
-    high_pass = high_pass_with(taps: &'a [f32], rows: [&'a [f32]; 3], out: &'a mut [f32]) -> ()
-);
-
-#[inline(always)]
-fn vectors<S: Simd>(values: &[f32]) -> &[S::f32s] {
-    S::as_simd_f32s(values).0
-}
 
 #[inline(always)]
 fn unless_nan<S: Simd>(simd: S, test: S::f32s, value: S::f32s) -> S::f32s {
@@ -116,6 +103,30 @@ fn add_and_count_with<S: Simd>(simd: S, sums: &mut [f32], counts: &mut [f32], ro
 }
 
 #[inline(always)]
+fn add_rows_with<S: Simd>(simd: S, sums: &mut [f32], rows: &[f32], stride: usize) {
+    let (rows, stride) = (vectors::<S>(rows), stride / S::F32_LANES);
+    for (at, sum) in S::as_mut_simd_f32s(sums).0.iter_mut().enumerate() {
+        let mut column = simd.splat_f32s(0.0);
+        for &pixel in rows[at..].iter().step_by(stride) {
+            column = simd.add_f32s(column, pixel);
+        }
+        *sum = simd.add_f32s(*sum, column);
+    }
+}
+
+#[inline(always)]
+fn add_pieces_with<S: Simd>(simd: S, out: &mut [f32], row: &[f32], pieces: &[Piece]) {
+    for Piece { source, factor, start } in pieces {
+        let out = S::as_mut_simd_f32s(&mut out[*start..]).0;
+        let (pixels, factor) = (vectors::<S>(&row[source.clone()]), simd.splat_f32s(*factor));
+        for (at, (out, &pixel)) in out.iter_mut().zip(pixels).enumerate() {
+            prefetch_at(pixels, at + AHEAD / S::F32_LANES);
+            *out = simd.mul_add_e_f32s(factor, unless_nan(simd, pixel, pixel), *out);
+        }
+    }
+}
+
+#[inline(always)]
 fn power_and_peak_with<S: Simd>(simd: S, pixels: &[f32]) -> (f32, f32) {
     let (mut power, mut peak) = (simd.splat_f32s(0.0), simd.splat_f32s(0.0));
     for &pixel in vectors::<S>(pixels) {
@@ -133,6 +144,9 @@ fn project_with<S: Simd>(
     means: &[f32],
     modes: &[Vec<f32>],
 ) -> (f32, f32) {
+    if let ([first, second], false) = (modes, means.is_empty()) {
+        return project_two(simd, pixels, [means, first, second]);
+    }
     add_scaled_with(simd, pixels, -1.0, means);
     let (twos, last) = modes.as_chunks::<2>();
     for [first, second] in twos {
@@ -155,22 +169,34 @@ fn project_with<S: Simd>(
     power_and_peak_with(simd, pixels)
 }
 
+/// The usual case, an offset and a slope, in two passes for four.
 #[inline(always)]
-fn high_pass_with<S: Simd>(simd: S, taps: &[f32], [row, own, valid]: [&[f32]; 3], out: &mut [f32]) {
-    let inner = VECTOR..row.len() - VECTOR;
-    let masks = vectors::<S>(&own[inner.clone()]).iter().zip(vectors::<S>(&valid[inner.clone()]));
-    let surroundings = row.windows(2 * VECTOR + S::F32_LANES).step_by(S::F32_LANES);
-    for ((out, (&own, &valid)), around) in
-        S::as_mut_simd_f32s(&mut out[inner]).0.iter_mut().zip(masks).zip(surroundings)
-    {
-        let around = &around[..2 * VECTOR + S::F32_LANES];
-        let (mut left, mut right) = (simd.splat_f32s(0.0), simd.splat_f32s(0.0));
-        for (d, &tap) in (1..VECTOR).zip(taps) {
-            let tap = simd.splat_f32s(tap);
-            left = simd.mul_add_e_f32s(tap, vectors::<S>(&around[VECTOR - d..])[0], left);
-            right = simd.mul_add_e_f32s(tap, vectors::<S>(&around[VECTOR + d..])[0], right);
-        }
-        let neighbours = simd.mul_f32s(valid, simd.add_f32s(left, right));
-        *out = simd.sub_f32s(simd.mul_f32s(own, vectors::<S>(&around[VECTOR..])[0]), neighbours);
+fn project_two<S: Simd>(
+    simd: S,
+    pixels: &mut [f32],
+    [means, first, second]: [&[f32]; 3],
+) -> (f32, f32) {
+    let pixels = S::as_mut_simd_f32s(pixels).0;
+    let means = &vectors::<S>(means)[..pixels.len()];
+    let (first, second) =
+        (&vectors::<S>(first)[..means.len()], &vectors::<S>(second)[..means.len()]);
+    let zero = simd.splat_f32s(0.0);
+    let (mut a, mut b, mut power, mut peak) = (zero, zero, zero, zero);
+    for at in 0..pixels.len() {
+        prefetch_at(pixels, at + AHEAD / S::F32_LANES);
+        let pixel = simd.sub_f32s(pixels[at], means[at]);
+        let pixel = unless_nan(simd, pixel, pixel);
+        a = simd.mul_add_e_f32s(pixel, first[at], a);
+        b = simd.mul_add_e_f32s(pixel, second[at], b);
     }
+    let (a, b) =
+        (simd.splat_f32s(-simd.reduce_sum_f32s(a)), simd.splat_f32s(-simd.reduce_sum_f32s(b)));
+    for at in 0..pixels.len() {
+        let pixel = simd.mul_add_e_f32s(b, second[at], simd.sub_f32s(pixels[at], means[at]));
+        pixels[at] = simd.mul_add_e_f32s(a, first[at], pixel);
+        let pixel = unless_nan(simd, pixels[at], pixels[at]);
+        power = simd.mul_add_e_f32s(pixel, pixel, power);
+        peak = simd.max_f32s(peak, simd.abs_f32s(pixel));
+    }
+    (simd.reduce_sum_f32s(power), simd.reduce_max_f32s(peak))
 }

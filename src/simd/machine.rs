@@ -1,0 +1,77 @@
+//! What the processor offers: its vectors and its cache.
+
+use std::sync::LazyLock;
+
+use pulp::Simd;
+
+pub(crate) static ARCH: LazyLock<pulp::Arch> = LazyLock::new(pulp::Arch::new);
+
+/// The floats in the widest vector.
+pub(crate) const VECTOR: usize = 16;
+
+/// Runs `work` compiled for the best instruction set of this processor.
+///
+/// Only what is inlined gains: mark the closure `#[inline(always)]` and keep to plain loops.
+#[inline(always)]
+pub(crate) fn vectorized<R>(work: impl FnOnce() -> R) -> R {
+    ARCH.dispatch(work)
+}
+
+/// Sets each of `to` from the same place of `from`, a whole vector at a time: the last one steps
+/// back over its neighbour. `convert` also gets the place within the vector. For [`vectorized`].
+///
+/// Meanwhile it fetches what lies `ahead` places further on in each of the two.
+#[inline(always)]
+pub(crate) fn convert_all<T: Copy, U: Copy + Default>(
+    from: &[T],
+    to: &mut [U],
+    ahead: (usize, usize),
+    mut convert: impl FnMut(usize, T) -> U,
+) {
+    let from = &from[..to.len()];
+    let Some(last) = to.len().checked_sub(VECTOR) else {
+        for (place, (to, &from)) in to.iter_mut().zip(from).enumerate() {
+            *to = convert(place, from);
+        }
+        return;
+    };
+    let mut at = 0;
+    loop {
+        for line in (0..VECTOR).step_by((64 / size_of::<T>()).max(1)) {
+            prefetch_at(from, at + line + ahead.0);
+        }
+        prefetch_at(to, at + ahead.1);
+        let (from, mut vector) = (&from[at..][..VECTOR], [U::default(); VECTOR]);
+        for place in 0..VECTOR {
+            vector[place] = convert(place, from[place]);
+        }
+        to[at..][..VECTOR].copy_from_slice(&vector);
+        if at == last {
+            return;
+        }
+        at = last.min(at + VECTOR);
+    }
+}
+
+/// Asks for the value at this place to be brought into the cache, and does not wait for it. The
+/// place may lie past the end.
+#[inline(always)]
+pub(crate) fn prefetch_at<T>(values: &[T], place: usize) {
+    let address = values.as_ptr().wrapping_add(place).cast::<i8>();
+    #[cfg(target_arch = "x86_64")]
+    if let Some(sse) = pulp::core_arch::x86::Sse::try_new() {
+        sse._mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address);
+    }
+    let _ = address;
+}
+
+/// `value`, or 0 for NaN.
+#[inline(always)]
+pub(crate) fn or_zero(value: f32) -> f32 {
+    if value.is_nan() { 0.0 } else { value }
+}
+
+#[inline(always)]
+pub(super) fn vectors<S: Simd>(values: &[f32]) -> &[S::f32s] {
+    S::as_simd_f32s(values).0
+}

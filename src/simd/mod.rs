@@ -1,0 +1,14 @@
+//! The instruction set, chosen once at run time, and the arithmetic on rows that rests on it.
+//!
+//! Rows are a few hundred floats long, too short for the compiler's own vector loops to pay. Unless
+//! it says otherwise, a function here takes slices of whole [`VECTOR`]s, and NaN counts as 0.
+
+mod high_pass;
+mod machine;
+mod rows;
+
+pub(crate) use high_pass::{REACH, high_pass};
+pub(crate) use machine::{ARCH, VECTOR, convert_all, or_zero, prefetch_at, vectorized};
+pub(crate) use rows::{
+    Piece, add_and_count, add_pieces, add_rows, add_scaled, dot, power_and_peak, project,
+};
