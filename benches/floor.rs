@@ -17,7 +17,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     let path = arguments.next().ok_or("usage: floor FILE [OFFSET...]")?;
     let offsets: Vec<usize> = arguments.map(|offset| offset.parse()).collect::<Result<_, _>>()?;
     let frame = FitsFrame::open(&path)?;
-    let (sensor, extent) = (frame.sensor()?.build()?, frame.extent());
+    let (sensor, extent) = (frame.sensor_builder()?.build()?, frame.extent());
     #[expect(unsafe_code, reason = "the benchmark made this file, and nothing changes it")]
     let bytes = unsafe { memmap2::Mmap::map(&std::fs::File::open(&path)?)? };
 

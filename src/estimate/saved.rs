@@ -1,5 +1,6 @@
 //! Sums and pools as text, to be kept or sent and merged later.
 
+use std::fmt::Display;
 use std::ops::Range;
 
 use serde::de::DeserializeOwned;
@@ -14,6 +15,8 @@ use crate::discover::Elsewhere;
 use crate::error::{Error, Result};
 
 /// Raise it when a stored field changes its name or meaning, and go on reading the older ones.
+/// Raise it too when `BLOCK_ROWS` or the cleaning changes, or sums of two releases join in silence.
+/// A new stored field, one of `Doubt`'s included, needs `#[serde(default)]`.
 const FORMAT_VERSION: u64 = 1;
 const SUMS: &str = "masccd-cov sums";
 const POOL: &str = "masccd-cov pool";
@@ -49,7 +52,9 @@ struct StoredPool {
 }
 
 impl Sums {
-    /// One JSON object that carries its format's version. Every later release reads it, to the last digit.
+    /// One JSON object. It keeps every digit, and later releases read it.
+    ///
+    /// Only its `format` and `format_version` are for other readers; the rest is private.
     pub fn to_json(&self) -> String {
         let Self { settings, columns, seen, overscan, active, elsewhere } = self.clone();
         write(SUMS, StoredSums { settings, columns, rows_seen: seen, overscan, active, elsewhere })
@@ -71,7 +76,7 @@ impl Sums {
 }
 
 impl Pool {
-    /// One JSON object that carries its format's version. Every later release reads it, to the last digit.
+    /// One JSON object, under the same terms as [`Sums::to_json`].
     pub fn to_json(&self) -> String {
         write(
             POOL,
@@ -112,14 +117,15 @@ fn read<T: DeserializeOwned>(format: &str, text: &str) -> Result<T> {
             head.format
         )));
     }
-    if head.format_version != FORMAT_VERSION {
-        return Err(Error::Format(format!(
-            "this has format version {}, and this release reads version {FORMAT_VERSION}: use a newer masccd-cov",
-            head.format_version
-        )));
+    let damaged = |cause: &dyn Display| format!("the {format} file is damaged: {cause}");
+    match head.format_version {
+        0 => Err(damaged(&"there is no format version 0")),
+        1..=FORMAT_VERSION => serde_json::from_str(text).map_err(|error| damaged(&error)),
+        newer => Err(format!(
+            "this has format version {newer}, and this release reads up to {FORMAT_VERSION}: use a newer masccd-cov"
+        )),
     }
-    serde_json::from_str(text)
-        .map_err(|error| Error::Format(format!("the {format} file is damaged: {error}")))
+    .map_err(Error::Format)
 }
 
 fn check(settings: &Settings, columns: usize, has_active: bool, sound: bool) -> Result<()> {

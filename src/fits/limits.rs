@@ -1,7 +1,4 @@
-//! The largest files that are read, besides [`MAX_AMPLIFIERS`](crate::geometry::MAX_AMPLIFIERS)
-//! and [`MAX_COLUMNS`](crate::geometry::MAX_COLUMNS).
-//!
-//! A file past a limit gets [`FileFault::TooLarge`](crate::FileFault::TooLarge).
+//! The largest files that are read, besides the limits of any frame. `docs/files.md` lists them.
 
 /// The most HDUs in one file, tables included.
 pub const MAX_HDUS: usize = 1024;

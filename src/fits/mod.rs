@@ -15,7 +15,7 @@
 //!
 //! let frame = FitsFrame::open(&path)?;
 //! assert_eq!(frame.extent(), pixels.extent());
-//! assert_eq!(frame.sensor()?.build()?, sensor);
+//! assert_eq!(frame.sensor_builder()?.build()?, sensor);
 //! assert_eq!(frame.keyword("VH").map(|card| card.number()).transpose()?, Some(1.5));
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
@@ -25,7 +25,7 @@ mod contents;
 mod fault;
 mod header;
 mod keyword;
-pub mod limits;
+mod limits;
 mod named_cards;
 mod pixels;
 mod reader;
@@ -42,3 +42,7 @@ pub use card::CardValue;
 pub use keyword::Keyword;
 pub use reader::{FitsFrame, FitsOptions};
 pub use writer::{FitsWriter, Format};
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/files.md")]
+struct Manual;

@@ -1,14 +1,25 @@
 //! Settings from the header keywords that the user names.
 
-use super::FitsFrame;
 use super::fault::fault;
 use super::keyword::Keyword;
+use super::reader::FitsFrame;
 use super::sensor_cards::agreed;
 use crate::error::{Result, positive};
 use crate::frame::Frame;
-use crate::geometry::{Headers, Image};
+use crate::geometry::{Headers, Image, Layers, Sensor, Sources};
 
 impl FitsFrame {
+    /// The sensor that the [`Layers`] give for this readout, and where each setting came from.
+    /// A named keyword is sought for each image, as by [`image_keyword`](Self::image_keyword).
+    ///
+    /// # Errors
+    /// As [`Layers::sensor`] and [`sensor_builder`](Self::sensor_builder);
+    /// [`Error::File`](crate::Error::File) if a named keyword is missing or unreadable, or if the
+    /// images disagree on one that is not the gain's.
+    pub fn layered_sensor(&self, layers: &Layers) -> Result<(Sensor, Sources)> {
+        layers.resolve(self.extent().images, Some(self), &self.own_settings()?)
+    }
+
     fn on_every_image(&self, setting: &str, name: &str) -> Result<Vec<Keyword<'_>>> {
         let card = |image| {
             self.image_keyword(image, name).ok_or_else(|| {

@@ -12,7 +12,7 @@ use super::source::Source;
 use super::{sensor_cards, skipper, storage};
 use crate::error::{Error, Result};
 use crate::frame::{Extent, Frame, Intake};
-use crate::geometry::{Image, Layers, Sensor, SensorBuilder, SensorSettings, Sources};
+use crate::geometry::{Image, Sensor, SensorBuilder, SensorSettings};
 
 /// The decoded tiles that one frame keeps, in bytes.
 const TILE_CACHE_BYTES: usize = 64 << 20;
@@ -161,9 +161,8 @@ impl FitsFrame {
     /// Opens a file with the default [`FitsOptions`]. Its contents tell its form, not its name.
     ///
     /// # Errors
-    /// [`Error::File`] if it is unreadable, not FITS, cut, contradictory or past one of the
-    /// [`limits`](super::limits), or if its images differ in shape. A damaged tile may only show
-    /// when it is read.
+    /// [`Error::File`] if it is unreadable, not FITS, cut, contradictory or past a limit that the
+    /// message names, or if its images differ in shape. A damaged tile may only show when it is read.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         FitsOptions::new().open(path)
     }
@@ -173,21 +172,11 @@ impl FitsFrame {
     ///
     /// # Errors
     /// [`Error::File`] if one of those cards is unreadable, or the images disagree on it.
-    pub fn sensor(&self) -> Result<SensorBuilder> {
+    pub fn sensor_builder(&self) -> Result<SensorBuilder> {
         Ok(self.own_settings()?.apply(Sensor::builder(self.extent.images)))
     }
 
-    /// The sensor that the [`Layers`] give for this readout, and where each setting came from.
-    /// A named keyword is sought for each image, as by [`image_keyword`](Self::image_keyword).
-    ///
-    /// # Errors
-    /// As [`Layers::sensor`] and [`sensor`](Self::sensor); [`Error::File`] if a named keyword is
-    /// missing or unreadable, or if the images disagree on one that is not the gain's.
-    pub fn layered_sensor(&self, layers: &Layers) -> Result<(Sensor, Sources)> {
-        layers.resolve(self.extent.images, Some(self), &self.own_settings()?)
-    }
-
-    fn own_settings(&self) -> Result<SensorSettings> {
+    pub(super) fn own_settings(&self) -> Result<SensorSettings> {
         sensor_cards::read(self.extent.images, |image, name| self.image_keyword(image, name))
     }
 

@@ -1,6 +1,6 @@
 //! From bytes, as any editor saves them, to text with plain line ends.
 
-use super::{Fault, MAX_BYTES};
+use super::format::{Fault, MAX_BYTES};
 use crate::error::FileFault;
 
 pub(super) fn text(bytes: &[u8]) -> Result<String, Fault> {

@@ -16,6 +16,7 @@
 //! ```
 
 mod decode;
+mod format;
 mod parse;
 mod render;
 
@@ -23,23 +24,15 @@ use std::fs::File;
 use std::io::{self, Read, Write};
 use std::path::Path;
 
+use self::format::{Fault, MAX_BYTES};
 use crate::draft;
 use crate::error::{Error, FileFault, Result};
 use crate::geometry::SensorSettings;
 
-/// The `format_version` that is written, and the newest that is read.
-pub const FORMAT_VERSION: usize = 1;
-
-/// The largest sensor file that is read, in bytes.
-pub const MAX_BYTES: usize = 256 << 10;
-
-/// What is wrong with a file whose name is not at hand.
-type Fault = (FileFault, String);
-
 /// Reads a sensor file in UTF-8 or UTF-16, with any line ends.
 ///
 /// # Errors
-/// [`Error::File`] if it is unreadable, past [`MAX_BYTES`] or of a newer format; or, with the line,
+/// [`Error::File`] if it is unreadable, over 256 KiB or of a newer format; or, with the line,
 /// if it is not TOML or holds an unknown key, a decimal comma or an impossible value.
 pub fn read(path: impl AsRef<Path>) -> Result<SensorSettings> {
     let path = path.as_ref();
@@ -76,3 +69,7 @@ fn refused(path: &Path, verb: &str, error: &io::Error) -> Error {
 fn at(path: &Path, (fault, reason): Fault) -> Error {
     Error::File { path: path.to_owned(), hdu: None, fault, reason }
 }
+
+#[cfg(all(doctest, feature = "fits"))]
+#[doc = include_str!("../../docs/sensor-file.md")]
+struct Manual;

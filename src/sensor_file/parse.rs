@@ -5,7 +5,7 @@ use std::ops::Range;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use super::{FORMAT_VERSION, Fault};
+use super::format::{FORMAT_VERSION, Fault};
 use crate::error::{Error, FileFault};
 use crate::geometry::SensorSettings;
 

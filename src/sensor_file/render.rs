@@ -2,7 +2,7 @@
 
 use std::fmt::Debug;
 
-use super::FORMAT_VERSION;
+use super::format::FORMAT_VERSION;
 use crate::geometry::SensorSettings;
 
 /// The settings must have passed their check: Rust's debug form of finite numbers, lists of them

@@ -4,13 +4,16 @@ use std::io::ErrorKind;
 
 use masccd_cov::FileFault::{Foreign, Io, Malformed, TooLarge, Truncated, Unsupported};
 use masccd_cov::fits::FitsFrame;
-use masccd_cov::fits::limits::{MAX_HDUS, MAX_HEADER_BYTES};
 use masccd_cov::geometry::MAX_AMPLIFIERS;
 use masccd_cov::{Error, Frame};
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::fits_support::*;
+
+// As `docs/files.md` states them.
+const MAX_HDUS: usize = 1024;
+const MAX_HEADER_BYTES: usize = 12_960 * 80;
 
 fn primary(bitpix: i32, axes: &[u64]) -> Vec<u8> {
     let mut cards = vec![format!("BITPIX  = {bitpix}"), format!("NAXIS   = {}", axes.len())];

@@ -83,12 +83,12 @@ fn the_sensor_comes_back_and_can_be_overridden() {
     let frame = Array3::<f32>::zeros((3, 2, 20));
     for &format in Format::ALL {
         let file = written(&FitsWriter::new().format(format).sensor(&sensor()), &frame).unwrap();
-        let builder = open(&file).unwrap().sensor().unwrap();
+        let builder = open(&file).unwrap().sensor_builder().unwrap();
         assert_eq!(builder.clone().build().unwrap(), sensor());
         assert_eq!(builder.spacing(3).build().unwrap().spacing(), 3);
     }
     let bare = written(&FitsWriter::new(), &frame).unwrap();
-    assert_eq!(open(&bare).unwrap().sensor().unwrap(), Sensor::builder(3));
+    assert_eq!(open(&bare).unwrap().sensor_builder().unwrap(), Sensor::builder(3));
     for shape in [(2, 2, 20), (3, 0, 20), (3, 2, 0)] {
         let result = written(&FitsWriter::new().sensor(&sensor()), &Array3::<f32>::zeros(shape));
         assert!(matches!(result, Err(Error::Shape(_))));
@@ -101,7 +101,7 @@ fn our_own_cards_are_checked() {
         written(&FitsWriter::new().sensor(&sensor()), &Array3::<f32>::zeros((3, 2, 20))).unwrap();
     assert_refused(open(&edited(&file, 0, &["MASFORMT= 2"])), Unsupported, Some(0), "update");
     assert_refused(open(&file[..starts(&file)[3]]), Truncated, Some(0), "2 of the 3");
-    let sensor = |change| open(&edited(&file, 2, &[change])).unwrap().sensor();
+    let sensor = |change| open(&edited(&file, 2, &[change])).unwrap().sensor_builder();
     assert_refused(sensor("-MASGAIN"), Malformed, Some(1), "only 2 of the 3");
     assert_refused(sensor("MASGAIN = NAN"), Malformed, Some(2), "MASGAIN");
     assert_refused(sensor("MASSPACE= 9"), Malformed, Some(2), "MASSPACE is 9");

@@ -93,7 +93,7 @@ fn a_file_that_is_not_ours_to_read_is_refused() {
     assert_refused(read("SIMPLE  =  T"), FileFault::Foreign, &["FITS"]);
     let utf_32: Vec<_> = FULL.chars().flat_map(|c| u32::from(c).to_le_bytes()).collect();
     assert_refused(read(utf_32), FileFault::Foreign, &["UTF-8"]);
-    assert_refused(keys(&"#".repeat(sensor_file::MAX_BYTES)), FileFault::TooLarge, &["256 KiB"]);
+    assert_refused(keys(&"#".repeat(256 << 10)), FileFault::TooLarge, &["256 KiB"]);
 }
 
 #[test]

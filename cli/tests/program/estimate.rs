@@ -30,7 +30,7 @@ fn json_has_the_names_that_scripts_rely_on() {
 fn every_method_gives_the_librarys_digits() {
     let folder = Folder::with_frame();
     let frame = FitsFrame::open(folder.path("a.fits")).unwrap();
-    let estimator = Estimator::new(&frame.sensor().unwrap().build().unwrap());
+    let estimator = Estimator::new(&frame.sensor_builder().unwrap().build().unwrap());
     let assert_same = |flags: &str, estimator: Estimator| {
         let expected = estimator.estimate(&frame).unwrap().spurious_charge;
         let charge = &folder.result(&format!("estimate a.fits {flags}"))["spurious_charge"];

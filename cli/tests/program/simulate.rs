@@ -39,7 +39,7 @@ fn the_presets_are_the_librarys() {
         folder.result(&format!("simulate a.fits --force {changes} {flags}"));
         let written = FitsFrame::open(folder.path("a.fits")).unwrap();
         let expected = preset.rows(1030).dark_current(0.5).frame(3).unwrap();
-        assert_eq!(&written.sensor().unwrap().build().unwrap(), expected.sensor());
+        assert_eq!(&written.sensor_builder().unwrap().build().unwrap(), expected.sensor());
         let rounded: Vec<_> = pixels(&expected, 16).into_iter().map(f64::round).collect();
         assert!(pixels(&written, 16) == rounded);
     }

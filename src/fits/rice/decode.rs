@@ -3,7 +3,7 @@
 //! Where a code starts depends on the code before it, so one tile leaves most of a processor idle.
 //! Tiles are therefore decoded in step, and the differences are summed in a pass of their own.
 
-use super::Rice;
+use super::parameters::Rice;
 use crate::simd::vectorized;
 
 /// The bits that one load is sure to deliver: 64, less an offset within the first byte.

@@ -1,6 +1,6 @@
 //! Encoding 32-bit pixels.
 
-use super::Rice;
+use super::parameters::Rice;
 
 /// Appends one tile to `out`. It takes under 5 bytes a pixel, and 5 more.
 pub fn encode(pixels: &[i32], out: &mut Vec<u8>) {

@@ -51,7 +51,7 @@ impl FitsWriter {
         Self::default()
     }
 
-    /// Records the sensor, for [`FitsFrame::sensor`](super::FitsFrame::sensor) to give back.
+    /// Records the sensor, which [`sensor_builder`](super::FitsFrame::sensor_builder) gives back.
     pub fn sensor(self, sensor: &Sensor) -> Self {
         Self { sensor: Some(sensor.clone()), ..self }
     }
