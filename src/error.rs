@@ -6,6 +6,18 @@ use std::path::PathBuf;
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// Why no result could be given. The message names the cause and what to change.
+///
+/// The wording may change in any release: tell errors apart by their variant and their
+/// [`setting_name`](Self::setting_name).
+///
+/// ```
+/// use masccd_cov::{Error, Sensor};
+///
+/// let builder = Sensor::builder(4).spacing(15).active_columns(512);
+/// let error = builder.gains([50.0, 51.0]).build().unwrap_err();
+/// assert!(matches!(error, Error::Shape { .. }));
+/// assert_eq!(error.setting_name(), Some("gain"));
+/// ```
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -19,23 +31,49 @@ pub enum Error {
         reason: String,
     },
     /// The frame or array does not have the shape that the settings describe.
-    #[error("{0}")]
-    Shape(String),
+    #[error("{reason}")]
+    #[non_exhaustive]
+    Shape {
+        /// The setting that does not fit it, if one can be named.
+        setting: Option<&'static str>,
+        /// The cause, in words.
+        reason: String,
+    },
     /// The geometry and the cuts leave no pixels to use.
-    #[error("{0}")]
-    EmptyWindow(String),
+    #[error("{reason}")]
+    #[non_exhaustive]
+    EmptyWindow {
+        /// The cause, in words.
+        reason: String,
+    },
     /// Too few amplifiers, rows or valid pixels remain for a value and its error.
-    #[error("{0}")]
-    TooLittleData(String),
+    #[error("{reason}")]
+    #[non_exhaustive]
+    TooLittleData {
+        /// The cause, in words.
+        reason: String,
+    },
     /// A matrix could not be solved, or a fit did not converge.
-    #[error("{0}")]
-    Numerical(String),
+    #[error("{reason}")]
+    #[non_exhaustive]
+    Numerical {
+        /// The cause, in words.
+        reason: String,
+    },
     /// Two sums do not belong together.
-    #[error("the sums cannot be merged: {0}")]
-    Incompatible(String),
+    #[error("the sums cannot be merged: {reason}")]
+    #[non_exhaustive]
+    Incompatible {
+        /// The cause, in words.
+        reason: String,
+    },
     /// Saved text is of another kind, of a newer version, or damaged.
-    #[error("{0}")]
-    Format(String),
+    #[error("{reason}")]
+    #[non_exhaustive]
+    Format {
+        /// The cause, in words.
+        reason: String,
+    },
     /// A file could not be read or written.
     #[error("{}{}: {reason}", path.display(), hdu.map(|n| format!(", HDU {n}")).unwrap_or_default())]
     #[non_exhaustive]
@@ -46,12 +84,18 @@ pub enum Error {
         hdu: Option<usize>,
         /// The kind of fault.
         fault: FileFault,
+        /// The setting that would let it be read, if there is one.
+        setting: Option<&'static str>,
         /// The cause, in words.
         reason: String,
     },
     /// The failure of a [`Frame`](crate::Frame) that is implemented outside this crate.
     #[error(transparent)]
-    Source(Box<dyn std::error::Error + Send + Sync>),
+    #[non_exhaustive]
+    Source {
+        /// Its own error.
+        cause: Box<dyn std::error::Error + Send + Sync>,
+    },
 }
 
 /// The kinds of [`Error::File`].
@@ -73,8 +117,53 @@ pub enum FileFault {
 }
 
 impl Error {
+    /// An [`Error::Shape`], for a [`Frame`](crate::Frame) of your own.
+    pub fn shape(reason: impl Into<String>) -> Self {
+        Self::Shape { setting: None, reason: reason.into() }
+    }
+
+    /// An [`Error::Source`], for a [`Frame`](crate::Frame) of your own that cannot give its pixels.
+    pub fn from_source(cause: impl Into<Box<dyn std::error::Error + Send + Sync>>) -> Self {
+        Self::Source { cause: cause.into() }
+    }
+
+    /// The setting to change, as its builder method names it, if the error lies with one.
+    pub fn setting_name(&self) -> Option<&'static str> {
+        match *self {
+            Self::Setting { setting, .. } => Some(setting),
+            Self::Shape { setting, .. } | Self::File { setting, .. } => setting,
+            _ => None,
+        }
+    }
+
     pub(crate) fn setting(setting: &'static str, reason: impl Into<String>) -> Self {
         Self::Setting { setting, reason: reason.into() }
+    }
+
+    /// A setting that could be right, but does not fit the frame or the sensor.
+    pub(crate) fn misfit(setting: &'static str, reason: impl Into<String>) -> Self {
+        Self::Shape { setting: Some(setting), reason: reason.into() }
+    }
+
+    pub(crate) fn empty_window(reason: impl Into<String>) -> Self {
+        Self::EmptyWindow { reason: reason.into() }
+    }
+
+    pub(crate) fn too_little_data(reason: impl Into<String>) -> Self {
+        Self::TooLittleData { reason: reason.into() }
+    }
+
+    pub(crate) fn numerical(reason: impl Into<String>) -> Self {
+        Self::Numerical { reason: reason.into() }
+    }
+
+    pub(crate) fn incompatible(reason: impl Into<String>) -> Self {
+        Self::Incompatible { reason: reason.into() }
+    }
+
+    #[cfg(feature = "serde")]
+    pub(crate) fn format(reason: impl Into<String>) -> Self {
+        Self::Format { reason: reason.into() }
     }
 }
 

@@ -25,11 +25,13 @@
 
 #![warn(missing_docs)]
 
+mod chance;
+mod choices;
 mod clean;
 pub mod covariance;
 pub mod discover;
 #[cfg(any(feature = "fits", feature = "serde"))]
-mod draft;
+pub mod draft;
 mod error;
 pub mod estimate;
 #[cfg(feature = "fits")]

@@ -11,15 +11,15 @@ impl Factor {
     pub fn new(matrix: Array2<f64>) -> Result<Self> {
         // LAPACK would take NaN without a word.
         if !matrix.iter().all(|element| element.is_finite()) {
-            return Err(Error::Numerical("Σ holds a value that is not finite".into()));
+            return Err(Error::numerical("Σ holds a value that is not finite"));
         }
         (backend::factor(matrix).map(Self))
-            .ok_or_else(|| Error::Numerical("Σ is not positive definite".into()))
+            .ok_or_else(|| Error::numerical("Σ is not positive definite"))
     }
 
     pub fn solve(&self, right: ArrayView1<'_, f64>) -> Result<Array1<f64>> {
         (backend::solve(&self.0, right).filter(|solution| solution.iter().all(|x| x.is_finite())))
-            .ok_or_else(|| Error::Numerical("Σ is too near to singular to be solved".into()))
+            .ok_or_else(|| Error::numerical("Σ is too near to singular to be solved"))
     }
 }
 

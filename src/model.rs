@@ -6,7 +6,7 @@
 use ndarray::{Array1, Array2};
 
 use crate::error::{Error, Result, not_negative};
-use crate::geometry::{Pairs, Sensor};
+use crate::geometry::{Pairs, Sensor, for_each_image};
 
 /// The read noise and mean charge at each amplifier in use, in stage order.
 ///
@@ -35,16 +35,9 @@ impl PixelModel {
     /// of the wrong length.
     pub fn new(sensor: &Sensor, read_noise: &[f64], spurious_charge: f64) -> Result<Self> {
         not_negative("spurious_charge", spurious_charge)?;
-        let (given, images) = (read_noise.len(), sensor.amplifiers().len());
-        if given != 1 && given != images {
-            return Err(Error::Shape(format!(
-                "{given} read noises are given for {images} images: give one for all, or one for each"
-            )));
-        }
+        let of_image = for_each_image("read_noise", read_noise, sensor.amplifiers().len())?;
         let (read_noise, charge): (Vec<_>, Vec<_>) = (sensor.used().iter())
-            .map(|a| {
-                (read_noise[a.image().index() % given], spurious_charge * a.transfers() as f64)
-            })
+            .map(|a| (of_image[a.image().index()], spurious_charge * a.transfers() as f64))
             .unzip();
         Self::from_moments(&read_noise, &charge)
     }
@@ -57,7 +50,7 @@ impl PixelModel {
     pub fn from_moments(read_noise: &[f64], charge: &[f64]) -> Result<Self> {
         Pairs::new(read_noise.len())?;
         if read_noise.len() != charge.len() {
-            return Err(Error::Shape(format!(
+            return Err(Error::shape(format!(
                 "{} read noises are given with {} charges: give one of each for every stage",
                 read_noise.len(),
                 charge.len()

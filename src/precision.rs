@@ -8,49 +8,6 @@ use crate::geometry::{Pairs, Sensor};
 use crate::model::PixelModel;
 use crate::weights::Weights;
 
-/// The paper's formula, `σ²/(N_act·√(N_c·N_pix))`, for a read noise in e⁻.
-///
-/// It holds for equal amplifiers and little charge, and ignores the transfers after the first
-/// stage. A [`Plan`] is exact.
-///
-/// ```
-/// let precision = masccd_cov::precision::paper_precision(16, 512, 4.0, 300_000)?;
-/// assert!((precision - 5.208e-6).abs() < 1e-9);
-/// # Ok::<(), masccd_cov::Error>(())
-/// ```
-///
-/// # Errors
-/// [`Error::Setting`] for an impossible value.
-pub fn paper_precision(
-    amplifiers: usize,
-    active_columns: usize,
-    read_noise: f64,
-    pixels: u64,
-) -> Result<f64> {
-    let pairs = Pairs::new(amplifiers)?.count() as f64;
-    let columns = positive("active_columns", active_columns as f64)?;
-    let pixels = positive("pixels", pixels as f64)?;
-    Ok(positive("read_noise", read_noise)?.powi(2) / (columns * (pairs * pixels).sqrt()))
-}
-
-/// Its inverse, `σ⁴/(N_c·(N_act·precision)²)`, rounded up.
-///
-/// ```
-/// assert_eq!(masccd_cov::precision::paper_pixels(16, 2000, 3.0, 1e-5)?, 1688);
-/// # Ok::<(), masccd_cov::Error>(())
-/// ```
-///
-/// # Errors
-/// [`Error::Setting`] for an impossible value, or a precision that would take over 10¹⁵ pixels.
-pub fn paper_pixels(
-    amplifiers: usize,
-    active_columns: usize,
-    read_noise: f64,
-    precision: f64,
-) -> Result<u64> {
-    needed(paper_precision(amplifiers, active_columns, read_noise, 1)?, precision)
-}
-
 /// How many units reach `wanted`, when one gives `of_one`.
 fn needed(of_one: f64, wanted: f64) -> Result<u64> {
     // Rounding must not turn an exact count into the next.
@@ -67,7 +24,9 @@ fn needed(of_one: f64, wanted: f64) -> Result<u64> {
 
 /// The exact precision, from Σ: for unequal read noise, any expected charge and a frame's real windows.
 ///
-/// It is that of white read noise, under [`Correction::None`] unless another is chosen.
+/// It is that of white read noise, under [`Correction::None`] unless another is chosen. The
+/// default estimator, [`Correction::Auto`], needs about an eighth more rows: pass it to
+/// [`correction`](Self::correction) to plan for it.
 ///
 /// ```
 /// use masccd_cov::{Sensor, model::PixelModel, precision::Plan};
@@ -112,8 +71,8 @@ impl Plan {
     /// The precision when every pair has the same `N_pix` packets: `(N_pix·DᵀΣ⁻¹D)^−½`.
     ///
     /// # Errors
-    /// [`Error::Setting`] for no pixels; [`Error::Shape`] if the model is not the sensor's;
-    /// [`Error::Numerical`] if it has too little noise for Σ to be solved.
+    /// [`Error::Setting`] for no pixels; [`Error::Shape`] if the model has another number of
+    /// amplifiers; [`Error::Numerical`] if it has too little noise for Σ to be solved.
     pub fn precision_of_pixels(&self, pixels: u64) -> Result<f64> {
         let sigma = self.estimator().sigma_of_one_packet(&self.model)?;
         Ok(self.precision(&sigma)? / positive("pixels", pixels as f64)?.sqrt())
@@ -122,7 +81,7 @@ impl Plan {
     /// The fewest such packets that reach a precision.
     ///
     /// # Errors
-    /// As [`precision_of_pixels`](Self::precision_of_pixels) and [`paper_pixels`].
+    /// As [`precision_of_pixels`](Self::precision_of_pixels) and [`paper_pixels`](Self::paper_pixels).
     pub fn pixels_for(&self, precision: f64) -> Result<u64> {
         needed(self.precision_of_pixels(1)?, precision)
     }
@@ -132,7 +91,7 @@ impl Plan {
     /// # Errors
     /// As [`precision_of_pixels`](Self::precision_of_pixels), and [`Error::EmptyWindow`] if the
     /// columns leave no overscan.
-    pub fn precision_of_rows(&self, rows: u64, columns: usize) -> Result<f64> {
+    pub fn precision_of_rows(&self, rows: usize, columns: usize) -> Result<f64> {
         let sigma = self.estimator().sigma(&self.model, 1, columns)?;
         Ok(self.precision(&sigma)? / positive("rows", rows as f64)?.sqrt())
     }
@@ -140,9 +99,50 @@ impl Plan {
     /// The fewest rows of so many columns that reach a precision.
     ///
     /// # Errors
-    /// As [`precision_of_rows`](Self::precision_of_rows) and [`paper_pixels`].
-    pub fn rows_for(&self, precision: f64, columns: usize) -> Result<u64> {
-        needed(self.precision_of_rows(1, columns)?, precision)
+    /// As [`precision_of_rows`](Self::precision_of_rows) and [`paper_pixels`](Self::paper_pixels).
+    pub fn rows_for(&self, precision: f64, columns: usize) -> Result<usize> {
+        let rows = needed(self.precision_of_rows(1, columns)?, precision)?;
+        usize::try_from(rows).map_err(|_| {
+            Error::setting("precision", format!("{precision:e} is out of reach: it takes {rows} rows"))
+        })
+    }
+
+    /// The precision by the paper's formula, `σ²/(N_act·√(N_c·N_pix))`, or `None` for unequal read
+    /// noises.
+    ///
+    /// The formula ignores the charge, the prescan, the transfers after the first stage, the
+    /// correction and the weights. [`precision_of_pixels`](Self::precision_of_pixels) is exact.
+    ///
+    /// # Errors
+    /// [`Error::Setting`] for no pixels or no read noise.
+    pub fn paper_precision(&self, pixels: u64) -> Result<Option<f64>> {
+        let (noises, pixels) = (self.model.read_noise(), positive("pixels", pixels as f64)?);
+        let pairs = Pairs::new(noises.len())?.count() as f64;
+        if noises.iter().any(|&noise| noise != noises[0]) {
+            return Ok(None);
+        }
+        let variance = positive("read_noise", noises[0])?.powi(2);
+        Ok(Some(variance / (self.sensor.active_columns() as f64 * (pairs * pixels).sqrt())))
+    }
+
+    /// The pixels by the same formula, `σ⁴/(N_c·(N_act·precision)²)` rounded up, or `None` for
+    /// unequal read noises.
+    ///
+    /// ```
+    /// use masccd_cov::{Sensor, model::PixelModel, precision::Plan};
+    ///
+    /// let sensor = Sensor::paper().to_builder().active_columns(2000).build()?;
+    /// let plan = Plan::new(&sensor, &PixelModel::new(&sensor, &[3.0], 0.0)?);
+    /// assert_eq!(plan.paper_pixels(1e-5)?, Some(1688));
+    /// # Ok::<(), masccd_cov::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// [`Error::Setting`] for no read noise, or a precision that is not positive or would take
+    /// over 10¹⁵ pixels.
+    pub fn paper_pixels(&self, precision: f64) -> Result<Option<u64>> {
+        positive("precision", precision)?;
+        self.paper_precision(1)?.map(|of_one| needed(of_one, precision)).transpose()
     }
 
     fn estimator(&self) -> Estimator {

@@ -30,7 +30,7 @@ impl PixelModel {
             sensor.used().iter().map(|stage| per_pixel * stage.transfers() as f64).collect();
         let (stages, used) = (self.charge().len(), phase.len());
         if stages != used {
-            return Err(Error::Shape(format!(
+            return Err(Error::shape(format!(
                 "the model has {stages} amplifiers, and the sensor uses {used}"
             )));
         }

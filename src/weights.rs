@@ -49,13 +49,13 @@ impl Weights {
             u < v && (element - sigma[[v, u]]).abs() > 1e-9 * (sigma[[u, u]] + sigma[[v, v]]).abs()
         };
         if sigma.indexed_iter().any(skew) {
-            return Err(Error::Numerical("Σ is not symmetric".into()));
+            return Err(Error::numerical("Σ is not symmetric"));
         }
         let factor = Factor::new(sigma.as_standard_layout().into_owned())?;
         let solution = factor.solve(distances)?;
         let information = solution.dot(&distances);
         if !(information.is_normal() && information > 0.0) {
-            return Err(Error::Numerical("Σ is too near to singular to be solved".into()));
+            return Err(Error::numerical("Σ is too near to singular to be solved"));
         }
         Ok(Self { values: solution / information, multiplier: Some(2.0 / information) })
     }
@@ -78,7 +78,7 @@ impl Weights {
         check_square(sigma, self.values.len())?;
         Some(sigma.dot(&self.values).dot(&self.values))
             .filter(|variance| (0.0..f64::INFINITY).contains(variance))
-            .ok_or_else(|| Error::Numerical("Σ is not finite and positive definite".into()))
+            .ok_or_else(|| Error::numerical("Σ is not finite and positive definite"))
     }
 
     /// `AᵀC`, from covariances in e⁻².
@@ -88,7 +88,7 @@ impl Weights {
     pub fn combine(&self, covariances: ArrayView1<'_, f64>) -> Result<f64> {
         let (given, pairs) = (covariances.len(), self.values.len());
         if given != pairs {
-            return Err(Error::Shape(format!("{given} covariances are given for {pairs} weights")));
+            return Err(Error::shape(format!("{given} covariances are given for {pairs} weights")));
         }
         covariances.iter().try_for_each(|&value| finite("covariances", value).map(drop))?;
         Ok(self.values.dot(&covariances))
@@ -106,7 +106,7 @@ fn check_square(sigma: ArrayView2<'_, f64>, pairs: usize) -> Result<()> {
     match sigma.dim() {
         size if size == (pairs, pairs) => Ok(()),
         (rows, columns) => {
-            Err(Error::Shape(format!("Σ is {rows} × {columns}, but there are {pairs} pairs")))
+            Err(Error::shape(format!("Σ is {rows} × {columns}, but there are {pairs} pairs")))
         }
     }
 }

@@ -63,25 +63,12 @@ impl Flags {
             Error::Setting { setting, reason, .. } => {
                 return self.flag(setting).map_or(message, |flag| format!("{flag}: {reason}"));
             }
-            // A list that does not fit the images is named only in the message.
-            Error::Shape(_) => [
-                "gain",
-                "stages",
-                "exclude",
-                "read_noise",
-                "offset",
-                "skip_samples",
-                "files_per_readout",
-            ]
-            .into_iter()
-            .filter(|list| message.contains(&list.replace('_', " ")))
-            .collect(),
-            Error::File { reason, .. } if reason.contains("set samples to") => vec!["samples"],
-            Error::EmptyWindow(_) => {
+            Error::Shape { setting: Some("amplifiers"), .. } => vec!["files_per_readout"],
+            Error::EmptyWindow { .. } => {
                 vec!["prescan", "active_columns", "spacing", "rows", "dark_rows", "columns"]
             }
-            Error::TooLittleData(_) => vec!["rows", "columns", "exclude", "saturation"],
-            _ => Vec::new(),
+            Error::TooLittleData { .. } => vec!["rows", "columns", "exclude", "saturation"],
+            _ => Vec::from_iter(error.setting_name()),
         };
         let flags: Vec<_> = suspects.iter().filter_map(|setting| self.flag(setting)).collect();
         if flags.is_empty() { message } else { format!("{message} (see {})", flags.join(", ")) }

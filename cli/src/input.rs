@@ -111,7 +111,7 @@ pub struct Opened {
     pub sensor: Sensor,
     /// Where each setting came from.
     pub sources: Sources,
-    /// What the reader did, which is no cause for doubt.
+    /// What the reader did and what was assumed, which is no cause for doubt.
     pub notes: Vec<String>,
     /// What is doubtful about the files: these belong among the result's warnings.
     pub warnings: Vec<String>,
@@ -128,7 +128,8 @@ impl Readout {
     pub fn open(&self, files: &[PathBuf]) -> Result<Opened> {
         let frame = self.reading.open(files)?;
         let (sensor, sources) = frame.layered_sensor(self.layers()?)?;
-        let (notes, warnings) = (printable(frame.notes()), printable(frame.warnings()));
+        let notes = [printable(frame.notes()), sources.notes()].concat();
+        let warnings = printable(frame.warnings());
         Ok(Opened { frame, sensor, sources, notes, warnings })
     }
 

@@ -8,6 +8,7 @@ mod input;
 mod noise_table;
 mod output;
 mod plot;
+mod preset;
 mod reproduce;
 mod text;
 

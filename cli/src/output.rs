@@ -1,11 +1,10 @@
 //! Files that the program writes: whole or not at all, and never over an input.
 
-use std::fs::File;
-use std::io::{self, Write};
+use std::io::{self, ErrorKind, Write};
 use std::path::Path;
 
+use masccd_cov::draft::Draft;
 use serde::Serialize;
-use tempfile::NamedTempFile;
 
 use crate::failure::Failure;
 
@@ -18,31 +17,11 @@ pub struct Outputs<'a> {
 }
 
 impl Outputs<'_> {
-    /// Refuses now what [`write`](Self::write) would refuse after the work.
-    pub fn check(&self, path: &Path) -> Result<(), Failure> {
-        // Comparing opens both files, which would wait for ever on a pipe.
-        let is_path =
-            |input: &&Path| input.is_file() && same_file::is_same_file(input, path).unwrap_or(true);
-        let reason = if !folder(path).is_dir() {
-            "its folder does not exist"
-        } else if path.exists() && !path.is_file() {
-            "it is not a regular file: choose another name"
-        } else if path.exists() && self.inputs.iter().any(is_path) {
-            "it is an input, which is never replaced: choose another name"
-        } else if path.symlink_metadata().is_ok() && !self.force {
-            EXISTS
-        } else {
-            return Ok(());
-        };
-        Err(Failure::Refused { path: path.into(), reason: reason.into() })
-    }
-
-    /// As [`check`](Self::check), and refuses a folder that takes no file, and two names of one file.
-    pub fn check_all(&self, paths: &[&Path]) -> Result<(), Failure> {
-        for (at, &path) in paths.iter().enumerate() {
-            self.check(path)?;
-            draft(path, "").map_err(cannot_write(path))?;
-            let is_path = |other: &&Path| same_file::is_same_file(other, path).unwrap_or(false);
+    /// Refuses now what [`write`](Self::write) would refuse after the work, and two names of one file.
+    pub fn check(&self, paths: &[impl AsRef<Path>]) -> Result<(), Failure> {
+        for (at, path) in paths.iter().map(AsRef::as_ref).enumerate() {
+            drop(self.draft(path)?);
+            let is_path = |other| same_file::is_same_file(other, path).unwrap_or(false);
             if paths[..at].iter().any(is_path) {
                 let reason = "it is the same file as another output: choose another name".into();
                 return Err(Failure::Refused { path: path.into(), reason });
@@ -56,15 +35,30 @@ impl Outputs<'_> {
         let mut drafts = Vec::new();
         for (path, contents) in files {
             let path = path.as_ref();
-            self.check(path)?;
-            drafts.push((path, draft(path, contents).map_err(cannot_write(path))?));
+            let mut draft = self.draft(path)?;
+            draft.write_all(contents.as_bytes()).map_err(cannot_write(path))?;
+            drafts.push((path, draft));
         }
-        for (path, draft) in drafts {
-            let named =
-                if self.force { draft.persist(path) } else { draft.persist_noclobber(path) };
-            named.map_err(|failure| cannot_write(path)(failure.error))?;
+        (drafts.into_iter())
+            .try_for_each(|(path, draft)| draft.finish(self.force).map_err(cannot_write(path)))
+    }
+
+    fn draft(&self, path: &Path) -> Result<Draft, Failure> {
+        let refused = |reason: &str| Failure::Refused { path: path.into(), reason: reason.into() };
+        let draft = Draft::new(path).map_err(|error| match error.kind() {
+            ErrorKind::NotFound | ErrorKind::NotADirectory => refused("its folder does not exist"),
+            _ => cannot_write(path)(error),
+        })?;
+        // Comparing opens both files, which would wait for ever on a pipe.
+        let is_path =
+            |input: &&Path| input.is_file() && same_file::is_same_file(input, path).unwrap_or(true);
+        if path.exists() && self.inputs.iter().any(is_path) {
+            Err(refused("it is an input, which is never replaced: choose another name"))
+        } else if path.symlink_metadata().is_ok() && !self.force {
+            Err(refused(EXISTS))
+        } else {
+            Ok(draft)
         }
-        Ok(())
     }
 }
 
@@ -72,20 +66,6 @@ pub const EXISTS: &str = "the file exists: choose another name, or give --force"
 
 pub fn cannot_write(path: &Path) -> impl Fn(io::Error) -> Failure {
     move |error| Failure::Refused { path: path.into(), reason: format!("cannot write it: {error}") }
-}
-
-fn folder(path: &Path) -> &Path {
-    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
-}
-
-fn draft(path: &Path, contents: &str) -> io::Result<NamedTempFile> {
-    // Created by us, since a temporary file's own permissions would be its owner's alone.
-    let mut draft = tempfile::Builder::new()
-        .prefix(".masccd-cov-")
-        .make_in(folder(path), |path| File::create_new(path))?;
-    draft.write_all(contents.as_bytes())?;
-    draft.as_file().sync_data()?;
-    Ok(draft)
 }
 
 /// A table whose header is the names of the rows' fields. `None` is an empty cell.

@@ -120,8 +120,8 @@ class _Roll:
 
     def __init__(self) -> None:
         self.first: _Measured | None = None
-        # Only the same pixels give the same digits, so links and copies are known by them.
-        self.members: dict[Measurement, Member] = {}
+        self.members: list[Member] = []
+        self.repeats = _core.Repeats.empty()
         self.failures: list[Failure] = []
         self.warnings: list[str] = []
         self.notes: list[str] = []
@@ -132,15 +132,16 @@ class _Roll:
             self.warnings.append(f"{outcome.file} is left out: {outcome.error}")
             return False
         member, first = outcome.member, self.first or outcome
-        if twin := self.members.get(member.spurious_charge):
-            self.warnings.append(
-                f"{member.file} repeats the pixels of {twin.file}, which are counted once"
-            )
+        charge = json.dumps(vars(member.spurious_charge))
+        if warning := self.repeats.warning(member.file, charge):
+            self.warnings.append(warning)
             return False
         if outcome.sensor != first.sensor:
             reason = f"it cannot be combined with {first.member.file}: their sensors differ"
             return self.admits(Failure(member.file, reason))
-        self.first, self.members[member.spurious_charge] = first, member
+        self.first = first
+        self.members.append(member)
+        self.repeats.add(member.file, charge)
         self.warnings += outcome.warnings
         self.notes += outcome.notes
         return True
@@ -153,7 +154,7 @@ class _Roll:
         found["warnings"] += dict.fromkeys(self.warnings)
         combined = Combined._of(
             found,
-            each_frame=tuple(self.members.values()),
+            each_frame=tuple(self.members),
             failures=tuple(self.failures),
             notes=tuple(dict.fromkeys(self.notes)),
             pool=pool,

@@ -1,4 +1,7 @@
-"""Results. Their attributes are the fields of the program's JSON."""
+"""Results. Their attributes are the fields of the program's JSON.
+
+They are to be read, not constructed: any release may add fields.
+"""
 
 import json
 from dataclasses import asdict, dataclass, field, fields
@@ -38,12 +41,12 @@ class PairReport:
 
 @dataclass(frozen=True)
 class AmplifierReport:
-    """One amplifier. `noise` is in e⁻; `status` is used, excluded, dead, wild or outside."""
+    """One amplifier. `read_noise` is in e⁻; `status` is used, excluded, dead, wild or no_window."""
 
     stage: int
     image: int
     status: str
-    noise: float | None
+    read_noise: float | None
     pixels: int
     invalid: int
     outliers: int
@@ -101,11 +104,6 @@ class _OfPairs:
         """A: each pair's weight, in u order."""
         return np.array([pair.weight for pair in self.pairs])
 
-    @property
-    def distances(self) -> NDArray[np.float64]:
-        """D: each pair's transfers, in u order."""
-        return np.array([pair.transfers for pair in self.pairs])
-
     @classmethod
     def _of(cls, found: dict[str, Any], **more: Any) -> Self:
         known = {field.name for field in fields(cls)}
@@ -138,7 +136,7 @@ class Estimate(_OfPairs):
         diagnostics: The checks on the result.
         warnings: What is doubtful, in words.
         file: The frame's first file, if it came from files.
-        notes: What the reader did that is no cause for doubt.
+        notes: What the reader did and what was assumed, which is no cause for doubt.
         sources: Each setting of the sensor, and where it came from.
     """
 
@@ -148,6 +146,11 @@ class Estimate(_OfPairs):
     weights: str
     frames: int
     diagnostics: Diagnostics
+
+    @property
+    def distances(self) -> NDArray[np.float64]:
+        """D: each pair's transfers, in u order."""
+        return np.array([pair.transfers for pair in self.pairs])
 
     def __str__(self) -> str:
         return self._text(Estimate)

@@ -42,7 +42,7 @@ def simulate(
         read_noise: In e⁻ rms: one for all, or one for each image in file order.
         offset: In ADU, likewise.
         noise: Further noises, as the program's `--noise` takes them: `"sine:amplitude=2"`.
-        seed: The same seed gives the pixels that the program's `simulate` writes.
+        seed: Within one release, the same seed gives the pixels that the program's `simulate` writes.
         dtype: float32, float64, or int32, which rounds.
         threads: All cores unless given.
     """
@@ -91,7 +91,7 @@ class Plan:
 def plan(
     sensor: Sensor | Path | None = None,
     *,
-    noise: Numbers,
+    read_noise: Numbers,
     amplifiers: int | None = None,
     spacing: int | None = None,
     prescan: int | None = None,
@@ -110,9 +110,10 @@ def plan(
 
     Args:
         sensor: The geometry, which the four keywords of that name override. It needs no gain.
-        noise: Read noise in e⁻ rms: one for all, or one for each image in file order.
+        read_noise: Read noise in e⁻ rms: one for all, or one for each image in file order.
         spurious_charge: The charge that you expect, in e⁻ per pixel per transfer.
-        correction: The one whose cost to allow for; likewise `weights`.
+        correction: The one whose cost to allow for; likewise `weights`. `"auto"`, the default
+            of `estimate`, needs about an eighth more rows than `"none"`.
     """
     geometry = Sensor(
         amplifiers=amplifiers, spacing=spacing, prescan=prescan, active_columns=active_columns
@@ -126,7 +127,7 @@ def plan(
         "weights": text("weights", weights),
     }
     base = Sensor() if sensor is None else _as_sensor(sensor)
-    expected = _expected(base, geometry, noise, spurious_charge)
+    expected = _expected(base, geometry, read_noise, spurious_charge)
     return Plan(**asked | json.loads(_core.plan(json.dumps(expected | asked))))
 
 
@@ -156,7 +157,7 @@ class Sigma:
 def sigma(
     sensor: Sensor | Path,
     *,
-    noise: Numbers,
+    read_noise: Numbers,
     rows: int,
     columns: int,
     spurious_charge: float = 0.0,
@@ -168,18 +169,18 @@ def sigma(
         "columns": whole("columns", columns),
         "correction": text("correction", correction),
     }
-    expected = _expected(_as_sensor(sensor), Sensor(), noise, spurious_charge)
+    expected = _expected(_as_sensor(sensor), Sensor(), read_noise, spurious_charge)
     pairs, distances, matrix = _core.sigma(json.dumps(expected | asked))
     return Sigma(np.array(pairs), distances, matrix)
 
 
-def _expected(sensor: Sensor, over: Sensor, noise: Numbers, charge: float) -> dict[str, Any]:
+def _expected(sensor: Sensor, over: Sensor, read_noise: Numbers, charge: float) -> dict[str, Any]:
     settings = sensor.to_dict() | over.to_dict()
     # The noise is in electrons already.
     settings.setdefault("gain", [1.0])
     return {
         "sensor": settings,
-        "noise": several(number)("noise", noise),
+        "read_noise": several(number)("read_noise", read_noise),
         "spurious_charge": number("spurious_charge", charge),
     }
 

@@ -30,10 +30,10 @@ impl From<Error> for Failure {
     fn from(error: Error) -> Self {
         let class = match error {
             Error::Setting { .. } => "SettingError",
-            Error::Shape(_) | Error::EmptyWindow(_) => "FrameError",
-            Error::TooLittleData(_) | Error::Numerical(_) => "DataError",
-            Error::Incompatible(_) => "MergeError",
-            Error::Format(_) => "FormatError",
+            Error::Shape { .. } | Error::EmptyWindow { .. } => "FrameError",
+            Error::TooLittleData { .. } | Error::Numerical { .. } => "DataError",
+            Error::Incompatible { .. } => "MergeError",
+            Error::Format { .. } => "FormatError",
             Error::File { fault: FileFault::Io(kind), .. } => {
                 return Self::file(kind, error.to_string());
             }

@@ -44,6 +44,7 @@ impl Opened<'_> {
             Some(fits) => fits.layered_sensor(&layers)?,
             None => layers.sensor(self.frame.extent().images)?,
         };
+        self.reading.notes.extend(sources.notes());
         (self.reading.sensor, self.reading.sources) = (Some(sensor.clone()), Some(sources));
         Ok(sensor)
     }
@@ -104,7 +105,7 @@ pub fn lag_scan(py: Python<'_>, frame: Input<'_>, call: &str, reach: usize) -> R
 pub fn discover(py: Python<'_>, frame: Input<'_>, call: &str) -> Read<String> {
     read(py, frame, call, |Opened { call, frame, .. }| {
         let finder = Finder::new().rows(call.rows()?).columns(call.columns()?);
-        let finder = finder.exclude(call.given.settings().exclude.unwrap_or_default());
+        let finder = finder.exclude(call.given.exclude.iter().flatten().copied());
         Ok(to_string(&finder.discover(&*frame)?)?)
     })
 }

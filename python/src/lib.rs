@@ -3,6 +3,7 @@
 //! Settings arrive as JSON whose types Python has checked; results leave as JSON or as arrays.
 
 mod failure;
+mod files;
 mod frames;
 mod pixels;
 mod settings;
@@ -13,13 +14,15 @@ mod work;
 #[pyo3::pymodule]
 mod _core {
     #[pymodule_export]
+    use crate::files::{read_sensor, write_sensor, write_text};
+    #[pymodule_export]
     use crate::frames::{
         discover, estimate, lag_scan, mean_charge, measure, measure_part, write_fits,
     };
     #[pymodule_export]
-    use crate::settings::{check_call, check_sensor, preset, read_sensor, write_sensor};
+    use crate::settings::{check_call, check_sensor, preset};
     #[pymodule_export]
-    use crate::sums::{Pool, Sums, write_text};
+    use crate::sums::{Pool, Repeats, Sums};
     #[pymodule_export]
     use crate::theory::{describe, plan, sigma, simulate, weights};
 

@@ -34,13 +34,13 @@ impl<'a> Pixels<'a> {
             let (height, width, size) = bytes.dim();
             let shapes = [Some((height, width)), mask.map(|mask| mask.dim())];
             if let Some(odd) = shapes.into_iter().flatten().find(|&dim| dim != (rows, columns)) {
-                return Err(Error::Shape(format!(
+                return Err(Error::shape(format!(
                     "the images differ in shape: image 1 is {:?} and image {number} is {odd:?}",
                     (rows, columns)
                 )));
             }
             let decode = decoder(dtype, size)
-                .ok_or_else(|| Error::Shape(format!("image {number} has the dtype {dtype}")))?;
+                .ok_or_else(|| Error::shape(format!("image {number} has the dtype {dtype}")))?;
             Ok(Plane { bytes, decode, mask })
         };
         let planes = images.iter().zip(1..).map(plane).collect::<Result<_>>()?;

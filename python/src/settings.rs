@@ -1,71 +1,27 @@
-//! The keywords of a call, and the sensor file.
-
-use std::path::PathBuf;
+//! The keywords of a call.
 
 use masccd_cov::fits::FitsOptions;
 use masccd_cov::geometry::{Layers, SensorSettings, Span};
-use masccd_cov::{Estimator, Sensor, sensor_file};
+use masccd_cov::{Estimator, Sensor};
 use pyo3::prelude::*;
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 
 use crate::failure::{Failure, Result};
 
-macro_rules! described_by {
-    ($($field:ident: $type:ty),* $(,)?) => {
-        /// The fields of `masccd_cov.Sensor`, which are those of [`SensorSettings`].
-        #[derive(Clone, Default, Serialize, Deserialize)]
-        #[serde(deny_unknown_fields)]
-        pub struct Described {
-            $($field: Option<$type>),*
-        }
-
-        impl Described {
-            fn of(settings: SensorSettings) -> Self {
-                Self { $($field: settings.$field),* }
-            }
-
-            pub fn settings(&self) -> SensorSettings {
-                let mut settings = SensorSettings::default();
-                $(settings.$field.clone_from(&self.$field);)*
-                settings
-            }
-        }
-    };
-}
-
-described_by! {
-    amplifiers: usize,
-    spacing: usize,
-    prescan: usize,
-    active_columns: usize,
-    gain: Vec<f64>,
-    stages: Vec<usize>,
-    exclude: Vec<usize>,
-    saturation: f64,
-    spacing_keyword: String,
-    prescan_keyword: String,
-    active_columns_keyword: String,
-    gain_keyword: String,
-    saturation_keyword: String,
-}
-
-impl Described {
-    /// The sensor, where no frame tells the number of amplifiers.
-    pub fn sensor(&self) -> Result<Sensor> {
-        let settings = self.settings();
-        let count = (settings.amplifier_count())
-            .ok_or_else(|| Failure::setting("amplifiers: is missing: give their number"))?;
-        Ok(Layers::new(settings).sensor(count)?.0)
-    }
+/// The sensor, where no frame tells the number of amplifiers.
+pub fn sensor_of(settings: &SensorSettings) -> Result<Sensor> {
+    let count = (settings.amplifier_count())
+        .ok_or_else(|| Failure::setting("amplifiers: is missing: give their number"))?;
+    Ok(Layers::new(settings.clone()).sensor(count)?.0)
 }
 
 /// What is not given keeps the library's default.
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Call {
-    pub given: Described,
+    pub given: SensorSettings,
     /// A name for `sensor=`, and what it holds.
-    sensor: Option<(String, Described)>,
+    sensor: Option<(String, SensorSettings)>,
     rows: Option<String>,
     columns: Option<String>,
     correction: Option<String>,
@@ -79,8 +35,8 @@ pub struct Call {
 
 impl Call {
     pub fn layers(&self) -> Layers {
-        let layers = Layers::new(self.given.settings());
-        self.sensor.iter().fold(layers, |layers, (name, held)| layers.file(name, held.settings()))
+        let layers = Layers::new(self.given.clone());
+        self.sensor.iter().fold(layers, |layers, (name, held)| layers.file(name, held.clone()))
     }
 
     pub fn reading(&self) -> FitsOptions {
@@ -120,28 +76,17 @@ fn span(keyword: &str, text: &Option<String>) -> Result<Option<Span>> {
 #[pyfunction]
 pub fn check_call(call: &str) -> Result<(usize, bool)> {
     let call: Call = serde_json::from_str(call)?;
-    call.given.settings().check()?;
+    call.given.check()?;
     let _ = call.estimator(&Sensor::paper())?;
     Ok((call.rows()?.within(usize::MAX).start, call.layers().gains_from_headers()))
 }
 
 #[pyfunction]
 pub fn check_sensor(sensor: &str) -> Result<()> {
-    Ok(serde_json::from_str::<Described>(sensor)?.settings().check()?)
+    Ok(serde_json::from_str::<SensorSettings>(sensor)?.check()?)
 }
 
 #[pyfunction]
 pub fn preset(laboratory: bool) -> Result<String> {
     Ok(serde_json::to_string(&if laboratory { Sensor::laboratory() } else { Sensor::paper() })?)
-}
-
-#[pyfunction]
-pub fn read_sensor(path: PathBuf) -> Result<String> {
-    Ok(serde_json::to_string(&Described::of(sensor_file::read(path)?))?)
-}
-
-#[pyfunction]
-pub fn write_sensor(path: PathBuf, sensor: &str, overwrite: bool) -> Result<()> {
-    let settings = serde_json::from_str::<Described>(sensor)?.settings();
-    Ok(sensor_file::write(path, &settings, overwrite)?)
 }

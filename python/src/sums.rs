@@ -1,14 +1,10 @@
-//! Sums and pools. Neither changes once it is made, so threads may share them.
-
-use std::fs::File;
-use std::io::{self, Write};
-use std::path::{Path, PathBuf};
+//! What is kept of frames. Sums and pools never change once made, so threads may share them.
 
 use masccd_cov::estimate;
 use pyo3::prelude::*;
-use serde_json::to_string;
+use serde_json::{from_str, to_string};
 
-use crate::failure::{Failure, Result};
+use crate::failure::Result;
 use crate::work;
 
 #[pyclass(frozen, module = "masccd_cov._core")]
@@ -69,7 +65,9 @@ impl Pool {
     }
 
     fn merge(&self, other: &Self) -> Result<Self> {
-        Ok(Self(self.0.clone().merge(&other.0)?))
+        let mut pool = self.0.clone();
+        pool.merge(&other.0)?;
+        Ok(Self(pool))
     }
 
     fn frames(&self) -> u64 {
@@ -81,23 +79,23 @@ impl Pool {
     }
 }
 
-/// Writes a file whole or not at all.
-#[pyfunction]
-pub fn write_text(py: Python<'_>, path: PathBuf, text: &str, overwrite: bool) -> Result<()> {
-    let attempt = || {
-        if path.metadata().is_ok_and(|found| !found.is_file()) {
-            return Err(io::Error::other("it is not a regular file"));
-        }
-        let folder = path.parent().filter(|&folder| folder != Path::new(""));
-        // Created by us, since a temporary file's own permissions would be its owner's alone.
-        let mut draft = (tempfile::Builder::new().prefix(".masccd-cov-"))
-            .make_in(folder.unwrap_or(Path::new(".")), |path| File::create_new(path))?;
-        draft.write_all(text.as_bytes())?;
-        draft.as_file().sync_data()?;
-        let named = if overwrite { draft.persist(&path) } else { draft.persist_noclobber(&path) };
-        named.map(drop).map_err(|failure| failure.error)
-    };
-    py.detach(attempt).map_err(|error| {
-        Failure::file(error.kind(), format!("{}: cannot write it: {error}", path.display()))
-    })
+/// A frame is known by its spurious charge, as JSON.
+#[pyclass(module = "masccd_cov._core")]
+pub struct Repeats(estimate::Repeats);
+
+#[pymethods]
+impl Repeats {
+    #[staticmethod]
+    fn empty() -> Self {
+        Self(estimate::Repeats::new())
+    }
+
+    fn add(&mut self, name: &str, charge: &str) -> Result<()> {
+        self.0.add(name, from_str(charge)?);
+        Ok(())
+    }
+
+    fn warning(&self, name: &str, charge: &str) -> Result<Option<String>> {
+        Ok(self.0.warning(name, from_str(charge)?))
+    }
 }

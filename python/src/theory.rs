@@ -2,9 +2,9 @@
 
 use masccd_cov::discover::Discovery;
 use masccd_cov::estimate::MeanCharge;
-use masccd_cov::geometry::{Pair, Sources};
+use masccd_cov::geometry::{Pair, SensorSettings, Sources};
 use masccd_cov::model::PixelModel;
-use masccd_cov::precision::{Plan, paper_pixels, paper_precision};
+use masccd_cov::precision::Plan;
 use masccd_cov::simulate::Simulation;
 use masccd_cov::weights::Weights;
 use masccd_cov::{Estimate, Estimator, Measurement, Sensor};
@@ -14,12 +14,12 @@ use serde::Deserialize;
 use serde_json::{from_str, json};
 
 use crate::failure::{Failure, Result};
-use crate::settings::Described;
+use crate::settings::sensor_of;
 use crate::work;
 
 #[derive(Deserialize)]
 struct Conditions {
-    sensor: Described,
+    sensor: SensorSettings,
     rows: usize,
     columns: usize,
     spurious_charge: f64,
@@ -35,7 +35,7 @@ struct Conditions {
 #[pyfunction]
 pub fn simulate<'py>(py: Python<'py>, conditions: &str, dtype: &str) -> Result<Bound<'py, PyAny>> {
     let given: Conditions = from_str(conditions)?;
-    let mut simulation = Simulation::new(&given.sensor.sensor()?, given.rows, given.columns)
+    let mut simulation = Simulation::new(&sensor_of(&given.sensor)?, given.rows, given.columns)
         .spurious_charge(given.spurious_charge)
         .dark_current(given.dark_current)
         .active_rows(given.active_rows)
@@ -63,8 +63,8 @@ pub fn simulate<'py>(py: Python<'py>, conditions: &str, dtype: &str) -> Result<B
 /// A sensor, what is expected of it, and what is asked.
 #[derive(Deserialize)]
 struct Expected {
-    sensor: Described,
-    noise: Vec<f64>,
+    sensor: SensorSettings,
+    read_noise: Vec<f64>,
     spurious_charge: f64,
     correction: String,
     weights: Option<String>,
@@ -76,8 +76,8 @@ struct Expected {
 
 impl Expected {
     fn model(&self) -> Result<(Sensor, PixelModel)> {
-        let sensor = self.sensor.sensor()?;
-        let model = PixelModel::new(&sensor, &self.noise, self.spurious_charge)?;
+        let sensor = sensor_of(&self.sensor)?;
+        let model = PixelModel::new(&sensor, &self.read_noise, self.spurious_charge)?;
         Ok((sensor, model))
     }
 }
@@ -91,23 +91,20 @@ pub fn plan(py: Python<'_>, expected: &str) -> Result<String> {
         let plan = Plan::new(&sensor, &model)
             .correction(given.correction.parse()?)
             .weights(given.weights.as_deref().map(str::parse).transpose()?.unwrap_or_default());
-        let (noise, active) = (model.read_noise(), sensor.active_columns());
-        // The paper's formula knows one noise only.
-        let common = Some(noise[0]).filter(|first| noise.iter().all(|other| other == first));
         let found = match (given.precision, given.pixels, given.rows, given.columns) {
             (Some(precision), None, None, columns) => json!({
                 "paper_pixels":
-                    common.map(|one| paper_pixels(noise.len(), active, one, precision)).transpose()?,
+                    plan.paper_pixels(precision)?,
                 "pixels": plan.pixels_for(precision)?,
                 "rows": columns.map(|columns| plan.rows_for(precision, columns)).transpose()?,
             }),
             (None, Some(pixels), None, None) => json!({
                 "paper_precision":
-                    common.map(|one| paper_precision(noise.len(), active, one, pixels)).transpose()?,
+                    plan.paper_precision(pixels)?,
                 "precision": plan.precision_of_pixels(pixels)?,
             }),
             (None, None, Some(rows), Some(columns)) => {
-                json!({ "precision": plan.precision_of_rows(rows as u64, columns)? })
+                json!({ "precision": plan.precision_of_rows(rows, columns)? })
             }
             _ => {
                 return Err(Failure::setting(

@@ -74,8 +74,14 @@ def test_the_simulator_is_the_programs(tmp_path, program):
         assert np.array_equal(mc.simulate(rows=8, seed=3, noise="sine:amplitude=2"), written)
 
 
+def test_a_prescan_that_is_not_given_is_noted(pixels, sensor):
+    assert mc.estimate(pixels, sensor=sensor).notes == ()
+    lacking = dataclasses.replace(sensor, prescan=None, active_columns=105)
+    assert "note: no prescan is given" in str(mc.estimate(pixels, sensor=lacking))
+
+
 def test_plans():
-    device = {"amplifiers": 16, "spacing": 15, "active_columns": 2000, "noise": 3}
+    device = {"amplifiers": 16, "spacing": 15, "active_columns": 2000, "read_noise": 3}
     planned = mc.plan(**device, precision=1e-5, columns=2400)
     assert planned.paper_pixels == 1688
     assert mc.plan(**device, pixels=planned.pixels).precision <= 1e-5
@@ -86,7 +92,7 @@ def test_plans():
 
 
 def test_sigma_and_weights(sensor):
-    sigma = mc.sigma(sensor, noise=2, rows=10, columns=300)
+    sigma = mc.sigma(sensor, read_noise=2, rows=10, columns=300)
     counts = 10 * (300 - 105 - 9 * (sigma.pairs[:, 1] - 1))
     assert sigma.matrix == pytest.approx(np.diag(2**4 / counts))
     solved = np.linalg.solve(sigma.matrix, sigma.distances)

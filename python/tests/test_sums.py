@@ -71,3 +71,11 @@ def test_each_file_may_bring_its_gain(tmp_path, files, simulate, sensor):
     mc.write_fits(tmp_path / "a.fits", 2 * simulate(2), doubled)
     found = mc.combine([files[0], tmp_path / "a.fits"]).spurious_charge
     assert vars(found) == pytest.approx(vars(mc.combine(files[:2]).spurious_charge), rel=1e-6)
+
+
+def test_repeats_are_told_in_the_programs_words(tmp_path, files, program):
+    given = [files[0], files[1], files[0], shutil.copy(files[1], tmp_path)]
+    with pytest.warns(mc.DoubtWarning):
+        result = mc.combine(given)
+    assert len(result.warnings) == 2
+    assert list(result.warnings) == program("estimate", *given, "--combine")["warnings"]

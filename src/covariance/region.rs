@@ -58,7 +58,7 @@ impl Region {
 
     /// The same packets in every stage, wherever they lie: [`columns`](Self::columns) then names
     /// them as stage 1 records them, and stage i's window lies `(i − 1)·N_p` further on.
-    pub fn aligned(sensor: &Sensor) -> Self {
+    pub(crate) fn aligned(sensor: &Sensor) -> Self {
         Self::new(sensor, Area::Aligned)
     }
 
@@ -149,7 +149,7 @@ impl Region {
     pub(crate) fn chosen_rows(&self, rows: usize) -> Result<Range<usize>> {
         let chosen = self.rows.checked("rows")?.within(rows);
         if chosen.is_empty() {
-            return Err(Error::EmptyWindow(format!(
+            return Err(Error::empty_window(format!(
                 "rows {} lie outside the frame, which has {rows} rows",
                 self.rows
             )));
@@ -160,7 +160,7 @@ impl Region {
     pub(crate) fn layout(&self, extent: Extent) -> Result<Layout> {
         let (images, amplifiers) = (extent.images, self.sensor.amplifiers().len());
         if images != amplifiers {
-            return Err(Error::Shape(format!(
+            return Err(Error::shape(format!(
                 "the frame is {extent}, but the sensor has {amplifiers} amplifiers"
             )));
         }
@@ -171,13 +171,13 @@ impl Region {
         self.rows.checked("rows")?;
         self.columns.checked("columns")?;
         if columns > MAX_COLUMNS {
-            return Err(Error::Shape(format!(
+            return Err(Error::shape(format!(
                 "the frame has {columns} columns, and the limit is {MAX_COLUMNS}"
             )));
         }
         let layout = Layout::new(&self.sensor, |amplifier| self.window(amplifier, columns));
         if layout.charge_terms().into_iter().all(|term| layout.columns(term).is_empty()) {
-            return Err(Error::EmptyWindow(self.why_empty(columns)));
+            return Err(Error::empty_window(self.why_empty(columns)));
         }
         Ok(layout)
     }

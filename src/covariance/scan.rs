@@ -112,8 +112,8 @@ impl Region {
         let points: Vec<Point> = covariances.iter().map(point).collect();
         let (charge, noise) = points.split_at(points.len() / 2);
         if charge.iter().all(Option::is_none) {
-            return Err(Error::TooLittleData(
-                "no two amplifiers are alive and share valid pixels".into(),
+            return Err(Error::too_little_data(
+                "no two amplifiers are alive and share valid pixels",
             ));
         }
         let corrected: Vec<_> = (charge.iter().zip(noise))

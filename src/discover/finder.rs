@@ -58,25 +58,18 @@ impl fmt::Display for Discovery {
     }
 }
 
-/// Finds the spacing and the cabling of a frame that holds some charge, from all its images.
+/// Finds the spacing and the cabling of a frame that holds some charge. The result has the same
+/// digits on any number of threads.
 ///
 /// ```
-/// use masccd_cov::{Sensor, discover::discover, simulate::Simulation};
+/// use masccd_cov::{Sensor, discover::Finder, simulate::Simulation};
 ///
 /// let sensor = Sensor::builder(4).spacing(9).active_columns(200).gain(50.0).stages([2, 4, 1, 3]);
 /// let frame = Simulation::new(&sensor.build()?, 200, 400).dark_current(2.0).frame(1)?;
-/// let found = discover(&frame)?;
+/// let found = Finder::new().discover(&frame)?;
 /// assert_eq!((found.spacing, found.stages), (9, vec![2, 4, 1, 3]));
 /// # Ok::<(), masccd_cov::Error>(())
 /// ```
-///
-/// # Errors
-/// As [`Finder::discover`].
-pub fn discover(frame: &impl Frame) -> Result<Discovery> {
-    Finder::new().discover(frame)
-}
-
-/// [`discover`] on a part of a frame. The result has the same digits on any number of threads.
 #[derive(Debug, Clone, PartialEq, Default)]
 #[must_use]
 pub struct Finder {
@@ -120,7 +113,7 @@ impl Finder {
         let rows = region.chosen_rows(extent.rows)?;
         let columns = self.columns.checked("columns")?.within(extent.columns);
         if columns.is_empty() {
-            return Err(Error::EmptyWindow(format!(
+            return Err(Error::empty_window(format!(
                 "columns {} lie outside the frame, which has {} columns",
                 self.columns, extent.columns
             )));
@@ -137,7 +130,7 @@ impl Finder {
         loop {
             let verdict = decide(&Survey::new(&spectra, extent.images), spectra.rows);
             if verdict.is_ok() || !spectra.read_up_to(frame, attempts.next().unwrap_or_default())? {
-                return verdict.map_err(Error::TooLittleData);
+                return verdict.map_err(Error::too_little_data);
             }
         }
     }

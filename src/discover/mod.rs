@@ -32,5 +32,5 @@ mod solution;
 mod spectra;
 mod survey;
 
-pub use finder::{Discovery, Finder, discover};
+pub use finder::{Discovery, Finder};
 pub(crate) use recheck::{Elsewhere, Suspicion, recheck};

@@ -2,7 +2,7 @@
 
 use ndarray::Array1;
 
-use super::chance::chi_square_tail;
+use crate::chance::chi_square_tail;
 use super::solve::System;
 use crate::linalg::Factor;
 

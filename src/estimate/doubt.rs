@@ -6,6 +6,8 @@ use crate::discover::Elsewhere;
 use crate::geometry::{Image, Stage, comma_separated};
 
 /// A reason to look twice at an [`Estimate`](super::Estimate). It prints as a plain warning.
+///
+/// The wording may change in any release. Kinds and their fields may be added, and stay.
 #[derive(Debug, Clone, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[cfg_attr(feature = "serde", serde(tag = "kind", rename_all = "snake_case"))]
@@ -29,22 +31,26 @@ pub enum Doubt {
     #[non_exhaustive]
     OutliersRemoved { pixels: u64, rows: u64 },
     /// The estimator kept pixels that are too large for noise and spurious charge.
+    #[non_exhaustive]
     OutliersKept,
     /// The estimator finds covariance beside the charge peak too, so shared noise biases it.
+    #[non_exhaustive]
     CorrelatedNoise,
     /// The amplifiers share noise at the same instant, which the model's error does not allow for.
+    #[non_exhaustive]
     CommonNoise,
     /// So many `rows` hold more lines than their width lets the cleaning remove.
     #[non_exhaustive]
     TooManyLines { rows: u64 },
-    /// The pairs do not show one common charge. `culprit` is the amplifier that spoils it, if one does.
+    /// The pairs do not show one common charge. If one amplifier spoils it, that is at `stage`, in `image`.
     #[non_exhaustive]
-    PairsDisagree { chi_square: f64, degrees_of_freedom: u64, culprit: Option<(Stage, Image)> },
+    PairsDisagree { chi_square: f64, degrees_of_freedom: u64, stage: Option<Stage>, image: Option<Image> },
     /// The charge peak sits at this `spacing` and these `stages` (from 1, in file order), with this
     /// `significance` in standard errors. It is `ambiguous` if other orders fit nearly as well.
     #[non_exhaustive]
     PeakElsewhere { spacing: usize, stages: Vec<usize>, significance: f64, ambiguous: bool },
     /// The charge differs between blocks of rows, so the value is their mean.
+    #[non_exhaustive]
     ChangesWithRow,
     /// The charge is negative by this `significance`, in standard errors.
     #[non_exhaustive]
@@ -110,9 +116,9 @@ impl fmt::Display for Doubt {
                 f,
                 "{rows} rows hold more spectral lines than could be removed, so the value may be biased: read a wider overscan, and look at the lag scan"
             ),
-            Self::PairsDisagree { chi_square, degrees_of_freedom, culprit } => {
+            Self::PairsDisagree { chi_square, degrees_of_freedom, stage, image } => {
                 write!(f, "the pairs do not show one common charge (χ² = {chi_square:.0} for {degrees_of_freedom} degrees of freedom): ")?;
-                match culprit {
+                match stage.zip(*image) {
                     Some((stage, image)) => write!(f, "image {image} (stage {stage}) spoils it; check its gain and stage, or exclude it"),
                     None => f.write_str("check the cabling order, the spacing and the gains, and look at the lag scan"),
                 }

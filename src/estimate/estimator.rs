@@ -137,7 +137,7 @@ impl Estimator {
     }
 
     /// The mean charge of the chosen rows and columns, wherever they lie. The columns are those
-    /// in which stage 1 records the packets, as in [`Region::aligned`].
+    /// in which stage 1 records the packets; stage i's lie `(i − 1)·N_p` further on.
     ///
     /// # Errors
     /// As [`estimate`](Self::estimate).
@@ -155,7 +155,7 @@ impl Estimator {
     /// noise; under [`Correction::Auto`] it is good to about 2 % in the error.
     ///
     /// # Errors
-    /// [`Error::Shape`] if the model has other amplifiers than the sensor; [`Error::EmptyWindow`]
+    /// [`Error::Shape`] if the model has another number of amplifiers; [`Error::EmptyWindow`]
     /// if no pair has a window.
     pub fn sigma(&self, model: &PixelModel, rows: usize, columns: usize) -> Result<Sigma> {
         let region = self.region();

@@ -50,7 +50,7 @@ impl Feed {
     pub fn push(&mut self, rows: &impl Frame) -> Result<()> {
         let (extent, (images, _, columns)) = (rows.extent(), self.buffer.dim());
         if (extent.images, extent.columns) != (images, columns) {
-            return Err(Error::Shape(format!(
+            return Err(Error::shape(format!(
                 "the rows are {extent}, but the feed takes {images} images of {columns} columns"
             )));
         }

@@ -4,7 +4,6 @@
 //! can be joined; solving them gives an [`Estimate`].
 
 mod agreement;
-mod chance;
 mod doubt;
 mod estimator;
 mod feed;
@@ -13,6 +12,7 @@ mod options;
 mod pool;
 mod probe;
 mod region_sums;
+mod repeats;
 mod report;
 #[cfg(feature = "serde")]
 mod saved;
@@ -33,6 +33,7 @@ pub use estimator::Estimator;
 pub use feed::Feed;
 pub use options::{Correction, Weighting};
 pub use pool::Pool;
+pub use repeats::Repeats;
 pub use report::{
     AmplifierReport, Diagnostics, Estimate, FrameAgreement, MeanCharge, PairReport, Status,
 };

@@ -1,52 +1,10 @@
 //! The choices of an estimator.
 
-use std::fmt;
-use std::str::FromStr;
-
-use crate::error::{Error, Result};
-
-macro_rules! choices {
-    ($(#[$doc:meta])* $name:ident, $setting:literal, { $($(#[$about:meta])* $variant:ident = $text:literal,)* }) => {
-        $(#[$doc])*
-        #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Default)]
-        #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-        #[non_exhaustive]
-        pub enum $name {
-            $($(#[$about])* #[cfg_attr(feature = "serde", serde(rename = $text))] $variant,)*
-        }
-
-        impl $name {
-            /// Every choice.
-            pub const ALL: &[Self] = &[$(Self::$variant),*];
-
-            /// Its name in flags, JSON and Python.
-            pub const fn name(self) -> &'static str {
-                match self {
-                    $(Self::$variant => $text,)*
-                }
-            }
-        }
-
-        impl fmt::Display for $name {
-            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                f.pad(self.name())
-            }
-        }
-
-        impl FromStr for $name {
-            type Err = Error;
-
-            fn from_str(text: &str) -> Result<Self> {
-                Self::ALL.iter().copied().find(|choice| choice.name() == text).ok_or_else(|| {
-                    Error::setting($setting, format!("{text:?} is none of {}", [$($text),*].join(", ")))
-                })
-            }
-        }
-    };
-}
+use crate::choices::choices;
 
 choices!(
-    /// What is done about noise that the amplifiers share.
+    /// What is done about noise that the amplifiers share. The default is [`Auto`](Self::Auto).
+    #[derive(Default)]
     Correction, "correction", {
         /// Cleans each block of rows of tracks, glitches, wild amplifiers, fixed patterns, drifts,
         /// lines, common and smooth noise, with nothing to tune. The error comes from the scatter
@@ -66,7 +24,8 @@ choices!(
 );
 
 choices!(
-    /// How the pairs are combined.
+    /// How the pairs are combined. The default is [`Optimal`](Self::Optimal).
+    #[derive(Default)]
     Weighting, "weights", {
         /// The least variance under the pixel model, whose noise and charge come from the frame.
         #[default]

@@ -1,6 +1,6 @@
 //! One result from many frames.
 
-use super::chance::Spread;
+use crate::chance::Spread;
 use super::doubt::Doubt;
 use super::report::{Estimate, FrameAgreement};
 use super::settings::Settings;
@@ -15,7 +15,8 @@ const CHANCE: f64 = 1e-3;
 /// Many frames of one sensor under one setting, each with its own offsets.
 ///
 /// Their products are added before they are solved, so that short frames lose nothing; quieter
-/// frames count for more. Its size does not grow with the frames.
+/// frames count for more. Its size does not grow with the frames, so it cannot tell that one is
+/// added twice: [`Repeats`](super::Repeats) can.
 ///
 /// ```
 /// use masccd_cov::{Estimator, estimate::Pool, simulate::Simulation};
@@ -82,13 +83,13 @@ impl Pool {
         Ok(estimate)
     }
 
-    /// Adds the frames of another pool. The order changes the result only by rounding.
+    /// Adds the frames of another pool. The order changes the result only by rounding, and an
+    /// error leaves this pool as it was.
     ///
     /// # Errors
     /// [`Error::Incompatible`] for another sensor or other settings.
-    pub fn merge(mut self, other: &Self) -> Result<Self> {
-        other.contents.iter().try_for_each(|contents| self.absorb(contents))?;
-        Ok(self)
+    pub fn merge(&mut self, other: &Self) -> Result<()> {
+        other.contents.iter().try_for_each(|contents| self.absorb(contents))
     }
 
     fn absorb(&mut self, other: &Contents) -> Result<()> {
@@ -125,7 +126,7 @@ impl Pool {
     /// [`Error::TooLittleData`] for an empty pool, or as [`Sums::estimate`].
     pub fn estimate(&self) -> Result<Estimate> {
         let Some(contents) = &self.contents else {
-            return Err(Error::TooLittleData("there is no frame to combine".into()));
+            return Err(Error::too_little_data("there is no frame to combine"));
         };
         let mut estimate =
             summary::estimate(&contents.settings, contents.settings.weights, &contents.closed)?;

@@ -2,7 +2,7 @@
 //!
 //! Beside the charge peak there is no charge, so what the estimator finds there is noise.
 
-use super::chance::chance_of_mean;
+use crate::chance::chance_of_mean;
 use crate::covariance::{Block, Layout, Tally, Term};
 
 /// Clean rows pass this once in 10⁴ looks.

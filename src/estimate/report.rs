@@ -94,7 +94,7 @@ pub struct AmplifierReport {
     /// Whether it was used.
     pub status: Status,
     /// Its read noise in e⁻: the root of its pixel variance less its mean charge.
-    pub noise: Option<f64>,
+    pub read_noise: Option<f64>,
     /// The pixels that were used.
     pub pixels: u64,
     /// The pixels that were not measurements.
@@ -118,7 +118,7 @@ pub enum Status {
     /// It is over five times noisier, or quieter, than the rest. Only [`Correction::Auto`] tells.
     Wild,
     /// Its window lies outside the frame or the chosen columns, or is too narrow to clean.
-    Outside,
+    NoWindow,
 }
 
 /// The checks on an [`Estimate`].

@@ -110,9 +110,9 @@ fn write(format: &str, body: impl Serialize) -> String {
 
 fn read<T: DeserializeOwned>(format: &str, text: &str) -> Result<T> {
     let head: Head = serde_json::from_str(text)
-        .map_err(|error| Error::Format(format!("this is not a whole {format} file: {error}")))?;
+        .map_err(|error| Error::format(format!("this is not a whole {format} file: {error}")))?;
     if head.format != format {
-        return Err(Error::Format(format!(
+        return Err(Error::format(format!(
             "this holds {:?}, where {format:?} is expected",
             head.format
         )));
@@ -125,7 +125,7 @@ fn read<T: DeserializeOwned>(format: &str, text: &str) -> Result<T> {
             "this has format version {newer}, and this release reads up to {FORMAT_VERSION}: use a newer masccd-cov"
         )),
     }
-    .map_err(Error::Format)
+    .map_err(Error::format)
 }
 
 fn check(settings: &Settings, columns: usize, has_active: bool, sound: bool) -> Result<()> {
@@ -136,7 +136,7 @@ fn check(settings: &Settings, columns: usize, has_active: bool, sound: bool) -> 
     {
         return Ok(());
     }
-    Err(Error::Format(
-        "the saved sums are damaged: their numbers do not fit their sensor and settings".into(),
+    Err(Error::format(
+        "the saved sums are damaged: their numbers do not fit their sensor and settings",
     ))
 }

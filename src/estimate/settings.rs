@@ -85,7 +85,7 @@ impl Settings {
             (dark_rows(self) != dark_rows(other), "settings for dark current"),
         ];
         match differences.into_iter().find(|&(differs, _)| differs) {
-            Some((_, what)) => Err(Error::Incompatible(format!("they come from different {what}"))),
+            Some((_, what)) => Err(Error::incompatible(format!("they come from different {what}"))),
             None => Ok(()),
         }
     }

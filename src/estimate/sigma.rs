@@ -50,7 +50,7 @@ impl Sigma {
         let noise_phase = settings.measures_noise_phase();
         let (stages, lanes) = (model.charge().len(), layout.lanes.len());
         if stages != lanes {
-            return Err(Error::Shape(format!(
+            return Err(Error::shape(format!(
                 "the model has {stages} amplifiers, and the sensor uses {lanes}"
             )));
         }
@@ -72,8 +72,8 @@ impl Sigma {
 }
 
 pub(super) fn no_noise_phase() -> Error {
-    Error::EmptyWindow(
-        "the windows are too narrow for the noise phase of any pair: widen the columns, or choose another correction".into(),
+    Error::empty_window(
+        "the windows are too narrow for the noise phase of any pair: widen the columns, or choose another correction",
     )
 }
 

@@ -202,8 +202,8 @@ impl<'a> System<'a> {
     ) -> Result<Solution> {
         let charge = Measurement::from_variance(weights.values().dot(&self.covariances), variance);
         if !(charge.value.is_finite() && charge.standard_error.is_normal()) {
-            return Err(Error::Numerical(
-                "the pixels give no finite value and error: check the gain".into(),
+            return Err(Error::numerical(
+                "the pixels give no finite value and error: check the gain",
             ));
         }
         Ok(Solution { charge, weighting, weights: weights.values().to_owned(), variances, doubts })
@@ -228,7 +228,7 @@ fn why_no_pairs(settings: &Settings, totals: &Totals, layout: &Layout) -> Error 
     };
     let alive = totals.lanes.iter().filter(|lane| lane.working_variance > 0.0).count();
     let cleaned = settings.recipe().is_some();
-    Error::TooLittleData(
+    Error::too_little_data(
         if totals.rows == 0
             && totals.findings.rows_removed == 0
             && totals.lanes.iter().all(|lane| lane.invalid == 0)

@@ -142,7 +142,7 @@ impl<'a> Solved<'a> {
                     stage,
                     image,
                     status: Status::Excluded,
-                    noise: None,
+                    read_noise: None,
                     pixels: 0,
                     invalid: 0,
                     outliers: 0,
@@ -154,11 +154,11 @@ impl<'a> Solved<'a> {
                     let variance = lane.squares.covariance();
                     report.status = match variance {
                         Some(_) => Status::Used,
-                        None if self.settings.too_narrow(&layout.lanes[index]) => Status::Outside,
+                        None if self.settings.too_narrow(&layout.lanes[index]) => Status::NoWindow,
                         None if lane.findings.wild_rows > 0 => Status::Wild,
                         None => Status::Dead,
                     };
-                    report.noise =
+                    report.read_noise =
                         variance.map(|variance| (variance - charges[index]).max(0.0).sqrt());
                     (report.pixels, report.invalid) = (lane.squares.count as u64, lane.invalid);
                     report.outliers = lane.findings.outliers;
@@ -206,7 +206,8 @@ impl<'a> Solved<'a> {
             doubts.push(Doubt::PairsDisagree {
                 chi_square: agreement.chi_square,
                 degrees_of_freedom: agreement.freedom,
-                culprit: amplifier.map(|amplifier| (amplifier.stage(), amplifier.image())),
+                stage: amplifier.map(|amplifier| amplifier.stage()),
+                image: amplifier.map(|amplifier| amplifier.image()),
             });
         }
         doubts.extend(self.solution.doubts.iter().cloned());

@@ -81,7 +81,7 @@ impl Sums {
     pub(super) fn absorb(&mut self, other: &Self) -> Result<()> {
         self.settings.check_alike(&other.settings, false)?;
         if self.columns != other.columns {
-            return Err(Error::Incompatible(format!(
+            return Err(Error::incompatible(format!(
                 "they come from frames of {} and of {} columns",
                 self.columns, other.columns
             )));
@@ -135,7 +135,7 @@ fn union(a: &[Range<usize>], b: &[Range<usize>]) -> Result<Vec<Range<usize>>> {
     for rows in all {
         match union.last_mut() {
             Some(last) if rows.start < last.end => {
-                return Err(Error::Incompatible(format!(
+                return Err(Error::incompatible(format!(
                     "both hold row {}: parts of one frame are joined, and separate frames are pooled",
                     rows.start
                 )));

@@ -1,7 +1,7 @@
 //! A glance at the sums, to tell whether the peak should be sought elsewhere. It takes the pairs
 //! as independent, and so needs no matrix.
 
-use super::chance::chi_square_tail;
+use crate::chance::chi_square_tail;
 use super::settings::Settings;
 use super::totals::Totals;
 use crate::covariance::{Layout, Term};

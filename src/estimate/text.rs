@@ -32,7 +32,7 @@ impl Display for Status {
             Self::Excluded => "excluded",
             Self::Dead => "dead",
             Self::Wild => "wild",
-            Self::Outside => "outside",
+            Self::NoWindow => "no window",
         })
     }
 }
@@ -87,11 +87,11 @@ fn amplifiers_and_warnings(
     write!(f, "\nstage  image  noise/e⁻     pixels   left out")?;
     for amplifier in amplifiers {
         let noise =
-            amplifier.noise.map_or(amplifier.status.to_string(), |noise| format!("{noise:.3}"));
+            amplifier.read_noise.map_or(amplifier.status.to_string(), |noise| format!("{noise:.3}"));
         let (stage, image) = (amplifier.stage, amplifier.image);
         write!(
             f,
-            "\n{stage:>5}  {image:>5}  {noise:>8} {:>10} {:>10}",
+            "\n{stage:>5}  {image:>5} {noise:>9} {:>10} {:>10}",
             amplifier.pixels,
             amplifier.invalid.saturating_add(amplifier.outliers)
         )?;

@@ -2,7 +2,7 @@
 //!
 //! Rows that are read beyond the active area hold no dark charge, and nothing else shows that.
 
-use super::chance::Spread;
+use crate::chance::Spread;
 use crate::clean::Response;
 use crate::covariance::Moments;
 use crate::geometry::Pairs;

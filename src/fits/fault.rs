@@ -11,6 +11,7 @@ pub(super) type Outcome<T> = Result<T, Fault>;
 pub(super) struct Fault {
     kind: FileFault,
     hdu: Option<usize>,
+    setting: Option<&'static str>,
     reason: String,
 }
 
@@ -25,11 +26,15 @@ pub(super) use fault;
 impl Fault {
     #[cold]
     pub fn new(kind: FileFault, reason: String) -> Self {
-        Self { kind, hdu: None, reason }
+        Self { kind, hdu: None, setting: None, reason }
     }
 
     pub fn in_hdu(self, hdu: usize) -> Self {
         Self { hdu: self.hdu.or(Some(hdu)), ..self }
+    }
+
+    pub fn mended_by(self, setting: &'static str) -> Self {
+        Self { setting: Some(setting), ..self }
     }
 
     pub fn within(self, place: impl std::fmt::Display) -> Self {
@@ -37,7 +42,7 @@ impl Fault {
     }
 
     pub fn in_file(self, path: &Path) -> Error {
-        Error::File { path: path.to_owned(), hdu: self.hdu, fault: self.kind, reason: self.reason }
+        Error::File { path: path.to_owned(), hdu: self.hdu, fault: self.kind, setting: self.setting, reason: self.reason }
     }
 }
 

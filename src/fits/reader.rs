@@ -114,7 +114,7 @@ impl FitsOptions {
                     skipped + 1
                 ),
                 _ => {
-                    return Err(Error::Shape(format!(
+                    return Err(Error::misfit("skip_samples", format!(
                         "{} has {samples} samples a pixel: to skip samples 1 to {skipped} leaves none",
                         files[file].path.display()
                     )));

@@ -21,7 +21,7 @@ pub(super) fn samples(
             return Err(fault!(
                 Malformed,
                 "its {width} columns are not a multiple of the {samples} samples given: set samples to what the file holds"
-            ));
+            ).mended_by("samples"));
         }
         None => from_cards(width, card)?,
     };
@@ -60,7 +60,7 @@ fn from_cards(
             "{name} is {samples} and NCOL is {}, so the {width} columns may be raw or averaged: \
              set samples to {samples} if raw, or to 1 if averaged",
             columns.map_or("missing".to_owned(), |columns| columns.to_string())
-        )),
+        ).mended_by("samples")),
     }
 }
 
@@ -70,7 +70,7 @@ pub(super) fn stated_samples(
     let stated = |name| card(name).map(|card| card.count().map(|n| (name, n))).transpose();
     match (stated("NSAMP")?, stated("NDCM")?) {
         (Some((_, a)), Some((_, b))) if a != b => {
-            Err(fault!(Malformed, "NSAMP is {a} but NDCM is {b}: set samples to the right one"))
+            Err(fault!(Malformed, "NSAMP is {a} but NDCM is {b}: set samples to the right one").mended_by("samples"))
         }
         (nsamp, ndcm) => Ok(nsamp.or(ndcm)),
     }

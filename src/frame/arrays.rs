@@ -82,7 +82,7 @@ impl<'a, T> Images<'a, T> {
     pub fn new(images: impl IntoIterator<Item = ArrayView2<'a, T>>) -> Result<Self> {
         let images: Vec<_> = images.into_iter().collect();
         match images.iter().position(|image| image.dim() != images[0].dim()) {
-            Some(odd) => Err(Error::Shape(format!(
+            Some(odd) => Err(Error::shape(format!(
                 "the images differ in shape: image 1 is {:?} and image {} is {:?}",
                 images[0].dim(),
                 odd + 1,
@@ -140,7 +140,7 @@ impl<'a, F: Frame> Masked<'a, F> {
     pub fn new(frame: F, mask: ArrayView3<'a, bool>) -> Result<Self> {
         let extent = frame.extent();
         if mask.dim() != (extent.images, extent.rows, extent.columns) {
-            return Err(Error::Shape(format!(
+            return Err(Error::shape(format!(
                 "the mask is {:?}, but the frame is {extent}",
                 mask.dim()
             )));
@@ -165,7 +165,7 @@ impl<F: Frame> Frame for Masked<'_, F> {
         self.frame.read(image, rows.clone(), columns.clone(), out)?;
         let mask = self.mask.slice(s![image.index(), rows, columns]);
         let out =
-            ArrayViewMut2::from_shape(mask.dim(), out).map_err(|e| Error::Shape(e.to_string()))?;
+            ArrayViewMut2::from_shape(mask.dim(), out).map_err(|e| Error::shape(e.to_string()))?;
         Zip::from(out).and(mask).for_each(|pixel, &masked| {
             if masked {
                 *pixel = f64::NAN;

@@ -37,7 +37,7 @@ impl Extent {
         {
             return Ok(());
         }
-        Err(Error::Shape(format!(
+        Err(Error::shape(format!(
             "cannot read rows {rows:?} and columns {columns:?} of image {image} into {pixels} values: the frame is {self}"
         )))
     }

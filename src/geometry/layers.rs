@@ -78,7 +78,7 @@ impl Layers {
         let stack = Stack { layers: self, headers, own };
         let amplifiers = stack.value(|s| &s.amplifiers);
         if let Some(stated) = amplifiers.value.filter(|&stated| stated != images) {
-            return Err(Error::Shape(format!(
+            return Err(Error::misfit("amplifiers", format!(
                 "the sensor has {stated} amplifiers ({}), but the readout has {images} images: check the sensor, and the files per readout",
                 amplifiers.source
             )));
@@ -121,13 +121,10 @@ impl Layers {
 
     /// Adds where the setting at fault came from, since that is where to mend it.
     fn with_source(&self, mut error: Error, sources: &Sources) -> Error {
-        let (text, concerns) = match &mut error {
-            Error::Setting { setting, reason } => (reason, (*setting).to_owned()),
-            Error::Shape(message) => {
-                let concerns = message.clone();
-                (message, concerns)
-            }
-            _ => return error,
+        let at_fault = error.setting_name();
+        let (Error::Setting { reason: text, .. } | Error::Shape { reason: text, .. }) = &mut error
+        else {
+            return error;
         };
         let suspects = [
             ("spacing", &sources.spacing.source),
@@ -136,8 +133,9 @@ impl Layers {
             ("gain", &sources.gain.source),
             ("stages", &sources.stages.source),
             ("exclude", &sources.exclude.source),
+            ("saturation", &sources.saturation.source),
         ];
-        match (suspects.into_iter().find(|(name, _)| concerns.contains(name)), &self.file_name) {
+        match (suspects.into_iter().find(|&(name, _)| at_fault == Some(name)), &self.file_name) {
             (Some((name, Source::Default)), Some(file)) => {
                 *text += &format!(", or set {name} in {file:?}");
             }

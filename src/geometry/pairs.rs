@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::MAX_AMPLIFIERS;
+use super::limits::MAX_AMPLIFIERS;
 use super::numbers::{PairIndex, Stage};
 use crate::error::{Error, Result};
 

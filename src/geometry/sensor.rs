@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use ndarray::Array1;
 
-use super::MAX_COLUMNS;
-use super::numbers::{Image, Stage};
+use super::limits::MAX_COLUMNS;
+use super::numbers::{Image, Stage, for_each_image};
 use super::pairs::{Pair, Pairs};
 use crate::error::{Error, Result, positive};
 
@@ -156,11 +156,6 @@ impl Sensor {
         &self.amplifiers
     }
 
-    /// The amplifier of a stage, or `None` past the last.
-    pub fn amplifier(&self, stage: Stage) -> Option<Amplifier> {
-        self.amplifiers.get(stage.index()).copied()
-    }
-
     /// The pairs of the amplifiers that are not excluded, in u order.
     pub fn pairs(&self) -> Vec<Pair> {
         let used = self.used();
@@ -255,7 +250,7 @@ impl SensorBuilder {
             Image::new(number)
                 .map_err(|_| Error::setting("exclude", "counts from 1, not from 0"))?;
             if number > count {
-                return Err(Error::Shape(format!(
+                return Err(Error::misfit("exclude", format!(
                     "exclude names image {number}, but there are {count} images"
                 )));
             }
@@ -276,7 +271,7 @@ impl SensorBuilder {
         amplifiers.sort_by_key(|a| a.stage);
         let sensor = Sensor { spacing, prescan, active_columns, saturation, amplifiers };
         match sensor.used().len() {
-            left @ 0..2 => Err(Error::Shape(format!(
+            left @ 0..2 => Err(Error::misfit("exclude", format!(
                 "exclude leaves {left} of {count} amplifiers, and a covariance needs two"
             ))),
             _ => Ok(sensor),
@@ -292,13 +287,7 @@ impl SensorBuilder {
                 "gain",
                 "is missing and is never assumed: give the ADU per electron",
             )),
-            [gain] => Ok(vec![gain; self.amplifiers]),
-            _ if self.gain.len() == self.amplifiers => Ok(self.gain.clone()),
-            _ => Err(Error::Shape(format!(
-                "{} gains are given for {} images: give one for all, or one for each",
-                self.gain.len(),
-                self.amplifiers
-            ))),
+            _ => for_each_image("gain", &self.gain, self.amplifiers),
         }
     }
 
@@ -307,7 +296,7 @@ impl SensorBuilder {
             return Ok((0..self.amplifiers).map(Stage::from_index).collect());
         };
         if numbers.len() != self.amplifiers {
-            return Err(Error::Shape(format!(
+            return Err(Error::misfit("stages", format!(
                 "{} stages are given for {} images: give one for each",
                 numbers.len(),
                 self.amplifiers

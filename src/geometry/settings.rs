@@ -1,11 +1,14 @@
 //! What one source says about a sensor.
 
-use super::{MAX_AMPLIFIERS, Sensor, SensorBuilder};
+use super::limits::MAX_AMPLIFIERS;
+use super::sensor::{Sensor, SensorBuilder};
 use crate::error::{Error, Result};
 
 /// A part of a sensor's description, such as a command's flags or a sensor file hold. Anything may
 /// be missing. The names are those of [`SensorBuilder`]; [`Layers`](super::Layers) makes the sensor.
 #[derive(Debug, Clone, Default, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(default, deny_unknown_fields))]
 #[non_exhaustive]
 pub struct SensorSettings {
     /// The images that a readout must have.

@@ -50,6 +50,16 @@ pub struct Sources {
     pub saturation: Sourced<f64>,
 }
 
+impl Sources {
+    /// What was assumed for want of a setting, and what it costs if that is wrong, in words.
+    pub fn notes(&self) -> Vec<String> {
+        const NO_PRESCAN: &str = "no prescan is given, so it is taken as 0. If the sensor has one, \
+            spurious charge comes out too large: dark charge of the last active columns counts as \
+            spurious, and too few transfers are counted. Give the prescan, even if it is 0";
+        Vec::from_iter((self.prescan.source == Source::Default).then(|| NO_PRESCAN.to_owned()))
+    }
+}
+
 impl fmt::Display for Source {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {

@@ -36,8 +36,8 @@ impl<'a> Average<'a> {
         let packets = (layout.variance_terms().map(|term| layout.packets(term)))
             .fold(0..isize::MAX, |all, lane| overlap(&all, &lane));
         if packets.is_empty() {
-            return Err(Error::EmptyWindow(
-                "no packet lies in the window of every stage: widen the columns, or exclude the last stages".into(),
+            return Err(Error::empty_window(
+                "no packet lies in the window of every stage: widen the columns, or exclude the last stages",
             ));
         }
         if packets.start + layout.delay(0) < layout.transfers(0) as isize {
@@ -88,7 +88,7 @@ impl<'a> Average<'a> {
             all.steps.iter_mut().zip(part.steps).for_each(|(all, part)| *all = all.min(part));
         })?;
         match self.layout.lanes.iter().zip(&all.steps).find(|(_, step)| step.is_infinite()) {
-            Some((lane, _)) => Err(Error::TooLittleData(format!(
+            Some((lane, _)) => Err(Error::too_little_data(format!(
                 "image {} is dead, being constant or without valid pixels, and would spoil the average: exclude it",
                 lane.amplifier.image()
             ))),

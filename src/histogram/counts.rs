@@ -42,7 +42,7 @@ impl Histogram {
         let survey = average.survey()?;
         let (valid, mean) = (survey.moments.count as u64, survey.moments.mean_x);
         let Some(variance) = survey.moments.living_variance().filter(|_| valid >= 100) else {
-            return Err(Error::TooLittleData(format!(
+            return Err(Error::too_little_data(format!(
                 "a histogram needs 100 packets that differ and are valid in every stage, and {valid} are valid: use more rows or columns"
             )));
         };

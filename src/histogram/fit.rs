@@ -1,16 +1,15 @@
 //! Starting a fit, and judging where it ends.
 
-use std::f64::consts::SQRT_2;
-
 use super::counts::Histogram;
 use super::minimise::Problem;
 use super::report::{Fit, Method};
 use super::shape::{Parameters, Shape};
+use crate::chance::chi_square_tail;
 use crate::error::{Error, Result};
 use crate::measurement::Measurement;
 
-/// A fit with a smaller p-value is refused.
-const LEAST_P_VALUE: f64 = 1e-6;
+/// A fit whose χ² is less probable is refused.
+const LEAST_PROBABILITY: f64 = 1e-6;
 
 /// The packets that a bin must expect for its χ² to follow the χ² distribution far into the tail.
 const LEAST_EXPECTED: f64 = 20.0;
@@ -29,9 +28,9 @@ impl Histogram {
     ///
     /// # Errors
     /// [`Error::Numerical`], with the cause, if the fit does not converge, ends on a bound, counts
-    /// under ten electrons, leaves the charge undetermined, or has a p-value below 10⁻⁶.
+    /// under ten electrons, leaves the charge undetermined, or has a probability below 10⁻⁶.
     pub fn fit(&self, method: Method) -> Result<Fit> {
-        let failure = |cause: &str| Error::Numerical(format!("the {method} fit failed: {cause}"));
+        let failure = |cause: &str| Error::numerical(format!("the {method} fit failed: {cause}"));
         let (shape, cumulants) = (Shape::new(self), self.cumulants());
         let lowest = [f64::MIN, shape.least_variance, least_charge(cumulants[1])];
         let mut problem = Problem::new(&shape, method, &self.counts(method), lowest);
@@ -52,8 +51,8 @@ impl Histogram {
         let Some(degrees_of_freedom) = groups.checked_sub(4).filter(|&left| left > 0) else {
             return Err(failure("too few bins are filled to judge it: use more rows or more bins"));
         };
-        let p_value = p_value(chi_square, degrees_of_freedom as f64);
-        if p_value < LEAST_P_VALUE {
+        let probability = chi_square_tail(chi_square, degrees_of_freedom as f64);
+        if probability < LEAST_PROBABILITY {
             return Err(failure(&format!(
                 "the model does not describe the histogram (χ² = {chi_square:.0} for {degrees_of_freedom} degrees of freedom): check the gain, and mask any tracks"
             )));
@@ -81,13 +80,13 @@ impl Histogram {
                 charge / transfers,
                 variances[2] / transfers.powi(2),
             ),
-            charge: Measurement::from_variance(charge, variances[2]),
+            mean_charge: Measurement::from_variance(charge, variances[2]),
             transfers,
-            noise: Measurement::from_variance(noise, variances[1] / (2.0 * noise).powi(2)),
+            read_noise: Measurement::from_variance(noise, variances[1] / (2.0 * noise).powi(2)),
             offset: Measurement::from_variance(offset, variances[0]),
             chi_square,
-            degrees_of_freedom,
-            p_value,
+            degrees_of_freedom: degrees_of_freedom as u64,
+            probability,
             curve: problem.expected(best),
         })
     }
@@ -153,11 +152,4 @@ fn pearson(histogram: &Histogram, fine: &[f64]) -> (f64, usize) {
         }
     }
     (chi_square, groups)
-}
-
-/// By the cube root of Wilson and Hilferty, which is good to 0.01 from three degrees of freedom on.
-fn p_value(chi_square: f64, freedom: f64) -> f64 {
-    let variance = 2.0 / (9.0 * freedom);
-    let score = ((chi_square / freedom).cbrt() - 1.0 + variance) / variance.sqrt();
-    libm::erfc(score / SQRT_2) / 2.0
 }

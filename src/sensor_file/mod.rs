@@ -25,7 +25,7 @@ use std::io::{self, Read, Write};
 use std::path::Path;
 
 use self::format::{Fault, MAX_BYTES};
-use crate::draft;
+use crate::draft::Draft;
 use crate::error::{Error, FileFault, Result};
 use crate::geometry::SensorSettings;
 
@@ -52,12 +52,9 @@ pub fn write(path: impl AsRef<Path>, settings: &SensorSettings, overwrite: bool)
     let path = path.as_ref();
     settings.check()?;
     let attempt = || {
-        if path.metadata().is_ok_and(|found| !found.is_file()) {
-            return Err(io::Error::other("it is not a regular file"));
-        }
-        let mut file = draft::beside(path)?;
-        file.write_all(render::text(settings).as_bytes())?;
-        draft::finish(file, path, overwrite)
+        let mut draft = Draft::new(path)?;
+        draft.write_all(render::text(settings).as_bytes())?;
+        draft.finish(overwrite)
     };
     attempt().map_err(|error| refused(path, "write", &error))
 }
@@ -67,7 +64,7 @@ fn refused(path: &Path, verb: &str, error: &io::Error) -> Error {
 }
 
 fn at(path: &Path, (fault, reason): Fault) -> Error {
-    Error::File { path: path.to_owned(), hdu: None, fault, reason }
+    Error::File { path: path.to_owned(), hdu: None, fault, setting: None, reason }
 }
 
 #[cfg(all(doctest, feature = "fits"))]

@@ -14,7 +14,7 @@ use super::random::Stream;
 use super::settings::Simulation;
 use crate::error::{Error, Result, finite, not_negative};
 use crate::frame::{Extent, Frame};
-use crate::geometry::{Amplifier, Image, MAX_COLUMNS, Sensor, overlap};
+use crate::geometry::{Amplifier, Image, MAX_COLUMNS, Sensor, for_each_image, overlap};
 
 /// The branches of a frame's random stream.
 enum Branch {
@@ -50,10 +50,11 @@ pub struct SimulatedFrame {
 }
 
 impl Simulation {
-    /// The frame of a seed. Its pixels are generated when they are read.
+    /// The frame of a seed. Its pixels are generated when they are read, and are the same within
+    /// one release of this crate.
     ///
     /// # Errors
-    /// [`Error::Setting`] for an impossible value;
+    /// [`Error::Setting`] for an impossible value, or a noise in a stage that the sensor lacks;
     /// [`Error::Shape`] for a list that does not fit the number of images.
     pub fn frame(&self, seed: u64) -> Result<SimulatedFrame> {
         SimulatedFrame::new(self, seed)
@@ -87,7 +88,7 @@ impl SimulatedFrame {
             between_stages: serial(sensor.spacing())?,
             dark: Charge::new("dark_current", dark)?,
             active_rows: simulation.active_rows.unwrap_or(rows),
-            noise: noise.collect(),
+            noise: noise.collect::<Result<_>>()?,
         })
     }
 
@@ -103,7 +104,7 @@ impl SimulatedFrame {
     /// fit in memory.
     pub fn to_array<T: NumCast + Copy + Default + Send>(&self) -> Result<Array3<T>> {
         let Extent { images, rows, columns } = self.extent;
-        let too_large = || Error::Shape(format!("{} do not fit in memory", self.extent));
+        let too_large = || Error::shape(format!("{} do not fit in memory", self.extent));
         let length = rows.checked_mul(images * columns).ok_or_else(too_large)?;
         let mut pixels = Vec::new();
         pixels.try_reserve_exact(length).map_err(|_| too_large())?;
@@ -152,22 +153,14 @@ impl SimulatedFrame {
 fn channels(simulation: &Simulation) -> Result<Vec<Channel>> {
     let mut amplifiers = simulation.sensor.amplifiers().to_vec();
     amplifiers.sort_by_key(|amplifier| amplifier.image());
-    let of = |values: &[f64], what: &str, image: Image| match *values {
-        [for_all] => Ok(for_all),
-        _ if values.len() == amplifiers.len() => Ok(values[image.index()]),
-        _ => Err(Error::Shape(format!(
-            "{} {what} are given for {} images: give one for all, or one for each",
-            values.len(),
-            amplifiers.len()
-        ))),
-    };
+    let read_noise = for_each_image("read_noise", &simulation.read_noise, amplifiers.len())?;
+    let offset = for_each_image("offset", &simulation.offset, amplifiers.len())?;
     let channel = |&amplifier: &Amplifier| {
-        let read_noise = of(&simulation.read_noise, "read noises", amplifier.image())?;
-        let offset = of(&simulation.offset, "offsets", amplifier.image())?;
+        let image = amplifier.image().index();
         Ok(Channel {
             amplifier,
-            read_noise: not_negative("read_noise", read_noise)?,
-            offset: finite("offset", offset)?,
+            read_noise: not_negative("read_noise", read_noise[image])?,
+            offset: finite("offset", offset[image])?,
         })
     };
     amplifiers.iter().map(channel).collect()

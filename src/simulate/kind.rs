@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::random::Stream;
 use crate::error::{Error, Result};
-use crate::geometry::Sensor;
+use crate::geometry::{MAX_AMPLIFIERS, Sensor};
 
 /// The frame that a noise is prepared for.
 #[derive(Clone, Copy)]
@@ -42,6 +42,8 @@ impl<F: Fn(&Line, &mut [f64]) + Send + Sync> Source for F {
 pub(super) enum Domain {
     Between(f64, f64),
     WholeUpTo(usize),
+    /// A stage of the sensor, or 0.
+    Stage,
     /// One of these words, held as its index.
     Words(&'static [&'static str]),
 }
@@ -65,8 +67,7 @@ impl NoiseSetting {
         Self { key, value, domain, help }
     }
 
-    /// Its key.
-    pub fn key(&self) -> &'static str {
+    pub(super) fn key(&self) -> &'static str {
         self.key
     }
 
@@ -79,16 +80,26 @@ impl NoiseSetting {
         self.value
     }
 
+    pub(super) fn check_against(&self, sensor: &Sensor) -> Result<()> {
+        let stages = sensor.amplifiers().len();
+        if self.domain == Domain::Stage && self.value > stages as f64 {
+            return Err(wrong(format!("{self} is past the sensor's last stage, {stages}")));
+        }
+        Ok(())
+    }
+
     pub(super) fn set(&mut self, text: &str) -> Result<()> {
+        let whole_up_to = |most| {
+            let value = text.parse::<usize>().ok().filter(|&n| n <= most).map(|n| n as f64);
+            (value, format!("a whole number from 0 to {most}"))
+        };
         let (value, wanted) = match self.domain {
             Domain::Between(low, high) => (
                 text.parse().ok().filter(|value| (low..=high).contains(value)),
                 format!("a number from {low:?} to {high:?}"),
             ),
-            Domain::WholeUpTo(most) => (
-                text.parse::<usize>().ok().filter(|&n| n <= most).map(|n| n as f64),
-                format!("a whole number from 0 to {most}"),
-            ),
+            Domain::WholeUpTo(most) => whole_up_to(most),
+            Domain::Stage => whole_up_to(MAX_AMPLIFIERS),
             Domain::Words(words) => {
                 (words.iter().position(|&word| word == text).map(|n| n as f64), words.join(" or "))
             }

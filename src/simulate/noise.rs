@@ -48,9 +48,10 @@ impl Noise {
         &self.settings
     }
 
-    pub(super) fn source(&self, scene: Scene<'_>) -> Arc<dyn Source> {
+    pub(super) fn source(&self, scene: Scene<'_>) -> Result<Arc<dyn Source>> {
+        self.settings.iter().try_for_each(|setting| setting.check_against(scene.sensor))?;
         let values: Vec<_> = self.settings.iter().map(NoiseSetting::value).collect();
-        (KINDS[self.kind].prepare)(&values, scene)
+        Ok((KINDS[self.kind].prepare)(&values, scene))
     }
 
     fn set(&mut self, key: &str, value: &str) -> Result<()> {

@@ -49,6 +49,11 @@ impl Simulation {
         Self::new(sensor, 6000, 900).spurious_charge(1e-4).active_rows(1024)
     }
 
+    /// The same readout of another sensor.
+    pub fn with_sensor(self, sensor: &Sensor) -> Self {
+        Self { sensor: sensor.clone(), ..self }
+    }
+
     /// The rows of each image.
     pub fn rows(self, rows: usize) -> Self {
         Self { rows, ..self }

@@ -154,7 +154,7 @@ proptest! {
             let mut pairs = oracle.pairs.clone();
             pairs.retain(|&pair| correction == Correction::None || !oracle.noise_phase(pair).packets.is_empty());
             if pairs.is_empty() {
-                assert!(matches!(found, Err(Error::EmptyWindow(_))));
+                assert!(matches!(found, Err(Error::EmptyWindow { .. })));
                 continue;
             }
             let found = found.unwrap().matrix;

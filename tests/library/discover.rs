@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use masccd_cov::discover::{Discovery, Finder, discover};
+use masccd_cov::discover::{Discovery, Finder};
 use masccd_cov::estimate::Doubt;
 use masccd_cov::frame::Extent;
 use masccd_cov::geometry::{Image, SensorBuilder};
@@ -15,6 +15,10 @@ const BOARD: [usize; 16] = [1, 14, 16, 15, 13, 11, 12, 10, 5, 2, 4, 3, 9, 6, 8, 
 const SIX: [usize; 6] = [3, 6, 1, 4, 2, 5];
 const CORRECTIONS: [Correction; 4] =
     [Correction::Auto, Correction::Decorrelate, Correction::None, Correction::NoisePhase];
+
+fn discover(frame: &impl Frame) -> Result<Discovery> {
+    Finder::new().discover(frame)
+}
 
 fn board() -> SensorBuilder {
     Sensor::laboratory().to_builder().stages(BOARD)
@@ -43,7 +47,7 @@ fn assert_finds(found: Result<Discovery>, spacing: usize, stages: &[usize]) -> D
 
 #[track_caller]
 fn assert_cannot_tell(found: Result<Discovery>, words: &str) {
-    assert!(matches!(&found, Err(Error::TooLittleData(why)) if why.contains(words)), "{found:?}");
+    assert!(matches!(&found, Err(Error::TooLittleData { reason: why, .. }) if why.contains(words)), "{found:?}");
 }
 
 /// The spacing and the stages that an estimate's warning names.
@@ -146,9 +150,9 @@ fn more_rows_are_read_until_they_decide_and_on_any_threads_alike() {
 #[test]
 fn bad_cuts_and_tiny_frames_are_errors() {
     let frame = pixels(&small(&SIX, 11, 20), 8);
-    assert!(matches!(Finder::new().rows(20..).discover(&frame), Err(Error::EmptyWindow(_))));
-    assert!(matches!(Finder::new().columns(900..).discover(&frame), Err(Error::EmptyWindow(_))));
-    assert!(matches!(Finder::new().exclude([7]).discover(&frame), Err(Error::Shape(_))));
+    assert!(matches!(Finder::new().rows(20..).discover(&frame), Err(Error::EmptyWindow { .. })));
+    assert!(matches!(Finder::new().columns(900..).discover(&frame), Err(Error::EmptyWindow { .. })));
+    assert!(matches!(Finder::new().exclude([7]).discover(&frame), Err(Error::Shape { .. })));
     assert!(discover(&frame.slice(s![..1, .., ..])).is_err());
     for (rows, columns) in [1, 3, 20].into_iter().flat_map(|rows| (1..20).map(move |n| (rows, n))) {
         assert_cannot_tell(discover(&frame.slice(s![.., ..rows, ..columns])), "");

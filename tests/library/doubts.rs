@@ -56,17 +56,17 @@ fn dead_wild_and_quiet_amplifiers_are_named() {
         );
     }
     assert_finds_the_charge(&found);
-    assert!((found.amplifiers[4].noise.unwrap() / 8.0 - 1.0).abs() < 0.03);
+    assert!((found.amplifiers[4].read_noise.unwrap() / 8.0 - 1.0).abs() < 0.03);
 }
 
 #[test]
 fn fewer_than_two_amplifiers_are_an_error() {
     for dead in [7.0, f64::NAN] {
         let found = spoilt(&charged(), |pixels| pixels.slice_mut(s![1.., .., ..]).fill(dead));
-        assert!(matches!(found, Err(Error::TooLittleData(_))), "{found:?}");
+        assert!(matches!(found, Err(Error::TooLittleData { .. })), "{found:?}");
     }
     let found = spoilt(&compact(2, 100).read_noises([4.0, 400.0]), |_| ());
-    assert!(matches!(found, Err(Error::TooLittleData(_))), "{found:?}");
+    assert!(matches!(found, Err(Error::TooLittleData { .. })), "{found:?}");
 }
 
 #[test]
@@ -115,7 +115,7 @@ fn chi_square_names_the_amplifier_with_a_wrong_gain() {
             pixels.slice_mut(s![wrong, .., ..]).mapv_inplace(|pixel| pixel * factor)
         };
         let found = spoilt(&charged().read_noise(2.0), scale).unwrap();
-        let named = doubts!(found, Doubt::PairsDisagree { culprit: Some((_, image)), .. } if image.index() == wrong);
+        let named = doubts!(found, Doubt::PairsDisagree { image: Some(image), .. } if image.index() == wrong);
         assert!(named, "{:?}", found.warnings);
         assert_eq!(found.diagnostics.degrees_of_freedom, 14);
     }
@@ -150,14 +150,14 @@ fn the_papers_estimators_warn_of_what_they_leave_in() {
         estimate(&with_noise(compact(6, 200).spurious_charge(1e-3), noise), correction)
     };
     for noise in ["sine:amplitude=2", "delayed", "drift", "transient"] {
-        assert!(doubts!(under(noise, Correction::None), Doubt::CorrelatedNoise), "{noise}");
+        assert!(doubts!(under(noise, Correction::None), Doubt::CorrelatedNoise { .. }), "{noise}");
     }
     for noise in ["delayed", "transient"] {
-        assert!(doubts!(under(noise, Correction::NoisePhase), Doubt::CorrelatedNoise), "{noise}");
+        assert!(doubts!(under(noise, Correction::NoisePhase), Doubt::CorrelatedNoise { .. }), "{noise}");
     }
     for correction in [Correction::None, Correction::NoisePhase] {
-        assert!(doubts!(under("hits:rate=0.05", correction), Doubt::OutliersKept));
-        assert!(doubts!(under("common:rms=4", correction), Doubt::CommonNoise));
+        assert!(doubts!(under("hits:rate=0.05", correction), Doubt::OutliersKept { .. }));
+        assert!(doubts!(under("common:rms=4", correction), Doubt::CommonNoise { .. }));
     }
     assert_eq!(under("sine", Correction::NoisePhase).warnings, [""; 0]);
 }
@@ -167,6 +167,6 @@ fn dark_rows_mixed_with_empty_rows_warn() {
     let frame = compact(6, 1024).dark_current(2.0).active_rows(512).frame(0).unwrap();
     let estimator = Estimator::new(frame.sensor()).dark_current(true);
     let mixed = estimator.estimate(&frame).unwrap();
-    assert!(doubts!(mixed, Doubt::InActiveArea { doubt, .. } if **doubt == Doubt::ChangesWithRow));
+    assert!(doubts!(mixed, Doubt::InActiveArea { doubt, .. } if matches!(**doubt, Doubt::ChangesWithRow { .. })));
     assert_eq!(estimator.dark_rows(..512).estimate(&frame).unwrap().warnings, [""; 0]);
 }

@@ -50,7 +50,7 @@ fn any_rectangle_is_that_part_of_the_whole_on_any_thread() {
             assert_eq!(checksum(&part), checksum(&expected), "{}, seed {seed}", form.name);
         });
         let outside = frame.read(Image::from_index(0), height..height + 1, 0..1, &mut [0.0]);
-        assert!(matches!(outside, Err(Error::Shape(_))));
+        assert!(matches!(outside, Err(Error::Shape { .. })));
     }
 }
 
@@ -197,7 +197,7 @@ fn the_first_skipper_samples_can_be_dropped() {
     for name in ["skipper_raw", "skipper_raw_rice", "skipper_ndcm"] {
         assert_eq!(pixels(&skipping(1, name).unwrap()).unwrap(), &level - 3.0);
         assert_eq!(pixels(&skipping(2, name).unwrap()).unwrap(), &level - 4.0);
-        assert!(matches!(skipping(3, name), Err(Error::Shape(_))));
+        assert!(matches!(skipping(3, name), Err(Error::Shape { .. })));
     }
     let averaged = skipping(2, "skipper_averaged").unwrap();
     assert_eq!(pixels(&averaged).unwrap(), level);

@@ -91,7 +91,7 @@ fn the_sensor_comes_back_and_can_be_overridden() {
     assert_eq!(open(&bare).unwrap().sensor_builder().unwrap(), Sensor::builder(3));
     for shape in [(2, 2, 20), (3, 0, 20), (3, 2, 0)] {
         let result = written(&FitsWriter::new().sensor(&sensor()), &Array3::<f32>::zeros(shape));
-        assert!(matches!(result, Err(Error::Shape(_))));
+        assert!(matches!(result, Err(Error::Shape { .. })));
     }
 }
 

@@ -37,9 +37,16 @@ fn honest_fits(simulation: &Simulation, noise: f64, rounded: bool, frames: u64) 
         let what = format!("{method} at {truth}");
         let pulls: Vec<_> = fits.iter().map(|fit| fit.spurious_charge.pull(truth)).collect();
         assert_standard_normal(&what, &pulls);
-        let pulls: Vec<_> = fits.iter().map(|fit| fit.noise.pull(noise)).collect();
+        let pulls: Vec<_> = fits.iter().map(|fit| fit.read_noise.pull(noise)).collect();
         assert_standard_normal(&format!("{what}, noise"), &pulls);
-        assert_mean(&format!("{what}, p"), fits.iter().map(|fit| fit.p_value), 0.5);
+        for fit in fits.iter().filter(|fit| fit.degrees_of_freedom % 2 == 0) {
+            // For even degrees of freedom the tail is a sum of Poisson terms.
+            let half = fit.chi_square / 2.0;
+            let terms = (1..fit.degrees_of_freedom / 2).rev();
+            let tail = (-half).exp() * terms.fold(1.0, |sum, k| 1.0 + sum * half / k as f64);
+            assert!((fit.probability / tail - 1.0).abs() < 1e-9, "{} for {tail}", fit.probability);
+        }
+        assert_mean(&format!("{what}, p"), fits.iter().map(|fit| fit.probability), 0.5);
         fits
     };
     Method::ALL.iter().map(judge).collect()

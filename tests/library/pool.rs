@@ -83,9 +83,11 @@ fn one_frame_gives_its_own_result_and_the_order_is_no_matter() {
         assert_eq!((a.frames, a.rows), (b.frames, b.rows));
     };
     same(&pool(&frames[..1]).0.estimate().unwrap(), &frames[0].estimate().unwrap());
-    let halves = pool(frames[2..].iter().rev()).0.merge(&pool(&frames[..2]).0).unwrap();
+    let mut halves = pool(frames[2..].iter().rev()).0;
+    halves.merge(&pool(&frames[..2]).0).unwrap();
+    halves.merge(&Pool::new()).unwrap();
     same(
-        &halves.merge(&Pool::new()).unwrap().estimate().unwrap(),
+        &halves.estimate().unwrap(),
         &pool(&frames).0.estimate().unwrap(),
     );
 }
@@ -123,9 +125,9 @@ fn another_sensor_or_setting_is_refused_and_adds_nothing() {
         &of(sensor().to_builder().spacing(14).build()),
         &other_gain,
     ] {
-        assert!(matches!(pool.add(other), Err(Error::Incompatible(_))));
+        assert!(matches!(pool.add(other), Err(Error::Incompatible { .. })));
         assert_eq!(pool, before);
     }
     assert!(pool.gains_may_differ(true).add(&other_gain).is_ok());
-    assert!(matches!(Pool::new().estimate(), Err(Error::TooLittleData(_))));
+    assert!(matches!(Pool::new().estimate(), Err(Error::TooLittleData { .. })));
 }

@@ -1,20 +1,29 @@
 //! Planned precision, against the paper's examples and the scatter of simulated frames.
 
 use masccd_cov::model::PixelModel;
-use masccd_cov::precision::{Plan, paper_pixels, paper_precision};
+use masccd_cov::precision::Plan;
 use masccd_cov::{Correction, Estimator, Sensor, Weighting};
 
 use crate::cases::{CORRECTIONS, WEIGHTINGS, small};
 use crate::sampling::{assert_standard_normal, over_frames};
 
+fn plan_for(active_columns: usize, read_noise: &[f64]) -> Plan {
+    let sensor = Sensor::paper().to_builder().active_columns(active_columns).build().unwrap();
+    Plan::new(&sensor, &PixelModel::new(&sensor, read_noise, 1e-4).unwrap())
+}
+
 #[test]
 fn the_papers_formula_gives_its_examples() {
-    assert_eq!(format!("{:.3e}", paper_precision(16, 512, 4.0, 300_000).unwrap()), "5.208e-6");
-    assert_eq!(paper_pixels(16, 2000, 3.0, 1e-5).unwrap(), 1688);
+    let plan = plan_for(512, &[4.0]);
+    assert_eq!(format!("{:.3e}", plan.paper_precision(300_000).unwrap().unwrap()), "5.208e-6");
+    assert_eq!(plan_for(2000, &[3.0; 16]).paper_pixels(1e-5).unwrap(), Some(1688));
     for pixels in [1, 1688, 300_000] {
-        let precision = paper_precision(16, 512, 4.0, pixels).unwrap();
-        assert_eq!(paper_pixels(16, 512, 4.0, precision).unwrap(), pixels);
+        let precision = plan.paper_precision(pixels).unwrap().unwrap();
+        assert_eq!(plan.paper_pixels(precision).unwrap(), Some(pixels));
     }
+    let unequal = plan_for(512, &[[3.0; 8], [4.0; 8]].concat());
+    assert_eq!(unequal.paper_pixels(1e-5).unwrap(), None);
+    assert_eq!(unequal.paper_precision(100).unwrap(), None);
 }
 
 #[test]
@@ -59,14 +68,11 @@ fn a_plan_predicts_the_scatter_under_unequal_noise() {
 
 #[test]
 fn impossible_plans_are_refused() {
+    let plan = plan_for(512, &[4.0]);
     for precision in [0.0, -1.0, f64::NAN, 1e-14] {
-        assert!(
-            paper_pixels(16, 512, 4.0, precision).unwrap_err().to_string().contains("precision")
-        );
+        assert_eq!(plan.paper_pixels(precision).unwrap_err().setting_name(), Some("precision"));
     }
-    assert!(paper_precision(1, 512, 4.0, 100).is_err());
-    let sensor = Sensor::paper();
-    let plan = Plan::new(&sensor, &PixelModel::new(&sensor, &[4.0], 1e-4).unwrap());
+    assert_eq!(plan.paper_precision(0).unwrap_err().setting_name(), Some("pixels"));
     assert!(plan.precision_of_rows(0, 900).unwrap_err().to_string().contains("rows"));
     assert!(plan.rows_for(1e-5, 520).unwrap_err().to_string().contains("no overscan"));
 }

@@ -4,11 +4,12 @@ use std::fmt::Debug;
 use std::ops::Range;
 
 use masccd_cov::covariance::{Lag, Region};
-use masccd_cov::geometry::{Pair, Stage};
+use masccd_cov::frame::Extent;
+use masccd_cov::geometry::{Image, Pair, Stage};
 use masccd_cov::model::PixelModel;
 use masccd_cov::simulate::Simulation;
 use masccd_cov::weights::Weights;
-use masccd_cov::{Correction, Error, Estimator, Result, Sensor, Weighting};
+use masccd_cov::{Correction, Error, Estimator, Frame, Result, Sensor, Weighting};
 use ndarray::{Array2, Array3, array, s};
 
 /// T = 20, 25, 30.
@@ -48,17 +49,17 @@ fn impossible_sensors() {
     assert_refused!(base().spacing(0).build(), Error::Setting { setting: "spacing", .. });
     assert_refused!(base().stages([1, 1, 3]).build(), Error::Setting { setting: "stages", .. });
     assert_refused!(base().saturation(f64::NAN).build(), Error::Setting { .. });
-    assert_refused!(base().gains([1.0, 2.0]).build(), Error::Shape(_));
-    assert_refused!(base().exclude([4]).build(), Error::Shape(_));
-    assert_refused!(base().exclude([1, 2]).build(), Error::Shape(_));
+    assert_refused!(base().gains([1.0, 2.0]).build(), Error::Shape { setting: Some("gain"), .. });
+    assert_refused!(base().exclude([4]).build(), Error::Shape { setting: Some("exclude"), .. });
+    assert_refused!(base().exclude([1, 2]).build(), Error::Shape { setting: Some("exclude"), .. });
 }
 
 #[test]
 fn frames_of_the_wrong_shape() {
-    assert_refused!(estimator().estimate(&pixels(60).slice(s![..2, .., ..])), Error::Shape(_));
-    assert_refused!(estimator().estimate(&Array3::<f32>::ones((4, 30, 60))), Error::Shape(_));
-    assert_refused!(estimator().estimate(&pixels(20)), Error::EmptyWindow(_));
-    assert_refused!(estimator().estimate(&pixels(25)), Error::EmptyWindow(_));
+    assert_refused!(estimator().estimate(&pixels(60).slice(s![..2, .., ..])), Error::Shape { .. });
+    assert_refused!(estimator().estimate(&Array3::<f32>::ones((4, 30, 60))), Error::Shape { .. });
+    assert_refused!(estimator().estimate(&pixels(20)), Error::EmptyWindow { .. });
+    assert_refused!(estimator().estimate(&pixels(25)), Error::EmptyWindow { .. });
     refused(estimator().estimate(&pixels(60).slice(s![.., ..0, ..])));
     refused(estimator().estimate(&pixels(60).slice(s![.., .., ..0])));
     refused(estimator().estimate(&pixels(26).slice(s![.., ..1, ..])));
@@ -76,9 +77,9 @@ fn cuts_that_leave_nothing() {
         estimator().columns(40..40).estimate(&adu),
         Error::Setting { setting: "columns", .. }
     );
-    assert_refused!(estimator().rows(30..).estimate(&adu), Error::EmptyWindow(_));
-    assert_refused!(estimator().columns(..22).estimate(&adu), Error::EmptyWindow(_));
-    assert_refused!(estimator().columns(usize::MAX..).estimate(&adu), Error::EmptyWindow(_));
+    assert_refused!(estimator().rows(30..).estimate(&adu), Error::EmptyWindow { .. });
+    assert_refused!(estimator().columns(..22).estimate(&adu), Error::EmptyWindow { .. });
+    assert_refused!(estimator().columns(usize::MAX..).estimate(&adu), Error::EmptyWindow { .. });
 }
 
 #[test]
@@ -87,7 +88,7 @@ fn a_window_too_narrow_for_the_noise_phase() {
     assert!(estimator().estimate(&adu).is_ok());
     assert_refused!(
         estimator().correction(Correction::NoisePhase).estimate(&adu),
-        Error::EmptyWindow(_)
+        Error::EmptyWindow { .. }
     );
 }
 
@@ -96,7 +97,7 @@ fn frames_without_measurements() {
     for pixel in [f64::NAN, f64::INFINITY, 0.0, 1234.0] {
         let mut adu = pixels(60);
         adu.slice_mut(s![1.., .., ..]).fill(pixel);
-        assert_refused!(estimator().estimate(&adu), Error::TooLittleData(_));
+        assert_refused!(estimator().estimate(&adu), Error::TooLittleData { .. });
     }
 }
 
@@ -123,7 +124,7 @@ fn sums_that_do_not_belong_together() {
         estimator().measure_part(&pixels(70), 30),
     ] {
         let sums = estimator().measure(&adu).unwrap();
-        assert_refused!(sums.join(&other.unwrap()), Error::Incompatible(_));
+        assert_refused!(sums.join(&other.unwrap()), Error::Incompatible { .. });
     }
     refused(estimator().measure_part(&adu, usize::MAX));
 }
@@ -131,8 +132,8 @@ fn sums_that_do_not_belong_together() {
 #[test]
 fn a_feed_keeps_its_shape_and_survives_a_refusal() {
     let mut feed = estimator().feed(60).unwrap();
-    assert_refused!(feed.push(&pixels(61)), Error::Shape(_));
-    assert_refused!(feed.push(&pixels(60).slice(s![..2, .., ..])), Error::Shape(_));
+    assert_refused!(feed.push(&pixels(61)), Error::Shape { .. });
+    assert_refused!(feed.push(&pixels(60).slice(s![..2, .., ..])), Error::Shape { .. });
     feed.push(&pixels(60)).unwrap();
     let expected = estimator().estimate(&pixels(60)).unwrap().spurious_charge;
     assert_eq!(feed.sums().unwrap().estimate().unwrap().spurious_charge, expected);
@@ -159,12 +160,12 @@ fn impossible_models() {
         assert_refused!(PixelModel::new(&sensor(), &[4.0], bad), Error::Setting { .. });
         assert_refused!(PixelModel::from_moments(&[1.0, 1.0], &[bad, 1.0]), Error::Setting { .. });
     }
-    assert_refused!(PixelModel::new(&sensor(), &[4.0, 4.0], 1e-4), Error::Shape(_));
-    assert_refused!(PixelModel::from_moments(&[1.0, 1.0], &[0.1, 0.2, 0.3]), Error::Shape(_));
+    assert_refused!(PixelModel::new(&sensor(), &[4.0, 4.0], 1e-4), Error::Shape { .. });
+    assert_refused!(PixelModel::from_moments(&[1.0, 1.0], &[0.1, 0.2, 0.3]), Error::Shape { .. });
     // Charge cannot be lost on the way.
     assert_refused!(PixelModel::from_moments(&[1.0, 1.0], &[0.2, 0.1]), Error::Setting { .. });
     let of_two = PixelModel::from_moments(&[1.0, 1.0], &[0.1, 0.2]).unwrap();
-    assert_refused!(estimator().sigma(&of_two, 30, 60), Error::Shape(_));
+    assert_refused!(estimator().sigma(&of_two, 30, 60), Error::Shape { .. });
 }
 
 #[test]
@@ -173,13 +174,13 @@ fn impossible_weights() {
     for bad in [array![], array![0.0, 1.0], array![f64::NAN, 1.0]] {
         refused(Weights::simple(bad.view()));
     }
-    assert_refused!(Weights::optimal(Array2::eye(3).view(), distances.view()), Error::Shape(_));
+    assert_refused!(Weights::optimal(Array2::eye(3).view(), distances.view()), Error::Shape { .. });
     let indefinite = array![[1.0, 2.0], [2.0, 1.0]];
-    assert_refused!(Weights::optimal(indefinite.view(), distances.view()), Error::Numerical(_));
+    assert_refused!(Weights::optimal(indefinite.view(), distances.view()), Error::Numerical { .. });
     refused(Weights::optimal((&identity * f64::NAN).view(), distances.view()));
     let weights = Weights::optimal(identity.view(), distances.view()).unwrap();
-    assert_refused!(weights.variance(Array2::eye(3).view()), Error::Shape(_));
-    assert_refused!(weights.combine(array![1.0].view()), Error::Shape(_));
+    assert_refused!(weights.variance(Array2::eye(3).view()), Error::Shape { .. });
+    assert_refused!(weights.combine(array![1.0].view()), Error::Shape { .. });
 }
 
 #[test]
@@ -189,4 +190,21 @@ fn unknown_names_are_told_the_known_ones() {
     for correction in Correction::ALL {
         assert_eq!(correction.to_string().parse::<Correction>().unwrap().name(), correction.name());
     }
+}
+
+#[test]
+fn the_failure_of_a_frame_of_ones_own_comes_back_whole() {
+    struct Unplugged;
+    impl Frame for Unplugged {
+        fn extent(&self) -> Extent {
+            Extent { images: 3, rows: 30, columns: 60 }
+        }
+
+        fn read(&self, _: Image, _: Range<usize>, _: Range<usize>, _: &mut [f64]) -> Result<()> {
+            Err(Error::from_source(std::io::Error::other("the cable is out")))
+        }
+    }
+    let error = refused(estimator().estimate(&Unplugged));
+    assert_eq!(error.to_string(), "the cable is out");
+    assert!(matches!(error, Error::Source { cause, .. } if cause.is::<std::io::Error>()));
 }

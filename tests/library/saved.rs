@@ -23,11 +23,11 @@ fn they_come_back_to_the_last_digit_and_merge() {
     for &correction in Correction::ALL {
         let (first, second) = (measured(correction, 0), measured(correction, 1));
         assert_eq!(Sums::from_json(&first.to_json()).unwrap(), first);
-        let read = Pool::from_json(&pooled(&first).to_json()).unwrap();
-        assert_eq!(
-            read.merge(&pooled(&second)).unwrap(),
-            pooled(&first).merge(&pooled(&second)).unwrap()
-        );
+        let mut kept = pooled(&first);
+        let mut read = Pool::from_json(&kept.to_json()).unwrap();
+        read.merge(&pooled(&second)).unwrap();
+        kept.merge(&pooled(&second)).unwrap();
+        assert_eq!(read, kept);
     }
     assert_eq!(Pool::from_json(&Pool::new().to_json()).unwrap(), Pool::new());
 }
@@ -36,7 +36,7 @@ fn they_come_back_to_the_last_digit_and_merge() {
 fn a_newer_version_another_kind_and_a_cut_file_are_refused() {
     let text = measured(Correction::Auto, 0).to_json();
     let refusal = |result: Result<(), Error>| match result {
-        Err(Error::Format(message)) => message,
+        Err(Error::Format { reason: message, .. }) => message,
         other => panic!("{other:?}"),
     };
     let newer =
@@ -93,9 +93,9 @@ fn no_damaged_field_panics_or_gives_nan() {
                 match (Sums::from_json(&damaged.to_string()), Pool::from_json(&damaged.to_string()))
                 {
                     (Ok(sums), _) => sums.estimate().into_iter().for_each(sound),
-                    (_, Ok(other)) => other
+                    (_, Ok(mut other)) => other
                         .merge(&pool)
-                        .and_then(|both| both.estimate())
+                        .and_then(|()| other.estimate())
                         .into_iter()
                         .for_each(sound),
                     _ => {

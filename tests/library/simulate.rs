@@ -313,18 +313,19 @@ fn wrong_settings_are_named() {
         (base().dark_current(f64::INFINITY), "dark_current"),
         (base().read_noise(f64::NAN), "read_noise"),
         (base().offset(f64::NAN), "offset"),
+        (base().noise("glitches:stage=99".parse().unwrap()), "noise"),
     ] {
         let error = simulation.frame(0).unwrap_err();
         assert!(matches!(error, Error::Setting { setting, .. } if setting == expected), "{error}");
     }
     for simulation in [base().read_noises([1.0, 2.0]), base().offsets([])] {
-        assert!(matches!(simulation.frame(0), Err(Error::Shape(_))));
+        assert!(matches!(simulation.frame(0), Err(Error::Shape { .. })));
     }
     let frame = base().frame(0).unwrap();
     let past_the_end = frame.read(Image::from_index(0), 4..5, 0..1, &mut [0.0]);
-    assert!(matches!(past_the_end, Err(Error::Shape(_))));
+    assert!(matches!(past_the_end, Err(Error::Shape { .. })));
     let endless = base().rows(usize::MAX / 200).frame(0).unwrap();
-    assert!(matches!(endless.to_array::<f64>(), Err(Error::Shape(_))));
+    assert!(matches!(endless.to_array::<f64>(), Err(Error::Shape { .. })));
 }
 
 #[test]

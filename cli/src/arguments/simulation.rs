@@ -2,15 +2,16 @@
 
 use clap::{ArgAction, Args, ValueEnum};
 use masccd_cov::simulate::{Noise, Simulation};
-use masccd_cov::{Frame, Result, Sensor};
+use masccd_cov::{Result, Sensor};
 
 use super::sensor::Device;
 use super::{WithFlag, values};
+use crate::preset::resized;
 
 #[derive(Clone, Copy, ValueEnum)]
 enum Preset {
     /// 16 stages 15 pixels apart, 512 active columns, 50 ADU/e⁻, 6000 × 900 pixels, 4 e⁻ of noise,
-    /// 1e-4 e⁻/pixel/transfer
+    /// 1e-4 e⁻/pixel/transfer, 1024 active rows
     Paper,
     /// The same, with a prescan of 27
     Laboratory,
@@ -41,8 +42,8 @@ pub struct Conditions {
     dark_current: Option<f64>,
 
     /// Rows, from the first, that hold dark charge
-    #[arg(long, value_name = "N", default_value_t = 1024, value_parser = values::whole::<usize>)]
-    active_rows: usize,
+    #[arg(long, value_name = "N", value_parser = values::whole::<usize>)]
+    active_rows: Option<usize>,
 
     /// Read noise in e⁻ rms: one for all, or one for each image in file order
     #[arg(long, value_name = "E[,E...]", value_parser = values::number)]
@@ -73,13 +74,14 @@ impl Conditions {
             Preset::Paper => Simulation::paper(),
             Preset::Laboratory => Simulation::laboratory(),
         };
-        let size = preset.frame(0)?.extent();
-        let simulation = Simulation::new(&self.sensor(preset.sensor())?, size.rows, size.columns)
+        let sensor = self.sensor(preset.sensor())?;
+        let simulation = preset
+            .with_sensor(&sensor)
             .with(self.rows, Simulation::rows)
             .with(self.columns, Simulation::columns)
-            .spurious_charge(self.spurious_charge.unwrap_or(preset.true_spurious_charge()))
-            .dark_current(self.dark_current.unwrap_or(preset.true_dark_current()))
-            .active_rows(self.active_rows)
+            .with(self.spurious_charge, Simulation::spurious_charge)
+            .with(self.dark_current, Simulation::dark_current)
+            .with(self.active_rows, Simulation::active_rows)
             .with(self.read_noise.clone(), Simulation::read_noises)
             .with(self.offset.clone(), Simulation::offsets);
         Ok(self.noise.iter().cloned().fold(simulation, Simulation::noise))
@@ -87,11 +89,7 @@ impl Conditions {
 
     fn sensor(&self, preset: &Sensor) -> Result<Sensor> {
         let count = self.amplifiers.or(self.device.amplifiers());
-        let builder = Sensor::builder(count.unwrap_or(preset.amplifiers().len()))
-            .spacing(preset.spacing())
-            .prescan(preset.prescan())
-            .active_columns(preset.active_columns())
-            .gain(preset.amplifiers()[0].gain());
+        let builder = resized(preset, count.unwrap_or(preset.amplifiers().len()));
         self.device.apply(builder).build()
     }
 }

@@ -71,7 +71,7 @@ pub fn run(arguments: &Arguments, console: &mut Console) -> Result<(), Failure> 
     if let Some(path) = out {
         input::only(&readouts, "--out")?;
         let inputs: Vec<&Path> = files.iter().map(PathBuf::as_path).collect();
-        Outputs { inputs: &inputs, force: *force }.check(path)?;
+        Outputs { inputs: &inputs, force: *force }.check(&[path])?;
     }
     let finder = cuts.finder().exclude(exclude.iter().flatten().copied());
     for files in &readouts {

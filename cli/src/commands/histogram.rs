@@ -84,7 +84,7 @@ pub fn run(arguments: &Arguments, console: &mut Console) -> Result<(), Failure> 
     let Arguments { files, bins, out, force, readout, cuts } = arguments;
     let file = &input::only(&readout.readouts(files)?, "histogram")?;
     let outputs = Outputs { inputs: &readout.inputs(files), force: *force };
-    out.iter().try_for_each(|path| outputs.check(path))?;
+    outputs.check(out.as_slice())?;
 
     let measured = files::measure(files, readout, |Opened { frame, sensor, warnings, .. }| {
         let histogram = Histogram::measure(&cuts.overscan(sensor), frame, *bins)?;
@@ -92,6 +92,7 @@ pub fn run(arguments: &Arguments, console: &mut Console) -> Result<(), Failure> 
     });
     let report = match measured {
         Ok(report) => report,
+        Err(error) if error.setting_name() == Some("bins") => return Err(Failure::WrongCall(error)),
         Err(error) => return console.file_failed(file, &error),
     };
     if let Some(path) = out {

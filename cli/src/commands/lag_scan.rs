@@ -76,7 +76,7 @@ pub fn run(arguments: &Arguments, console: &mut Console) -> Result<(), Failure> 
     let Arguments { files, out, csv, reach, force, readout, cuts } = arguments;
     let file = &input::only(&readout.readouts(files)?, "lag-scan")?;
     let outputs = Outputs { inputs: &readout.inputs(files), force: *force };
-    out.iter().chain(csv).try_for_each(|path| outputs.check(path))?;
+    outputs.check(&Vec::from_iter(out.iter().chain(csv)))?;
 
     let measured = files::measure(files, readout, |Opened { frame, sensor, warnings, .. }| {
         let scan = cuts.overscan(sensor).lag_scan(frame, *reach)?;
@@ -84,6 +84,7 @@ pub fn run(arguments: &Arguments, console: &mut Console) -> Result<(), Failure> 
     });
     let report = match measured {
         Ok(report) => report,
+        Err(error) if error.setting_name() == Some("reach") => return Err(Failure::WrongCall(error)),
         Err(error) => return console.file_failed(file, &error),
     };
 

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use clap::{ArgAction, ArgGroup, Args};
-use masccd_cov::precision::{Plan, paper_pixels, paper_precision};
+use masccd_cov::precision::Plan;
 use masccd_cov::{Correction, Sensor, Weighting, model::PixelModel};
 use serde::Serialize;
 
@@ -31,7 +31,7 @@ pub struct Arguments {
     active_columns: usize,
 
     /// Read noise in e⁻ rms: one for all, or one for each stage
-    #[arg(long, alias = "read-noise", value_name = "E[,E...]", value_parser = values::number)]
+    #[arg(long, visible_alias = "read-noise", value_name = "E[,E...]", value_parser = values::number)]
     #[arg(required = true, value_delimiter = ',', action = ArgAction::Set)]
     noise: Vec<f64>,
 
@@ -48,16 +48,16 @@ pub struct Arguments {
     columns: Option<usize>,
 
     /// Rows of the frame: gives the precision that they reach
-    #[arg(long, value_name = "N", requires = "columns", value_parser = values::whole::<u64>)]
-    rows: Option<u64>,
+    #[arg(long, value_name = "N", requires = "columns", value_parser = values::whole::<usize>)]
+    rows: Option<usize>,
 
     /// Overscan pixels of each pair: gives the precision that they reach
     #[arg(long, value_name = "N", conflicts_with = "columns", value_parser = values::whole::<u64>)]
     pixels: Option<u64>,
 
-    /// The correction whose cost to allow for
+    /// The correction whose cost to allow for; auto, the default of estimate, needs about an eighth more rows
     #[arg(long, value_name = "KIND", default_value_t = Correction::None)]
-    #[arg(value_parser = values::one_of::<Correction>(CORRECTIONS.map(Correction::name)))]
+    #[arg(value_parser = values::one_of::<Correction>(Correction::ALL.iter().map(|c| c.name())))]
     correction: Correction,
 
     /// The weights whose cost to allow for
@@ -66,8 +66,7 @@ pub struct Arguments {
     weights: Weighting,
 }
 
-// The choices whose cost is known before there is a frame.
-const CORRECTIONS: [Correction; 2] = [Correction::None, Correction::NoisePhase];
+/// Those whose cost is known before there is a frame.
 const WEIGHTS: [Weighting; 2] = [Weighting::Optimal, Weighting::Simple];
 
 /// Each field is what was given, what follows from it, or `None`.
@@ -75,7 +74,7 @@ const WEIGHTS: [Weighting; 2] = [Weighting::Optimal, Weighting::Simple];
 struct Report {
     paper_pixels: Option<u64>,
     pixels: Option<u64>,
-    rows: Option<u64>,
+    rows: Option<usize>,
     columns: Option<usize>,
     paper_precision: Option<f64>,
     precision: Option<f64>,
@@ -127,9 +126,6 @@ fn plan(arguments: &Arguments) -> masccd_cov::Result<Report> {
         .build()?;
     let model = PixelModel::new(&sensor, &arguments.noise, arguments.spurious_charge)?;
     let plan = Plan::new(&sensor, &model).correction(correction).weights(weights);
-    // The paper's formula knows one noise only.
-    let noise = &arguments.noise;
-    let common = noise.first().copied().filter(|first| noise.iter().all(|other| other == first));
 
     let mut report = Report {
         paper_pixels: None,
@@ -142,13 +138,11 @@ fn plan(arguments: &Arguments) -> masccd_cov::Result<Report> {
         weights,
     };
     if let Some(precision) = precision {
-        let paper = |noise| paper_pixels(amplifiers, active_columns, noise, precision);
-        report.paper_pixels = common.map(paper).transpose()?;
+        report.paper_pixels = plan.paper_pixels(precision)?;
         report.pixels = Some(plan.pixels_for(precision)?);
         report.rows = columns.map(|columns| plan.rows_for(precision, columns)).transpose()?;
     } else if let Some(pixels) = pixels {
-        let paper = |noise| paper_precision(amplifiers, active_columns, noise, pixels);
-        report.paper_precision = common.map(paper).transpose()?;
+        report.paper_precision = plan.paper_precision(pixels)?;
         report.precision = Some(plan.precision_of_pixels(pixels)?);
     } else if let Some((rows, columns)) = rows.zip(columns) {
         report.precision = Some(plan.precision_of_rows(rows, columns)?);

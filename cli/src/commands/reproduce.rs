@@ -61,7 +61,7 @@ pub fn run(arguments: &Arguments, console: &mut Console) -> Result<(), Failure> 
     let outputs = Outputs { inputs: &[], force };
     std::fs::create_dir_all(out).map_err(output::cannot_write(out))?;
     for (number, figure) in chosen.clone() {
-        paths(number, figure).iter().try_for_each(|path| outputs.check(path))?;
+        outputs.check(&paths(number, figure))?;
     }
 
     for (number, figure) in chosen {

@@ -5,6 +5,8 @@ use masccd_cov::precision::Plan;
 use masccd_cov::simulate::Simulation;
 use masccd_cov::{Correction, Result, Sensor};
 
+use crate::preset::resized;
+
 const COLUMNS: usize = 900;
 const ROWS: usize = 200;
 
@@ -98,17 +100,11 @@ impl Case {
     pub fn optimum(&self) -> Result<Option<f64>> {
         let sensor = self.sensor()?;
         let model = PixelModel::new(&sensor, &[self.read_noise], self.spurious_charge)?;
-        let error = Plan::new(&sensor, &model).precision_of_rows(self.rows as u64, COLUMNS)?;
+        let error = Plan::new(&sensor, &model).precision_of_rows(self.rows, COLUMNS)?;
         Ok(self.dark_current.is_none().then_some(error))
     }
 
     fn sensor(&self) -> Result<Sensor> {
-        let model = Sensor::laboratory();
-        Sensor::builder(self.amplifiers)
-            .spacing(model.spacing())
-            .prescan(model.prescan())
-            .active_columns(model.active_columns())
-            .gain(model.amplifiers()[0].gain())
-            .build()
+        resized(&Sensor::laboratory(), self.amplifiers).build()
     }
 }

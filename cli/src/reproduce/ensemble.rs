@@ -44,7 +44,7 @@ pub fn draw(study: &Study) -> Result<Drawn, Failure> {
 
     let plan = Plan::new(&sensor, &CASE.model(&sensor)?).correction(Correction::None);
     let predict = |weights| {
-        plan.clone().weights(weights).precision_of_rows(study.rows() as u64, Study::COLUMNS)
+        plan.clone().weights(weights).precision_of_rows(study.rows(), Study::COLUMNS)
     };
     let bin_width = predict(Weighting::Optimal)? / 2.0;
     let title = format!("{frames} frames of {} × {} pixels", study.rows(), Study::COLUMNS);

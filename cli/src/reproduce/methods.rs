@@ -11,6 +11,7 @@ use super::study::{Case, Study, estimator};
 use crate::failure::Failure;
 use crate::output;
 use crate::plot::{self, Axis, BLACK, BLUE, Chart, Mark, ORANGE, PER_TRANSFER, RED, Series};
+use crate::preset::resized;
 
 // The paper states neither its levels nor its bins.
 const LEVELS: [f64; 8] = [1e-4, 2e-4, 5e-4, 1e-3, 2e-3, 5e-3, 1e-2, 2e-2];
@@ -47,12 +48,7 @@ struct Summary {
 }
 
 pub fn draw(study: &Study) -> Result<Drawn, Failure> {
-    let paper = Sensor::paper();
-    let sensor = Sensor::builder(2)
-        .spacing(paper.spacing())
-        .active_columns(paper.active_columns())
-        .gain(paper.amplifiers()[0].gain())
-        .build()?;
+    let sensor = resized(&Sensor::paper(), 2).build()?;
     let (frames, columns) = (study.frames(100), sensor.amplifiers()[1].transfers() + WIDTH);
     let (mut table, mut summaries) = (Vec::new(), Vec::new());
     study.expect(frames * LEVELS.len());
@@ -89,7 +85,7 @@ fn measure(frame: &SimulatedFrame) -> masccd_cov::Result<[Outcome; 3]> {
     let histogram = Histogram::measure(&estimator.region(), frame, BINS)?;
     let fit = |method| match histogram.fit(method) {
         Ok(fit) => Ok(Ok(fit.spurious_charge)),
-        Err(Error::Numerical(cause)) => Ok(Err(cause)),
+        Err(Error::Numerical { reason: cause, .. }) => Ok(Err(cause)),
         Err(other) => Err(other),
     };
     let covariance = estimator.estimate(frame)?.spurious_charge;

@@ -1,4 +1,4 @@
-use crate::support::{Folder, GEOMETRY, SMALL};
+use crate::support::{Folder, GEOMETRY, Run, SMALL};
 
 #[test]
 fn a_value_that_suits_no_file_is_a_wrong_call() {
@@ -112,6 +112,7 @@ fn an_impossible_simulation_is_a_wrong_call_and_writes_nothing() {
         ("--columns 0", "--columns"),
         ("--noise hum", "--noise"),
         ("--noise sine:amplitude=nan", "--noise"),
+        ("--amplifiers 2 --noise glitches:stage=3", "--noise"),
         ("--seed -1", "--seed"),
         ("--preset garage", "--preset"),
         ("--format jpeg", "--format"),
@@ -125,6 +126,25 @@ fn an_impossible_simulation_is_a_wrong_call_and_writes_nothing() {
         assert_eq!(run.expect_status(2).expect_complaint(&[flag]).stdout, "");
         assert!(!folder.path("a.fits").exists());
     }
+}
+
+#[test]
+fn bins_or_a_reach_out_of_range_are_a_wrong_call() {
+    let folder = Folder::with_frame();
+    for (command, flag, value) in
+        [("histogram", "--bins", 9), ("histogram", "--bins", 10_001), ("lag-scan", "--reach", 99_999)]
+    {
+        let run = folder.run(&format!("{command} a.fits --json {flag} {value}"));
+        assert_eq!(run.expect_status(2).expect_complaint(&[flag]).stdout, "");
+    }
+}
+
+#[test]
+fn a_files_name_is_never_taken_for_a_setting() {
+    let folder = Folder::with_frame();
+    folder.write("gain and offset.toml", "stages = [2, 1]\namplifiers = 2");
+    let run = Run::of(folder.command("estimate a.fits --sensor").arg("gain and offset.toml"));
+    run.expect_status(1).expect_complaint(&["(see --files-per-readout)"]);
 }
 
 #[test]

@@ -23,7 +23,7 @@ fn the_table_has_the_digits_of_the_json_however_frames_are_taken() {
         for (line, row) in lines.iter().zip(&table) {
             assert_eq!(row[name], line[name]);
             assert_eq!(row["spurious_charge"], line["spurious_charge"]["value"]);
-            assert_eq!(row["standard_error"], line["spurious_charge"]["standard_error"]);
+            assert_eq!(row["spurious_charge_error"], line["spurious_charge"]["standard_error"]);
             assert_eq!(row["dark_current"], line["dark_current"]["value"]);
         }
         assert!(folder.picture_texts("p.svg").iter().any(|text| text.contains("spurious charge")));

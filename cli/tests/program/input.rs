@@ -193,3 +193,18 @@ fn a_header_that_promises_too_much_is_refused_in_little_memory() {
     folder.replace_card("a.fits", "NAXIS2", "NAXIS2  =           2000000000");
     limited().expect_status(1).expect_complaint(&["a.fits", "HDU 1", "cut"]);
 }
+
+#[test]
+fn a_prescan_that_is_not_given_is_noted_and_no_warning() {
+    let folder = Folder::with_frame();
+    folder.write_bare_frame("bare.fits");
+    for call in ["estimate bare.fits", "estimate bare.fits --combine", "lag-scan bare.fits"] {
+        let call = format!("{call} {GEOMETRY}");
+        let result = folder.result(&call);
+        assert!(result["notes"][0].as_str().unwrap().contains("too large"), "{result}");
+        assert_eq!(result["warnings"], json!([]));
+        assert!(folder.run(&call).stdout.contains("note: no prescan is given"));
+        assert_eq!(folder.result(&format!("{call} --prescan 0"))["notes"], json!([]));
+    }
+    assert_eq!(folder.result("estimate a.fits")["notes"], json!([]));
+}

@@ -58,3 +58,20 @@ fn an_impossible_plan_is_a_wrong_call() {
         Folder::new().run(&call).expect_status(2).expect_complaint(&[word]);
     }
 }
+
+#[test]
+fn the_default_estimator_needs_about_an_eighth_more_rows() {
+    let folder = Folder::new();
+    let call = format!("{PAPER} --active-columns 512 --read-noise 4 --columns 900 --precision 2e-5");
+    let (plain, auto) = (folder.result(&call), folder.result(&format!("{call} --correction auto")));
+    assert_eq!(plain["correction"], "none");
+    let ratio = number(&auto["rows"]) / number(&plain["rows"]);
+    assert!((1.08..1.17).contains(&ratio), "{ratio}");
+
+    folder.result("simulate a.fits --rows 600 --spurious-charge 0");
+    let planned = call.replace("--precision 2e-5", "--rows 600 --correction auto");
+    let measured = &folder.result("estimate a.fits")["spurious_charge"]["standard_error"];
+    // An error from the scatter of 600 rows is known to 3 %.
+    let ratio = number(measured) / number(&folder.result(&planned)["precision"]);
+    assert!((ratio - 1.0).abs() < 4.0 * 0.03, "{ratio}");
+}

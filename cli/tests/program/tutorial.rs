@@ -38,7 +38,7 @@ fn the_tutorial_goes_from_discovery_to_the_true_curve() {
     assert_eq!(curve.len(), TRUTH.len());
     for (row, (voltage, frames, truth)) in curve.iter().zip(TRUTH) {
         assert_eq!((&row["value"], &row["frames"]), (&json!(voltage), &json!(frames)));
-        let error = number(&row["standard_error"]);
+        let error = number(&row["spurious_charge_error"]);
         assert!((number(&row["spurious_charge"]) - truth).abs() < 4.0 * error, "{row}");
         assert!(error < truth / 8.0 && row["warnings"].is_null(), "{row}");
     }

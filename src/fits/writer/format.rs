@@ -1,41 +1,27 @@
 //! The forms in which pixels are written.
 
-use std::fmt;
-use std::str::FromStr;
-
-use crate::error::{Error, Result};
+use crate::choices::choices;
 use crate::fits::rice;
 use crate::simd::vectorized;
 
 /// The stored integer that stands for NaN.
 pub(super) const BLANK: i32 = i32::MIN;
 
-/// How [`FitsWriter`](super::FitsWriter) stores pixels.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Default)]
-#[non_exhaustive]
-pub enum Format {
-    /// 32-bit floats.
-    #[default]
-    Float32,
-    /// 32-bit integers, rounded to the nearest with halves away from zero.
-    Int32,
-    /// The same integers, Rice-compressed in row tiles as the LTA controller writes them.
-    Rice,
-}
+choices!(
+    /// How [`FitsWriter`](super::FitsWriter) stores pixels. The default is [`Float32`](Self::Float32).
+    #[derive(Default)]
+    Format, "format", {
+        /// 32-bit floats.
+        #[default]
+        Float32 = "float32",
+        /// 32-bit integers, rounded to the nearest with halves away from zero.
+        Int32 = "int32",
+        /// The same integers, Rice-compressed in row tiles as the LTA controller writes them.
+        Rice = "rice",
+    }
+);
 
 impl Format {
-    /// Every format.
-    pub const ALL: &[Self] = &[Self::Float32, Self::Int32, Self::Rice];
-
-    /// The name that [`FromStr`] reads and [`Display`](fmt::Display) writes.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Float32 => "float32",
-            Self::Int32 => "int32",
-            Self::Rice => "rice",
-        }
-    }
-
     /// Encodes whole rows, or gives the index of the first value that does not fit.
     pub(super) fn encode(self, pixels: &[f64], columns: usize) -> Result<Encoded, usize> {
         let float = self == Self::Float32;
@@ -85,21 +71,4 @@ pub(super) struct Encoded {
     pub tiles: Vec<usize>,
     /// Whether any pixel is [`BLANK`].
     pub blanks: bool,
-}
-
-impl fmt::Display for Format {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(self.name())
-    }
-}
-
-impl FromStr for Format {
-    type Err = Error;
-
-    fn from_str(name: &str) -> Result<Self> {
-        Self::ALL.iter().copied().find(|format| format.name() == name).ok_or_else(|| {
-            let names: Vec<_> = Self::ALL.iter().map(|format| format.name()).collect();
-            Error::setting("format", format!("must be one of {}, not {name:?}", names.join(", ")))
-        })
-    }
 }

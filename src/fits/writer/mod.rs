@@ -17,7 +17,7 @@ use super::card::{CardValue, Cards, checked_name};
 use super::fault::{Fault, fault};
 use super::limits::MAX_HEADER_BYTES;
 use super::{sensor_cards, storage};
-use crate::draft;
+use crate::draft::Draft;
 use crate::error::{Error, FileFault, Result};
 use crate::frame::{Extent, Frame};
 use crate::geometry::{Image, MAX_AMPLIFIERS, MAX_COLUMNS, Sensor};
@@ -100,13 +100,13 @@ impl FitsWriter {
         self.check_extent(extent)?;
         let primary = self.primary_header(extent)?;
         self.check_target(path).map_err(|fault| fault.in_file(path))?;
-        let draft = draft::beside(path).map_err(refused(path))?;
-        let mut file = draft.as_file();
+        let draft = Draft::new(path).map_err(refused(path))?;
+        let mut file = draft.file();
         file.write_all(&primary).map_err(refused(path))?;
         for image in (0..extent.images).map(Image::from_index) {
             self.write_image(file, path, frame, image)?;
         }
-        draft::finish(draft, path, self.overwrite).map_err(refused(path))
+        draft.finish(self.overwrite).map_err(refused(path))
     }
 
     fn check_extent(&self, extent: Extent) -> Result<()> {
@@ -115,12 +115,12 @@ impl FitsWriter {
             || !(1..=MAX_COLUMNS).contains(&columns)
             || rows == 0
         {
-            return Err(Error::Shape(format!(
+            return Err(Error::shape(format!(
                 "cannot write {extent}: a file holds 1 to {MAX_AMPLIFIERS} images of 1 to {MAX_COLUMNS} columns, and at least a row"
             )));
         }
         match self.sensor.as_ref().map(|sensor| sensor.amplifiers().len()) {
-            Some(amplifiers) if amplifiers != images => Err(Error::Shape(format!(
+            Some(amplifiers) if amplifiers != images => Err(Error::shape(format!(
                 "the sensor has {amplifiers} amplifiers, but the frame is {extent}"
             ))),
             _ => Ok(()),

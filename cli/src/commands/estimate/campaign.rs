@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use masccd_cov::estimate::Sums;
+use masccd_cov::estimate::Pool;
 use masccd_cov::{Error, Estimate};
 use rayon::prelude::*;
 
@@ -37,7 +37,8 @@ impl From<Error> for Fault {
 /// All that is kept of a readout once its files are closed.
 pub struct Reading {
     pub setting: Option<Setting>,
-    pub sums: Sums,
+    /// Of this readout alone, if it is to be combined.
+    pub pool: Pool,
     /// What the reader found doubtful. The estimate's warnings end with these.
     pub warnings: Vec<String>,
     pub alone: Measured<Estimate>,
@@ -101,9 +102,10 @@ fn read(arguments: &Arguments, files: &[PathBuf]) -> Result<Reading, Fault> {
     let keyword = arguments.group_by.as_deref();
     let setting = keyword.map(|keyword| Setting::read(&frame, keyword)).transpose()?;
     let sums = arguments.estimator(&sensor).measure(&frame)?;
-    let mut result = sums.estimate()?;
+    let mut pool = Pool::new();
+    let mut result = if arguments.combines() { pool.add(&sums)? } else { sums.estimate()? };
     result.warnings.extend_from_slice(&warnings);
-    Ok(Reading { setting, sums, warnings, alone: Measured { result, sources, notes } })
+    Ok(Reading { setting, pool, warnings, alone: Measured { result, sources, notes } })
 }
 
 struct Campaign<'a> {

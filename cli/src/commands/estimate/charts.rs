@@ -93,7 +93,7 @@ fn with_marked(mut chart: Chart, points: &[Marked]) -> Chart {
 /// The read noise of each amplifier that has one.
 pub fn noise(estimate: &Estimate) -> Chart {
     let amplifiers = &estimate.amplifiers;
-    let noises = || places().zip(amplifiers).filter_map(|(x, one)| Some((x, one.noise?)));
+    let noises = || places().zip(amplifiers).filter_map(|(x, one)| Some((x, one.read_noise?)));
     let highest = noises().map(|(_, noise)| noise).fold(0.0, f64::max);
     let x = Axis::new("stage", "").named(amplifiers.iter().map(|one| one.stage.to_string()));
     let y = Axis::new("read noise", "e⁻").limits(0.0..1.15 * highest);

@@ -41,7 +41,7 @@ impl Exports {
     }
 
     pub fn check(&self, inputs: &[&Path]) -> Result<(), Failure> {
-        Outputs { inputs, force: self.force }.check_all(&self.paths())
+        Outputs { inputs, force: self.force }.check(&self.paths())
     }
 
     pub fn write(

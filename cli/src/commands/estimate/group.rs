@@ -1,10 +1,9 @@
 //! Frames that are combined into one result.
 
-use std::collections::HashMap;
 use std::fmt;
 use std::path::PathBuf;
 
-use masccd_cov::estimate::Pool;
+use masccd_cov::estimate::{Pool, Repeats};
 use masccd_cov::{Error, Estimate, Measurement};
 use serde::Serialize;
 
@@ -29,9 +28,7 @@ pub struct Group {
     pool: Pool,
     readouts: Vec<Vec<PathBuf>>,
     members: Vec<Member>,
-    /// The bits of each member's value and error. Only the same pixels give the same bits, so
-    /// links and copies, compressed or not, are known by them.
-    known: HashMap<[u64; 2], usize>,
+    repeats: Repeats,
     warnings: Vec<String>,
     provenance: Provenance,
 }
@@ -50,22 +47,17 @@ impl Group {
     pub fn add(&mut self, files: &[PathBuf], reading: &Reading) -> Result<(), Fault> {
         let file = text::file_name(&files[0]);
         let Estimate { spurious_charge, dark_current, ref warnings, .. } = reading.alone.result;
-        let bits = [spurious_charge.value, spurious_charge.standard_error].map(f64::to_bits);
-        if let Some(&twin) = self.known.get(&bits) {
-            let warning = match &self.members[twin].file {
-                twin if *twin == file => format!("{file} is given again, and counted once"),
-                twin => format!("{file} repeats the pixels of {twin}, which are counted once"),
-            };
+        if let Some(warning) = self.repeats.warning(&file, spurious_charge) {
             self.warnings.push(text::one_line(&warning));
             return Ok(());
         }
-        self.pool.add(&reading.sums).map_err(|error| match (error, self.members.first()) {
-            (Error::Incompatible(reason), Some(first)) => {
+        self.pool.merge(&reading.pool).map_err(|error| match (error, self.members.first()) {
+            (Error::Incompatible { reason, .. }, Some(first)) => {
                 Fault::Own(format!("it cannot be combined with {}: {reason}", first.file))
             }
             (error, _) => error.into(),
         })?;
-        self.known.insert(bits, self.members.len());
+        self.repeats.add(&file, spurious_charge);
         self.readouts.push(files.to_vec());
         let warnings = warnings.clone();
         self.members.push(Member { file, spurious_charge, dark_current, warnings });

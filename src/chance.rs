@@ -7,7 +7,7 @@ use crate::covariance::Moments;
 use crate::measurement::Measurement;
 
 /// The chance of a larger χ².
-pub(super) fn chi_square_tail(chi_square: f64, freedom: f64) -> f64 {
+pub(crate) fn chi_square_tail(chi_square: f64, freedom: f64) -> f64 {
     checked_gamma_ur(freedom / 2.0, chi_square.min(1e12) / 2.0)
         .ok()
         .filter(|chance| !chance.is_nan())
@@ -15,7 +15,7 @@ pub(super) fn chi_square_tail(chi_square: f64, freedom: f64) -> f64 {
 }
 
 /// Student's test of a mean of zero.
-pub(super) fn chance_of_mean(values: &[f64]) -> f64 {
+pub(crate) fn chance_of_mean(values: &[f64]) -> f64 {
     let count = values.len() as f64;
     let mean = values.iter().sum::<f64>() / count;
     let variance = values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / (count - 1.0);
@@ -29,7 +29,7 @@ pub(super) fn chance_of_mean(values: &[f64]) -> f64 {
 /// How values with known errors lie about their weighted mean.
 #[derive(Debug, Clone, Copy, PartialEq, Default)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(super) struct Spread {
+pub(crate) struct Spread {
     count: f64,
     /// Of the values with themselves, each counted by its inverse variance.
     moments: Moments,

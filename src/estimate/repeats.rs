@@ -1,0 +1,51 @@
+//! Frames that are given twice.
+
+use std::collections::HashMap;
+
+use crate::measurement::Measurement;
+
+/// Knows a frame again, so that a [`Pool`](super::Pool) need not count it twice and understate
+/// its error.
+///
+/// Only the same pixels give a charge and an error with the same digits. So links and copies,
+/// compressed or not, are known by their own result.
+///
+/// ```
+/// use masccd_cov::{Estimator, estimate::Repeats, simulate::Simulation};
+///
+/// let frame = Simulation::paper().rows(50).frame(1)?;
+/// let charge = Estimator::new(frame.sensor()).estimate(&frame)?.spurious_charge;
+/// let mut repeats = Repeats::new();
+/// assert_eq!(repeats.warning("a.fits", charge), None);
+/// repeats.add("a.fits", charge);
+/// assert!(repeats.warning("copy.fits", charge).is_some_and(|text| text.contains("a.fits")));
+/// # Ok::<(), masccd_cov::Error>(())
+/// ```
+#[derive(Debug, Clone, Default)]
+pub struct Repeats {
+    names: HashMap<[u64; 2], String>,
+}
+
+impl Repeats {
+    /// Knows no frame.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Remembers a frame that was counted, by its own spurious charge.
+    pub fn add(&mut self, name: &str, spurious_charge: Measurement) {
+        self.names.entry(digits(spurious_charge)).or_insert_with(|| name.to_owned());
+    }
+
+    /// What to tell the user, if this frame repeats one that was added.
+    pub fn warning(&self, name: &str, spurious_charge: Measurement) -> Option<String> {
+        self.names.get(&digits(spurious_charge)).map(|twin| match twin == name {
+            true => format!("{name} is given again, and counted once"),
+            false => format!("{name} repeats the pixels of {twin}, which are counted once"),
+        })
+    }
+}
+
+fn digits(charge: Measurement) -> [u64; 2] {
+    [charge.value, charge.standard_error].map(f64::to_bits)
+}

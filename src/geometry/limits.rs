@@ -1,0 +1,7 @@
+//! The sizes that nothing may exceed.
+
+/// The most amplifiers that a sensor or a file may have. Σ grows with their fourth power.
+pub const MAX_AMPLIFIERS: usize = 128;
+
+/// The most columns that a frame may have, after any Skipper samples are averaged.
+pub(crate) const MAX_COLUMNS: usize = 1 << 16;
