@@ -103,7 +103,10 @@ impl Plan {
     pub fn rows_for(&self, precision: f64, columns: usize) -> Result<usize> {
         let rows = needed(self.precision_of_rows(1, columns)?, precision)?;
         usize::try_from(rows).map_err(|_| {
-            Error::setting("precision", format!("{precision:e} is out of reach: it takes {rows} rows"))
+            Error::setting(
+                "precision",
+                format!("{precision:e} is out of reach: it takes {rows} rows"),
+            )
         })
     }
 

@@ -17,7 +17,7 @@ impl PixelModel {
     ///
     /// # Errors
     /// [`Error::Setting`] for a value that is negative or not finite; [`Error::Shape`] if the model
-    /// is not the sensor's.
+    /// has another number of amplifiers.
     pub fn sigma_with_sinusoid(
         &self,
         sensor: &Sensor,

@@ -9,6 +9,7 @@ mod noise_table;
 mod output;
 mod plot;
 mod preset;
+mod progress;
 mod reproduce;
 mod text;
 

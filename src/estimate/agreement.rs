@@ -2,8 +2,8 @@
 
 use ndarray::Array1;
 
-use crate::chance::chi_square_tail;
 use super::solve::System;
+use crate::chance::chi_square_tail;
 use crate::linalg::Factor;
 
 /// Each of the two tests fails once in so many clean frames.

@@ -44,7 +44,12 @@ pub enum Doubt {
     TooManyLines { rows: u64 },
     /// The pairs do not show one common charge. If one amplifier spoils it, that is at `stage`, in `image`.
     #[non_exhaustive]
-    PairsDisagree { chi_square: f64, degrees_of_freedom: u64, stage: Option<Stage>, image: Option<Image> },
+    PairsDisagree {
+        chi_square: f64,
+        degrees_of_freedom: u64,
+        stage: Option<Stage>,
+        image: Option<Image>,
+    },
     /// The charge peak sits at this `spacing` and these `stages` (from 1, in file order), with this
     /// `significance` in standard errors. It is `ambiguous` if other orders fit nearly as well.
     #[non_exhaustive]

@@ -1,12 +1,12 @@
 //! One result from many frames.
 
-use crate::chance::Spread;
 use super::doubt::Doubt;
 use super::report::{Estimate, FrameAgreement};
 use super::settings::Settings;
 use super::summary;
 use super::sums::Sums;
 use super::totals::Closed;
+use crate::chance::Spread;
 use crate::error::{Error, Result};
 
 /// Frames that agree fail their test once in so many campaigns.

@@ -1,9 +1,9 @@
 //! A glance at the sums, to tell whether the peak should be sought elsewhere. It takes the pairs
 //! as independent, and so needs no matrix.
 
-use crate::chance::chi_square_tail;
 use super::settings::Settings;
 use super::totals::Totals;
+use crate::chance::chi_square_tail;
 use crate::covariance::{Layout, Term};
 use crate::discover::Suspicion;
 

@@ -86,8 +86,9 @@ fn amplifiers_and_warnings(
 ) -> fmt::Result {
     write!(f, "\nstage  image  noise/e⁻     pixels   left out")?;
     for amplifier in amplifiers {
-        let noise =
-            amplifier.read_noise.map_or(amplifier.status.to_string(), |noise| format!("{noise:.3}"));
+        let noise = amplifier
+            .read_noise
+            .map_or(amplifier.status.to_string(), |noise| format!("{noise:.3}"));
         let (stage, image) = (amplifier.stage, amplifier.image);
         write!(
             f,

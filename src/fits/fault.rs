@@ -42,7 +42,13 @@ impl Fault {
     }
 
     pub fn in_file(self, path: &Path) -> Error {
-        Error::File { path: path.to_owned(), hdu: self.hdu, fault: self.kind, setting: self.setting, reason: self.reason }
+        Error::File {
+            path: path.to_owned(),
+            hdu: self.hdu,
+            fault: self.kind,
+            setting: self.setting,
+            reason: self.reason,
+        }
     }
 }
 

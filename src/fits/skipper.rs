@@ -60,7 +60,8 @@ fn from_cards(
             "{name} is {samples} and NCOL is {}, so the {width} columns may be raw or averaged: \
              set samples to {samples} if raw, or to 1 if averaged",
             columns.map_or("missing".to_owned(), |columns| columns.to_string())
-        ).mended_by("samples")),
+        )
+        .mended_by("samples")),
     }
 }
 
@@ -70,7 +71,8 @@ pub(super) fn stated_samples(
     let stated = |name| card(name).map(|card| card.count().map(|n| (name, n))).transpose();
     match (stated("NSAMP")?, stated("NDCM")?) {
         (Some((_, a)), Some((_, b))) if a != b => {
-            Err(fault!(Malformed, "NSAMP is {a} but NDCM is {b}: set samples to the right one").mended_by("samples"))
+            Err(fault!(Malformed, "NSAMP is {a} but NDCM is {b}: set samples to the right one")
+                .mended_by("samples"))
         }
         (nsamp, ndcm) => Ok(nsamp.or(ndcm)),
     }

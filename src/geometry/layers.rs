@@ -2,7 +2,9 @@
 
 use std::path::Path;
 
-use super::{Sensor, SensorSettings, Source, Sourced, Sources};
+use super::sensor::Sensor;
+use super::settings::SensorSettings;
+use super::sources::{Source, Sourced, Sources};
 use crate::error::{Error, Result};
 
 /// The sources of a sensor. Each setting comes from the first of these that has it:
@@ -78,10 +80,13 @@ impl Layers {
         let stack = Stack { layers: self, headers, own };
         let amplifiers = stack.value(|s| &s.amplifiers);
         if let Some(stated) = amplifiers.value.filter(|&stated| stated != images) {
-            return Err(Error::misfit("amplifiers", format!(
-                "the sensor has {stated} amplifiers ({}), but the readout has {images} images: check the sensor, and the files per readout",
-                amplifiers.source
-            )));
+            return Err(Error::misfit(
+                "amplifiers",
+                format!(
+                    "the sensor has {stated} amplifiers ({}), but the readout has {images} images: check the sensor, and the files per readout",
+                    amplifiers.source
+                ),
+            ));
         }
         let (length, level, levels) = (Headers::length, Headers::level, Headers::levels);
         let sources = Sources {

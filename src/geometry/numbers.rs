@@ -69,14 +69,21 @@ pub(crate) fn comma_separated(numbers: &[impl fmt::Display]) -> String {
 }
 
 /// A value for each image, from a list that holds one for all or one for each.
-pub(crate) fn for_each_image(setting: &'static str, values: &[f64], images: usize) -> Result<Vec<f64>> {
+pub(crate) fn for_each_image(
+    setting: &'static str,
+    values: &[f64],
+    images: usize,
+) -> Result<Vec<f64>> {
     match *values {
         [for_all] => Ok(vec![for_all; images]),
         _ if values.len() == images => Ok(values.to_vec()),
         _ => {
             let (given, what) = (values.len(), setting.replace('_', " "));
             let advice = "give one for all, or one for each";
-            Err(Error::misfit(setting, format!("{given} {what}s are given for {images} images: {advice}")))
+            Err(Error::misfit(
+                setting,
+                format!("{given} {what}s are given for {images} images: {advice}"),
+            ))
         }
     }
 }

@@ -250,9 +250,10 @@ impl SensorBuilder {
             Image::new(number)
                 .map_err(|_| Error::setting("exclude", "counts from 1, not from 0"))?;
             if number > count {
-                return Err(Error::misfit("exclude", format!(
-                    "exclude names image {number}, but there are {count} images"
-                )));
+                return Err(Error::misfit(
+                    "exclude",
+                    format!("exclude names image {number}, but there are {count} images"),
+                ));
             }
         }
         let mut amplifiers: Vec<_> = (0..count)
@@ -271,9 +272,10 @@ impl SensorBuilder {
         amplifiers.sort_by_key(|a| a.stage);
         let sensor = Sensor { spacing, prescan, active_columns, saturation, amplifiers };
         match sensor.used().len() {
-            left @ 0..2 => Err(Error::misfit("exclude", format!(
-                "exclude leaves {left} of {count} amplifiers, and a covariance needs two"
-            ))),
+            left @ 0..2 => Err(Error::misfit(
+                "exclude",
+                format!("exclude leaves {left} of {count} amplifiers, and a covariance needs two"),
+            )),
             _ => Ok(sensor),
         }
     }
@@ -296,11 +298,14 @@ impl SensorBuilder {
             return Ok((0..self.amplifiers).map(Stage::from_index).collect());
         };
         if numbers.len() != self.amplifiers {
-            return Err(Error::misfit("stages", format!(
-                "{} stages are given for {} images: give one for each",
-                numbers.len(),
-                self.amplifiers
-            )));
+            return Err(Error::misfit(
+                "stages",
+                format!(
+                    "{} stages are given for {} images: give one for each",
+                    numbers.len(),
+                    self.amplifiers
+                ),
+            ));
         }
         match (1..=numbers.len()).find(|stage| !numbers.contains(stage)) {
             Some(missing) => Err(Error::setting(

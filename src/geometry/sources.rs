@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::comma_separated;
+use super::numbers::comma_separated;
 
 /// Where one setting came from.
 #[derive(Debug, Clone, PartialEq, Eq)]

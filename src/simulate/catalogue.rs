@@ -153,7 +153,12 @@ pub(super) static KINDS: &[Kind] = &[
         defaults: &[
             Setting::new("rate", 0.2, SHARE, "share of the rows with a glitch"),
             Setting::new("size", 200.0, SIZE, "e⁻"),
-            Setting::new("stage", 1.0, Domain::Stage, "the stage that has them; 0 for each, independently"),
+            Setting::new(
+                "stage",
+                1.0,
+                Domain::Stage,
+                "the stage that has them; 0 for each, independently",
+            ),
         ],
         prepare: |v, scene| glitches(v[0], v[1], (v[2] as usize).checked_sub(1), scene),
     },

@@ -47,7 +47,10 @@ fn assert_finds(found: Result<Discovery>, spacing: usize, stages: &[usize]) -> D
 
 #[track_caller]
 fn assert_cannot_tell(found: Result<Discovery>, words: &str) {
-    assert!(matches!(&found, Err(Error::TooLittleData { reason: why, .. }) if why.contains(words)), "{found:?}");
+    assert!(
+        matches!(&found, Err(Error::TooLittleData { reason: why, .. }) if why.contains(words)),
+        "{found:?}"
+    );
 }
 
 /// The spacing and the stages that an estimate's warning names.
@@ -151,7 +154,10 @@ fn more_rows_are_read_until_they_decide_and_on_any_threads_alike() {
 fn bad_cuts_and_tiny_frames_are_errors() {
     let frame = pixels(&small(&SIX, 11, 20), 8);
     assert!(matches!(Finder::new().rows(20..).discover(&frame), Err(Error::EmptyWindow { .. })));
-    assert!(matches!(Finder::new().columns(900..).discover(&frame), Err(Error::EmptyWindow { .. })));
+    assert!(matches!(
+        Finder::new().columns(900..).discover(&frame),
+        Err(Error::EmptyWindow { .. })
+    ));
     assert!(matches!(Finder::new().exclude([7]).discover(&frame), Err(Error::Shape { .. })));
     assert!(discover(&frame.slice(s![..1, .., ..])).is_err());
     for (rows, columns) in [1, 3, 20].into_iter().flat_map(|rows| (1..20).map(move |n| (rows, n))) {

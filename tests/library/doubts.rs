@@ -153,7 +153,10 @@ fn the_papers_estimators_warn_of_what_they_leave_in() {
         assert!(doubts!(under(noise, Correction::None), Doubt::CorrelatedNoise { .. }), "{noise}");
     }
     for noise in ["delayed", "transient"] {
-        assert!(doubts!(under(noise, Correction::NoisePhase), Doubt::CorrelatedNoise { .. }), "{noise}");
+        assert!(
+            doubts!(under(noise, Correction::NoisePhase), Doubt::CorrelatedNoise { .. }),
+            "{noise}"
+        );
     }
     for correction in [Correction::None, Correction::NoisePhase] {
         assert!(doubts!(under("hits:rate=0.05", correction), Doubt::OutliersKept { .. }));
@@ -167,6 +170,8 @@ fn dark_rows_mixed_with_empty_rows_warn() {
     let frame = compact(6, 1024).dark_current(2.0).active_rows(512).frame(0).unwrap();
     let estimator = Estimator::new(frame.sensor()).dark_current(true);
     let mixed = estimator.estimate(&frame).unwrap();
-    assert!(doubts!(mixed, Doubt::InActiveArea { doubt, .. } if matches!(**doubt, Doubt::ChangesWithRow { .. })));
+    assert!(
+        doubts!(mixed, Doubt::InActiveArea { doubt, .. } if matches!(**doubt, Doubt::ChangesWithRow { .. }))
+    );
     assert_eq!(estimator.dark_rows(..512).estimate(&frame).unwrap().warnings, [""; 0]);
 }

@@ -86,10 +86,7 @@ fn one_frame_gives_its_own_result_and_the_order_is_no_matter() {
     let mut halves = pool(frames[2..].iter().rev()).0;
     halves.merge(&pool(&frames[..2]).0).unwrap();
     halves.merge(&Pool::new()).unwrap();
-    same(
-        &halves.estimate().unwrap(),
-        &pool(&frames).0.estimate().unwrap(),
-    );
+    same(&halves.estimate().unwrap(), &pool(&frames).0.estimate().unwrap());
 }
 
 #[test]

@@ -4,19 +4,9 @@ mod estimator;
 mod sensor;
 mod simulation;
 pub mod values;
+mod with_flag;
 
 pub use estimator::{Cuts, Method};
 pub use sensor::Device;
 pub use simulation::Conditions;
-
-/// Passes a flag's value to a builder's method, if the flag was given.
-pub trait WithFlag: Sized {
-    fn with<T>(self, value: Option<T>, set: impl FnOnce(Self, T) -> Self) -> Self {
-        match value {
-            Some(value) => set(self, value),
-            None => self,
-        }
-    }
-}
-
-impl<Builder> WithFlag for Builder {}
+pub use with_flag::WithFlag;

@@ -5,7 +5,8 @@ use masccd_cov::simulate::{Noise, Simulation};
 use masccd_cov::{Result, Sensor};
 
 use super::sensor::Device;
-use super::{WithFlag, values};
+use super::values;
+use super::with_flag::WithFlag;
 use crate::preset::resized;
 
 #[derive(Clone, Copy, ValueEnum)]

@@ -92,7 +92,9 @@ pub fn run(arguments: &Arguments, console: &mut Console) -> Result<(), Failure> 
     });
     let report = match measured {
         Ok(report) => report,
-        Err(error) if error.setting_name() == Some("bins") => return Err(Failure::WrongCall(error)),
+        Err(error) if error.setting_name() == Some("bins") => {
+            return Err(Failure::WrongCall(error));
+        }
         Err(error) => return console.file_failed(file, &error),
     };
     if let Some(path) = out {

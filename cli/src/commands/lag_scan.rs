@@ -14,8 +14,7 @@ use crate::console::Console;
 use crate::failure::Failure;
 use crate::input::{self, Opened, Readout};
 use crate::output::{self, Outputs};
-use crate::plot::{self, lag_scan};
-use crate::text;
+use crate::plot::lag_scan;
 
 #[derive(Args)]
 pub struct Arguments {
@@ -84,18 +83,15 @@ pub fn run(arguments: &Arguments, console: &mut Console) -> Result<(), Failure> 
     });
     let report = match measured {
         Ok(report) => report,
-        Err(error) if error.setting_name() == Some("reach") => return Err(Failure::WrongCall(error)),
+        Err(error) if error.setting_name() == Some("reach") => {
+            return Err(Failure::WrongCall(error));
+        }
         Err(error) => return console.file_failed(file, &error),
     };
 
     let mut written = Vec::new();
     if let Some(path) = out {
-        let charts = [
-            lag_scan::chart("Every pair", &report.result.scan, true),
-            lag_scan::chart("The means alone", &report.result.scan, false),
-        ];
-        let title = format!("Lag scan of {}", text::file_name(file));
-        written.push((path, plot::figure(&title, &charts)?));
+        written.push((path, lag_scan::figure(file, &report.result.scan)?));
     }
     if let Some(path) = csv {
         written.push((path, output::csv(lag_scan::rows(&report.result.scan))?));

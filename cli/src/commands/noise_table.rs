@@ -3,12 +3,12 @@
 use std::fmt;
 
 use clap::{Args, value_parser};
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde::Serialize;
 
 use crate::console::Console;
 use crate::failure::Failure;
 use crate::noise_table::{Case, Score, cases};
+use crate::progress;
 
 #[derive(Args)]
 pub struct Arguments {
@@ -46,11 +46,9 @@ pub fn run(Arguments { frames, chosen }: &Arguments, console: &mut Console) -> R
         .zip(cases())
         .filter(|(_, case)| chosen.is_empty() || chosen.contains(&case.name))
         .collect();
-    let style = ProgressStyle::with_template("{msg:36} {wide_bar} {percent} %, {eta} left");
     let rows = cases.iter().map(|(_, case)| frames(case) as u64 * case.rows as u64).sum();
-    let progress = ProgressBar::new(rows)
-        .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
-        .with_finish(ProgressFinish::AndClear);
+    let progress = progress::bar("{msg:36} {wide_bar} {percent} %, {eta} left");
+    progress.set_length(rows);
 
     let mut scores = Vec::new();
     for (number, case) in &cases {

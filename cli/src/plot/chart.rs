@@ -3,7 +3,8 @@
 use masccd_cov::Measurement;
 use plotters::style::RGBColor;
 
-use super::{Axis, Raster};
+use super::axis::Axis;
+use super::raster::Raster;
 
 /// How a series is drawn.
 #[derive(Clone, Copy, PartialEq)]

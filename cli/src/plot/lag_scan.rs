@@ -1,9 +1,22 @@
 //! Covariance against the lag, as a chart and as a table.
 
+use std::path::Path;
+
 use masccd_cov::covariance::{Curves, LagScan};
 use serde::Serialize;
 
-use super::{Axis, BLACK, BLUE, Chart, GREY, Mark, RED, Series};
+use super::axis::Axis;
+use super::chart::{Chart, Mark, Series};
+use super::draw;
+use super::style::{BLACK, BLUE, GREY, RED};
+use crate::failure::Failure;
+use crate::text;
+
+/// The scan of a file, with every pair and with the means alone.
+pub fn figure(file: &Path, scan: &LagScan) -> Result<String, Failure> {
+    let charts = [chart("Every pair", scan, true), chart("The means alone", scan, false)];
+    draw::figure(&format!("Lag scan of {}", text::file_name(file)), &charts)
+}
 
 /// The three means, over a cloud of the pairs in charge phase if that is wanted.
 pub fn chart(title: &str, scan: &LagScan, with_pairs: bool) -> Chart {

@@ -8,19 +8,10 @@ mod draw;
 pub mod lag_scan;
 pub mod pairs;
 mod raster;
+mod style;
 
 pub use axis::{Axis, scientific};
 pub use chart::{Chart, Mark, Series};
 pub use draw::figure;
-use plotters::style::RGBColor;
 pub use raster::{Palette, Raster};
-
-// Okabe and Ito's colours, which colour-blind readers can tell apart.
-pub const BLACK: RGBColor = RGBColor(0, 0, 0);
-pub const GREY: RGBColor = RGBColor(170, 170, 170);
-pub const BLUE: RGBColor = RGBColor(0, 114, 178);
-pub const ORANGE: RGBColor = RGBColor(230, 159, 0);
-pub const RED: RGBColor = RGBColor(213, 94, 0);
-
-/// The unit of spurious charge.
-pub const PER_TRANSFER: &str = "e⁻/pixel/transfer";
+pub use style::{BLACK, BLUE, ORANGE, PER_TRANSFER, RED};

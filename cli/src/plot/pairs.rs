@@ -2,7 +2,9 @@
 
 use masccd_cov::estimate::PairReport;
 
-use super::{Axis, BLACK, BLUE, Chart, Mark, Series};
+use super::axis::Axis;
+use super::chart::{Chart, Mark, Series};
+use super::style::{BLACK, BLUE};
 
 /// The axis of the paper's pair index.
 pub fn index_axis() -> Axis {

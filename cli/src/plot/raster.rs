@@ -5,8 +5,7 @@ use std::ops::Range;
 use base64::prelude::{BASE64_STANDARD, Engine};
 use masccd_cov::ndarray::Array2;
 
-use super::Axis;
-use super::axis::Ruler;
+use super::axis::{Axis, Ruler};
 
 /// Each cell is this many pixels wide, for viewers that would blur it as they enlarge it.
 const ENLARGEMENT: usize = 3;

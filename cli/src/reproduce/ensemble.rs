@@ -4,7 +4,7 @@ use masccd_cov::ndarray::Array1;
 use masccd_cov::{Correction, Measurement, Sensor, Weighting, precision::Plan};
 use serde::Serialize;
 
-use super::Drawn;
+use super::drawn::Drawn;
 use super::study::{Case, Study, estimator};
 use crate::failure::Failure;
 use crate::output;
@@ -43,9 +43,8 @@ pub fn draw(study: &Study) -> Result<Drawn, Failure> {
     })?;
 
     let plan = Plan::new(&sensor, &CASE.model(&sensor)?).correction(Correction::None);
-    let predict = |weights| {
-        plan.clone().weights(weights).precision_of_rows(study.rows(), Study::COLUMNS)
-    };
+    let predict =
+        |weights| plan.clone().weights(weights).precision_of_rows(study.rows(), Study::COLUMNS);
     let bin_width = predict(Weighting::Optimal)? / 2.0;
     let title = format!("{frames} frames of {} × {} pixels", study.rows(), Study::COLUMNS);
     let mut chart =

@@ -2,7 +2,7 @@
 
 use masccd_cov::{Sensor, covariance::Region};
 
-use super::Drawn;
+use super::drawn::Drawn;
 use super::study::{Case, Study};
 use crate::failure::Failure;
 use crate::output;

@@ -6,7 +6,7 @@ use masccd_cov::simulate::SimulatedFrame;
 use masccd_cov::{Error, Measurement, Sensor};
 use serde::Serialize;
 
-use super::Drawn;
+use super::drawn::Drawn;
 use super::study::{Case, Study, estimator};
 use crate::failure::Failure;
 use crate::output;

@@ -1,5 +1,6 @@
 //! The seven result figures of arXiv:2604.13220, one to a file.
 
+mod drawn;
 mod ensemble;
 mod lag_scans;
 mod methods;
@@ -9,6 +10,7 @@ mod staircase;
 mod study;
 mod weights;
 
+use drawn::Drawn;
 pub use study::Study;
 
 use crate::failure::Failure;
@@ -18,13 +20,6 @@ pub struct Figure {
     /// How the names of its files end.
     pub endings: &'static [&'static str],
     pub draw: fn(&Study) -> Result<Drawn, Failure>,
-}
-
-pub struct Drawn {
-    /// In the order of [`Figure::endings`].
-    pub contents: Vec<String>,
-    /// Its main numbers, in words.
-    pub findings: Vec<String>,
 }
 
 const PLAIN: &[&str] = &[".svg", ".csv"];

@@ -4,7 +4,7 @@ use masccd_cov::ndarray::Array2;
 use masccd_cov::{Frame, Sensor, geometry::Image};
 use serde::Serialize;
 
-use super::Drawn;
+use super::drawn::Drawn;
 use super::study::{Case, READ_NOISE, Study};
 use crate::failure::Failure;
 use crate::output;

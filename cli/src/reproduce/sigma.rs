@@ -3,7 +3,7 @@
 use masccd_cov::Sensor;
 use serde::Serialize;
 
-use super::Drawn;
+use super::drawn::Drawn;
 use super::study::{AMPLITUDE, Case, FREQUENCY, Study};
 use crate::failure::Failure;
 use crate::output;

@@ -3,7 +3,7 @@
 use masccd_cov::{Sensor, ndarray::Array1};
 use serde::Serialize;
 
-use super::Drawn;
+use super::drawn::Drawn;
 use super::study::{Case, Study, estimator};
 use crate::failure::Failure;
 use crate::output;

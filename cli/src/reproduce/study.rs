@@ -3,13 +3,14 @@
 use std::f64::consts::TAU;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use indicatif::ProgressBar;
 use masccd_cov::simulate::{SimulatedFrame, Simulation};
 use masccd_cov::{Correction, Estimator, Result, Sensor, Weighting, model::PixelModel};
 use rayon::prelude::*;
 use serde::Serialize;
 
 use crate::plot::scientific;
+use crate::progress;
 
 /// In e⁻.
 pub const READ_NOISE: f64 = 4.0;
@@ -59,11 +60,8 @@ impl Study {
     pub const COLUMNS: usize = 900;
 
     pub fn new(figure: u8, name: &str, seed: u32, quick: bool) -> Self {
-        let style = ProgressStyle::with_template("{msg} {wide_bar} {pos}/{len} frames, {eta} left");
-        let progress = ProgressBar::no_length()
-            .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
-            .with_message(format!("Figure {figure}, {name}"))
-            .with_finish(ProgressFinish::AndClear);
+        let progress = progress::bar("{msg} {wide_bar} {pos}/{len} frames, {eta} left")
+            .with_message(format!("Figure {figure}, {name}"));
         let next_seed = AtomicU64::new(u64::from(seed) << 32 | u64::from(figure) << 24);
         Self { quick, next_seed, progress }
     }

@@ -3,7 +3,7 @@
 use masccd_cov::{Sensor, weights::Weights};
 use serde::Serialize;
 
-use super::Drawn;
+use super::drawn::Drawn;
 use super::study::{Case, Study};
 use crate::failure::Failure;
 use crate::output;

@@ -131,9 +131,11 @@ fn an_impossible_simulation_is_a_wrong_call_and_writes_nothing() {
 #[test]
 fn bins_or_a_reach_out_of_range_are_a_wrong_call() {
     let folder = Folder::with_frame();
-    for (command, flag, value) in
-        [("histogram", "--bins", 9), ("histogram", "--bins", 10_001), ("lag-scan", "--reach", 99_999)]
-    {
+    for (command, flag, value) in [
+        ("histogram", "--bins", 9),
+        ("histogram", "--bins", 10_001),
+        ("lag-scan", "--reach", 99_999),
+    ] {
         let run = folder.run(&format!("{command} a.fits --json {flag} {value}"));
         assert_eq!(run.expect_status(2).expect_complaint(&[flag]).stdout, "");
     }
@@ -142,7 +144,7 @@ fn bins_or_a_reach_out_of_range_are_a_wrong_call() {
 #[test]
 fn a_files_name_is_never_taken_for_a_setting() {
     let folder = Folder::with_frame();
-    folder.write("gain and offset.toml", "stages = [2, 1]\namplifiers = 2");
+    folder.write("gain and offset.toml", "format_version = 1\namplifiers = 2");
     let run = Run::of(folder.command("estimate a.fits --sensor").arg("gain and offset.toml"));
     run.expect_status(1).expect_complaint(&["(see --files-per-readout)"]);
 }

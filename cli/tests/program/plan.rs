@@ -62,7 +62,8 @@ fn an_impossible_plan_is_a_wrong_call() {
 #[test]
 fn the_default_estimator_needs_about_an_eighth_more_rows() {
     let folder = Folder::new();
-    let call = format!("{PAPER} --active-columns 512 --read-noise 4 --columns 900 --precision 2e-5");
+    let call =
+        format!("{PAPER} --active-columns 512 --read-noise 4 --columns 900 --precision 2e-5");
     let (plain, auto) = (folder.result(&call), folder.result(&format!("{call} --correction auto")));
     assert_eq!(plain["correction"], "none");
     let ratio = number(&auto["rows"]) / number(&plain["rows"]);

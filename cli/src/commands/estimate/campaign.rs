@@ -3,46 +3,32 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use indicatif::ProgressBar;
+use masccd_cov::covariance::LagScan;
 use masccd_cov::estimate::Pool;
-use masccd_cov::{Error, Estimate};
 use rayon::prelude::*;
 
-use super::group::{Combined, Group};
+use super::arguments::Arguments;
+use super::fault::Fault;
+use super::group::{Combined, Group, Reading};
+use super::listing;
 use super::outcome::{Failed, Outcome};
 use super::setting::Setting;
-use super::{Arguments, listing};
 use crate::commands::files::{Measured, OfFile};
 use crate::console::Console;
 use crate::failure::Failure;
 use crate::input::Opened;
-use crate::text;
+use crate::{progress, text};
 
 // What one batch may hold for each thread. A larger file keeps them all busy on its own.
 const READOUTS_PER_THREAD: usize = 4;
 const BYTES_PER_THREAD: u64 = 32 << 20;
 
-/// Why one readout gave no result.
-pub enum Fault {
-    Library(Error),
-    Own(String),
-}
-
-impl From<Error> for Fault {
-    fn from(error: Error) -> Self {
-        Self::Library(error)
-    }
-}
-
-/// All that is kept of a readout once its files are closed.
-pub struct Reading {
-    pub setting: Option<Setting>,
-    /// Of this readout alone, if it is to be combined.
-    pub pool: Pool,
-    /// What the reader found doubtful. The estimate's warnings end with these.
-    pub warnings: Vec<String>,
-    pub alone: Measured<Estimate>,
-}
+/// Pixels on each side of the charge's lag, where the pairs are few enough for that.
+const REACH: usize = 20;
+/// What the scan of 16 amplifiers holds. With more of them, it is shorter.
+const SCAN_COVARIANCES: usize = 120 * REACH;
+const LEAST_REACH: usize = 4;
 
 /// Prints each failure, and each result that stands alone. Combined ones are returned.
 pub fn run(
@@ -70,15 +56,12 @@ pub fn run(
     campaign.finish()
 }
 
-/// It draws on standard error, and only if that is a terminal.
 fn progress(readouts: usize) -> ProgressBar {
     if readouts < 2 {
         return ProgressBar::hidden();
     }
-    let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} readouts, {eta} left");
-    let progress = ProgressBar::new(readouts as u64)
-        .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
-        .with_finish(ProgressFinish::AndClear);
+    let progress = progress::bar("{wide_bar} {pos}/{len} readouts, {eta} left");
+    progress.set_length(readouts as u64);
     progress.tick();
     progress
 }
@@ -106,6 +89,13 @@ fn read(arguments: &Arguments, files: &[PathBuf]) -> Result<Reading, Fault> {
     let mut result = if arguments.combines() { pool.add(&sums)? } else { sums.estimate()? };
     result.warnings.extend_from_slice(&warnings);
     Ok(Reading { setting, pool, warnings, alone: Measured { result, sources, notes } })
+}
+
+/// For the page. The readout is opened again, so that only those that are shown cost a scan.
+pub fn lag_scan(arguments: &Arguments, files: &[PathBuf]) -> masccd_cov::Result<LagScan> {
+    let opened = arguments.readout.open(files)?;
+    let reach = (SCAN_COVARIANCES / opened.sensor.pairs().len()).clamp(LEAST_REACH, REACH);
+    arguments.estimator(&opened.sensor).region().lag_scan(&opened.frame, reach)
 }
 
 struct Campaign<'a> {
@@ -151,7 +141,8 @@ impl Campaign<'_> {
             let Some(first) = group.first().map(<[_]>::to_vec) else { continue };
             match group.combine(self.arguments.group_by.clone(), setting) {
                 Ok(combined) => {
-                    self.outcome.add_combined(&first, &combined);
+                    let name = combined.value.clone().unwrap_or(Setting::Text("all frames".into()));
+                    self.outcome.add(name, &combined.estimate, &first, &combined.each_frame);
                     results.push(combined);
                 }
                 Err(error) => {

@@ -4,8 +4,7 @@ use std::path::Path;
 
 use masccd_cov::{Estimate, Measurement};
 
-use super::group::Member;
-use super::outcome::{Outcome, Point};
+use super::outcome::{Member, Outcome, Point};
 use crate::failure::Failure;
 use crate::plot::{self, Axis, BLACK, BLUE, Chart, Mark, PER_TRANSFER, RED, Series};
 

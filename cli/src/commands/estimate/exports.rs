@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 
 use super::outcome::Outcome;
-use super::{Arguments, charts, page, table};
+use super::{charts, page, table};
 use crate::arguments::values;
 use crate::console::Console;
 use crate::failure::Failure;
@@ -46,8 +46,8 @@ impl Exports {
 
     pub fn write(
         &self,
-        arguments: &Arguments,
         outcome: &Outcome,
+        scan: page::Scanner<'_>,
         inputs: &[&Path],
         console: &Console,
     ) -> Result<(), Failure> {
@@ -63,7 +63,7 @@ impl Exports {
             files.push((path, charts::curve(outcome)?));
         }
         if let Some(path) = &self.report {
-            files.push((path, page::page(arguments, outcome)?));
+            files.push((path, page::page(outcome, scan)?));
         }
         Outputs { inputs, force: self.force }.write(&files)
     }

@@ -4,23 +4,25 @@ use std::fmt;
 use std::path::PathBuf;
 
 use masccd_cov::estimate::{Pool, Repeats};
-use masccd_cov::{Error, Estimate, Measurement};
+use masccd_cov::{Error, Estimate};
 use serde::Serialize;
 
-use super::campaign::{Fault, Reading};
-use super::outcome::{Agreement, Provenance};
+use super::fault::Fault;
+use super::outcome::{Agreement, Member, Provenance, add_new};
 use super::setting::Setting;
 use super::table;
+use crate::commands::files::Measured;
 use crate::input::Sources;
 use crate::text;
 
-/// One frame's own result.
-#[derive(Clone, Serialize)]
-pub struct Member {
-    pub file: String,
-    pub spurious_charge: Measurement,
-    dark_current: Option<Measurement>,
+/// All that is kept of a readout once its files are closed.
+pub struct Reading {
+    pub setting: Option<Setting>,
+    /// Of this readout alone, if it is to be combined.
+    pub pool: Pool,
+    /// What the reader found doubtful. The estimate's warnings end with these.
     pub warnings: Vec<String>,
+    pub alone: Measured<Estimate>,
 }
 
 #[derive(Default)]
@@ -61,7 +63,7 @@ impl Group {
         self.readouts.push(files.to_vec());
         let warnings = warnings.clone();
         self.members.push(Member { file, spurious_charge, dark_current, warnings });
-        super::outcome::add_new(&mut self.warnings, &reading.warnings);
+        add_new(&mut self.warnings, &reading.warnings);
         self.provenance.add(&reading.alone);
         Ok(())
     }

@@ -1,8 +1,10 @@
 //! `estimate`: the spurious charge of each readout, of all together, or at each setting of a scan.
 
+mod arguments;
 mod campaign;
 mod charts;
 mod exports;
+mod fault;
 mod group;
 mod html;
 mod listing;
@@ -14,69 +16,10 @@ mod table;
 
 use std::path::PathBuf;
 
-use clap::Args;
-use masccd_cov::{Estimator, Sensor, geometry::Span};
-
-use self::exports::Exports;
+pub use self::arguments::Arguments;
 use self::listing::Listing;
-use crate::arguments::{Cuts, Method, WithFlag, values};
 use crate::console::Console;
 use crate::failure::Failure;
-use crate::input::Readout;
-
-#[derive(Args)]
-#[command(
-    after_help = "--spacing, --active-columns and --gain are never assumed, and the prescan \
-                        is 0 unless given.\nFrames written by `simulate` carry all of them in \
-                        their headers; flags override those."
-)]
-pub struct Arguments {
-    /// FITS files with one image for each amplifier, or folders of them
-    #[arg(value_name = "FILE", required = true)]
-    files: Vec<PathBuf>,
-
-    #[command(flatten)]
-    readout: Readout,
-
-    #[command(flatten)]
-    cuts: Cuts,
-
-    #[command(flatten)]
-    method: Method,
-
-    /// Also estimate the charge per pixel of the active columns, less the serial register's share
-    #[arg(long, help_heading = "Estimator")]
-    dark_current: bool,
-
-    /// The rows for dark current, in place of --rows: leave out those read past the active area.
-    /// Implies --dark-current
-    #[arg(long, value_name = "A:B", value_parser = values::parsed::<Span>)]
-    #[arg(help_heading = "Estimator")]
-    dark_rows: Option<Span>,
-
-    /// Give one result for all frames, and say whether they agree
-    #[arg(long, help_heading = "Campaign")]
-    combine: bool,
-
-    /// Combine the frames that share a value of this header card: one result for each value
-    #[arg(long, value_name = "KEYWORD", value_parser = setting::keyword)]
-    #[arg(help_heading = "Campaign")]
-    group_by: Option<String>,
-
-    #[command(flatten)]
-    exports: Exports,
-}
-
-impl Arguments {
-    fn estimator(&self, sensor: &Sensor) -> Estimator {
-        let estimator = self.cuts.apply(self.method.estimator(sensor));
-        estimator.dark_current(self.dark_current).with(self.dark_rows, Estimator::dark_rows)
-    }
-
-    fn combines(&self) -> bool {
-        self.combine || self.group_by.is_some()
-    }
-}
 
 pub fn run(arguments: &Arguments, console: &mut Console) -> Result<(), Failure> {
     let Listing { readouts, notes } = Listing::of(&arguments.files, &arguments.readout)?;
@@ -97,5 +40,6 @@ pub fn run(arguments: &Arguments, console: &mut Console) -> Result<(), Failure> 
         }
         _ => groups.iter().try_for_each(|group| console.report(group)),
     };
-    arguments.exports.write(arguments, &outcome, &inputs, console).and(printed)
+    let scan = |files: &[PathBuf]| campaign::lag_scan(arguments, files);
+    arguments.exports.write(&outcome, &scan, &inputs, console).and(printed)
 }

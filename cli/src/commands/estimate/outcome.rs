@@ -5,8 +5,8 @@ use std::path::PathBuf;
 
 use masccd_cov::estimate::Doubt;
 use masccd_cov::{Estimate, Measurement};
+use serde::Serialize;
 
-use super::group::{Combined, Member};
 use super::setting::Setting;
 use crate::commands::files::Measured;
 use crate::input::Sources;
@@ -49,6 +49,15 @@ pub struct Detail {
     pub members: Vec<Member>,
 }
 
+/// One frame's own result.
+#[derive(Clone, Serialize)]
+pub struct Member {
+    pub file: String,
+    pub spurious_charge: Measurement,
+    pub dark_current: Option<Measurement>,
+    pub warnings: Vec<String>,
+}
+
 pub struct Failed {
     pub file: String,
     pub reason: String,
@@ -83,12 +92,13 @@ impl Outcome {
         self.add(Setting::Text(text::file_name(&files[0])), &measured.result, files, &[]);
     }
 
-    pub fn add_combined(&mut self, first: &[PathBuf], group: &Combined) {
-        let name = group.value.clone().unwrap_or_else(|| Setting::Text("all frames".into()));
-        self.add(name, &group.estimate, first, &group.each_frame);
-    }
-
-    fn add(&mut self, name: Setting, estimate: &Estimate, first: &[PathBuf], members: &[Member]) {
+    pub fn add(
+        &mut self,
+        name: Setting,
+        estimate: &Estimate,
+        first: &[PathBuf],
+        members: &[Member],
+    ) {
         self.details.push(Detail {
             point: self.points.len(),
             estimate: estimate.clone(),

@@ -6,24 +6,21 @@ use masccd_cov::covariance::LagScan;
 
 use super::html::Html;
 use super::outcome::{Agreement, Detail, Outcome};
-use super::{Arguments, charts, table};
+use super::{charts, table};
 use crate::failure::Failure;
 use crate::plot::{self, PER_TRANSFER, lag_scan, pairs};
-use crate::text;
 
 const WARNINGS: &str = "ul class=\"warnings\"";
 const RESULT: &str = "p class=\"result\"";
 const LINES: &str = "ul class=\"lines\"";
 
-/// Pixels on each side of the charge's lag, where the pairs are few enough for that.
-const REACH: usize = 20;
-/// What the scan of 16 amplifiers holds. With more of them, it is shorter.
-const SCAN_COVARIANCES: usize = 120 * REACH;
-const LEAST_REACH: usize = 4;
 /// Of 32 amplifiers. With more, fewer results are drawn.
 const MOST_PAIRS_DRAWN: usize = 12 * 496;
 
-pub fn page(arguments: &Arguments, outcome: &Outcome) -> Result<String, Failure> {
+/// Gives the lag scan of the readout in these files.
+pub type Scanner<'a> = &'a dyn Fn(&[PathBuf]) -> masccd_cov::Result<LagScan>;
+
+pub fn page(outcome: &Outcome, scan: Scanner<'_>) -> Result<String, Failure> {
     let mut html = Html::new(&match (&outcome.keyword, &outcome.points[..]) {
         (Some(keyword), _) => format!("Spurious charge against {keyword}"),
         (None, [only]) => format!("Spurious charge of {}", only.name),
@@ -39,7 +36,7 @@ pub fn page(arguments: &Arguments, outcome: &Outcome) -> Result<String, Failure>
         html.element("p", &format!("{shown} of the {all} results follow in detail."));
     }
     for detail in details {
-        html.within("section", |html| section(html, arguments, outcome, detail))?;
+        html.within("section", |html| section(html, scan, outcome, detail))?;
     }
 
     html.element("h2", "How the files were read");
@@ -86,7 +83,7 @@ fn summary(html: &mut Html, outcome: &Outcome) -> Result<(), Failure> {
 
 fn section(
     html: &mut Html,
-    arguments: &Arguments,
+    scan: Scanner<'_>,
     outcome: &Outcome,
     detail: &Detail,
 ) -> Result<(), Failure> {
@@ -112,19 +109,14 @@ fn section(
         "The theory is the measured charge times each pair's transfers, \
          so it is the shape of the staircase that is tested.",
     );
-    match scan(arguments, first) {
+    match scan(first) {
         Ok(scan) => {
-            let charts = [
-                lag_scan::chart("Every pair", &scan, true),
-                lag_scan::chart("The means alone", &scan, false),
-            ];
-            let title = format!("Lag scan of {}", text::file_name(&first[0]));
             let whose = if members.len() > 1 { "the first frame's" } else { "the" };
             let caption = format!(
                 "The lag scan is of {whose} pixels as they are, before any cleaning. \
                  Charge makes a peak at τ′ = 0 alone; waves or a pedestal are shared noise."
             );
-            html.figure(&plot::figure(&title, &charts)?, &caption);
+            html.figure(&lag_scan::figure(&first[0], &scan)?, &caption);
         }
         Err(error) => html.list(WARNINGS, [format!("There is no lag scan: {error}")]),
     }
@@ -133,11 +125,4 @@ fn section(
         html.list(LINES, estimate.to_string().lines().filter(|line| !line.is_empty()));
     });
     Ok(())
-}
-
-/// The readout is opened again, so that only those that are shown cost a scan.
-fn scan(arguments: &Arguments, files: &[PathBuf]) -> masccd_cov::Result<LagScan> {
-    let opened = arguments.readout.open(files)?;
-    let reach = (SCAN_COVARIANCES / opened.sensor.pairs().len()).clamp(LEAST_REACH, REACH);
-    arguments.estimator(&opened.sensor).region().lag_scan(&opened.frame, reach)
 }

@@ -8,7 +8,7 @@ use masccd_cov::fits::{FitsFrame, Keyword};
 use masccd_cov::geometry::Image;
 use serde::Serialize;
 
-use super::campaign::Fault;
+use super::fault::Fault;
 use super::natural;
 
 /// Whole numbers from here on would share a float with their neighbours, and so are kept as text.

@@ -4,8 +4,7 @@ use std::fmt;
 
 use serde::Serialize;
 
-use super::group::Member;
-use super::outcome::{Outcome, Point};
+use super::outcome::{Member, Outcome, Point};
 use super::setting::Setting;
 use crate::failure::Failure;
 use crate::input::Sources;
