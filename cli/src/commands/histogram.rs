@@ -148,3 +148,16 @@ fn chart(Report { edges, counts, fits, .. }: &Report) -> Chart {
     }
     chart.with(Series::new("counted", Mark::Dots, BLACK).points(counted))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// No frame makes just one fit fail for sure, so `tests/promises/output.txt` lacks these names.
+    #[test]
+    fn a_failed_fit_keeps_its_json_names() {
+        let failed = Outcome::Failed { method: Method::Likelihood, error: "why".into() };
+        let json = serde_json::to_string(&failed).unwrap();
+        assert_eq!(json, r#"{"method":"likelihood","error":"why"}"#);
+    }
+}

@@ -12,6 +12,7 @@ mod input;
 mod lag_scan;
 mod noise_table;
 mod plan;
+mod promises;
 mod real_frames;
 mod reproduce;
 mod simulate;
