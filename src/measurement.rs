@@ -4,7 +4,8 @@ use std::fmt;
 
 /// A value and its standard error, in one unit.
 ///
-/// It prints to two digits of the error: `(1.020 ± 0.021)e-4`, or `0.2010 ± 0.0040`.
+/// It prints to two digits of the error: `(1.020 ± 0.021)e-4`, or `0.2010 ± 0.0040`, whatever
+/// precision the format asks for.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
@@ -30,7 +31,7 @@ impl fmt::Display for Measurement {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { value, standard_error: error } = *self;
         if !(value.is_finite() && error.is_normal() && error > 0.0) {
-            return f.pad(&format!("{value:e} ± {error:e}"));
+            return pad(f, &format!("{value:e} ± {error:e}"));
         }
         let order = |number: f64| number.log10().floor() as i32;
         // An error of 9.97 rounds to 10, which has its two digits one place earlier.
@@ -39,10 +40,23 @@ impl fmt::Display for Measurement {
         let exponent = if (-2..=1).contains(&leading) { 0 } else { leading };
         let decimals = (exponent - last_digit).clamp(0, 15) as usize;
         let (value, error) = (value / 10f64.powi(exponent), error / 10f64.powi(exponent));
-        f.pad(&match exponent {
-            0 => format!("{value:.decimals$} ± {error:.decimals$}"),
-            _ => format!("({value:.decimals$} ± {error:.decimals$})e{exponent}"),
-        })
+        pad(
+            f,
+            &match exponent {
+                0 => format!("{value:.decimals$} ± {error:.decimals$}"),
+                _ => format!("({value:.decimals$} ± {error:.decimals$})e{exponent}"),
+            },
+        )
+    }
+}
+
+/// Heeds the width alone: a precision would cut the text short, and the exponent with it.
+fn pad(f: &mut fmt::Formatter<'_>, text: &str) -> fmt::Result {
+    let (width, align) = (f.width().unwrap_or(0), f.align());
+    match align {
+        Some(fmt::Alignment::Right) => write!(f, "{text:>width$}"),
+        Some(fmt::Alignment::Center) => write!(f, "{text:^width$}"),
+        _ => write!(f, "{text:<width$}"),
     }
 }
 
@@ -58,5 +72,12 @@ mod tests {
         assert_eq!(text(-3e-7, 5.2e-6), "(-0.3 ± 5.2)e-6");
         assert_eq!(text(1.234e-3, 9.97e-5), "(1.23 ± 0.10)e-3");
         assert_eq!(text(0.0, 0.0), "0e0 ± 0e0");
+    }
+
+    #[test]
+    fn a_precision_cuts_nothing_off() {
+        let charge = Measurement { value: 9.85e-5, standard_error: 4.6e-6 };
+        assert_eq!(format!("{charge:.3}"), "(9.85 ± 0.46)e-5");
+        assert_eq!(format!("{charge:>18.3}"), "  (9.85 ± 0.46)e-5");
     }
 }

@@ -4,7 +4,7 @@
 //! that are both valid and lie each in its own stage's window of a [`Region`]. The means are taken
 //! over those same pixels, and the divisor is their count less one, as in `numpy.cov`.
 //!
-//! Pixels are centred in `f64`, multiplied in `f32` along one row, and summed in `f64`, which
+//! Pixels are centred in `f64`, scaled and multiplied in `f32` along one row, and summed in `f64`, which
 //! keeps a covariance to about 10⁻⁷ of the pixel variance on any offset.
 
 mod block;

@@ -21,6 +21,9 @@ pub enum Doubt {
     /// `rows`, and was left out of them.
     #[non_exhaustive]
     WildAmplifier { stage: Stage, image: Image, rows: u64 },
+    /// As many `amplifiers` were left out as wild as were kept, so the faulty ones may be those kept.
+    #[non_exhaustive]
+    HalfAreWild { amplifiers: u64 },
     /// The window of `stage`, in `image`, is empty, or under the 6 columns that cleaning takes.
     #[non_exhaustive]
     NoWindow { stage: Stage, image: Image },
@@ -103,6 +106,10 @@ impl fmt::Display for Doubt {
             Self::WildAmplifier { stage, image, rows } => write!(
                 f,
                 "image {image} (stage {stage}) is over five times noisier or quieter than the rest in {rows} rows, and was left out of them: check its gain, or exclude it"
+            ),
+            Self::HalfAreWild { amplifiers } => write!(
+                f,
+                "{amplifiers} amplifiers were left out as wild and no more were kept, so their noise cannot tell which are faulty: if the quiet ones are cut off, the value is wrong; exclude the faulty ones"
             ),
             Self::OutliersRemoved { pixels, rows } => write!(
                 f,

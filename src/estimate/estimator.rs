@@ -6,9 +6,9 @@ use super::options::{Correction, Weighting};
 use super::report::{Estimate, MeanCharge};
 use super::settings::Settings;
 use super::sigma::Sigma;
-use super::summary;
 use super::sums::Sums;
 use super::totals::Totals;
+use super::{summary, suspicion};
 use crate::covariance::Region;
 #[cfg(doc)]
 use crate::error::Error;
@@ -18,6 +18,10 @@ use crate::geometry::{Sensor, Span};
 use crate::model::PixelModel;
 
 /// Measures the charge in frames of one sensor.
+///
+/// The covariance of stages i < j in charge phase is `c_ij = SC·T_i`, where `T_i` counts the
+/// transfers up to stage i. The estimate of SC, in e⁻ per pixel per transfer, is `AᵀC` for
+/// [weights](crate::weights) A, and its variance is `AᵀΣA`.
 ///
 /// The work is shared among the threads of the current `rayon` pool, which has all cores unless
 /// you install another. The result has the same digits on any number of them.
@@ -37,7 +41,7 @@ pub struct Estimator {
 }
 
 impl Estimator {
-    /// The default estimator, on the whole overscan.
+    /// The default: [`Correction::Auto`] and [`Weighting::Optimal`], on the whole overscan.
     pub fn new(sensor: &Sensor) -> Self {
         let settings = Settings {
             sensor: sensor.clone(),
@@ -105,7 +109,7 @@ impl Estimator {
     ///
     /// If they show no clear peak, or pairs that disagree, a sample of the rows is read again and
     /// searched as in [`discover`](crate::discover). The estimate then warns of a peak that sits at
-    /// another spacing or cabling. Parts and feeds get no such second look.
+    /// another spacing or cabling.
     ///
     /// # Errors
     /// Those of [`measure_part`](Self::measure_part), and [`Error::EmptyWindow`] if the chosen
@@ -115,11 +119,14 @@ impl Estimator {
             region.layout(frame.extent())?;
             region.chosen_rows(frame.extent().rows)?;
         }
-        self.measure_part(frame, 0)?.with_second_look(frame)
+        self.measure_part(frame, 0)
     }
 
     /// The same for some rows of a frame, the first of which is `first_row` there.
     /// [`Sums::join`] puts the parts together.
+    ///
+    /// Only the part that holds the first chosen row is searched for a misplaced peak, and its
+    /// fewer rows need more charge to show one.
     ///
     /// # Errors
     /// [`Error::Shape`] unless there is an image for each amplifier; [`Error::EmptyWindow`] if no
@@ -148,7 +155,8 @@ impl Estimator {
         let layout = region.layout(frame.extent())?;
         region.chosen_rows(frame.extent().rows)?;
         let totals = Totals::close(&measure_region(settings, &region, frame, 0)?, &layout);
-        summary::mean_charge(settings, (&totals, &layout))
+        let elsewhere = suspicion::second_look(settings, (&totals, &layout), &region, frame)?;
+        summary::mean_charge(settings, (&totals, &layout), elsewhere)
     }
 
     /// Σ for the overscan of a frame of this size, with no pixels at all. It is that of white read

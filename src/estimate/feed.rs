@@ -13,6 +13,9 @@ use crate::geometry::Image;
 /// Takes the rows of one readout in order, any number at a time. It holds one block of them,
 /// and gives the digits that the whole frame would.
 ///
+/// A wrong spacing or cabling is sought in the first block alone, which takes more charge to show
+/// it. Check them once on a whole frame, with [`Estimator::estimate`](crate::Estimator::estimate).
+///
 /// ```
 /// use masccd_cov::{Estimator, ndarray::Axis, simulate::Simulation};
 ///
@@ -42,7 +45,8 @@ impl Feed {
         Ok(Self { sums, first_waiting: 0, waiting: 0, buffer })
     }
 
-    /// Adds the next rows: a frame of (images, any number of rows, columns).
+    /// Adds the next rows: a frame of (images, any number of rows, columns). One row of
+    /// (images, columns) becomes that by `row.insert_axis(Axis(1))`.
     ///
     /// # Errors
     /// [`Error::Shape`] for other images or columns, or whatever reading the rows gives.
@@ -88,8 +92,11 @@ impl Feed {
 
     /// The estimate from all rows so far. The feed can go on.
     ///
+    /// Each call measures the unfinished block again, so ask every hundred rows or so. Under 20
+    /// rows the error is itself too uncertain to stop on, and a warning says so.
+    ///
     /// # Errors
-    /// As [`Sums::estimate`].
+    /// As [`Sums::estimate`]: [`Error::TooLittleData`] while there are under 3 rows to clean.
     pub fn estimate(&self) -> Result<Estimate> {
         self.sums()?.estimate()
     }

@@ -32,20 +32,24 @@ pub(super) fn measure_region(
         .ok_or_else(|| Error::setting("first_row", "is too large"))?;
     let chosen = region.row_span().within(end);
     let blocks = settings.grid().blocks(overlap(&chosen, &(first_row..end)));
+    // Rows of their own for the dark current may begin with a scrap of a block.
+    let first_whole = chosen.start.saturating_add(settings.grid().rest(chosen.start) % BLOCK_ROWS);
     let method = match settings.recipe() {
         Some(recipe) => {
-            Method::Cleaning(Box::new(Cleaner::new(&layout, recipe, region.is_overscan())), recipe)
+            Method::Cleaning(Box::new(Cleaner::new(&layout, recipe, region.is_overscan())))
         }
         None => Method::Paper(Paper::new(settings, &layout)),
     };
     let measure = |rows: Range<usize>, block: &mut Block<'_>| {
-        let probed = (rows.start - chosen.start).is_multiple_of(PROBE_EVERY);
+        let probed = rows.start == chosen.start
+            || rows
+                .start
+                .checked_sub(first_whole)
+                .is_some_and(|past| past.is_multiple_of(PROBE_EVERY));
         let rows = rows.start - first_row..rows.end - first_row;
         let mut sums = match &method {
             Method::Paper(paper) => paper.measure(part, rows.clone(), block)?,
-            Method::Cleaning(cleaner, recipe) => {
-                clean(settings, cleaner, *recipe, part, rows.clone(), block)?
-            }
+            Method::Cleaning(cleaner) => clean(settings, cleaner, part, rows.clone(), block)?,
         };
         let variances: Vec<_> =
             sums.lanes.iter().map(|lane| lane.moments.living_variance()).collect();
@@ -75,13 +79,12 @@ pub(super) fn measure_region(
 
 enum Method<'a> {
     Paper(Paper<'a>),
-    Cleaning(Box<Cleaner<'a>>, Recipe),
+    Cleaning(Box<Cleaner<'a>>),
 }
 
 fn clean(
     settings: &Settings,
     cleaner: &Cleaner<'_>,
-    recipe: Recipe,
     frame: &dyn Frame,
     rows: Range<usize>,
     block: &mut Block<'_>,
@@ -91,7 +94,8 @@ fn clean(
     }
     block.load(frame, rows)?;
     let mut largest = vec![0.0; block.layout.lanes.len()];
-    if recipe != Recipe::Full {
+    let full = settings.recipe() == Some(Recipe::Full);
+    if !full {
         note_largest(block, &mut largest);
     }
     let cleaned = cleaner.clean(block);
@@ -106,7 +110,7 @@ fn clean(
     let RowProducts { sums, counts } = &cleaned.by_row;
     let pair = |(product, &count)| Moments { count, product, ..Moments::default() };
     // The column means make rows depend on each other as much as one more mean would.
-    let means = if recipe == Recipe::Full { 2 } else { 1 };
+    let means = if full { 2 } else { 1 };
     Ok(RegionSums {
         rows: block.live_rows().len() as u64,
         lanes: cleaned.lanes.into_iter().zip(largest).map(lane).collect(),

@@ -8,7 +8,7 @@ choices!(
     Correction, "correction", {
         /// Cleans each block of rows of tracks, glitches, wild amplifiers, fixed patterns, drifts,
         /// lines, common and smooth noise, with nothing to tune. The error comes from the scatter
-        /// between rows, and is about 7 % above the least that white noise allows.
+        /// between rows. This is the default. A later release may clean better, and so give other digits.
         #[default]
         Auto = "auto",
         /// Nothing: the paper's plain estimator, with the error that Σ gives.
@@ -28,6 +28,7 @@ choices!(
     #[derive(Default)]
     Weighting, "weights", {
         /// The least variance under the pixel model, whose noise and charge come from the frame.
+        /// This is the default.
         #[default]
         Optimal = "optimal",
         /// `1/(N_c·D_u)`.

@@ -61,6 +61,8 @@ pub(super) struct Solution {
     pub weights: Array1<f64>,
     /// Of each pair's covariance.
     pub variances: Array1<f64>,
+    /// Whether the error is the pixel model's, and not that of the scatter between rows.
+    pub from_model: bool,
     pub doubts: Vec<Doubt>,
 }
 
@@ -75,10 +77,10 @@ impl<'a> System<'a> {
         let (mut used, mut covariances, mut transfers) = (Vec::new(), Vec::new(), Vec::new());
         let (mut charge_phase, mut noise_phase) = (Vec::new(), Vec::new());
         for (u, (pair, &term)) in totals.pairs.iter().zip(&terms).enumerate() {
-            let Some(mut covariance) = pair.charge_phase.covariance() else { continue };
+            let Some(covariance) = pair.corrected(settings.measures_noise_phase()) else {
+                continue;
+            };
             if settings.measures_noise_phase() {
-                let Some(noise) = pair.noise_phase.covariance() else { continue };
-                covariance -= noise;
                 noise_phase.push(Sample::new(layout, term.mirrored(), pair.noise_phase.effective));
             }
             charge_phase.push(Sample::new(layout, term, pair.charge_phase.effective));
@@ -178,7 +180,8 @@ impl<'a> System<'a> {
                 variance = variance.max(seen);
             }
         }
-        self.solution(weighting, &weights, variance, variances, doubts)
+        let solution = self.solution(weighting, &weights, variance, variances)?;
+        Ok(Solution { from_model: scatter.is_none(), doubts, ..solution })
     }
 
     fn fit_empirical(&self, scatter: &Scatter) -> Result<Solution> {
@@ -189,7 +192,7 @@ impl<'a> System<'a> {
         let (all, left) = (scatter.freedom, scatter.freedom - self.used.len() as f64 + 1.0);
         let overfit = all / left * (all - 1.0) / (left - 1.0);
         let variance = weights.variance(sigma.view())? * overfit * student(left);
-        self.solution(Weighting::Empirical, &weights, variance, sigma.diag().to_owned(), Vec::new())
+        self.solution(Weighting::Empirical, &weights, variance, sigma.diag().to_owned())
     }
 
     fn solution(
@@ -198,7 +201,6 @@ impl<'a> System<'a> {
         weights: &Weights,
         variance: f64,
         variances: Array1<f64>,
-        doubts: Vec<Doubt>,
     ) -> Result<Solution> {
         let charge = Measurement::from_variance(weights.values().dot(&self.covariances), variance);
         if !(charge.value.is_finite() && charge.standard_error.is_normal()) {
@@ -206,7 +208,15 @@ impl<'a> System<'a> {
                 "the pixels give no finite value and error: check the gain",
             ));
         }
-        Ok(Solution { charge, weighting, weights: weights.values().to_owned(), variances, doubts })
+        let weights = weights.values().to_owned();
+        Ok(Solution {
+            charge,
+            weighting,
+            weights,
+            variances,
+            from_model: false,
+            doubts: Vec::new(),
+        })
     }
 }
 

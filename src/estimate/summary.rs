@@ -6,8 +6,9 @@ use super::options::Weighting;
 use super::report::{AmplifierReport, Diagnostics, Estimate, MeanCharge, PairReport, Status};
 use super::settings::Settings;
 use super::solve::{Quantity, Solution, System};
-use super::totals::{Closed, Totals};
+use super::totals::{Closed, LaneTotals, Totals};
 use crate::covariance::Layout;
+use crate::discover::Elsewhere;
 use crate::error::Result;
 use crate::measurement::Measurement;
 
@@ -60,16 +61,21 @@ pub(super) fn estimate(
     })
 }
 
-pub(super) fn mean_charge(settings: &Settings, region: Measured<'_>) -> Result<MeanCharge> {
+pub(super) fn mean_charge(
+    settings: &Settings,
+    region: Measured<'_>,
+    elsewhere: Option<Elsewhere>,
+) -> Result<MeanCharge> {
     let solved =
         Solved::new(settings, settings.weights, region, Quantity::Uniform { spurious: 0.0 })?;
     let without_own_charge = |pair| PairReport { spurious_charge: None, ..pair };
+    let doubts = elsewhere.map(Doubt::peak_elsewhere).into_iter().chain(solved.doubts());
     Ok(MeanCharge {
         mean_charge: solved.solution.charge,
         rows: region.0.rows,
         pairs: solved.pairs().into_iter().map(without_own_charge).collect(),
         amplifiers: solved.amplifiers(),
-        warnings: solved.doubts().iter().map(Doubt::to_string).collect(),
+        warnings: doubts.map(|doubt| doubt.to_string()).collect(),
     })
 }
 
@@ -186,8 +192,12 @@ impl<'a> Solved<'a> {
         }
         let (findings, significance) = (&totals.findings, self.solution.charge.pull(0.0));
         let level = self.solution.charge.value * self.system.distances.mean().unwrap_or(1.0);
-        let model_error = totals.scatter.is_none();
+        let kept = totals.lanes.iter().filter(|lane| lane.working_variance > 0.0).count();
+        let is_wild =
+            |lane: &&LaneTotals| lane.working_variance == 0.0 && lane.findings.wild_rows > 0;
+        let wild = totals.lanes.iter().filter(is_wild).count();
         let found = [
+            (wild >= kept, Doubt::HalfAreWild { amplifiers: wild as u64 }),
             (invalid > 0, Doubt::InvalidPixels { pixels: invalid }),
             (
                 outliers > 0,
@@ -195,7 +205,7 @@ impl<'a> Solved<'a> {
             ),
             (totals.lanes.iter().any(|lane| lane.has_outliers), Doubt::OutliersKept),
             (totals.unremoved.beside_peak, Doubt::CorrelatedNoise),
-            (totals.unremoved.same_instant && model_error, Doubt::CommonNoise),
+            (totals.unremoved.same_instant && self.solution.from_model, Doubt::CommonNoise),
             (findings.rows_crowded > 0, Doubt::TooManyLines { rows: findings.rows_crowded }),
             (totals.trend.varies(level), Doubt::ChangesWithRow),
             (significance < -4.0, Doubt::NegativeCharge { significance: -significance }),

@@ -10,7 +10,7 @@ use super::settings::Settings;
 use super::totals::{Closed, Totals};
 use super::{summary, suspicion};
 use crate::covariance::Region;
-use crate::discover::{Elsewhere, recheck};
+use crate::discover::Elsewhere;
 use crate::error::{Error, Result};
 use crate::frame::Frame;
 
@@ -45,26 +45,24 @@ impl Sums {
         let overscan = measure(settings.overscan())?;
         let active = settings.active().map(measure).transpose()?;
         let extent = part.extent();
-        let seen = Some(first_row..first_row + extent.rows).filter(|rows| !rows.is_empty());
+        let rows = first_row..first_row + extent.rows;
+        // One part of each frame is searched for a misplaced peak: that with the first chosen row.
+        let mut elsewhere = None;
+        let chosen = settings.rows.within(rows.end);
+        if !chosen.is_empty() && rows.contains(&chosen.start) {
+            let region = settings.overscan().rows(chosen.start - first_row..chosen.end - first_row);
+            let layout = region.layout_for(extent.columns)?;
+            let totals = Totals::close(&overscan, &layout);
+            elsewhere = suspicion::second_look(settings, (&totals, &layout), &region, part)?;
+        }
         Ok(Self {
             settings: settings.clone(),
             columns: extent.columns,
-            seen: seen.into_iter().collect(),
+            seen: Some(rows).filter(|rows| !rows.is_empty()).into_iter().collect(),
             overscan,
             active,
-            elsewhere: None,
+            elsewhere,
         })
-    }
-
-    /// Seeks the peak elsewhere in the whole frame that these sums are of, if they give cause.
-    pub(super) fn with_second_look(mut self, frame: &dyn Frame) -> Result<Self> {
-        let overscan = self.settings.overscan();
-        let layout = overscan.layout_for(self.columns)?;
-        let totals = Totals::close(&self.overscan, &layout);
-        if let Some(suspicion) = suspicion::of(&self.settings, &totals, &layout) {
-            self.elsewhere = recheck(frame, &overscan, self.settings.columns, suspicion)?;
-        }
-        Ok(self)
     }
 
     /// Adds other rows of the same frame, so that the means are those of all.

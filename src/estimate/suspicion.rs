@@ -4,8 +4,10 @@
 use super::settings::Settings;
 use super::totals::Totals;
 use crate::chance::chi_square_tail;
-use crate::covariance::{Layout, Term};
-use crate::discover::Suspicion;
+use crate::covariance::{Layout, Region, Term};
+use crate::discover::{Elsewhere, Suspicion, recheck};
+use crate::error::Result;
+use crate::frame::Frame;
 
 /// The standard errors from which a peak is clear.
 const CLEAR: f64 = 5.0;
@@ -20,17 +22,35 @@ struct Reading {
     mean: Mean,
 }
 
-pub(super) fn of(settings: &Settings, totals: &Totals, layout: &Layout) -> Option<Suspicion> {
+/// Seeks the peak elsewhere in a region of a frame, if its totals give cause.
+pub(super) fn second_look(
+    settings: &Settings,
+    (totals, layout): (&Totals, &Layout),
+    region: &Region,
+    frame: &dyn Frame,
+) -> Result<Option<Elsewhere>> {
+    match suspect(settings, totals, layout, region.is_overscan()) {
+        Some(suspicion) => recheck(frame, region, settings.columns, suspicion),
+        None => Ok(None),
+    }
+}
+
+/// Charge grows with the transfers in the `overscan`, and is taken as uniform elsewhere.
+fn suspect(
+    settings: &Settings,
+    totals: &Totals,
+    layout: &Layout,
+    overscan: bool,
+) -> Option<Suspicion> {
     let reading = |(term, u): (Term, usize)| {
         let pair = &totals.pairs[u];
-        let (mut covariance, mut per_count) =
-            (pair.charge_phase.covariance()?, pair.charge_phase.count.recip());
+        let covariance = pair.corrected(settings.measures_noise_phase())?;
+        let mut per_count = pair.charge_phase.count.recip();
         if settings.measures_noise_phase() {
-            covariance -= pair.noise_phase.covariance()?;
             per_count += pair.noise_phase.count.recip();
         }
         let noise = totals.lanes[term.x].working_variance * totals.lanes[term.y].working_variance;
-        let transfers = layout.transfers(term.x);
+        let transfers = if overscan { layout.transfers(term.x) } else { 1.0 };
         let variance = noise * per_count * settings.noise_gain() / transfers.powi(2);
         let mean = Mean { sum: covariance / transfers / variance, weight: variance.recip() };
         (variance > 0.0).then_some(Reading { term, mean })

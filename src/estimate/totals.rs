@@ -64,6 +64,14 @@ pub(super) struct PairTotals {
     pub serial: f64,
 }
 
+impl PairTotals {
+    /// The covariance in charge phase, less that in noise phase if asked.
+    pub fn corrected(&self, noise_phase: bool) -> Option<f64> {
+        let noise = if noise_phase { self.noise_phase.covariance()? } else { 0.0 };
+        Some(self.charge_phase.covariance()? - noise)
+    }
+}
+
 #[derive(Debug, Clone, Copy, PartialEq, Default)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(super) struct LaneTotals {

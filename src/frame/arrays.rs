@@ -71,6 +71,15 @@ impl<T: AsPrimitive<f64>, S: Data<Elem = T> + Sync> Frame for ArrayBase<S, Ix3> 
 }
 
 /// A frame made of separate two-dimensional images, in file order.
+///
+/// ```
+/// use masccd_cov::{Frame, frame::Images, ndarray::Array2};
+///
+/// let arrays = vec![Array2::<u16>::zeros((100, 900)); 16];
+/// let frame = Images::new(arrays.iter().map(|image| image.view()))?;
+/// assert_eq!(frame.extent().images, 16);
+/// # Ok::<(), masccd_cov::Error>(())
+/// ```
 #[derive(Debug, Clone)]
 pub struct Images<'a, T>(Vec<ArrayView2<'a, T>>);
 
@@ -125,7 +134,17 @@ impl<T: AsPrimitive<f64> + Sync> Frame for Images<'_, T> {
 
 /// A frame with some pixels left out: those where the mask is `true`, as in NumPy.
 ///
-/// To mask the same pixels in every image, broadcast a two-dimensional mask.
+/// To mask the same pixels in every image, broadcast a two-dimensional mask:
+///
+/// ```
+/// use masccd_cov::{Estimator, frame::Masked, ndarray::Array2, simulate::Simulation};
+///
+/// let frame = Simulation::paper().rows(50).frame(1)?;
+/// let bad = Array2::from_shape_fn((50, 900), |(_, column)| column == 850);
+/// let masked = Masked::new(&frame, bad.broadcast((16, 50, 900)).unwrap())?;
+/// assert_eq!(Estimator::new(frame.sensor()).estimate(&masked)?.amplifiers[0].invalid, 50);
+/// # Ok::<(), masccd_cov::Error>(())
+/// ```
 #[derive(Debug, Clone)]
 pub struct Masked<'a, F> {
     frame: F,

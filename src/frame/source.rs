@@ -53,6 +53,39 @@ impl std::fmt::Display for Extent {
 ///
 /// Any three-dimensional `ndarray` array of (images, rows, columns) is a frame, whatever its
 /// number type and memory layout. Estimators read a few rows at a time, from many threads.
+///
+/// A source of your own needs two methods, and reports its failures as [`Error::Source`]:
+///
+/// ```
+/// use std::ops::Range;
+///
+/// use masccd_cov::{Frame, Result, frame::Extent, geometry::Image};
+///
+/// /// A controller's buffer, which holds all amplifiers' readings of a pixel side by side.
+/// struct Interleaved(Extent, Vec<i32>);
+///
+/// impl Frame for Interleaved {
+///     fn extent(&self) -> Extent {
+///         self.0
+///     }
+///
+///     fn read(&self, image: Image, rows: Range<usize>, columns: Range<usize>, out: &mut [f64]) -> Result<()> {
+///         let Self(extent, words) = self;
+///         extent.check(image, &rows, &columns, out.len())?;
+///         let places = rows.flat_map(|row| columns.clone().map(move |n| row * extent.columns + n));
+///         for (out, place) in out.iter_mut().zip(places) {
+///             *out = words[place * extent.images + image.index()].into();
+///         }
+///         Ok(())
+///     }
+/// }
+///
+/// let frame = Interleaved(Extent { images: 2, rows: 1, columns: 3 }, vec![1, 2, 3, 4, 5, 6]);
+/// let mut row = [0.0; 3];
+/// frame.read(Image::new(2)?, 0..1, 0..3, &mut row)?;
+/// assert_eq!(row, [2.0, 4.0, 6.0]);
+/// # Ok::<(), masccd_cov::Error>(())
+/// ```
 pub trait Frame: Sync {
     /// Its size.
     fn extent(&self) -> Extent;
@@ -78,28 +111,34 @@ pub trait Frame: Sync {
     }
 }
 
-impl<F: Frame + ?Sized> Frame for &F {
-    fn extent(&self) -> Extent {
-        F::extent(self)
-    }
+macro_rules! frame_behind {
+    ($($pointer:ty),*) => {$(
+        impl<F: Frame + ?Sized> Frame for $pointer {
+            fn extent(&self) -> Extent {
+                F::extent(self)
+            }
 
-    fn read(
-        &self,
-        image: Image,
-        rows: Range<usize>,
-        columns: Range<usize>,
-        out: &mut [f64],
-    ) -> Result<()> {
-        F::read(self, image, rows, columns, out)
-    }
+            fn read(
+                &self,
+                image: Image,
+                rows: Range<usize>,
+                columns: Range<usize>,
+                out: &mut [f64],
+            ) -> Result<()> {
+                F::read(self, image, rows, columns, out)
+            }
 
-    fn lend(
-        &self,
-        image: Image,
-        rows: Range<usize>,
-        columns: Range<usize>,
-        intake: &mut Intake<'_>,
-    ) -> Result<bool> {
-        F::lend(self, image, rows, columns, intake)
-    }
+            fn lend(
+                &self,
+                image: Image,
+                rows: Range<usize>,
+                columns: Range<usize>,
+                intake: &mut Intake<'_>,
+            ) -> Result<bool> {
+                F::lend(self, image, rows, columns, intake)
+            }
+        }
+    )*};
 }
+
+frame_behind!(&F, Box<F>);

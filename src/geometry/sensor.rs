@@ -178,6 +178,7 @@ impl Sensor {
 /// The settings of a [`Sensor`]. Spacing, active columns and gain are never assumed.
 #[derive(Debug, Clone, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(deny_unknown_fields))]
 #[must_use]
 pub struct SensorBuilder {
     amplifiers: usize,
@@ -197,6 +198,8 @@ impl SensorBuilder {
     }
 
     /// The columns that stage 1 records before the active area; 0 unless given.
+    ///
+    /// If it is too small, active columns pass for overscan, and their dark charge for spurious charge.
     pub fn prescan(self, columns: usize) -> Self {
         Self { prescan: columns, ..self }
     }

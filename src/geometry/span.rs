@@ -1,7 +1,7 @@
 //! Cuts on rows and columns.
 
 use std::fmt;
-use std::ops::{Range, RangeFrom, RangeFull, RangeTo};
+use std::ops::{Range, RangeFrom, RangeFull, RangeInclusive, RangeTo};
 use std::str::FromStr;
 
 use crate::error::{Error, Result};
@@ -13,6 +13,7 @@ use crate::error::{Error, Result};
 /// ```
 /// # use masccd_cov::geometry::Span;
 /// assert_eq!("5:".parse::<Span>()?, Span::from(5..));
+/// assert_eq!(Span::from(1..=5), Span::from(1..6));
 /// assert_eq!(Span::from(5..).within(600), 5..600);
 /// # Ok::<(), masccd_cov::Error>(())
 /// ```
@@ -53,6 +54,12 @@ pub(crate) fn overlap<T: Ord + Copy>(a: &Range<T>, b: &Range<T>) -> Range<T> {
 impl From<Range<usize>> for Span {
     fn from(range: Range<usize>) -> Self {
         Self { start: range.start, end: Some(range.end) }
+    }
+}
+
+impl From<RangeInclusive<usize>> for Span {
+    fn from(range: RangeInclusive<usize>) -> Self {
+        Self { start: *range.start(), end: range.end().checked_add(1) }
     }
 }
 

@@ -191,6 +191,25 @@ fn every_correction_warns_of_a_wrong_spacing() {
 }
 
 #[test]
+fn feeds_parts_and_the_mean_charge_warn_of_a_wrong_spacing() {
+    let frame = pixels(&laboratory(300).spurious_charge(1e-3), 9);
+    for spacing in [14, 15] {
+        let estimator = told(board().spacing(spacing)).rows(5..);
+        let mut feed = estimator.feed(frame.dim().2).unwrap();
+        feed.push(&frame).unwrap();
+        let part = estimator.measure_part(&frame.slice(ndarray::s![.., 3..200, ..]), 3).unwrap();
+        for warnings in [
+            feed.estimate().unwrap().warnings,
+            part.estimate().unwrap().warnings,
+            estimator.columns(27..400).mean_charge(&frame).unwrap().warnings,
+        ] {
+            let named = warnings.first().is_some_and(|first| first.contains("spacing 15 with"));
+            assert_eq!(named, spacing != 15, "{spacing}: {warnings:?}");
+        }
+    }
+}
+
+#[test]
 fn every_correction_warns_of_a_wrong_cabling() {
     let mut swapped = BOARD;
     swapped.swap(9, 11);

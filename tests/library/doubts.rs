@@ -2,7 +2,7 @@
 
 use masccd_cov::estimate::{Doubt, Status};
 use masccd_cov::simulate::Simulation;
-use masccd_cov::{Correction, Error, Estimate, Estimator};
+use masccd_cov::{Correction, Error, Estimate, Estimator, Weighting};
 use ndarray::{Array3, s};
 
 use crate::cases::{compact, with_noise};
@@ -57,6 +57,15 @@ fn dead_wild_and_quiet_amplifiers_are_named() {
     }
     assert_finds_the_charge(&found);
     assert!((found.amplifiers[4].read_noise.unwrap() / 8.0 - 1.0).abs() < 0.03);
+}
+
+#[test]
+fn an_even_split_of_the_amplifiers_warns() {
+    let warns = |noises: [f64; 4]| {
+        let found = estimate(&compact(4, 100).read_noises(noises), Correction::Auto);
+        doubts!(found, Doubt::HalfAreWild { amplifiers: 2, .. })
+    };
+    assert!(warns([4.0, 4.0, 0.4, 0.4]) && !warns([4.0, 4.0, 4.0, 0.4]));
 }
 
 #[test]
@@ -163,6 +172,25 @@ fn the_papers_estimators_warn_of_what_they_leave_in() {
         assert!(doubts!(under("common:rms=4", correction), Doubt::CommonNoise { .. }));
     }
     assert_eq!(under("sine", Correction::NoisePhase).warnings, [""; 0]);
+}
+
+#[test]
+fn common_noise_is_named_whenever_the_error_is_the_models() {
+    let frame = with_noise(compact(6, 200), "common:rms=4").frame(0).unwrap();
+    let estimator = Estimator::new(frame.sensor()).correction(Correction::None);
+    let sums = estimator.weights(Weighting::Empirical).measure(&frame).unwrap();
+    let warns = |weights| doubts!(sums.estimate_with(weights).unwrap(), Doubt::CommonNoise { .. });
+    assert!(warns(Weighting::Optimal) && !warns(Weighting::Empirical));
+}
+
+#[test]
+fn dark_rows_that_begin_with_a_scrap_are_still_probed() {
+    let frame = with_noise(compact(6, 300), "delayed").frame(0).unwrap();
+    let estimator = Estimator::new(frame.sensor()).correction(Correction::None);
+    // Two rows show no noise, so the overscan does not raise the doubt first.
+    let found = estimator.rows(2..4).dark_rows(..).estimate(&frame).unwrap();
+    let probed = doubts!(found, Doubt::InActiveArea { doubt, .. } if matches!(**doubt, Doubt::CorrelatedNoise { .. }));
+    assert!(probed, "{:?}", found.warnings);
 }
 
 #[test]

@@ -113,16 +113,16 @@ fn rice_tiles_of_fits_well_decode_on_every_width() {
 
 #[test]
 fn tiles_too_large_for_the_cache_are_unpacked() {
-    // With 128 images, each has half a megabyte of the cache.
-    let expected = Array3::from_shape_fn((1, 700, 200), |at| pattern("level", at));
+    // With 64 images, each has a megabyte of the cache.
+    let expected = Array3::from_shape_fn((1, 700, 400), |at| pattern("level", at));
     let values: Vec<_> = expected.iter().map(|&x| x as u16).collect();
-    let image = fits_well::image::Image::from_u16([200, 700], &values).unwrap();
+    let image = fits_well::image::Image::from_u16([400, 700], &values).unwrap();
     let tall = written_by_fits_well(&image, [64, 690]);
-    let rows = written_by_fits_well(&image, [200, 1]);
-    let frame = open(&[tall, rows[BLOCK..].repeat(127)].concat()).unwrap();
+    let rows = written_by_fits_well(&image, [400, 1]);
+    let frame = open(&[tall, rows[BLOCK..].repeat(63)].concat()).unwrap();
     assert!(format!("{frame:?}").contains("Unpacked"));
     let mut read = Array3::zeros(expected.dim());
-    frame.read(Image::from_index(0), 0..700, 0..200, read.as_slice_mut().unwrap()).unwrap();
+    frame.read(Image::from_index(0), 0..700, 0..400, read.as_slice_mut().unwrap()).unwrap();
     assert_eq!(read, expected);
 }
 

@@ -20,7 +20,7 @@ fn a_value_that_suits_no_file_is_a_wrong_call() {
         ("--active-columns 99999999999999999999", ["--active-columns", "too large"]),
         ("--stages 1,2,2", ["--stages", "3 is missing"]),
         ("--exclude 0", ["--exclude", "from 1"]),
-        ("--exclude 200", ["--exclude", "from 1 to 128"]),
+        ("--exclude 200", ["--exclude", "from 1 to 64"]),
         ("--rows 9:3", ["--rows", "empty"]),
         ("--rows -5:", ["--rows", "from 0"]),
         ("--columns 7", ["--columns", "A:B"]),
