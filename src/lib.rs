@@ -21,9 +21,24 @@
 //! | bring pixels | [`frame`], [`simulate`], and `fits` with the feature of that name |
 //! | measure one frame, rows as they arrive, or many frames | [`Estimator`], [`estimate::Feed`], [`estimate::Pool`] |
 //! | check a result | [`estimate::Doubt`], [`covariance`], [`histogram`] |
-//! | study a sensor with no pixels | [`model`], [`weights`], [`precision`] |
+//! | study a sensor with no pixels | [`model`], [`Estimator::sigma`], [`weights`], [`precision`] |
+//!
+//! Pixels are in ADU. Everything else is in electrons (e⁻): covariances in e⁻², and spurious charge
+//! in e⁻ per pixel per transfer. Stages and images count from 1, rows and columns from 0. Bad input
+//! gives an [`Error`], never a panic or NaN; a result that may be wrong carries warnings.
+//!
+//! # Features
+//!
+//! All are off by default.
+//!
+//! | Feature | Adds |
+//! | --- | --- |
+//! | `fits` | the module `fits`, which reads and writes frames, in pure Rust |
+//! | `serde` | the module `sensor_file`; `to_json` and `from_json`; `Serialize` and `Deserialize` |
+//! | `lapack` | no item: Σ is solved by the system's OpenBLAS, which pays at 64 amplifiers |
 
-#![warn(missing_docs)]
+#![cfg_attr(docsrs, feature(doc_cfg))]
+#![warn(missing_docs, missing_debug_implementations, clippy::missing_errors_doc)]
 
 mod chance;
 mod choices;

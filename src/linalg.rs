@@ -61,3 +61,15 @@ mod backend {
         factor.solvec_into(Array1::from_vec(right.to_vec())).ok()
     }
 }
+
+/// A symmetric matrix, from its lower triangle.
+pub(crate) fn symmetric(size: usize, element: impl Fn(usize, usize) -> f64) -> Array2<f64> {
+    let mut matrix = Array2::zeros((size, size));
+    for u in 0..size {
+        for v in 0..=u {
+            matrix[[u, v]] = element(u, v);
+            matrix[[v, u]] = matrix[[u, v]];
+        }
+    }
+    matrix
+}

@@ -7,6 +7,7 @@ use ndarray::{Array1, Array2};
 
 use crate::error::{Error, Result, not_negative};
 use crate::geometry::{Pairs, Sensor, for_each_image};
+use crate::linalg::symmetric;
 
 /// The read noise and mean charge at each amplifier in use, in stage order.
 ///
@@ -101,11 +102,11 @@ impl PixelModel {
     /// and v = (k, l). Its diagonal is `Var[C_ij]`.
     ///
     /// This is not the formula that the paper prints, which loses the pairing of the indices.
+    /// For `N_pix` packets, divide it by `N_pix`.
     /// [`Estimator::sigma`](crate::Estimator::sigma) gives Σ for a whole frame.
     pub fn sigma(&self) -> Array2<f64> {
         let pairs: Vec<_> = Pairs::indices(self.charge.len()).collect();
-        let element = |(u, v): (usize, usize)| self.s(pairs[u], pairs[v]);
-        Array2::from_shape_fn((pairs.len(), pairs.len()), element)
+        symmetric(pairs.len(), |u, v| self.s(pairs[u], pairs[v]))
     }
 
     pub(crate) fn k(&self, a: usize, b: usize) -> f64 {

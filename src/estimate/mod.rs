@@ -7,6 +7,8 @@ mod agreement;
 mod doubt;
 mod estimator;
 mod feed;
+#[cfg(feature = "serde")]
+mod json;
 mod measure;
 mod options;
 mod pool;

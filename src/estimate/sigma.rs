@@ -8,6 +8,7 @@ use super::settings::Settings;
 use crate::covariance::{Layout, Term};
 use crate::error::{Error, Result};
 use crate::geometry::{Pair, overlap};
+use crate::linalg::symmetric;
 use crate::model::PixelModel;
 
 /// How the covariances of a whole frame scatter: what weights are made from.
@@ -106,7 +107,7 @@ pub(super) fn frame_sigma(
     charge_phase: &[Sample],
     noise_phase: &[Sample],
 ) -> Array2<f64> {
-    Array2::from_shape_fn((charge_phase.len(), charge_phase.len()), |(u, v)| {
+    symmetric(charge_phase.len(), |u, v| {
         let (a, b) = (charge_phase[u].term, charge_phase[v].term);
         let mut element = model.s((a.x, a.y), (b.x, b.y)) * charge_phase[u].share(&charge_phase[v]);
         if !noise_phase.is_empty() && a.lag == b.lag {

@@ -64,6 +64,8 @@ impl fmt::Display for Pair {
 
 /// The `N_c = N_a(N_a − 1)/2` pairs of `N_a` stages, and the map u ↔ (i, j).
 ///
+/// It counts every stage. Results leave out excluded ones, and u is then no index into their pairs.
+///
 /// ```
 /// # use masccd_cov::geometry::{PairIndex, Pairs};
 /// let pairs = Pairs::new(16)?;

@@ -3,7 +3,8 @@
 //! A packet that stage 1 records in column n, stage i records in column `n + (i − 1)·N_p`. Every
 //! packet holds Poisson serial charge of mean `SC·T_i` there, which grows from stage to stage by
 //! independent increments. Packets of the active area hold Poisson dark charge as well. A pixel is
-//! `offset + gain·(charge + read noise + further noise)`, in ADU.
+//! `offset + gain·(charge + read noise + further noise)`, in ADU. A seed gives the same pixels on any
+//! number of threads, but a later release may give others.
 //!
 //! ```
 //! # use masccd_cov::{Sensor, simulate::Simulation};

@@ -10,7 +10,9 @@ use crate::error::{Error, Result};
 
 /// A noise to add to a [`Simulation`](super::Simulation), written `kind` or `kind:key=value,…`.
 ///
-/// [`Noise::kinds`] lists what there is. It displays with the settings that differ from their
+/// The kinds are pickup (`sine`, `delayed`, `wander`, `harmonics`, `bursts`), shared noise (`common`,
+/// `coupled`, `coloured`), baselines (`drift`, `transient`, `settling`, `pattern`) and events (`hits`,
+/// `glitches`, `tracks`). [`Noise::kinds`] lists them with their settings. A noise displays with the settings that differ from their
 /// defaults, and parses back from that.
 ///
 /// ```

@@ -1,0 +1,131 @@
+//! Files as released versions wrote them, in `tests/stored`. They never change, and must open.
+//!
+//! Those of `v1` all come from `frame.fits`, a simulated frame of the sensor in `sensor.toml`.
+
+use std::path::{Path, PathBuf};
+
+use approx::assert_relative_eq;
+use masccd_cov::estimate::{Pool, Sums};
+use masccd_cov::fits::FitsFrame;
+use masccd_cov::geometry::Image;
+use masccd_cov::{Correction, Estimate, Estimator, Frame, Measurement, Sensor, sensor_file};
+use serde_json::Value;
+
+fn path(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/stored/v1").join(name)
+}
+
+fn text(name: &str) -> String {
+    std::fs::read_to_string(path(name)).unwrap()
+}
+
+fn sensor() -> Sensor {
+    let sensor = Sensor::builder(4).spacing(5).prescan(3).active_columns(20).saturation(1e6);
+    sensor.gains([48.0, 50.5, 52.0, 54.0]).stages([2, 1, 4, 3]).exclude([4]).build().unwrap()
+}
+
+#[track_caller]
+fn assert_same(found: Measurement, (value, standard_error): (f64, f64), max_relative: f64) {
+    assert_relative_eq!(found.value, value, max_relative = max_relative);
+    assert_relative_eq!(found.standard_error, standard_error, max_relative = max_relative);
+}
+
+/// Every stored value must come back; new names may join them.
+#[track_caller]
+fn assert_keeps(stored: &Value, written: &Value) {
+    match (stored, written) {
+        (Value::Object(stored), Value::Object(written)) => {
+            for (name, value) in stored.iter().filter(|(name, _)| *name != "format_version") {
+                assert_keeps(value, written.get(name).unwrap_or_else(|| panic!("{name} is lost")));
+            }
+        }
+        (Value::Array(stored), Value::Array(written)) => {
+            assert_eq!(stored.len(), written.len());
+            stored.iter().zip(written).for_each(|(stored, written)| assert_keeps(stored, written));
+        }
+        _ => assert_eq!(stored, written),
+    }
+}
+
+fn json(text: &str) -> Value {
+    serde_json::from_str(text).unwrap()
+}
+
+/// The spurious charge of the frame under `none` and under `auto`, as the first release gave it.
+const NONE: (f64, f64) = (0.0, 0.0);
+const AUTO: (f64, f64) = (0.0, 0.0);
+
+#[test]
+fn the_sensor_file_gives_its_sensor() {
+    let settings = sensor_file::read(path("sensor.toml")).unwrap();
+    assert_eq!(settings.apply(Sensor::builder(4)).build().unwrap(), sensor());
+}
+
+#[test]
+fn the_simulated_frame_gives_its_pixels_sensor_and_truth() {
+    let frame = FitsFrame::open(path("frame.fits")).unwrap();
+    assert_eq!(frame.sensor_builder().unwrap().build().unwrap(), sensor());
+    assert_eq!(frame.keyword("TRUE_SC").unwrap().number().unwrap(), 0.05);
+    // The sums of the images, as astropy reads them.
+    for (index, sum) in [IMAGESUMS].into_iter().enumerate() {
+        let mut pixels = vec![0.0; 40 * 100];
+        frame.read(Image::from_index(index), 0..40, 0..100, &mut pixels).unwrap();
+        assert_eq!(pixels.iter().sum::<f64>(), sum);
+    }
+    let found = Estimator::new(&sensor()).correction(Correction::None).estimate(&frame).unwrap();
+    assert_same(found.spurious_charge, NONE, 1e-5);
+}
+
+#[test]
+fn the_result_gives_its_values() {
+    let result = Estimate::from_json(&text("result.json")).unwrap();
+    assert_same(result.spurious_charge, AUTO, 0.0);
+    let mut stored = json(&text("result.json"));
+    for the_programs_own in ["file", "sources", "notes"] {
+        stored.as_object_mut().unwrap().remove(the_programs_own);
+    }
+    assert_keeps(&stored, &json(&result.to_json()));
+}
+
+#[test]
+fn the_sums_and_the_pool_give_their_estimates() {
+    for (name, expected) in [("sums-none.json", NONE), ("sums-auto.json", AUTO)] {
+        let sums = Sums::from_json(&text(name)).unwrap();
+        assert_same(sums.estimate().unwrap().spurious_charge, expected, 1e-9);
+        assert_keeps(&json(&text(name)), &json(&sums.to_json()));
+    }
+    // It holds the frame twice, under the noise-phase correction.
+    let pool = Pool::from_json(&text("pool.json")).unwrap();
+    assert_eq!(pool.frames(), 2);
+    assert_same(pool.estimate().unwrap().spurious_charge, POOLED, 1e-9);
+    assert_keeps(&json(&text("pool.json")), &json(&pool.to_json()));
+}
+
+#[test]
+fn a_newer_version_of_each_is_refused() {
+    let folder = tempfile::tempdir().unwrap();
+    let newer = |name: &str, one: &str| {
+        let mut bytes = std::fs::read(path(name)).unwrap();
+        let at = bytes.windows(one.len()).position(|part| part == one.as_bytes()).unwrap();
+        bytes[at + one.len() - 1] = b'9';
+        std::fs::write(folder.path().join(name), bytes).unwrap();
+        folder.path().join(name)
+    };
+    let line = |name| std::fs::read_to_string(newer(name, "\"format_version\":1")).unwrap();
+    for error in [
+        sensor_file::read(newer("sensor.toml", "format_version = 1")).unwrap_err(),
+        FitsFrame::open(newer("frame.fits", "MASFORMT=                    1")).unwrap_err(),
+        Estimate::from_json(&line("result.json")).unwrap_err(),
+        Sums::from_json(&line("sums-auto.json")).unwrap_err(),
+        Pool::from_json(&line("pool.json")).unwrap_err(),
+    ] {
+        let message = error.to_string();
+        assert!(message.contains(" 9") && message.contains("newer"), "{message}");
+    }
+}
+
+#[test]
+fn the_line_of_a_failed_file_is_no_result() {
+    let error = Estimate::from_json(r#"{"format_version":1,"file":"b.fits","error":"it is cut"}"#);
+    assert!(error.unwrap_err().to_string().contains("it is cut"));
+}
