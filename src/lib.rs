@@ -62,7 +62,6 @@ pub mod precision;
 pub mod sensor_file;
 mod simd;
 pub mod simulate;
-mod sinusoid;
 pub mod weights;
 
 pub use error::{Error, FileFault, Result};

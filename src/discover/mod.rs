@@ -25,6 +25,7 @@
 //! An image that is dead or excluded takes the stage that the others leave free. That fails for the
 //! first and the last stage, which leave the same lags, and for two such images.
 
+mod evidence;
 mod finder;
 mod recheck;
 mod search;

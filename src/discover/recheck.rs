@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
+use super::evidence::LEAD;
 use super::search::Outcome;
-use super::solution::{LEAD, Solution};
+use super::solution::Solution;
 use super::spectra::{ATTEMPTS, Spectra, bounded_layout};
 use super::survey::Survey;
 use crate::covariance::{BLOCK_ROWS, Region};

@@ -2,7 +2,8 @@
 
 use rayon::prelude::*;
 
-use super::solution::{LEAD, Solution};
+use super::evidence::LEAD;
+use super::solution::Solution;
 use super::survey::Survey;
 use crate::geometry::Pairs;
 

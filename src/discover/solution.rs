@@ -1,14 +1,6 @@
-//! A spacing with an order, and how well a survey supports it.
+//! A spacing with an order, and the orders that lie near it.
 
-use std::f64::consts::TAU;
-
-use super::survey::Survey;
 use crate::geometry::{Pairs, Sensor};
-
-/// How often noise may pass for charge in one search.
-const CHANCE: f64 = 1e-4;
-/// The standard errors by which a solution must lead its rivals.
-pub(super) const LEAD: f64 = 4.0;
 
 #[derive(Debug, Clone, PartialEq)]
 pub(super) struct Solution {
@@ -31,7 +23,7 @@ impl Solution {
         self.stages.iter().map(|stage| stage + 1).collect()
     }
 
-    fn lag(&self, a: usize, b: usize) -> isize {
+    pub fn lag(&self, a: usize, b: usize) -> isize {
         (self.stages[b] as isize - self.stages[a] as isize) * self.spacing as isize
     }
 
@@ -61,77 +53,4 @@ impl Solution {
             .flat_map(move |(first, last)| [1, last - first].map(|by| rotated(first, last, by)));
         swaps.chain(moves).chain((2..count - 1).map(move |by| rotated(0, count - 1, by)))
     }
-}
-
-impl Survey {
-    /// The sum of a solution's pulls over its error.
-    pub fn significance(&self, solution: &Solution) -> f64 {
-        let (mut sum, mut pairs) = (0.0, 0.0f64);
-        for pull in Pairs::indices(self.images).filter_map(|(a, b)| self.at(solution, a, b)) {
-            (sum, pairs) = (sum + pull, pairs + 1.0);
-        }
-        sum / (pairs.max(1.0) * self.inflation(solution)).sqrt()
-    }
-
-    /// By how many standard errors a solution leads each rival, from the pairs on which they
-    /// differ; `None` if none of those was measured.
-    pub fn lead_of(&self, solution: &Solution) -> impl Fn(&Solution) -> Option<f64> {
-        let inflation = self.inflation(solution);
-        move |rival| {
-            let (mut sum, mut terms) = (0.0, 0.0);
-            for (a, b) in Pairs::indices(self.images) {
-                if solution.lag(a, b) != rival.lag(a, b) {
-                    let theirs = self.at(rival, a, b).map(|pull| -pull);
-                    for pull in self.at(solution, a, b).into_iter().chain(theirs) {
-                        (sum, terms) = (sum + pull, terms + 1.0);
-                    }
-                }
-            }
-            (terms > 0.0).then(|| sum / (terms * inflation).sqrt())
-        }
-    }
-
-    fn at(&self, solution: &Solution, a: usize, b: usize) -> Option<f64> {
-        self.pull(a, b, solution.lag(a, b)).map(f64::from)
-    }
-
-    /// By how much noise of the same instant raises the variance of a solution's sum: it
-    /// correlates the pairs of equal lag, by `ρ_ac·ρ_bd`.
-    fn inflation(&self, solution: &Solution) -> f64 {
-        let mut by_distance = vec![Vec::new(); self.images];
-        for (a, b) in Pairs::indices(self.images) {
-            if self.at(solution, a, b).is_some() {
-                let ordered = if solution.lag(a, b) > 0 { (a, b) } else { (b, a) };
-                by_distance[solution.stages[a].abs_diff(solution.stages[b])].push(ordered);
-            }
-        }
-        let (rho, mut variance) = (&self.same_instant, 0.0);
-        for pairs in &by_distance {
-            for &(a, b) in pairs {
-                variance += pairs.iter().map(|&(c, d)| rho[[a, c]] * rho[[b, d]]).sum::<f64>();
-            }
-        }
-        (variance / by_distance.iter().map(Vec::len).sum::<usize>() as f64).max(1.0)
-    }
-
-    /// The widest spacing at which the pairs that are half the stages apart are still in reach.
-    pub fn widest_spacing(&self) -> usize {
-        (self.reach / (self.images / 2)).max(1)
-    }
-
-    /// The significance that the best spacing of one order needs.
-    pub fn needed_for_spacing(&self) -> f64 {
-        needed((self.widest_spacing() as f64).ln())
-    }
-
-    /// The significance that the best of all spacings and orders needs.
-    pub fn needed_for_order(&self) -> f64 {
-        needed((self.widest_spacing() as f64).ln() + libm::lgamma(self.images as f64 + 1.0))
-    }
-}
-
-/// The z at which the Gaussian tail, `exp(−z²/2)/(z·√2π)`, times the trials is [`CHANCE`].
-fn needed(log_trials: f64) -> f64 {
-    let log_odds = log_trials - CHANCE.ln();
-    (0..4).fold(1.0, |z: f64, _| (2.0 * (log_odds - (z * TAU.sqrt()).ln())).sqrt())
 }

@@ -1,14 +1,13 @@
 //! The settings of a measurement, and the ways to run it.
 
 use super::feed::Feed;
-use super::measure::measure_region;
+use super::measure::{Totals, measure_region, second_look};
 use super::options::{Correction, Weighting};
 use super::report::{Estimate, MeanCharge};
 use super::settings::Settings;
-use super::sigma::Sigma;
+use super::solve;
+use super::solve::Sigma;
 use super::sums::Sums;
-use super::totals::Totals;
-use super::{summary, suspicion};
 use crate::covariance::Region;
 #[cfg(doc)]
 use crate::error::Error;
@@ -155,8 +154,8 @@ impl Estimator {
         let layout = region.layout(frame.extent())?;
         region.chosen_rows(frame.extent().rows)?;
         let totals = Totals::close(&measure_region(settings, &region, frame, 0)?, &layout);
-        let elsewhere = suspicion::second_look(settings, (&totals, &layout), &region, frame)?;
-        summary::mean_charge(settings, (&totals, &layout), elsewhere)
+        let elsewhere = second_look(settings, (&totals, &layout), &region, frame)?;
+        solve::mean_charge(settings, (&totals, &layout), elsewhere)
     }
 
     /// Σ for the overscan of a frame of this size, with no pixels at all. It is that of white read

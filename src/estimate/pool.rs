@@ -1,11 +1,10 @@
 //! One result from many frames.
 
-use super::doubt::Doubt;
-use super::report::{Estimate, FrameAgreement};
+use super::measure::Closed;
+use super::report::{Doubt, Estimate, FrameAgreement};
 use super::settings::Settings;
-use super::summary;
+use super::solve;
 use super::sums::Sums;
-use super::totals::Closed;
 use crate::chance::Spread;
 use crate::error::{Error, Result};
 
@@ -69,7 +68,7 @@ impl Pool {
     /// Those of [`Sums::estimate`], and [`Error::Incompatible`] for another sensor or other settings.
     pub fn add(&mut self, frame: &Sums) -> Result<Estimate> {
         let mut closed = frame.close()?;
-        let estimate = summary::estimate(&frame.settings, frame.settings.weights, &closed)?;
+        let estimate = solve::estimate(&frame.settings, frame.settings.weights, &closed)?;
         closed.weigh();
         let lasting = estimate.diagnostics.doubts.iter().filter(|doubt| doubt.is_lost_in_a_pool());
         self.absorb(&Contents {
@@ -129,7 +128,7 @@ impl Pool {
             return Err(Error::too_little_data("there is no frame to combine"));
         };
         let mut estimate =
-            summary::estimate(&contents.settings, contents.settings.weights, &contents.closed)?;
+            solve::estimate(&contents.settings, contents.settings.weights, &contents.closed)?;
         estimate.frames = contents.frames;
         estimate.diagnostics.frame_agreement = agreement(contents.spurious_charge);
         let disagreement = |spread| {

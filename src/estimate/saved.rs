@@ -6,11 +6,10 @@ use std::ops::Range;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use super::measure::{RegionSums, Totals};
 use super::pool::{Contents, Pool};
-use super::region_sums::RegionSums;
 use super::settings::Settings;
 use super::sums::Sums;
-use super::totals::Totals;
 use crate::discover::Elsewhere;
 use crate::error::{Error, Result};
 

@@ -41,15 +41,6 @@ impl Settings {
         self.weights == Weighting::Empirical || self.recipe().is_some()
     }
 
-    /// Whether a scatter that was read from a file could have come from these settings.
-    #[cfg(feature = "serde")]
-    pub fn takes(&self, scatter: Option<&super::scatter::Scatter>) -> bool {
-        match scatter {
-            Some(scatter) => self.measures_scatter() && scatter.fits(self.sensor.pairs().len()),
-            None => !self.measures_scatter(),
-        }
-    }
-
     /// How blocks are cleaned, if they are.
     pub fn recipe(&self) -> Option<Recipe> {
         match self.correction {

@@ -2,13 +2,11 @@
 
 use std::ops::Range;
 
-use super::measure::measure_region;
+use super::measure::{Closed, RegionSums, Totals, measure_region, second_look};
 use super::options::Weighting;
-use super::region_sums::RegionSums;
 use super::report::Estimate;
 use super::settings::Settings;
-use super::totals::{Closed, Totals};
-use super::{summary, suspicion};
+use super::solve;
 use crate::covariance::Region;
 use crate::discover::Elsewhere;
 use crate::error::{Error, Result};
@@ -53,7 +51,7 @@ impl Sums {
             let region = settings.overscan().rows(chosen.start - first_row..chosen.end - first_row);
             let layout = region.layout_for(extent.columns)?;
             let totals = Totals::close(&overscan, &layout);
-            elsewhere = suspicion::second_look(settings, (&totals, &layout), &region, part)?;
+            elsewhere = second_look(settings, (&totals, &layout), &region, part)?;
         }
         Ok(Self {
             settings: settings.clone(),
@@ -109,7 +107,7 @@ impl Sums {
     /// As [`estimate`](Self::estimate), and [`Error::Setting`] for empirical weights where the
     /// scatter between rows was not measured.
     pub fn estimate_with(&self, weights: Weighting) -> Result<Estimate> {
-        summary::estimate(&self.settings, weights, &self.close()?)
+        solve::estimate(&self.settings, weights, &self.close()?)
     }
 
     pub(super) fn close(&self) -> Result<Closed> {

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::report::Estimate;
+use super::results::Estimate;
 use crate::error::{Error, Result};
 
 /// Raise it when a field changes its name or meaning, and go on reading the older ones.

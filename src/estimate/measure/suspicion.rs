@@ -1,12 +1,12 @@
 //! A glance at the sums, to tell whether the peak should be sought elsewhere. It takes the pairs
 //! as independent, and so needs no matrix.
 
-use super::settings::Settings;
 use super::totals::Totals;
 use crate::chance::chi_square_tail;
 use crate::covariance::{Layout, Region, Term};
 use crate::discover::{Elsewhere, Suspicion, recheck};
 use crate::error::Result;
+use crate::estimate::settings::Settings;
 use crate::frame::Frame;
 
 /// The standard errors from which a peak is clear.
@@ -23,7 +23,7 @@ struct Reading {
 }
 
 /// Seeks the peak elsewhere in a region of a frame, if its totals give cause.
-pub(super) fn second_look(
+pub(crate) fn second_look(
     settings: &Settings,
     (totals, layout): (&Totals, &Layout),
     region: &Region,

@@ -2,15 +2,15 @@
 
 use super::probe::Unremoved;
 use super::scatter::Scatter;
-use super::settings::Settings;
 use super::trend::Trend;
 use crate::clean::{Findings, LaneFindings, Response};
 use crate::covariance::Moments;
+use crate::estimate::settings::Settings;
 
 /// The pixels of one amplifier's window.
 #[derive(Debug, Clone, Copy, PartialEq, Default)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(super) struct LaneSums {
+pub(crate) struct LaneSums {
     pub moments: Moments,
     pub invalid: u64,
     /// The farthest that a pixel lay from its neighbours' level, where outliers are kept.
@@ -24,7 +24,7 @@ pub(super) struct LaneSums {
 
 #[derive(Debug, Clone, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(super) struct RegionSums {
+pub(crate) struct RegionSums {
     pub rows: u64,
     pub lanes: Vec<LaneSums>,
     /// Cleaned blocks have spent their own means, and have none here.
@@ -66,7 +66,7 @@ impl RegionSums {
             && self.charge_phase.len() == pairs
             && self.noise_phase.len() == pairs_if(settings.measures_noise_phase())
             && self.responses.len() == pairs_if(settings.recipe().is_some())
-            && settings.takes(self.scatter.as_ref())
+            && Scatter::fits(self.scatter.as_ref(), settings)
             && lanes
                 .chain(&self.charge_phase)
                 .chain(&self.noise_phase)

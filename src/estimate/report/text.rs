@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Display, Formatter};
 
-use super::report::{AmplifierReport, Diagnostics, Estimate, MeanCharge, PairReport, Status};
+use super::results::{AmplifierReport, Diagnostics, Estimate, MeanCharge, PairReport, Status};
 
 impl Display for Estimate {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {

@@ -1,8 +1,8 @@
 //! Results. Their fields have the same names in JSON and in Python.
 
 use super::doubt::Doubt;
-use super::options::{Correction, Weighting};
 use crate::clean::Line;
+use crate::estimate::options::{Correction, Weighting};
 use crate::geometry::{Image, Stage};
 use crate::measurement::Measurement;
 
@@ -35,7 +35,7 @@ pub struct Estimate {
 }
 
 impl Estimate {
-    pub(super) fn note(&mut self, doubt: Doubt) {
+    pub(crate) fn note(&mut self, doubt: Doubt) {
         self.warnings.push(doubt.to_string());
         self.diagnostics.doubts.push(doubt);
     }

@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use ndarray::{Array1, Array2};
 
-use super::settings::Settings;
 use crate::covariance::{Layout, Term};
 use crate::error::{Error, Result};
+use crate::estimate::settings::Settings;
 use crate::geometry::{Pair, overlap};
 use crate::linalg::symmetric;
 use crate::model::PixelModel;
@@ -25,7 +25,7 @@ pub struct Sigma {
 }
 
 impl Sigma {
-    pub(super) fn of_frame(
+    pub(crate) fn of_frame(
         model: &PixelModel,
         settings: &Settings,
         layout: &Layout,
@@ -37,7 +37,7 @@ impl Sigma {
     }
 
     /// As if every pair had one and the same packet in each phase.
-    pub(super) fn of_one_packet(model: &PixelModel, settings: &Settings) -> Result<Self> {
+    pub(crate) fn of_one_packet(model: &PixelModel, settings: &Settings) -> Result<Self> {
         let layout = Layout::new(&settings.sensor, |_| 0..0);
         Self::of_samples(model, settings, &layout, |term| Sample { term, packets: 0..1, rows: 1.0 })
     }
@@ -72,7 +72,7 @@ impl Sigma {
     }
 }
 
-pub(super) fn no_noise_phase() -> Error {
+pub(crate) fn no_noise_phase() -> Error {
     Error::empty_window(
         "the windows are too narrow for the noise phase of any pair: widen the columns, or choose another correction",
     )
@@ -80,7 +80,7 @@ pub(super) fn no_noise_phase() -> Error {
 
 /// The packets that one covariance rests on.
 #[derive(Debug, Clone)]
-pub(super) struct Sample {
+pub(crate) struct Sample {
     term: Term,
     packets: Range<isize>,
     /// Its count over its width: fewer than the frame's rows where pixels are left out.
@@ -102,7 +102,7 @@ impl Sample {
 }
 
 /// `Cov(ĉ_u, ĉ_v)`. `noise_phase` is empty, or has the sample that is subtracted from each pair.
-pub(super) fn frame_sigma(
+pub(crate) fn frame_sigma(
     model: &PixelModel,
     charge_phase: &[Sample],
     noise_phase: &[Sample],

@@ -12,7 +12,7 @@ use crate::geometry::Pairs;
 /// One pair at one lag, or one lane with itself.
 #[derive(Debug, Clone, Copy, PartialEq, Default)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(super) struct Products {
+pub(crate) struct Products {
     pub count: f64,
     pub sum: f64,
     /// What `sum` would be for a covariance of 1.
@@ -57,7 +57,7 @@ impl Products {
 
 #[derive(Debug, Clone, Copy, PartialEq, Default)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(super) struct PairTotals {
+pub(crate) struct PairTotals {
     pub charge_phase: Products,
     pub noise_phase: Products,
     /// What the charge phase's sum would be for a spurious charge of 1.
@@ -74,7 +74,7 @@ impl PairTotals {
 
 #[derive(Debug, Clone, Copy, PartialEq, Default)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(super) struct LaneTotals {
+pub(crate) struct LaneTotals {
     /// Empty for an amplifier that is left out.
     pub squares: Products,
     /// The variance that counts for the products: without the common noise, where that is subtracted.
@@ -113,7 +113,7 @@ impl LaneTotals {
 
 #[derive(Debug, Clone, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(super) struct Totals {
+pub(crate) struct Totals {
     pub rows: u64,
     pub lanes: Vec<LaneTotals>,
     pub pairs: Vec<PairTotals>,
@@ -126,7 +126,7 @@ pub(super) struct Totals {
 /// The regions of a frame, or of many.
 #[derive(Debug, Clone, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(super) struct Closed {
+pub(crate) struct Closed {
     /// Of the widest frame.
     pub columns: usize,
     pub overscan: Totals,
@@ -173,12 +173,12 @@ impl Totals {
 
     /// Whether totals that were read from a file could have come from these settings.
     #[cfg(feature = "serde")]
-    pub fn fits(&self, settings: &super::settings::Settings) -> bool {
+    pub fn fits(&self, settings: &crate::estimate::settings::Settings) -> bool {
         let phases = self.pairs.iter().flat_map(|pair| [pair.charge_phase, pair.noise_phase]);
         let mut products = self.lanes.iter().map(|lane| lane.squares).chain(phases);
         self.lanes.len() == settings.sensor.used().len()
             && self.pairs.len() == settings.sensor.pairs().len()
-            && settings.takes(self.scatter.as_ref())
+            && Scatter::fits(self.scatter.as_ref(), settings)
             && self.lanes.iter().all(|lane| lane.working_variance >= 0.0)
             && products.all(|one| one.count >= 0.0 && one.divisor >= 0.0 && one.effective >= 0.0)
     }

@@ -2,7 +2,7 @@
 
 use ndarray::Array1;
 
-use super::solve::System;
+use super::system::System;
 use crate::chance::chi_square_tail;
 use crate::linalg::Factor;
 
@@ -14,7 +14,7 @@ const TOLERANCE: f64 = 0.02;
 const NOISE_FLOOR: f64 = 0.1;
 
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Agreement {
+pub(crate) struct Agreement {
     pub chi_square: f64,
     pub freedom: u64,
     pub probability: f64,

@@ -12,7 +12,7 @@ const SMALL_SHARE: f64 = 0.02;
 
 #[derive(Debug, Clone, Copy, PartialEq, Default)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(super) struct Unremoved {
+pub(crate) struct Unremoved {
     /// Covariance beside the peak, which biases the value.
     pub beside_peak: bool,
     /// Enough at the same instant to make the model's error over 5 % too small.
@@ -26,7 +26,7 @@ impl Unremoved {
     }
 }
 
-pub(super) struct Probe {
+pub(crate) struct Probe {
     /// The pairs at lag 0, then at the peak, then at each offset beside it.
     tally: Tally,
     /// For each term, the estimate that it belongs to (0 is the peak's), and its factor there.

@@ -1,7 +1,4 @@
-//! The pixel model and its moments.
-//!
-//! Stage a reads a packet as `P_a = Q_a + W_a`. The read noise `W_a` is Gaussian, of width `σ_a`,
-//! and its own. The charge `Q_a` is Poisson, of mean `λ_a`, and is all passed on to the next stage.
+//! The model, and its moments under white noise.
 
 use ndarray::{Array1, Array2};
 

@@ -81,13 +81,13 @@ pub enum Doubt {
 }
 
 impl Doubt {
-    pub(super) fn peak_elsewhere(found: Elsewhere) -> Self {
+    pub(crate) fn peak_elsewhere(found: Elsewhere) -> Self {
         let Elsewhere { spacing, stages, significance, ambiguous } = found;
         Self::PeakElsewhere { spacing, stages, significance, ambiguous }
     }
 
     /// Whether a frame's doubt has to be remembered, as the pooled sums would not show it.
-    pub(super) fn is_lost_in_a_pool(&self) -> bool {
+    pub(crate) fn is_lost_in_a_pool(&self) -> bool {
         match self {
             Self::DeadAmplifier { .. } | Self::ChangesWithRow => true,
             Self::InActiveArea { doubt } => doubt.is_lost_in_a_pool(),

@@ -1,28 +1,31 @@
 //! Solving the regions of a frame, and putting the result together.
 
 use super::agreement::Agreement;
-use super::doubt::Doubt;
-use super::options::Weighting;
-use super::report::{AmplifierReport, Diagnostics, Estimate, MeanCharge, PairReport, Status};
-use super::settings::Settings;
-use super::solve::{Quantity, Solution, System};
-use super::totals::{Closed, LaneTotals, Totals};
+use super::doubts::doubts;
+use super::solution::Solution;
+use super::system::{Quantity, System};
 use crate::covariance::Layout;
 use crate::discover::Elsewhere;
 use crate::error::Result;
+use crate::estimate::measure::{Closed, Totals};
+use crate::estimate::options::Weighting;
+use crate::estimate::report::{
+    AmplifierReport, Diagnostics, Doubt, Estimate, MeanCharge, PairReport, Status,
+};
+use crate::estimate::settings::Settings;
 use crate::measurement::Measurement;
 
 /// A region's totals, and where its windows lay.
-pub(super) type Measured<'a> = (&'a Totals, &'a Layout);
+pub(crate) type Measured<'a> = (&'a Totals, &'a Layout);
 
 struct Solved<'a> {
-    settings: &'a Settings,
     system: System<'a>,
     solution: Solution,
     agreement: Option<Agreement>,
+    doubts: Vec<Doubt>,
 }
 
-pub(super) fn estimate(
+pub(crate) fn estimate(
     settings: &Settings,
     weighting: Weighting,
     closed: &Closed,
@@ -32,7 +35,7 @@ pub(super) fn estimate(
     let solved = Solved::new(settings, weighting, overscan, Quantity::Spurious)?;
     let spurious_charge = solved.solution.charge;
     let misplaced = closed.elsewhere.clone().map(Doubt::peak_elsewhere);
-    let mut doubts: Vec<_> = misplaced.into_iter().chain(solved.doubts()).collect();
+    let mut doubts: Vec<_> = misplaced.into_iter().chain(solved.doubts.iter().cloned()).collect();
     let mut dark_current = None;
     if let Some((totals, region)) = closed.active.as_ref().zip(settings.active()) {
         let layout = region.layout_for(closed.columns)?;
@@ -43,8 +46,7 @@ pub(super) fn estimate(
             dark.solution.weights.dot(&dark.system.transfers) * spurious_charge.standard_error;
         let Measurement { value, standard_error } = dark.solution.charge;
         dark_current = Some(Measurement { value, standard_error: standard_error.hypot(share) });
-        let own: Vec<_> =
-            dark.doubts().into_iter().filter(|doubt| !doubts.contains(doubt)).collect();
+        let own: Vec<_> = dark.doubts.into_iter().filter(|doubt| !doubts.contains(doubt)).collect();
         doubts.extend(own.into_iter().map(|doubt| Doubt::InActiveArea { doubt: Box::new(doubt) }));
     }
     Ok(Estimate {
@@ -61,7 +63,7 @@ pub(super) fn estimate(
     })
 }
 
-pub(super) fn mean_charge(
+pub(crate) fn mean_charge(
     settings: &Settings,
     region: Measured<'_>,
     elsewhere: Option<Elsewhere>,
@@ -69,7 +71,8 @@ pub(super) fn mean_charge(
     let solved =
         Solved::new(settings, settings.weights, region, Quantity::Uniform { spurious: 0.0 })?;
     let without_own_charge = |pair| PairReport { spurious_charge: None, ..pair };
-    let doubts = elsewhere.map(Doubt::peak_elsewhere).into_iter().chain(solved.doubts());
+    let doubts =
+        elsewhere.map(Doubt::peak_elsewhere).into_iter().chain(solved.doubts.iter().cloned());
     Ok(MeanCharge {
         mean_charge: solved.solution.charge,
         rows: region.0.rows,
@@ -88,12 +91,9 @@ impl<'a> Solved<'a> {
     ) -> Result<Self> {
         let system = System::new(settings, totals, layout, quantity)?;
         let solution = system.solve(weighting)?;
-        Ok(Self {
-            settings,
-            agreement: Agreement::of(&system, solution.charge.value),
-            solution,
-            system,
-        })
+        let agreement = Agreement::of(&system, solution.charge.value);
+        let doubts = doubts(&system, &solution, agreement);
+        Ok(Self { system, solution, agreement, doubts })
     }
 
     fn diagnostics(&self, doubts: Vec<Doubt>) -> Diagnostics {
@@ -141,7 +141,7 @@ impl<'a> Solved<'a> {
 
     fn amplifiers(&self) -> Vec<AmplifierReport> {
         let System { totals, layout, charges, .. } = &self.system;
-        (self.settings.sensor.amplifiers().iter())
+        (self.system.settings.sensor.amplifiers().iter())
             .map(|amplifier| {
                 let (stage, image) = (amplifier.stage(), amplifier.image());
                 let mut report = AmplifierReport {
@@ -160,7 +160,9 @@ impl<'a> Solved<'a> {
                     let variance = lane.squares.covariance();
                     report.status = match variance {
                         Some(_) => Status::Used,
-                        None if self.settings.too_narrow(&layout.lanes[index]) => Status::NoWindow,
+                        None if self.system.settings.too_narrow(&layout.lanes[index]) => {
+                            Status::NoWindow
+                        }
                         None if lane.findings.wild_rows > 0 => Status::Wild,
                         None => Status::Dead,
                     };
@@ -172,55 +174,5 @@ impl<'a> Solved<'a> {
                 report
             })
             .collect()
-    }
-
-    fn doubts(&self) -> Vec<Doubt> {
-        let System { totals, layout, .. } = self.system;
-        let (mut doubts, mut invalid, mut outliers) = (Vec::new(), 0u64, 0u64);
-        for (lane, totals) in layout.lanes.iter().zip(&totals.lanes) {
-            let (stage, image) = (lane.amplifier.stage(), lane.amplifier.image());
-            if totals.findings.wild_rows > 0 {
-                doubts.push(Doubt::WildAmplifier { stage, image, rows: totals.findings.wild_rows });
-            } else if self.settings.too_narrow(lane) {
-                doubts.push(Doubt::NoWindow { stage, image });
-            } else if totals.working_variance == 0.0 {
-                doubts.push(Doubt::DeadAmplifier { stage, image });
-            } else {
-                invalid = invalid.saturating_add(totals.invalid);
-                outliers = outliers.saturating_add(totals.findings.outliers);
-            }
-        }
-        let (findings, significance) = (&totals.findings, self.solution.charge.pull(0.0));
-        let level = self.solution.charge.value * self.system.distances.mean().unwrap_or(1.0);
-        let kept = totals.lanes.iter().filter(|lane| lane.working_variance > 0.0).count();
-        let is_wild =
-            |lane: &&LaneTotals| lane.working_variance == 0.0 && lane.findings.wild_rows > 0;
-        let wild = totals.lanes.iter().filter(is_wild).count();
-        let found = [
-            (wild >= kept, Doubt::HalfAreWild { amplifiers: wild as u64 }),
-            (invalid > 0, Doubt::InvalidPixels { pixels: invalid }),
-            (
-                outliers > 0,
-                Doubt::OutliersRemoved { pixels: outliers, rows: findings.rows_removed },
-            ),
-            (totals.lanes.iter().any(|lane| lane.has_outliers), Doubt::OutliersKept),
-            (totals.unremoved.beside_peak, Doubt::CorrelatedNoise),
-            (totals.unremoved.same_instant && self.solution.from_model, Doubt::CommonNoise),
-            (findings.rows_crowded > 0, Doubt::TooManyLines { rows: findings.rows_crowded }),
-            (totals.trend.varies(level), Doubt::ChangesWithRow),
-            (significance < -4.0, Doubt::NegativeCharge { significance: -significance }),
-        ];
-        doubts.extend(found.into_iter().filter_map(|(holds, doubt)| holds.then_some(doubt)));
-        if let Some(agreement) = self.agreement.filter(|agreement| agreement.fails) {
-            let amplifier = agreement.culprit.map(|lane| layout.lanes[lane].amplifier);
-            doubts.push(Doubt::PairsDisagree {
-                chi_square: agreement.chi_square,
-                degrees_of_freedom: agreement.freedom,
-                stage: amplifier.map(|amplifier| amplifier.stage()),
-                image: amplifier.map(|amplifier| amplifier.image()),
-            });
-        }
-        doubts.extend(self.solution.doubts.iter().cloned());
-        doubts
     }
 }

@@ -8,7 +8,7 @@ use ndarray::{Array2, ArrayView2, Axis};
 /// `Σ_rows e·eᵀ` for the residuals e of the pairs' summed products.
 #[derive(Debug, Clone, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(super) struct Scatter {
+pub(crate) struct Scatter {
     /// The lower triangle, row after row.
     lower: Vec<f64>,
     /// The rows that it rests on, less the means taken from them.
@@ -40,11 +40,16 @@ impl Scatter {
         Self { lower, freedom }
     }
 
+    /// Whether what was read from a file could have come from these settings.
     #[cfg(feature = "serde")]
-    pub fn fits(&self, pairs: usize) -> bool {
-        self.lower.len() == pairs * (pairs + 1) / 2
-            && self.freedom >= 0.0
-            && (0..pairs).all(|u| self.get(u, u) >= 0.0)
+    pub fn fits(scatter: Option<&Self>, settings: &crate::estimate::settings::Settings) -> bool {
+        let pairs = settings.sensor.pairs().len();
+        scatter.is_some() == settings.measures_scatter()
+            && scatter.is_none_or(|scatter| {
+                scatter.lower.len() == pairs * (pairs + 1) / 2
+                    && scatter.freedom >= 0.0
+                    && (0..pairs).all(|u| scatter.get(u, u) >= 0.0)
+            })
     }
 
     pub fn scale(&mut self, factor: f64) {
@@ -63,7 +68,7 @@ impl Scatter {
 }
 
 /// Each row's summed products, less what the block's mean product gives for its count.
-pub(super) fn residuals(sums: ArrayView2<'_, f64>, counts: ArrayView2<'_, f64>) -> Array2<f64> {
+pub(crate) fn residuals(sums: ArrayView2<'_, f64>, counts: ArrayView2<'_, f64>) -> Array2<f64> {
     let mean = sums.sum_axis(Axis(0)) / counts.sum_axis(Axis(0)).mapv(|count| count.max(1.0));
     &sums - &(&counts * &mean)
 }

@@ -4,9 +4,9 @@ use std::f64::consts::TAU;
 
 use ndarray::Array2;
 
+use super::pixel::PixelModel;
 use crate::error::{Error, Result, not_negative};
 use crate::geometry::{Pairs, Sensor};
-use crate::model::PixelModel;
 
 impl PixelModel {
     /// [`sigma`](Self::sigma), in e⁻⁴, when all amplifiers also pick up one sinusoid of random

@@ -11,7 +11,7 @@ use crate::measurement::Measurement;
 /// The spread of the blocks' mean covariances.
 #[derive(Debug, Clone, Copy, PartialEq, Default)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(super) struct Trend(Spread);
+pub(crate) struct Trend(Spread);
 
 impl Trend {
     /// `responses` is empty where nothing was cleaned.

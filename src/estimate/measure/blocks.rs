@@ -7,13 +7,13 @@ use ndarray::{Axis, s};
 use super::probe::Probe;
 use super::region_sums::{LaneSums, RegionSums};
 use super::scatter::{Scatter, residuals};
-use super::settings::Settings;
 use super::trend::Trend;
 use crate::clean::{CleanedLane, Cleaner, MIN_ROWS, Recipe};
 use crate::covariance::{
     BLOCK_ROWS, Block, Layout, Moments, Region, RowProducts, Tally, fold_blocks,
 };
 use crate::error::{Error, Result};
+use crate::estimate::settings::Settings;
 use crate::frame::Frame;
 use crate::geometry::overlap;
 
@@ -21,7 +21,7 @@ use crate::geometry::overlap;
 const PROBE_EVERY: usize = 32 * BLOCK_ROWS;
 
 /// Measures what `part`, whose rows start at `first_row` of their frame, holds of a region.
-pub(super) fn measure_region(
+pub(crate) fn measure_region(
     settings: &Settings,
     region: &Region,
     part: &dyn Frame,

@@ -1,0 +1,12 @@
+//! Results, and their forms as text and JSON. Nothing here computes one.
+
+mod doubt;
+#[cfg(feature = "serde")]
+mod json;
+mod results;
+mod text;
+
+pub use doubt::Doubt;
+pub use results::{
+    AmplifierReport, Diagnostics, Estimate, FrameAgreement, MeanCharge, PairReport, Status,
+};
