@@ -6,6 +6,7 @@
 use ndarray::{Array1, ArrayView1, ArrayView2};
 
 use crate::error::{Error, Result, finite, positive};
+use crate::geometry::MAX_AMPLIFIERS;
 use crate::linalg::Factor;
 
 /// One weight for each pair, in u order.
@@ -30,7 +31,7 @@ impl Weights {
     /// `a_u = 1/(N_c·D_u)`: the plain mean of the pairs' own estimates.
     ///
     /// # Errors
-    /// [`Error::Setting`] unless there are distances, and all are positive.
+    /// [`Error::Setting`] unless there are 1 to 2016 distances, and all are positive.
     pub fn simple(distances: ArrayView1<'_, f64>) -> Result<Self> {
         check_distances(distances)?;
         let pairs = distances.len() as f64;
@@ -98,6 +99,11 @@ impl Weights {
 fn check_distances(distances: ArrayView1<'_, f64>) -> Result<()> {
     if distances.is_empty() {
         return Err(Error::setting("distances", "is empty: give one for each pair"));
+    }
+    let (given, most) = (distances.len(), MAX_AMPLIFIERS * (MAX_AMPLIFIERS - 1) / 2);
+    if given > most {
+        let reason = format!("has {given} pairs, and {MAX_AMPLIFIERS} amplifiers make only {most}");
+        return Err(Error::setting("distances", reason));
     }
     distances.iter().try_for_each(|&distance| positive("distances", distance).map(drop))
 }

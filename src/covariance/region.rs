@@ -9,7 +9,7 @@ use super::moments::Moments;
 use super::tally::Tally;
 use crate::error::{Error, Result};
 use crate::frame::{Extent, Frame};
-use crate::geometry::{Amplifier, MAX_COLUMNS, Sensor, Span, Stage, overlap};
+use crate::geometry::{Amplifier, MAX_COLUMNS, MAX_ROW_PIXELS, Sensor, Span, Stage, overlap};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Area {
@@ -173,6 +173,12 @@ impl Region {
         if columns > MAX_COLUMNS {
             return Err(Error::shape(format!(
                 "the frame has {columns} columns, and the limit is {MAX_COLUMNS}"
+            )));
+        }
+        let images = self.sensor.amplifiers().len();
+        if images * columns > MAX_ROW_PIXELS {
+            return Err(Error::shape(format!(
+                "a row of {images} images and {columns} columns is past the limit of {MAX_ROW_PIXELS} pixels"
             )));
         }
         let layout = Layout::new(&self.sensor, |amplifier| self.window(amplifier, columns));

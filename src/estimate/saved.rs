@@ -121,7 +121,7 @@ fn read<T: DeserializeOwned>(format: &str, text: &str) -> Result<T> {
         0 => Err(damaged(&"there is no format version 0")),
         1..=FORMAT_VERSION => serde_json::from_str(text).map_err(|error| damaged(&error)),
         newer => Err(format!(
-            "this has format version {newer}, and this release reads up to {FORMAT_VERSION}: use a newer masccd-cov"
+            "this has format version {newer}, and this masccd-cov reads up to {FORMAT_VERSION}: update masccd-cov"
         )),
     }
     .map_err(Error::format)

@@ -8,7 +8,7 @@ use crate::geometry::{Sensor, Span};
 
 #[derive(Debug, Clone, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(super) struct Settings {
+pub(crate) struct Settings {
     pub sensor: Sensor,
     pub rows: Span,
     pub columns: Span,

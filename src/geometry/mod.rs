@@ -13,7 +13,7 @@ mod span;
 pub(crate) use layers::Headers;
 pub use layers::Layers;
 pub use limits::MAX_AMPLIFIERS;
-pub(crate) use limits::MAX_COLUMNS;
+pub(crate) use limits::{MAX_COLUMNS, MAX_ROW_PIXELS};
 pub use numbers::{Image, PairIndex, Stage};
 pub(crate) use numbers::{comma_separated, for_each_image};
 pub use pairs::{Pair, Pairs};

@@ -47,13 +47,17 @@ pub fn read(path: impl AsRef<Path>) -> Result<SensorSettings> {
 /// A file that exists is replaced only under `overwrite`.
 ///
 /// # Errors
-/// As [`SensorSettings::check`]; [`Error::File`] if the file exists or cannot be written.
+/// As [`SensorSettings::check`]; [`Error::File`] if the file exists, cannot be written, or would
+/// be too large to read.
 pub fn write(path: impl AsRef<Path>, settings: &SensorSettings, overwrite: bool) -> Result<()> {
     let path = path.as_ref();
     settings.check()?;
+    let text = render::text(settings);
+    // What could not be read back is not written.
+    decode::text(text.as_bytes()).map_err(|fault| at(path, fault))?;
     let attempt = || {
         let mut draft = Draft::new(path)?;
-        draft.write_all(render::text(settings).as_bytes())?;
+        draft.write_all(text.as_bytes())?;
         draft.finish(overwrite)
     };
     attempt().map_err(|error| refused(path, "write", &error))

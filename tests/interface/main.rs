@@ -10,7 +10,7 @@ fn the_public_interface_is_the_listed_one() {
     let root = Path::new(env!("CARGO_MANIFEST_DIR"));
     let (found, list) =
         (listing::of(&root.join("src/lib.rs")), root.join("tests/interface/public.txt"));
-    if std::env::var_os("MASCCD_COV_BLESS").is_some() {
+    if std::env::var_os("MASCCD_COV_BLESS").is_some_and(|bless| bless == "1") {
         std::fs::write(&list, found.iter().map(|line| format!("{line}\n")).collect::<String>())
             .unwrap();
     }

@@ -16,6 +16,7 @@ mod fits_support;
 #[cfg(feature = "fits")]
 mod fits_write;
 mod histogram;
+mod hostile;
 mod invariance;
 mod lag_scan;
 mod low_noise;
@@ -33,4 +34,6 @@ mod saved;
 mod sensor_file;
 mod simulate;
 mod sinusoid;
+#[cfg(all(feature = "fits", feature = "serde"))]
+mod stored;
 mod theory;

@@ -41,7 +41,7 @@ fn a_newer_version_another_kind_and_a_cut_file_are_refused() {
     };
     let newer =
         text.replace("\"format_version\":1", "\"format_version\":2").replace("overscan", "renamed");
-    assert!(refusal(Sums::from_json(&newer).map(drop)).contains("newer masccd-cov"));
+    assert!(refusal(Sums::from_json(&newer).map(drop)).contains("update masccd-cov"));
     let zero = text.replace("\"format_version\":1", "\"format_version\":0");
     assert!(refusal(Sums::from_json(&zero).map(drop)).contains("damaged"));
     assert!(refusal(Pool::from_json(&text).map(drop)).contains("masccd-cov sums"));

@@ -313,7 +313,7 @@ fn wrong_settings_are_named() {
         (base().dark_current(f64::INFINITY), "dark_current"),
         (base().read_noise(f64::NAN), "read_noise"),
         (base().offset(f64::NAN), "offset"),
-        (base().noise("glitches:stage=99".parse().unwrap()), "noise"),
+        (base().noise("glitches:stage=64".parse().unwrap()), "noise"),
     ] {
         let error = simulation.frame(0).unwrap_err();
         assert!(matches!(error, Error::Setting { setting, .. } if setting == expected), "{error}");

@@ -1,6 +1,6 @@
 //! Files as released versions wrote them, in `tests/stored`. They never change, and must open.
 //!
-//! Those of `v1` all come from `frame.fits`, a simulated frame of the sensor in `sensor.toml`.
+//! The sums and the result of `v1` come from `frame.fits`, a simulated frame of the sensor in `sensor.toml`.
 
 use std::path::{Path, PathBuf};
 
@@ -52,8 +52,10 @@ fn json(text: &str) -> Value {
 }
 
 /// The spurious charge of the frame under `none` and under `auto`, as the first release gave it.
-const NONE: (f64, f64) = (0.0, 0.0);
-const AUTO: (f64, f64) = (0.0, 0.0);
+const NONE: (f64, f64) = (0.04621046274434043, 0.0019382442796236812);
+const AUTO: (f64, f64) = (0.046323850508478995, 0.002164256857228752);
+/// The pool holds the frame twice, under the noise-phase correction.
+const POOLED: (f64, f64) = (0.04700894882746015, 0.0016281112332953956);
 
 #[test]
 fn the_sensor_file_gives_its_sensor() {
@@ -64,16 +66,26 @@ fn the_sensor_file_gives_its_sensor() {
 #[test]
 fn the_simulated_frame_gives_its_pixels_sensor_and_truth() {
     let frame = FitsFrame::open(path("frame.fits")).unwrap();
-    assert_eq!(frame.sensor_builder().unwrap().build().unwrap(), sensor());
+    let whole = frame.sensor_builder().unwrap();
+    assert_eq!(whole.saturation(1e6).exclude([4]).build().unwrap(), sensor());
     assert_eq!(frame.keyword("TRUE_SC").unwrap().number().unwrap(), 0.05);
     // The sums of the images, as astropy reads them.
-    for (index, sum) in [IMAGESUMS].into_iter().enumerate() {
+    for (index, sum) in [80351812.0, 80317370.0, 80489994.0, 80448757.0].into_iter().enumerate() {
         let mut pixels = vec![0.0; 40 * 100];
         frame.read(Image::from_index(index), 0..40, 0..100, &mut pixels).unwrap();
         assert_eq!(pixels.iter().sum::<f64>(), sum);
     }
     let found = Estimator::new(&sensor()).correction(Correction::None).estimate(&frame).unwrap();
     assert_same(found.spurious_charge, NONE, 1e-5);
+}
+
+#[test]
+fn the_written_array_gives_its_pixels_and_sensor() {
+    let frame = FitsFrame::open(path("array.fits")).unwrap();
+    assert_eq!(frame.sensor_builder().unwrap().build().unwrap(), sensor());
+    let mut pixels = [0.0; 6];
+    frame.read(Image::from_index(2), 0..2, 0..3, &mut pixels).unwrap();
+    assert_eq!(pixels, [200.5, 201.5, 202.5, 210.5, 211.5, 212.5]);
 }
 
 #[test]
@@ -94,7 +106,6 @@ fn the_sums_and_the_pool_give_their_estimates() {
         assert_same(sums.estimate().unwrap().spurious_charge, expected, 1e-9);
         assert_keeps(&json(&text(name)), &json(&sums.to_json()));
     }
-    // It holds the frame twice, under the noise-phase correction.
     let pool = Pool::from_json(&text("pool.json")).unwrap();
     assert_eq!(pool.frames(), 2);
     assert_same(pool.estimate().unwrap().spurious_charge, POOLED, 1e-9);
@@ -120,7 +131,7 @@ fn a_newer_version_of_each_is_refused() {
         Pool::from_json(&line("pool.json")).unwrap_err(),
     ] {
         let message = error.to_string();
-        assert!(message.contains(" 9") && message.contains("newer"), "{message}");
+        assert!(message.contains(" 9") && message.contains("update masccd-cov"), "{message}");
     }
 }
 

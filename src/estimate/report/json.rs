@@ -37,12 +37,12 @@ impl Estimate {
         match serde_json::from_str(text) {
             Ok(Head { format_version: 0, .. }) => Err("there is no format version 0".into()),
             Ok(Head { format_version: newer, .. }) if newer > FORMAT_VERSION => Err(format!(
-                "this result has format version {newer}, and this release reads up to {FORMAT_VERSION}: use a newer masccd-cov"
+                "this result has format version {newer}, and this masccd-cov reads up to {FORMAT_VERSION}: update masccd-cov"
             )),
             Ok(Head { error: Some(error), .. }) => Err(format!("this holds no result: {error:?}")),
             Ok(_) => serde_json::from_str(text).map_err(foreign),
             Err(error) => Err(foreign(error)),
         }
-        .map_err(Error::Format)
+        .map_err(Error::format)
     }
 }
