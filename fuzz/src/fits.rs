@@ -1,0 +1,58 @@
+//! Sound FITS files to start from, and a reading of pixels that checks itself.
+
+use std::io::Read;
+use std::ops::Range;
+
+use masccd_cov::Frame;
+use masccd_cov::fits::{FitsFrame, FitsWriter, Format};
+use masccd_cov::geometry::Image;
+use masccd_cov::simulate::Simulation;
+
+use crate::{files, or_told, sensor, written};
+
+pub const CARD: usize = 80;
+pub const BLOCK: usize = 2880;
+
+/// The fixtures, and a file of each format that the library writes.
+pub fn sound_files() -> Vec<Vec<u8>> {
+    let inflated = |gzipped: Vec<u8>| {
+        let mut bytes = Vec::new();
+        flate2::read::GzDecoder::new(&gzipped[..]).read_to_end(&mut bytes).unwrap();
+        bytes
+    };
+    let frame = Simulation::new(&sensor(), 5, 100).frame(0).unwrap();
+    let writer = FitsWriter::new().sensor(frame.sensor()).card("ESO DET SATURATION", 6e4).unwrap();
+    let writer = writer.card("OBJECT", "it's long, ".repeat(12)).unwrap();
+    let own = |&format| written(|path| writer.clone().format(format).write(path, &frame));
+    let fixtures = files("tests/fixtures", "gz").into_iter().map(inflated);
+    fixtures.chain(Format::ALL.iter().map(own)).collect()
+}
+
+/// A card of this name and value.
+pub fn card(name: &str, value: &str) -> Vec<u8> {
+    format!("{name:8}= {value:70}").into_bytes()
+}
+
+/// Reads a corner of the first and the last image whole, and again row by row from another column.
+/// Those take other ways through the decoders, and must give the same pixels.
+pub fn read_twice(frame: &FitsFrame) {
+    const MOST_ROWS: usize = 12;
+    const MOST_COLUMNS: usize = 300;
+    let extent = frame.extent();
+    let last = |length: usize, most| length.saturating_sub(most)..length;
+    let (rows, columns) = (last(extent.rows, MOST_ROWS), last(extent.columns, MOST_COLUMNS));
+    for image in [0, extent.images - 1].map(Image::from_index) {
+        let read = |rows: Range<usize>, columns: Range<usize>| {
+            let mut pixels = vec![0.0; rows.len() * columns.len()];
+            or_told(frame.read(image, rows, columns, &mut pixels)).map(|()| pixels)
+        };
+        let (whole, skipped) = (read(rows.clone(), columns.clone()), columns.len() / 3);
+        for (at, row) in rows.clone().enumerate() {
+            let part = read(row..row + 1, columns.start + skipped..columns.end);
+            let Some(whole) = &whole else { continue };
+            let expected = &whole[at * columns.len()..][skipped..columns.len()];
+            let same = |(a, b): (&f64, &f64)| a == b || a.is_nan() && b.is_nan();
+            assert!(part.unwrap().iter().zip(expected).all(same), "row {row} differs");
+        }
+    }
+}
