@@ -91,7 +91,7 @@ class _Measured:
 def _each(frames: Iterable[Frame]) -> Iterable[Frame]:
     single = isinstance(frames, str | bytes | os.PathLike) or getattr(frames, "ndim", 0) == 3
     if single or not isinstance(frames, Iterable):
-        raise KindError("combine takes a list of frames: for one, use estimate")
+        raise KindError("combine takes a list of frames, not a folder; for one frame, use estimate")
     return frames
 
 

@@ -176,7 +176,10 @@ fn decide(survey: &Survey, rows: usize) -> Result<Discovery, String> {
     }
     let rivals = outcome.close_rivals(survey);
     let lead = |rival: &&(Solution, Option<f64>)| rival.1.unwrap_or(0.0);
-    let Some(closest) = rivals.iter().min_by(|a, b| lead(a).total_cmp(&lead(b))) else {
+    // An open spacing matters more than an open order.
+    let only_order = rivals.iter().all(|(rival, _)| rival.spacing == best.spacing);
+    let telling = rivals.iter().filter(|(rival, _)| only_order || rival.spacing != best.spacing);
+    let Some(closest) = telling.min_by(|a, b| lead(a).total_cmp(&lead(b))) else {
         return Ok(Discovery {
             spacing: best.spacing,
             stages: best.numbers(),
@@ -185,7 +188,7 @@ fn decide(survey: &Survey, rows: usize) -> Result<Discovery, String> {
             by_elimination: missing.first().copied(),
         });
     };
-    let open = match rivals.iter().all(|(rival, _)| rival.spacing == best.spacing) {
+    let open = match only_order {
         true => format!("the spacing is {}, but the order is ambiguous", best.spacing),
         false => "the spacing is ambiguous".to_owned(),
     };

@@ -56,7 +56,14 @@ impl Sources {
         const NO_PRESCAN: &str = "no prescan is given, so it is taken as 0. If the sensor has one, \
             spurious charge comes out too large: dark charge of the last active columns counts as \
             spurious, and too few transfers are counted. Give the prescan, even if it is 0";
-        Vec::from_iter((self.prescan.source == Source::Default).then(|| NO_PRESCAN.to_owned()))
+        const NO_STAGES: &str = "no stages are given, so the images are taken to be in stage order. \
+            If they are not, spurious charge comes out too small, and a faint frame gives no \
+            warning. Give the stages, which discover finds, even if they are 1,2,3,…";
+        [(&self.prescan.source, NO_PRESCAN), (&self.stages.source, NO_STAGES)]
+            .into_iter()
+            .filter(|(source, _)| **source == Source::Default)
+            .map(|(_, note)| note.to_owned())
+            .collect()
     }
 }
 

@@ -139,6 +139,22 @@ fn a_missing_stage_is_placed_only_where_one_place_is_left() {
 }
 
 #[test]
+fn an_open_spacing_is_shown_by_a_rival_of_another_spacing() {
+    let faint = Simulation::laboratory().with_sensor(&board().build().unwrap()).rows(50);
+    let errors = (0..12).filter_map(|seed| discover(&faint.frame(seed).unwrap()).err());
+    let mut shown = 0;
+    for text in errors.map(|error| error.to_string()) {
+        if let Some((_, rivals)) = text.split_once("the spacing is ambiguous: ") {
+            let spacing = |name: &str| name.split(' ').nth(1).unwrap().parse::<usize>().unwrap();
+            let (best, rival) = rivals.split_once(" leads ").unwrap();
+            assert_ne!(spacing(best), spacing(rival), "{text}");
+            shown += 1;
+        }
+    }
+    assert!(shown > 0);
+}
+
+#[test]
 fn more_rows_are_read_until_they_decide_and_on_any_threads_alike() {
     let frame = pixels(&small(&SIX, 11, 4200).spurious_charge(5e-4), 7);
     let on = |threads| {

@@ -195,7 +195,7 @@ fn a_header_that_promises_too_much_is_refused_in_little_memory() {
 }
 
 #[test]
-fn a_prescan_that_is_not_given_is_noted_and_no_warning() {
+fn a_prescan_or_cabling_that_is_not_given_is_noted_and_no_warning() {
     let folder = Folder::with_frame();
     folder.write_bare_frame("bare.fits");
     for call in ["estimate bare.fits", "estimate bare.fits --combine", "lag-scan bare.fits"] {
@@ -204,7 +204,9 @@ fn a_prescan_that_is_not_given_is_noted_and_no_warning() {
         assert!(result["notes"][0].as_str().unwrap().contains("too large"), "{result}");
         assert_eq!(result["warnings"], json!([]));
         assert!(folder.run(&call).stdout.contains("note: no prescan is given"));
-        assert_eq!(folder.result(&format!("{call} --prescan 0"))["notes"], json!([]));
+        let notes = |flags: &str| folder.result(&format!("{call} {flags}"))["notes"].clone();
+        assert!(notes("--prescan 0")[0].as_str().unwrap().starts_with("no stages are given"));
+        assert_eq!(notes("--prescan 0 --stages 1,2,3,4"), json!([]));
     }
     assert_eq!(folder.result("estimate a.fits")["notes"], json!([]));
 }

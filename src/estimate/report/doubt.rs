@@ -132,7 +132,7 @@ impl fmt::Display for Doubt {
                 write!(f, "the pairs do not show one common charge (χ² = {chi_square:.0} for {degrees_of_freedom} degrees of freedom): ")?;
                 match stage.zip(*image) {
                     Some((stage, image)) => write!(f, "image {image} (stage {stage}) spoils it; check its gain and stage, or exclude it"),
-                    None => f.write_str("check the cabling order, the spacing and the gains, and look at the lag scan"),
+                    None => f.write_str("check the cabling order, the spacing, the gains, the prescan and the active columns, and look at the lag scan"),
                 }
             }
             Self::PeakElsewhere { spacing, stages, significance, ambiguous } => write!(
