@@ -147,7 +147,7 @@ impl Pool {
             doubts.push(Doubt::InSomeFrames { frames: *frames, doubt: Box::new(doubt.clone()) });
         }
         doubts.into_iter().for_each(|doubt| estimate.note(doubt));
-        Ok(estimate)
+        estimate.finite()
     }
 }
 

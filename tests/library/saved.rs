@@ -65,8 +65,9 @@ fn pointers(value: &Value, at: &str, all: &mut Vec<String>) {
 #[test]
 fn no_damaged_field_panics_or_gives_nan() {
     let sound = |estimate: masccd_cov::Estimate| {
-        let charge = estimate.spurious_charge;
-        assert!(charge.value.is_finite() && charge.standard_error > 0.0, "{estimate}");
+        assert!(estimate.spurious_charge.standard_error > 0.0, "{estimate}");
+        let numbers = format!("{estimate:?}");
+        assert!(!["NaN", "inf"].iter().any(|odd| numbers.contains(odd)), "{numbers}");
     };
     let (mut refused, mut read) = (0, 0);
     for correction in [Correction::Auto, Correction::NoisePhase] {
@@ -93,11 +94,13 @@ fn no_damaged_field_panics_or_gives_nan() {
                 match (Sums::from_json(&damaged.to_string()), Pool::from_json(&damaged.to_string()))
                 {
                     (Ok(sums), _) => sums.estimate().into_iter().for_each(sound),
-                    (_, Ok(mut other)) => other
-                        .merge(&pool)
-                        .and_then(|()| other.estimate())
-                        .into_iter()
-                        .for_each(sound),
+                    // Merged with itself, the largest number overflows.
+                    (_, Ok(mut other)) => {
+                        for more in [&pool, &other.clone()] {
+                            let merged = other.merge(more).and_then(|()| other.estimate());
+                            merged.into_iter().for_each(sound);
+                        }
+                    }
                     _ => {
                         refused += 1;
                         continue;

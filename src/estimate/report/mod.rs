@@ -1,6 +1,7 @@
 //! Results, and their forms as text and JSON. Nothing here computes one.
 
 mod doubt;
+mod finite;
 #[cfg(feature = "serde")]
 mod json;
 mod results;

@@ -20,7 +20,7 @@ pub struct Estimate {
     pub correction: Correction,
     /// The weights that were used.
     pub weights: Weighting,
-    /// The frames that were combined; 1 unless it comes from a [`Pool`](super::Pool).
+    /// The frames that were combined; 1 unless it comes from a [`Pool`](crate::estimate::Pool).
     pub frames: u64,
     /// The rows that were used.
     pub rows: u64,

@@ -49,7 +49,7 @@ pub(crate) fn estimate(
         let own: Vec<_> = dark.doubts.into_iter().filter(|doubt| !doubts.contains(doubt)).collect();
         doubts.extend(own.into_iter().map(|doubt| Doubt::InActiveArea { doubt: Box::new(doubt) }));
     }
-    Ok(Estimate {
+    Estimate {
         spurious_charge,
         dark_current,
         correction: settings.correction,
@@ -60,7 +60,8 @@ pub(crate) fn estimate(
         amplifiers: solved.amplifiers(),
         warnings: doubts.iter().map(Doubt::to_string).collect(),
         diagnostics: solved.diagnostics(doubts),
-    })
+    }
+    .finite()
 }
 
 pub(crate) fn mean_charge(
