@@ -52,7 +52,9 @@ pub(super) fn variance_bound(
 ) -> f32 {
     const SAMPLES: usize = 256;
     // A large prime step spreads the sample over the columns, whatever their number.
-    let sample = (0..SAMPLES).map(|k| pixel(k * rows / SAMPLES, k * 7919 % columns));
+    // It is gathered before it is judged, so that the waits for memory overlap.
+    let sample: [f32; SAMPLES] =
+        std::array::from_fn(|k| pixel(k * rows / SAMPLES, k * 7919 % columns));
     // The spread misses single electrons while they are rare, and they add less than 1 e⁻².
     2.0 * spread(sample).powi(2) + 1.0
 }

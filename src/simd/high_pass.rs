@@ -2,19 +2,16 @@
 
 use pulp::{Simd, WithSimd};
 
-use super::machine::{ARCH, VECTOR, prefetch_at, vectors};
+use super::machine::{AHEAD, ARCH, VECTOR, prefetch_at, vectors};
 
 /// The most taps on each side.
 pub(crate) const REACH: usize = 12;
 
-/// Repeats a block for each place in a vector, as a constant. A loop would not be unrolled.
-macro_rules! for_each_shift {
-    ($name:ident, $body:block) => {
-        for_each_shift!($name, $body, 0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15)
-    };
-    ($name:ident, $body:block, $($shift:literal)*) => {
+/// Repeats a block for each of some constants. A loop would not be unrolled.
+macro_rules! for_each {
+    ($name:ident in [$($value:literal)*] $body:block) => {
         $({
-            const $name: usize = $shift;
+            const $name: usize = $value;
             $body
         })*
     };
@@ -23,19 +20,18 @@ macro_rules! for_each_shift {
 /// `own·x[n] − valid·Σ_d taps[d − 1]·(x[n − d] + x[n + d])`, for `[x, own, valid]` without NaN.
 /// [`VECTOR`] values at each end are only read.
 pub(crate) fn high_pass(taps: &[f32], rows: [&[f32]; 3], out: &mut [f32]) {
-    let call = Call { taps, rows, out };
+    let call = Call::new(taps, rows, out);
     #[cfg(target_arch = "x86_64")]
     if let pulp::Arch::V4(simd) = *ARCH {
-        // AVX-512 shifts across two vectors in one instruction.
         return simd.vectorize(
             #[inline(always)]
             || {
-                call.run(
+                call.by_shifting(
                     simd,
                     #[inline(always)]
                     |low, high, shift| {
                         let (high, mut result) = (pulp::cast(high), pulp::cast(low));
-                        for_each_shift!(SHIFT, {
+                        for_each!(SHIFT in [1 2 3 4 5 6 7 8 9 10 11 12 13 14 15] {
                             if shift == SHIFT {
                                 let align = simd.avx512f;
                                 result =
@@ -52,7 +48,8 @@ pub(crate) fn high_pass(taps: &[f32], rows: [&[f32]; 3], out: &mut [f32]) {
 }
 
 struct Call<'a> {
-    taps: &'a [f32],
+    /// The taps by their distance, from 0.
+    weights: [f32; REACH + 1],
     rows: [&'a [f32]; 3],
     out: &'a mut [f32],
 }
@@ -61,62 +58,85 @@ impl WithSimd for Call<'_> {
     type Output = ();
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
-        self.run(
-            simd,
-            #[inline(always)]
-            |low, high, shift| {
-                let places: [u32; VECTOR] = std::array::from_fn(|place| place as u32);
-                let places = S::as_simd_u32s(&places).0[0];
-                let first = simd.less_than_u32s(places, simd.splat_u32s(shift as u32));
-                simd.rotate_left_f32s(simd.select_f32s(first, high, low), shift)
-            },
-        );
+    fn with_simd<S: Simd>(mut self, simd: S) {
+        // Enough to hide the latency of a multiply-add, and few enough for the registers of AVX2.
+        const TOGETHER: usize = 4;
+        let (mut at, end) = (VECTOR, self.rows[0].len().saturating_sub(VECTOR));
+        while at + TOGETHER * S::F32_LANES <= end {
+            self.by_loading::<S, TOGETHER>(simd, at);
+            at += TOGETHER * S::F32_LANES;
+        }
+        for at in (at..end).step_by(S::F32_LANES) {
+            self.by_loading::<S, 1>(simd, at);
+        }
     }
 }
 
-impl Call<'_> {
-    /// Loading a row at each shift would straddle cache lines every time. So `shifted` gives the
-    /// vector that starts some places into one and goes on in the next, and that serves all the
-    /// taps that lie a whole number of vectors apart.
-    #[inline(always)]
-    fn run<S: Simd>(self, simd: S, shifted: impl Fn(S::f32s, S::f32s, usize) -> S::f32s) {
-        let Self { taps, rows: [row, own, valid], out } = self;
-        let (lanes, zero) = (S::F32_LANES, simd.splat_f32s(0.0));
-        let (row, span) = (vectors::<S>(row), VECTOR / lanes);
-        let (own, valid) = (&vectors::<S>(own)[..row.len()], &vectors::<S>(valid)[..row.len()]);
-        let out = &mut S::as_mut_simd_f32s(out).0[..row.len()];
+impl<'a> Call<'a> {
+    fn new(taps: &[f32], rows: [&'a [f32]; 3], out: &'a mut [f32]) -> Self {
         let mut weights = [0.0; REACH + 1];
         weights[1..=taps.len()].copy_from_slice(taps);
-        // What the vectors so far have given to the outputs that are not complete yet.
-        let mut sums = [zero; 2 * VECTOR];
+        Self { weights, rows, out }
+    }
+
+    /// Fills `N` vectors from `at` on, and loads the row at each distance for that.
+    #[inline(always)]
+    fn by_loading<S: Simd, const N: usize>(&mut self, simd: S, at: usize) {
+        let ([row, own, valid], lanes) = (self.rows, S::F32_LANES);
+        for line in (0..N * lanes).step_by(VECTOR) {
+            prefetch_at(row, at + line + AHEAD);
+        }
+        let around = &row[at - VECTOR..][..N * lanes + 2 * VECTOR];
+        let load = |place: usize| vectors::<S>(&around[place..][..lanes])[0];
+        let mut sums = [simd.splat_f32s(0.0); N];
+        // In this order the distances that share their loads follow each other.
+        for_each!(D in [1 9 7 2 10 6 3 11 5 4 12 8] {
+            let weight = simd.splat_f32s(self.weights[D]);
+            for (index, sum) in sums.iter_mut().enumerate() {
+                let centre = VECTOR + index * lanes;
+                let both = simd.add_f32s(load(centre - D), load(centre + D));
+                *sum = simd.mul_add_e_f32s(weight, both, *sum);
+            }
+        });
+        let places = at..at + N * lanes;
+        let [row, own, valid] = [row, own, valid].map(|row| vectors::<S>(&row[places.clone()]));
+        let out = S::as_mut_simd_f32s(&mut self.out[places]).0;
+        for (index, &sum) in sums.iter().enumerate() {
+            let neighbours = simd.mul_f32s(valid[index], sum);
+            out[index] = simd.sub_f32s(simd.mul_f32s(own[index], row[index]), neighbours);
+        }
+    }
+
+    /// For vectors of [`VECTOR`] floats. They are cache lines, so a load at any distance would
+    /// straddle two. `shifted` gives the vector that starts some places into one and goes on in the
+    /// next, and that serves two taps.
+    #[cfg(any(target_arch = "x86_64", test))]
+    #[inline(always)]
+    fn by_shifting<S: Simd>(self, simd: S, shifted: impl Fn(S::f32s, S::f32s, usize) -> S::f32s) {
+        let Self { weights, rows: [row, own, valid], out } = self;
+        let (row, zero) = (vectors::<S>(row), simd.splat_f32s(0.0));
+        let (own, valid) = (&vectors::<S>(own)[..row.len()], &vectors::<S>(valid)[..row.len()]);
+        let out = &mut S::as_mut_simd_f32s(out).0[..row.len()];
+        // What the vectors before have given to this output.
+        let mut carried = zero;
         for at in 0..row.len() - 1 {
-            prefetch_at(row, at + 64 * span);
-            // Two sums for each halve the wait for the last addition.
-            let mut halves = [sums, [zero; 2 * VECTOR]];
-            for_each_shift!(SHIFT, {
-                if SHIFT < lanes {
-                    let shifted = shifted(row[at], row[at + 1], SHIFT);
-                    for (place, sum) in halves[SHIFT % 2][..2 * span].iter_mut().enumerate() {
-                        let d = (SHIFT + (span - 1) * lanes).abs_diff(place * lanes);
-                        if (1..=REACH).contains(&d) {
-                            *sum = simd.mul_add_e_f32s(simd.splat_f32s(weights[d]), shifted, *sum);
-                        }
+            prefetch_at(row, at + AHEAD / VECTOR);
+            // For this output and the next. Two sums for each halve the wait for the last addition.
+            let mut halves = [[carried, zero], [zero; 2]];
+            for_each!(SHIFT in [1 2 3 4 5 6 7 8 9 10 11 12 13 14 15] {
+                let shifted = shifted(row[at], row[at + 1], SHIFT);
+                for (sum, d) in halves[SHIFT % 2].iter_mut().zip([SHIFT, VECTOR - SHIFT]) {
+                    if d <= REACH {
+                        *sum = simd.mul_add_e_f32s(simd.splat_f32s(weights[d]), shifted, *sum);
                     }
                 }
             });
-            for place in 0..2 * span {
-                sums[place] = simd.add_f32s(halves[0][place], halves[1][place]);
+            if at > 0 {
+                let sum = simd.add_f32s(halves[0][0], halves[1][0]);
+                let neighbours = simd.mul_f32s(valid[at], sum);
+                out[at] = simd.sub_f32s(simd.mul_f32s(own[at], row[at]), neighbours);
             }
-            if at + 1 >= 2 * span {
-                let done = at + 1 - span;
-                let neighbours = simd.mul_f32s(valid[done], sums[0]);
-                out[done] = simd.sub_f32s(simd.mul_f32s(own[done], row[done]), neighbours);
-            }
-            for place in 1..2 * span {
-                sums[place - 1] = sums[place];
-            }
-            sums[2 * span - 1] = zero;
+            carried = simd.add_f32s(halves[0][1], halves[1][1]);
         }
     }
 }
@@ -128,7 +148,7 @@ mod tests {
     #[test]
     fn every_instruction_set_gives_the_plain_sum() {
         // Small whole numbers, so that every order of summing is exact.
-        let series = |step: u16, end: u16| (0..96).map(|n| f32::from(n * step % end)).collect();
+        let series = |step: u16, end: u16| (0..112).map(|n| f32::from(n * step % end)).collect();
         let [x, own, valid]: [Vec<f32>; 3] = [series(7, 23), series(3, 5), series(5, 3)];
         let (taps, rows) = (&series(2, 13)[1..=REACH], [&x[..], &own, &valid]);
         let mut expected = vec![0.0; x.len()];
@@ -144,8 +164,15 @@ mod tests {
         others.extend(pulp::x86::V3::try_new().map(pulp::Arch::V3));
         for arch in others {
             out.fill(0.0);
-            arch.dispatch(Call { taps, rows, out: &mut out });
+            arch.dispatch(Call::new(taps, rows, &mut out));
             assert_eq!(out, expected, "{arch:?}");
         }
+        // The way of AVX-512, on a machine without it too.
+        out.fill(0.0);
+        Call::new(taps, rows, &mut out).by_shifting(pulp::Scalar512b, |low, high, shift| {
+            let both: [f32; 2 * VECTOR] = pulp::cast([low, high]);
+            pulp::cast::<[f32; VECTOR], _>(std::array::from_fn(|place| both[shift + place]))
+        });
+        assert_eq!(out, expected);
     }
 }

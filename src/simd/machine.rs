@@ -9,6 +9,9 @@ pub(crate) static ARCH: LazyLock<pulp::Arch> = LazyLock::new(pulp::Arch::new);
 /// The floats in the widest vector.
 pub(crate) const VECTOR: usize = 16;
 
+/// The floats ahead that are fetched from a block, which is too large for the nearer caches.
+pub(super) const AHEAD: usize = 1024;
+
 /// Runs `work` compiled for the best instruction set of this processor.
 ///
 /// Only what is inlined gains: mark the closure `#[inline(always)]` and keep to plain loops.

@@ -2,10 +2,7 @@
 
 use pulp::{Simd, WithSimd};
 
-use super::machine::{ARCH, or_zero, prefetch_at, vectors};
-
-/// The floats ahead that are fetched from a block, which is too large for the nearer caches.
-const AHEAD: usize = 1024;
+use super::machine::{AHEAD, ARCH, or_zero, prefetch_at, vectors};
 
 /// A part of a row, and where it goes in [`add_pieces`].
 #[derive(Debug, Clone)]
