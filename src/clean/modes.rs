@@ -144,7 +144,7 @@ impl Basis {
 
     /// Takes the modes out of a lane's padded pixels, which are NaN in its dead columns alone.
     pub fn project(&self, lane: usize, pixels: &mut [f32]) {
-        project(pixels, &[], &self.lanes[lane]);
+        project(pixels, &self.lanes[lane]);
     }
 
     /// The same by least squares, for pixels with further holes. It fails if too few are left.

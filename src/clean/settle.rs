@@ -2,7 +2,7 @@
 
 use super::modes::{Basis, Modes};
 use crate::covariance::Block;
-use crate::simd::{add_and_count, add_scaled, power_and_peak, project};
+use crate::simd::{add_and_count, add_scaled, power_and_peak, project, project_two};
 
 /// What is left in one row of one lane.
 #[derive(Debug, Clone, Copy, Default)]
@@ -66,8 +66,11 @@ fn subtract(block: &mut Block<'_>, means: &[f32], basis: &Basis) -> (Vec<Vec<Res
                 continue;
             }
             let (pixels, means) = (&mut block.row_mut(row)[lane.padded()], &means[lane.padded()]);
-            let (power, largest) = if holes == basis.dead[index] {
-                project(pixels, means, &basis.lanes[index])
+            let (power, largest) = if let (0, [offset, slope]) = (holes, &basis.lanes[index][..]) {
+                project_two(pixels, means, [offset, slope])
+            } else if holes == basis.dead[index] {
+                add_scaled(pixels, -1.0, means);
+                project(pixels, &basis.lanes[index])
             } else {
                 any_holes = true;
                 add_scaled(pixels, -1.0, means);

@@ -75,7 +75,7 @@ pub(super) struct Spectrum<'a> {
     /// At positive and negative frequencies, whose mean is the sum of the two rows' power.
     power: Vec<f32>,
     count: usize,
-    /// The two rows of the next transform.
+    /// The two rows of the next transform, which has as many zeros again.
     parts: [Vec<f32>; 2],
     waves: Vec<Complex32>,
     scratch: Vec<Complex32>,
@@ -92,7 +92,7 @@ impl<'a> Spectrum<'a> {
     pub fn new(transform: &'a Transform) -> Self {
         let (length, zeros) = (transform.fft.len(), |length| vec![Complex32::ZERO; length]);
         let scratch = zeros(transform.fft.get_inplace_scratch_len());
-        let parts = [vec![0.0; length], vec![0.0; length]];
+        let parts = [vec![0.0; length / 2], vec![0.0; length / 2]];
         Self { transform, power: vec![0.0; length], count: 0, parts, waves: zeros(length), scratch }
     }
 
@@ -114,6 +114,7 @@ impl<'a> Spectrum<'a> {
 
     fn flush(&mut self) {
         let [real, imaginary] = &self.parts;
+        self.waves[real.len()..].fill(Complex32::ZERO);
         vectorized(
             #[inline(always)]
             || {

@@ -1,7 +1,5 @@
 //! From stored numbers to ADU.
 
-use num_traits::Float;
-
 use super::fault::Outcome;
 use super::header::Header;
 use crate::frame::Intake;
@@ -82,9 +80,9 @@ impl Scaling {
             Bitpix::I32 => self.integers(bytes.as_chunks().0, out, i32::from_be_bytes),
             Bitpix::I64 => self.long_integers(bytes.as_chunks().0, out),
             Bitpix::F32 => {
-                self.floats(bytes.as_chunks().0, out, |b| finite(f32::from_be_bytes(b)).into());
+                self.floats(bytes.as_chunks().0, out, |b| f32::from_be_bytes(b).into());
             }
-            Bitpix::F64 => self.floats(bytes.as_chunks().0, out, |b| finite(f64::from_be_bytes(b))),
+            Bitpix::F64 => self.floats(bytes.as_chunks().0, out, f64::from_be_bytes),
         }
     }
 
@@ -124,11 +122,11 @@ impl Scaling {
 }
 
 #[inline(always)]
-fn finite<F: Float>(value: F) -> F {
-    if value.is_finite() { value } else { F::nan() }
+fn finite(value: f64) -> f64 {
+    if value.is_finite() { value } else { f64::NAN }
 }
 
-/// Where decoded pixels go.
+/// Where decoded pixels go. It takes an infinity for no measurement.
 pub(super) trait Sink {
     fn fill_from<T: Copy>(self, stored: &[T], adu: impl Fn(T) -> f64);
 }
@@ -137,7 +135,7 @@ impl Sink for &mut [f64] {
     fn fill_from<T: Copy>(self, stored: &[T], adu: impl Fn(T) -> f64) {
         vectorized(
             #[inline(always)]
-            move || convert_all(stored, self, (0, 0), |_, x| adu(x)),
+            move || convert_all(stored, self, (0, 0), |_, x| finite(adu(x))),
         );
     }
 }

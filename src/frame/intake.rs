@@ -105,7 +105,7 @@ impl Intake<'_> {
                     value
                 },
             );
-            let last = stored.iter().map(|&pixel| adu(pixel)).rfind(|pixel| !pixel.is_nan());
+            let last = stored.iter().map(|&pixel| adu(pixel)).rfind(|pixel| pixel.is_finite());
             found.ends_in_zero |= last == Some(0.0);
             found.largest[row] = f32::from_bits(bits.into_iter().fold(0, u32::max));
             if found.largest[row] < plain {

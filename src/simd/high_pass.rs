@@ -90,20 +90,23 @@ impl<'a> Call<'a> {
         let load = |place: usize| vectors::<S>(&around[place..][..lanes])[0];
         let mut sums = [simd.splat_f32s(0.0); N];
         // In this order the distances that share their loads follow each other.
-        for_each!(D in [1 9 7 2 10 6 3 11 5 4 12 8] {
-            let weight = simd.splat_f32s(self.weights[D]);
-            for (index, sum) in sums.iter_mut().enumerate() {
-                let centre = VECTOR + index * lanes;
-                let both = simd.add_f32s(load(centre - D), load(centre + D));
-                *sum = simd.mul_add_e_f32s(weight, both, *sum);
+        for_each!(D in [1 9 7 2 10 6 3 11 5 8 4 12] {
+            // The paper's spacing leaves the last tap out.
+            if D < REACH || self.weights[D] != 0.0 {
+                let weight = simd.splat_f32s(self.weights[D]);
+                for (index, sum) in sums.iter_mut().enumerate() {
+                    let centre = VECTOR + index * lanes;
+                    let both = simd.add_f32s(load(centre - D), load(centre + D));
+                    *sum = simd.mul_add_e_f32s(weight, both, *sum);
+                }
             }
         });
         let places = at..at + N * lanes;
         let [row, own, valid] = [row, own, valid].map(|row| vectors::<S>(&row[places.clone()]));
         let out = S::as_mut_simd_f32s(&mut self.out[places]).0;
         for (index, &sum) in sums.iter().enumerate() {
-            let neighbours = simd.mul_f32s(valid[index], sum);
-            out[index] = simd.sub_f32s(simd.mul_f32s(own[index], row[index]), neighbours);
+            let itself = simd.mul_f32s(own[index], row[index]);
+            out[index] = simd.negate_mul_add_e_f32s(valid[index], sum, itself);
         }
     }
 
@@ -147,10 +150,14 @@ mod tests {
 
     #[test]
     fn every_instruction_set_gives_the_plain_sum() {
+        (0..=REACH).for_each(check_reach);
+    }
+
+    fn check_reach(reach: usize) {
         // Small whole numbers, so that every order of summing is exact.
         let series = |step: u16, end: u16| (0..112).map(|n| f32::from(n * step % end)).collect();
         let [x, own, valid]: [Vec<f32>; 3] = [series(7, 23), series(3, 5), series(5, 3)];
-        let (taps, rows) = (&series(2, 13)[1..=REACH], [&x[..], &own, &valid]);
+        let (taps, rows) = (&series(2, 13)[1..][..reach], [&x[..], &own, &valid]);
         let mut expected = vec![0.0; x.len()];
         for n in VECTOR..x.len() - VECTOR {
             let around: f32 = (1..).zip(taps).map(|(d, tap)| tap * (x[n - d] + x[n + d])).sum();

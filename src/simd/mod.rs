@@ -11,4 +11,5 @@ pub(crate) use high_pass::{REACH, high_pass};
 pub(crate) use machine::{ARCH, VECTOR, convert_all, or_zero, prefetch_at, vectorized};
 pub(crate) use rows::{
     Piece, add_and_count, add_pieces, add_rows, add_scaled, dot, power_and_peak, project,
+    project_two,
 };

@@ -58,8 +58,12 @@ dispatch!(
     power_and_peak = power_and_peak_with(pixels: &'a [f32]) -> (f32, f32)
 );
 dispatch!(
-    /// Subtracts `means`, takes out orthonormal `modes`, and returns what [`power_and_peak`] would.
-    project = project_with(pixels: &'a mut [f32], means: &'a [f32], modes: &'a [Vec<f32>]) -> (f32, f32)
+    /// Takes out orthonormal `modes`, and returns what [`power_and_peak`] would.
+    project = project_with(pixels: &'a mut [f32], modes: &'a [Vec<f32>]) -> (f32, f32)
+);
+dispatch!(
+    /// The usual case of [`project`] in two passes: no NaN, `means` to subtract first, and two modes.
+    project_two = project_two_with(pixels: &'a mut [f32], means: &'a [f32], modes: [&'a [f32]; 2]) -> (f32, f32)
 );
 
 #[inline(always)]
@@ -135,16 +139,7 @@ fn power_and_peak_with<S: Simd>(simd: S, pixels: &[f32]) -> (f32, f32) {
 }
 
 #[inline(always)]
-fn project_with<S: Simd>(
-    simd: S,
-    pixels: &mut [f32],
-    means: &[f32],
-    modes: &[Vec<f32>],
-) -> (f32, f32) {
-    if let ([first, second], false) = (modes, means.is_empty()) {
-        return project_two(simd, pixels, [means, first, second]);
-    }
-    add_scaled_with(simd, pixels, -1.0, means);
+fn project_with<S: Simd>(simd: S, pixels: &mut [f32], modes: &[Vec<f32>]) -> (f32, f32) {
     let (twos, last) = modes.as_chunks::<2>();
     for [first, second] in twos {
         let pixels = S::as_mut_simd_f32s(pixels).0;
@@ -166,34 +161,35 @@ fn project_with<S: Simd>(
     power_and_peak_with(simd, pixels)
 }
 
-/// The usual case, an offset and a slope, in two passes for four.
 #[inline(always)]
-fn project_two<S: Simd>(
+fn project_two_with<S: Simd>(
     simd: S,
     pixels: &mut [f32],
-    [means, first, second]: [&[f32]; 3],
+    means: &[f32],
+    [first, second]: [&[f32]; 2],
 ) -> (f32, f32) {
     let pixels = S::as_mut_simd_f32s(pixels).0;
     let means = &vectors::<S>(means)[..pixels.len()];
     let (first, second) =
         (&vectors::<S>(first)[..means.len()], &vectors::<S>(second)[..means.len()]);
     let zero = simd.splat_f32s(0.0);
-    let (mut a, mut b, mut power, mut peak) = (zero, zero, zero, zero);
+    // Each sum is kept in two halves that take turns, which halves the wait for its additions.
+    let (mut a, mut b, mut power, mut peak) = ([zero; 2], [zero; 2], [zero; 2], zero);
     for at in 0..pixels.len() {
         prefetch_at(pixels, at + AHEAD / S::F32_LANES);
         let pixel = simd.sub_f32s(pixels[at], means[at]);
-        let pixel = unless_nan(simd, pixel, pixel);
-        a = simd.mul_add_e_f32s(pixel, first[at], a);
-        b = simd.mul_add_e_f32s(pixel, second[at], b);
+        pixels[at] = pixel;
+        a = [a[1], simd.mul_add_e_f32s(pixel, first[at], a[0])];
+        b = [b[1], simd.mul_add_e_f32s(pixel, second[at], b[0])];
     }
-    let (a, b) =
-        (simd.splat_f32s(-simd.reduce_sum_f32s(a)), simd.splat_f32s(-simd.reduce_sum_f32s(b)));
+    let a = simd.splat_f32s(-simd.reduce_sum_f32s(simd.add_f32s(a[0], a[1])));
+    let b = simd.splat_f32s(-simd.reduce_sum_f32s(simd.add_f32s(b[0], b[1])));
     for at in 0..pixels.len() {
-        let pixel = simd.mul_add_e_f32s(b, second[at], simd.sub_f32s(pixels[at], means[at]));
-        pixels[at] = simd.mul_add_e_f32s(a, first[at], pixel);
-        let pixel = unless_nan(simd, pixels[at], pixels[at]);
-        power = simd.mul_add_e_f32s(pixel, pixel, power);
+        let pixel = simd.mul_add_e_f32s(b, second[at], pixels[at]);
+        let pixel = simd.mul_add_e_f32s(a, first[at], pixel);
+        pixels[at] = pixel;
+        power = [power[1], simd.mul_add_e_f32s(pixel, pixel, power[0])];
         peak = simd.max_f32s(peak, simd.abs_f32s(pixel));
     }
-    (simd.reduce_sum_f32s(power), simd.reduce_max_f32s(peak))
+    (simd.reduce_sum_f32s(simd.add_f32s(power[0], power[1])), simd.reduce_max_f32s(peak))
 }

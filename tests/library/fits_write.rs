@@ -5,8 +5,9 @@ use std::path::Path;
 
 use masccd_cov::FileFault::{Io, Malformed, Truncated, Unsupported};
 use masccd_cov::fits::{FitsFrame, FitsWriter, Format};
-use masccd_cov::ndarray::Array3;
-use masccd_cov::{Error, Frame, Result, Sensor};
+use masccd_cov::ndarray::{Array3, s};
+use masccd_cov::simulate::Simulation;
+use masccd_cov::{Correction, Error, Estimator, Frame, Result, Sensor};
 
 use crate::fits_support::*;
 
@@ -170,4 +171,26 @@ fn an_existing_file_is_replaced_only_when_asked_and_only_by_a_whole_one() {
     );
     assert_refused(replace.write(folder.path().join("a.gz"), &good), Unsupported, None, "gzipped");
     assert_eq!(entries(folder.path()), 1);
+}
+
+#[test]
+fn an_infinity_in_a_file_is_left_out_as_nan_is() {
+    let sensor = Sensor::paper();
+    let simulation = Simulation::new(&sensor, 40, 900).spurious_charge(1e-2);
+    let mut frame = simulation.frame(3).unwrap().to_array::<f32>().unwrap();
+    frame.slice_mut(s![2, ..;7, 800..;33]).fill(f32::NAN);
+    let with_nan = written(&FitsWriter::new().format(Format::Float32), &frame).unwrap();
+    let mut with_infinity = with_nan.clone();
+    let pixels = with_infinity.as_chunks_mut().0.iter_mut();
+    let holes = pixels.filter(|bytes| f32::from_be_bytes(**bytes).is_nan());
+    for (hole, value) in holes.zip([f32::INFINITY, f32::NEG_INFINITY].iter().cycle()) {
+        *hole = value.to_be_bytes();
+    }
+    assert!(with_infinity != with_nan);
+    for &correction in Correction::ALL {
+        let estimator = Estimator::new(&sensor).correction(correction);
+        let [a, b] = [&with_nan, &with_infinity]
+            .map(|file| estimator.estimate(&open(file).unwrap()).unwrap().spurious_charge);
+        assert_eq!(a, b, "{correction}");
+    }
 }
