@@ -52,6 +52,9 @@ impl Filter {
 
     /// Filters a working row that is 0 where it is not valid.
     pub(super) fn apply(&self, values: &[f32], valid: &[f32], own: &[f32], out: &mut [f32]) {
+        if self.taps.is_empty() {
+            return out.copy_from_slice(values);
+        }
         high_pass(&self.taps, [values, own, valid], out);
     }
 }

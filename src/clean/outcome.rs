@@ -1,7 +1,5 @@
 //! What a cleaned block gives.
 
-use ndarray::Axis;
-
 use super::findings::{Findings, LaneFindings};
 use super::products::Pipeline;
 use super::response::{self, Response};
@@ -62,16 +60,11 @@ pub(super) fn assemble(
     of_row: &[Response],
     rows_spent: f64,
 ) -> Cleaned {
-    let rows_worth = |(weight, &of_row): (f64, &f64)| {
+    let rows_worth = |(weight, &of_row): (&f64, &f64)| {
         if of_row > 0.0 { (weight / of_row - rows_spent).max(0.0) } else { 0.0 }
     };
-    let rows: Vec<_> = by_row
-        .counts
-        .sum_axis(Axis(0))
-        .into_iter()
-        .zip(&pipeline.live.weights)
-        .map(rows_worth)
-        .collect();
+    let rows: Vec<_> =
+        by_row.total_counts.iter().zip(&pipeline.live.weights).map(rows_worth).collect();
     let responses = (of_row.iter().zip(&rows))
         .map(|(response, rows)| Response {
             uniform: response.uniform * rows,
@@ -80,8 +73,7 @@ pub(super) fn assemble(
         .collect();
     let lost =
         response::noise_lost(pipeline).into_iter().zip(&rows).map(|(lost, rows)| lost * rows);
-    let sums =
-        by_row.sums.sum_axis(Axis(0)).into_iter().zip(lost).map(|(sum, lost)| sum + lost).collect();
+    let sums = by_row.total_sums.iter().zip(lost).map(|(sum, lost)| sum + lost).collect();
     let lanes = (valid_pixels(block).into_iter().enumerate())
         .map(|(lane, pixels)| CleanedLane {
             pixels: pixels as f64,

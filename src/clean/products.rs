@@ -1,5 +1,7 @@
 //! The last two steps, and the products of what they leave.
 
+use std::collections::BTreeMap;
+
 use ndarray::Array2;
 
 use super::filter::Filter;
@@ -37,6 +39,8 @@ pub(super) struct Pipeline<'a> {
     /// Of a row with no holes but the block's dead columns.
     pub live: Mask,
     dead: usize,
+    /// The unmixed products of the rows that [`Self::fit_mixing`] has filtered already.
+    sampled: BTreeMap<usize, Vec<f64>>,
 }
 
 /// A row on its way into the kernel, as either factor.
@@ -80,6 +84,7 @@ impl<'a> Pipeline<'a> {
             refit: None,
             live: Mask::new(live, pairs, filter),
             dead,
+            sampled: BTreeMap::new(),
         }
     }
 
@@ -125,8 +130,10 @@ impl<'a> Pipeline<'a> {
             (0..lanes).filter(|&lane| chosen.clone().all(|row| block.valid(row, lane) == 0));
         let extra =
             missed.filter_map(|lane| rows.iter().copied().find(|&row| block.valid(row, lane) > 0));
-        self.for_rows(block, chosen.clone().chain(extra), |_, values, mask| {
+        let mut sampled = BTreeMap::new();
+        self.for_rows(block, chosen.clone().chain(extra), |row, values, mask| {
             self.filter.apply(values, &mask.valid, &mask.own, &mut filtered);
+            sampled.insert(row, self.pair_sums(values, &filtered));
             same_instant.kernel.add(&filtered, &filtered, &mut products);
             if std::ptr::eq(mask, &self.live) {
                 plain_rows += 1.0;
@@ -134,6 +141,7 @@ impl<'a> Pipeline<'a> {
                 same_instant.kernel.add(&mask.own, &mask.own, &mut weights);
             }
         });
+        self.sampled = sampled;
         let mut of_plain_row = zeros();
         same_instant.kernel.add(&self.live.own, &self.live.own, &mut of_plain_row);
         weights.iter_mut().zip(of_plain_row).for_each(|(all, one)| *all += plain_rows * one);
@@ -225,6 +233,12 @@ impl<'a> Pipeline<'a> {
         (left, &factors.filtered)
     }
 
+    fn pair_sums(&self, left: &[f32], right: &[f32]) -> Vec<f64> {
+        let mut sums = vec![0.0; self.pairs.terms.len()];
+        self.pairs.kernel.add(left, right, &mut sums);
+        sums
+    }
+
     /// Each row's products with their weight, and each pair's count. `visit` sees every mixed row.
     pub fn products(
         &self,
@@ -232,11 +246,15 @@ impl<'a> Pipeline<'a> {
         mut visit: impl FnMut(&[f32]),
     ) -> (RowProducts, Vec<f64>) {
         let pairs = self.pairs.terms.len();
-        let mut by_row = RowProducts::zeros(block.rows, pairs);
-        let (mut sums, mut counts, mut factors) =
-            (vec![0.0; pairs], vec![0.0; pairs], Factors::new(self.layout));
+        let mut by_row = RowProducts::with_capacity(block.rows, pairs);
+        let (mut counts, mut factors) = (vec![0.0; pairs], Factors::new(self.layout));
         let mut refitted = vec![0.0; self.layout.length];
         self.for_rows(block, block.live_rows().into_iter(), |row, values, mask| {
+            counts.iter_mut().zip(&mask.counts).for_each(|(count, more)| *count += more);
+            if let (None, Some(sums)) = (&self.mixing, self.sampled.get(&row)) {
+                by_row.push(sums, &mask.weights);
+                return visit(values);
+            }
             let values = match self.joint_fit() {
                 Some((refit, mixing)) => {
                     refitted.copy_from_slice(values);
@@ -246,10 +264,7 @@ impl<'a> Pipeline<'a> {
                 None => values,
             };
             let (left, right) = self.prepare(values, mask, &mut factors);
-            sums.fill(0.0);
-            self.pairs.kernel.add(left, right, &mut sums);
-            by_row.set(row, &sums, &mask.weights);
-            counts.iter_mut().zip(&mask.counts).for_each(|(count, more)| *count += more);
+            by_row.push(&self.pair_sums(left, right), &mask.weights);
             visit(left);
         });
         (by_row, counts)

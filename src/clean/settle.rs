@@ -59,29 +59,49 @@ fn subtract(block: &mut Block<'_>, means: &[f32], basis: &Basis) -> (Vec<Vec<Res
     let layout = block.layout;
     let mut residuals = vec![vec![Residual::default(); block.rows]; layout.lanes.len()];
     let mut any_holes = false;
-    for row in 0..block.rows {
+    for first in (0..block.rows).step_by(2) {
+        let rows = first..block.rows.min(first + 2);
         for ((index, lane), residuals) in layout.lanes.iter().enumerate().zip(&mut residuals) {
-            let (holes, valid) = (block.holes(row)[index], block.valid(row, index));
-            if valid == 0 {
+            let (means, residuals) = (&means[lane.padded()], &mut residuals[rows.clone()]);
+            let whole = rows.len() == 2 && rows.clone().all(|row| block.holes(row)[index] == 0);
+            if let (true, [offset, slope]) = (whole, &basis.lanes[index][..]) {
+                let left = project_two(block.padded_pair_mut(first, index), means, [offset, slope]);
+                for (residual, (power, largest)) in residuals.iter_mut().zip(left) {
+                    *residual = Residual { valid: lane.window.len() as f32, power, largest };
+                }
                 continue;
             }
-            let (pixels, means) = (&mut block.row_mut(row)[lane.padded()], &means[lane.padded()]);
-            let (power, largest) = if let (0, [offset, slope]) = (holes, &basis.lanes[index][..]) {
-                project_two(pixels, means, [offset, slope])
-            } else if holes == basis.dead[index] {
-                add_scaled(pixels, -1.0, means);
-                project(pixels, &basis.lanes[index])
-            } else {
-                any_holes = true;
-                add_scaled(pixels, -1.0, means);
-                if !basis.project_around_holes(index, pixels, valid) {
-                    block.mask_lane(row, index);
-                    continue;
-                }
-                power_and_peak(pixels)
-            };
-            residuals[row] = Residual { valid: valid as f32, power, largest };
+            for (row, residual) in rows.clone().zip(residuals) {
+                any_holes |=
+                    block.valid(row, index) > 0 && block.holes(row)[index] > basis.dead[index];
+                *residual = subtract_from(block, (row, index), means, basis);
+            }
         }
     }
     (residuals, any_holes)
+}
+
+/// The same for one lane of one row, with any modes and holes. `means` are that lane's.
+fn subtract_from(
+    block: &mut Block<'_>,
+    (row, lane): (usize, usize),
+    means: &[f32],
+    basis: &Basis,
+) -> Residual {
+    let (holes, valid) = (block.holes(row)[lane], block.valid(row, lane));
+    if valid == 0 {
+        return Residual::default();
+    }
+    let slots = block.layout.lanes[lane].padded();
+    let pixels = &mut block.row_mut(row)[slots];
+    add_scaled(pixels, -1.0, means);
+    let (power, largest) = if holes == basis.dead[lane] {
+        project(pixels, &basis.lanes[lane])
+    } else if basis.project_around_holes(lane, pixels, valid) {
+        power_and_peak(pixels)
+    } else {
+        block.mask_lane(row, lane);
+        return Residual::default();
+    };
+    Residual { valid: valid as f32, power, largest }
 }

@@ -9,7 +9,7 @@ use super::filter::Filter;
 use super::modes::{Basis, Peak};
 use super::robust::{running_median, spread};
 use crate::covariance::Layout;
-use crate::simd::{convert_all, or_zero, vectorized};
+use crate::simd::{add_squares, convert_all, or_zero, vectorized};
 
 /// How far above its surroundings a line stands, in standard errors. White noise gives one in
 /// about 10⁴ spectra.
@@ -72,11 +72,14 @@ impl Notches {
 /// Periodograms as they are added. Two rows share a transform, as its real and imaginary parts.
 pub(super) struct Spectrum<'a> {
     transform: &'a Transform,
-    /// At positive and negative frequencies, whose mean is the sum of the two rows' power.
-    power: Vec<f32>,
+    /// The squares of the real and the imaginary part at each frequency. The mean of a positive and
+    /// a negative frequency is the sum of the two rows' power.
+    squares: Vec<f32>,
     count: usize,
-    /// The two rows of the next transform, which has as many zeros again.
+    /// The two rows of the next transform.
     parts: [Vec<f32>; 2],
+    /// Those as one, and as many zeros again.
+    input: Vec<Complex32>,
     waves: Vec<Complex32>,
     scratch: Vec<Complex32>,
 }
@@ -91,9 +94,15 @@ pub(super) struct Periodogram<'a> {
 impl<'a> Spectrum<'a> {
     pub fn new(transform: &'a Transform) -> Self {
         let (length, zeros) = (transform.fft.len(), |length| vec![Complex32::ZERO; length]);
-        let scratch = zeros(transform.fft.get_inplace_scratch_len());
-        let parts = [vec![0.0; length / 2], vec![0.0; length / 2]];
-        Self { transform, power: vec![0.0; length], count: 0, parts, waves: zeros(length), scratch }
+        Self {
+            transform,
+            squares: vec![0.0; 2 * length],
+            count: 0,
+            parts: [vec![0.0; length / 2], vec![0.0; length / 2]],
+            input: zeros(length),
+            waves: zeros(length),
+            scratch: zeros(transform.fft.get_immutable_scratch_len()),
+        }
     }
 
     /// Adds a row's periodogram, over the power that such a row is expected to have.
@@ -114,24 +123,12 @@ impl<'a> Spectrum<'a> {
 
     fn flush(&mut self) {
         let [real, imaginary] = &self.parts;
-        self.waves[real.len()..].fill(Complex32::ZERO);
-        vectorized(
-            #[inline(always)]
-            || {
-                for (wave, (&re, &im)) in self.waves.iter_mut().zip(real.iter().zip(imaginary)) {
-                    *wave = Complex32::new(re, im);
-                }
-            },
-        );
-        self.transform.fft.process_with_scratch(&mut self.waves, &mut self.scratch);
-        vectorized(
-            #[inline(always)]
-            || {
-                for (power, wave) in self.power.iter_mut().zip(&self.waves) {
-                    *power += wave.norm_sqr();
-                }
-            },
-        );
+        for (input, (&re, &im)) in self.input.iter_mut().zip(real.iter().zip(imaginary)) {
+            *input = Complex32::new(re, im);
+        }
+        let fft = &self.transform.fft;
+        fft.process_immutable_with_scratch(&self.input, &mut self.waves, &mut self.scratch);
+        add_squares(&mut self.squares, pulp::bytemuck::cast_slice(&self.waves));
     }
 
     pub fn finish(mut self) -> Periodogram<'a> {
@@ -139,9 +136,9 @@ impl<'a> Spectrum<'a> {
             self.parts[1].fill(0.0);
             self.flush();
         }
-        let length = self.power.len();
-        let power = (0..=length / 2)
-            .map(|bin| (self.power[bin] + self.power[(length - bin) % length]) / 2.0);
+        let length = self.waves.len();
+        let at = |bin: usize| self.squares[2 * bin] + self.squares[2 * bin + 1];
+        let power = (0..=length / 2).map(|bin| (at(bin) + at((length - bin) % length)) / 2.0);
         Periodogram { transform: self.transform, power: power.collect(), count: self.count }
     }
 }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::layout::{Lane, Layout};
 use crate::error::Result;
 use crate::frame::{Frame, Intake, LARGEST, RUN_ROWS};
-use crate::simd::{VECTOR, add_rows, add_scaled, dot};
+use crate::simd::{VECTOR, add_rows, add_scaled, dot, or_zero};
 
 #[derive(Debug)]
 pub(crate) struct Block<'a> {
@@ -40,6 +40,24 @@ impl<'a> Block<'a> {
         &mut self.values[self.start + row * self.layout.length..][..self.layout.length]
     }
 
+    /// One lane's padded slots in a row and in the next.
+    pub fn padded_pair_mut(&mut self, row: usize, lane: usize) -> [&mut [f32]; 2] {
+        self.sums = None;
+        let (length, slots) = (self.layout.length, self.layout.lanes[lane].padded());
+        let (first, second) = self.values[self.start + row * length..].split_at_mut(length);
+        [&mut first[slots.clone()], &mut second[slots]]
+    }
+
+    /// A row with 0 for NaN, in `scratch` if it has any.
+    pub fn row_without_nan<'r>(&'r self, row: usize, scratch: &'r mut Vec<f32>) -> &'r [f32] {
+        if self.is_whole(row) {
+            return self.row(row);
+        }
+        scratch.clear();
+        scratch.extend(self.row(row).iter().map(|&pixel| or_zero(pixel)));
+        scratch
+    }
+
     pub fn lane(&self, row: usize, lane: usize) -> &[f32] {
         &self.row(row)[self.layout.lanes[lane].slots.clone()]
     }
@@ -52,6 +70,10 @@ impl<'a> Block<'a> {
     /// The NaN in each lane of a row.
     pub fn holes(&self, row: usize) -> &[usize] {
         &self.holes[row * self.layout.lanes.len()..][..self.layout.lanes.len()]
+    }
+
+    pub fn is_whole(&self, row: usize) -> bool {
+        self.holes(row).iter().all(|&holes| holes == 0)
     }
 
     pub fn valid(&self, row: usize, lane: usize) -> usize {
@@ -201,7 +223,7 @@ fn read(frame: &dyn Frame, lane: &Lane, rows: Range<usize>, raw: &mut [f64]) -> 
     let image = lane.amplifier.image();
     frame.read(image, rows.clone(), lane.window.clone(), raw)?;
     for (row, raw) in rows.zip(raw.chunks_exact_mut(lane.window.len())) {
-        if raw.iter().rfind(|pixel| !pixel.is_nan()) == Some(&0.0) {
+        if raw.iter().rfind(|pixel| pixel.is_finite()) == Some(&0.0) {
             let mut whole = vec![0.0; frame.extent().columns];
             frame.read(image, row..row + 1, 0..whole.len(), &mut whole)?;
             let kept = columns_read_out(&whole).saturating_sub(lane.window.start);
@@ -213,9 +235,11 @@ fn read(frame: &dyn Frame, lane: &Lane, rows: Range<usize>, raw: &mut [f64]) -> 
 
 /// The columns before the zeros that end a row, unless zero is a value that its pixels can have.
 fn columns_read_out(row: &[f64]) -> usize {
-    let Some(last) = row.iter().rposition(|pixel| pixel.abs() > 0.0) else { return 0 };
+    let Some(last) = row.iter().rposition(|&pixel| pixel.is_finite() && pixel != 0.0) else {
+        return 0;
+    };
     let zeros = row[last..].iter().filter(|&&pixel| pixel == 0.0).count();
-    let mut before = row[..=last].iter().rev().filter(|pixel| !pixel.is_nan()).take(32);
+    let mut before = row[..=last].iter().rev().filter(|pixel| pixel.is_finite()).take(32);
     let far_from_zero = before.all(|pixel| pixel * row[last].signum() > 0.0);
     if zeros >= 2 && far_from_zero { last + 1 } else { row.len() }
 }

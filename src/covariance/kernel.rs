@@ -38,7 +38,8 @@ impl Kernel {
             .collect();
         runs.sort_unstable();
         let groups = (runs.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)))
-            .flat_map(|alike| alike.chunks(GROUP))
+            // Evenly, as a small rest would wait for its own sums.
+            .flat_map(|alike| alike.chunks(alike.len().div_ceil(alike.len().div_ceil(GROUP))))
             .map(|runs| Group {
                 y: runs[0].0,
                 length: runs[0].1,

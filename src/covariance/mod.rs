@@ -14,6 +14,7 @@ mod lag;
 mod layout;
 mod moments;
 mod region;
+mod row_products;
 mod scan;
 mod tally;
 
@@ -24,5 +25,6 @@ pub use lag::{Covariance, Lag};
 pub(crate) use layout::{Lane, Layout, Term};
 pub(crate) use moments::Moments;
 pub use region::Region;
+pub(crate) use row_products::RowProducts;
 pub use scan::{Curves, LagScan};
-pub(crate) use tally::{RowProducts, Tally};
+pub(crate) use tally::Tally;

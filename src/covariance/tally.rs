@@ -2,33 +2,14 @@
 
 use std::ops::Range;
 
-use ndarray::Array2;
-
 use super::block::Block;
 use super::kernel::Kernel;
 use super::layout::{Layout, Term};
 use super::moments::Moments;
+use super::row_products::RowProducts;
 use crate::error::Result;
 use crate::frame::{Frame, RUN_ROWS};
 use crate::simd::{add_scaled, vectorized};
-
-/// Each row's sum of products, and their count, for each term.
-#[derive(Debug, Clone)]
-pub(crate) struct RowProducts {
-    pub sums: Array2<f64>,
-    pub counts: Array2<f64>,
-}
-
-impl RowProducts {
-    pub fn zeros(rows: usize, terms: usize) -> Self {
-        Self { sums: Array2::zeros((rows, terms)), counts: Array2::zeros((rows, terms)) }
-    }
-
-    pub fn set(&mut self, row: usize, sums: &[f64], counts: &[f64]) {
-        self.sums.row_mut(row).assign(&ndarray::aview1(sums));
-        self.counts.row_mut(row).assign(&ndarray::aview1(counts));
-    }
-}
 
 /// A list of terms, ready to be summed over blocks.
 #[derive(Debug)]
@@ -95,7 +76,7 @@ impl Tally {
             let mut columns = known.map_or_else(|| vec![0.0; self.ones.len()], <[f32]>::to_vec);
             for row in first..block.rows.min(first + RUN_ROWS) {
                 row_sums.fill(0.0);
-                if block.holes(row).iter().all(|&holes| holes == 0) {
+                if block.is_whole(row) {
                     self.kernel.add(block.row(row), block.row(row), &mut row_sums);
                     row_counts.copy_from_slice(&self.widths);
                     if known.is_none() {
@@ -112,7 +93,7 @@ impl Tally {
                 accumulate(&mut xy, &row_sums);
                 accumulate(&mut count, &row_counts);
                 if let Some(by_row) = &mut by_row {
-                    by_row.set(row, &row_sums, &row_counts);
+                    by_row.push(&row_sums, &row_counts);
                 }
             }
             self.kernel.add(&columns, &self.ones, &mut x);
@@ -131,7 +112,7 @@ impl Tally {
     }
 }
 
-fn accumulate(sums: &mut [f64], values: &[f64]) {
+pub(super) fn accumulate(sums: &mut [f64], values: &[f64]) {
     vectorized(
         #[inline(always)]
         || {

@@ -147,6 +147,7 @@ impl<'a> Call<'a> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::simd::machine::every_arch;
 
     #[test]
     fn every_instruction_set_gives_the_plain_sum() {
@@ -166,10 +167,7 @@ mod tests {
         let mut out = vec![0.0; x.len()];
         high_pass(taps, rows, &mut out);
         assert_eq!(out, expected);
-        let mut others = vec![pulp::Arch::Scalar];
-        #[cfg(target_arch = "x86_64")]
-        others.extend(pulp::x86::V3::try_new().map(pulp::Arch::V3));
-        for arch in others {
+        for arch in every_arch() {
             out.fill(0.0);
             arch.dispatch(Call::new(taps, rows, &mut out));
             assert_eq!(out, expected, "{arch:?}");

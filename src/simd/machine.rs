@@ -6,6 +6,15 @@ use pulp::Simd;
 
 pub(crate) static ARCH: LazyLock<pulp::Arch> = LazyLock::new(pulp::Arch::new);
 
+/// The instruction sets that this processor can run.
+#[cfg(test)]
+pub(crate) fn every_arch() -> Vec<pulp::Arch> {
+    let mut all = vec![*ARCH, pulp::Arch::Scalar];
+    #[cfg(target_arch = "x86_64")]
+    all.extend(pulp::x86::V3::try_new().map(pulp::Arch::V3));
+    all
+}
+
 /// The floats in the widest vector.
 pub(crate) const VECTOR: usize = 16;
 

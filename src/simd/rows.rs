@@ -42,6 +42,10 @@ dispatch!(
     add_scaled = add_scaled_with(target: &'a mut [f32], factor: f32, source: &'a [f32]) -> ()
 );
 dispatch!(
+    /// Adds the square of each value to its sum. NaN spreads.
+    add_squares = add_squares_with(sums: &'a mut [f32], values: &'a [f32]) -> ()
+);
+dispatch!(
     /// Adds a row to `sums`, and 1 to `counts` where it is not NaN.
     add_and_count = add_and_count_with(sums: &'a mut [f32], counts: &'a mut [f32], row: &'a [f32]) -> ()
 );
@@ -62,8 +66,9 @@ dispatch!(
     project = project_with(pixels: &'a mut [f32], modes: &'a [Vec<f32>]) -> (f32, f32)
 );
 dispatch!(
-    /// The usual case of [`project`] in two passes: no NaN, `means` to subtract first, and two modes.
-    project_two = project_two_with(pixels: &'a mut [f32], means: &'a [f32], modes: [&'a [f32]; 2]) -> (f32, f32)
+    /// The usual case of [`project`]: no NaN, `means` to subtract first, and two modes. Two rows
+    /// share the loads of those, and fill each other's waits.
+    project_two = project_two_with(rows: [&'a mut [f32]; 2], means: &'a [f32], modes: [&'a [f32]; 2]) -> [(f32, f32); 2]
 );
 
 #[inline(always)]
@@ -91,6 +96,13 @@ fn add_scaled_with<S: Simd>(simd: S, target: &mut [f32], factor: f32, source: &[
     }
     for (target, &source) in rest.iter_mut().zip(more) {
         *target += factor * or_zero(source);
+    }
+}
+
+#[inline(always)]
+fn add_squares_with<S: Simd>(simd: S, sums: &mut [f32], values: &[f32]) {
+    for (sum, &value) in S::as_mut_simd_f32s(sums).0.iter_mut().zip(vectors::<S>(values)) {
+        *sum = simd.mul_add_e_f32s(value, value, *sum);
     }
 }
 
@@ -164,32 +176,40 @@ fn project_with<S: Simd>(simd: S, pixels: &mut [f32], modes: &[Vec<f32>]) -> (f3
 #[inline(always)]
 fn project_two_with<S: Simd>(
     simd: S,
-    pixels: &mut [f32],
+    [upper, lower]: [&mut [f32]; 2],
     means: &[f32],
     [first, second]: [&[f32]; 2],
-) -> (f32, f32) {
-    let pixels = S::as_mut_simd_f32s(pixels).0;
-    let means = &vectors::<S>(means)[..pixels.len()];
-    let (first, second) =
-        (&vectors::<S>(first)[..means.len()], &vectors::<S>(second)[..means.len()]);
-    let zero = simd.splat_f32s(0.0);
-    // Each sum is kept in two halves that take turns, which halves the wait for its additions.
-    let (mut a, mut b, mut power, mut peak) = ([zero; 2], [zero; 2], [zero; 2], zero);
-    for at in 0..pixels.len() {
-        prefetch_at(pixels, at + AHEAD / S::F32_LANES);
-        let pixel = simd.sub_f32s(pixels[at], means[at]);
-        pixels[at] = pixel;
-        a = [a[1], simd.mul_add_e_f32s(pixel, first[at], a[0])];
-        b = [b[1], simd.mul_add_e_f32s(pixel, second[at], b[0])];
+) -> [(f32, f32); 2] {
+    let (means, zero) = (vectors::<S>(means), simd.splat_f32s(0.0));
+    let length = means.len();
+    let (first, second) = (&vectors::<S>(first)[..length], &vectors::<S>(second)[..length]);
+    let mut rows =
+        [&mut S::as_mut_simd_f32s(upper).0[..length], &mut S::as_mut_simd_f32s(lower).0[..length]];
+    let mut amplitudes = [[zero; 2]; 2];
+    for at in 0..length {
+        for (row, [a, b]) in rows.iter().zip(&mut amplitudes) {
+            let pixel = simd.sub_f32s(row[at], means[at]);
+            *a = simd.mul_add_e_f32s(pixel, first[at], *a);
+            *b = simd.mul_add_e_f32s(pixel, second[at], *b);
+        }
     }
-    let a = simd.splat_f32s(-simd.reduce_sum_f32s(simd.add_f32s(a[0], a[1])));
-    let b = simd.splat_f32s(-simd.reduce_sum_f32s(simd.add_f32s(b[0], b[1])));
-    for at in 0..pixels.len() {
-        let pixel = simd.mul_add_e_f32s(b, second[at], pixels[at]);
-        let pixel = simd.mul_add_e_f32s(a, first[at], pixel);
-        pixels[at] = pixel;
-        power = [power[1], simd.mul_add_e_f32s(pixel, pixel, power[0])];
-        peak = simd.max_f32s(peak, simd.abs_f32s(pixel));
+    for amplitude in amplitudes.as_flattened_mut() {
+        *amplitude = simd.splat_f32s(-simd.reduce_sum_f32s(*amplitude));
     }
-    (simd.reduce_sum_f32s(simd.add_f32s(power[0], power[1])), simd.reduce_max_f32s(peak))
+    let (mut powers, mut peaks) = ([zero; 2], [zero; 2]);
+    for at in 0..length {
+        let (mean, first, second) = (means[at], first[at], second[at]);
+        for (index, (row, [a, b])) in rows.iter_mut().zip(amplitudes).enumerate() {
+            prefetch_at(row, at + AHEAD / S::F32_LANES);
+            let pixel = simd.mul_add_e_f32s(b, second, simd.sub_f32s(row[at], mean));
+            let pixel = simd.mul_add_e_f32s(a, first, pixel);
+            row[at] = pixel;
+            powers[index] = simd.mul_add_e_f32s(pixel, pixel, powers[index]);
+            peaks[index] = simd.max_f32s(peaks[index], simd.abs_f32s(pixel));
+        }
+    }
+    [
+        (simd.reduce_sum_f32s(powers[0]), simd.reduce_max_f32s(peaks[0])),
+        (simd.reduce_sum_f32s(powers[1]), simd.reduce_max_f32s(peaks[1])),
+    ]
 }

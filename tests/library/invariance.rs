@@ -86,6 +86,19 @@ proptest! {
     }
 
     #[test]
+    fn an_infinity_is_a_nan_in_a_row_that_was_cut_short(case in cases(2..9, 10..80)) {
+        let (row, end) = (case.row_cut.start, case.column_cut.end);
+        let with = |fault: f64| {
+            let mut adu = case.pixels() + 1e6;
+            adu.slice_mut(s![.., row, end - 4..]).fill(0.0);
+            adu.slice_mut(s![.., row, end - 1]).fill(fault);
+            adu.slice_mut(s![.., row, end - 6]).fill(-fault);
+            estimates(&case, &adu)
+        };
+        assert_same(&with(f64::INFINITY), &with(f64::NAN));
+    }
+
+    #[test]
     fn pixel_type_and_layout_change_nothing(case in cases(2..9, 10..80)) {
         let whole_numbers = case.frame(0).to_array::<u16>().unwrap();
         let adu = whole_numbers.mapv(f64::from);

@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
-use ndarray::{Axis, s};
+use ndarray::aview1;
 
 use super::probe::Probe;
 use super::region_sums::{LaneSums, RegionSums};
-use super::scatter::{Scatter, residuals};
+use super::scatter::Scatter;
 use super::trend::Trend;
 use crate::clean::{CleanedLane, Cleaner, MIN_ROWS, Recipe};
 use crate::covariance::{
@@ -107,7 +107,7 @@ fn clean(
         working_squares: lane.working_variance * lane.pixels,
         findings: lane.findings,
     };
-    let RowProducts { sums, counts } = &cleaned.by_row;
+    let residuals = cleaned.by_row.residuals(0..cleaned.sums.len());
     let pair = |(product, &count)| Moments { count, product, ..Moments::default() };
     // The column means make rows depend on each other as much as one more mean would.
     let means = if full { 2 } else { 1 };
@@ -117,7 +117,7 @@ fn clean(
         charge_phase: cleaned.sums.into_iter().zip(&cleaned.counts).map(pair).collect(),
         noise_phase: Vec::new(),
         responses: cleaned.responses,
-        scatter: Some(Scatter::of_block(residuals(sums.view(), counts.view()).view(), means)),
+        scatter: Some(Scatter::of_block(residuals.view(), means)),
         findings: cleaned.findings,
         unremoved: Default::default(),
         trend: Trend::default(),
@@ -162,7 +162,7 @@ impl<'a> Paper<'a> {
         let mut largest = vec![0.0; self.lanes];
         let (mut moments, scatter) = if self.settings.measures_scatter() {
             let mut moments = vec![Moments::default(); self.tally.terms.len()];
-            let mut by_row = RowProducts::zeros(rows.len(), moments.len());
+            let mut by_row = RowProducts::with_capacity(rows.len(), moments.len());
             block.load(frame, rows.clone())?;
             note_largest(block, &mut largest);
             block.centre_on_means();
@@ -198,14 +198,13 @@ impl<'a> Paper<'a> {
 
     fn scatter(&self, by_row: &RowProducts) -> Scatter {
         let phase = |first: usize| {
-            let terms = s![.., first..first + self.pairs];
-            let counts = by_row.counts.slice(terms);
-            (residuals(by_row.sums.slice(terms), counts), counts.sum_axis(Axis(0)))
+            let terms = first..first + self.pairs;
+            (by_row.residuals(terms.clone()), aview1(&by_row.total_counts[terms]))
         };
         let (mut residuals, counts) = phase(self.lanes);
         if self.settings.measures_noise_phase() {
             let (noise, noise_counts) = phase(self.lanes + self.pairs);
-            residuals -= &(noise * (counts / noise_counts.mapv(|count| count.max(1.0))));
+            residuals -= &(noise * (&counts / noise_counts.mapv(|count| count.max(1.0))));
         }
         Scatter::of_block(residuals.view(), 1)
     }

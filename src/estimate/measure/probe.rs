@@ -80,14 +80,9 @@ impl Probe {
     /// Looks at rows that are centred on the means of their block.
     pub fn add(&mut self, block: &Block<'_>) {
         let mut sums = vec![0.0; self.weights.len()];
-        let (mut values, mut valid) = (Vec::new(), Vec::new());
+        let mut scratch = Vec::new();
         for row in block.live_rows() {
-            let values = if block.holes(row).iter().all(|&holes| holes == 0) {
-                block.row(row)
-            } else {
-                self.tally.split(block.row(row), &mut values, &mut valid);
-                &values
-            };
+            let values = block.row_without_nan(row, &mut scratch);
             sums.fill(0.0);
             self.tally.kernel.add(values, values, &mut sums);
             self.at_once.iter_mut().zip(&sums).for_each(|(total, sum)| *total += sum);

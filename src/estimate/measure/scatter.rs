@@ -3,7 +3,9 @@
 //! Rows are the unit because real noise is correlated along a row and between amplifiers, but
 //! hardly from one row to the next.
 
-use ndarray::{Array2, ArrayView2, Axis};
+use ndarray::ArrayView2;
+
+use crate::simd::lower_gram;
 
 /// `Σ_rows e·eᵀ` for the residuals e of the pairs' summed products.
 #[derive(Debug, Clone, PartialEq)]
@@ -27,17 +29,9 @@ impl Scatter {
             return Self::zeros(residuals.ncols());
         }
         let freedom = (rows - means) as f64;
-        let scale = rows as f64 / freedom;
-        let mut lower = Vec::with_capacity(residuals.ncols() * (residuals.ncols() + 1) / 2);
-        // In strips, so that the upper triangle is neither computed nor held.
-        const STRIP: usize = 32;
-        for (index, strip) in residuals.axis_chunks_iter(Axis(1), STRIP).enumerate() {
-            let (before, _) = residuals.split_at(Axis(1), index * STRIP + strip.ncols());
-            for (u, row) in (index * STRIP..).zip(strip.t().dot(&before).rows()) {
-                lower.extend(row.iter().take(u + 1).map(|element| element * scale));
-            }
-        }
-        Self { lower, freedom }
+        let mut scatter = Self { lower: lower_gram(residuals), freedom };
+        scatter.scale(rows as f64 / freedom);
+        scatter
     }
 
     /// Whether what was read from a file could have come from these settings.
@@ -65,10 +59,4 @@ impl Scatter {
         let (row, column) = (u.max(v), u.min(v));
         self.lower[row * (row + 1) / 2 + column]
     }
-}
-
-/// Each row's summed products, less what the block's mean product gives for its count.
-pub(crate) fn residuals(sums: ArrayView2<'_, f64>, counts: ArrayView2<'_, f64>) -> Array2<f64> {
-    let mean = sums.sum_axis(Axis(0)) / counts.sum_axis(Axis(0)).mapv(|count| count.max(1.0));
-    &sums - &(&counts * &mean)
 }

@@ -1,0 +1,52 @@
+//! Each row's share of a block's products, from which their scatter is taken.
+
+use std::ops::Range;
+
+use ndarray::Array2;
+
+use super::tally::accumulate;
+
+/// Each row's sum of products, and their count, for each term.
+#[derive(Debug, Clone)]
+pub(crate) struct RowProducts {
+    rows: usize,
+    /// Row after row.
+    sums: Vec<f64>,
+    counts: Vec<f64>,
+    /// Over all rows.
+    pub total_sums: Vec<f64>,
+    pub total_counts: Vec<f64>,
+}
+
+impl RowProducts {
+    pub fn with_capacity(rows: usize, terms: usize) -> Self {
+        Self {
+            rows: 0,
+            sums: Vec::with_capacity(rows * terms),
+            counts: Vec::with_capacity(rows * terms),
+            total_sums: vec![0.0; terms],
+            total_counts: vec![0.0; terms],
+        }
+    }
+
+    pub fn push(&mut self, sums: &[f64], counts: &[f64]) {
+        self.rows += 1;
+        self.sums.extend_from_slice(sums);
+        self.counts.extend_from_slice(counts);
+        accumulate(&mut self.total_sums, sums);
+        accumulate(&mut self.total_counts, counts);
+    }
+
+    /// Rows × terms: each sum, less what the block's mean product gives for its count.
+    pub fn residuals(&self, terms: Range<usize>) -> Array2<f64> {
+        let mean = |term: usize| self.total_sums[term] / self.total_counts[term].max(1.0);
+        let means: Vec<_> = terms.clone().map(mean).collect();
+        let mut residuals = Vec::with_capacity(self.rows * terms.len());
+        for row in 0..self.rows {
+            let first = row * self.total_sums.len() + terms.start;
+            let own = self.sums[first..].iter().zip(&self.counts[first..]);
+            residuals.extend(own.zip(&means).map(|((sum, count), mean)| sum - count * mean));
+        }
+        Array2::from_shape_vec((self.rows, terms.len()), residuals).expect("each row is whole")
+    }
+}
