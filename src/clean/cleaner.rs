@@ -15,8 +15,7 @@ use super::response::{self, Response};
 use super::screen::Screen;
 use super::settle::{Settled, column_means, settle};
 use super::spectrum::{Notches, Spectrum, Transform};
-use super::stack::Stack;
-use crate::covariance::{Block, Layout, Tally};
+use crate::covariance::{Block, Layout, Stack, Tally};
 use crate::simd::power_and_peak;
 
 /// The column means take one row's worth of a block, and the scatter's own mean another.

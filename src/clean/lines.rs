@@ -2,8 +2,7 @@
 
 use super::modes::Peak;
 use super::spectrum::{Notches, Spectrum, Transform};
-use super::stack::Stack;
-use crate::covariance::Layout;
+use crate::covariance::{Layout, Stack};
 
 /// The periodograms of single amplifiers' rows that a block is judged by.
 const SAMPLE: usize = 512;

@@ -28,7 +28,6 @@ mod robust;
 mod screen;
 mod settle;
 mod spectrum;
-mod stack;
 
 pub(crate) use cleaner::{Cleaner, MIN_ROWS, Recipe};
 pub(crate) use filter::Filter;

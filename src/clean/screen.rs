@@ -7,8 +7,7 @@ use std::ops::Range;
 
 use super::robust::{loud_rows, median, outlier_limit, spread, variance_bound};
 use super::settle::{Residual, Settled};
-use super::stack::Stack;
-use crate::covariance::Block;
+use crate::covariance::{Block, Stack};
 use crate::geometry::overlap;
 use crate::simd::{VECTOR, dot, power_and_peak, vectorized};
 

@@ -5,15 +5,13 @@ use std::ops::Range;
 use super::layout::{Lane, Layout};
 use crate::error::Result;
 use crate::frame::{Frame, Intake, LARGEST, RUN_ROWS};
-use crate::simd::{VECTOR, add_rows, add_scaled, dot, or_zero};
+use crate::simd::{Buffer, Upcoming, add_rows, add_scaled, dot, or_zero};
 
 #[derive(Debug)]
 pub(crate) struct Block<'a> {
     pub layout: &'a Layout,
     pub rows: usize,
-    values: Vec<f32>,
-    /// Where the first row starts in `values`, on a cache line.
-    start: usize,
+    values: Buffer,
     /// The electrons taken off, for each run and lane.
     centres: Vec<f64>,
     /// The NaN in each row and lane.
@@ -23,28 +21,30 @@ pub(crate) struct Block<'a> {
     /// The sum of all rows, taken while they passed through the cache, until one is changed.
     sums: Option<Vec<f32>>,
     raw: Vec<f64>,
+    /// The frame's next run, if this is one. A whole block would not stay in the cache.
+    pub upcoming: Upcoming,
 }
 
 impl<'a> Block<'a> {
     pub fn new(layout: &'a Layout) -> Self {
-        let (values, centres, holes, largest, raw) = Default::default();
-        Self { layout, rows: 0, values, start: 0, centres, holes, largest, sums: None, raw }
+        let (values, centres, holes, largest, raw, upcoming) = Default::default();
+        Self { layout, rows: 0, values, centres, holes, largest, sums: None, raw, upcoming }
     }
 
     pub fn row(&self, row: usize) -> &[f32] {
-        &self.values[self.start + row * self.layout.length..][..self.layout.length]
+        &self.values[row * self.layout.length..][..self.layout.length]
     }
 
     pub fn row_mut(&mut self, row: usize) -> &mut [f32] {
         self.sums = None;
-        &mut self.values[self.start + row * self.layout.length..][..self.layout.length]
+        &mut self.values[row * self.layout.length..][..self.layout.length]
     }
 
     /// One lane's padded slots in a row and in the next.
     pub fn padded_pair_mut(&mut self, row: usize, lane: usize) -> [&mut [f32]; 2] {
         self.sums = None;
         let (length, slots) = (self.layout.length, self.layout.lanes[lane].padded());
-        let (first, second) = self.values[self.start + row * length..].split_at_mut(length);
+        let (first, second) = self.values[row * length..].split_at_mut(length);
         [&mut first[slots.clone()], &mut second[slots]]
     }
 
@@ -117,14 +117,13 @@ impl<'a> Block<'a> {
     pub fn load(&mut self, frame: &dyn Frame, rows: Range<usize>) -> Result<()> {
         let (layout, lanes) = (self.layout, self.layout.lanes.len());
         self.rows = rows.len();
-        let needed = self.rows * layout.length + VECTOR;
-        if self.values.len() < needed {
-            self.values = vec![0.0; needed];
-            self.start = self.values.as_ptr().align_offset(VECTOR * size_of::<f32>()).min(VECTOR);
+        if self.values.len() < self.rows * layout.length {
+            self.values = Buffer::zeros(self.rows * layout.length);
         }
         self.centres = vec![0.0; self.rows.div_ceil(RUN_ROWS) * lanes];
         self.holes = vec![0; self.rows * lanes];
         self.largest = vec![0.0; self.rows * lanes];
+        self.upcoming.clear();
         let mut sums = vec![0.0; layout.length];
         for (run, first) in rows.clone().step_by(RUN_ROWS).enumerate() {
             let rows = first..rows.end.min(first.saturating_add(RUN_ROWS));
@@ -147,7 +146,7 @@ impl<'a> Block<'a> {
         let (layout, lanes, first) = (self.layout, self.layout.lanes.len(), run * RUN_ROWS);
         let (lane, columns) = (&layout.lanes[index], layout.lanes[index].window.len());
         let mut intake = Intake {
-            out: &mut self.values[self.start + first * layout.length + lane.slots.start..],
+            out: &mut self.values[first * layout.length + lane.slots.start..],
             out_stride: layout.length,
             rows: rows.len(),
             columns,
@@ -166,6 +165,9 @@ impl<'a> Block<'a> {
         let loaded = &intake.out[..intake.rows * layout.length - lane.slots.start];
         add_rows(&mut sums[lane.padded()], loaded, layout.length);
         self.centres[run * lanes + index] = intake.found.centre * intake.per_adu;
+        if self.rows == RUN_ROWS {
+            self.upcoming.add(intake.found.next_rows);
+        }
         for row in 0..intake.rows {
             self.holes[(first + row) * lanes + index] = intake.found.holes[row];
             self.largest[(first + row) * lanes + index] = intake.found.largest[row];

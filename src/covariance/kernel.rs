@@ -3,7 +3,7 @@
 use pulp::{Simd, WithSimd};
 
 use super::layout::{Layout, Term};
-use crate::simd::{ARCH, VECTOR};
+use crate::simd::{ARCH, Lines, VECTOR};
 
 /// Dot products that share their right-hand run, which is then loaded once for all of them.
 #[derive(Debug, Clone)]
@@ -51,7 +51,12 @@ impl Kernel {
 
     /// Adds each term's sum of products to `sums`. The rows hold no NaN.
     pub fn add(&self, x: &[f32], y: &[f32], sums: &mut [f64]) {
-        ARCH.dispatch(Call { groups: &self.groups, x, y, sums });
+        self.add_and_fetch(x, y, sums, Lines::default());
+    }
+
+    /// The same, while `lines` come from memory: the arithmetic hides the wait for them.
+    pub fn add_and_fetch(&self, x: &[f32], y: &[f32], sums: &mut [f64], lines: Lines<'_>) {
+        ARCH.dispatch(Call { groups: &self.groups, x, y, sums, lines });
     }
 }
 
@@ -60,6 +65,7 @@ struct Call<'a> {
     x: &'a [f32],
     y: &'a [f32],
     sums: &'a mut [f64],
+    lines: Lines<'a>,
 }
 
 impl WithSimd for Call<'_> {
@@ -67,7 +73,9 @@ impl WithSimd for Call<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(mut self, simd: S) {
+        let lines_per_group = self.lines.len().div_ceil(self.groups.len().max(1));
         for group in self.groups {
+            self.lines.fetch(lines_per_group);
             match group.members.len() {
                 1 => self.dots::<S, 1>(simd, group),
                 2 => self.dots::<S, 2>(simd, group),
@@ -119,7 +127,8 @@ mod tests {
         let kernel = Kernel::new(&layout, &terms);
         let (mut best, mut scalar) = (vec![0.0; terms.len()], vec![0.0; terms.len()]);
         kernel.add(&row, &row, &mut best);
-        let call = Call { groups: &kernel.groups, x: &row, y: &row, sums: &mut scalar };
+        let lines = Lines::default();
+        let call = Call { groups: &kernel.groups, x: &row, y: &row, sums: &mut scalar, lines };
         pulp::Arch::Scalar.dispatch(call);
         assert!(best.iter().all(|&sum| sum > 0.0));
         assert_eq!(best, scalar);

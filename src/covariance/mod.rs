@@ -16,6 +16,7 @@ mod moments;
 mod region;
 mod row_products;
 mod scan;
+mod stack;
 mod tally;
 
 pub(crate) use block::Block;
@@ -27,4 +28,5 @@ pub(crate) use moments::Moments;
 pub use region::Region;
 pub(crate) use row_products::RowProducts;
 pub use scan::{Curves, LagScan};
+pub(crate) use stack::Stack;
 pub(crate) use tally::Tally;

@@ -77,7 +77,8 @@ impl Tally {
             for row in first..block.rows.min(first + RUN_ROWS) {
                 row_sums.fill(0.0);
                 if block.is_whole(row) {
-                    self.kernel.add(block.row(row), block.row(row), &mut row_sums);
+                    let (values, next) = (block.row(row), block.upcoming.row(row));
+                    self.kernel.add_and_fetch(values, values, &mut row_sums, next);
                     row_counts.copy_from_slice(&self.widths);
                     if known.is_none() {
                         add_scaled(&mut columns, 1.0, block.row(row));

@@ -1,6 +1,6 @@
 //! From a frame's stored numbers to centred electrons, in one pass.
 
-use crate::simd::{VECTOR, convert_all, prefetch_at, vectorized};
+use crate::simd::{NextRows, VECTOR, convert_all, prefetch_at, vectorized};
 
 /// Rows that are read and centred together. They fit the second-level cache.
 pub(crate) const RUN_ROWS: usize = 16;
@@ -37,6 +37,8 @@ pub(crate) struct Found {
     pub largest: [f32; RUN_ROWS],
     /// Whether a row may have been cut short.
     pub ends_in_zero: bool,
+    /// The rows that follow, if the frame holds them in memory.
+    pub next_rows: NextRows,
 }
 
 impl Intake<'_> {
@@ -49,6 +51,9 @@ impl Intake<'_> {
                 || self.convert(stored, stride, &adu, adu(centre)),
             ),
             None => self.convert(stored, stride, &adu, 0.0),
+        }
+        if let Some(next) = stored.get(self.rows * stride..self.rows * stride + self.columns) {
+            self.found.next_rows = NextRows::new(next, stride);
         }
     }
 

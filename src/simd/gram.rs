@@ -6,8 +6,8 @@ use pulp::{Simd, WithSimd};
 
 use super::machine::ARCH;
 
-/// The rows and the vectors of a tile of the result. Its sums fill the registers of AVX2.
-const TILE: (usize, usize) = (4, 3);
+/// The rows and the vectors of a tile of the result. A larger one spills from AVX2's registers.
+const TILE: (usize, usize) = (4, 2);
 
 /// The lower triangle of `AᵀA`, row after row.
 pub(crate) fn lower_gram(matrix: ArrayView2<'_, f64>) -> Vec<f64> {

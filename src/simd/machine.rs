@@ -18,6 +18,9 @@ pub(crate) fn every_arch() -> Vec<pulp::Arch> {
 /// The floats in the widest vector.
 pub(crate) const VECTOR: usize = 16;
 
+/// The bytes in a cache line.
+pub(super) const LINE: usize = 64;
+
 /// The floats ahead that are fetched from a block, which is too large for the nearer caches.
 pub(super) const AHEAD: usize = 1024;
 
@@ -49,7 +52,7 @@ pub(crate) fn convert_all<T: Copy, U: Copy + Default>(
     };
     let mut at = 0;
     loop {
-        for line in (0..VECTOR).step_by((64 / size_of::<T>()).max(1)) {
+        for line in (0..VECTOR).step_by((LINE / size_of::<T>()).max(1)) {
             prefetch_at(from, at + line + ahead.0);
         }
         prefetch_at(to, at + ahead.1);
@@ -69,10 +72,14 @@ pub(crate) fn convert_all<T: Copy, U: Copy + Default>(
 /// place may lie past the end.
 #[inline(always)]
 pub(crate) fn prefetch_at<T>(values: &[T], place: usize) {
-    let address = values.as_ptr().wrapping_add(place).cast::<i8>();
+    prefetch(values.as_ptr().wrapping_add(place));
+}
+
+#[inline(always)]
+pub(super) fn prefetch<T>(address: *const T) {
     #[cfg(target_arch = "x86_64")]
     if let Some(sse) = pulp::core_arch::x86::Sse::try_new() {
-        sse._mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address);
+        sse._mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
     }
     let _ = address;
 }

@@ -3,11 +3,14 @@
 //! Rows are a few hundred floats long, too short for the compiler's own vector loops to pay. Unless
 //! it says otherwise, a function here takes slices of whole [`VECTOR`]s, and NaN counts as 0.
 
+mod buffer;
 mod gram;
 mod high_pass;
 mod machine;
 mod rows;
+mod upcoming;
 
+pub(crate) use buffer::Buffer;
 pub(crate) use gram::lower_gram;
 pub(crate) use high_pass::{REACH, high_pass};
 pub(crate) use machine::{ARCH, VECTOR, convert_all, or_zero, prefetch_at, vectorized};
@@ -15,3 +18,4 @@ pub(crate) use rows::{
     Piece, add_and_count, add_pieces, add_rows, add_scaled, add_squares, dot, power_and_peak,
     project, project_two,
 };
+pub(crate) use upcoming::{Lines, NextRows, Upcoming};

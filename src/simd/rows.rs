@@ -118,12 +118,21 @@ fn add_and_count_with<S: Simd>(simd: S, sums: &mut [f32], counts: &mut [f32], ro
 #[inline(always)]
 fn add_rows_with<S: Simd>(simd: S, sums: &mut [f32], rows: &[f32], stride: usize) {
     let (rows, stride) = (vectors::<S>(rows), stride / S::F32_LANES);
-    for (at, sum) in S::as_mut_simd_f32s(sums).0.iter_mut().enumerate() {
-        let mut column = simd.splat_f32s(0.0);
-        for &pixel in rows[at..].iter().step_by(stride) {
-            column = simd.add_f32s(column, pixel);
+    let sums = S::as_mut_simd_f32s(sums).0;
+    let length = sums.len();
+    let mut rows = rows.chunks(stride).map(|row| &row[..length]);
+    // Four at a time, so that a sum is not stored for every row.
+    while rows.len() >= 4 {
+        let [a, b, c, d] = std::array::from_fn(|_| rows.next().unwrap_or_default());
+        for (sum, ((&a, &b), (&c, &d))) in sums.iter_mut().zip(a.iter().zip(b).zip(c.iter().zip(d)))
+        {
+            *sum = simd.add_f32s(*sum, simd.add_f32s(simd.add_f32s(a, b), simd.add_f32s(c, d)));
         }
-        *sum = simd.add_f32s(*sum, column);
+    }
+    for row in rows {
+        for (sum, &pixel) in sums.iter_mut().zip(row) {
+            *sum = simd.add_f32s(*sum, pixel);
+        }
     }
 }
 

@@ -3,7 +3,7 @@
 //! Beside the charge peak there is no charge, so what the estimator finds there is noise.
 
 use crate::chance::chance_of_mean;
-use crate::covariance::{Block, Layout, Tally, Term};
+use crate::covariance::{Block, Layout, Stack, Tally, Term};
 
 /// Clean rows pass this once in 10⁴ looks.
 const CHANCE: f64 = 1e-5;
@@ -26,72 +26,79 @@ impl Unremoved {
     }
 }
 
-pub(crate) struct Probe {
-    /// The pairs at lag 0, then at the peak, then at each offset beside it.
-    tally: Tally,
-    /// For each term, the estimate that it belongs to (0 is the peak's), and its factor there.
-    shares: Vec<(usize, f64)>,
-    /// For each term, the inverse of its lanes' variances.
-    weights: Vec<f64>,
-    living_lanes: usize,
-    /// For each estimate, what each row gave.
+pub(crate) struct Probe<'a> {
+    /// From the peak, which comes first.
+    offsets: Vec<isize>,
+    estimates: Estimates<'a>,
+    /// For each offset, what each row gave.
     by_row: Vec<Vec<f64>>,
-    /// Each pair's sum at lag 0.
+    /// The pairs at lag 0.
+    same_instant: Tally,
+    /// For each of those, the inverse of its lanes' variances.
+    weights: Vec<f64>,
+    /// Each one's sum.
     at_once: Vec<f64>,
+    living_lanes: usize,
 }
 
-impl Probe {
+/// The way from a row to its estimate at each offset, up to a common factor.
+enum Estimates<'a> {
+    Plain(Stack<'a>),
+    /// For each offset, each pair's two phases, and their factors. These depend on the pair's two
+    /// widths, so the lanes cannot be stacked.
+    LessNoisePhase(Vec<(Tally, Vec<f64>)>),
+}
+
+impl<'a> Probe<'a> {
     /// A dead lane has no variance.
-    pub fn new(layout: &Layout, noise_phase: bool, variances: &[Option<f64>]) -> Self {
-        let pairs = layout.charge_terms();
-        let mut terms: Vec<_> = layout.same_instant_terms().collect();
-        let mut shares = vec![(0, 0.0); terms.len()];
+    pub fn new(layout: &'a Layout, noise_phase: bool, variances: &[Option<f64>]) -> Self {
         let reach = (layout.spacing as isize / 2).min(3);
         let offsets: Vec<_> =
             std::iter::once(0).chain((1..=reach).flat_map(|offset| [offset, -offset])).collect();
-        let width = |term: Term| layout.columns(term).len() as f64;
-        for (estimate, offset) in offsets.iter().enumerate() {
-            for term in pairs.iter().map(|&term| Term { lag: term.lag + offset, ..term }) {
-                if !noise_phase {
-                    terms.push(term);
-                    shares.push((estimate, 1.0));
-                } else if width(term) * width(term.mirrored()) > 0.0 {
-                    let (charge, noise) = (width(term), width(term.mirrored()));
-                    terms.extend([term, term.mirrored()]);
-                    shares.extend(
-                        [noise, -charge].map(|factor| (estimate, factor / (charge + noise))),
-                    );
-                }
-            }
-        }
-        let weight = |term: &Term| {
+        let weight = |term: Term| {
             variances[term.x].zip(variances[term.y]).map_or(0.0, |(x, y)| 1.0 / (x * y))
         };
+        let estimates = if noise_phase {
+            let of_offset = |&offset: &isize| both_phases(layout, offset, weight);
+            Estimates::LessNoisePhase(offsets.iter().map(of_offset).collect())
+        } else {
+            // No weight is then above 1, and no sum can overflow.
+            let least = variances.iter().flatten().copied().fold(f64::INFINITY, f64::min);
+            let relative =
+                |variance: &Option<f64>| variance.map_or(0.0, |own| (own / least) as f32);
+            Estimates::Plain(Stack::new(
+                layout,
+                &variances.iter().map(relative).collect::<Vec<_>>(),
+            ))
+        };
+        let same_instant = Tally::new(layout, layout.same_instant_terms().collect());
         Self {
-            weights: terms.iter().map(weight).collect(),
-            tally: Tally::new(layout, terms),
-            shares,
-            living_lanes: variances.iter().flatten().count(),
             by_row: vec![Vec::new(); offsets.len()],
-            at_once: vec![0.0; pairs.len()],
+            offsets,
+            estimates,
+            weights: same_instant.terms.iter().copied().map(weight).collect(),
+            at_once: vec![0.0; same_instant.terms.len()],
+            same_instant,
+            living_lanes: variances.iter().flatten().count(),
         }
     }
 
     /// Looks at rows that are centred on the means of their block.
     pub fn add(&mut self, block: &Block<'_>) {
-        let mut sums = vec![0.0; self.weights.len()];
         let mut scratch = Vec::new();
         for row in block.live_rows() {
             let values = block.row_without_nan(row, &mut scratch);
-            sums.fill(0.0);
-            self.tally.kernel.add(values, values, &mut sums);
-            self.at_once.iter_mut().zip(&sums).for_each(|(total, sum)| *total += sum);
-            let mut terms = sums.iter().zip(&self.weights);
-            for shares in self.shares.chunk_by(|a, b| a.0 == b.0) {
-                let weighted = shares.iter().zip(&mut terms);
-                let total = weighted.map(|((_, share), (sum, weight))| share * sum * weight).sum();
-                self.by_row[shares[0].0].push(total);
-            }
+            self.same_instant.kernel.add(values, values, &mut self.at_once);
+            let combine = |(tally, factors): &(Tally, Vec<f64>)| {
+                let mut sums = vec![0.0; factors.len()];
+                tally.kernel.add(values, values, &mut sums);
+                sums.iter().zip(factors).map(|(sum, factor)| sum * factor).sum()
+            };
+            let estimates = match &self.estimates {
+                Estimates::Plain(stack) => stack.pair_sums(values, &self.offsets),
+                Estimates::LessNoisePhase(phases) => phases.iter().map(combine).collect(),
+            };
+            self.by_row.iter_mut().zip(estimates).for_each(|(rows, one)| rows.push(one));
         }
     }
 
@@ -111,7 +118,7 @@ impl Probe {
         };
 
         let (mut chi_square, mut pairs, mut squares) = (0.0, 0.0f64, 0.0);
-        for ((sum, &weight), width) in at_once.iter().zip(weights).zip(&self.tally.widths) {
+        for ((sum, &weight), width) in at_once.iter().zip(weights).zip(&self.same_instant.widths) {
             let count = width * rows as f64;
             if weight * count > 0.0 {
                 let excess = sum * sum * weight / count - 1.0;
@@ -127,4 +134,19 @@ impl Probe {
             same_instant: inflation > 0.1 && chi_square > 6.0 * (2.0 * pairs).sqrt() + 10.0,
         }
     }
+}
+
+/// The pairs that have both phases at an offset, with factors that cancel what the phases share.
+fn both_phases(layout: &Layout, offset: isize, weight: impl Fn(Term) -> f64) -> (Tally, Vec<f64>) {
+    let (mut terms, mut factors) = (Vec::new(), Vec::new());
+    for peak in layout.charge_terms() {
+        let term = Term { lag: peak.lag + offset, ..peak };
+        let phases = [term, term.mirrored()];
+        let [charge, noise] = phases.map(|term| layout.columns(term).len() as f64);
+        if charge * noise > 0.0 {
+            terms.extend(phases);
+            factors.extend([noise, -charge].map(|width| weight(term) * width / (charge + noise)));
+        }
+    }
+    (Tally::new(layout, terms), factors)
 }
