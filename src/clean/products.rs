@@ -10,6 +10,7 @@ use super::modes::Basis;
 use super::refit::Refit;
 use crate::covariance::{Block, Layout, RowProducts, Tally};
 use crate::geometry::Pairs;
+use crate::simd::accumulate;
 
 /// The rows that each lane's variance and the same-instant covariances are taken from.
 const SAMPLE_ROWS: usize = 64;
@@ -58,10 +59,8 @@ impl Factors {
 impl Mask {
     fn new(valid: Vec<f32>, pairs: &Tally, filter: &Filter) -> Self {
         let own = filter.own_weights(&valid);
-        let (mut counts, mut weights) =
-            (vec![0.0; pairs.terms.len()], vec![0.0; pairs.terms.len()]);
-        pairs.kernel.add(&valid, &valid, &mut counts);
-        pairs.kernel.add(&valid, &own, &mut weights);
+        let counts = pairs.kernel.sums(&valid, &valid);
+        let weights = pairs.kernel.sums(&valid, &own);
         Self { valid, own, counts, weights }
     }
 }
@@ -133,7 +132,7 @@ impl<'a> Pipeline<'a> {
         let mut sampled = BTreeMap::new();
         self.for_rows(block, chosen.clone().chain(extra), |row, values, mask| {
             self.filter.apply(values, &mask.valid, &mask.own, &mut filtered);
-            sampled.insert(row, self.pair_sums(values, &filtered));
+            sampled.insert(row, self.pairs.kernel.sums(values, &filtered));
             same_instant.kernel.add(&filtered, &filtered, &mut products);
             if std::ptr::eq(mask, &self.live) {
                 plain_rows += 1.0;
@@ -142,8 +141,7 @@ impl<'a> Pipeline<'a> {
             }
         });
         self.sampled = sampled;
-        let mut of_plain_row = zeros();
-        same_instant.kernel.add(&self.live.own, &self.live.own, &mut of_plain_row);
+        let of_plain_row = same_instant.kernel.sums(&self.live.own, &self.live.own);
         weights.iter_mut().zip(of_plain_row).for_each(|(all, one)| *all += plain_rows * one);
 
         let covariance =
@@ -233,12 +231,6 @@ impl<'a> Pipeline<'a> {
         (left, &factors.filtered)
     }
 
-    fn pair_sums(&self, left: &[f32], right: &[f32]) -> Vec<f64> {
-        let mut sums = vec![0.0; self.pairs.terms.len()];
-        self.pairs.kernel.add(left, right, &mut sums);
-        sums
-    }
-
     /// Each row's products with their weight, and each pair's count. `visit` sees every mixed row.
     pub fn products(
         &self,
@@ -250,7 +242,7 @@ impl<'a> Pipeline<'a> {
         let (mut counts, mut factors) = (vec![0.0; pairs], Factors::new(self.layout));
         let mut refitted = vec![0.0; self.layout.length];
         self.for_rows(block, block.live_rows().into_iter(), |row, values, mask| {
-            counts.iter_mut().zip(&mask.counts).for_each(|(count, more)| *count += more);
+            accumulate(&mut counts, &mask.counts);
             if let (None, Some(sums)) = (&self.mixing, self.sampled.get(&row)) {
                 by_row.push(sums, &mask.weights);
                 return visit(values);
@@ -264,7 +256,7 @@ impl<'a> Pipeline<'a> {
                 None => values,
             };
             let (left, right) = self.prepare(values, mask, &mut factors);
-            by_row.push(&self.pair_sums(left, right), &mask.weights);
+            by_row.push(&self.pairs.kernel.sums(left, right), &mask.weights);
             visit(left);
         });
         (by_row, counts)

@@ -20,6 +20,7 @@ const GROUP: usize = 8;
 #[derive(Debug, Clone)]
 pub(crate) struct Kernel {
     groups: Vec<Group>,
+    terms: usize,
 }
 
 impl Kernel {
@@ -46,10 +47,17 @@ impl Kernel {
                 members: runs.iter().map(|run| run.2).collect(),
             })
             .collect();
-        Self { groups }
+        Self { groups, terms: terms.len() }
     }
 
-    /// Adds each term's sum of products to `sums`. The rows hold no NaN.
+    /// Each term's sum of products. The rows hold no NaN.
+    pub fn sums(&self, x: &[f32], y: &[f32]) -> Vec<f64> {
+        let mut sums = vec![0.0; self.terms];
+        self.add(x, y, &mut sums);
+        sums
+    }
+
+    /// Adds those to `sums`.
     pub fn add(&self, x: &[f32], y: &[f32], sums: &mut [f64]) {
         self.add_and_fetch(x, y, sums, Lines::default());
     }

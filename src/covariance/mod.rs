@@ -22,6 +22,7 @@ mod tally;
 pub(crate) use block::Block;
 pub use fold::BLOCK_ROWS;
 pub(crate) use fold::{Grid, fold_blocks};
+pub(crate) use kernel::Kernel;
 pub use lag::{Covariance, Lag};
 pub(crate) use layout::{Lane, Layout, Term};
 pub(crate) use moments::Moments;

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use ndarray::Array2;
 
-use super::tally::accumulate;
+use crate::simd::accumulate;
 
 /// Each row's sum of products, and their count, for each term.
 #[derive(Debug, Clone)]

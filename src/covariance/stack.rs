@@ -53,7 +53,8 @@ impl<'a> Stack<'a> {
     }
 
     /// The weighted sum of all pairs' products in a row, at each of some offsets from the charge
-    /// phase, which are [`VECTOR`] at most. A lane meets all earlier ones in one product, with their stack.
+    /// phase, which are [`VECTOR`] at most. A lane meets all earlier ones in one product, with
+    /// their stack.
     pub fn pair_sums(&self, row: &[f32], offsets: &[isize]) -> Vec<f64> {
         let (mut earlier, mut sums) =
             (vec![0.0; self.length + 2 * VECTOR], vec![0.0; offsets.len()]);

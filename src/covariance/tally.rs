@@ -9,7 +9,7 @@ use super::moments::Moments;
 use super::row_products::RowProducts;
 use crate::error::Result;
 use crate::frame::{Frame, RUN_ROWS};
-use crate::simd::{add_scaled, vectorized};
+use crate::simd::{accumulate, add_scaled, vectorized};
 
 /// A list of terms, ready to be summed over blocks.
 #[derive(Debug)]
@@ -111,15 +111,4 @@ impl Tally {
             }
         }
     }
-}
-
-pub(super) fn accumulate(sums: &mut [f64], values: &[f64]) {
-    vectorized(
-        #[inline(always)]
-        || {
-            for (sum, &value) in sums.iter_mut().zip(values) {
-                *sum += value;
-            }
-        },
-    );
 }

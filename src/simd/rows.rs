@@ -2,7 +2,7 @@
 
 use pulp::{Simd, WithSimd};
 
-use super::machine::{AHEAD, ARCH, or_zero, prefetch_at, vectors};
+use super::machine::{AHEAD, ARCH, or_zero, prefetch_at, vectorized, vectors};
 
 /// A part of a row, and where it goes in [`add_pieces`].
 #[derive(Debug, Clone)]
@@ -70,6 +70,18 @@ dispatch!(
     /// share the loads of those, and fill each other's waits.
     project_two = project_two_with(rows: [&'a mut [f32]; 2], means: &'a [f32], modes: [&'a [f32]; 2]) -> [(f32, f32); 2]
 );
+
+/// `sums += values`, on any length. NaN spreads.
+pub(crate) fn accumulate(sums: &mut [f64], values: &[f64]) {
+    vectorized(
+        #[inline(always)]
+        || {
+            for (sum, &value) in sums.iter_mut().zip(values) {
+                *sum += value;
+            }
+        },
+    );
+}
 
 #[inline(always)]
 fn unless_nan<S: Simd>(simd: S, test: S::f32s, value: S::f32s) -> S::f32s {

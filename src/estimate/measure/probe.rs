@@ -3,7 +3,7 @@
 //! Beside the charge peak there is no charge, so what the estimator finds there is noise.
 
 use crate::chance::chance_of_mean;
-use crate::covariance::{Block, Layout, Stack, Tally, Term};
+use crate::covariance::{Block, Kernel, Layout, Stack, Tally, Term};
 
 /// Clean rows pass this once in 10⁴ looks.
 const CHANCE: f64 = 1e-5;
@@ -46,7 +46,7 @@ enum Estimates<'a> {
     Plain(Stack<'a>),
     /// For each offset, each pair's two phases, and their factors. These depend on the pair's two
     /// widths, so the lanes cannot be stacked.
-    LessNoisePhase(Vec<(Tally, Vec<f64>)>),
+    LessNoisePhase(Vec<(Kernel, Vec<f64>)>),
 }
 
 impl<'a> Probe<'a> {
@@ -89,9 +89,8 @@ impl<'a> Probe<'a> {
         for row in block.live_rows() {
             let values = block.row_without_nan(row, &mut scratch);
             self.same_instant.kernel.add(values, values, &mut self.at_once);
-            let combine = |(tally, factors): &(Tally, Vec<f64>)| {
-                let mut sums = vec![0.0; factors.len()];
-                tally.kernel.add(values, values, &mut sums);
+            let combine = |(kernel, factors): &(Kernel, Vec<f64>)| {
+                let sums = kernel.sums(values, values);
                 sums.iter().zip(factors).map(|(sum, factor)| sum * factor).sum()
             };
             let estimates = match &self.estimates {
@@ -137,7 +136,7 @@ impl<'a> Probe<'a> {
 }
 
 /// The pairs that have both phases at an offset, with factors that cancel what the phases share.
-fn both_phases(layout: &Layout, offset: isize, weight: impl Fn(Term) -> f64) -> (Tally, Vec<f64>) {
+fn both_phases(layout: &Layout, offset: isize, weight: impl Fn(Term) -> f64) -> (Kernel, Vec<f64>) {
     let (mut terms, mut factors) = (Vec::new(), Vec::new());
     for peak in layout.charge_terms() {
         let term = Term { lag: peak.lag + offset, ..peak };
@@ -148,5 +147,5 @@ fn both_phases(layout: &Layout, offset: isize, weight: impl Fn(Term) -> f64) -> 
             factors.extend([noise, -charge].map(|width| weight(term) * width / (charge + noise)));
         }
     }
-    (Tally::new(layout, terms), factors)
+    (Kernel::new(layout, &terms), factors)
 }
