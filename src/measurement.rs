@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use crate::error::{Error, Result};
+
 /// A value and its standard error, in one unit.
 ///
 /// It prints to two digits of the error: `(1.020 ± 0.021)e-4`, or `0.2010 ± 0.0040`, whatever
@@ -17,6 +19,27 @@ pub struct Measurement {
 }
 
 impl Measurement {
+    /// A value of your own with its error, to be printed or compared like this crate's.
+    ///
+    /// ```
+    /// let charge = masccd_cov::Measurement::new(1.0204e-4, 2.13e-6)?;
+    /// assert_eq!(charge.to_string(), "(1.020 ± 0.021)e-4");
+    /// # Ok::<(), masccd_cov::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// [`Error::Setting`] unless both are finite and the error is positive.
+    pub fn new(value: f64, standard_error: f64) -> Result<Self> {
+        match (value.is_finite(), standard_error.is_normal() && standard_error > 0.0) {
+            (true, true) => Ok(Self { value, standard_error }),
+            (false, _) => Err(Error::setting("value", format!("must be finite, not {value}"))),
+            (_, false) => {
+                let reason = format!("must be positive and finite, not {standard_error:?}");
+                Err(Error::setting("standard_error", reason))
+            }
+        }
+    }
+
     pub(crate) fn from_variance(value: f64, variance: f64) -> Self {
         Self { value, standard_error: variance.sqrt() }
     }

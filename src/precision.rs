@@ -3,9 +3,10 @@
 //! A precision is one standard error of the spurious charge, in e⁻ per pixel per transfer.
 
 use crate::error::{Error, Result, positive};
-use crate::estimate::{Correction, Estimator, Sigma, Weighting};
+use crate::estimate::{Correction, Estimator, Weighting};
 use crate::geometry::{Pairs, Sensor};
 use crate::model::PixelModel;
+use crate::sigma::Sigma;
 use crate::weights::Weights;
 
 /// How many units reach `wanted`, when one gives `of_one`.
@@ -110,7 +111,7 @@ impl Plan {
         })
     }
 
-    /// The precision by the paper's formula, `σ²/(N_act·√(N_c·N_pix))`, or `None` for unequal read
+    /// The precision by the paper's Eq. (44), `σ²/(N_act·√(N_c·N_pix))`, or `None` for unequal read
     /// noises.
     ///
     /// The formula ignores the charge, the prescan, the transfers after the first stage, the
@@ -128,7 +129,7 @@ impl Plan {
         Ok(Some(variance / (self.sensor.active_columns() as f64 * (pairs * pixels).sqrt())))
     }
 
-    /// The pixels by the same formula, `σ⁴/(N_c·(N_act·precision)²)` rounded up, or `None` for
+    /// The pixels by the paper's Eq. (45), `σ⁴/(N_c·(N_act·precision)²)` rounded up, or `None` for
     /// unequal read noises.
     ///
     /// ```

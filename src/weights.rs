@@ -1,7 +1,33 @@
-//! Weights A that combine the covariances C into one charge, `AᵀC`.
+//! The weights that combine the pairs' covariances into one charge.
 //!
-//! They are admissible when `AᵀD = 1`, where D is the [distance vector](crate::Sensor::distances)
-//! for spurious charge, and all ones for the mean charge of a region.
+//! Each covariance is the spurious charge times a known distance, `C = SC·D` (Eq. 24). So any
+//! weights with `AᵀD = 1` (Eq. 25) give an unbiased estimate:
+//!
+//! ```text
+//! SC = AᵀC                 Eq. (23)        simple:   a_u = 1/(N_c·D_u)      Eq. (26)
+//! Var(SC) = AᵀΣA           Eq. (28)        optimal:  A = Σ⁻¹D/(DᵀΣ⁻¹D)      Eq. (36)
+//! ```
+//!
+//! | Symbol | Is | From |
+//! | --- | --- | --- |
+//! | C | the `N_c` covariances in charge phase, in [u order](crate::pairs) | [`covariance`](crate::covariance) |
+//! | D | for each pair, the transfers up to its first stage; all ones for the mean charge of a region | [`Sensor::distances`](crate::Sensor::distances) |
+//! | Σ | the covariance matrix of the measured C | [`sigma`](crate::sigma) |
+//! | A | a weight `a_u` for each pair | [`Weights`] |
+//!
+//! The printed Eq. (26) lacks the factor `1/N_c`, and would give `N_c` times the charge.
+//!
+//! ```
+//! use masccd_cov::{Sensor, model::PixelModel, weights::Weights};
+//!
+//! let sensor = Sensor::paper();
+//! let model = PixelModel::new(&sensor, &[4.0], 1e-4)?;
+//! let sigma = model.sigma() / 3e5;
+//! let weights = Weights::optimal(sigma.view(), sensor.distances().view())?;
+//! assert!((weights.combine(model.covariances().view())? - 1e-4).abs() < 1e-15);
+//! assert!((weights.variance(sigma.view())?.sqrt() - 4.868e-6).abs() < 1e-9);
+//! # Ok::<(), masccd_cov::Error>(())
+//! ```
 
 use ndarray::{Array1, ArrayView1, ArrayView2};
 
@@ -9,18 +35,7 @@ use crate::error::{Error, Result, finite, positive};
 use crate::geometry::MAX_AMPLIFIERS;
 use crate::linalg::Factor;
 
-/// One weight for each pair, in u order.
-///
-/// ```
-/// use masccd_cov::{Sensor, model::PixelModel, weights::Weights};
-///
-/// let sensor = Sensor::paper();
-/// let sigma = PixelModel::new(&sensor, &[4.0], 1e-4)?.sigma();
-/// let weights = Weights::optimal(sigma.view(), sensor.distances().view())?;
-/// let error = (weights.variance(sigma.view())? / 3e5).sqrt();
-/// assert!((error - 4.868e-6).abs() < 1e-9);
-/// # Ok::<(), masccd_cov::Error>(())
-/// ```
+/// The vector A of Eq. (22): one weight for each pair, in u order. The [module](self) has an example.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Weights {
     values: Array1<f64>,
@@ -28,7 +43,8 @@ pub struct Weights {
 }
 
 impl Weights {
-    /// `a_u = 1/(N_c·D_u)`: the plain mean of the pairs' own estimates.
+    /// `a_u = 1/(N_c·D_u)`: the plain mean of the pairs' own estimates. This is Eq. (26), with the
+    /// factor `1/N_c` that Eq. (25) demands.
     ///
     /// # Errors
     /// [`Error::Setting`] unless there are 1 to 2016 distances, and all are positive.
@@ -38,7 +54,7 @@ impl Weights {
         Ok(Self { values: distances.mapv(|distance| 1.0 / (pairs * distance)), multiplier: None })
     }
 
-    /// `A = Σ⁻¹D/(DᵀΣ⁻¹D)`: the admissible weights of least variance. Some may be negative.
+    /// `A = Σ⁻¹D/(DᵀΣ⁻¹D)`, Eq. (36): the unbiased weights of least variance. Some may be negative.
     ///
     /// # Errors
     /// As [`simple`](Self::simple); [`Error::Shape`] if Σ is not `N_c × N_c`; [`Error::Numerical`]
@@ -66,12 +82,12 @@ impl Weights {
         self.values.view()
     }
 
-    /// The Lagrange multiplier `β = 2/(DᵀΣ⁻¹D)` of optimal weights: twice their variance.
+    /// The Lagrange multiplier `β = 2/(DᵀΣ⁻¹D)` of optimal weights, Eq. (35): twice their variance.
     pub fn multiplier(&self) -> Option<f64> {
         self.multiplier
     }
 
-    /// `AᵀΣA`, the variance of the combination.
+    /// `AᵀΣA`, the variance of the combination: Eq. (28).
     ///
     /// # Errors
     /// [`Error::Shape`] if Σ is not `N_c × N_c`; [`Error::Numerical`] if it gives no variance.
@@ -82,7 +98,7 @@ impl Weights {
             .ok_or_else(|| Error::numerical("Σ is not finite and positive definite"))
     }
 
-    /// `AᵀC`, from covariances in e⁻².
+    /// `AᵀC`, from covariances in e⁻²: Eq. (23).
     ///
     /// # Errors
     /// [`Error::Shape`] unless there is one for each weight; [`Error::Setting`] if one is not finite.

@@ -180,9 +180,13 @@ class Estimate(_OfPairs):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class MeanCharge(_OfPairs):
-    """The mean charge of a region, in e⁻ per pixel. The rest is as in `Estimate`."""
+    """The mean charge of a region, in e⁻ per pixel. The rest is as in `Estimate`.
+
+    Each of `doubts` is a dict with a `kind`, as in `Diagnostics`.
+    """
 
     mean_charge: Measurement
+    doubts: tuple[dict[str, Any], ...] = field(default=(), hash=False)
 
     def __str__(self) -> str:
         return self._text(MeanCharge)

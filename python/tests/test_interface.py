@@ -123,6 +123,11 @@ def test_mean_charge(files, program):
         == program("mean-charge", files[0], "--columns", "5:105")["mean_charge"]
     )
     assert str(result).startswith("mean charge")
+    with pytest.warns(mc.DoubtWarning, match="too few"):
+        short = mc.mean_charge(files[0], columns="5:105", rows=":8")
+    assert short.doubts == ({"kind": "few_rows", "rows": 8},)
+    assert "too few" in str(short)
+    assert len({result, short}) == 2
 
 
 def test_the_example(tmp_path, files):

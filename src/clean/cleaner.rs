@@ -1,337 +1,231 @@
-//! The order of the steps.
+//! The order of the steps. They take turns, since each can hide what another looks for.
 
-use std::sync::OnceLock;
-
-use ndarray::Array2;
-
+use super::baseline::Baseline;
+use super::clean_block::CleanBlock;
+use super::common_mode::CommonMode;
 use super::filter::Filter;
-use super::findings::Line;
-use super::levels;
-use super::lines::{InLanes, InStack};
-use super::modes::{Modes, Peak};
-use super::outcome::{Cleaned, Loaded, Products, assemble};
-use super::products::Pipeline;
-use super::response::{self, Response};
-use super::screen::Screen;
-use super::settle::{Settled, column_means, settle};
-use super::spectrum::{Notches, Spectrum, Transform};
-use crate::covariance::{Block, Layout, Stack, Tally};
-use crate::simd::power_and_peak;
+use super::findings::{ChannelFindings, Findings, Line};
+use super::lines::{self, LineSearch};
+use super::mask::Masks;
+use super::noise;
+use super::outliers::Outliers;
+use super::same_instant::SameInstant;
+use super::spectrum::Transform;
+use crate::block::{Block, Kernel, Layout, Stack};
+use crate::simd::Buffer;
 
-/// The column means take one row's worth of a block, and the scatter's own mean another.
+/// The column means take one row's worth of a block, and the scatter between rows needs two more.
 pub(crate) const MIN_ROWS: usize = 3;
 
-/// Each round of screening reaches about six times fainter; the cap only bounds the time.
-const SCREENING_ROUNDS: usize = 24;
+/// Each round finds outliers about six times fainter than the last. These caps only bound the time.
+const OUTLIER_ROUNDS: usize = 24;
 const LINE_ROUNDS: usize = 8;
 const FAINT_LINE_ROUNDS: usize = 3;
-/// How much louder or quieter than the rest an amplifier may be. Healthy ones differ twofold.
-const WILD: f32 = 5.0;
-/// The same while lines are still in.
-const WILD_WITH_LINES: f32 = 20.0;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Recipe {
     /// Every step.
     Full,
-    /// The same-instant subtraction alone.
-    MixingOnly,
+    /// The common mode alone.
+    CommonModeOnly,
 }
 
-pub(crate) struct Cleaner<'a> {
-    layout: &'a Layout,
+impl Recipe {
+    pub fn filter(self, spacing: usize) -> Filter {
+        if self == Self::Full { Filter::for_spacing(spacing) } else { Filter::default() }
+    }
+}
+
+/// Cleans the blocks of one layout, from any number of threads.
+pub(crate) struct Cleaner {
     recipe: Recipe,
-    overscan: bool,
-    pairs: Tally,
-    /// The lanes' variances, then every pair at lag 0.
-    same_instant: Tally,
+    /// Whether a track costs its whole row. In the active area there are too many for that.
+    whole_rows: bool,
+    same_instant: Kernel,
     filter: Filter,
     transform: Transform,
-    /// The mean width of the windows.
-    width: f64,
-    /// The response of a block with no lines, no common noise and no dead columns.
-    plain_response: OnceLock<Vec<Response>>,
 }
 
 /// A block while it is being cleaned.
 struct Work<'w, 'a> {
     block: &'w mut Block<'a>,
-    modes: Modes,
-    /// What was found to repeat in every row, as a working row.
-    pattern: Vec<f32>,
-    settled: Settled,
-    /// Each lane's, as the block last settled.
+    baseline: Baseline,
+    /// Each channel's, with the common mode in.
     variances: Vec<f32>,
-    wild: Vec<usize>,
+    findings: Findings,
+    /// Whether it holds more lines than could be removed.
     crowded: bool,
     /// A rough mean charge of a packet.
     charge: f64,
 }
 
-impl Work<'_, '_> {
-    fn settle(&mut self) {
-        self.settled = settle(self.block, &self.modes, &mut self.pattern);
-        self.variances = levels::variances(self.block, &self.settled);
+impl<'w, 'a> Work<'w, 'a> {
+    /// Counts what a block holds as it was loaded, and subtracts a first baseline.
+    fn new(block: &'w mut Block<'a>, subtract: fn(&mut Block<'_>) -> Baseline) -> Self {
+        let of_channel = |channel: usize| ChannelFindings {
+            invalid: (0..block.rows).map(|row| block.holes(row)[channel] as u64).sum(),
+            ..ChannelFindings::default()
+        };
+        let channels = (0..block.layout.channels.len()).map(of_channel).collect();
+        let rows = block.live_rows().len() as u64;
+        let findings = Findings { rows, channels, ..Findings::default() };
+        let baseline = subtract(block);
+        let variances = noise::variances(block, &baseline);
+        Self { block, baseline, variances, findings, crowded: false, charge: 0.0 }
     }
 
-    /// Removing lines spreads a little of the charge over all lags. At lag 0 that would pass for
-    /// common noise, and this is about how much it is between any two lanes.
-    fn taken_at_once(&self) -> Array2<f64> {
-        let layout = self.block.layout;
-        let width = |lane: usize| layout.lanes[lane].window.len().max(1) as f64;
-        Array2::from_shape_fn((layout.lanes.len(), layout.lanes.len()), |(a, b)| {
-            let lag = (layout.delay(b) - layout.delay(a)) as f64;
-            if a == b {
-                0.0
-            } else {
-                self.charge * self.modes.taken_at(lag) * 2.0 / (width(a) + width(b))
-            }
-        })
+    fn refit(&mut self) {
+        self.baseline.refit(self.block);
+        self.variances = noise::variances(self.block, &self.baseline);
+    }
+
+    fn rows(&self) -> Vec<&[f32]> {
+        self.block.live_rows().into_iter().map(|row| self.block.row(row)).collect()
     }
 }
 
-impl<'a> Cleaner<'a> {
-    pub fn new(layout: &'a Layout, recipe: Recipe, overscan: bool) -> Self {
-        let lanes = layout.lanes.len();
-        let filter = if recipe == Recipe::Full {
-            Filter::for_spacing(layout.spacing)
-        } else {
-            Filter::default()
+impl Cleaner {
+    pub fn new(layout: &Layout, recipe: Recipe, whole_rows: bool) -> Self {
+        let filter = recipe.filter(layout.spacing);
+        let packets = Stack::new(layout, &vec![0.0; layout.channels.len()]).length;
+        let transform = Transform::new(packets, &filter);
+        Self { recipe, whole_rows, same_instant: SameInstant::kernel(layout), filter, transform }
+    }
+
+    /// Cleans a block that has just been loaded, and has at least [`MIN_ROWS`] rows.
+    pub fn clean<'a>(&'a self, block: &'a mut Block<'_>) -> CleanBlock<'a> {
+        let layout = block.layout;
+        let (mut work, mut searches) = match self.recipe {
+            Recipe::Full => (self.remove_outliers_and_lines(block), 0..FAINT_LINE_ROUNDS),
+            Recipe::CommonModeOnly => (Work::new(block, Baseline::subtract_means), 0..0),
         };
-        let widths: Vec<_> =
-            layout.lanes.iter().map(|lane| lane.window.len()).filter(|&width| width > 0).collect();
-        Self {
-            layout,
-            recipe,
-            overscan,
-            pairs: Tally::new(layout, layout.charge_terms()),
-            same_instant: Tally::new(
-                layout,
-                layout.variance_terms().chain(layout.same_instant_terms()).collect(),
-            ),
-            transform: Transform::new(Stack::new(layout, &vec![0.0; lanes]).length, &filter),
-            filter,
-            width: widths.iter().sum::<usize>() as f64 / widths.len().max(1) as f64,
-            plain_response: OnceLock::new(),
+        loop {
+            let masks = Masks::new(&self.filter, &work.baseline.basis);
+            let (common_mode, variances) = self.find_common_mode(&work, &masks);
+            let mut decorrelated = Buffer::default();
+            if searches.next().is_some() {
+                let mut search = self.line_search(&work, &variances);
+                if let Some(common_mode) = &common_mode {
+                    decorrelated = common_mode.subtract_from_all(work.block, &masks);
+                    search.rows = decorrelated.chunks_exact(layout.length).collect();
+                }
+                let lines = search.faint(common_mode.is_some());
+                if work.baseline.modes.admit(&lines, layout.mean_width()) {
+                    work.refit();
+                    continue;
+                }
+            }
+            let findings = self.findings(&work, common_mode.is_some());
+            let Work { block, baseline, .. } = work;
+            return CleanBlock {
+                block,
+                masks,
+                baseline,
+                common_mode,
+                variances,
+                findings,
+                decorrelated,
+            };
         }
     }
 
-    /// Cleans a block that has just been loaded, and takes its products. Afterwards the block
-    /// holds its pixels without outliers, pattern and modes, but neither mixed nor filtered.
-    pub fn clean(&self, block: &mut Block<'_>) -> Cleaned {
-        let loaded = Loaded::of(block);
-        match self.recipe {
-            Recipe::Full => self.clean_fully(block, &loaded),
-            Recipe::MixingOnly => self.mix_only(block, &loaded),
-        }
+    /// Runs only the steps up to the lines that single channels show, in place. Returns the
+    /// channels' variances, with 0 for one that is left out.
+    pub fn clean_each_channel(&self, block: &mut Block<'_>) -> Vec<f32> {
+        self.remove_outliers_and_lines(block).variances
     }
 
-    /// Takes out the outliers, the pattern and the lines that single amplifiers show, without the
-    /// cost of mixing and products. Returns the lanes' variances, with 0 for one that is left out.
-    pub fn tidy(&self, block: &mut Block<'_>) -> Vec<f32> {
-        self.screen_and_settle(block).variances
-    }
-
-    fn screen_and_settle<'w, 'b>(&self, block: &'w mut Block<'b>) -> Work<'w, 'b> {
-        let stuck = levels::clip_and_find_stuck(block);
-        let (modes, mut pattern) = (Modes::default(), vec![0.0; self.layout.length]);
-        let settled = settle(block, &modes, &mut pattern);
-        let (variances, wild) = (levels::variances(block, &settled), Vec::new());
-        let mut work =
-            Work { block, modes, pattern, settled, variances, wild, crowded: false, charge: 0.0 };
-        if levels::drop_lifeless(work.block, &work.settled, &work.variances, &stuck) {
-            work.settle();
+    fn remove_outliers_and_lines<'w, 'a>(&self, block: &'w mut Block<'a>) -> Work<'w, 'a> {
+        let stuck = noise::clip_and_find_stuck(block);
+        let mut work = Work::new(block, Baseline::subtract);
+        if noise::mask_dead(work.block, &work.baseline, &work.variances, &stuck) {
+            work.refit();
         }
-        self.screen(&mut work, WILD_WITH_LINES);
+        self.remove_outliers(&mut work, noise::WILD_WITH_LINES);
         let variances = work.variances.clone();
-        // Lines hide fainter outliers.
+        // Fainter outliers show once the lines are gone.
         if self.remove_lines(&mut work, &variances)
-            || !levels::wild_lanes(&variances, WILD).is_empty()
+            || !noise::wild_channels(&variances, noise::WILD).is_empty()
         {
-            self.screen(&mut work, WILD);
+            self.remove_outliers(&mut work, noise::WILD);
         }
         work
     }
 
-    fn clean_fully(&self, block: &mut Block<'_>, loaded: &Loaded) -> Cleaned {
-        let mut work = self.screen_and_settle(block);
-        let mut rounds = 0..FAINT_LINE_ROUNDS;
-        loop {
-            let mut pipeline = Pipeline::new(
-                self.layout,
-                &self.pairs,
-                &self.filter,
-                Some(&work.settled.basis),
-                work.settled.live.clone(),
-            );
-            let variances =
-                pipeline.fit_mixing(work.block, &self.same_instant, &work.taken_at_once());
-            let (products, lines) =
-                self.products_and_faint_lines(work.block, &pipeline, &variances);
-            if rounds.next().is_some() && self.admit(&mut work.modes, &lines) > 0 {
-                work.settle();
-                continue;
-            }
-            return self.finish(&work, loaded, &pipeline, &variances, products);
-        }
-    }
-
-    /// Screens until nothing more is found.
-    fn screen(&self, work: &mut Work<'_, '_>, wild_ratio: f32) {
-        for _ in 0..SCREENING_ROUNDS {
-            let screen = Screen::new(work.block, &work.settled, &work.variances);
-            work.charge = screen.charge.into();
-            if !screen.apply(work.block, &work.settled, self.overscan) {
-                let wild = levels::wild_lanes(&work.variances, wild_ratio);
+    /// Masks outliers, and then wild channels, until there are no more.
+    fn remove_outliers(&self, work: &mut Work<'_, '_>, wild_ratio: f32) {
+        for _ in 0..OUTLIER_ROUNDS {
+            let outliers = Outliers::new(work.block, &work.baseline, &work.variances);
+            work.charge = outliers.charge.into();
+            if !outliers.mask_worst(work.block, &work.baseline, self.whole_rows) {
+                let wild = noise::wild_channels(&work.variances, wild_ratio);
                 if wild.is_empty() {
                     return;
                 }
-                for &lane in &wild {
-                    (0..work.block.rows).for_each(|row| _ = work.block.mask_lane(row, lane));
+                for channel in wild {
+                    (0..work.block.rows).for_each(|row| _ = work.block.mask_channel(row, channel));
+                    work.findings.channels[channel].wild_rows = work.findings.rows;
                 }
-                work.wild.extend(wild);
             }
-            work.settle();
+            work.refit();
         }
     }
 
-    /// Removes the lines that single amplifiers show, and tells whether there were any.
+    /// Removes the lines that single channels show, and tells whether there were any.
     fn remove_lines(&self, work: &mut Work<'_, '_>, variances: &[f32]) -> bool {
-        let rows = work.block.live_rows();
+        let width = work.block.layout.mean_width();
         for round in 0..=LINE_ROUNDS {
-            let mut search = InLanes::new(self.layout, &self.transform, variances, rows.len());
-            rows.iter().for_each(|&row| search.add(work.block.row(row)));
-            let lines = search
-                .lines(self.width, &Notches::of(&self.transform, self.layout, &work.settled.basis));
-            if round == LINE_ROUNDS || self.admit(&mut work.modes, &lines) == 0 {
+            let lines = self.line_search(work, variances).in_channels();
+            if round == LINE_ROUNDS || !work.baseline.modes.admit(&lines, width) {
                 work.crowded = !lines.is_empty();
                 return round > 0;
             }
-            work.settle();
+            work.refit();
         }
         true
     }
 
-    fn admit(&self, modes: &mut Modes, lines: &[Peak]) -> usize {
-        lines.iter().filter(|&&peak| modes.admit(peak, self.width)).count()
+    fn line_search<'s>(&'s self, work: &'s Work<'_, '_>, variances: &'s [f32]) -> LineSearch<'s> {
+        let (layout, basis) = (work.block.layout, &work.baseline.basis);
+        LineSearch { layout, transform: &self.transform, rows: work.rows(), variances, basis }
     }
 
-    /// Takes the products, and looks on the way for lines that only stacking or mixing brings out.
-    fn products_and_faint_lines(
+    /// The common mode if there is one, and the variance that each channel has without it.
+    fn find_common_mode<'a>(
         &self,
-        block: &Block<'_>,
-        pipeline: &Pipeline<'_>,
-        variances: &[f32],
-    ) -> (Products, Vec<Peak>) {
-        let (layout, mixed) = (self.layout, pipeline.mixing.is_some());
-        let mut in_lanes = mixed
-            .then(|| InLanes::new(layout, &self.transform, variances, block.live_rows().len()));
-        // Mixing ripples the stack's spectrum too much if the lanes are few or the lines many.
-        let ripples = variances.iter().filter(|&&variance| variance > 0.0).count() < 8
-            || pipeline.line_share() > 0.03;
-        let mut in_stack =
-            (!(mixed && ripples)).then(|| InStack::new(layout, &self.transform, variances));
-        let products = pipeline.products(block, |row| {
-            in_lanes.iter_mut().for_each(|search| search.add(row));
-            in_stack.iter_mut().for_each(|search| search.add(row));
-        });
-        let notches = pipeline
-            .basis
-            .map_or(Notches::none(), |basis| Notches::of(&self.transform, layout, basis));
-        let lines = in_lanes
-            .map(|search| search.lines(self.width, &notches))
-            .filter(|lines| !lines.is_empty());
+        work: &Work<'_, 'a>,
+        masks: &Masks<'_>,
+    ) -> (Option<CommonMode<'a>>, Vec<f32>) {
+        let Work { block, baseline, charge, .. } = work;
+        let seen = SameInstant::measure(block, masks, &self.same_instant);
+        let channels = 0..block.layout.channels.len();
+        let alive: Vec<_> = channels.clone().filter(|&one| seen.covariance(one) > 0.0).collect();
+        let taken = baseline.modes.taken_at_lag_zero(block.layout, *charge);
+        if seen.shows_common_mode(&taken)
+            && let Some(found) = CommonMode::fit(block, (masks, &baseline.basis), &alive, &taken)
+        {
+            let variances = found.couplings.variances.clone();
+            return (Some(found), variances);
+        }
         (
-            products,
-            lines
-                .or_else(|| Some(in_stack?.lines(self.width, mixed, &notches)))
-                .unwrap_or_default(),
+            None,
+            channels.map(|one| (seen.covariance(one) / self.filter.noise_gain()) as f32).collect(),
         )
     }
 
-    /// The lines in what repeats from row to row. They are gone already, but worth knowing of.
-    fn fixed_lines(&self, work: &Work<'_, '_>) -> Vec<f64> {
-        let (mut spectrum, mut pattern) = (Spectrum::new(&self.transform), work.pattern.clone());
-        for (index, lane) in self.layout.lanes.iter().enumerate() {
-            let pixels = &mut pattern[lane.padded()];
-            pixels
-                .iter_mut()
-                .zip(&work.settled.live[lane.padded()])
-                .for_each(|(pixel, live)| *pixel *= live);
-            work.settled.basis.project(index, pixels);
-            let power = power_and_peak(pixels).0;
-            if power > f32::MIN_POSITIVE {
-                spectrum.add(pixels, power);
-            }
+    fn findings(&self, work: &Work<'_, '_>, decorrelated: bool) -> Findings {
+        let (block, mut found) = (&work.block, work.findings.clone());
+        let rows = block.live_rows().len() as u64;
+        (found.rows, found.rows_removed) = (rows, found.rows - rows);
+        found.rows_decorrelated = if decorrelated { rows } else { 0 };
+        found.rows_crowded = if work.crowded { rows } else { 0 };
+        for (index, channel) in found.channels.iter_mut().enumerate() {
+            let holes: usize = (0..block.rows).map(|row| block.holes(row)[index]).sum();
+            channel.outliers = holes as u64 - channel.invalid;
         }
-        // A mean over rows shares its charge among all lanes, like one row.
-        spectrum
-            .finish()
-            .lines(self.width, 1, &Notches::none())
-            .into_iter()
-            .map(|peak| peak.frequency)
-            .filter(|frequency| frequency * self.width > 4.0)
-            .collect()
-    }
-
-    fn finish(
-        &self,
-        work: &Work<'_, '_>,
-        loaded: &Loaded,
-        pipeline: &Pipeline<'_>,
-        variances: &[f32],
-        products: Products,
-    ) -> Cleaned {
-        let Settled { basis, residuals, .. } = &work.settled;
-        let response = || response::of_row(pipeline, self.overscan);
-        let plain = work.modes == Modes::default()
-            && pipeline.mixing.is_none()
-            && basis.dead.iter().all(|&dead| dead == 0);
-        let of_row =
-            if plain { self.plain_response.get_or_init(response).clone() } else { response() };
-        let mut cleaned = assemble(work.block, loaded, pipeline, variances, products, &of_row, 1.0);
-
-        let rows = work.block.live_rows().len() as u64;
-        for (index, lane) in cleaned.lanes.iter_mut().enumerate() {
-            let live = residuals[index].iter().filter(|row| row.valid > 0.0).count() as f64;
-            lane.power = residuals[index].iter().map(|row| f64::from(row.power)).sum();
-            lane.freedom = (lane.pixels - live * basis.lanes[index].len() as f64)
-                * (1.0 - live.max(1.0).recip());
-            lane.findings.wild_rows =
-                if work.wild.contains(&index) { loaded.rows as u64 } else { 0 };
+        for frequency in lines::removed(&work.baseline, block.layout, &self.transform) {
+            found.note(Line { frequency, rows }, u64::max);
         }
-        cleaned.findings.rows_crowded = if work.crowded { rows } else { 0 };
-        for frequency in
-            work.modes.waves.iter().map(|wave| wave.frequency).chain(self.fixed_lines(work))
-        {
-            cleaned.findings.note(Line { frequency, rows }, u64::max);
-        }
-        cleaned
-    }
-
-    fn mix_only(&self, block: &mut Block<'_>, loaded: &Loaded) -> Cleaned {
-        block.centre_on_means();
-        let residual = |block: &Block<'_>, row: usize, lane: usize| {
-            power_and_peak(&block.row(row)[self.layout.lanes[lane].padded()]).0
-        };
-        let powers: Vec<f64> = (0..self.layout.lanes.len())
-            .map(|lane| (0..block.rows).map(|row| f64::from(residual(block, row, lane))).sum())
-            .collect();
-        let mut pipeline =
-            Pipeline::new(self.layout, &self.pairs, &self.filter, None, column_means(block).1);
-        let variances = pipeline.fit_mixing(
-            block,
-            &self.same_instant,
-            &Array2::zeros((powers.len(), powers.len())),
-        );
-        let (products, of_row) =
-            (pipeline.products(block, |_| ()), response::of_row(&pipeline, self.overscan));
-        // The means take one pixel of the block, not one row.
-        let mut cleaned =
-            assemble(block, loaded, &pipeline, &variances, products, &of_row, self.width.recip());
-        for (lane, power) in cleaned.lanes.iter_mut().zip(powers) {
-            (lane.power, lane.freedom) = (power, (lane.pixels - 1.0).max(0.0));
-        }
-        cleaned
+        found
     }
 }

@@ -1,7 +1,12 @@
-//! Subtracting the covariance at the neighbouring lags, as a filter on one of the two rows.
+//! Subtracting the covariance at the neighbouring lags, as a filter on one factor of each product.
 //!
-//! Charge sits at one lag, and smooth noise does not. The filter gives `Σ_d w_d·(y[n] − y[n + d])`
-//! over the valid neighbours, which removes a constant exactly, at edges and holes too.
+//! It removes shared noise that is smooth along the row, whose covariance changes slowly with the
+//! lag. Charge survives because it sits at one lag alone, and so has no share in the neighbours that
+//! are subtracted. Their noise adds about 5 % to the error, which is most of what the cleaning costs
+//! on white noise.
+//!
+//! The filter gives `Σ_d w_d·(y[n] − y[n + d])` over the valid neighbours, so it removes a constant
+//! exactly, at edges and holes too.
 
 use std::f64::consts::TAU;
 
@@ -14,11 +19,12 @@ pub(crate) struct Filter {
 }
 
 impl Filter {
-    /// It stays well short of the spacing, where the nearest pairs would reach their own instant.
-    pub fn for_spacing(spacing: usize) -> Self {
+    /// Its reach stays well short of the spacing. At that distance the lag of two adjacent stages
+    /// would be 0, where they share their common mode.
+    pub(super) fn for_spacing(spacing: usize) -> Self {
         let reach = (spacing * 3 / 4).min(REACH);
-        // A long reach affords the weights of a parabola's fit, which leave the fourth derivative
-        // of smooth noise where a plain mean leaves the second. Both cost about 5 % in error.
+        // With enough neighbours a parabola is fitted to them, which follows smooth noise better
+        // than their plain mean does, for the same cost in error.
         let taps: Vec<f64> = if reach >= 9 {
             let moment = |power| (1..=reach).map(|d| (d as f64).powi(power)).sum::<f64>();
             (1..=reach).map(|d| moment(4) - moment(2) * (d * d) as f64).collect()
@@ -50,8 +56,8 @@ impl Filter {
         own.into_iter().map(|negated| 0.0 - negated).collect()
     }
 
-    /// Filters a working row that is 0 where it is not valid.
-    pub(super) fn apply(&self, values: &[f32], valid: &[f32], own: &[f32], out: &mut [f32]) {
+    /// Filters a working row that is 0 where it is not valid. `own` is from [`Self::own_weights`].
+    pub fn apply(&self, [values, own, valid]: [&[f32]; 3], out: &mut [f32]) {
         if self.taps.is_empty() {
             return out.copy_from_slice(values);
         }

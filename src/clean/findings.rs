@@ -1,4 +1,6 @@
-//! What the cleaning met, in a form that adds up over blocks and frames.
+//! The counts of what was used, left out and removed.
+
+use crate::merge::{Merge, merge_fields};
 
 /// A spectral line that was removed.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -12,29 +14,45 @@ pub struct Line {
 }
 
 #[derive(Debug, Clone, PartialEq, Default)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct Findings {
+    /// Rows that were used.
+    pub rows: u64,
     /// Rows that were left out in all amplifiers.
     pub rows_removed: u64,
-    /// Rows from which same-instant noise was subtracted.
+    /// Rows from which a common mode was subtracted.
     pub rows_decorrelated: u64,
     /// Rows with more lines than could be removed.
     pub rows_crowded: u64,
+    pub channels: Vec<ChannelFindings>,
     pub lines: Vec<Line>,
 }
 
-impl Findings {
-    pub fn merge(&mut self, other: &Self) {
-        self.rows_removed = self.rows_removed.saturating_add(other.rows_removed);
-        self.rows_decorrelated = self.rows_decorrelated.saturating_add(other.rows_decorrelated);
-        self.rows_crowded = self.rows_crowded.saturating_add(other.rows_crowded);
-        for &line in &other.lines {
-            self.note(line, u64::saturating_add);
-        }
-    }
+#[derive(Debug, Clone, Copy, PartialEq, Default)]
+pub(crate) struct ChannelFindings {
+    /// Pixels that were not measurements.
+    pub invalid: u64,
+    /// Valid pixels that were left out.
+    pub outliers: u64,
+    /// Rows in which the amplifier was left out for its noise.
+    pub wild_rows: u64,
+}
 
-    /// Lists a line. If it is known, `rows` joins the two counts of rows.
-    pub fn note(&mut self, line: Line, rows: impl Fn(u64, u64) -> u64) {
+merge_fields!(ChannelFindings: invalid, outliers, wild_rows);
+
+impl Merge for Findings {
+    fn merge(&mut self, other: &Self) {
+        self.rows.merge(&other.rows);
+        self.rows_removed.merge(&other.rows_removed);
+        self.rows_decorrelated.merge(&other.rows_decorrelated);
+        self.rows_crowded.merge(&other.rows_crowded);
+        self.channels.merge(&other.channels);
+        other.lines.iter().for_each(|&line| self.note(line, u64::saturating_add));
+    }
+}
+
+impl Findings {
+    /// Lists a line. If it is listed already, `rows` makes one count of rows from the two.
+    pub(super) fn note(&mut self, line: Line, rows: impl Fn(u64, u64) -> u64) {
         const SAME_LINE: f64 = 2e-3;
         const MOST_LINES: usize = 64;
         let same = |known: &Line| (known.frequency - line.frequency).abs() < SAME_LINE;
@@ -43,21 +61,5 @@ impl Findings {
             None if self.lines.len() < MOST_LINES => self.lines.push(line),
             None => (),
         }
-    }
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Default)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(crate) struct LaneFindings {
-    /// Valid pixels that were left out.
-    pub outliers: u64,
-    /// Rows in which the amplifier was left out for its noise.
-    pub wild_rows: u64,
-}
-
-impl LaneFindings {
-    pub fn merge(&mut self, other: Self) {
-        self.outliers = self.outliers.saturating_add(other.outliers);
-        self.wild_rows = self.wild_rows.saturating_add(other.wild_rows);
     }
 }

@@ -1,78 +1,96 @@
-//! The two places in which lines are sought.
+//! Finding lines: pickup at single frequencies.
+//!
+//! A line that stands out of the block's mean periodogram becomes a [mode](super::modes) of the
+//! baseline, so each row of each channel loses it in whatever phase it has there. Charge survives
+//! because it is white: each line takes two pixels' worth of it from a row, or a few more if it
+//! wanders. The search itself costs a Fourier transform for every row.
 
-use super::modes::Peak;
+use super::baseline::Baseline;
+use super::modes::{Basis, Peak};
 use super::spectrum::{Notches, Spectrum, Transform};
-use crate::covariance::{Layout, Stack};
+use crate::block::{Layout, Stack};
+use crate::simd::power_and_peak;
 
-/// The periodograms of single amplifiers' rows that a block is judged by.
+/// The number of single channels' periodograms that a block is judged by.
 const SAMPLE: usize = 512;
 
-/// The amplifiers' own spectra, which show a line whatever its phase in each.
-pub(super) struct InLanes<'a> {
-    layout: &'a Layout,
-    spectrum: Spectrum<'a>,
-    /// The lanes that are alive, and the power of one of their rows.
-    lanes: Vec<(usize, f32)>,
-    step: usize,
-    rows: usize,
+/// Working rows, and what is known of them.
+pub(super) struct LineSearch<'a> {
+    pub layout: &'a Layout,
+    pub transform: &'a Transform,
+    pub rows: Vec<&'a [f32]>,
+    /// Each channel's; 0 for one that is left out.
+    pub variances: &'a [f32],
+    /// The modes that the rows have lost already.
+    pub basis: &'a Basis,
 }
 
-impl<'a> InLanes<'a> {
-    pub fn new(
-        layout: &'a Layout,
-        transform: &'a Transform,
-        variances: &[f32],
-        rows: usize,
-    ) -> Self {
-        let powers = variances
-            .iter()
-            .zip(&layout.lanes)
-            .map(|(variance, lane)| variance * lane.window.len() as f32);
-        let lanes: Vec<_> = powers.enumerate().filter(|&(_, power)| power > 0.0).collect();
-        let step = (rows * lanes.len() / SAMPLE).max(1);
-        Self { layout, spectrum: Spectrum::new(transform), lanes, step, rows: 0 }
-    }
-
-    /// Each row gives other lanes, as the lanes of one row tell much the same.
-    pub fn add(&mut self, row: &[f32]) {
-        for &(lane, power) in self.lanes.iter().skip(self.rows % self.step).step_by(self.step) {
-            self.spectrum.add(&row[self.layout.lanes[lane].slots.clone()], power);
+impl LineSearch<'_> {
+    /// The lines in the channels' own spectra, which show one whatever its phase in each.
+    pub fn in_channels(&self) -> Vec<Peak> {
+        let channels = self.layout.channels.iter().zip(self.variances);
+        let powers = channels.map(|(one, variance)| (one, variance * one.window.len() as f32));
+        let alive: Vec<_> = powers.filter(|&(_, power)| power > 0.0).collect();
+        let step = (self.rows.len() * alive.len() / SAMPLE).max(1);
+        let mut spectrum = Spectrum::new(self.transform);
+        // The channels of one row tell much the same, so each row gives only a few, in turn.
+        for (at, row) in self.rows.iter().enumerate() {
+            for &(channel, power) in alive.iter().skip(at % step).step_by(step) {
+                spectrum.add(&row[channel.slots.clone()], power);
+            }
         }
-        self.rows += 1;
+        self.lines(spectrum, self.rows.len() * alive.len().min(step) / step)
     }
 
-    pub fn lines(self, width: f64, notches: &Notches) -> Vec<Peak> {
-        self.spectrum.finish().lines(
-            width,
-            self.rows * self.lanes.len().min(self.step) / self.step,
-            notches,
-        )
+    /// The lines that are too faint for [`Self::in_channels`] to have found before. They show once
+    /// the rows are `decorrelated`, or in the stack of packets: the lines that do most harm keep
+    /// step with the packets, and so add up in it.
+    pub fn faint(&self, decorrelated: bool) -> Vec<Peak> {
+        if !decorrelated {
+            return self.in_stack(self.rows.len());
+        }
+        // Decorrelation puts ripples into the stack's spectrum. With few channels or many lines
+        // they would pass for lines. Otherwise it is enough to allow twice the usual scatter.
+        let alive = self.variances.iter().filter(|&&variance| variance > 0.0).count();
+        match self.in_channels() {
+            lines if !lines.is_empty() || alive < 8 || self.basis.line_share() > 0.03 => lines,
+            _ => self.in_stack(self.rows.len() / 4),
+        }
+    }
+
+    fn in_stack(&self, independent_rows: usize) -> Vec<Peak> {
+        let stack = Stack::new(self.layout, self.variances);
+        let (mut spectrum, mut sums) = (Spectrum::new(self.transform), vec![0.0; stack.length]);
+        let power = stack.weights.iter().sum::<f32>().max(f32::MIN_POSITIVE);
+        for row in &self.rows {
+            stack.sum(row, &mut sums);
+            spectrum.add(&sums, power);
+        }
+        self.lines(spectrum, independent_rows)
+    }
+
+    fn lines(&self, spectrum: Spectrum<'_>, independent_rows: usize) -> Vec<Peak> {
+        let notches = Notches::of(self.transform, self.layout, self.basis);
+        spectrum.finish().lines(self.layout.mean_width(), independent_rows, &notches)
     }
 }
 
-/// The stack's spectrum. The lines that do most harm keep step with the packets, and show there first.
-pub(super) struct InStack<'a> {
-    stack: Stack<'a>,
-    spectrum: Spectrum<'a>,
-    sums: Vec<f32>,
-    rows: usize,
-}
-
-impl<'a> InStack<'a> {
-    pub fn new(layout: &'a Layout, transform: &'a Transform, variances: &[f32]) -> Self {
-        let stack = Stack::new(layout, variances);
-        Self { sums: vec![0.0; stack.length], stack, spectrum: Spectrum::new(transform), rows: 0 }
+/// The frequencies of the lines that a baseline has removed, for the report. Some have the same
+/// phase in every row, and went with the column means without being sought.
+pub(super) fn removed(baseline: &Baseline, layout: &Layout, transform: &Transform) -> Vec<f64> {
+    let Some(mut columns) = baseline.columns.clone() else { return Vec::new() };
+    columns.iter_mut().zip(&baseline.basis.live).for_each(|(mean, live)| *mean *= live);
+    baseline.basis.project(layout, &mut columns);
+    let (mut spectrum, width) = (Spectrum::new(transform), layout.mean_width());
+    for means in layout.channels.iter().map(|channel| &columns[channel.padded()]) {
+        let power = power_and_peak(means).0;
+        if power > f32::MIN_POSITIVE {
+            spectrum.add(means, power);
+        }
     }
-
-    pub fn add(&mut self, row: &[f32]) {
-        self.stack.sum(row, &mut self.sums);
-        self.spectrum
-            .add(&self.sums, self.stack.weights.iter().sum::<f32>().max(f32::MIN_POSITIVE));
-        self.rows += 1;
-    }
-
-    /// Mixing ripples this spectrum, which then counts as scatter: as if of a quarter of the rows.
-    pub fn lines(self, width: f64, mixed: bool, notches: &Notches) -> Vec<Peak> {
-        self.spectrum.finish().lines(width, if mixed { self.rows / 4 } else { self.rows }, notches)
-    }
+    // The channels' means all hold the same charge, so together they count as one row.
+    let fixed = spectrum.finish().lines(width, 1, &Notches::default());
+    // What has under four cycles in the window is a settling curve, and no line.
+    let fixed = fixed.iter().map(|peak| peak.frequency).filter(|frequency| frequency * width > 4.0);
+    baseline.modes.waves.iter().map(|wave| wave.frequency).chain(fixed).collect()
 }

@@ -1,39 +1,47 @@
 //! Cleaning a block of rows of the noise that would pass for charge.
 //!
 //! Charge is white along a row, new in every row, small, and shared at one lag alone. Each step
-//! removes something that lacks one of these marks:
+//! removes something that lacks one of these marks, and its file says how.
 //!
-//! | Step | Removes what is |
+//! | Step | Removes |
 //! | --- | --- |
-//! | [`screen`] | large: tracks, glitches, wild rows and amplifiers |
-//! | [`settle`] | the same in every row |
-//! | [`modes`], [`lines`] | not white: each row's offset and slope, and lines |
-//! | [`mixing`], [`refit`] | shared at the same instant |
-//! | [`filter`] | shared at the neighbouring lags too |
+//! | [`noise`] | amplifiers that are dead, or far noisier or quieter than the rest |
+//! | [`outliers`] | what is large: tracks, glitches and loud rows |
+//! | [`baseline`] | what is the same in every row, and each row's offset and slope |
+//! | [`lines`] | what is not white: pickup at single frequencies |
+//! | [`common_mode`] | what the amplifiers share at the same instant |
+//! | [`filter`] | what they share at the neighbouring lags too |
 //!
-//! All but the first are linear, so [`response`] can tell exactly what they leave of the charge.
+//! A [`Cleaner`] runs them and gives a [`CleanBlock`]. The last four steps are linear, so the share
+//! of the charge that they take can be computed; `sums::response` does that for the pairs.
 
+mod baseline;
+mod clean_block;
 mod cleaner;
+mod common_mode;
+mod couplings;
 mod filter;
 mod findings;
-mod levels;
 mod lines;
-mod mixing;
+mod mask;
 mod modes;
-mod outcome;
-mod products;
-mod refit;
-mod response;
+mod noise;
+mod outliers;
 mod robust;
-mod screen;
-mod settle;
+mod same_instant;
 mod spectrum;
 
+pub(crate) use clean_block::CleanBlock;
 pub(crate) use cleaner::{Cleaner, MIN_ROWS, Recipe};
-pub(crate) use filter::Filter;
+pub(crate) use couplings::Stretch;
 pub use findings::Line;
-pub(crate) use findings::{Findings, LaneFindings};
-pub(crate) use levels::MIN_COLUMNS;
-pub(crate) use outcome::CleanedLane;
-pub(crate) use response::Response;
-pub(crate) use robust::{median, outlier_limit, spread};
+pub(crate) use findings::{ChannelFindings, Findings};
+pub(crate) use mask::Mask;
+pub(crate) use noise::MIN_COLUMNS;
+pub(crate) use robust::{mad_sigma, median, outlier_limit};
+
+/// Which cleaning this is. Sums carry it, so that those of two cleanings are never joined in silence.
+///
+/// Raise it with any change that moves a result: to a step, to the size of a block, or to the
+/// response. The test `cleaning_revision` fails until that is done.
+pub(crate) const REVISION: u64 = 1;

@@ -1,10 +1,11 @@
-//! The shapes that are fitted to each row of each amplifier and taken out of it.
+//! The modes: the shapes that are fitted to each row of each channel, and subtracted from it.
 
 use std::f64::consts::TAU;
 
 use nalgebra::{DMatrix, DVector};
+use ndarray::Array2;
 
-use crate::covariance::{Lane, Layout};
+use crate::block::{Channel, Layout};
 use crate::simd::{add_scaled, dot, project};
 
 const HIGHEST_DEGREE: usize = 7;
@@ -27,6 +28,7 @@ pub(super) struct Wave {
     order: usize,
 }
 
+/// A polynomial and some waves.
 #[derive(Debug, Clone, PartialEq)]
 pub(super) struct Modes {
     degree: usize,
@@ -45,10 +47,15 @@ impl Modes {
         self.degree + 1 + self.waves.iter().map(|wave| 2 * (wave.order + 1)).sum::<usize>()
     }
 
-    /// Takes in a peak, unless rows of this width cannot afford more modes.
-    ///
-    /// Power beside a known line means that it wanders, and an envelope follows that.
-    pub fn admit(&mut self, Peak { frequency, excess }: Peak, width: f64) -> bool {
+    /// Adds modes for these peaks, as far as rows of this width can afford them. Tells whether it
+    /// added any.
+    pub fn admit(&mut self, peaks: &[Peak], width: f64) -> bool {
+        peaks.iter().filter(|&&peak| self.admit_one(peak, width)).count() > 0
+    }
+
+    /// A slow peak raises the degree of the polynomial. A peak beside a known line means that the
+    /// line wanders, and raises the order of its envelope. Any other is a new line.
+    fn admit_one(&mut self, Peak { frequency, excess }: Peak, width: f64) -> bool {
         if self.count() + 2 > (width as usize / 3).clamp(6, MOST_MODES) {
             return false;
         }
@@ -61,14 +68,11 @@ impl Modes {
         } else if let Some(wave) = self.waves.iter_mut().find(beside) {
             wave.order += 1;
         } else {
-            // A slight error of frequency leaves a thousandth of a plain sinusoid, and lines that
-            // lie close together pull each other's peaks aside.
+            // A slight error of frequency leaves a thousandth of a line's power. That matters for a
+            // strong line, and for close lines, which shift each other's peaks: those get an envelope.
             let mut order = usize::from(excess > 30.0);
-            for wave in self
-                .waves
-                .iter_mut()
-                .filter(|wave| (wave.frequency - frequency).abs() * width < 4.0)
-            {
+            let close = |wave: &&mut Wave| (wave.frequency - frequency).abs() * width < 4.0;
+            for wave in self.waves.iter_mut().filter(close) {
                 (wave.order, order) = (wave.order.max(1), 1);
             }
             self.waves.push(Wave { frequency, order });
@@ -76,13 +80,18 @@ impl Modes {
         true
     }
 
-    /// The covariance that removing the lines takes from white noise of unit variance, at a lag,
-    /// times the width of the window.
-    pub fn taken_at(&self, lag: f64) -> f64 {
-        self.waves
-            .iter()
-            .map(|wave| 2.0 * (wave.order + 1) as f64 * (TAU * wave.frequency * lag).cos())
-            .sum()
+    /// About how much the lines take from each two channels' covariance at lag 0, if a packet holds
+    /// this mean `charge`. Removing a line spreads a little of the charge over all lags, and at lag 0
+    /// that would pass for a common mode.
+    pub fn taken_at_lag_zero(&self, layout: &Layout, charge: f64) -> Array2<f64> {
+        let width = |channel: usize| layout.channels[channel].window.len().max(1) as f64;
+        Array2::from_shape_fn([layout.channels.len(); 2], |(a, b)| {
+            let lag = (layout.delay(b) - layout.delay(a)) as f64;
+            let of =
+                |wave: &Wave| 2.0 * (wave.order + 1) as f64 * (TAU * wave.frequency * lag).cos();
+            let taken: f64 = self.waves.iter().filter(|_| a != b).map(of).sum();
+            charge * taken * 2.0 / (width(a) + width(b))
+        })
     }
 
     /// Every mode over a window, with 0 in the columns that are not live.
@@ -108,59 +117,70 @@ impl Modes {
     }
 }
 
-/// The modes, orthonormal over each lane's live columns.
-#[derive(Debug, Clone)]
-pub(super) struct Basis {
-    /// For each lane, its vectors, as long as its padded slots.
-    pub lanes: Vec<Vec<Vec<f32>>>,
-    /// For each lane, the columns that are not live.
+/// The modes, orthonormal over each channel's live columns.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Basis {
+    /// For each channel, its vectors, as long as its padded slots.
+    pub channels: Vec<Vec<Vec<f32>>>,
+    /// A working row that is 1 in the *live* columns: those that have a valid pixel in the block.
+    pub live: Vec<f32>,
+    /// For each channel, the number of columns that are not live.
     pub dead: Vec<usize>,
 }
 
 impl Basis {
-    /// `live` is a working row of 1 and 0.
-    pub fn new(modes: &Modes, layout: &Layout, live: &[f32]) -> Self {
-        let vectors = |lane: &Lane| {
+    pub(super) fn new(modes: Option<&Modes>, layout: &Layout, live: Vec<f32>) -> Self {
+        let of = |channel: &Channel| {
+            let live = &live[channel.slots.clone()];
             let padded = |vector: Vec<f64>| {
                 let mut vector: Vec<_> = vector.into_iter().map(|value| value as f32).collect();
-                vector.resize(lane.padded().len(), 0.0);
+                vector.resize(channel.padded().len(), 0.0);
                 vector
             };
-            orthonormal(modes.shapes(&live[lane.slots.clone()])).into_iter().map(padded).collect()
+            let shapes = orthonormal(modes.map_or(Vec::new(), |modes| modes.shapes(live)));
+            let dead = live.iter().filter(|&&live| live == 0.0).count();
+            (shapes.into_iter().map(padded).collect(), dead)
         };
-        let dead =
-            |lane: &Lane| live[lane.slots.clone()].iter().filter(|&&live| live == 0.0).count();
-        Self {
-            lanes: layout.lanes.iter().map(vectors).collect(),
-            dead: layout.lanes.iter().map(dead).collect(),
+        let (channels, dead) = layout.channels.iter().map(of).unzip();
+        Self { channels, live, dead }
+    }
+
+    /// Every vector, with its channel.
+    pub fn modes(&self) -> impl Iterator<Item = (usize, &[f32])> {
+        let all = self.channels.iter().enumerate();
+        all.flat_map(|(channel, vectors)| vectors.iter().map(move |vector| (channel, &vector[..])))
+    }
+
+    /// The share of white noise that the modes take, beyond each row's offset and slope.
+    pub fn line_share(&self) -> f64 {
+        let modes: usize = self.channels.iter().map(|modes| modes.len().saturating_sub(2)).sum();
+        modes as f64 / f64::from(self.live.iter().sum::<f32>().max(1.0))
+    }
+
+    /// Subtracts the modes from a working row that has no holes but the dead columns.
+    pub fn project(&self, layout: &Layout, row: &mut [f32]) {
+        for (channel, vectors) in layout.channels.iter().zip(&self.channels) {
+            project(&mut row[channel.padded()], vectors);
         }
     }
 
-    /// Every vector, with its lane.
-    pub fn modes(&self) -> impl Iterator<Item = (usize, &[f32])> {
-        let of_lane = self.lanes.iter().enumerate();
-        of_lane.flat_map(|(lane, vectors)| vectors.iter().map(move |vector| (lane, &vector[..])))
-    }
-
-    /// Takes the modes out of a lane's padded pixels, which are NaN in its dead columns alone.
-    pub fn project(&self, lane: usize, pixels: &mut [f32]) {
-        project(pixels, &self.lanes[lane]);
-    }
-
-    /// The same by least squares, for pixels with further holes. It fails if too few are left.
-    pub fn project_around_holes(&self, lane: usize, pixels: &mut [f32], valid: usize) -> bool {
-        let vectors = &self.lanes[lane];
+    /// Fits one channel's modes to padded pixels with any holes, by least squares, and subtracts
+    /// them. It returns `false` if too few pixels are valid.
+    pub(super) fn project_around_holes(
+        &self,
+        channel: usize,
+        pixels: &mut [f32],
+        valid: usize,
+    ) -> bool {
+        let vectors = &self.channels[channel];
         if valid < 2 * vectors.len() + 2 {
             return false;
         }
-        // The ridge holds a mode that lies almost wholly in the holes.
+        // The ridge keeps the fit solvable when a mode lies almost wholly in the holes.
         let mut gram = DMatrix::identity(vectors.len(), vectors.len()) * (1.0 + 1e-5);
         let mut at_hole = DVector::zeros(vectors.len());
         for hole in (0..pixels.len()).filter(|&column| pixels[column].is_nan()) {
-            at_hole
-                .iter_mut()
-                .zip(vectors)
-                .for_each(|(value, vector)| *value = f64::from(vector[hole]));
+            at_hole.iter_mut().zip(vectors).for_each(|(value, mode)| *value = mode[hole].into());
             gram.syger(-1.0, &at_hole, &at_hole, 1.0);
         }
         let Some(factor) = gram.cholesky() else { return false };

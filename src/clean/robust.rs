@@ -38,8 +38,8 @@ pub(super) fn running_median<const N: usize>(values: &[f32]) -> Vec<f32> {
     medians
 }
 
-/// The standard deviation that these deviations would have without their outliers.
-pub(crate) fn spread(deviations: impl IntoIterator<Item = f32>) -> f32 {
+/// The standard deviation that the median absolute deviation (MAD) implies. Outliers do not move it.
+pub(crate) fn mad_sigma(deviations: impl IntoIterator<Item = f32>) -> f32 {
     SIGMA_PER_MAD * median(deviations.into_iter().map(f32::abs))
 }
 
@@ -52,11 +52,11 @@ pub(super) fn variance_bound(
 ) -> f32 {
     const SAMPLES: usize = 256;
     // A large prime step spreads the sample over the columns, whatever their number.
-    // It is gathered before it is judged, so that the waits for memory overlap.
+    // Gathering it all first lets the waits for memory overlap.
     let sample: [f32; SAMPLES] =
         std::array::from_fn(|k| pixel(k * rows / SAMPLES, k * 7919 % columns));
-    // The spread misses single electrons while they are rare, and they add less than 1 e⁻².
-    2.0 * spread(sample).powi(2) + 1.0
+    // The MAD misses single electrons while they are rare, and they add less than 1 e⁻².
+    2.0 * mad_sigma(sample).powi(2) + 1.0
 }
 
 /// The deviation, in e⁻, that Gaussian noise plus Poisson charge passes less than once in 10¹⁰ times.
@@ -92,7 +92,7 @@ pub(super) fn loud_rows(
     let ratios = || live().map(|(power, size)| power / size);
     let (level, typical) = (median(ratios()).cbrt(), median(live().map(|&(_, size)| size)));
     let least = level * (2.0 / freedom).sqrt() / 3.0;
-    let scatter = LazyCell::new(|| spread(ratios().map(|ratio| ratio.cbrt() - level)));
+    let scatter = LazyCell::new(|| mad_sigma(ratios().map(|ratio| ratio.cbrt() - level)));
     let loud = |(power, size): (f32, f32)| {
         let above = |scatter: f32| {
             power > size * (level + SPREADS * scatter * (typical / size).sqrt()).powi(3)

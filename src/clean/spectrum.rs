@@ -7,14 +7,14 @@ use rustfft::{Fft, FftPlanner};
 
 use super::filter::Filter;
 use super::modes::{Basis, Peak};
-use super::robust::{running_median, spread};
-use crate::covariance::Layout;
+use super::robust::{mad_sigma, running_median};
+use crate::block::Layout;
 use crate::simd::{add_squares, convert_all, or_zero, vectorized};
 
 /// How far above its surroundings a line stands, in standard errors. White noise gives one in
 /// about 10⁴ spectra.
 const SIGNIFICANCE: f32 = 5.3;
-/// The independent frequencies on each side whose median is the baseline.
+/// The independent frequencies on each side whose median is the continuum.
 const SURROUNDINGS: isize = 12;
 /// A line's side lobes reach 5 % of it. Peaks under this share of the highest wait until it is gone.
 const SIDE_LOBES: f32 = 0.15;
@@ -43,23 +43,20 @@ impl Transform {
 
 /// What the removed modes leave of white noise at each frequency. Without it, the remnant of a
 /// line would hide in the notch that the line's own modes have cut.
+#[derive(Default)]
 pub(super) struct Notches(Vec<f32>);
 
 impl Notches {
-    pub fn none() -> Self {
-        Self(Vec::new())
-    }
-
     pub fn of(transform: &Transform, layout: &Layout, basis: &Basis) -> Self {
-        let lanes = basis.lanes.iter().filter(|modes| !modes.is_empty()).count();
-        // The filter's own notch covers that of the offset and the slope.
-        if basis.lanes.iter().all(|modes| modes.len() <= 2) {
-            return Self::none();
+        let channels = basis.channels.iter().filter(|modes| !modes.is_empty()).count();
+        // An offset and a slope take only the lowest frequencies, where no line is sought.
+        if basis.channels.iter().all(|modes| modes.len() <= 2) {
+            return Self::default();
         }
         let mut taken = Spectrum::new(transform);
-        for (lane, vector) in basis.modes() {
-            taken
-                .add(vector, (lanes * (layout.lanes[lane].window.len() - basis.dead[lane])) as f32);
+        for (channel, vector) in basis.modes() {
+            let live = layout.channels[channel].window.len() - basis.dead[channel];
+            taken.add(vector, (channels * live) as f32);
         }
         Self(taken.finish().power.iter().map(|taken| (1.0 - taken).max(0.0)).collect())
     }
@@ -78,13 +75,13 @@ pub(super) struct Spectrum<'a> {
     count: usize,
     /// The two rows of the next transform.
     parts: [Vec<f32>; 2],
-    /// Those as one, and as many zeros again.
+    /// Those two rows as one complex row, padded with zeros to twice its length.
     input: Vec<Complex32>,
     waves: Vec<Complex32>,
     scratch: Vec<Complex32>,
 }
 
-/// Their sum, from 0 to half a cycle per pixel.
+/// The sum of the periodograms, from 0 to half a cycle per pixel.
 pub(super) struct Periodogram<'a> {
     transform: &'a Transform,
     power: Vec<f32>,
@@ -146,20 +143,20 @@ impl<'a> Spectrum<'a> {
 impl Periodogram<'_> {
     /// The strongest lines, in order.
     ///
-    /// The periodograms are of rows about `width` wide, and came from so many separate `rows`:
-    /// those of one row may share their charge or noise, and then count as one.
+    /// The rows are about `width` wide. `rows` counts the independent ones: the channels of one row
+    /// may share their charge or noise, and then count as one.
     pub fn lines(&self, width: f64, rows: usize, notches: &Notches) -> Vec<Peak> {
         if self.count == 0 {
             return Vec::new();
         }
         let length = self.transform.fft.len() as f64;
         let breadth = ((length / width).round() as usize).max(1);
-        let baseline = self.baseline(breadth, notches);
-        let height = |bin: usize| self.power[bin] - baseline[bin / breadth] * notches.left(bin);
+        let continuum = self.continuum(breadth, notches);
+        let height = |bin: usize| self.power[bin] - continuum[bin / breadth] * notches.left(bin);
         let excess =
-            |bin: usize| height(bin) / (baseline[bin / breadth] * notches.left(bin).max(0.5));
-        let seen = spread((0..self.power.len()).step_by(breadth).map(excess));
-        // One row's spectrum is too rough to tell its own scatter, or its baseline well.
+            |bin: usize| height(bin) / (continuum[bin / breadth] * notches.left(bin).max(0.5));
+        let seen = mad_sigma((0..self.power.len()).step_by(breadth).map(excess));
+        // One row's spectrum is too rough to tell its own scatter, or its continuum well.
         let scatter = if rows <= 1 {
             1.2
         } else {
@@ -185,7 +182,7 @@ impl Periodogram<'_> {
     }
 
     /// The running median, with one value for every `breadth` bins.
-    fn baseline(&self, breadth: usize, notches: &Notches) -> Vec<f32> {
+    fn continuum(&self, breadth: usize, notches: &Notches) -> Vec<f32> {
         let point = |bin: usize| self.power[bin] / notches.left(bin).max(0.2);
         let points: Vec<_> = (0..self.power.len()).step_by(breadth).map(point).collect();
         let last = points.len() as isize - 1;
@@ -203,11 +200,7 @@ impl Periodogram<'_> {
         let [left, top, right] =
             [bin - 1, bin, bin + 1].map(|bin| f64::from(self.power[bin]).sqrt());
         let curvature = left - 2.0 * top + right;
-        bin as f64
-            + if curvature < 0.0 {
-                (0.5 * (left - right) / curvature).clamp(-1.0, 1.0)
-            } else {
-                0.0
-            }
+        let shift = if curvature < 0.0 { 0.5 * (left - right) / curvature } else { 0.0 };
+        bin as f64 + shift.clamp(-1.0, 1.0)
     }
 }

@@ -15,13 +15,13 @@ impl Lag {
         Self { pair, pixels }
     }
 
-    /// `τ = (j − i)·N_p`, at which both stages see the same packet.
+    /// `τ = (j − i)·N_p`, at which both stages see the same packet: Eq. (17).
     pub fn charge_phase(sensor: &Sensor, pair: Pair) -> Self {
         let pixels = (pair.j().index() - pair.i().index()).saturating_mul(sensor.spacing());
         Self::new(pair, isize::try_from(pixels).unwrap_or(isize::MAX))
     }
 
-    /// `τ = −(j − i)·N_p`, at which they share no charge.
+    /// `τ = −(j − i)·N_p`, at which they share no charge: Eq. (40).
     pub fn noise_phase(sensor: &Sensor, pair: Pair) -> Self {
         Self::new(pair, -Self::charge_phase(sensor, pair).pixels)
     }

@@ -1,7 +1,8 @@
-//! The mergeable sums behind one covariance.
+//! The sums behind one covariance.
+
+use crate::merge::Merge;
 
 #[derive(Debug, Clone, Copy, PartialEq, Default)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct Moments {
     pub count: f64,
     pub mean_x: f64,
@@ -10,9 +11,9 @@ pub(crate) struct Moments {
     pub product: f64,
 }
 
-impl Moments {
+impl Merge for Moments {
     /// The update of Chan, Golub and LeVeque, which is stable on any offset.
-    pub fn merge(&mut self, other: Self) {
+    fn merge(&mut self, other: &Self) {
         if other.count == 0.0 {
             return;
         }
@@ -23,16 +24,15 @@ impl Moments {
         self.mean_y += dy * share;
         self.count += other.count;
     }
+}
 
-    pub fn merge_all(all: &mut [Self], others: &[Self]) {
-        all.iter_mut().zip(others).for_each(|(moments, &other)| moments.merge(other));
-    }
-
+impl Moments {
+    /// Eq. (16).
     pub fn covariance(self) -> Option<f64> {
         (self.count >= 2.0).then(|| self.product / (self.count - 1.0))
     }
 
-    /// The variance of a lane, unless it is dead.
+    /// For the moments of a channel with itself: its variance, or `None` if it is dead.
     pub fn living_variance(self) -> Option<f64> {
         // Far below any real read noise, and near where squares leave the range of an `f32`.
         self.covariance().filter(|&variance| variance > 1e-30)

@@ -2,11 +2,10 @@
 
 use std::ops::Range;
 
-use super::fold::{Grid, fold_blocks};
+use super::accumulator::Accumulator;
 use super::lag::{Covariance, Lag};
-use super::layout::{Layout, Term};
 use super::moments::Moments;
-use super::tally::Tally;
+use crate::block::{Grid, Kernel, Layout, Term, fold_blocks};
 use crate::error::{Error, Result};
 use crate::frame::{Extent, Frame};
 use crate::geometry::{Amplifier, MAX_COLUMNS, MAX_ROW_PIXELS, Sensor, Span, Stage, overlap};
@@ -21,16 +20,11 @@ enum Area {
 /// A window for each stage of a sensor, cut to chosen rows and columns.
 ///
 /// ```
-/// use masccd_cov::covariance::{Lag, Region};
-/// use masccd_cov::simulate::Simulation;
+/// use masccd_cov::{Sensor, covariance::Region};
 ///
-/// let frame = Simulation::paper().rows(200).spurious_charge(1e-2).frame(1)?;
-/// let sensor = frame.sensor();
-/// let lag = Lag::charge_phase(sensor, sensor.pairs()[0]);
-/// let found = Region::overscan(sensor).covariances(&frame, &[lag, lag.shifted(1)])?;
-/// assert!((found[0].value.unwrap() - 512.0 * 1e-2).abs() < 0.4);
-/// assert!(found[1].value.unwrap().abs() < 0.4);
-/// # Ok::<(), masccd_cov::Error>(())
+/// let sensor = Sensor::paper();
+/// let region = Region::overscan(&sensor).rows(5..).columns(..880);
+/// assert_eq!(region.window(sensor.amplifiers()[1], 900), 512 + 15..880);
 /// ```
 #[derive(Debug, Clone, PartialEq)]
 #[must_use]
@@ -86,14 +80,18 @@ impl Region {
         }
     }
 
-    /// Measures the covariances at these lags, in one pass over the frame.
+    /// Measures the covariances at these lags by Eq. (16), in one pass over the frame.
     ///
     /// # Errors
     /// [`Error::Shape`] if the frame is not this sensor's; [`Error::EmptyWindow`] if the region
     /// misses it; [`Error::Setting`] for a stage that is excluded or past the last; and whatever
     /// reading the frame gives.
-    pub fn covariances(&self, frame: &impl Frame, lags: &[Lag]) -> Result<Vec<Covariance>> {
-        Ok(self.covariances_and_variances(frame, lags)?.0)
+    pub fn covariances(
+        &self,
+        frame: &(impl Frame + ?Sized),
+        lags: &[Lag],
+    ) -> Result<Vec<Covariance>> {
+        Ok(self.covariances_and_variances(&frame, lags)?.0)
     }
 
     /// The variances are by stage, and `None` for an amplifier that is excluded or dead.
@@ -104,32 +102,31 @@ impl Region {
     ) -> Result<(Vec<Covariance>, Vec<Option<f64>>)> {
         let extent = frame.extent();
         let (layout, rows) = (self.layout(extent)?, self.chosen_rows(extent.rows)?);
-        let lane = |stage: Stage| {
-            (layout.lanes.iter().position(|lane| lane.amplifier.stage() == stage)).ok_or_else(
-                || Error::setting("lags", format!("stage {stage} is excluded or past the last")),
-            )
+        let channel = |stage: Stage| {
+            (layout.channels.iter().position(|channel| channel.amplifier.stage() == stage))
+                .ok_or_else(|| {
+                    Error::setting("lags", format!("stage {stage} is excluded or past the last"))
+                })
         };
         let term = |lag: &Lag| {
-            Ok(Term { x: lane(lag.pair().i())?, y: lane(lag.pair().j())?, lag: lag.pixels() })
+            Ok(Term { x: channel(lag.pair().i())?, y: channel(lag.pair().j())?, lag: lag.pixels() })
         };
         let terms = lags.iter().map(term).chain(layout.variance_terms().map(Ok));
-        let tally = Tally::new(&layout, terms.collect::<Result<_>>()?);
-        let mut all = vec![Moments::default(); tally.terms.len()];
-        fold_blocks(
-            &layout,
-            Grid::through(rows.start).blocks(rows),
-            size_of_val(&all[..]),
-            |rows, block| tally.stream(frame, rows, block, |_| ()),
-            |moments| Moments::merge_all(&mut all, &moments),
-        )?;
+        let kernel = Kernel::new(&layout, terms.collect::<Result<_>>()?);
+        let zeros = (Accumulator::new(&kernel).moments, kernel.terms.len() * size_of::<Moments>());
+        let blocks = Grid::through(rows.start).blocks(rows);
+        let mut all = fold_blocks(&layout, blocks, zeros, |rows, block| {
+            let mut sums = Accumulator::new(&kernel);
+            block.stream(frame, rows, |run| sums.add(run)).map(|()| sums.moments)
+        })?;
         let covariance = |(&lag, moments): (&Lag, Moments)| Covariance {
             lag,
             count: moments.count as u64,
             value: moments.covariance(),
         };
         let mut variances = vec![None; extent.images];
-        for (lane, moments) in layout.lanes.iter().zip(all.split_off(lags.len())) {
-            variances[lane.amplifier.stage().index()] = moments.living_variance();
+        for (channel, moments) in layout.channels.iter().zip(all.split_off(lags.len())) {
+            variances[channel.amplifier.stage().index()] = moments.living_variance();
         }
         Ok((lags.iter().zip(all).map(covariance).collect(), variances))
     }
@@ -189,7 +186,7 @@ impl Region {
     }
 
     fn why_empty(&self, columns: usize) -> String {
-        let second = self.sensor.used()[1];
+        let second = self.sensor.amplifiers_in_use()[1];
         if self.area == Area::Overscan && second.transfers() >= columns {
             return format!(
                 "no overscan with this geometry: the frame has {columns} columns, and the overscan of stage {} would start at column {}; check the prescan ({}), the active columns ({}) and the spacing ({})",

@@ -19,7 +19,8 @@ pub(crate) struct RowProducts {
 }
 
 impl RowProducts {
-    pub fn with_capacity(rows: usize, terms: usize) -> Self {
+    /// An empty one, with room for so many rows.
+    pub fn new(rows: usize, terms: usize) -> Self {
         Self {
             rows: 0,
             sums: Vec::with_capacity(rows * terms),

@@ -26,7 +26,7 @@ pub struct LagScan {
     pub charge_phase: Curves,
     /// At −τ.
     pub noise_phase: Curves,
-    /// The first less the second.
+    /// The first less the second: Eq. (41).
     pub corrected: Curves,
 }
 
@@ -82,7 +82,7 @@ impl Region {
     /// # Errors
     /// As [`covariances`](Self::covariances); [`Error::Setting`] for a reach that would give over
     /// half a million covariances; [`Error::TooLittleData`] unless two amplifiers are alive.
-    pub fn lag_scan(&self, frame: &impl Frame, reach: usize) -> Result<LagScan> {
+    pub fn lag_scan(&self, frame: &(impl Frame + ?Sized), reach: usize) -> Result<LagScan> {
         let pairs = self.sensor().pairs();
         let most = (MAX_COVARIANCES / (2 * pairs.len()) - 1) / 2;
         if reach > most {
@@ -100,7 +100,7 @@ impl Region {
         let mirrored: Vec<_> = lags.iter().map(|lag| Lag::new(lag.pair(), -lag.pixels())).collect();
         lags.extend(mirrored);
 
-        let (covariances, variances) = self.covariances_and_variances(frame, &lags)?;
+        let (covariances, variances) = self.covariances_and_variances(&frame, &lags)?;
         let variance = |stage: Stage| variances[stage.index()];
         let point = |covariance: &Covariance| {
             let pair = covariance.lag.pair();

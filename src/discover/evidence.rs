@@ -1,36 +1,36 @@
-//! How well a survey supports a solution.
+//! How well a survey supports a cabling.
 
 use std::f64::consts::TAU;
 
-use super::solution::Solution;
+use super::cabling::Cabling;
 use super::survey::Survey;
 use crate::geometry::Pairs;
 
-/// How often noise may pass for charge in one search.
-const CHANCE: f64 = 1e-4;
-/// The standard errors by which a solution must lead its rivals.
+/// The share of searches in which noise alone may pass for charge.
+const FALSE_ALARMS: f64 = 1e-4;
+/// The standard errors by which a cabling must lead its rivals.
 pub(super) const LEAD: f64 = 4.0;
 
 impl Survey {
-    /// The sum of a solution's pulls over its error.
-    pub fn significance(&self, solution: &Solution) -> f64 {
+    /// The sum of a cabling's pulls over its error.
+    pub fn significance(&self, cabling: &Cabling) -> f64 {
         let (mut sum, mut pairs) = (0.0, 0.0f64);
-        for pull in Pairs::indices(self.images).filter_map(|(a, b)| self.at(solution, a, b)) {
+        for pull in Pairs::indices(self.images).filter_map(|(a, b)| self.at(cabling, a, b)) {
             (sum, pairs) = (sum + pull, pairs + 1.0);
         }
-        sum / (pairs.max(1.0) * self.inflation(solution)).sqrt()
+        sum / (pairs.max(1.0) * self.inflation(cabling)).sqrt()
     }
 
-    /// By how many standard errors a solution leads each rival, from the pairs on which they
+    /// By how many standard errors a cabling leads each rival, from the pairs on which they
     /// differ; `None` if none of those was measured.
-    pub fn lead_of(&self, solution: &Solution) -> impl Fn(&Solution) -> Option<f64> {
-        let inflation = self.inflation(solution);
+    pub fn lead_of(&self, cabling: &Cabling) -> impl Fn(&Cabling) -> Option<f64> {
+        let inflation = self.inflation(cabling);
         move |rival| {
             let (mut sum, mut terms) = (0.0, 0.0);
             for (a, b) in Pairs::indices(self.images) {
-                if solution.lag(a, b) != rival.lag(a, b) {
+                if cabling.lag(a, b) != rival.lag(a, b) {
                     let theirs = self.at(rival, a, b).map(|pull| -pull);
-                    for pull in self.at(solution, a, b).into_iter().chain(theirs) {
+                    for pull in self.at(cabling, a, b).into_iter().chain(theirs) {
                         (sum, terms) = (sum + pull, terms + 1.0);
                     }
                 }
@@ -39,18 +39,18 @@ impl Survey {
         }
     }
 
-    fn at(&self, solution: &Solution, a: usize, b: usize) -> Option<f64> {
-        self.pull(a, b, solution.lag(a, b)).map(f64::from)
+    fn at(&self, cabling: &Cabling, a: usize, b: usize) -> Option<f64> {
+        self.pull(a, b, cabling.lag(a, b)).map(f64::from)
     }
 
-    /// By how much noise of the same instant raises the variance of a solution's sum: it
+    /// By how much noise of the same instant raises the variance of a cabling's sum: it
     /// correlates the pairs of equal lag, by `ρ_ac·ρ_bd`.
-    fn inflation(&self, solution: &Solution) -> f64 {
+    fn inflation(&self, cabling: &Cabling) -> f64 {
         let mut by_distance = vec![Vec::new(); self.images];
         for (a, b) in Pairs::indices(self.images) {
-            if self.at(solution, a, b).is_some() {
-                let ordered = if solution.lag(a, b) > 0 { (a, b) } else { (b, a) };
-                by_distance[solution.stages[a].abs_diff(solution.stages[b])].push(ordered);
+            if self.at(cabling, a, b).is_some() {
+                let ordered = if cabling.lag(a, b) > 0 { (a, b) } else { (b, a) };
+                by_distance[cabling.stages[a].abs_diff(cabling.stages[b])].push(ordered);
             }
         }
         let (rho, mut variance) = (&self.same_instant, 0.0);
@@ -78,8 +78,8 @@ impl Survey {
     }
 }
 
-/// The z at which the Gaussian tail, `exp(−z²/2)/(z·√2π)`, times the trials is [`CHANCE`].
+/// The z at which the Gaussian tail, `exp(−z²/2)/(z·√2π)`, times the trials is [`FALSE_ALARMS`].
 fn needed(log_trials: f64) -> f64 {
-    let log_odds = log_trials - CHANCE.ln();
+    let log_odds = log_trials - FALSE_ALARMS.ln();
     (0..4).fold(1.0, |z: f64, _| (2.0 * (log_odds - (z * TAU.sqrt()).ln())).sqrt())
 }

@@ -3,11 +3,11 @@
 use std::fmt;
 use std::ops::Range;
 
-use super::search::Outcome;
-use super::solution::Solution;
+use super::cabling::Cabling;
+use super::search::Search;
 use super::spectra::{ATTEMPTS, Spectra, bounded_layout};
 use super::survey::Survey;
-use crate::clean::spread;
+use crate::clean::mad_sigma;
 use crate::covariance::Region;
 use crate::error::{Error, Result};
 use crate::frame::Frame;
@@ -105,7 +105,7 @@ impl Finder {
     /// [`Error::TooLittleData`], with what is known, if the images share no charge or fit several
     /// orders; [`Error::EmptyWindow`] if a cut misses the frame; [`Error::Setting`] or
     /// [`Error::Shape`] for an impossible cut or number of images; and whatever reading gives.
-    pub fn discover(&self, frame: &impl Frame) -> Result<Discovery> {
+    pub fn discover(&self, frame: &(impl Frame + ?Sized)) -> Result<Discovery> {
         let extent = frame.extent();
         let unknown = Sensor::builder(extent.images).spacing(1).active_columns(1).gain(1.0);
         let unknown = unknown.exclude(self.exclude.iter().copied());
@@ -119,17 +119,19 @@ impl Finder {
             )));
         }
         let mut gains = vec![1.0; extent.images];
-        for lane in bounded_layout(region.sensor(), |_| columns.clone()).lanes {
-            let image = lane.amplifier.image();
-            gains[image.index()] = nominal_gain(frame, image, &rows, lane.window)?;
+        for channel in bounded_layout(region.sensor(), |_| columns.clone()).channels {
+            let image = channel.amplifier.image();
+            gains[image.index()] = nominal_gain(&frame, image, &rows, channel.window)?;
         }
         let layout = bounded_layout(&unknown.gains(gains).build()?, |_| columns.clone());
         let mut spectra = Spectra::new(&layout, rows);
         let mut attempts = ATTEMPTS.into_iter();
-        spectra.read_up_to(frame, attempts.next().unwrap_or_default())?;
+        spectra.read_up_to(&frame, attempts.next().unwrap_or_default())?;
         loop {
             let verdict = decide(&Survey::new(&spectra, extent.images), spectra.rows);
-            if verdict.is_ok() || !spectra.read_up_to(frame, attempts.next().unwrap_or_default())? {
+            if verdict.is_ok()
+                || !spectra.read_up_to(&frame, attempts.next().unwrap_or_default())?
+            {
                 return verdict.map_err(Error::too_little_data);
             }
         }
@@ -150,7 +152,7 @@ fn nominal_gain(
         frame.read(image, row..row + 1, columns.clone(), &mut pixels)?;
         steps.extend(pixels.windows(2).map(|two| (two[1] - two[0]) as f32));
     }
-    let noise = f64::from(spread(steps.into_iter().filter(|&step| step != 0.0))) / 2f64.sqrt();
+    let noise = f64::from(mad_sigma(steps.into_iter().filter(|&step| step != 0.0))) / 2f64.sqrt();
     Ok(if noise > 0.0 { (noise / NOMINAL_NOISE).clamp(1e-14, 1e14) } else { 1.0 })
 }
 
@@ -166,16 +168,16 @@ fn decide(survey: &Survey, rows: usize) -> Result<Discovery, String> {
             comma_separated(&missing)
         ));
     }
-    let outcome = Outcome::of(survey);
-    let Outcome { best, significance, .. } = &outcome;
-    if !outcome.significant {
+    let search = Search::of(survey);
+    let Search { best, significance, .. } = &search;
+    if !search.significant {
         return Err(format!(
             "the images share no charge that {rows} rows can show: the best spacing and order reach {significance:.1} standard errors, and {:.1} are needed; check that they come from one MAS-CCD, and {MORE_CHARGE}",
             survey.needed_for_order()
         ));
     }
-    let rivals = outcome.close_rivals(survey);
-    let lead = |rival: &&(Solution, Option<f64>)| rival.1.unwrap_or(0.0);
+    let rivals = search.close_rivals(survey);
+    let lead = |rival: &&(Cabling, Option<f64>)| rival.1.unwrap_or(0.0);
     // An open spacing matters more than an open order.
     let only_order = rivals.iter().all(|(rival, _)| rival.spacing == best.spacing);
     let telling = rivals.iter().filter(|(rival, _)| only_order || rival.spacing != best.spacing);
@@ -199,8 +201,8 @@ fn decide(survey: &Survey, rows: usize) -> Result<Discovery, String> {
         ),
         _ => format!("look for an amplifier that sees no charge, or {MORE_CHARGE}"),
     };
-    let name = |solution: &Solution| {
-        format!("spacing {} with stages {}", solution.spacing, comma_separated(&solution.numbers()))
+    let name = |cabling: &Cabling| {
+        format!("spacing {} with stages {}", cabling.spacing, comma_separated(&cabling.numbers()))
     };
     Err(format!(
         "the images are correlated ({significance:.1} standard errors in {rows} rows) and {open}: {} leads {} by only {:.1} standard errors; {advice}",

@@ -16,22 +16,22 @@
 //! 3. Each lag is divided by its error: that of independent images, or the scatter between the
 //!    pair's lags if that is larger.
 //! 4. For each spacing, orders are grown from the strongest peaks, one image at a time, and the
-//!    best are improved by swapping and moving images. The significance of a solution is the sum
+//!    best are improved by swapping and moving images. The significance of a cabling is the sum
 //!    over its pairs, in units of an error that allows for the noise that they share.
-//! 5. The best solution is accepted if noise would match it less than once in 10⁴ searches through
+//! 5. The best cabling is accepted if noise would match it less than once in 10⁴ searches through
 //!    all spacings and orders, and if it leads by 4 standard errors over the best of every other
 //!    spacing, over its own reverse, and over every order that is one swap or move away.
 //!
 //! An image that is dead or excluded takes the stage that the others leave free. That fails for the
 //! first and the last stage, which leave the same lags, and for two such images.
 
+mod cabling;
 mod evidence;
 mod finder;
 mod recheck;
 mod search;
-mod solution;
 mod spectra;
 mod survey;
 
 pub use finder::{Discovery, Finder};
-pub(crate) use recheck::{Elsewhere, Suspicion, recheck};
+pub(crate) use recheck::{MisplacedPeak, Symptom, recheck};

@@ -2,20 +2,20 @@
 
 use std::ops::Range;
 
+use super::cabling::Cabling;
 use super::evidence::LEAD;
-use super::search::Outcome;
-use super::solution::Solution;
+use super::search::Search;
 use super::spectra::{ATTEMPTS, Spectra, bounded_layout};
 use super::survey::Survey;
-use crate::covariance::{BLOCK_ROWS, Region};
+use crate::block::BLOCK_ROWS;
+use crate::covariance::Region;
 use crate::error::Result;
 use crate::frame::Frame;
 use crate::geometry::Span;
 
-/// Where the peak sits.
+/// The spacing and stages at which the peak sits, where those are not the sensor's.
 #[derive(Debug, Clone, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(crate) struct Elsewhere {
+pub(crate) struct MisplacedPeak {
     pub spacing: usize,
     /// From 1, in file order.
     pub stages: Vec<usize>,
@@ -24,44 +24,37 @@ pub(crate) struct Elsewhere {
     pub ambiguous: bool,
 }
 
-impl Elsewhere {
-    /// Of two findings, keeps the more significant.
-    pub fn keep_clearer(mine: &mut Option<Self>, other: &Option<Self>) {
-        let both = mine.take().into_iter().chain(other.clone());
-        *mine = both.max_by(|a, b| a.significance.total_cmp(&b.significance));
-    }
-}
-
-/// Why a second look is taken, which sets what it may cost.
+/// What in the sums points to a wrong cabling. The stronger it is, the more pixels are read again.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Suspicion {
-    /// As on any frame without charge.
+pub(crate) enum Symptom {
+    /// This is also what a sound frame without charge shows, so only a sample is searched.
     NoClearPeak,
-    /// Something is wrong for sure.
+    /// Something is certainly wrong, so whole rows are searched.
     PairsDisagree,
 }
 
-/// Looks at a sample of the overscan, and at whole rows within `columns` if there is cause.
+/// Searches a sample of the overscan for the peak. If that or the symptom gives cause, it goes on
+/// to whole rows within `columns`, which hold several times the pixels.
 pub(crate) fn recheck(
     frame: &dyn Frame,
     overscan: &Region,
     columns: Span,
-    suspicion: Suspicion,
-) -> Result<Option<Elsewhere>> {
+    symptom: Symptom,
+) -> Result<Option<MisplacedPeak>> {
     let (extent, sensor) = (frame.extent(), overscan.sensor());
-    let (rows, told) = (overscan.chosen_rows(extent.rows)?, Solution::of(sensor));
-    let mut glimpsed = None;
-    if suspicion == Suspicion::NoClearPeak {
+    let (rows, given) = (overscan.chosen_rows(extent.rows)?, Cabling::of(sensor));
+    let mut tentative = None;
+    if symptom == Symptom::NoClearPeak {
         let layout = bounded_layout(sensor, |amplifier| overscan.window(amplifier, extent.columns));
         let mut spectra = Spectra::new(&layout, rows.clone());
         spectra.read_up_to(frame, sample(&rows))?;
         let survey = Survey::new(&spectra, extent.images);
-        let outcome = Outcome::of(&survey);
-        glimpsed = better_than(&told, &survey, &outcome);
-        // A hint is cause enough: whole rows hold several times the pixels.
-        let hint = outcome.significance > survey.needed_for_order() - 1.0
-            && survey.lead_of(&outcome.best)(&told).is_some_and(|lead| lead > 3.0);
-        if glimpsed.is_none() && !hint {
+        let search = Search::of(&survey);
+        tentative = better_than(&given, &survey, &search);
+        // A rival just short of significance is worth reading whole rows for.
+        let hint = search.significance > survey.needed_for_order() - 1.0
+            && survey.lead_of(&search.best)(&given).is_some_and(|lead| lead > 3.0);
+        if tentative.is_none() && !hint {
             return Ok(None);
         }
     }
@@ -72,14 +65,14 @@ pub(crate) fn recheck(
             break;
         }
         let survey = Survey::new(&spectra, extent.images);
-        match better_than(&told, &survey, &Outcome::of(&survey)) {
+        match better_than(&given, &survey, &Search::of(&survey)) {
             Some(found) if !found.ambiguous => return Ok(Some(found)),
-            Some(found) => glimpsed = Some(found),
-            None if is_confirmed(&told, &survey) => return Ok(None),
+            Some(found) => tentative = Some(found),
+            None if is_confirmed(&given, &survey) => return Ok(None),
             None => (),
         }
     }
-    Ok(glimpsed)
+    Ok(tentative)
 }
 
 /// The rows to spend on a frame that may well be in order: an eighth of a long one.
@@ -87,38 +80,38 @@ fn sample(rows: &Range<usize>) -> usize {
     (rows.len() / 8).clamp(ATTEMPTS[0], ATTEMPTS[2]).next_multiple_of(BLOCK_ROWS)
 }
 
-fn is_confirmed(told: &Solution, survey: &Survey) -> bool {
-    let lead = survey.lead_of(told);
-    survey.significance(told) > survey.needed_for_order()
-        && told.neighbours().all(|rival| lead(&rival).is_none_or(|lead| lead > LEAD))
+fn is_confirmed(given: &Cabling, survey: &Survey) -> bool {
+    let lead = survey.lead_of(given);
+    survey.significance(given) > survey.needed_for_order()
+        && given.neighbours().all(|rival| lead(&rival).is_none_or(|lead| lead > LEAD))
 }
 
-fn better_than(told: &Solution, survey: &Survey, outcome: &Outcome) -> Option<Elsewhere> {
+fn better_than(given: &Cabling, survey: &Survey, search: &Search) -> Option<MisplacedPeak> {
     // Noise that the amplifiers share shows at a lag and at its mirror image alike.
-    let beats = |found: &Solution, by: f64| {
+    let beats = |found: &Cabling, by: f64| {
         let lead = survey.lead_of(found);
-        lead(told).is_some_and(|lead| lead > by)
+        lead(given).is_some_and(|lead| lead > by)
             && lead(&found.reversed()).is_some_and(|lead| lead > 3.0)
     };
-    let report = |found: &Solution, ambiguous| Elsewhere {
+    let report = |found: &Cabling, ambiguous| MisplacedPeak {
         spacing: found.spacing,
         stages: found.numbers(),
         significance: survey.significance(found),
         ambiguous,
     };
     let mut ambiguous = None;
-    if outcome.significant && beats(&outcome.best, LEAD) {
+    if search.significant && beats(&search.best, LEAD) {
         // Images without pixels stay where the user put them, as far as the others allow.
         let (alike, close): (Vec<_>, Vec<_>) =
-            outcome.close_rivals(survey).into_iter().partition(|(_, lead)| lead.is_none());
-        let kept = |found: &&Solution| {
-            found.stages.iter().zip(&told.stages).filter(|(found, told)| found == told).count()
+            search.close_rivals(survey).into_iter().partition(|(_, lead)| lead.is_none());
+        let kept = |found: &&Cabling| {
+            found.stages.iter().zip(&given.stages).filter(|(found, given)| found == given).count()
         };
-        let best = alike.iter().map(|(rival, _)| rival).chain([&outcome.best]).max_by_key(kept)?;
-        if close.is_empty() && (alike.is_empty() || best.stages == told.stages) {
+        let best = alike.iter().map(|(rival, _)| rival).chain([&search.best]).max_by_key(kept)?;
+        if close.is_empty() && (alike.is_empty() || best.stages == given.stages) {
             return Some(report(best, false));
         }
-        let respaced = Solution { spacing: best.spacing, ..told.clone() };
+        let respaced = Cabling { spacing: best.spacing, ..given.clone() };
         let needed = if close.is_empty() { LEAD } else { survey.needed_for_order() };
         if beats(best, needed) {
             ambiguous = Some(report(best, true));
@@ -129,7 +122,7 @@ fn better_than(told: &Solution, survey: &Survey, outcome: &Outcome) -> Option<El
     }
     // The user's order at another spacing is one of few trials, and so needs less charge.
     let (significance, respaced) = (1..=survey.widest_spacing())
-        .map(|spacing| Solution { spacing, ..told.clone() })
+        .map(|spacing| Cabling { spacing, ..given.clone() })
         .map(|respaced| (survey.significance(&respaced), respaced))
         .max_by(|a, b| a.0.total_cmp(&b.0))?;
     (significance > survey.needed_for_spacing() && beats(&respaced, 3.0))

@@ -2,8 +2,8 @@
 
 use rayon::prelude::*;
 
+use super::cabling::Cabling;
 use super::evidence::LEAD;
-use super::solution::Solution;
 use super::survey::Survey;
 use crate::geometry::Pairs;
 
@@ -12,17 +12,17 @@ const FINALISTS: usize = 2;
 /// The peaks that orders are grown from: at every spacing, and at the finalists.
 const SEEDS: (usize, usize) = (4, 24);
 
-/// The best solution, and what stands against it.
-pub(super) struct Outcome {
-    pub best: Solution,
+/// The best cabling, and what stands against it.
+pub(super) struct Search {
+    pub best: Cabling,
     pub significance: f64,
     /// Whether it is more than the best of so many trials on noise.
     pub significant: bool,
     /// The best of each other spacing.
-    others: Vec<Solution>,
+    others: Vec<Cabling>,
 }
 
-impl Outcome {
+impl Search {
     pub fn of(survey: &Survey) -> Self {
         let first_pass = |spacing| Table::new(survey, spacing).grow_best(SEEDS.0);
         let mut found: Vec<_> =
@@ -35,12 +35,12 @@ impl Outcome {
         found.sort_by(|a, b| b.0.total_cmp(&a.0));
         let best = found.remove(0).1;
         let significance = survey.significance(&best);
-        let others = found.into_iter().map(|(_, solution)| solution).collect();
+        let others = found.into_iter().map(|(_, cabling)| cabling).collect();
         Self { best, significance, significant: significance > survey.needed_for_order(), others }
     }
 
     /// The rivals that the best does not lead by enough, with its lead if they differ measurably.
-    pub fn close_rivals(&self, survey: &Survey) -> Vec<(Solution, Option<f64>)> {
+    pub fn close_rivals(&self, survey: &Survey) -> Vec<(Cabling, Option<f64>)> {
         let lead = survey.lead_of(&self.best);
         let rivals = self.others.iter().cloned().chain([self.best.reversed()]);
         (rivals.chain(self.best.neighbours()))
@@ -51,8 +51,8 @@ impl Outcome {
     }
 }
 
-/// A solution, after the sum of its pulls.
-type Scored = (f32, Solution);
+/// A cabling, after the sum of its pulls.
+type Scored = (f32, Cabling);
 
 /// The pulls at the multiples of one spacing.
 struct Table {
@@ -78,10 +78,10 @@ impl Table {
         &self.pulls[(a * self.images + b) * distances..][..distances]
     }
 
-    fn scored(&self, solution: Solution) -> Scored {
-        let stages = &solution.stages;
+    fn scored(&self, cabling: Cabling) -> Scored {
+        let stages = &cabling.stages;
         let pull = |(a, b)| self.pair(a, b)[self.images - 1 + stages[b] - stages[a]];
-        (Pairs::indices(self.images).map(pull).sum(), solution)
+        (Pairs::indices(self.images).map(pull).sum(), cabling)
     }
 
     fn grow_best(&self, seeds: usize) -> Scored {
@@ -101,7 +101,7 @@ impl Table {
 
     /// Starts from one image in the middle place and a second in its own. Each step adds the image
     /// and the place that those already placed support most.
-    fn grow(&self, first: usize, second: (usize, usize)) -> Solution {
+    fn grow(&self, first: usize, second: (usize, usize)) -> Cabling {
         let (centre, width) = (self.images - 1, 2 * self.images - 1);
         let (mut support, mut places) = (vec![0.0; self.images * width], vec![0; self.images]);
         let mut waiting: Vec<_> = (0..self.images).collect();
@@ -125,7 +125,7 @@ impl Table {
             (image, place) = if image == first { second } else { next };
         }
         let lowest = places.iter().copied().fold(centre, usize::min);
-        Solution { spacing: self.spacing, stages: places.iter().map(|at| at - lowest).collect() }
+        Cabling { spacing: self.spacing, stages: places.iter().map(|at| at - lowest).collect() }
     }
 
     /// Climbs to the best neighbour until there is no better one.

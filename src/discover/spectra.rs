@@ -7,11 +7,12 @@ use ndarray::{Array2, Array3, s};
 use realfft::num_complex::Complex32;
 use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
 
+use crate::block::{BLOCK_ROWS, Block, Grid, Layout, fold_blocks};
 use crate::clean::{Cleaner, MIN_ROWS, Recipe};
-use crate::covariance::{BLOCK_ROWS, Block, Grid, Layout, fold_blocks};
 use crate::error::Result;
 use crate::frame::Frame;
 use crate::geometry::{Amplifier, Pairs, Sensor, overlap};
+use crate::merge::Merge;
 use crate::simd::{or_zero, vectorized};
 
 /// The rows that have been read at each attempt to decide.
@@ -25,7 +26,12 @@ pub(super) fn bounded_layout(
     window: impl Fn(Amplifier) -> Range<usize>,
 ) -> Layout {
     let width = ((1 << 17) / sensor.amplifiers().len()).min(8192);
-    let end = sensor.used().into_iter().map(|amplifier| window(amplifier).end).max().unwrap_or(0);
+    let end = sensor
+        .amplifiers_in_use()
+        .into_iter()
+        .map(|amplifier| window(amplifier).end)
+        .max()
+        .unwrap_or(0);
     Layout::new(sensor, |amplifier| overlap(&window(amplifier), &(end.saturating_sub(width)..end)))
 }
 
@@ -69,28 +75,30 @@ impl Fourier {
     }
 }
 
-/// Sums over rows, of pixels in units of their lane's noise.
-pub(super) struct Sums {
-    /// For each pair of lanes, the real and the imaginary part of the cross-spectrum.
+/// Sums over rows, of pixels in units of their channel's noise.
+pub(super) struct CrossSpectra {
+    /// For each pair of channels, the real and the imaginary part of the cross-spectrum.
     pub cross: Array3<f32>,
-    /// For each lane, its own spectrum.
+    /// For each channel, its own spectrum.
     pub power: Array2<f32>,
-    /// For each lane, the squares in each column.
+    /// For each channel, the squares in each column.
     pub profile: Array2<f32>,
-    /// For each lane, its rows less those that the column means took.
+    /// For each channel, its rows less those that the column means took.
     pub freedom: Vec<f32>,
 }
 
-impl Sums {
-    fn zeros(lanes: usize, fourier: &Fourier) -> Self {
+impl CrossSpectra {
+    fn zeros(channels: usize, fourier: &Fourier) -> Self {
         Self {
-            cross: Array3::zeros((lanes * (lanes - 1) / 2, 2, fourier.bins())),
-            power: Array2::zeros((lanes, fourier.bins())),
-            profile: Array2::zeros((lanes, fourier.length())),
-            freedom: vec![0.0; lanes],
+            cross: Array3::zeros((channels * (channels - 1) / 2, 2, fourier.bins())),
+            power: Array2::zeros((channels, fourier.bins())),
+            profile: Array2::zeros((channels, fourier.length())),
+            freedom: vec![0.0; channels],
         }
     }
+}
 
+impl Merge for CrossSpectra {
     fn merge(&mut self, other: &Self) {
         self.cross += &other.cross;
         self.power += &other.power;
@@ -105,7 +113,7 @@ pub(super) struct Spectra<'a> {
     pub fourier: Fourier,
     /// The largest lag that does not wrap around.
     pub reach: usize,
-    pub sums: Sums,
+    pub sums: CrossSpectra,
     /// The rows that have been read.
     pub rows: usize,
     unread: Range<usize>,
@@ -114,12 +122,13 @@ pub(super) struct Spectra<'a> {
 
 impl<'a> Spectra<'a> {
     pub fn new(layout: &'a Layout, rows: Range<usize>) -> Self {
-        let windows = || layout.lanes.iter().map(|lane| &lane.window).filter(|w| !w.is_empty());
+        let windows =
+            || layout.channels.iter().map(|channel| &channel.window).filter(|w| !w.is_empty());
         let first_column = windows().map(|window| window.start).min().unwrap_or(0);
         let span = windows().map(|window| window.end - first_column).max().unwrap_or(0);
         let reach = span * 7 / 10;
         let fourier = Fourier::at_least(span + reach);
-        let sums = Sums::zeros(layout.lanes.len(), &fourier);
+        let sums = CrossSpectra::zeros(layout.channels.len(), &fourier);
         Self { layout, fourier, reach, sums, rows: 0, unread: rows, first_column }
     }
 
@@ -135,41 +144,41 @@ impl<'a> Spectra<'a> {
         let measure = |rows, block: &mut Block<'_>| {
             block.load(frame, rows)?;
             let scale = |variance: f32| if variance > 0.0 { variance.sqrt().recip() } else { 0.0 };
-            let scales: Vec<_> = cleaner.tidy(block).into_iter().map(scale).collect();
+            let scales: Vec<_> = cleaner.clean_each_channel(block).into_iter().map(scale).collect();
             Ok(self.of_block(block, &scales))
         };
-        let mut added = Sums::zeros(self.layout.lanes.len(), &self.fourier);
-        let bytes = added.cross.len() * size_of::<f32>();
-        fold_blocks(self.layout, blocks, bytes, measure, |block| added.merge(&block))?;
+        let zeros = CrossSpectra::zeros(self.layout.channels.len(), &self.fourier);
+        let bytes = zeros.cross.len() * size_of::<f32>();
+        let added = fold_blocks(self.layout, blocks, (zeros, bytes), measure)?;
         self.sums.merge(&added);
         self.rows += count;
         self.unread.start += count;
         Ok(true)
     }
 
-    fn of_block(&self, block: &Block<'_>, scales: &[f32]) -> Sums {
-        let (lanes, bins, forward) = (scales.len(), self.fourier.bins(), &self.fourier.forward);
-        let mut sums = Sums::zeros(lanes, &self.fourier);
+    fn of_block(&self, block: &Block<'_>, scales: &[f32]) -> CrossSpectra {
+        let (channels, bins, forward) = (scales.len(), self.fourier.bins(), &self.fourier.forward);
+        let mut sums = CrossSpectra::zeros(channels, &self.fourier);
         let (mut pixels, mut spectrum, mut scratch) =
             (forward.make_input_vec(), forward.make_output_vec(), forward.make_scratch_vec());
-        // For each lane, for each row, the real parts and then the imaginary ones.
-        let mut batch = Array3::<f32>::zeros((lanes, BATCH, 2 * bins));
+        // For each channel, for each row, the real parts and then the imaginary ones.
+        let mut batch = Array3::<f32>::zeros((channels, BATCH, 2 * bins));
         for rows in block.live_rows().chunks(BATCH) {
-            for lane in (0..lanes).filter(|&lane| scales[lane] > 0.0) {
-                let start = self.layout.lanes[lane].window.start - self.first_column;
+            for channel in (0..channels).filter(|&channel| scales[channel] > 0.0) {
+                let start = self.layout.channels[channel].window.start - self.first_column;
                 for (at, &row) in rows.iter().enumerate() {
                     pixels.fill(0.0);
-                    let profile = &mut slice(sums.profile.row_mut(lane))[start..];
+                    let profile = &mut slice(sums.profile.row_mut(channel))[start..];
                     for ((out, square), &pixel) in
-                        pixels[start..].iter_mut().zip(profile).zip(block.lane(row, lane))
+                        pixels[start..].iter_mut().zip(profile).zip(block.channel(row, channel))
                     {
-                        *out = or_zero(pixel) * scales[lane];
+                        *out = or_zero(pixel) * scales[channel];
                         *square += *out * *out;
                     }
                     (forward.process_with_scratch(&mut pixels, &mut spectrum, &mut scratch))
                         .expect("the lengths are the plan's");
-                    let (re, im) = slice(batch.slice_mut(s![lane, at, ..])).split_at_mut(bins);
-                    let power = slice(sums.power.row_mut(lane));
+                    let (re, im) = slice(batch.slice_mut(s![channel, at, ..])).split_at_mut(bins);
+                    let power = slice(sums.power.row_mut(channel));
                     for (((re, im), power), bin) in re.iter_mut().zip(im).zip(power).zip(&spectrum)
                     {
                         (*re, *im) = (bin.re, bin.im);
@@ -178,15 +187,15 @@ impl<'a> Spectra<'a> {
                 }
             }
             let batch = slice(batch.view_mut());
-            let of = |lane: usize| &batch[lane * BATCH * 2 * bins..][..rows.len() * 2 * bins];
+            let of = |channel: usize| &batch[channel * BATCH * 2 * bins..][..rows.len() * 2 * bins];
             let cross = slice(sums.cross.view_mut()).chunks_exact_mut(2 * bins);
-            for ((x, y), cross) in Pairs::indices(lanes).zip(cross) {
+            for ((x, y), cross) in Pairs::indices(channels).zip(cross) {
                 add_cross_spectra(of(x), of(y), cross);
             }
         }
-        for lane in (0..lanes).filter(|&lane| scales[lane] > 0.0) {
-            let live = (0..block.rows).filter(|&row| block.valid(row, lane) > 0).count();
-            sums.freedom[lane] = live.saturating_sub(1) as f32;
+        for channel in (0..channels).filter(|&channel| scales[channel] > 0.0) {
+            let live = (0..block.rows).filter(|&row| block.valid(row, channel) > 0).count();
+            sums.freedom[channel] = live.saturating_sub(1) as f32;
         }
         sums
     }

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use realfft::num_complex::Complex32;
 
 use super::spectra::Spectra;
-use crate::clean::{median, spread};
+use crate::clean::{mad_sigma, median};
 use crate::geometry::Pairs;
 
 /// Lags up to this one belong to noise that the amplifiers pick up at the same instant.
@@ -29,10 +29,10 @@ pub(super) struct Survey {
     pub alive: Vec<bool>,
 }
 
-/// The coherence of two lanes, without its part at the same instant.
+/// The coherence of two channels, without its part at the same instant.
 struct Coherence {
-    lanes: (usize, usize),
-    /// In units of what independent lanes would give.
+    channels: (usize, usize),
+    /// In units of what independent channels would give.
     bins: Vec<Complex32>,
     same_instant: f32,
 }
@@ -40,7 +40,7 @@ struct Coherence {
 impl Survey {
     pub fn new(spectra: &Spectra<'_>, images: usize) -> Self {
         let Spectra { layout, fourier, sums, reach, .. } = spectra;
-        let image = |lane: usize| layout.lanes[lane].amplifier.image().index();
+        let image = |channel: usize| layout.channels[channel].amplifier.image().index();
         let mut survey = Self {
             images,
             reach: *reach,
@@ -48,13 +48,15 @@ impl Survey {
             same_instant: Array2::eye(images),
             alive: vec![false; images],
         };
-        (0..layout.lanes.len())
-            .for_each(|lane| survey.alive[image(lane)] = sums.freedom[lane] > 0.0);
-        let pairs: Vec<_> = (Pairs::indices(layout.lanes.len()).enumerate())
+        (0..layout.channels.len())
+            .for_each(|channel| survey.alive[image(channel)] = sums.freedom[channel] > 0.0);
+        let pairs: Vec<_> = (Pairs::indices(layout.channels.len()).enumerate())
             .filter(|&(_, (x, y))| survey.alive[image(x)] && survey.alive[image(y)])
             .collect();
-        let pairs: Vec<_> =
-            pairs.into_par_iter().map(|(u, lanes)| Coherence::new(spectra, u, lanes)).collect();
+        let pairs: Vec<_> = pairs
+            .into_par_iter()
+            .map(|(u, channels)| Coherence::new(spectra, u, channels))
+            .collect();
         let weights = weights(&pairs, fourier.bins());
         let profiles: Vec<_> =
             sums.profile.outer_iter().map(|profile| fourier.spectrum(profile.to_vec())).collect();
@@ -62,7 +64,7 @@ impl Survey {
             pairs.par_iter().map(|pair| pair.pulls(spectra, &weights, &profiles)).collect();
         remove_what_all_share(&mut pulls, *reach);
         for (pair, mut pulls) in pairs.iter().zip(pulls) {
-            let (a, b) = (image(pair.lanes.0), image(pair.lanes.1));
+            let (a, b) = (image(pair.channels.0), image(pair.channels.1));
             if a > b {
                 pulls.reverse();
             }
@@ -104,10 +106,10 @@ impl Coherence {
         lags[length - SAME_INSTANT..].fill(bridge);
         let per_error = sums.freedom[x].max(sums.freedom[y]).sqrt();
         lags.iter_mut().for_each(|lag| *lag *= per_error);
-        Self { lanes: (x, y), bins: fourier.spectrum(lags), same_instant }
+        Self { channels: (x, y), bins: fourier.spectrum(lags), same_instant }
     }
 
-    /// `profiles` are the transforms of each lane's squares by column.
+    /// `profiles` are the transforms of each channel's squares by column.
     fn pulls(
         &self,
         spectra: &Spectra<'_>,
@@ -119,7 +121,7 @@ impl Coherence {
             fourier.values(self.bins.iter().zip(weights).map(|(bin, weight)| bin * weight));
         // The variance is shared among the lags as the products of the columns' variances are,
         // which allows for windows, masked columns and a bright active area.
-        let (x, y) = (&profiles[self.lanes.0], &profiles[self.lanes.1]);
+        let (x, y) = (&profiles[self.channels.0], &profiles[self.channels.1]);
         let shares = fourier.values(x.iter().zip(y).map(|(a, b)| a.conj() / x[0].re * b / y[0].re));
         let variance = 2.0 * weights.iter().map(|weight| weight * weight).sum::<f32>();
         let least = LEAST_OVERLAP * shares.iter().copied().fold(0.0, f32::max);
@@ -129,7 +131,7 @@ impl Coherence {
             if measured { values[at] / (variance * shares[at]).sqrt() } else { f32::NAN }
         };
         let mut pulls: Vec<_> = (-reach..=reach).map(pull).collect();
-        let scatter = spread(pulls.iter().copied()).max(1.0);
+        let scatter = mad_sigma(pulls.iter().copied()).max(1.0);
         pulls.iter_mut().for_each(|pull| *pull /= scatter);
         pulls
     }
@@ -159,7 +161,7 @@ fn weights(pairs: &[Coherence], bins: usize) -> Vec<f32> {
         powers.iter_mut().zip(&pair.bins).for_each(|(sum, bin)| *sum += bin.norm_sqr() / count);
     }
     let level = median(powers.iter().copied());
-    let scatter = spread(powers.iter().map(|power| power - level)).max(level / count.sqrt());
+    let scatter = mad_sigma(powers.iter().map(|power| power - level)).max(level / count.sqrt());
     // The last term allows for the long tail of a mean of few squares.
     let limit = level + 4.0 * scatter + 6.0 * level / count;
     let weight = |(bin, &power): (usize, &f32)| {

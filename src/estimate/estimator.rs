@@ -1,13 +1,9 @@
 //! The settings of a measurement, and the ways to run it.
 
 use super::feed::Feed;
-use super::measure::{Totals, measure_region, second_look};
-use super::options::{Correction, Weighting};
 use super::report::{Estimate, MeanCharge};
-use super::settings::Settings;
-use super::solve;
-use super::solve::Sigma;
 use super::sums::Sums;
+use super::{solve, summary};
 use crate::covariance::Region;
 #[cfg(doc)]
 use crate::error::Error;
@@ -15,12 +11,15 @@ use crate::error::Result;
 use crate::frame::Frame;
 use crate::geometry::{Sensor, Span};
 use crate::model::PixelModel;
+use crate::options::{Correction, Weighting};
+use crate::settings::Settings;
+use crate::sigma::Sigma;
 
 /// Measures the charge in frames of one sensor.
 ///
-/// The covariance of stages i < j in charge phase is `c_ij = SC·T_i`, where `T_i` counts the
-/// transfers up to stage i. The estimate of SC, in e⁻ per pixel per transfer, is `AᵀC` for
-/// [weights](crate::weights) A, and its variance is `AᵀΣA`.
+/// The covariance of stages i < j in charge phase is `c_ij = SC·T_i` (Eq. 12), where `T_i`
+/// counts the transfers up to stage i. The estimate of SC, in e⁻ per pixel per transfer, is `AᵀC`
+/// (Eq. 23) for [weights](crate::weights) A, and its variance is `AᵀΣA` (Eq. 28).
 ///
 /// The work is shared among the threads of the current `rayon` pool, which has all cores unless
 /// you install another. The result has the same digits on any number of them.
@@ -78,7 +77,8 @@ impl Estimator {
         self
     }
 
-    /// Also estimates the charge per pixel of the active columns.
+    /// Also estimates the charge per pixel of the active columns: Eqs. (42) and (43), less the
+    /// spurious charge that those packets gather too.
     pub fn dark_current(mut self, wanted: bool) -> Self {
         self.settings.dark_current = wanted;
         self
@@ -100,7 +100,7 @@ impl Estimator {
     ///
     /// # Errors
     /// Those of [`measure`](Self::measure) and [`Sums::estimate`].
-    pub fn estimate(&self, frame: &impl Frame) -> Result<Estimate> {
+    pub fn estimate(&self, frame: &(impl Frame + ?Sized)) -> Result<Estimate> {
         self.measure(frame)?.estimate()
     }
 
@@ -113,8 +113,8 @@ impl Estimator {
     /// # Errors
     /// Those of [`measure_part`](Self::measure_part), and [`Error::EmptyWindow`] if the chosen
     /// rows lie outside the frame.
-    pub fn measure(&self, frame: &impl Frame) -> Result<Sums> {
-        for region in std::iter::once(self.region()).chain(self.settings.active()) {
+    pub fn measure(&self, frame: &(impl Frame + ?Sized)) -> Result<Sums> {
+        for region in self.settings.regions() {
             region.layout(frame.extent())?;
             region.chosen_rows(frame.extent().rows)?;
         }
@@ -130,8 +130,8 @@ impl Estimator {
     /// # Errors
     /// [`Error::Shape`] unless there is an image for each amplifier; [`Error::EmptyWindow`] if no
     /// two stages have a window; [`Error::Setting`] for an empty cut; and whatever reading gives.
-    pub fn measure_part(&self, part: &impl Frame, first_row: usize) -> Result<Sums> {
-        Sums::measure(&self.settings, part, first_row)
+    pub fn measure_part(&self, part: &(impl Frame + ?Sized), first_row: usize) -> Result<Sums> {
+        Sums::of_part(&self.settings, &part, first_row)
     }
 
     /// Starts a readout of so many columns, whose rows are fed as they arrive.
@@ -147,30 +147,25 @@ impl Estimator {
     ///
     /// # Errors
     /// As [`estimate`](Self::estimate).
-    pub fn mean_charge(&self, frame: &impl Frame) -> Result<MeanCharge> {
+    pub fn mean_charge(&self, frame: &(impl Frame + ?Sized)) -> Result<MeanCharge> {
         let settings = &self.settings;
         let region =
             Region::aligned(&settings.sensor).rows(settings.rows).columns(settings.columns);
-        let layout = region.layout(frame.extent())?;
-        region.chosen_rows(frame.extent().rows)?;
-        let totals = Totals::close(&measure_region(settings, &region, frame, 0)?, &layout);
-        let elsewhere = second_look(settings, (&totals, &layout), &region, frame)?;
-        solve::mean_charge(settings, (&totals, &layout), elsewhere)
+        summary::mean_charge(settings, &region, &frame)
     }
 
     /// Σ for the overscan of a frame of this size, with no pixels at all. It is that of white read
-    /// noise; under [`Correction::Auto`] it is good to about 2 % in the error.
+    /// noise; under [`Correction::Auto`] it is good to about 2 % in the error. [`Sums::sigma`] gives
+    /// that of a measured frame.
     ///
     /// # Errors
     /// [`Error::Shape`] if the model has another number of amplifiers; [`Error::EmptyWindow`]
     /// if no pair has a window.
     pub fn sigma(&self, model: &PixelModel, rows: usize, columns: usize) -> Result<Sigma> {
-        let region = self.region();
-        let (layout, rows) = (region.layout_for(columns)?, region.chosen_rows(rows)?.len());
-        Sigma::of_frame(model, &self.settings, &layout, rows)
+        solve::sigma_of_frame(model, &self.settings, (rows, columns))
     }
 
     pub(crate) fn sigma_of_one_packet(&self, model: &PixelModel) -> Result<Sigma> {
-        Sigma::of_one_packet(model, &self.settings)
+        solve::sigma_of_one_packet(model, &self.settings)
     }
 }

@@ -3,12 +3,12 @@
 use ndarray::{Array3, s};
 
 use super::report::Estimate;
-use super::settings::Settings;
 use super::sums::Sums;
-use crate::covariance::BLOCK_ROWS;
+use crate::block::BLOCK_ROWS;
 use crate::error::{Error, Result};
 use crate::frame::Frame;
 use crate::geometry::Image;
+use crate::settings::Settings;
 
 /// Takes the rows of one readout in order, any number at a time. It holds one block of them,
 /// and gives the digits that the whole frame would.
@@ -41,7 +41,7 @@ impl Feed {
     pub(super) fn new(settings: &Settings, columns: usize) -> Result<Self> {
         settings.overscan().layout_for(columns)?;
         let buffer = Array3::zeros((settings.sensor.amplifiers().len(), BLOCK_ROWS, columns));
-        let sums = Sums::measure(settings, &buffer.slice(s![.., ..0, ..]), 0)?;
+        let sums = Sums::of_part(settings, &buffer.slice(s![.., ..0, ..]), 0)?;
         Ok(Self { sums, first_waiting: 0, waiting: 0, buffer })
     }
 
@@ -51,7 +51,7 @@ impl Feed {
     /// # Errors
     /// [`Error::Shape`] for other images or columns, or whatever reading the rows gives.
     /// [`rows`](Self::rows) then tells how many were taken.
-    pub fn push(&mut self, rows: &impl Frame) -> Result<()> {
+    pub fn push(&mut self, rows: &(impl Frame + ?Sized)) -> Result<()> {
         let (extent, (images, _, columns)) = (rows.extent(), self.buffer.dim());
         if (extent.images, extent.columns) != (images, columns) {
             return Err(Error::shape(format!(
@@ -103,6 +103,6 @@ impl Feed {
 
     fn measure_waiting(&self) -> Result<Sums> {
         let waiting = self.buffer.slice(s![.., ..self.waiting, ..]);
-        Sums::measure(&self.sums.settings, &waiting, self.first_waiting)
+        Sums::of_part(&self.sums.settings, &waiting, self.first_waiting)
     }
 }

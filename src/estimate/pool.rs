@@ -1,15 +1,15 @@
 //! One result from many frames.
 
-use super::measure::Closed;
 use super::report::{Doubt, Estimate, FrameAgreement};
-use super::settings::Settings;
-use super::solve;
+use super::summary;
 use super::sums::Sums;
-use crate::chance::Spread;
 use crate::error::{Error, Result};
+use crate::merge::Merge;
+use crate::settings::Settings;
+use crate::sums::{FrameSums, Totals, WeightedMean};
 
-/// Frames that agree fail their test once in so many campaigns.
-const CHANCE: f64 = 1e-3;
+/// The share of campaigns whose frames agree, and are said not to.
+const FALSE_ALARMS: f64 = 1e-3;
 
 /// Many frames of one sensor under one setting, each with its own offsets.
 ///
@@ -33,21 +33,20 @@ const CHANCE: f64 = 1e-3;
 /// ```
 #[derive(Debug, Clone, PartialEq, Default)]
 pub struct Pool {
-    pub(super) gains_may_differ: bool,
-    pub(super) contents: Option<Contents>,
+    pub(crate) gains_may_differ: bool,
+    pub(crate) contents: Option<Pooled>,
 }
 
 #[derive(Debug, Clone, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(super) struct Contents {
+pub(crate) struct Pooled {
     pub settings: Settings,
-    pub closed: Closed,
-    frames: u64,
+    pub totals: FrameSums<Totals>,
+    pub frames: u64,
     /// Of the frames' own values.
-    spurious_charge: Spread,
-    dark_current: Spread,
+    pub spurious_charge: WeightedMean,
+    pub dark_current: WeightedMean,
     /// The doubts that the other frames would hide, and in how many frames each arose.
-    doubts: Vec<(Doubt, u64)>,
+    pub doubts: Vec<(Doubt, u64)>,
 }
 
 impl Pool {
@@ -67,16 +66,17 @@ impl Pool {
     /// # Errors
     /// Those of [`Sums::estimate`], and [`Error::Incompatible`] for another sensor or other settings.
     pub fn add(&mut self, frame: &Sums) -> Result<Estimate> {
-        let mut closed = frame.close()?;
-        let estimate = solve::estimate(&frame.settings, frame.settings.weights, &closed)?;
-        closed.weigh();
+        let mut totals = frame.frame.close(&frame.settings)?;
+        let estimate = summary::estimate(&frame.settings, frame.settings.weights, &totals)?;
+        totals.overscan.weigh();
+        totals.active.iter_mut().for_each(|active| active.weigh());
         let lasting = estimate.diagnostics.doubts.iter().filter(|doubt| doubt.is_lost_in_a_pool());
-        self.absorb(&Contents {
+        self.absorb(&Pooled {
             settings: frame.settings.clone(),
-            closed,
+            totals,
             frames: 1,
-            spurious_charge: Spread::of(estimate.spurious_charge),
-            dark_current: estimate.dark_current.map(Spread::of).unwrap_or_default(),
+            spurious_charge: WeightedMean::of(estimate.spurious_charge),
+            dark_current: estimate.dark_current.map(WeightedMean::of).unwrap_or_default(),
             doubts: lasting.map(|doubt| (doubt.clone(), 1)).collect(),
         })?;
         Ok(estimate)
@@ -91,20 +91,20 @@ impl Pool {
         other.contents.iter().try_for_each(|contents| self.absorb(contents))
     }
 
-    fn absorb(&mut self, other: &Contents) -> Result<()> {
+    fn absorb(&mut self, other: &Pooled) -> Result<()> {
         const MOST_DOUBTS: usize = 64;
         let Some(mine) = &mut self.contents else {
             self.contents = Some(other.clone());
             return Ok(());
         };
         mine.settings.check_alike(&other.settings, self.gains_may_differ)?;
-        mine.closed.merge(&other.closed);
-        mine.frames = mine.frames.saturating_add(other.frames);
-        mine.spurious_charge.merge(other.spurious_charge);
-        mine.dark_current.merge(other.dark_current);
+        mine.totals.merge(&other.totals);
+        mine.frames.merge(&other.frames);
+        mine.spurious_charge.merge(&other.spurious_charge);
+        mine.dark_current.merge(&other.dark_current);
         for (doubt, frames) in &other.doubts {
             match mine.doubts.iter().position(|(known, _)| known == doubt) {
-                Some(known) => mine.doubts[known].1 = mine.doubts[known].1.saturating_add(*frames),
+                Some(known) => mine.doubts[known].1.merge(frames),
                 None if mine.doubts.len() < MOST_DOUBTS => {
                     mine.doubts.push((doubt.clone(), *frames))
                 }
@@ -128,12 +128,12 @@ impl Pool {
             return Err(Error::too_little_data("there is no frame to combine"));
         };
         let mut estimate =
-            solve::estimate(&contents.settings, contents.settings.weights, &contents.closed)?;
+            summary::estimate(&contents.settings, contents.settings.weights, &contents.totals)?;
         estimate.frames = contents.frames;
         estimate.diagnostics.frame_agreement = agreement(contents.spurious_charge);
-        let disagreement = |spread| {
-            let FrameAgreement { chi_square, degrees_of_freedom, probability } = agreement(spread)?;
-            (probability < CHANCE)
+        let disagreement = |values| {
+            let FrameAgreement { chi_square, degrees_of_freedom, probability } = agreement(values)?;
+            (probability < FALSE_ALARMS)
                 .then_some(Doubt::FramesDisagree { chi_square, degrees_of_freedom })
         };
         let mut doubts = Vec::from_iter(disagreement(contents.spurious_charge));
@@ -151,11 +151,11 @@ impl Pool {
     }
 }
 
-fn agreement(spread: Spread) -> Option<FrameAgreement> {
-    let (chi_square, freedom) = spread.chi_square()?;
+fn agreement(values: WeightedMean) -> Option<FrameAgreement> {
+    let (chi_square, freedom) = values.chi_square()?;
     Some(FrameAgreement {
         chi_square,
         degrees_of_freedom: freedom as u64,
-        probability: spread.probability(),
+        probability: values.p_value(),
     })
 }

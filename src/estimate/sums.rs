@@ -2,15 +2,17 @@
 
 use std::ops::Range;
 
-use super::measure::{Closed, RegionSums, Totals, measure_region, second_look};
-use super::options::Weighting;
+use super::checks::cabling;
 use super::report::Estimate;
-use super::settings::Settings;
-use super::solve;
+use super::summary;
 use crate::covariance::Region;
-use crate::discover::Elsewhere;
 use crate::error::{Error, Result};
 use crate::frame::Frame;
+use crate::merge::Merge;
+use crate::options::Weighting;
+use crate::settings::Settings;
+use crate::sigma::Sigma;
+use crate::sums::{FrameSums, measure};
 
 /// The sums of some rows of one frame: all that an estimate needs, in a size that does not grow
 /// with the rows.
@@ -27,39 +29,25 @@ use crate::frame::Frame;
 /// ```
 #[derive(Debug, Clone, PartialEq)]
 pub struct Sums {
-    pub(super) settings: Settings,
-    pub(super) columns: usize,
+    pub(crate) settings: Settings,
     /// The rows of the frame that were seen, in order and apart.
-    pub(super) seen: Vec<Range<usize>>,
-    pub(super) overscan: RegionSums,
-    pub(super) active: Option<RegionSums>,
-    /// Where a second look found the peak.
-    pub(super) elsewhere: Option<Elsewhere>,
+    pub(crate) rows_seen: Vec<Range<usize>>,
+    pub(crate) frame: FrameSums,
 }
 
 impl Sums {
-    pub(super) fn measure(settings: &Settings, part: &dyn Frame, first_row: usize) -> Result<Self> {
-        let measure = |region: Region| measure_region(settings, &region, part, first_row);
+    /// Measures the regions of some rows of a frame, and checks the cabling while they are at hand.
+    pub(super) fn of_part(settings: &Settings, part: &dyn Frame, first_row: usize) -> Result<Self> {
+        let measure = |region: Region| measure(settings, &region, part, first_row);
         let overscan = measure(settings.overscan())?;
         let active = settings.active().map(measure).transpose()?;
-        let extent = part.extent();
-        let rows = first_row..first_row + extent.rows;
-        // One part of each frame is searched for a misplaced peak: that with the first chosen row.
-        let mut elsewhere = None;
-        let chosen = settings.rows.within(rows.end);
-        if !chosen.is_empty() && rows.contains(&chosen.start) {
-            let region = settings.overscan().rows(chosen.start - first_row..chosen.end - first_row);
-            let layout = region.layout_for(extent.columns)?;
-            let totals = Totals::close(&overscan, &layout);
-            elsewhere = second_look(settings, (&totals, &layout), &region, part)?;
-        }
+        let misplaced_peak =
+            cabling::misplaced_peak(settings, &overscan, &settings.overscan(), part, first_row)?;
+        let (rows, columns) = (first_row..first_row + part.extent().rows, part.extent().columns);
         Ok(Self {
             settings: settings.clone(),
-            columns: extent.columns,
-            seen: Some(rows).filter(|rows| !rows.is_empty()).into_iter().collect(),
-            overscan,
-            active,
-            elsewhere,
+            rows_seen: Vec::from_iter((!rows.is_empty()).then_some(rows)),
+            frame: FrameSums { columns, overscan, active, misplaced_peak },
         })
     }
 
@@ -76,18 +64,13 @@ impl Sums {
 
     pub(super) fn absorb(&mut self, other: &Self) -> Result<()> {
         self.settings.check_alike(&other.settings, false)?;
-        if self.columns != other.columns {
-            return Err(Error::incompatible(format!(
-                "they come from frames of {} and of {} columns",
-                self.columns, other.columns
-            )));
+        let (mine, theirs) = (self.frame.columns, other.frame.columns);
+        if mine != theirs {
+            let reason = format!("they come from frames of {mine} and of {theirs} columns");
+            return Err(Error::incompatible(reason));
         }
-        self.seen = union(&self.seen, &other.seen)?;
-        self.overscan.merge(&other.overscan);
-        if let (Some(mine), Some(theirs)) = (&mut self.active, &other.active) {
-            mine.merge(theirs);
-        }
-        Elsewhere::keep_clearer(&mut self.elsewhere, &other.elsewhere);
+        self.rows_seen = union(&self.rows_seen, &other.rows_seen)?;
+        self.frame.merge(&other.frame);
         Ok(())
     }
 
@@ -107,20 +90,34 @@ impl Sums {
     /// As [`estimate`](Self::estimate), and [`Error::Setting`] for empirical weights where the
     /// scatter between rows was not measured.
     pub fn estimate_with(&self, weights: Weighting) -> Result<Estimate> {
-        solve::estimate(&self.settings, weights, &self.close()?)
+        summary::estimate(&self.settings, weights, &self.frame.close(&self.settings)?)
     }
 
-    pub(super) fn close(&self) -> Result<Closed> {
-        let close = |sums, region: Region| {
-            Ok::<_, Error>(Totals::close(sums, &region.layout_for(self.columns)?))
-        };
-        let active = self.active.as_ref().zip(self.settings.active());
-        Ok(Closed {
-            columns: self.columns,
-            elsewhere: self.elsewhere.clone(),
-            overscan: close(&self.overscan, self.settings.overscan())?,
-            active: active.map(|(sums, region)| close(sums, region)).transpose()?,
-        })
+    /// Σ of the overscan's covariances, as it stands behind [`estimate`](Self::estimate): it gives
+    /// that estimate's weights A, and `AᵀΣA` is the square of its standard error.
+    ///
+    /// It is the [pixel model's](crate::sigma), for the noise and the charge that the frame shows.
+    /// Where the error comes from the scatter between rows, as under [`Correction::Auto`](crate::Correction::Auto),
+    /// the whole matrix is scaled to that error. Under [`Weighting::Empirical`] it is that scatter
+    /// itself, scaled by the allowance for fitting the weights to it.
+    ///
+    /// ```
+    /// use masccd_cov::{Estimator, simulate::Simulation, weights::Weights};
+    ///
+    /// let frame = Simulation::paper().rows(100).frame(1)?;
+    /// let sums = Estimator::new(frame.sensor()).measure(&frame)?;
+    /// let (sigma, charge) = (sums.sigma()?, sums.estimate()?.spurious_charge);
+    /// let weights = Weights::optimal(sigma.matrix.view(), sigma.distances.view())?;
+    /// let error = weights.variance(sigma.matrix.view())?.sqrt();
+    /// assert!((error / charge.standard_error - 1.0).abs() < 1e-9);
+    /// # Ok::<(), masccd_cov::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// As [`estimate`](Self::estimate).
+    pub fn sigma(&self) -> Result<Sigma> {
+        let totals = self.frame.close(&self.settings)?;
+        summary::spurious_system(&self.settings, &totals)?.sigma(self.settings.weights)
     }
 }
 

@@ -2,7 +2,9 @@
 
 use std::ops::Range;
 
-use ndarray::{ArrayBase, ArrayView2, ArrayView3, ArrayViewMut2, Axis, Data, Ix3, Zip, s};
+use ndarray::{
+    ArrayBase, ArrayRef3, ArrayView2, ArrayView3, ArrayViewMut2, Axis, Data, Ix3, Zip, s,
+};
 use num_traits::AsPrimitive;
 
 use super::intake::Intake;
@@ -67,6 +69,32 @@ impl<T: AsPrimitive<f64>, S: Data<Elem = T> + Sync> Frame for ArrayBase<S, Ix3> 
     ) -> Result<bool> {
         self.extent().check(image, &rows, &columns, intake.rows * intake.columns)?;
         Ok(lend(self.index_axis(Axis(0), image.index()), rows, columns, intake))
+    }
+}
+
+impl<T: AsPrimitive<f64> + Sync> Frame for ArrayRef3<T> {
+    fn extent(&self) -> Extent {
+        Frame::extent(&self.view())
+    }
+
+    fn read(
+        &self,
+        image: Image,
+        rows: Range<usize>,
+        columns: Range<usize>,
+        out: &mut [f64],
+    ) -> Result<()> {
+        Frame::read(&self.view(), image, rows, columns, out)
+    }
+
+    fn lend(
+        &self,
+        image: Image,
+        rows: Range<usize>,
+        columns: Range<usize>,
+        intake: &mut Intake<'_>,
+    ) -> Result<bool> {
+        Frame::lend(&self.view(), image, rows, columns, intake)
     }
 }
 

@@ -1,6 +1,7 @@
 //! What every source of pixels has in common.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::intake::Intake;
 use crate::error::{Error, Result};
@@ -52,7 +53,8 @@ impl std::fmt::Display for Extent {
 /// One readout: an image for each amplifier, all of one shape, in ADU.
 ///
 /// Any three-dimensional `ndarray` array of (images, rows, columns) is a frame, whatever its
-/// number type and memory layout. Estimators read a few rows at a time, from many threads.
+/// number type and memory layout. So is an `ArrayRef3`, and any frame behind a reference, a `Box` or
+/// an `Arc`. Estimators read a few rows at a time, from many threads.
 ///
 /// A source of your own needs two methods, and reports its failures as [`Error::Source`]:
 ///
@@ -113,7 +115,7 @@ pub trait Frame: Sync {
 
 macro_rules! frame_behind {
     ($($pointer:ty),*) => {$(
-        impl<F: Frame + ?Sized> Frame for $pointer {
+        impl<F: Frame + ?Sized> Frame for $pointer where Self: Sync {
             fn extent(&self) -> Extent {
                 F::extent(self)
             }
@@ -142,3 +144,4 @@ macro_rules! frame_behind {
 }
 
 frame_behind!(&F, Box<F>);
+frame_behind!(Arc<F>);

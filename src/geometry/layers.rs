@@ -77,8 +77,8 @@ impl Layers {
         own: &SensorSettings,
     ) -> Result<(Sensor, Sources)> {
         self.given.check()?;
-        let stack = Stack { layers: self, headers, own };
-        let amplifiers = stack.value(|s| &s.amplifiers);
+        let layered = Layered { layers: self, headers, own };
+        let amplifiers = layered.value(|s| &s.amplifiers);
         if let Some(stated) = amplifiers.value.filter(|&stated| stated != images) {
             return Err(Error::misfit(
                 "amplifiers",
@@ -90,18 +90,18 @@ impl Layers {
         }
         let (length, level, levels) = (Headers::length, Headers::level, Headers::levels);
         let sources = Sources {
-            spacing: stack.named("spacing", |s| &s.spacing, |s| &s.spacing_keyword, length)?,
-            prescan: stack.named("prescan", |s| &s.prescan, |s| &s.prescan_keyword, length)?,
-            active_columns: stack.named(
+            spacing: layered.named("spacing", |s| &s.spacing, |s| &s.spacing_keyword, length)?,
+            prescan: layered.named("prescan", |s| &s.prescan, |s| &s.prescan_keyword, length)?,
+            active_columns: layered.named(
                 "active_columns",
                 |s| &s.active_columns,
                 |s| &s.active_columns_keyword,
                 length,
             )?,
-            gain: stack.named("gain", |s| &s.gain, |s| &s.gain_keyword, levels)?,
-            stages: stack.value(|s| &s.stages),
-            exclude: stack.value(|s| &s.exclude),
-            saturation: stack.named(
+            gain: layered.named("gain", |s| &s.gain, |s| &s.gain_keyword, levels)?,
+            stages: layered.value(|s| &s.stages),
+            exclude: layered.value(|s| &s.exclude),
+            saturation: layered.named(
                 "saturation",
                 |s| &s.saturation,
                 |s| &s.saturation_keyword,
@@ -152,7 +152,7 @@ impl Layers {
 }
 
 /// The layers, over those of one readout.
-struct Stack<'a> {
+struct Layered<'a> {
     layers: &'a Layers,
     headers: Option<&'a dyn Headers>,
     own: &'a SensorSettings,
@@ -160,7 +160,7 @@ struct Stack<'a> {
 
 type Field<T> = fn(&SensorSettings) -> &Option<T>;
 
-impl<'a> Stack<'a> {
+impl<'a> Layered<'a> {
     fn value<T: Clone>(&self, field: Field<T>) -> Sourced<T> {
         let Layers { given, file, file_name } = self.layers;
         let file_source = Source::SensorFile(file_name.clone().unwrap_or_default());

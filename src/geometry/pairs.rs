@@ -65,15 +65,7 @@ impl fmt::Display for Pair {
 /// The `N_c = N_a(N_a − 1)/2` pairs of `N_a` stages, and the map u ↔ (i, j).
 ///
 /// It counts every stage. Results leave out excluded ones, and u is then no index into their pairs.
-///
-/// ```
-/// # use masccd_cov::geometry::{PairIndex, Pairs};
-/// let pairs = Pairs::new(16)?;
-/// let pair = pairs.pair(PairIndex::new(16)?).expect("there are 120");
-/// assert_eq!((pair.i().number(), pair.j().number()), (2, 3));
-/// assert_eq!(pairs.index(pair), Some(PairIndex::new(16)?));
-/// # Ok::<(), masccd_cov::Error>(())
-/// ```
+/// The module [`pairs`](crate::pairs) has an example.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Pairs {
     stages: usize,
@@ -100,7 +92,7 @@ impl Pairs {
         self.stages * (self.stages - 1) / 2
     }
 
-    /// `u = j − i + Σ_{z<i} (N_a − z)`, or `None` if j is past the last stage.
+    /// `u = j − i + Σ_{z<i} (N_a − z)`: Eq. (20). It is `None` if j is past the last stage.
     pub fn index(self, pair: Pair) -> Option<PairIndex> {
         let (i, j) = (pair.i.index(), pair.j.index());
         (j < self.stages)

@@ -69,7 +69,8 @@ impl Amplifier {
         self.excluded
     }
 
-    /// `T_i = prescan + N_act + (i − 1)·N_p`: the transfers that a packet has undergone here.
+    /// `T_i = prescan + N_act + (i − 1)·N_p`: the transfers that a packet has undergone here, as in
+    /// Eq. (4).
     pub fn transfers(self) -> usize {
         self.transfers
     }
@@ -158,19 +159,21 @@ impl Sensor {
 
     /// The pairs of the amplifiers that are not excluded, in u order.
     pub fn pairs(&self) -> Vec<Pair> {
-        let used = self.used();
+        let used = self.amplifiers_in_use();
         Pairs::indices(used.len())
             .map(|(a, b)| Pair::ordered(used[a].stage, used[b].stage))
             .collect()
     }
 
-    /// The distance vector D: for each of [`pairs`](Self::pairs), the transfers `T_i` of its first stage.
+    /// The distance vector D of Eq. (24): for each of [`pairs`](Self::pairs), the transfers `T_i` of
+    /// its first stage.
     pub fn distances(&self) -> Array1<f64> {
         self.pairs().iter().map(|pair| self.amplifiers[pair.i().index()].transfers as f64).collect()
     }
 
-    /// The amplifiers that are not excluded, in stage order.
-    pub(crate) fn used(&self) -> Vec<Amplifier> {
+    /// The amplifiers that are not excluded, in stage order. These are the stages of a
+    /// [`PixelModel`](crate::model::PixelModel), and the ones that [`pairs`](Self::pairs) are made of.
+    pub fn amplifiers_in_use(&self) -> Vec<Amplifier> {
         self.amplifiers.iter().copied().filter(|a| !a.excluded).collect()
     }
 }
@@ -274,7 +277,7 @@ impl SensorBuilder {
             .collect();
         amplifiers.sort_by_key(|a| a.stage);
         let sensor = Sensor { spacing, prescan, active_columns, saturation, amplifiers };
-        match sensor.used().len() {
+        match sensor.amplifiers_in_use().len() {
             left @ 0..2 => Err(Error::misfit(
                 "exclude",
                 format!("exclude leaves {left} of {count} amplifiers, and a covariance needs two"),

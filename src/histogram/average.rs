@@ -5,10 +5,12 @@ use std::ops::Range;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use crate::covariance::{Block, Grid, Layout, Moments, Region, fold_blocks};
+use crate::block::{Block, Grid, Layout, fold_blocks};
+use crate::covariance::{Moments, Region};
 use crate::error::{Error, Result};
 use crate::frame::Frame;
 use crate::geometry::overlap;
+use crate::merge::Merge;
 
 pub(super) struct Average<'a> {
     frame: &'a dyn Frame,
@@ -20,13 +22,22 @@ pub(super) struct Average<'a> {
 
 /// What a first pass learns, in electrons.
 #[derive(Clone)]
-pub(super) struct Survey {
+pub(super) struct FirstPass {
     pub moments: Moments,
     pub lowest: f64,
     pub highest: f64,
-    /// For each lane, the least step between two pixels: one count of its converter, or next to
+    /// For each channel, the least step between two pixels: one count of its converter, or next to
     /// nothing if the pixels are not rounded.
     pub steps: Vec<f64>,
+}
+
+impl Merge for FirstPass {
+    fn merge(&mut self, other: &Self) {
+        self.moments.merge(&other.moments);
+        self.lowest = self.lowest.min(other.lowest);
+        self.highest = self.highest.max(other.highest);
+        self.steps.iter_mut().zip(&other.steps).for_each(|(step, other)| *step = step.min(*other));
+    }
 }
 
 impl<'a> Average<'a> {
@@ -34,7 +45,7 @@ impl<'a> Average<'a> {
         let extent = frame.extent();
         let (layout, rows) = (region.layout(extent)?, region.chosen_rows(extent.rows)?);
         let packets = (layout.variance_terms().map(|term| layout.packets(term)))
-            .fold(0..isize::MAX, |all, lane| overlap(&all, &lane));
+            .fold(0..isize::MAX, |all, channel| overlap(&all, &channel));
         if packets.is_empty() {
             return Err(Error::empty_window(
                 "no packet lies in the window of every stage: widen the columns, or exclude the last stages",
@@ -51,7 +62,7 @@ impl<'a> Average<'a> {
 
     /// The transfers of each stage in the average.
     pub fn transfers(&self) -> Vec<f64> {
-        (0..self.layout.lanes.len()).map(|lane| self.layout.transfers(lane)).collect()
+        (0..self.layout.channels.len()).map(|channel| self.layout.transfers(channel)).collect()
     }
 
     /// Valid or not.
@@ -59,45 +70,39 @@ impl<'a> Average<'a> {
         self.rows.len() as u64 * self.packets.len() as u64
     }
 
-    pub fn survey(&self) -> Result<Survey> {
-        let empty = Survey {
+    pub fn first_pass(&self) -> Result<FirstPass> {
+        let empty = FirstPass {
             moments: Moments::default(),
             lowest: f64::INFINITY,
             highest: f64::NEG_INFINITY,
-            steps: vec![f64::INFINITY; self.layout.lanes.len()],
+            steps: vec![f64::INFINITY; self.layout.channels.len()],
         };
         let measure = |first_row, block: &Block<'_>| {
-            let mut survey = empty.clone();
+            let mut found = empty.clone();
             self.each_packet(first_row, block, &[], |x| {
-                survey.moments.merge(Moments { count: 1.0, mean_x: x, mean_y: x, product: 0.0 });
-                (survey.lowest, survey.highest) = (survey.lowest.min(x), survey.highest.max(x));
+                found.moments.merge(&Moments { count: 1.0, mean_x: x, mean_y: x, product: 0.0 });
+                (found.lowest, found.highest) = (found.lowest.min(x), found.highest.max(x));
             });
             // A block's pixels are centred on one of themselves.
-            for (lane, step) in survey.steps.iter_mut().enumerate() {
-                let pixels = (0..block.rows).flat_map(|row| block.lane(row, lane));
+            for (channel, step) in found.steps.iter_mut().enumerate() {
+                let pixels = (0..block.rows).flat_map(|row| block.channel(row, channel));
                 let sizes = pixels.map(|pixel| pixel.abs()).filter(|&size| size > 0.0);
                 *step = sizes.fold(f32::INFINITY, f32::min).into();
             }
-            survey
+            found
         };
-        let mut all = empty.clone();
-        self.fold(size_of::<Survey>(), measure, |part| {
-            all.moments.merge(part.moments);
-            (all.lowest, all.highest) =
-                (all.lowest.min(part.lowest), all.highest.max(part.highest));
-            all.steps.iter_mut().zip(part.steps).for_each(|(all, part)| *all = all.min(part));
-        })?;
-        match self.layout.lanes.iter().zip(&all.steps).find(|(_, step)| step.is_infinite()) {
-            Some((lane, _)) => Err(Error::too_little_data(format!(
+        let all = self.fold((empty.clone(), size_of::<FirstPass>()), measure)?;
+        match self.layout.channels.iter().zip(&all.steps).find(|(_, step)| step.is_infinite()) {
+            Some((channel, _)) => Err(Error::too_little_data(format!(
                 "image {} is dead, being constant or without valid pixels, and would spoil the average: exclude it",
-                lane.amplifier.image()
+                channel.amplifier.image()
             ))),
             None => Ok(all),
         }
     }
 
     /// Counts the packets in bins of `width` from `start`. Each pixel is spread evenly over its
-    /// lane's step, or the converter's counts would beat against the bins.
+    /// channel's step, or the converter's counts would beat against the bins.
     pub fn count(&self, start: f64, width: f64, bins: usize, steps: &[f64]) -> Result<Vec<u64>> {
         let measure = |first_row, block: &Block<'_>| {
             let mut counts = vec![0u64; bins];
@@ -108,25 +113,20 @@ impl<'a> Average<'a> {
             });
             counts
         };
-        let mut all = vec![0; bins];
-        self.fold(bins * size_of::<u64>(), measure, |part| {
-            all.iter_mut().zip(part).for_each(|(all, part)| *all += part);
-        })?;
-        Ok(all)
+        self.fold((vec![0; bins], bins * size_of::<u64>()), measure)
     }
 
-    fn fold<T: Send>(
+    fn fold<T: Merge + Send>(
         &self,
-        bytes: usize,
+        zeros: (T, usize),
         measure: impl Fn(usize, &Block<'_>) -> T + Sync,
-        merge: impl FnMut(T),
-    ) -> Result<()> {
+    ) -> Result<T> {
         let blocks = Grid::through(self.rows.start).blocks(self.rows.clone());
         let measure = |rows: Range<usize>, block: &mut Block<'_>| {
             block.load(self.frame, rows.clone())?;
             Ok(measure(rows.start, block))
         };
-        fold_blocks(&self.layout, blocks, bytes, measure, merge)
+        fold_blocks(&self.layout, blocks, zeros, measure)
     }
 
     /// Visits the average of every packet that is valid in all stages.
@@ -140,8 +140,8 @@ impl<'a> Average<'a> {
         let mut sums = vec![0.0; self.packets.len()];
         for row in 0..block.rows {
             sums.fill(block.centres(row).iter().sum());
-            for (index, lane) in self.layout.lanes.iter().enumerate() {
-                let first = lane.slot((self.packets.start + self.layout.delay(index)) as usize);
+            for (index, channel) in self.layout.channels.iter().enumerate() {
+                let first = channel.slot((self.packets.start + self.layout.delay(index)) as usize);
                 let pixels = &block.row(row)[first..];
                 sums.iter_mut().zip(pixels).for_each(|(sum, &pixel)| *sum += f64::from(pixel));
             }
@@ -149,7 +149,7 @@ impl<'a> Average<'a> {
             for step in steps {
                 sums.iter_mut().for_each(|sum| *sum += step * (rng.random::<f64>() - 0.5));
             }
-            let stages = self.layout.lanes.len() as f64;
+            let stages = self.layout.channels.len() as f64;
             sums.iter().filter(|sum| !sum.is_nan()).for_each(|sum| visit(sum / stages));
         }
     }

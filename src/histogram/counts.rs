@@ -34,31 +34,31 @@ impl Histogram {
     /// [`Error::Setting`] unless `bins` is 10 to 10 000 and the region lies in the overscan;
     /// [`Error::EmptyWindow`] if the stages share no packet; [`Error::TooLittleData`] for a dead
     /// amplifier or under 100 valid packets; and those of [`Region::covariances`].
-    pub fn measure(region: &Region, frame: &impl Frame, bins: usize) -> Result<Self> {
+    pub fn measure(region: &Region, frame: &(impl Frame + ?Sized), bins: usize) -> Result<Self> {
         if !(10..=10_000).contains(&bins) {
             return Err(Error::setting("bins", format!("must be 10 to 10000, not {bins}")));
         }
-        let average = Average::new(region, frame)?;
-        let survey = average.survey()?;
-        let (valid, mean) = (survey.moments.count as u64, survey.moments.mean_x);
-        let Some(variance) = survey.moments.living_variance().filter(|_| valid >= 100) else {
+        let average = Average::new(region, &frame)?;
+        let first = average.first_pass()?;
+        let (valid, mean) = (first.moments.count as u64, first.moments.mean_x);
+        let Some(variance) = first.moments.living_variance().filter(|_| valid >= 100) else {
             return Err(Error::too_little_data(format!(
                 "a histogram needs 100 packets that differ and are valid in every stage, and {valid} are valid: use more rows or columns"
             )));
         };
         let spread = variance.sqrt();
-        let start = (survey.lowest - mean - spread).max(-8.0 * spread);
+        let start = (first.lowest - mean - spread).max(-8.0 * spread);
         // The place of one electron is in range even if it is empty: that too is a measurement.
-        let end = (survey.highest - mean + spread).min(8.0 * spread + 4.0).max(1.0 + 4.0 * spread);
+        let end = (first.highest - mean + spread).min(8.0 * spread + 4.0).max(1.0 + 4.0 * spread);
         let bins = bins * Method::ChiSquare.merged();
         let width = (end - start) / bins as f64;
-        let fine = average.count(mean + start, width, bins, &survey.steps)?;
-        let stages = survey.steps.len() as f64;
+        let fine = average.count(mean + start, width, bins, &first.steps)?;
+        let stages = first.steps.len() as f64;
         Ok(Self {
             start,
             width,
             transfers: average.transfers(),
-            dither: survey.steps.iter().map(|step| (step / stages).powi(2) / 12.0).sum(),
+            dither: first.steps.iter().map(|step| (step / stages).powi(2) / 12.0).sum(),
             invalid: average.packets().saturating_sub(valid),
             outliers: valid.saturating_sub(fine.iter().sum()),
             fine,

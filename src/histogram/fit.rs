@@ -4,9 +4,9 @@ use super::counts::Histogram;
 use super::minimise::Problem;
 use super::report::{Fit, Method};
 use super::shape::{Parameters, Shape};
-use crate::chance::chi_square_tail;
 use crate::error::{Error, Result};
 use crate::measurement::Measurement;
+use crate::p_value::chi_square_p_value;
 
 /// A fit whose χ² is less probable is refused.
 const LEAST_PROBABILITY: f64 = 1e-6;
@@ -51,7 +51,7 @@ impl Histogram {
         let Some(degrees_of_freedom) = groups.checked_sub(4).filter(|&left| left > 0) else {
             return Err(failure("too few bins are filled to judge it: use more rows or more bins"));
         };
-        let probability = chi_square_tail(chi_square, degrees_of_freedom as f64);
+        let probability = chi_square_p_value(chi_square, degrees_of_freedom as f64);
         if probability < LEAST_PROBABILITY {
             return Err(failure(&format!(
                 "the model does not describe the histogram (χ² = {chi_square:.0} for {degrees_of_freedom} degrees of freedom): check the gain, and mask any tracks"

@@ -2,7 +2,7 @@
 
 use std::ops::{Deref, DerefMut, Range};
 
-use super::machine::LINE;
+use super::machine::CACHE_LINE;
 
 const HUGE_PAGE: usize = 2 << 20;
 
@@ -16,7 +16,7 @@ pub(crate) struct Buffer {
 impl Buffer {
     pub fn zeros(length: usize) -> Self {
         let huge = cfg!(target_os = "linux") && length * size_of::<f32>() >= HUGE_PAGE;
-        let alignment = if huge { HUGE_PAGE } else { LINE };
+        let alignment = if huge { HUGE_PAGE } else { CACHE_LINE };
         let slack = alignment / size_of::<f32>();
         let memory = vec![0.0; length + slack];
         let start = memory.as_ptr().align_offset(alignment).min(slack);

@@ -19,7 +19,7 @@ pub(crate) fn every_arch() -> Vec<pulp::Arch> {
 pub(crate) const VECTOR: usize = 16;
 
 /// The bytes in a cache line.
-pub(super) const LINE: usize = 64;
+pub(super) const CACHE_LINE: usize = 64;
 
 /// The floats ahead that are fetched from a block, which is too large for the nearer caches.
 pub(super) const AHEAD: usize = 1024;
@@ -52,7 +52,7 @@ pub(crate) fn convert_all<T: Copy, U: Copy + Default>(
     };
     let mut at = 0;
     loop {
-        for line in (0..VECTOR).step_by((LINE / size_of::<T>()).max(1)) {
+        for line in (0..VECTOR).step_by((CACHE_LINE / size_of::<T>()).max(1)) {
             prefetch_at(from, at + line + ahead.0);
         }
         prefetch_at(to, at + ahead.1);

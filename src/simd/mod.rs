@@ -7,15 +7,15 @@ mod buffer;
 mod gram;
 mod high_pass;
 mod machine;
+mod prefetch;
 mod rows;
-mod upcoming;
 
 pub(crate) use buffer::Buffer;
 pub(crate) use gram::lower_gram;
 pub(crate) use high_pass::{REACH, high_pass};
 pub(crate) use machine::{ARCH, VECTOR, convert_all, or_zero, prefetch_at, vectorized};
+pub(crate) use prefetch::{CacheLines, NextRows, Prefetch};
 pub(crate) use rows::{
     Piece, accumulate, add_and_count, add_pieces, add_rows, add_scaled, add_squares, dot,
-    power_and_peak, project, project_two,
+    multiply_runs, power_and_peak, project, project_two,
 };
-pub(crate) use upcoming::{Lines, NextRows, Upcoming};

@@ -1,8 +1,8 @@
 //! Sums and projections of rows.
 
-use pulp::{Simd, WithSimd};
+use pulp::{Simd, WithSimd, cast};
 
-use super::machine::{AHEAD, ARCH, or_zero, prefetch_at, vectorized, vectors};
+use super::machine::{AHEAD, ARCH, VECTOR, or_zero, prefetch_at, vectorized, vectors};
 
 /// A part of a row, and where it goes in [`add_pieces`].
 #[derive(Debug, Clone)]
@@ -71,6 +71,13 @@ dispatch!(
     project_two = project_two_with(rows: [&'a mut [f32]; 2], means: &'a [f32], modes: [&'a [f32]; 2]) -> [(f32, f32); 2]
 );
 
+dispatch!(
+    /// Multiplies the runs of `[row, mask]` that begin at each of some slots, and have some length,
+    /// by a square `matrix`. The results go to the same runs of `out`, times the mask. The length is
+    /// rounded up to whole vectors, and the row holds no NaN.
+    multiply_runs = multiply_runs_with(matrix: &'a [f32], runs: (&'a [usize], usize), rows: [&'a [f32]; 2], out: &'a mut [f32]) -> ()
+);
+
 /// `sums += values`, on any length. NaN spreads.
 pub(crate) fn accumulate(sums: &mut [f64], values: &[f64]) {
     vectorized(
@@ -83,9 +90,17 @@ pub(crate) fn accumulate(sums: &mut [f64], values: &[f64]) {
     );
 }
 
+// These two go through whole numbers because pulp's own versions for floats are not always inlined,
+// and a build without link-time optimisation then runs at half the speed.
+
 #[inline(always)]
 fn unless_nan<S: Simd>(simd: S, test: S::f32s, value: S::f32s) -> S::f32s {
-    simd.select_f32s(simd.equal_f32s(test, test), value, simd.splat_f32s(0.0))
+    cast(simd.select_u32s(simd.equal_f32s(test, test), cast(value), simd.splat_u32s(0)))
+}
+
+#[inline(always)]
+fn magnitude<S: Simd>(simd: S, value: S::f32s) -> S::f32s {
+    cast(simd.and_u32s(cast(value), simd.splat_u32s(u32::MAX >> 1)))
 }
 
 #[inline(always)]
@@ -161,12 +176,48 @@ fn add_pieces_with<S: Simd>(simd: S, out: &mut [f32], row: &[f32], pieces: &[Pie
 }
 
 #[inline(always)]
+fn multiply_runs_with<S: Simd>(
+    simd: S,
+    matrix: &[f32],
+    (slots, length): (&[usize], usize),
+    [row, mask]: [&[f32]; 2],
+    out: &mut [f32],
+) {
+    let (size, width) = (slots.len(), VECTOR / S::F32_LANES);
+    // Each input is loaded once for four outputs. The last is repeated to fill up the four.
+    for first in (0..size).step_by(4) {
+        let outputs: [usize; 4] = std::array::from_fn(|at| (first + at).min(size - 1));
+        let factors: [&[f32]; 4] = std::array::from_fn(|at| &matrix[outputs[at] * size..][..size]);
+        for column in (0..length).step_by(VECTOR) {
+            let mut sums = [[simd.splat_f32s(0.0); VECTOR]; 4];
+            for (from, slot) in slots.iter().enumerate() {
+                let inputs = vectors::<S>(&row[slot + column..][..VECTOR]);
+                for (sums, factors) in sums.iter_mut().zip(&factors) {
+                    let factor = simd.splat_f32s(factors[from]);
+                    for at in 0..width {
+                        sums[at] = simd.mul_add_e_f32s(factor, inputs[at], sums[at]);
+                    }
+                }
+            }
+            for (sums, &output) in sums.iter().zip(&outputs) {
+                let run = slots[output] + column..slots[output] + column + VECTOR;
+                let (mask, out) =
+                    (vectors::<S>(&mask[run.clone()]), S::as_mut_simd_f32s(&mut out[run]).0);
+                for at in 0..width {
+                    out[at] = simd.mul_f32s(sums[at], mask[at]);
+                }
+            }
+        }
+    }
+}
+
+#[inline(always)]
 fn power_and_peak_with<S: Simd>(simd: S, pixels: &[f32]) -> (f32, f32) {
     let (mut power, mut peak) = (simd.splat_f32s(0.0), simd.splat_f32s(0.0));
     for &pixel in vectors::<S>(pixels) {
         let pixel = unless_nan(simd, pixel, pixel);
         (power, peak) =
-            (simd.mul_add_e_f32s(pixel, pixel, power), simd.max_f32s(peak, simd.abs_f32s(pixel)));
+            (simd.mul_add_e_f32s(pixel, pixel, power), simd.max_f32s(peak, magnitude(simd, pixel)));
     }
     (simd.reduce_sum_f32s(power), simd.reduce_max_f32s(peak))
 }
@@ -226,7 +277,7 @@ fn project_two_with<S: Simd>(
             let pixel = simd.mul_add_e_f32s(a, first, pixel);
             row[at] = pixel;
             powers[index] = simd.mul_add_e_f32s(pixel, pixel, powers[index]);
-            peaks[index] = simd.max_f32s(peaks[index], simd.abs_f32s(pixel));
+            peaks[index] = simd.max_f32s(peaks[index], magnitude(simd, pixel));
         }
     }
     [

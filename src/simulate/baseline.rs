@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::kind::{Line, Scene, Source};
+use super::kind::{RowPart, Scene, Source};
 
 pub(super) fn common(rms: f64, scene: Scene<'_>) -> Arc<dyn Source> {
     coupled(rms, 0.0, scene)
@@ -12,9 +12,9 @@ pub(super) fn coupled(rms: f64, spread: f64, scene: Scene<'_>) -> Arc<dyn Source
     /// Steps of this angle never repeat, so the strengths follow no order along the register.
     const GOLDEN_ANGLE: f64 = 2.4;
     let Scene { columns, stream, .. } = scene;
-    Arc::new(move |line: &Line, pixels: &mut [f64]| {
-        let strength = 1.0 + spread * libm::cos(GOLDEN_ANGLE * line.stage as f64);
-        stream.branch(line.row).add_white(rms * strength, columns - line.columns.end, pixels);
+    Arc::new(move |part: &RowPart, pixels: &mut [f64]| {
+        let strength = 1.0 + spread * libm::cos(GOLDEN_ANGLE * part.stage as f64);
+        stream.branch(part.row).add_white(rms * strength, columns - part.columns.end, pixels);
     })
 }
 
@@ -22,9 +22,9 @@ pub(super) fn coloured(rms: f64, length: f64, shared: bool, scene: Scene<'_>) ->
     let Scene { columns, stream, .. } = scene;
     let kept = libm::exp(-length.recip());
     let fresh = rms * (1.0 - kept * kept).sqrt();
-    Arc::new(move |line: &Line, pixels: &mut [f64]| {
-        let row = stream.branch(line.row).branch(if shared { 0 } else { line.stage });
-        let mut levels = vec![0.0; columns - line.columns.start];
+    Arc::new(move |part: &RowPart, pixels: &mut [f64]| {
+        let row = stream.branch(part.row).branch(if shared { 0 } else { part.stage });
+        let mut levels = vec![0.0; columns - part.columns.start];
         row.add_white(fresh, 0, &mut levels);
         let mut level = rms * row.branch(0).normal();
         for step in levels.iter_mut().rev() {
@@ -36,8 +36,8 @@ pub(super) fn coloured(rms: f64, length: f64, shared: bool, scene: Scene<'_>) ->
 }
 
 pub(super) fn drift(rms: f64, Scene { stream, .. }: Scene<'_>) -> Arc<dyn Source> {
-    Arc::new(move |line: &Line, pixels: &mut [f64]| {
-        let offset = rms * stream.branch(line.row).normal();
+    Arc::new(move |part: &RowPart, pixels: &mut [f64]| {
+        let offset = rms * stream.branch(part.row).normal();
         pixels.iter_mut().for_each(|pixel| *pixel += offset);
     })
 }
@@ -48,30 +48,30 @@ pub(super) fn transient(
     length: f64,
     scene: Scene<'_>,
 ) -> Arc<dyn Source> {
-    decay(move |line| amplitude + step * (line.stage % 5) as f64, length, scene.columns)
+    decay(move |part| amplitude + step * (part.stage % 5) as f64, length, scene.columns)
 }
 
 pub(super) fn settling(rms: f64, length: f64, scene: Scene<'_>) -> Arc<dyn Source> {
     let stream = scene.stream;
-    decay(move |line| rms * stream.branch(line.row).normal(), length, scene.columns)
+    decay(move |part| rms * stream.branch(part.row).normal(), length, scene.columns)
 }
 
 pub(super) fn pattern(rms: f64, shared: bool, scene: Scene<'_>) -> Arc<dyn Source> {
     let Scene { columns, stream, .. } = scene;
-    Arc::new(move |line: &Line, pixels: &mut [f64]| {
-        let own = stream.branch(if shared { 0 } else { line.stage });
-        own.add_white(rms, columns - line.columns.end, pixels);
+    Arc::new(move |part: &RowPart, pixels: &mut [f64]| {
+        let own = stream.branch(if shared { 0 } else { part.stage });
+        own.add_white(rms, columns - part.columns.end, pixels);
     })
 }
 
 fn decay(
-    height: impl Fn(&Line) -> f64 + Send + Sync + 'static,
+    height: impl Fn(&RowPart) -> f64 + Send + Sync + 'static,
     length: f64,
     columns: usize,
 ) -> Arc<dyn Source> {
     let shape: Vec<_> = (0..columns).map(|n| libm::exp(-(n as f64) / length)).collect();
-    Arc::new(move |line: &Line, pixels: &mut [f64]| {
-        add_scaled(height(line), &shape[line.columns.clone()], pixels);
+    Arc::new(move |part: &RowPart, pixels: &mut [f64]| {
+        add_scaled(height(part), &shape[part.columns.clone()], pixels);
     })
 }
 

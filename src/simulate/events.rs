@@ -5,11 +5,11 @@ use std::sync::Arc;
 use rand::RngExt;
 use rand_distr::Poisson;
 
-use super::kind::{Line, Scene, Source};
+use super::kind::{RowPart, Scene, Source};
 
-fn deposit(charge: f64, column: usize, line: &Line, pixels: &mut [f64]) {
-    if line.columns.contains(&column) {
-        pixels[column - line.columns.start] += charge;
+fn deposit(charge: f64, column: usize, part: &RowPart, pixels: &mut [f64]) {
+    if part.columns.contains(&column) {
+        pixels[column - part.columns.start] += charge;
     }
 }
 
@@ -24,14 +24,14 @@ pub(super) fn hits(
     let (stream, spacing) = (scene.stream, scene.sensor.spacing());
     let overscan = scene.sensor.amplifiers()[0].overscan(scene.columns);
     let packets = packets.min(overscan.len());
-    Arc::new(move |line: &Line, pixels: &mut [f64]| {
-        let mut rng = stream.branch(line.row).rng();
+    Arc::new(move |part: &RowPart, pixels: &mut [f64]| {
+        let mut rng = stream.branch(part.row).rng();
         if rng.random::<f64>() >= rate {
             return;
         }
         let start = rng.random_range(overscan.start..=overscan.end - packets);
-        for column in (start + line.stage * spacing..).take(packets) {
-            deposit(from + (to - from) * rng.random::<f64>(), column, line, pixels);
+        for column in (start + part.stage * spacing..).take(packets) {
+            deposit(from + (to - from) * rng.random::<f64>(), column, part, pixels);
         }
     })
 }
@@ -44,11 +44,11 @@ pub(super) fn glitches(
     scene: Scene<'_>,
 ) -> Arc<dyn Source> {
     let Scene { columns, stream, .. } = scene;
-    Arc::new(move |line: &Line, pixels: &mut [f64]| {
-        let mut rng = stream.branch(line.row).branch(line.stage).rng();
-        if stage.is_none_or(|stage| stage == line.stage) && rng.random::<f64>() < rate {
+    Arc::new(move |part: &RowPart, pixels: &mut [f64]| {
+        let mut rng = stream.branch(part.row).branch(part.stage).rng();
+        if stage.is_none_or(|stage| stage == part.stage) && rng.random::<f64>() < rate {
             let signed = if rng.random() { size } else { -size };
-            deposit(signed, rng.random_range(0..columns), line, pixels);
+            deposit(signed, rng.random_range(0..columns), part, pixels);
         }
     })
 }
@@ -78,21 +78,21 @@ pub(super) fn tracks(rate: f64, track: Track, scene: Scene<'_>) -> Arc<dyn Sourc
     const FAINTEST: f64 = 1e-6;
     let Scene { columns, stream, sensor } = scene;
     let (prescan, spacing) = (sensor.prescan(), sensor.spacing());
-    Arc::new(move |line: &Line, pixels: &mut [f64]| {
-        for age in (0..track.rows).take_while(|&age| age <= line.row) {
-            let origin = stream.branch(line.row - age);
+    Arc::new(move |part: &RowPart, pixels: &mut [f64]| {
+        for age in (0..track.rows).take_while(|&age| age <= part.row) {
+            let origin = stream.branch(part.row - age);
             let mut rng = origin.rng();
             if prescan >= columns || rng.random::<f64>() >= rate {
                 continue;
             }
             let start = rng.random_range(prescan..columns) + age * track.packets;
             let mut rng = origin.branch(age).rng();
-            for (packet, column) in (start + line.stage * spacing..line.columns.end).enumerate() {
+            for (packet, column) in (start + part.stage * spacing..part.columns.end).enumerate() {
                 let mean = track.mean(packet);
                 let Some(charge) = Poisson::new(mean).ok().filter(|_| mean > FAINTEST) else {
                     break;
                 };
-                deposit(rng.sample(charge), column, line, pixels);
+                deposit(rng.sample(charge), column, part, pixels);
             }
         }
     })

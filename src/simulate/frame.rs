@@ -9,7 +9,7 @@ use num_traits::NumCast;
 use rayon::prelude::*;
 
 use super::charge::Charge;
-use super::kind::{Line, Scene, Source};
+use super::kind::{RowPart, Scene, Source};
 use super::random::Stream;
 use super::settings::Simulation;
 use crate::error::{Error, Result, finite, not_negative};
@@ -140,9 +140,9 @@ impl SimulatedFrame {
         }
 
         stream(Branch::ReadNoise).branch(stage).add_white(read_noise, skip, out);
-        let line = Line { row, stage, columns };
+        let part = RowPart { row, stage, columns };
         for source in &self.noise {
-            source.add(&line, out);
+            source.add(&part, out);
         }
         for pixel in out {
             *pixel = offset + amplifier.gain() * *pixel;

@@ -18,7 +18,7 @@ pub(super) struct Scene<'a> {
 }
 
 /// Some columns of one row of one amplifier.
-pub(super) struct Line {
+pub(super) struct RowPart {
     pub row: usize,
     /// From 0.
     pub stage: usize,
@@ -28,12 +28,12 @@ pub(super) struct Line {
 /// A noise that is prepared for one frame.
 pub(super) trait Source: Send + Sync {
     /// Adds it, in electrons. A pixel's share must not depend on which columns are asked for.
-    fn add(&self, line: &Line, pixels: &mut [f64]);
+    fn add(&self, part: &RowPart, pixels: &mut [f64]);
 }
 
-impl<F: Fn(&Line, &mut [f64]) + Send + Sync> Source for F {
-    fn add(&self, line: &Line, pixels: &mut [f64]) {
-        self(line, pixels);
+impl<F: Fn(&RowPart, &mut [f64]) + Send + Sync> Source for F {
+    fn add(&self, part: &RowPart, pixels: &mut [f64]) {
+        self(part, pixels);
     }
 }
 

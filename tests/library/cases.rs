@@ -10,6 +10,8 @@ use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
+use crate::sampling::seed;
+
 /// The paper's two estimators.
 pub const CORRECTIONS: [Correction; 2] = [Correction::None, Correction::NoisePhase];
 pub const WEIGHTINGS: [Weighting; 2] = [Weighting::Simple, Weighting::Optimal];
@@ -17,7 +19,7 @@ pub const WEIGHTINGS: [Weighting; 2] = [Weighting::Simple, Weighting::Optimal];
 pub fn seeded(cases: u32) -> ProptestConfig {
     ProptestConfig {
         cases,
-        rng_seed: RngSeed::Fixed(0),
+        rng_seed: RngSeed::Fixed(seed(0)),
         failure_persistence: None,
         max_shrink_iters: 0,
         ..ProptestConfig::default()
@@ -57,12 +59,14 @@ pub struct Case {
     pub columns: usize,
     pub row_cut: Range<usize>,
     pub column_cut: Range<usize>,
+    /// As [`with_noise`] takes it.
+    pub noise: &'static str,
     pub seed: u64,
 }
 
 impl Case {
     pub fn simulation(&self) -> Simulation {
-        Simulation::new(&self.sensor, self.rows, self.columns)
+        with_noise(Simulation::new(&self.sensor, self.rows, self.columns), self.noise)
             .read_noises(self.read_noise.clone())
             .spurious_charge(self.charge)
             .dark_current(3.0)
@@ -134,8 +138,21 @@ pub fn cases(amplifiers: Range<usize>, rows: Range<usize>) -> impl Strategy<Valu
                 columns: end + right,
                 row_cut: top..top + rows,
                 column_cut: start..end,
+                noise: "",
                 seed,
                 sensor,
             }
         })
+}
+
+/// Cases that every correction can measure, since no amplifier is wild. Each has one of these noises.
+pub fn cases_with(
+    noises: &'static [&'static str],
+    amplifiers: Range<usize>,
+    rows: Range<usize>,
+) -> impl Strategy<Value = Case> {
+    (cases(amplifiers, rows), prop::sample::select(noises)).prop_map(|(case, noise)| {
+        let read_noise = case.read_noise.iter().map(|noise| noise.max(1.5)).collect();
+        Case { read_noise, noise, ..case }
+    })
 }

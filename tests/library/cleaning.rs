@@ -8,17 +8,28 @@ use masccd_cov::{Correction, Estimator, Measurement};
 use ndarray::{Axis, s};
 
 use crate::cases::{BASIC_NOISE, compact, with_noise};
-use crate::sampling::{assert_honest, assert_mean, assert_within, mean_and_error, over_frames};
+use crate::sampling::{
+    Draw, Pulls, assert_honest, assert_mean, assert_within, mean_and_error, over_frames,
+};
 
 fn charges(simulation: &Simulation, correction: Correction, frames: u64) -> Vec<Measurement> {
-    let estimator = Estimator::new(simulation.sensor()).correction(correction);
-    over_frames(simulation, frames, |frame| estimator.estimate(frame).unwrap().spurious_charge)
+    more_charges(&Pulls::default(), simulation, correction, frames)
+}
+
+fn more_charges(
+    pulls: &Pulls,
+    of: &Simulation,
+    correction: Correction,
+    frames: u64,
+) -> Vec<Measurement> {
+    let estimator = Estimator::new(of.sensor()).correction(correction);
+    pulls.over_frames(of, frames, |frame| estimator.estimate(frame).unwrap().spurious_charge)
 }
 
 #[track_caller]
-fn assert_auto_is_honest(what: &str, simulation: &Simulation, frames: u64) {
-    let found = charges(simulation, Correction::Auto, frames);
-    assert_honest(what, &found, simulation.true_spurious_charge());
+fn add_auto(pulls: &mut Pulls, what: &str, simulation: &Simulation, frames: u64) {
+    let found = more_charges(pulls, simulation, Correction::Auto, frames);
+    pulls.add(what, &found, simulation.true_spurious_charge());
 }
 
 fn mean_error(found: &[Measurement]) -> f64 {
@@ -27,16 +38,18 @@ fn mean_error(found: &[Measurement]) -> f64 {
 
 #[test]
 fn is_honest_on_every_kind_of_noise() {
+    let mut pulls = Pulls::default();
     let white = compact(6, 60).spurious_charge(1e-3);
-    assert_auto_is_honest("white", &white, 200);
+    add_auto(&mut pulls, "white", &white, 200);
     for noise in Noise::kinds() {
-        assert_auto_is_honest(noise.kind(), &white.clone().noise(noise), 100);
+        add_auto(&mut pulls, noise.kind(), &white.clone().noise(noise), 100);
     }
-    assert_auto_is_honest("together", &with_noise(white, BASIC_NOISE), 200);
+    add_auto(&mut pulls, "together", &with_noise(white, BASIC_NOISE), 200);
 }
 
 #[test]
 fn is_honest_elsewhere() {
+    let mut pulls = Pulls::default();
     for (what, white, frames) in [
         ("2 amplifiers", compact(2, 100).spurious_charge(1e-3), 200),
         ("40 rows", compact(4, 40).spurious_charge(1e-3), 200),
@@ -44,8 +57,8 @@ fn is_honest_elsewhere() {
         ("no charge", compact(4, 60), 100),
         ("0.2 e⁻", compact(4, 60).spurious_charge(1e-3).read_noise(0.2), 100),
     ] {
-        assert_auto_is_honest(what, &white, frames);
-        assert_auto_is_honest(&format!("{what}, noisy"), &with_noise(white, BASIC_NOISE), frames);
+        add_auto(&mut pulls, what, &white, frames);
+        add_auto(&mut pulls, &format!("{what}, noisy"), &with_noise(white, BASIC_NOISE), frames);
     }
 }
 
@@ -54,17 +67,14 @@ fn costs_little_more_than_the_optimum() {
     let white = Simulation::laboratory().rows(200);
     let model = PixelModel::new(white.sensor(), &[4.0], 1e-4).unwrap();
     let optimum = Plan::new(white.sensor(), &model).precision_of_rows(200, 900).unwrap();
-    for (noise, limit) in [
-        ("", 1.1),
-        ("sine delayed drift transient hits", 1.2),
-        ("common", 1.25),
-        (BASIC_NOISE, 1.8),
-    ] {
-        let found = charges(&with_noise(white.clone(), noise), Correction::Auto, 8);
-        let (cost, error) =
-            mean_and_error(found.iter().map(|found| found.standard_error / optimum));
-        assert!(cost < limit + 3.0 * error, "{noise}: {cost} ± {error}");
-        assert_honest(noise, &found, 1e-4);
+    // The limits are the costs of docs/noise.md, with 0.01 for their rounding.
+    let slow = "sine delayed drift transient hits";
+    for (noise, limit) in [("", 1.07), (slow, 1.1), ("common", 1.12), (BASIC_NOISE, 1.14)] {
+        let found = charges(&with_noise(white.clone(), noise), Correction::Auto, 32);
+        let (cost, error) = mean_and_error(found.iter().map(|one| one.standard_error / optimum));
+        println!("{noise}: {cost:.3} ± {error:.3} times the optimum");
+        assert!(cost < limit + 4.0 * error, "{noise}: {cost} ± {error}");
+        assert_mean(noise, found.iter().map(|found| found.value), 1e-4);
     }
 }
 
@@ -100,10 +110,10 @@ fn single_electrons_are_not_cut() {
 #[test]
 fn masked_columns_and_scattered_holes_cost_only_themselves() {
     let simulation =
-        with_noise(compact(4, 80).spurious_charge(1e-2), "delayed common drift transient");
+        with_noise(compact(4, 40).spurious_charge(1e-2), "delayed common drift transient");
     let estimator = Estimator::new(simulation.sensor());
     let first = simulation.sensor().amplifiers()[3].transfers();
-    let found = over_frames(&simulation, 150, |frame| {
+    let found = over_frames(&simulation, 1000, |frame| {
         let mut pixels = frame.to_array::<f32>().unwrap();
         let mut overscan = pixels.slice_mut(s![.., .., first..]);
         overscan.iter_mut().step_by(101).for_each(|pixel| *pixel = f32::NAN);
@@ -116,16 +126,16 @@ fn masked_columns_and_scattered_holes_cost_only_themselves() {
     });
     let (holed, rows): (Vec<_>, Vec<_>) = found.into_iter().unzip();
     assert_honest("holes", &holed, 1e-2);
-    assert!(mean_and_error(rows).0 > 79.5);
+    assert!(mean_and_error(rows).0 > 39.75);
     assert!(mean_error(&holed) < 1.1 * mean_error(&charges(&simulation, Correction::Auto, 50)));
 }
 
 #[test]
 fn dark_current_is_honest_among_tracks() {
-    let white = compact(4, 100).spurious_charge(1e-3).dark_current(0.5);
+    let white = compact(4, 50).spurious_charge(1e-3).dark_current(0.5);
     let simulation = with_noise(white, "tracks delayed common drift transient");
     let estimator = Estimator::new(simulation.sensor()).dark_current(true);
-    let found = over_frames(&simulation, 100, |frame| {
+    let found = over_frames(&simulation, 1000, |frame| {
         estimator.estimate(frame).unwrap().dark_current.unwrap()
     });
     assert_honest("dark current", &found, 0.5);
@@ -135,18 +145,19 @@ fn dark_current_is_honest_among_tracks() {
 fn decorrelation_alone_removes_common_noise() {
     let white = compact(6, 60).spurious_charge(1e-3);
     let noisy = with_noise(white.clone(), "coupled:rms=12");
-    let found = charges(&noisy, Correction::Decorrelate, 200);
-    assert_honest("coupled", &found, 1e-3);
+    let mut pulls = Pulls::default();
+    let found = more_charges(&pulls, &noisy, Correction::Decorrelate, 500);
+    pulls.add("coupled", &found, 1e-3);
     // The common noise has nine times the read noise's variance.
-    let on_white = charges(&white, Correction::Decorrelate, 200);
-    assert_honest("white", &on_white, 1e-3);
+    let on_white = more_charges(&pulls, &white, Correction::Decorrelate, 500);
+    pulls.add("white", &on_white, 1e-3);
     assert!(mean_error(&found) < 1.7 * mean_error(&on_white));
 }
 
 #[test]
 fn threads_parts_and_feeds_give_the_same_digits() {
     let white = compact(4, 3 * BLOCK_ROWS + 50).spurious_charge(1e-3).dark_current(0.3);
-    let frame = with_noise(white, BASIC_NOISE).frame(0).unwrap();
+    let frame = with_noise(white, BASIC_NOISE).draw(0);
     let pixels = frame.to_array::<f32>().unwrap();
     for correction in [Correction::Auto, Correction::Decorrelate] {
         let estimator = Estimator::new(frame.sensor()).correction(correction).dark_current(true);

@@ -11,6 +11,8 @@ use masccd_cov::simulate::{Noise, Simulation};
 use masccd_cov::{Correction, Error, Estimator, Frame, Result, Sensor};
 use ndarray::{Array3, s};
 
+use crate::sampling::Draw;
+
 const BOARD: [usize; 16] = [1, 14, 16, 15, 13, 11, 12, 10, 5, 2, 4, 3, 9, 6, 8, 7];
 const SIX: [usize; 6] = [3, 6, 1, 4, 2, 5];
 const CORRECTIONS: [Correction; 4] =
@@ -35,7 +37,7 @@ fn small(stages: &[usize], spacing: usize, rows: usize) -> Simulation {
 }
 
 fn pixels(simulation: &Simulation, seed: u64) -> Array3<f32> {
-    simulation.frame(seed).unwrap().to_array().unwrap()
+    simulation.draw(seed).to_array().unwrap()
 }
 
 #[track_caller]
@@ -68,12 +70,12 @@ fn told(sensor: SensorBuilder) -> Estimator {
 
 #[test]
 fn all_pairs_together_find_what_none_shows_alone() {
-    let found = assert_finds(discover(&laboratory(500).frame(1).unwrap()), 15, &BOARD);
+    let found = assert_finds(discover(&laboratory(500).draw(1)), 15, &BOARD);
     // 120 pairs of about 820 × 500 products, each with 0.06 e⁻² on 16, less 4 % for the filter.
     let expected = 0.96 * 0.0609 / 16.0 * (120.0f64 * 815.0 * 500.0).sqrt();
     assert!((found.significance - expected).abs() < 4.0, "{found:?} against {expected}");
     let noisy = Noise::kinds().fold(laboratory(1000).spurious_charge(2e-4), Simulation::noise);
-    assert_finds(discover(&noisy.frame(2).unwrap()), 15, &BOARD);
+    assert_finds(discover(&noisy.draw(2)), 15, &BOARD);
 }
 
 #[test]
@@ -82,10 +84,10 @@ fn no_kind_of_noise_hides_charge_or_passes_for_it() {
     for noise in Noise::kinds().chain(strong.map(|text| text.parse().unwrap())) {
         let simulation = small(&SIX, 11, 600).noise(noise.clone());
         let charged = simulation.clone().dark_current(10.0);
-        assert_finds(discover(&charged.frame(3).unwrap()), 11, &SIX);
+        assert_finds(discover(&charged.draw(3)), 11, &SIX);
         // Tracks are charge.
         if noise.kind() != "hits" {
-            assert_cannot_tell(discover(&simulation.frame(3).unwrap()), "share no charge");
+            assert_cannot_tell(discover(&simulation.draw(3)), "share no charge");
         }
     }
 }
@@ -100,7 +102,7 @@ fn any_charge_gain_and_read_noise_will_do() {
         plain.clone().spurious_charge(1e-4).read_noise(0.1),
         plain.clone().spurious_charge(1e-4).read_noise(0.0),
     ] {
-        assert_finds(discover(&simulation.frame(4).unwrap()), 11, &SIX);
+        assert_finds(discover(&simulation.draw(4)), 11, &SIX);
     }
     let mut frame = pixels(&plain.dark_current(2.0), 4);
     for (mut image, gain) in frame.outer_iter_mut().zip([1e-4, 1.0, 30.0, 0.2, 1e3, 5.0]) {
@@ -114,7 +116,7 @@ fn any_charge_gain_and_read_noise_will_do() {
 fn from_2_to_64_images() {
     for (images, spacing) in [(2, 40), (3, 3), (64, 4)] {
         let stages: Vec<_> = (0..images).map(|image| (image * 37 + 1) % images + 1).collect();
-        let frame = small(&stages, spacing, 60).dark_current(6.0).frame(5).unwrap();
+        let frame = small(&stages, spacing, 60).dark_current(6.0).draw(5);
         assert_finds(discover(&frame), spacing, &stages);
     }
 }
@@ -141,7 +143,7 @@ fn a_missing_stage_is_placed_only_where_one_place_is_left() {
 #[test]
 fn an_open_spacing_is_shown_by_a_rival_of_another_spacing() {
     let faint = Simulation::laboratory().with_sensor(&board().build().unwrap()).rows(50);
-    let errors = (0..12).filter_map(|seed| discover(&faint.frame(seed).unwrap()).err());
+    let errors = (0..12).filter_map(|seed| discover(&faint.draw(seed)).err());
     let mut shown = 0;
     for text in errors.map(|error| error.to_string()) {
         if let Some((_, rivals)) = text.split_once("the spacing is ambiguous: ") {
@@ -260,7 +262,7 @@ fn the_right_geometry_gets_no_such_warning() {
         if let Some(noise) = noises.get(seed / 6 % (2 * noises.len())) {
             simulation = simulation.noise(noise.clone());
         }
-        let frame = simulation.frame(seed as u64).unwrap();
+        let frame = simulation.draw(seed as u64);
         assert_eq!(named(&Estimator::new(frame.sensor()), &frame), None, "seed {seed}");
     }
 }

@@ -6,7 +6,7 @@ use masccd_cov::{Correction, Error, Estimate, Estimator, Weighting};
 use ndarray::{Array3, s};
 
 use crate::cases::{compact, with_noise};
-use crate::sampling::{assert_within, over_frames};
+use crate::sampling::{Draw, assert_within, over_frames};
 
 macro_rules! doubts {
     ($estimate:expr, $doubt:pat $(if $guard:expr)?) => {
@@ -22,12 +22,12 @@ fn charged() -> Simulation {
 
 fn estimate(simulation: &Simulation, correction: Correction) -> Estimate {
     let estimator = Estimator::new(simulation.sensor()).correction(correction);
-    estimator.estimate(&simulation.frame(0).unwrap()).unwrap()
+    estimator.estimate(&simulation.draw(0)).unwrap()
 }
 
 /// Under `auto`, on pixels that are changed first.
 fn spoilt(simulation: &Simulation, spoil: impl Fn(&mut Array3<f64>)) -> Result<Estimate, Error> {
-    let mut pixels = simulation.frame(0).unwrap().to_array().unwrap();
+    let mut pixels = simulation.draw(0).to_array().unwrap();
     spoil(&mut pixels);
     Estimator::new(simulation.sensor()).estimate(&pixels)
 }
@@ -176,7 +176,7 @@ fn the_papers_estimators_warn_of_what_they_leave_in() {
 
 #[test]
 fn common_noise_is_named_whenever_the_error_is_the_models() {
-    let frame = with_noise(compact(6, 200), "common:rms=4").frame(0).unwrap();
+    let frame = with_noise(compact(6, 200), "common:rms=4").draw(0);
     let estimator = Estimator::new(frame.sensor()).correction(Correction::None);
     let sums = estimator.weights(Weighting::Empirical).measure(&frame).unwrap();
     let warns = |weights| doubts!(sums.estimate_with(weights).unwrap(), Doubt::CommonNoise { .. });
@@ -185,7 +185,7 @@ fn common_noise_is_named_whenever_the_error_is_the_models() {
 
 #[test]
 fn dark_rows_that_begin_with_a_scrap_are_still_probed() {
-    let frame = with_noise(compact(6, 300), "delayed").frame(0).unwrap();
+    let frame = with_noise(compact(6, 300), "delayed").draw(0);
     let estimator = Estimator::new(frame.sensor()).correction(Correction::None);
     // Two rows show no noise, so the overscan does not raise the doubt first.
     let found = estimator.rows(2..4).dark_rows(..).estimate(&frame).unwrap();
@@ -195,7 +195,7 @@ fn dark_rows_that_begin_with_a_scrap_are_still_probed() {
 
 #[test]
 fn dark_rows_mixed_with_empty_rows_warn() {
-    let frame = compact(6, 1024).dark_current(2.0).active_rows(512).frame(0).unwrap();
+    let frame = compact(6, 1024).dark_current(2.0).active_rows(512).draw(0);
     let estimator = Estimator::new(frame.sensor()).dark_current(true);
     let mixed = estimator.estimate(&frame).unwrap();
     assert!(

@@ -37,7 +37,7 @@ fn charges(estimates: &[Estimate]) -> Vec<Measurement> {
 #[test]
 fn pulls_are_standard_on_white_noise() {
     for correction in CORRECTIONS {
-        let found = estimates(&white(300), correction, Weighting::Empirical, 800);
+        let found = estimates(&white(300), correction, Weighting::Empirical, 1000);
         assert!(found.iter().all(|found| found.weights == Weighting::Empirical));
         assert_honest(correction.name(), &charges(&found), CHARGE);
     }
@@ -46,9 +46,10 @@ fn pulls_are_standard_on_white_noise() {
 #[test]
 fn pulls_are_standard_on_common_noise_where_the_models_are_not() {
     for correction in CORRECTIONS {
-        let found = |weights| charges(&estimates(&common(300), correction, weights, 600));
-        assert_honest(correction.name(), &found(Weighting::Empirical), CHARGE);
-        let by_model = pull_width(&found(Weighting::Optimal), CHARGE);
+        let found =
+            |weights, frames| charges(&estimates(&common(300), correction, weights, frames));
+        assert_honest(correction.name(), &found(Weighting::Empirical, 1000), CHARGE);
+        let by_model = pull_width(&found(Weighting::Optimal, 600), CHARGE);
         println!("{correction}: the model's pulls have width {by_model:.3}");
         // The corrected estimate loses most of that noise, so its error is too large instead.
         assert!(by_model.ln().abs() > 0.2);

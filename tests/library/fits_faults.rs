@@ -206,7 +206,7 @@ fn a_tile_of_the_wrong_length_or_with_an_impossible_code_is_an_error() {
 
 #[test]
 fn random_damage_gives_pixels_or_a_file_error() {
-    let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(crate::sampling::seed(1));
     let (mut read, mut refused) = (0, 0);
     for form in forms() {
         let sound = fixture(form.name);

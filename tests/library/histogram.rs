@@ -7,7 +7,7 @@ use masccd_cov::{Frame, Result, Sensor};
 use ndarray::{Array2, Array3, s};
 use rayon::prelude::*;
 
-use crate::sampling::{assert_mean, assert_standard_normal, mean_and_error};
+use crate::sampling::{Draw, Pulls, assert_mean, mean_and_error};
 
 /// So many rows of 50 packets. The last stage holds much more charge than the first.
 fn simulation(stages: usize, gain: f64, rows: usize) -> Simulation {
@@ -21,24 +21,33 @@ fn measure(simulation: &Simulation, frame: &impl Frame) -> Result<Histogram> {
 }
 
 fn pixels(simulation: &Simulation, seed: u64) -> Array3<f64> {
-    simulation.frame(seed).unwrap().to_array().unwrap()
+    simulation.draw(seed).to_array().unwrap()
 }
 
+/// For each method, the pulls of the charge and of the read noise.
+type FitPulls = [[Pulls; 2]; 2];
+
 /// Every fit must succeed, with standard pulls and an even p-value.
-fn honest_fits(simulation: &Simulation, noise: f64, rounded: bool, frames: u64) -> Vec<Vec<Fit>> {
+fn honest_fits(
+    pulls: &mut FitPulls,
+    simulation: &Simulation,
+    noise: f64,
+    rounded: bool,
+    frames: u64,
+) -> Vec<Vec<Fit>> {
+    let first = pulls[0][0].next_seed();
     let histogram = |seed| {
         let adu = pixels(simulation, seed);
         measure(simulation, &if rounded { adu.round() } else { adu }).unwrap()
     };
-    let histograms: Vec<_> = (0..frames).into_par_iter().map(histogram).collect();
+    let histograms: Vec<_> = (first..first + frames).into_par_iter().map(histogram).collect();
     let truth = simulation.true_spurious_charge();
-    let judge = |&method: &Method| {
+    let judge = |(&method, [of_charge, of_noise]): (&Method, &mut [Pulls; 2])| {
         let fits: Vec<_> = histograms.par_iter().map(|h| h.fit(method).unwrap()).collect();
         let what = format!("{method} at {truth}");
-        let pulls: Vec<_> = fits.iter().map(|fit| fit.spurious_charge.pull(truth)).collect();
-        assert_standard_normal(&what, &pulls);
-        let pulls: Vec<_> = fits.iter().map(|fit| fit.read_noise.pull(noise)).collect();
-        assert_standard_normal(&format!("{what}, noise"), &pulls);
+        of_charge.add_pulls(&what, fits.iter().map(|fit| fit.spurious_charge.pull(truth)));
+        let noises = fits.iter().map(|fit| fit.read_noise.pull(noise));
+        of_noise.add_pulls(&format!("{what}, noise"), noises);
         for fit in fits.iter().filter(|fit| fit.degrees_of_freedom % 2 == 0) {
             // For even degrees of freedom the tail is a sum of Poisson terms.
             let half = fit.chi_square / 2.0;
@@ -49,7 +58,7 @@ fn honest_fits(simulation: &Simulation, noise: f64, rounded: bool, frames: u64) 
         assert_mean(&format!("{what}, p"), fits.iter().map(|fit| fit.probability), 0.5);
         fits
     };
-    Method::ALL.iter().map(judge).collect()
+    Method::ALL.iter().zip(pulls).map(judge).collect()
 }
 
 #[test]
@@ -94,10 +103,11 @@ fn counts_are_those_of_the_naive_average() {
 
 #[test]
 fn pulls_are_standard_where_electrons_are_resolved() {
+    let mut pulls = FitPulls::default();
     for (stages, charge) in [(2, 1e-3), (8, 2e-4), (4, 1e-2)] {
         let noise = 0.15 * (stages as f64).sqrt();
         let simulation = simulation(stages, 50.0, 200).read_noise(noise).spurious_charge(charge);
-        honest_fits(&simulation, 0.15, false, 150);
+        honest_fits(&mut pulls, &simulation, 0.15, false, 334);
     }
 }
 
@@ -105,14 +115,20 @@ fn pulls_are_standard_where_electrons_are_resolved() {
 fn whole_adu_do_not_beat_against_the_bins() {
     let simulation = simulation(2, 10.0, 400).read_noise(0.25).spurious_charge(1e-3);
     // Rounding adds a twelfth of a squared ADU to each amplifier's variance.
-    honest_fits(&simulation, f64::sqrt((0.0625 + 0.01 / 12.0) / 2.0), true, 100);
+    honest_fits(
+        &mut FitPulls::default(),
+        &simulation,
+        f64::sqrt((0.0625 + 0.01 / 12.0) / 2.0),
+        true,
+        1000,
+    );
 }
 
 #[test]
 fn under_broad_noise_the_error_is_that_of_the_skewness() {
     let simulation = simulation(2, 50.0, 1000).spurious_charge(5e-4);
     let skewness = f64::sqrt(6.0 * 8.05f64.powi(3) / 50_000.0) / (100.0 + 15.0 / 8.0);
-    for fits in honest_fits(&simulation, 8f64.sqrt(), false, 100) {
+    for fits in honest_fits(&mut FitPulls::default(), &simulation, 8f64.sqrt(), false, 1000) {
         let (error, _) = mean_and_error(fits.iter().map(|fit| fit.spurious_charge.standard_error));
         assert!((error / skewness - 1.0).abs() < 0.05, "{error} against {skewness}");
         assert!(fits.iter().any(|fit| fit.spurious_charge.value < 0.0));

@@ -1,16 +1,28 @@
 //! What must not change the answer.
 
+use std::ops::Range;
+
 use approx::{assert_abs_diff_eq, assert_relative_eq};
 use masccd_cov::covariance::BLOCK_ROWS;
 use masccd_cov::frame::Images;
-use masccd_cov::{Estimate, Estimator, Frame};
+use masccd_cov::{Correction, Estimate, Estimator, Frame};
 use ndarray::{Array3, Axis, ShapeBuilder, s};
 use proptest::prelude::*;
 
-use crate::cases::{CORRECTIONS, Case, cases, seeded};
+use crate::cases::{CORRECTIONS, Case, cases, cases_with, seeded};
 
-fn estimates(case: &Case, frame: &impl Frame) -> [Estimate; 2] {
-    CORRECTIONS.map(|correction| case.estimator(correction).estimate(frame).unwrap())
+/// Two thirds have work for the cleaning.
+fn noisy_cases(amplifiers: Range<usize>, rows: Range<usize>) -> impl Strategy<Value = Case> {
+    let noises = &["", "delayed coupled drift transient", "sine common glitches hits:rate=0.03"];
+    cases_with(noises, amplifiers, rows)
+}
+
+fn estimates(case: &Case, frame: &impl Frame) -> Vec<Estimate> {
+    under_each(|correction| case.estimator(correction).estimate(frame).unwrap())
+}
+
+fn under_each(estimate: impl Fn(Correction) -> Estimate) -> Vec<Estimate> {
+    Correction::ALL.iter().copied().map(estimate).collect()
 }
 
 /// Equal but for the rounding of the kernel's f32 products.
@@ -19,6 +31,7 @@ fn assert_close(found: &[Estimate], expected: &[Estimate]) {
     for (found, expected) in found.iter().zip(expected) {
         let counts = |e: &Estimate| e.pairs.iter().map(|p| (p.i, p.j, p.count)).collect::<Vec<_>>();
         assert_eq!((found.rows, counts(found)), (expected.rows, counts(expected)));
+        assert_eq!(found.diagnostics.lines.len(), expected.diagnostics.lines.len());
         let (found, expected) = (found.spurious_charge, expected.spurious_charge);
         assert_abs_diff_eq!(found.value, expected.value, epsilon = 1e-4 * expected.standard_error);
         assert_relative_eq!(found.standard_error, expected.standard_error, max_relative = 1e-5);
@@ -42,7 +55,7 @@ proptest! {
     #![proptest_config(seeded(16))]
 
     #[test]
-    fn offsets_change_nothing(case in cases(2..9, 10..80), size in prop_oneof![Just(1e6), Just(1e9)]) {
+    fn offsets_change_nothing(case in noisy_cases(2..9, 10..80), size in prop_oneof![Just(1e6), Just(1e9)]) {
         let images = 0..case.read_noise.len() as i32;
         let offsets = images.map(|image| size * (-1.1f64).powi(image));
         let frame = |simulation: masccd_cov::simulate::Simulation| simulation.frame(case.seed).unwrap();
@@ -51,7 +64,7 @@ proptest! {
     }
 
     #[test]
-    fn gains_change_nothing(case in cases(2..9, 10..80), gain in prop_oneof![Just(1e-6), Just(1.0), Just(1e9)]) {
+    fn gains_change_nothing(case in noisy_cases(2..9, 10..80), gain in prop_oneof![Just(1e-6), Just(1.0), Just(1e9)]) {
         let sensor = case.sensor.to_builder().gain(gain).build().unwrap();
         let other = Case { sensor, ..case.clone() };
         let frame = other.simulation().offset(300.0 * gain).frame(case.seed).unwrap();
@@ -59,7 +72,7 @@ proptest! {
     }
 
     #[test]
-    fn cabling_changes_nothing(case in cases(2..9, 10..80)) {
+    fn cabling_changes_nothing(case in noisy_cases(2..9, 10..80)) {
         let amplifiers = case.sensor.amplifiers();
         let excluded = amplifiers.iter().filter(|a| a.is_excluded()).map(|a| a.stage().number());
         let in_order = case.sensor.to_builder().stages(1..=amplifiers.len()).exclude(excluded);
@@ -72,7 +85,7 @@ proptest! {
     }
 
     #[test]
-    fn pixels_outside_the_windows_change_nothing(case in cases(2..9, 10..80)) {
+    fn pixels_outside_the_windows_change_nothing(case in noisy_cases(2..9, 10..80)) {
         let mut adu = case.pixels();
         for amplifier in case.sensor.amplifiers() {
             for ((row, n), pixel) in adu.index_axis_mut(Axis(0), amplifier.image().index()).indexed_iter_mut() {
@@ -86,7 +99,7 @@ proptest! {
     }
 
     #[test]
-    fn an_infinity_is_a_nan_in_a_row_that_was_cut_short(case in cases(2..9, 10..80)) {
+    fn an_infinity_is_a_nan_in_a_row_that_was_cut_short(case in noisy_cases(2..9, 10..80)) {
         let (row, end) = (case.row_cut.start, case.column_cut.end);
         let with = |fault: f64| {
             let mut adu = case.pixels() + 1e6;
@@ -99,8 +112,8 @@ proptest! {
     }
 
     #[test]
-    fn pixel_type_and_layout_change_nothing(case in cases(2..9, 10..80)) {
-        let whole_numbers = case.frame(0).to_array::<u16>().unwrap();
+    fn pixel_type_and_layout_change_nothing(case in noisy_cases(2..9, 10..80)) {
+        let whole_numbers = case.pixels().mapv(|pixel| pixel as u16);
         let adu = whole_numbers.mapv(f64::from);
         let expected = estimates(&case, &adu);
         assert_same(&estimates(&case, &whole_numbers), &expected);
@@ -120,20 +133,28 @@ proptest! {
     }
 
     #[test]
-    fn parts_join_to_the_whole(case in cases(2..7, 40..2 * BLOCK_ROWS), share in 0.0..1.0, swap: bool) {
+    fn the_papers_estimators_join_at_any_row(case in cases(2..7, 40..2 * BLOCK_ROWS), share in 0.0..1.0, swap: bool) {
         let split = 1 + (share * (case.rows - 1) as f64) as usize;
         let adu = case.pixels();
         let found = CORRECTIONS.map(|correction| joined(&case.estimator(correction), &adu, split, swap));
+        let whole = CORRECTIONS.map(|correction| case.estimator(correction).estimate(&adu).unwrap());
+        assert_close(&found, &whole);
+    }
+
+    #[test]
+    fn parts_join_between_blocks(case in noisy_cases(2..7, 2 * BLOCK_ROWS..3 * BLOCK_ROWS), block in 0..3usize, swap: bool) {
+        let (split, adu) = (case.row_cut.start + block * BLOCK_ROWS, case.pixels());
+        let found = under_each(|correction| joined(&case.estimator(correction), &adu, split, swap));
         assert_close(&found, &estimates(&case, &adu));
     }
 
     #[test]
     fn feeding_rows_gives_the_same_digits(
-        case in cases(2..7, 10..3 * BLOCK_ROWS),
+        case in noisy_cases(2..7, 10..3 * BLOCK_ROWS),
         step in prop_oneof![1..10usize, 10..2 * BLOCK_ROWS],
     ) {
         let adu = case.pixels();
-        let found = CORRECTIONS.map(|correction| {
+        let found = under_each(|correction| {
             let mut feed = case.estimator(correction).feed(case.columns).unwrap();
             for rows in adu.axis_chunks_iter(Axis(1), step) {
                 feed.push(&rows).unwrap();
@@ -148,7 +169,7 @@ proptest! {
     #![proptest_config(seeded(4))]
 
     #[test]
-    fn any_thread_count_gives_the_same_digits(case in cases(2..7, 5 * BLOCK_ROWS..20 * BLOCK_ROWS)) {
+    fn any_thread_count_gives_the_same_digits(case in noisy_cases(2..7, 5 * BLOCK_ROWS..20 * BLOCK_ROWS)) {
         let on = |threads| {
             let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
             pool.install(|| estimates(&case, &case.frame(0)))

@@ -3,21 +3,28 @@
 use masccd_cov::{Correction, Estimator, Measurement, Weighting};
 
 use crate::cases::{CORRECTIONS, WEIGHTINGS, small};
-use crate::sampling::{assert_honest, assert_mean, over_frames, pull_width};
+use crate::sampling::{Pulls, assert_mean, pull_width};
 
-fn found(charge: f64, rows: usize, correction: Correction, weights: Weighting) -> Vec<Measurement> {
+fn found(
+    pulls: &Pulls,
+    charge: f64,
+    rows: usize,
+    correction: Correction,
+    weights: Weighting,
+) -> Vec<Measurement> {
     let simulation = small(8, rows, 100).read_noise(0.2).spurious_charge(charge);
     let estimator = Estimator::new(simulation.sensor()).correction(correction).weights(weights);
-    over_frames(&simulation, 600, |frame| estimator.estimate(frame).unwrap().spurious_charge)
+    pulls.over_frames(&simulation, 600, |frame| estimator.estimate(frame).unwrap().spurious_charge)
 }
 
 #[test]
 fn pulls_are_standard_at_a_fifth_of_an_electron() {
     for correction in CORRECTIONS {
         for weights in WEIGHTINGS {
+            let mut pulls = Pulls::default();
             for charge in [3e-4, 1e-2] {
                 let what = format!("{correction}, {weights}, {charge}");
-                assert_honest(&what, &found(charge, 80, correction, weights), charge);
+                pulls.add(&what, &found(&pulls, charge, 80, correction, weights), charge);
             }
         }
     }
@@ -27,7 +34,7 @@ fn pulls_are_standard_at_a_fifth_of_an_electron() {
 #[test]
 fn with_no_electrons_the_error_is_too_large_and_never_too_small() {
     for correction in CORRECTIONS {
-        let found = found(0.0, 10, correction, Weighting::Optimal);
+        let found = found(&Pulls::default(), 0.0, 10, correction, Weighting::Optimal);
         assert_mean("no charge", found.iter().map(|found| found.value), 0.0);
         let width = pull_width(&found, 0.0);
         println!("{correction}: pulls of width {width:.3}");

@@ -3,9 +3,12 @@
 mod agreement;
 mod cases;
 mod cleaning;
+#[cfg(all(feature = "fits", feature = "serde"))]
+mod cleaning_revision;
 mod dark_current;
 mod discover;
 mod doubts;
+mod embedding;
 mod empirical;
 #[cfg(feature = "fits")]
 mod fits_faults;

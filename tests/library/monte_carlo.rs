@@ -2,6 +2,7 @@
 
 use std::cell::RefCell;
 
+use masccd_cov::covariance::BLOCK_ROWS;
 use masccd_cov::weights::Weights;
 use masccd_cov::{Correction, Estimate, Sensor};
 use ndarray::{Array1, Array2, Array3, Axis, s};
@@ -9,10 +10,10 @@ use proptest::prelude::*;
 use proptest::test_runner::TestRunner;
 use rayon::prelude::*;
 
-use crate::cases::{CORRECTIONS, Case, WEIGHTINGS, cases, seeded};
+use crate::cases::{CORRECTIONS, Case, WEIGHTINGS, cases, cases_with, seeded};
 use crate::oracle::Oracle;
 use crate::sampling::{
-    STANDARD_ERRORS, assert_mean, assert_standard_normal, assert_within, mean_and_error,
+    Pulls, STANDARD_ERRORS, assert_mean, assert_within, mean_and_error, over_frames,
 };
 use crate::theory::printed_sigma;
 
@@ -73,46 +74,53 @@ proptest! {
     }
 }
 
-/// Each sensor is judged alone, and all together, which resolves 3 % of the width.
-fn assert_pulls_are_standard(correction: Correction) {
-    let pooled = RefCell::new([Vec::new(), Vec::new(), Vec::new()]);
+/// Each of 24 sensors is judged alone, and then all together, which resolves 5 % of the width.
+fn assert_pulls_are_standard(
+    correction: Correction,
+    cases: impl Strategy<Value = Case>,
+    frames: u64,
+) {
+    let pooled = RefCell::new(<[Pulls; 3]>::default());
     let property = |case: Case| {
-        let pulls: Vec<_> = (0..600)
+        let pulls: Vec<_> = (0..frames)
             .into_par_iter()
             .map(|number| {
                 let sums = case.estimator(correction).measure(&case.frame(number)).unwrap();
                 let [simple, optimal] = WEIGHTINGS.map(|w| sums.estimate_with(w).unwrap());
                 let one_pair = optimal.pairs.iter().find_map(|pair| pair.spurious_charge).unwrap();
                 [simple.spurious_charge, optimal.spurious_charge, one_pair]
-                    .map(|found| (found.value - case.charge) / found.standard_error)
+                    .map(|found| found.pull(case.charge))
             })
             .collect();
         for (kind, pooled) in pooled.borrow_mut().iter_mut().enumerate() {
-            let pulls: Vec<_> = pulls.iter().map(|pulls| pulls[kind]).collect();
-            assert_standard_normal(["simple", "optimal", "one pair"][kind], &pulls);
-            pooled.extend(pulls);
+            let what = ["simple", "optimal", "one pair"][kind];
+            pooled.add_pulls(what, pulls.iter().map(|pulls| pulls[kind]));
         }
         Ok(())
     };
-    TestRunner::new(seeded(24)).run(&cases(2..9, 100..160), property).unwrap();
-    for pulls in pooled.into_inner() {
-        assert_standard_normal("all sensors", &pulls);
-    }
+    TestRunner::new(seeded(24)).run(&cases, property).unwrap();
 }
 
 #[test]
 fn pulls_are_standard_without_correction() {
-    assert_pulls_are_standard(Correction::None);
+    assert_pulls_are_standard(Correction::None, cases(2..9, 100..160), 600);
 }
 
 #[test]
 fn pulls_are_standard_with_the_noise_phase_correction() {
-    assert_pulls_are_standard(Correction::NoisePhase);
+    assert_pulls_are_standard(Correction::NoisePhase, cases(2..9, 100..160), 600);
+}
+
+/// There are no lines here: in windows this small they are too faint to be found, and stay.
+#[test]
+fn pulls_are_standard_under_auto() {
+    let noises = &["", "coupled drift transient", "common glitches hits:rate=0.03"];
+    assert_pulls_are_standard(Correction::Auto, cases_with(noises, 2..9, 60..120), 200);
 }
 
 /// Estimate/truth on 200 rows of the laboratory's sensor. The reference weighs the pairs by the Σ of
 /// the true charge and read noise; a Σ fitted to a false signal moves that signal by some per cent.
-fn ratio(noise: &str, correction: Correction, frames: u64) -> (f64, f64) {
+fn ratio(noise: &'static str, correction: Correction, frames: u64) -> (f64, f64) {
     let case = Case {
         sensor: Sensor::laboratory(),
         read_noise: vec![4.0],
@@ -121,6 +129,7 @@ fn ratio(noise: &str, correction: Correction, frames: u64) -> (f64, f64) {
         columns: 900,
         row_cut: 0..200,
         column_cut: 0..900,
+        noise,
         seed: 0,
     };
     let oracle = Oracle::of(&case, &Array3::ones((16, 1, 900)));
@@ -132,10 +141,10 @@ fn ratio(noise: &str, correction: Correction, frames: u64) -> (f64, f64) {
     let distances = case.sensor.distances().select(Axis(0), &used);
     let weights = Weights::optimal(sigma.view(), distances.view()).unwrap();
 
-    let simulation = case.simulation().noise(noise.parse().unwrap());
-    mean_and_error((0..frames).map(|seed| {
-        let estimate =
-            case.estimator(correction).estimate(&simulation.frame(seed).unwrap()).unwrap();
+    mean_and_error(over_frames(&case.simulation(), frames, |frame| {
+        // A later part of a frame is spared the search for a wrong cabling, which this noise sets off.
+        let sums = case.estimator(correction).rows(..).measure_part(frame, BLOCK_ROWS).unwrap();
+        let estimate = sums.estimate().unwrap();
         let charges = used.iter().map(|&u| estimate.pairs[u].spurious_charge.unwrap().value);
         weights.values().dot(&(charges.collect::<Array1<_>>() * &distances)) / case.charge
     }))

@@ -6,7 +6,7 @@ use masccd_cov::simulate::Simulation;
 use masccd_cov::{Correction, Error, Estimate, Estimator, Sensor};
 use rayon::prelude::*;
 
-use crate::sampling::{assert_mean, mean_and_error};
+use crate::sampling::{Draw, Pulls, assert_mean, mean_and_error};
 
 const CHARGE: f64 = 5e-3;
 
@@ -20,7 +20,7 @@ fn simulation() -> Simulation {
 
 fn sums(simulation: &Simulation, correction: Correction, seed: u64) -> Sums {
     let estimator = Estimator::new(simulation.sensor()).correction(correction);
-    estimator.measure(&simulation.frame(seed).unwrap()).unwrap()
+    estimator.measure(&simulation.draw(seed)).unwrap()
 }
 
 fn pool<'a>(frames: impl IntoIterator<Item = &'a Sums>) -> (Pool, Vec<Estimate>) {
@@ -51,10 +51,9 @@ fn unlike_frames_give_honest_pulls_and_nearly_the_best_error() {
                 .powf(-0.5);
             (pool.estimate().unwrap(), best)
         };
-        let campaigns: Vec<_> = (0..300).into_par_iter().map(campaign).collect();
-        let pulls = || campaigns.iter().map(|(all, _)| all.spurious_charge.pull(CHARGE));
-        assert_mean("pull", pulls(), 0.0);
-        assert_mean("pull²", pulls().map(|pull| pull * pull), 1.0);
+        let campaigns: Vec<_> = (0..1000).into_par_iter().map(campaign).collect();
+        let pulls = campaigns.iter().map(|(all, _)| all.spurious_charge.pull(CHARGE));
+        Pulls::default().add_pulls(correction.name(), pulls);
         assert_mean(
             "χ²",
             campaigns.iter().map(|(all, _)| all.diagnostics.frame_agreement.unwrap().chi_square),
@@ -91,7 +90,7 @@ fn one_frame_gives_its_own_result_and_the_order_is_no_matter() {
 
 #[test]
 fn frames_that_disagree_and_an_amplifier_that_died_are_named() {
-    let mut pixels = simulation().frame(2).unwrap().to_array::<f32>().unwrap();
+    let mut pixels = simulation().draw(2).to_array::<f32>().unwrap();
     pixels.slice_mut(masccd_cov::ndarray::s![2, .., ..]).fill(7.0);
     let frames = [
         sums(&simulation(), Correction::Auto, 0),

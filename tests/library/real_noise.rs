@@ -10,6 +10,8 @@ use masccd_cov::simulate::Simulation;
 use masccd_cov::{Correction, Estimator, Frame, Sensor};
 use ndarray::Array3;
 
+use crate::sampling::Draw;
+
 struct Real {
     name: String,
     pixels: Array3<f64>,
@@ -82,7 +84,7 @@ fn added_charge_comes_back() {
             .spurious_charge(added)
             .read_noise(0.0)
             .offset(0.0);
-        let sum = pixels + charge.frame(0).unwrap().to_array::<f64>().unwrap();
+        let sum = pixels + charge.draw(0).to_array::<f64>().unwrap();
         let found = estimator.estimate(&sum).unwrap().spurious_charge;
         let (pull, share) = (found.pull(added), found.standard_error / added);
         println!("| {name} | {added:e} | {found} | {pull:+.1} | {:.1} % |", 100.0 * share);

@@ -5,10 +5,12 @@ use masccd_cov::simulate::Simulation;
 use masccd_cov::{Correction, Error, Estimator, Sensor};
 use serde_json::{Value, json};
 
+use crate::sampling::Draw;
+
 fn measured(correction: Correction, seed: u64) -> Sums {
     let sensor = Sensor::builder(3).spacing(15).active_columns(60).gain(50.0).build().unwrap();
     let simulation = Simulation::new(&sensor, 30, 160).spurious_charge(0.02).dark_current(1.0);
-    let frame = simulation.noise("sine:amplitude=5".parse().unwrap()).frame(seed).unwrap();
+    let frame = simulation.noise("sine:amplitude=5".parse().unwrap()).draw(seed);
     Estimator::new(&sensor).correction(correction).dark_current(true).measure(&frame).unwrap()
 }
 
@@ -40,9 +42,9 @@ fn a_newer_version_another_kind_and_a_cut_file_are_refused() {
         other => panic!("{other:?}"),
     };
     let newer =
-        text.replace("\"format_version\":1", "\"format_version\":2").replace("overscan", "renamed");
+        text.replace("\"format_version\":2", "\"format_version\":3").replace("overscan", "renamed");
     assert!(refusal(Sums::from_json(&newer).map(drop)).contains("update masccd-cov"));
-    let zero = text.replace("\"format_version\":1", "\"format_version\":0");
+    let zero = text.replace("\"format_version\":2", "\"format_version\":0");
     assert!(refusal(Sums::from_json(&zero).map(drop)).contains("damaged"));
     assert!(refusal(Pool::from_json(&text).map(drop)).contains("masccd-cov sums"));
     assert!(refusal(Sums::from_json(&text[..text.len() / 2]).map(drop)).contains("not a whole"));
@@ -72,7 +74,19 @@ fn no_damaged_field_panics_or_gives_nan() {
     let (mut refused, mut read) = (0, 0);
     for correction in [Correction::Auto, Correction::NoisePhase] {
         let (sums, pool) = (measured(correction, 0), pooled(&measured(correction, 0)));
-        for text in [sums.to_json(), pool.to_json()] {
+        let first_version = match correction {
+            Correction::Auto => [
+                include_str!("../stored/v1/sums-noisy.json"),
+                include_str!("../stored/v1/pool-noisy.json"),
+            ],
+            _ => [
+                include_str!("../stored/v1/sums-none.json"),
+                include_str!("../stored/v1/pool.json"),
+            ],
+        };
+        for text in
+            [sums.to_json(), pool.to_json()].into_iter().chain(first_version.map(String::from))
+        {
             let (document, mut all): (Value, _) =
                 (serde_json::from_str(&text).unwrap(), Vec::new());
             pointers(&document, "", &mut all);
@@ -93,7 +107,15 @@ fn no_damaged_field_panics_or_gives_nan() {
                 *damaged.pointer_mut(pointer).unwrap() = wrong.clone();
                 match (Sums::from_json(&damaged.to_string()), Pool::from_json(&damaged.to_string()))
                 {
-                    (Ok(sums), _) => sums.estimate().into_iter().for_each(sound),
+                    (Ok(sums), _) => {
+                        sums.estimate().into_iter().for_each(sound);
+                        assert!(
+                            sums.sigma()
+                                .iter()
+                                .flat_map(|sigma| &sigma.matrix)
+                                .all(|x| x.is_finite())
+                        );
+                    }
                     // Merged with itself, the largest number overflows.
                     (_, Ok(mut other)) => {
                         for more in [&pool, &other.clone()] {

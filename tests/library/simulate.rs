@@ -8,7 +8,7 @@ use masccd_cov::simulate::{Noise, Simulation};
 use masccd_cov::{Error, Frame, Sensor};
 use ndarray::{Array3, ArrayView2, Axis, s};
 
-use crate::sampling::{assert_mean, assert_within, mean_and_error};
+use crate::sampling::{Draw, assert_mean, assert_within, mean_and_error};
 
 /// T = 25, 28, 31, 34.
 fn small() -> Sensor {
@@ -20,7 +20,7 @@ fn silent(sensor: &Sensor, rows: usize, columns: usize) -> Simulation {
 }
 
 fn pixels(simulation: &Simulation) -> Array3<f64> {
-    simulation.frame(1).unwrap().to_array().unwrap()
+    simulation.draw(1).to_array().unwrap()
 }
 
 /// A noise alone, in electrons, on 7 stages with T = 25, 28, …
@@ -68,7 +68,7 @@ fn packets_rows_and_seeds_are_independent() {
     for charge in [0.01, 0.1] {
         let simulation = silent(&small(), 1000, 60).read_noise(0.5).spurious_charge(charge);
         let image = |seed| {
-            let frame = simulation.frame(seed).unwrap().to_array::<f64>().unwrap();
+            let frame = simulation.draw(seed).to_array::<f64>().unwrap();
             &frame.index_axis(Axis(0), 3) - 34.0 * charge
         };
         let (a, b) = (image(0), image(1));
@@ -127,7 +127,7 @@ fn cabling_orders_the_images_and_excluded_ones_are_there() {
 fn any_rectangle_holds_the_pixels_of_the_whole() {
     for charge in [0.0, 0.01, 0.2, 10.0] {
         let whole = pixels(&busy(&small(), charge));
-        let longer = busy(&small(), charge).rows(usize::MAX).frame(1).unwrap();
+        let longer = busy(&small(), charge).rows(usize::MAX).draw(1);
         for (image, start) in (0..4).flat_map(|image| (0..=50).map(move |start| (image, start))) {
             for end in start..=50 {
                 let mut out = vec![f64::NAN; 2 * (end - start)];
@@ -321,16 +321,16 @@ fn wrong_settings_are_named() {
     for simulation in [base().read_noises([1.0, 2.0]), base().offsets([])] {
         assert!(matches!(simulation.frame(0), Err(Error::Shape { .. })));
     }
-    let frame = base().frame(0).unwrap();
+    let frame = base().draw(0);
     let past_the_end = frame.read(Image::from_index(0), 4..5, 0..1, &mut [0.0]);
     assert!(matches!(past_the_end, Err(Error::Shape { .. })));
-    let endless = base().rows(usize::MAX / 200).frame(0).unwrap();
+    let endless = base().rows(usize::MAX / 200).draw(0);
     assert!(matches!(endless.to_array::<f64>(), Err(Error::Shape { .. })));
 }
 
 #[test]
 fn integers_are_rounded_and_must_fit() {
-    let frame = Simulation::new(&small(), 4, 40).offset(0.0).frame(3).unwrap();
+    let frame = Simulation::new(&small(), 4, 40).offset(0.0).draw(3);
     let exact = frame.to_array::<f64>().unwrap();
     assert_eq!(frame.to_array::<i16>().unwrap(), exact.mapv(|x| x.round() as i16));
     assert_eq!(frame.to_array::<f32>().unwrap(), exact.mapv(|x| x as f32));

@@ -1,12 +1,14 @@
 use masccd_cov::{Sensor, model::PixelModel, simulate::Simulation};
 
+use crate::sampling::Draw;
+
 #[test]
 fn sigma_with_a_sinusoid_is_the_covariance_of_simulated_products() {
     const ROWS: usize = 100_000;
     let sensor = Sensor::builder(4).spacing(2).active_columns(3).gain(1.0).build().unwrap();
     let noise = "sine:amplitude=2,frequency=0.07".parse().unwrap();
     let simulation = Simulation::new(&sensor, ROWS, 10).spurious_charge(0.1).read_noise(1.0);
-    let pixels = simulation.offset(0.0).noise(noise).frame(1).unwrap().to_array::<f64>().unwrap();
+    let pixels = simulation.offset(0.0).noise(noise).draw(1).to_array::<f64>().unwrap();
     // One packet of each row, since the rows have phases of their own.
     let reading = |stage: usize| {
         let values = pixels.slice(masccd_cov::ndarray::s![stage, .., 3 + 2 * stage]);

@@ -1,6 +1,7 @@
 //! Files as released versions wrote them, in `tests/stored`. They never change, and must open.
 //!
 //! The sums and the result of `v1` come from `frame.fits`, a simulated frame of the sensor in `sensor.toml`.
+//! Those named `noisy` and `misplaced` come from `noisy.fz`, and have their results beside them.
 
 use std::path::{Path, PathBuf};
 
@@ -11,11 +12,11 @@ use masccd_cov::geometry::Image;
 use masccd_cov::{Correction, Estimate, Estimator, Frame, Measurement, Sensor, sensor_file};
 use serde_json::Value;
 
-fn path(name: &str) -> PathBuf {
+pub fn path(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/stored/v1").join(name)
 }
 
-fn text(name: &str) -> String {
+pub fn text(name: &str) -> String {
     std::fs::read_to_string(path(name)).unwrap()
 }
 
@@ -32,16 +33,27 @@ fn assert_same(found: Measurement, (value, standard_error): (f64, f64), max_rela
 
 /// Every stored value must come back; new names may join them.
 #[track_caller]
-fn assert_keeps(stored: &Value, written: &Value) {
+fn assert_keeps(stored: &Value, written: &Value, max_relative: f64) {
     match (stored, written) {
         (Value::Object(stored), Value::Object(written)) => {
             for (name, value) in stored.iter().filter(|(name, _)| *name != "format_version") {
-                assert_keeps(value, written.get(name).unwrap_or_else(|| panic!("{name} is lost")));
+                assert_keeps(
+                    value,
+                    written.get(name).unwrap_or_else(|| panic!("{name} is lost")),
+                    max_relative,
+                );
             }
         }
         (Value::Array(stored), Value::Array(written)) => {
             assert_eq!(stored.len(), written.len());
-            stored.iter().zip(written).for_each(|(stored, written)| assert_keeps(stored, written));
+            stored
+                .iter()
+                .zip(written)
+                .for_each(|(stored, written)| assert_keeps(stored, written, max_relative));
+        }
+        (Value::Number(stored), Value::Number(written)) if stored.is_f64() => {
+            let [stored, written] = [stored, written].map(|number| number.as_f64().unwrap());
+            assert_relative_eq!(stored, written, epsilon = 0.0, max_relative = max_relative);
         }
         _ => assert_eq!(stored, written),
     }
@@ -96,7 +108,7 @@ fn the_result_gives_its_values() {
     for the_programs_own in ["file", "sources", "notes"] {
         stored.as_object_mut().unwrap().remove(the_programs_own);
     }
-    assert_keeps(&stored, &json(&result.to_json()));
+    assert_keeps(&stored, &json(&result.to_json()), 0.0);
 }
 
 #[test]
@@ -104,12 +116,46 @@ fn the_sums_and_the_pool_give_their_estimates() {
     for (name, expected) in [("sums-none.json", NONE), ("sums-auto.json", AUTO)] {
         let sums = Sums::from_json(&text(name)).unwrap();
         assert_same(sums.estimate().unwrap().spurious_charge, expected, 1e-9);
-        assert_keeps(&json(&text(name)), &json(&sums.to_json()));
     }
     let pool = Pool::from_json(&text("pool.json")).unwrap();
     assert_eq!(pool.frames(), 2);
     assert_same(pool.estimate().unwrap().spurious_charge, POOLED, 1e-9);
-    assert_keeps(&json(&text("pool.json")), &json(&pool.to_json()));
+}
+
+/// Every number, word and flag of a document, in sorted order.
+fn leaves(value: &Value) -> Vec<String> {
+    let mut all = match value {
+        Value::Object(map) => {
+            let kept = map
+                .iter()
+                .filter(|(name, _)| !["format_version", "cleaning"].contains(&name.as_str()));
+            kept.flat_map(|(_, value)| leaves(value)).collect()
+        }
+        Value::Array(list) => list.iter().flat_map(leaves).collect(),
+        _ => vec![value.to_string()],
+    };
+    all.sort();
+    all
+}
+
+#[test]
+fn sums_and_pools_are_upgraded_whole() {
+    for name in ["sums-none", "sums-auto", "sums-noisy", "sums-misplaced", "pool", "pool-noisy"] {
+        let stored = text(&format!("{name}.json"));
+        let (written, estimate) = match name.starts_with("pool") {
+            true => Pool::from_json(&stored).map(|pool| (pool.to_json(), pool.estimate())).unwrap(),
+            false => {
+                Sums::from_json(&stored).map(|sums| (sums.to_json(), sums.estimate())).unwrap()
+            }
+        };
+        assert_eq!(leaves(&json(&stored)), leaves(&json(&written)), "{name}");
+        // No value has gone to another field either: the whole result is the one of that release.
+        if name.ends_with("noisy") || name.ends_with("misplaced") {
+            let mut expected = json(&text(&format!("{name}-result.json")));
+            expected.as_object_mut().unwrap().remove("warnings");
+            assert_keeps(&expected, &json(&estimate.unwrap().to_json()), 1e-9);
+        }
+    }
 }
 
 #[test]

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::discover::Elsewhere;
+use crate::discover::MisplacedPeak;
 use crate::geometry::{Image, Stage, comma_separated};
 
 /// A reason to look twice at an [`Estimate`](super::Estimate). It prints as a plain warning.
@@ -78,11 +78,14 @@ pub enum Doubt {
     /// A `doubt` about the active area, and so about the dark current.
     #[non_exhaustive]
     InActiveArea { doubt: Box<Doubt> },
+    /// Sums were merged that different `revisions` of the cleaning had made, in different releases.
+    #[non_exhaustive]
+    CleaningsDiffer { revisions: Vec<u64> },
 }
 
 impl Doubt {
-    pub(crate) fn peak_elsewhere(found: Elsewhere) -> Self {
-        let Elsewhere { spacing, stages, significance, ambiguous } = found;
+    pub(crate) fn peak_elsewhere(found: MisplacedPeak) -> Self {
+        let MisplacedPeak { spacing, stages, significance, ambiguous } = found;
         Self::PeakElsewhere { spacing, stages, significance, ambiguous }
     }
 
@@ -170,6 +173,11 @@ impl fmt::Display for Doubt {
             ),
             Self::InSomeFrames { frames, doubt } => write!(f, "in {frames} of the frames, {doubt}"),
             Self::InActiveArea { doubt } => write!(f, "in the active area, {doubt}"),
+            Self::CleaningsDiffer { revisions } => write!(
+                f,
+                "these sums come from releases that clean differently (revisions {}), so noise that the older cleaning left in may bias the value: measure the older frames again with this release",
+                comma_separated(revisions)
+            ),
         }
     }
 }

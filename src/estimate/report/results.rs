@@ -2,9 +2,9 @@
 
 use super::doubt::Doubt;
 use crate::clean::Line;
-use crate::estimate::options::{Correction, Weighting};
 use crate::geometry::{Image, Stage};
 use crate::measurement::Measurement;
+use crate::options::{Correction, Weighting};
 
 /// The spurious charge of a frame, with what it rests on. It prints as a report.
 #[derive(Debug, Clone, PartialEq)]
@@ -41,7 +41,7 @@ impl Estimate {
     }
 }
 
-/// The mean charge of a region: the paper's plain form, with D = 1.
+/// The mean charge of a region: the paper's plain form, Eq. (43).
 #[derive(Debug, Clone, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
@@ -54,8 +54,11 @@ pub struct MeanCharge {
     pub pairs: Vec<PairReport>,
     /// Every amplifier, in stage order.
     pub amplifiers: Vec<AmplifierReport>,
-    /// What is doubtful, in words.
+    /// The [`doubts`](Self::doubts), in words.
     pub warnings: Vec<String>,
+    /// Every reason to look twice. Empty for a clean frame.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub doubts: Vec<Doubt>,
 }
 
 /// One pair of stages.

@@ -3,11 +3,11 @@
 use ndarray::Array1;
 
 use super::system::System;
-use crate::chance::chi_square_tail;
 use crate::linalg::Factor;
+use crate::p_value::chi_square_p_value;
 
-/// Each of the two tests fails once in so many clean frames.
-const CHANCE: f64 = 1e-3;
+/// The share of sound frames that fail each of the two tests.
+const FALSE_ALARMS: f64 = 1e-3;
 /// Pairs may differ by this share of their charge, as gains are not known better.
 const TOLERANCE: f64 = 0.02;
 /// With much charge the read noise is a small difference, and too uncertain to rest a test on.
@@ -17,9 +17,9 @@ const NOISE_FLOOR: f64 = 0.1;
 pub(crate) struct Agreement {
     pub chi_square: f64,
     pub freedom: u64,
-    pub probability: f64,
+    pub p_value: f64,
     pub fails: bool,
-    /// The lane whose pairs make most of the disagreement.
+    /// The channel whose pairs make most of the disagreement.
     pub culprit: Option<usize>,
 }
 
@@ -28,7 +28,8 @@ impl Agreement {
     pub fn of(system: &System<'_>, charge: f64) -> Option<Self> {
         let freedom = Some(system.used.len() as f64 - 1.0).filter(|&freedom| freedom > 0.0)?;
         let mut sigma = system.model_sigma(NOISE_FLOOR);
-        if let Some(scatter) = &system.totals.scatter {
+        // Real noise may scatter the pairs more than the model says, which is no disagreement.
+        if let Some(scatter) = &system.sums.scatter {
             let seen: f64 = (0..system.used.len())
                 .map(|u| system.empirical(scatter, u, u) / sigma[[u, u]])
                 .sum();
@@ -47,31 +48,30 @@ impl Agreement {
         let pulls = factor.solve(residuals.view()).ok()?;
         let chi_square = pulls.dot(&residuals).max(0.0);
 
-        // By how much χ² falls if one lane's pairs may have a charge of their own.
+        // By how much χ² falls if one channel's pairs may have a charge of their own.
         let terms = system.layout.charge_terms();
-        let fall = |lane: usize| {
-            let has =
-                |at: usize| [terms[system.used[at]].x, terms[system.used[at]].y].contains(&lane);
-            let own = without_common(&Array1::from_shape_fn(distances.len(), |at| {
-                if has(at) { distances[at] } else { 0.0 }
-            }));
+        let fall = |channel: usize| {
+            let has = |&u: &usize| f64::from([terms[u].x, terms[u].y].contains(&channel));
+            let own = without_common(&(Array1::from_iter(system.used.iter().map(has)) * distances));
             let information = factor.solve(own.view()).ok()?.dot(&own);
             (information > 1e-9 * weights.dot(distances))
-                .then(|| (pulls.dot(&own).powi(2) / information, lane))
+                .then(|| (pulls.dot(&own).powi(2) / information, channel))
         };
-        let falls: Vec<_> = (0..system.layout.lanes.len()).filter_map(fall).collect();
-        let worst = (falls.iter().copied().max_by(|a, b| a.0.total_cmp(&b.0)))
-            .filter(|&(fall, _)| chi_square_tail(fall, 1.0) * (falls.len() as f64) < CHANCE);
-        // Among three, one that is low cannot be told from one that is high.
+        let falls: Vec<_> = (0..system.layout.channels.len()).filter_map(fall).collect();
+        let worst =
+            (falls.iter().copied().max_by(|a, b| a.0.total_cmp(&b.0))).filter(|&(fall, _)| {
+                chi_square_p_value(fall, 1.0) * (falls.len() as f64) < FALSE_ALARMS
+            });
+        // With three amplifiers, one that reads low cannot be told from two that read high.
         let culprit =
             worst.filter(|&(fall, _)| falls.len() > 3 && fall > 0.5 * (chi_square - freedom));
-        let probability = chi_square_tail(chi_square, freedom);
+        let p_value = chi_square_p_value(chi_square, freedom);
         Some(Self {
             chi_square,
             freedom: freedom as u64,
-            probability,
-            fails: probability < CHANCE || worst.is_some(),
-            culprit: culprit.map(|(_, lane)| lane),
+            p_value,
+            fails: p_value < FALSE_ALARMS || worst.is_some(),
+            culprit: culprit.map(|(_, channel)| channel),
         })
         .filter(|_| chi_square.is_finite())
     }

@@ -1,11 +1,12 @@
-//! From totals to a result. No pixel is read here.
+//! From a region's totals to a charge with its error. No pixel is read here.
 
 mod agreement;
-mod doubts;
-mod sigma;
+mod planned;
 mod solution;
-mod summary;
+mod solved;
 mod system;
 
-pub use sigma::Sigma;
-pub(super) use summary::{estimate, mean_charge};
+pub(super) use planned::{sigma_of_frame, sigma_of_one_packet};
+pub(super) use solution::ErrorFrom;
+pub(super) use solved::Solved;
+pub(super) use system::{Quantity, System};

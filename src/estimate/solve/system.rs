@@ -2,40 +2,39 @@
 
 use ndarray::{Array1, Array2};
 
-use super::sigma::{Sample, frame_sigma, no_noise_phase};
+use super::planned::no_noise_phase;
+use crate::block::Layout;
 use crate::clean::MIN_ROWS;
-use crate::covariance::Layout;
 use crate::error::{Error, Result};
-use crate::estimate::measure::{Scatter, Totals};
-use crate::estimate::settings::Settings;
 use crate::model::PixelModel;
+use crate::settings::Settings;
+use crate::sigma::{Sample, frame_sigma};
+use crate::sums::{RegionSums, Scatter, Totals};
 use crate::weights::Weights;
 
 /// What the covariances are solved for.
 #[derive(Debug, Clone, Copy)]
 pub(crate) enum Quantity {
+    /// `C = SC·D`: Eq. (24).
     Spurious,
-    /// The charge that all stages see alike, once this much spurious charge is taken off.
-    Uniform {
-        spurious: f64,
-    },
+    /// The charge that all stages see alike, once this much spurious charge is taken off: Eq. (42).
+    Uniform { spurious: f64 },
 }
 
 /// The pairs that can be used, and what is known of each.
 pub(crate) struct System<'a> {
     pub settings: &'a Settings,
-    pub totals: &'a Totals,
-    pub layout: &'a Layout,
-    /// Their places in u order.
+    pub sums: &'a RegionSums<Totals>,
+    pub layout: Layout,
+    /// The places of those pairs in u order.
     pub used: Vec<usize>,
-    /// Corrected, and without any known share of spurious charge.
+    /// C: corrected, and without any known share of spurious charge.
     pub covariances: Array1<f64>,
+    /// D.
     pub distances: Array1<f64>,
     /// Each covariance's response to spurious charge.
     pub transfers: Array1<f64>,
-    /// Each lane's working variance; 0 for one that is left out.
-    variances: Vec<f64>,
-    /// Each lane's mean charge, by simple weights.
+    /// Each channel's mean charge, by simple weights.
     pub charges: Vec<f64>,
     charge_phase: Vec<Sample>,
     noise_phase: Vec<Sample>,
@@ -44,22 +43,22 @@ pub(crate) struct System<'a> {
 impl<'a> System<'a> {
     pub fn new(
         settings: &'a Settings,
-        totals: &'a Totals,
-        layout: &'a Layout,
+        sums: &'a RegionSums<Totals>,
+        layout: Layout,
         quantity: Quantity,
     ) -> Result<Self> {
         let terms = layout.charge_terms();
         let (mut used, mut covariances, mut transfers) = (Vec::new(), Vec::new(), Vec::new());
         let (mut charge_phase, mut noise_phase) = (Vec::new(), Vec::new());
-        for (u, (pair, &term)) in totals.pairs.iter().zip(&terms).enumerate() {
+        for (u, (pair, &term)) in sums.covariances.pairs.iter().zip(&terms).enumerate() {
             let Some(covariance) = pair.corrected(settings.measures_noise_phase()) else {
                 continue;
             };
             if settings.measures_noise_phase() {
-                noise_phase.push(Sample::new(layout, term.mirrored(), pair.noise_phase.effective));
+                noise_phase.push(layout.sample(term.mirrored(), pair.noise_phase.effective));
             }
-            charge_phase.push(Sample::new(layout, term, pair.charge_phase.effective));
-            // In the overscan these are equal but for rounding.
+            charge_phase.push(layout.sample(term, pair.charge_phase.effective));
+            // In the overscan the response is T_i but for rounding, which the report should not show.
             let (found, plain) =
                 (pair.serial / pair.charge_phase.divisor, layout.transfers(term.x));
             transfers.push(if (found / plain - 1.0).abs() < 1e-12 { plain } else { found });
@@ -67,7 +66,7 @@ impl<'a> System<'a> {
             used.push(u);
         }
         if used.is_empty() {
-            return Err(why_no_pairs(settings, totals, layout));
+            return Err(why_no_pairs(settings, sums, &layout));
         }
         let transfers = Array1::from(transfers);
         let (covariances, distances) = match quantity {
@@ -81,79 +80,63 @@ impl<'a> System<'a> {
             Quantity::Spurious => (0.0, simple),
             Quantity::Uniform { spurious } => (simple, spurious.max(0.0)),
         };
-        let charges = (layout.lanes.iter())
-            .map(|lane| uniform + spurious * lane.amplifier.transfers() as f64)
-            .collect();
-        let variances = totals.lanes.iter().map(|lane| lane.working_variance).collect();
+        let charge = |channel: usize| uniform + spurious * layout.transfers(channel);
+        let charges = (0..layout.channels.len()).map(charge).collect();
         Ok(Self {
             settings,
-            totals,
+            sums,
             layout,
             used,
             covariances,
             distances,
             transfers,
-            variances,
             charges,
             charge_phase,
             noise_phase,
         })
     }
 
+    /// Σ of the pixel model, for the noise and the charge that the sums show.
     pub fn model_sigma(&self, noise_floor: f64) -> Array2<f64> {
-        let model = PixelModel::fitted(&self.variances, &self.charges, noise_floor);
+        let channels = self.sums.covariances.channels.iter();
+        let variances: Vec<_> = channels.map(|channel| channel.working_variance).collect();
+        let model = PixelModel::fitted(&variances, &self.charges, noise_floor);
         frame_sigma(&model, &self.charge_phase, &self.noise_phase) * self.settings.noise_gain()
     }
 
     /// An element of Σ as the scatter between rows shows it.
     pub fn empirical(&self, scatter: &Scatter, u: usize, v: usize) -> f64 {
-        let divisor = |at: usize| self.totals.pairs[self.used[at]].charge_phase.divisor;
+        let divisor = |at: usize| self.sums.covariances.pairs[self.used[at]].charge_phase.divisor;
         scatter.get(self.used[u], self.used[v]) / (divisor(u) * divisor(v))
     }
 }
 
-fn why_no_pairs(settings: &Settings, totals: &Totals, layout: &Layout) -> Error {
-    let images = |wild: bool| {
-        let lanes = layout.lanes.iter().zip(&totals.lanes);
-        let left_out = lanes.filter(|(lane, totals)| {
-            !lane.window.is_empty()
-                && totals.working_variance == 0.0
-                && (totals.findings.wild_rows > 0) == wild
-        });
-        left_out.map(|(lane, _)| lane.amplifier.image().to_string()).collect::<Vec<_>>().join(", ")
-    };
-    let alive = totals.lanes.iter().filter(|lane| lane.working_variance > 0.0).count();
+fn why_no_pairs(settings: &Settings, sums: &RegionSums<Totals>, layout: &Layout) -> Error {
+    let (Totals { channels, pairs }, found) = (&sums.covariances, &sums.findings);
     let cleaned = settings.recipe().is_some();
-    Error::too_little_data(
-        if totals.rows == 0
-            && totals.findings.rows_removed == 0
-            && totals.lanes.iter().all(|lane| lane.invalid == 0)
-        {
-            match cleaned {
-                true => format!(
-                    "correction {} needs {MIN_ROWS} rows or more, and has fewer",
-                    settings.correction
-                ),
-                false => "none of the chosen rows has been measured".into(),
-            }
-        } else if alive < 2 {
-            let narrow = if cleaned { ", too narrow to clean," } else { "" };
-            let causes = [
-                (format!("dead (constant{narrow} or without valid pixels)"), images(false)),
-                ("wild (far noisier or quieter than the rest)".into(), images(true)),
-            ];
-            let named = causes
-                .iter()
-                .filter(|(_, images)| !images.is_empty())
-                .map(|(cause, images)| format!("; {cause}: image {images}"));
-            format!(
-                "a covariance needs two amplifiers, and fewer are left{}",
-                named.collect::<String>()
-            )
-        } else if totals.pairs.iter().any(|pair| pair.charge_phase.covariance().is_some()) {
-            return no_noise_phase();
-        } else {
-            "no two amplifiers have enough valid pixels of the same packets".into()
-        },
-    )
+    let nothing_read = (found.rows, found.rows_removed) == (0, 0)
+        && found.channels.iter().all(|channel| channel.invalid == 0);
+    let left_out = |cause: &str, wild: bool| {
+        let is_such = |&at: &usize| {
+            let has_window = !layout.channels[at].window.is_empty();
+            has_window && !channels[at].is_alive() && (found.channels[at].wild_rows > 0) == wild
+        };
+        let image = |at: usize| layout.channels[at].amplifier.image().to_string();
+        let images = Vec::from_iter((0..channels.len()).filter(is_such).map(image)).join(", ");
+        if images.is_empty() { images } else { format!("; {cause}: image {images}") }
+    };
+    Error::too_little_data(if nothing_read && cleaned {
+        format!("correction {} needs {MIN_ROWS} rows or more, and has fewer", settings.correction)
+    } else if nothing_read {
+        "none of the chosen rows has been measured".into()
+    } else if channels.iter().filter(|channel| channel.is_alive()).count() < 2 {
+        let narrow = if cleaned { ", too narrow to clean," } else { "" };
+        let dead = left_out(&format!("dead (constant{narrow} or without valid pixels)"), false);
+        let wild = left_out("wild (far noisier or quieter than the rest)", true);
+        format!("a covariance needs two amplifiers, and fewer are left{dead}{wild}")
+    } else if pairs.iter().any(|pair| pair.charge_phase.covariance().is_some()) {
+        return no_noise_phase();
+    } else {
+        "no two amplifiers have enough valid pixels of the same packets".into()
+    })
 }

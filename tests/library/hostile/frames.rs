@@ -16,7 +16,9 @@ pub fn pixels(t: &Trial, sensor: &Sensor) -> Array3<f64> {
     let columns = columns_for(sensor, t.pick(&[0, 1, 2, 6, 40, 40, 40, 70]));
     let simulation =
         Simulation::new(sensor, rows, columns).read_noise(t.pick(&[0.0, 0.3, 1.0, 1.0]));
-    let simulation = simulation.spurious_charge(t.pick(&[0.0, 0.02, 0.02])).dark_current(3.0);
+    // Thousands of electrons in each packet of a very wide sensor would only be slow to draw.
+    let charge = t.pick(&[0.0, 0.02, 0.02]) * f64::min(1.0, 400.0 / columns as f64);
+    let simulation = simulation.spurious_charge(charge).dark_current(3.0);
     let mut pixels = simulation.frame(t.within(0..1000) as u64).unwrap().to_array().unwrap();
     for _ in 0..t.within(0..3) {
         damage(t, &mut pixels);

@@ -48,6 +48,7 @@ fn sums_and_pools() {
             #[cfg(feature = "serde")]
             assert_eq!(masccd_cov::estimate::Sums::from_json(&sums.to_json()).unwrap(), sums);
             t.show("other weights", sums.estimate_with(t.pick(Weighting::ALL)));
+            t.judge("sigma of sums", sums.sigma());
             t.show("add", pool.add(&sums));
             parts.push(sums);
         }

@@ -29,7 +29,7 @@ pub struct Trial {
 
 /// Runs a case for each seed. Every entry must give a value in a tenth of its calls, and five times.
 pub fn trials(seeds: u64, case: impl Fn(&Trial) -> Option<()>) {
-    let rng = Xoshiro256PlusPlus::seed_from_u64;
+    let rng = |number| Xoshiro256PlusPlus::seed_from_u64(crate::sampling::seed(number));
     let trial = Trial { rng: rng(0).into(), calls: RefCell::default() };
     let fails = |&seed: &u64| {
         trial.rng.replace(rng(seed));

@@ -1,0 +1,148 @@
+//! The SIMD kernel that sums the products of Eq. (9): many dot products between two working rows.
+
+use pulp::{Simd, WithSimd};
+
+use super::layout::{Layout, Term};
+use crate::simd::{ARCH, CacheLines, VECTOR};
+
+/// Dot products that share their right-hand run, which is then loaded once for all of them.
+#[derive(Debug, Clone)]
+struct Group {
+    y: usize,
+    length: usize,
+    /// The start of each left-hand run, and the term that it belongs to.
+    members: Vec<(usize, usize)>,
+}
+
+/// Enough independent sums to hide the latency of a multiply-add, in the registers of AVX2.
+const GROUP: usize = 8;
+
+/// A list of terms, arranged to be summed along a row.
+#[derive(Debug, Clone)]
+pub(crate) struct Kernel {
+    pub terms: Vec<Term>,
+    /// The number of each term's products in a row with no holes.
+    pub widths: Vec<f64>,
+    groups: Vec<Group>,
+}
+
+impl Kernel {
+    pub fn new(layout: &Layout, terms: Vec<Term>) -> Self {
+        let mut runs: Vec<_> = (terms.iter().enumerate())
+            .filter_map(|(index, &term)| {
+                let columns = layout.columns(term);
+                // One of the two runs ends with its channel, so the overrun is multiplied by zeros.
+                let length = columns.len().next_multiple_of(VECTOR);
+                (length > 0).then(|| {
+                    let partner = columns.start.wrapping_add_signed(term.lag);
+                    let (x, y) = (&layout.channels[term.x], &layout.channels[term.y]);
+                    (y.slot(partner), length, (x.slot(columns.start), index))
+                })
+            })
+            .collect();
+        runs.sort_unstable();
+        let groups = (runs.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)))
+            // Groups of equal size, since a small one could not hide the latency.
+            .flat_map(|alike| alike.chunks(alike.len().div_ceil(alike.len().div_ceil(GROUP))))
+            .map(|runs| Group {
+                y: runs[0].0,
+                length: runs[0].1,
+                members: runs.iter().map(|run| run.2).collect(),
+            })
+            .collect();
+        let widths = terms.iter().map(|&term| layout.columns(term).len() as f64).collect();
+        Self { terms, widths, groups }
+    }
+
+    /// Each term's sum of products. The rows hold no NaN.
+    pub fn sums(&self, x: &[f32], y: &[f32]) -> Vec<f64> {
+        let mut sums = vec![0.0; self.terms.len()];
+        self.add(x, y, &mut sums);
+        sums
+    }
+
+    /// Adds each term's sum of products to `sums`.
+    pub fn add(&self, x: &[f32], y: &[f32], sums: &mut [f64]) {
+        self.add_and_fetch(x, y, sums, CacheLines::default());
+    }
+
+    /// Adds them while it prefetches `lines`, so that the arithmetic hides the wait for memory.
+    pub fn add_and_fetch(&self, x: &[f32], y: &[f32], sums: &mut [f64], lines: CacheLines<'_>) {
+        ARCH.dispatch(Call { groups: &self.groups, x, y, sums, lines });
+    }
+}
+
+struct Call<'a> {
+    groups: &'a [Group],
+    x: &'a [f32],
+    y: &'a [f32],
+    sums: &'a mut [f64],
+    lines: CacheLines<'a>,
+}
+
+impl WithSimd for Call<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(mut self, simd: S) {
+        let lines_per_group = self.lines.len().div_ceil(self.groups.len().max(1));
+        for group in self.groups {
+            self.lines.fetch(lines_per_group);
+            match group.members.len() {
+                1 => self.dots::<S, 1>(simd, group),
+                2 => self.dots::<S, 2>(simd, group),
+                3 => self.dots::<S, 3>(simd, group),
+                4 => self.dots::<S, 4>(simd, group),
+                5 => self.dots::<S, 5>(simd, group),
+                6 => self.dots::<S, 6>(simd, group),
+                7 => self.dots::<S, 7>(simd, group),
+                _ => self.dots::<S, GROUP>(simd, group),
+            }
+        }
+    }
+}
+
+impl Call<'_> {
+    #[inline(always)]
+    fn dots<S: Simd, const N: usize>(&mut self, simd: S, group: &Group) {
+        let members = &group.members[..N];
+        let y = S::as_simd_f32s(&self.y[group.y..][..group.length]).0;
+        let mut xs = [y; N];
+        for (x, &(start, _)) in xs.iter_mut().zip(members) {
+            *x = &S::as_simd_f32s(&self.x[start..][..group.length]).0[..y.len()];
+        }
+        let mut totals = [simd.splat_f32s(0.0); N];
+        for (at, &y) in y.iter().enumerate() {
+            for (total, x) in totals.iter_mut().zip(xs) {
+                *total = simd.mul_add_e_f32s(x[at], y, *total);
+            }
+        }
+        for (&total, &(_, term)) in totals.iter().zip(members) {
+            self.sums[term] += f64::from(simd.reduce_sum_f32s(total));
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Sensor;
+
+    /// The tests outside see only the instruction set of the machine that runs them.
+    #[test]
+    fn the_scalar_path_gives_the_same_sums() {
+        let layout = Layout::new(&Sensor::paper(), |amplifier| amplifier.overscan(790));
+        let terms = layout.charge_terms();
+        // Small whole numbers, so that every order of summing is exact.
+        let row: Vec<f32> =
+            (0u16..).zip(&layout.ones).map(|(at, one)| one * f32::from(at % 13)).collect();
+        let kernel = Kernel::new(&layout, terms.clone());
+        let (mut best, mut scalar) = (vec![0.0; terms.len()], vec![0.0; terms.len()]);
+        kernel.add(&row, &row, &mut best);
+        let lines = CacheLines::default();
+        let call = Call { groups: &kernel.groups, x: &row, y: &row, sums: &mut scalar, lines };
+        pulp::Arch::Scalar.dispatch(call);
+        assert!(best.iter().all(|&sum| sum > 0.0));
+        assert_eq!(best, scalar);
+    }
+}

@@ -1,0 +1,140 @@
+//! Where each amplifier's window lies in a working row.
+
+use std::ops::Range;
+
+use crate::geometry::{Amplifier, MAX_COLUMNS, Pair, Pairs, Sensor, overlap};
+use crate::sigma::Sample;
+use crate::simd::VECTOR;
+
+/// One amplifier's window, and its place in a working row.
+#[derive(Debug, Clone)]
+pub(crate) struct Channel {
+    pub amplifier: Amplifier,
+    /// Columns of its image.
+    pub window: Range<usize>,
+    /// Places in a working row.
+    pub slots: Range<usize>,
+}
+
+impl Channel {
+    /// Its slots, rounded up to whole vectors.
+    pub fn padded(&self) -> Range<usize> {
+        self.slots.start..self.slots.end.next_multiple_of(VECTOR)
+    }
+
+    /// The place in a working row of a column of its image.
+    pub fn slot(&self, column: usize) -> usize {
+        self.slots.start + (column - self.window.start)
+    }
+}
+
+/// A product to be summed: column n of channel `x` times column n + `lag` of channel `y`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Term {
+    pub x: usize,
+    pub y: usize,
+    pub lag: isize,
+}
+
+impl Term {
+    /// The term at the opposite lag, which turns a charge phase into its noise phase.
+    pub fn mirrored(self) -> Self {
+        Self { lag: -self.lag, ..self }
+    }
+}
+
+/// A working row: one channel for each amplifier that is not excluded, in stage order. A vector
+/// of zeros lies on each side of every channel, and loops may overrun into it.
+#[derive(Debug, Clone)]
+pub(crate) struct Layout {
+    pub channels: Vec<Channel>,
+    pub length: usize,
+    pub spacing: usize,
+    pub saturation: f64,
+    /// A working row that is 1 inside the windows, and 0 between them.
+    pub ones: Vec<f32>,
+}
+
+impl Layout {
+    pub fn new(sensor: &Sensor, window: impl Fn(Amplifier) -> Range<usize>) -> Self {
+        let mut length = VECTOR;
+        let channel = |amplifier| {
+            let window = window(amplifier);
+            let slots = length..length + window.len();
+            length = slots.end.next_multiple_of(VECTOR) + VECTOR;
+            Channel { amplifier, window, slots }
+        };
+        let channels: Vec<_> = sensor.amplifiers_in_use().into_iter().map(channel).collect();
+        let mut ones = vec![0.0; length];
+        channels.iter().for_each(|channel| ones[channel.slots.clone()].fill(1.0));
+        let saturation = sensor.saturation().unwrap_or(f64::INFINITY);
+        Self { channels, length, spacing: sensor.spacing(), saturation, ones }
+    }
+
+    /// The mean width of the windows that are not empty.
+    pub fn mean_width(&self) -> f64 {
+        let widths = || self.channels.iter().map(|channel| channel.window.len());
+        widths().sum::<usize>() as f64 / widths().filter(|&width| width > 0).count().max(1) as f64
+    }
+
+    /// How many columns after stage 1 a channel records a packet.
+    pub fn delay(&self, channel: usize) -> isize {
+        (self.channels[channel].amplifier.stage().index() * self.spacing) as isize
+    }
+
+    /// The transfers that a packet has undergone at a channel.
+    pub fn transfers(&self, channel: usize) -> f64 {
+        self.channels[channel].amplifier.transfers() as f64
+    }
+
+    /// The stages of a term whose channels are in order.
+    pub fn pair(&self, term: Term) -> Pair {
+        Pair::ordered(
+            self.channels[term.x].amplifier.stage(),
+            self.channels[term.y].amplifier.stage(),
+        )
+    }
+
+    /// Every pair in charge phase, in u order.
+    pub fn charge_terms(&self) -> Vec<Term> {
+        let term = |(x, y)| Term { x, y, lag: self.delay(y) - self.delay(x) };
+        Pairs::indices(self.channels.len()).map(term).collect()
+    }
+
+    /// Every pair at lag 0, in u order.
+    pub fn same_instant_terms(&self) -> impl Iterator<Item = Term> + use<> {
+        Pairs::indices(self.channels.len()).map(|(x, y)| Term { x, y, lag: 0 })
+    }
+
+    /// Every channel with itself.
+    pub fn variance_terms(&self) -> impl Iterator<Item = Term> + use<> {
+        (0..self.channels.len()).map(|channel| Term { x: channel, y: channel, lag: 0 })
+    }
+
+    /// The columns of channel `x` that have a partner in channel `y`.
+    pub fn columns(&self, term: Term) -> Range<usize> {
+        let reach = MAX_COLUMNS as isize;
+        let back = |column: usize| column.saturating_add_signed(-term.lag.clamp(-reach, reach));
+        let partner = &self.channels[term.y].window;
+        overlap(&self.channels[term.x].window, &(back(partner.start)..back(partner.end)))
+    }
+
+    /// The packets of a term, as the columns in which stage 1 records them.
+    pub fn packets(&self, term: Term) -> Range<isize> {
+        let (columns, delay) = (self.columns(term), self.delay(term.x));
+        columns.start as isize - delay..columns.end as isize - delay
+    }
+
+    /// What Σ needs to know of a term that rests on `count` products.
+    pub fn sample(&self, term: Term, count: f64) -> Sample {
+        let (packets, Term { x, y, lag }) = (self.packets(term), term);
+        Sample { stages: (x, y), lag, rows: count / packets.len() as f64, packets }
+    }
+
+    /// A working row that is 0 but for one channel's padded slots.
+    pub fn row_with(&self, channel: usize, values: &[f32]) -> Vec<f32> {
+        let mut row = vec![0.0; self.length];
+        row[self.channels[channel].padded()].copy_from_slice(values);
+        row
+    }
+}

@@ -1,0 +1,19 @@
+//! Pixels in the form that all arithmetic works on.
+//!
+//! A *channel* is one amplifier's window: the columns of its image that are used. A *working row*
+//! holds one row of every channel side by side, in `f32` electrons, and the [`Layout`] says where.
+//! A [`Block`] is up to [`BLOCK_ROWS`] working rows. The [`Kernel`] multiplies channels with each
+//! other at any lag, and the [`Stack`] adds up their readings of each packet.
+
+mod fold;
+mod kernel;
+mod layout;
+mod rows;
+mod stack;
+
+pub use fold::BLOCK_ROWS;
+pub(crate) use fold::{Grid, fold_blocks};
+pub(crate) use kernel::Kernel;
+pub(crate) use layout::{Channel, Layout, Term};
+pub(crate) use rows::Block;
+pub(crate) use stack::Stack;

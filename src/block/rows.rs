@@ -1,0 +1,268 @@
+//! Rows of a frame in working form: centred, in electrons, with NaN for what is not a measurement.
+
+use std::ops::Range;
+
+use super::layout::{Channel, Layout};
+use crate::error::Result;
+use crate::frame::{Frame, Intake, LARGEST, RUN_ROWS};
+use crate::simd::{Buffer, Prefetch, add_rows, add_scaled, dot, vectorized};
+
+/// Working rows. A pixel that is not to be used is a *hole*, and NaN; so the block is its own mask.
+///
+/// It is loaded in *runs* of [`RUN_ROWS`] rows. Each run of each channel loses a typical pixel's
+/// value, its *centre*, so that `f32` keeps the noise whatever the offset.
+#[derive(Debug)]
+pub(crate) struct Block<'a> {
+    pub layout: &'a Layout,
+    pub rows: usize,
+    values: Buffer,
+    /// The electrons taken off, for each run and channel.
+    centres: Vec<f64>,
+    /// The NaN in each row and channel.
+    holes: Vec<usize>,
+    /// For each row and channel, the farthest that a valid pixel lay from its centre when it was loaded.
+    largest: Vec<f32>,
+    /// The sum of all rows, which is cheap to take while loading. Changing a pixel discards it.
+    sums: Option<Vec<f32>>,
+    raw: Vec<f64>,
+    /// Where the frame's next run is stored. It is set only while single runs are loaded.
+    pub prefetch: Prefetch,
+}
+
+impl<'a> Block<'a> {
+    pub fn new(layout: &'a Layout) -> Self {
+        let (values, centres, holes, largest, raw, prefetch) = Default::default();
+        Self { layout, rows: 0, values, centres, holes, largest, sums: None, raw, prefetch }
+    }
+
+    pub fn row(&self, row: usize) -> &[f32] {
+        &self.values[row * self.layout.length..][..self.layout.length]
+    }
+
+    pub fn row_mut(&mut self, row: usize) -> &mut [f32] {
+        self.sums = None;
+        &mut self.values[row * self.layout.length..][..self.layout.length]
+    }
+
+    /// One channel's padded slots in a row and in the next.
+    pub fn padded_pair_mut(&mut self, row: usize, channel: usize) -> [&mut [f32]; 2] {
+        self.sums = None;
+        let (length, slots) = (self.layout.length, self.layout.channels[channel].padded());
+        let (first, second) = self.values[row * length..].split_at_mut(length);
+        [&mut first[slots.clone()], &mut second[slots]]
+    }
+
+    /// Copies a row into `values` with 0 for its holes, and marks its valid pixels with 1 in `valid`.
+    pub fn split(&self, row: usize, values: &mut Vec<f32>, valid: &mut Vec<f32>) {
+        let pixels = self.row(row).iter().zip(&self.layout.ones);
+        values.resize(self.layout.length, 0.0);
+        valid.resize(self.layout.length, 0.0);
+        vectorized(
+            #[inline(always)]
+            || {
+                for ((&pixel, &one), (value, valid)) in pixels.zip(values.iter_mut().zip(valid)) {
+                    (*value, *valid) = if pixel.is_nan() { (0.0, 0.0) } else { (pixel, one) };
+                }
+            },
+        );
+    }
+
+    pub fn channel(&self, row: usize, channel: usize) -> &[f32] {
+        &self.row(row)[self.layout.channels[channel].slots.clone()]
+    }
+
+    pub fn channel_mut(&mut self, row: usize, channel: usize) -> &mut [f32] {
+        let slots = self.layout.channels[channel].slots.clone();
+        &mut self.row_mut(row)[slots]
+    }
+
+    /// The NaN in each channel of a row.
+    pub fn holes(&self, row: usize) -> &[usize] {
+        &self.holes[row * self.layout.channels.len()..][..self.layout.channels.len()]
+    }
+
+    pub fn is_whole(&self, row: usize) -> bool {
+        self.holes(row).iter().all(|&holes| holes == 0)
+    }
+
+    pub fn valid(&self, row: usize, channel: usize) -> usize {
+        self.layout.channels[channel].window.len() - self.holes(row)[channel]
+    }
+
+    /// For each channel, the greatest of [`Self::largest`] over all rows.
+    pub fn peaks(&self) -> impl Iterator<Item = f32> {
+        let peak =
+            |channel| (0..self.rows).map(|row| self.largest(row)[channel]).fold(0.0, f32::max);
+        (0..self.layout.channels.len()).map(peak)
+    }
+
+    /// For each channel of a row, the farthest that a pixel lay from its centre when it was loaded.
+    pub fn largest(&self, row: usize) -> &[f32] {
+        &self.largest[row * self.layout.channels.len()..][..self.layout.channels.len()]
+    }
+
+    /// The sum of the rows, if they have no holes and are as they were loaded.
+    pub fn column_sums(&self) -> Option<&[f32]> {
+        self.sums.as_deref()
+    }
+
+    /// The rows that have a valid pixel.
+    pub fn live_rows(&self) -> Vec<usize> {
+        let channels = self.layout.channels.len();
+        (0..self.rows)
+            .filter(|&row| (0..channels).any(|channel| self.valid(row, channel) > 0))
+            .collect()
+    }
+
+    /// Leaves out pixels, counted from the start of the channel's window. Returns how many were valid.
+    pub fn mask(&mut self, row: usize, channel: usize, pixels: Range<usize>) -> usize {
+        let pixels = &mut self.channel_mut(row, channel)[pixels];
+        let masked = pixels.iter().filter(|pixel| !pixel.is_nan()).count();
+        pixels.fill(f32::NAN);
+        self.holes[row * self.layout.channels.len() + channel] += masked;
+        masked
+    }
+
+    /// Leaves out a row in all channels. Returns how many pixels were valid.
+    pub fn mask_row(&mut self, row: usize) -> usize {
+        (0..self.layout.channels.len()).map(|channel| self.mask_channel(row, channel)).sum()
+    }
+
+    /// Leaves out a row in one channel. Returns how many pixels were valid.
+    pub fn mask_channel(&mut self, row: usize, channel: usize) -> usize {
+        self.mask(row, channel, 0..self.layout.channels[channel].window.len())
+    }
+
+    /// The electrons taken off each channel of a row.
+    pub fn centres(&self, row: usize) -> &[f64] {
+        &self.centres[row / RUN_ROWS * self.layout.channels.len()..][..self.layout.channels.len()]
+    }
+
+    /// Replaces the contents with these rows of a frame.
+    pub fn load(&mut self, frame: &dyn Frame, rows: Range<usize>) -> Result<()> {
+        let (layout, channels) = (self.layout, self.layout.channels.len());
+        self.rows = rows.len();
+        if self.values.len() < self.rows * layout.length {
+            self.values = Buffer::zeros(self.rows * layout.length);
+        }
+        self.centres = vec![0.0; self.rows.div_ceil(RUN_ROWS) * channels];
+        self.holes = vec![0; self.rows * channels];
+        self.largest = vec![0.0; self.rows * channels];
+        self.prefetch.clear();
+        let mut sums = vec![0.0; layout.length];
+        for (run, first) in rows.clone().step_by(RUN_ROWS).enumerate() {
+            let rows = first..rows.end.min(first.saturating_add(RUN_ROWS));
+            for channel in
+                (0..channels).filter(|&channel| !layout.channels[channel].window.is_empty())
+            {
+                self.load_run(frame, rows.clone(), (run, channel), &mut sums)?;
+            }
+        }
+        self.sums = self.holes.iter().all(|&holes| holes == 0).then_some(sums);
+        Ok(())
+    }
+
+    /// Loads one channel of one run, and adds its rows to `sums`.
+    fn load_run(
+        &mut self,
+        frame: &dyn Frame,
+        rows: Range<usize>,
+        (run, index): (usize, usize),
+        sums: &mut [f32],
+    ) -> Result<()> {
+        let (layout, channels, first) = (self.layout, self.layout.channels.len(), run * RUN_ROWS);
+        let (channel, columns) = (&layout.channels[index], layout.channels[index].window.len());
+        let mut intake = Intake {
+            out: &mut self.values[first * layout.length + channel.slots.start..],
+            out_stride: layout.length,
+            rows: rows.len(),
+            columns,
+            per_adu: channel.amplifier.gain().recip(),
+            saturation: layout.saturation,
+            found: Default::default(),
+        };
+        let lent = frame.lend(
+            channel.amplifier.image(),
+            rows.clone(),
+            channel.window.clone(),
+            &mut intake,
+        )?;
+        if !lent || intake.found.ends_in_zero {
+            self.raw.resize(self.raw.len().max(RUN_ROWS * columns), 0.0);
+            let raw = &mut self.raw[..rows.len() * columns];
+            read(frame, channel, rows, raw)?;
+            intake.take(raw, columns, |pixel| pixel);
+        }
+        let loaded = &intake.out[..intake.rows * layout.length - channel.slots.start];
+        add_rows(&mut sums[channel.padded()], loaded, layout.length);
+        self.centres[run * channels + index] = intake.found.centre * intake.per_adu;
+        if self.rows == RUN_ROWS {
+            self.prefetch.add(intake.found.next_rows);
+        }
+        for row in 0..intake.rows {
+            self.holes[(first + row) * channels + index] = intake.found.holes[row];
+            self.largest[(first + row) * channels + index] = intake.found.largest[row];
+        }
+        Ok(())
+    }
+
+    /// Takes each channel's mean over the block off its pixels, as in Eq. (14).
+    pub fn centre_on_means(&mut self) {
+        let (layout, channels) = (self.layout, self.layout.channels.len());
+        for (index, channel) in layout.channels.iter().enumerate() {
+            let (mut count, mut mean, ones) = (0.0, 0.0, &layout.ones[channel.padded()]);
+            // A running mean is exact for a constant channel, which must come out as all zeros.
+            for row in (0..self.rows).filter(|&row| self.valid(row, index) > 0) {
+                let valid = self.valid(row, index) as f64;
+                let sum = f64::from(dot(&self.row(row)[channel.padded()], ones));
+                count += valid;
+                mean += (self.centres(row)[index] + sum / valid - mean) * (valid / count);
+            }
+            for row in 0..self.rows {
+                let step = ((self.centres(row)[index] - mean) as f32).clamp(-LARGEST, LARGEST);
+                add_scaled(&mut self.row_mut(row)[channel.padded()], step, ones);
+            }
+            self.centres.iter_mut().skip(index).step_by(channels).for_each(|centre| *centre = mean);
+        }
+    }
+
+    /// Loads these rows a run at a time, which keeps them in the cache, and visits each run.
+    pub fn stream(
+        &mut self,
+        frame: &dyn Frame,
+        rows: Range<usize>,
+        mut visit: impl FnMut(&Self),
+    ) -> Result<()> {
+        for first in rows.clone().step_by(RUN_ROWS) {
+            self.load(frame, first..rows.end.min(first.saturating_add(RUN_ROWS)))?;
+            visit(self);
+        }
+        Ok(())
+    }
+}
+
+/// Reads a channel's window, with NaN for the zeros that a readout leaves when it is cut short.
+fn read(frame: &dyn Frame, channel: &Channel, rows: Range<usize>, raw: &mut [f64]) -> Result<()> {
+    let image = channel.amplifier.image();
+    frame.read(image, rows.clone(), channel.window.clone(), raw)?;
+    for (row, raw) in rows.zip(raw.chunks_exact_mut(channel.window.len())) {
+        if raw.iter().rfind(|pixel| pixel.is_finite()) == Some(&0.0) {
+            let mut whole = vec![0.0; frame.extent().columns];
+            frame.read(image, row..row + 1, 0..whole.len(), &mut whole)?;
+            let kept = columns_read_out(&whole).saturating_sub(channel.window.start);
+            raw.iter_mut().skip(kept).for_each(|pixel| *pixel = f64::NAN);
+        }
+    }
+    Ok(())
+}
+
+/// The columns before the zeros that end a row, unless zero is a value that its pixels can have.
+fn columns_read_out(row: &[f64]) -> usize {
+    let Some(last) = row.iter().rposition(|&pixel| pixel.is_finite() && pixel != 0.0) else {
+        return 0;
+    };
+    let zeros = row[last..].iter().filter(|&&pixel| pixel == 0.0).count();
+    let mut before = row[..=last].iter().rev().filter(|pixel| pixel.is_finite()).take(32);
+    let far_from_zero = before.all(|pixel| pixel * row[last].signum() > 0.0);
+    if zeros >= 2 && far_from_zero { last + 1 } else { row.len() }
+}

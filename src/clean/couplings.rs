@@ -1,0 +1,151 @@
+//! How the channels are coupled to the common mode, and how to undo that.
+//!
+//! With K the channels' covariance at one instant, the pixels x of that instant become
+//! `diag(s)·K⁻¹·x`: each channel less its best prediction from the others. Here s is the variance
+//! that each channel has left. Which channels are in their window changes along the row, so each
+//! stretch of columns has a matrix of its own.
+
+use std::ops::Range;
+
+use nalgebra::DMatrix;
+use ndarray::Array2;
+
+use crate::block::Layout;
+use crate::simd::{VECTOR, multiply_runs};
+
+/// Columns in which the same channels are present.
+#[derive(Debug)]
+pub(crate) struct Stretch {
+    pub columns: Range<usize>,
+    pub channels: Vec<usize>,
+    /// Where each of those has the first column in a working row.
+    slots: Vec<usize>,
+    /// Output channels × input channels, both as in `channels`.
+    pub matrix: Array2<f32>,
+    /// The share of the charge that is left. K is fitted to these same pixels, and the fit takes a
+    /// little of whatever they hold.
+    pub unfitted: f64,
+}
+
+#[derive(Debug)]
+pub(crate) struct Couplings {
+    /// From left to right.
+    pub stretches: Vec<Stretch>,
+    /// Each channel's variance once the common noise is out, s; 0 for a channel that takes no part.
+    pub variances: Vec<f32>,
+}
+
+impl Couplings {
+    /// Fits the `alive` channels of a `sample` of a block's `rows`. `taken` is what the baseline
+    /// has taken from their covariances, and is put back.
+    pub(super) fn fit(
+        layout: &Layout,
+        sample: &[Vec<f32>],
+        rows: usize,
+        alive: &[usize],
+        taken: &Array2<f64>,
+    ) -> Option<Self> {
+        let window = |channel: usize| &layout.channels[channel].window;
+        let mut edges: Vec<_> =
+            alive.iter().flat_map(|&one| [window(one).start, window(one).end]).collect();
+        edges.sort_unstable();
+        edges.dedup();
+        let mut stretches: Vec<_> = (edges.windows(2))
+            .map(|edges| {
+                let is_present = |&channel: &usize| window(channel).contains(&edges[0]);
+                let channels = alive.iter().copied().filter(is_present).collect();
+                Stretch::with_products(layout, sample, edges[0]..edges[1], channels)
+            })
+            .filter(|stretch| !stretch.channels.is_empty())
+            .collect();
+        let inverses: Vec<_> = stretches
+            .iter()
+            .map(|stretch| inverse_covariance(stretch, &stretches, sample.len(), taken))
+            .collect::<Option<_>>()?;
+
+        let mut variances = vec![0.0f32; layout.channels.len()];
+        for (stretch, (inverse, _)) in stretches.iter().zip(&inverses) {
+            for (at, &channel) in stretch.channels.iter().enumerate() {
+                let left = inverse[(at, at)].recip() as f32;
+                variances[channel] =
+                    if variances[channel] > 0.0 { variances[channel].min(left) } else { left };
+            }
+        }
+        for (stretch, (inverse, columns)) in stretches.iter_mut().zip(inverses) {
+            for ((to, from), element) in stretch.matrix.indexed_iter_mut() {
+                *element = variances[stretch.channels[to]] * inverse[(to, from)] as f32;
+            }
+            stretch.unfitted = 1.0 - (stretch.channels.len() + 1) as f64 / (rows * columns) as f64;
+        }
+        Some(Self { stretches, variances })
+    }
+
+    /// Decorrelates a working row that is 0 where it is not valid. Only the channels that take part
+    /// are written to `out`.
+    pub fn decorrelate(&self, values: &[f32], valid: &[f32], out: &mut [f32]) {
+        // A stretch may write past its end: the next one overwrites that, or `valid` clears it.
+        for Stretch { slots, matrix, columns, .. } in &self.stretches {
+            let matrix = matrix.as_slice().expect("the matrix is in standard layout");
+            multiply_runs(matrix, (slots, columns.len()), [values, valid], out);
+        }
+    }
+}
+
+impl Stretch {
+    /// A stretch whose matrix holds, for now, the sums of products. Each short piece of a row loses
+    /// its mean first: the filter removes slow noise anyway, and fitting it would cost precision.
+    fn with_products(
+        layout: &Layout,
+        sample: &[Vec<f32>],
+        columns: Range<usize>,
+        channels: Vec<usize>,
+    ) -> Self {
+        let mut pixels = Vec::with_capacity(channels.len() * sample.len() * columns.len());
+        let slot = |&channel: &usize| layout.channels[channel].slot(columns.start);
+        let slots: Vec<_> = channels.iter().map(slot).collect();
+        for &first in &slots {
+            for piece in sample.iter().flat_map(|row| row[first..][..columns.len()].chunks(VECTOR))
+            {
+                let mean = piece.iter().sum::<f32>() / piece.len() as f32;
+                pixels.extend(piece.iter().map(|pixel| pixel - mean));
+            }
+        }
+        let pixels = Array2::from_shape_vec((channels.len(), sample.len() * columns.len()), pixels)
+            .expect("each channel gave the same number of pixels");
+        let matrix = pixels.dot(&pixels.t()).as_standard_layout().into_owned();
+        Self { columns, channels, slots, matrix, unfitted: 1.0 }
+    }
+}
+
+/// `K⁻¹` for a stretch's channels, from every stretch that holds them all. It comes with the degrees
+/// of freedom that those columns have in one row.
+fn inverse_covariance(
+    stretch: &Stretch,
+    all: &[Stretch],
+    rows: usize,
+    taken: &Array2<f64>,
+) -> Option<(DMatrix<f64>, usize)> {
+    let size = stretch.channels.len();
+    let (mut products, mut columns) = (DMatrix::<f64>::zeros(size, size), 0);
+    for other in all {
+        let places: Option<Vec<_>> = stretch
+            .channels
+            .iter()
+            .map(|channel| other.channels.binary_search(channel).ok())
+            .collect();
+        if let Some(places) = places {
+            products += DMatrix::from_fn(size, size, |a, b| {
+                f64::from(other.matrix[[places[a], places[b]]])
+            });
+            columns += other.columns.len() - other.columns.len().div_ceil(VECTOR);
+        }
+    }
+    if rows * columns < 10 * size {
+        return None;
+    }
+    // The ridge is above the rounding of the products, and keeps a duplicated image solvable.
+    products.set_diagonal(&(products.diagonal() * (1.0 + 1e-5)));
+    let taken =
+        DMatrix::from_fn(size, size, |a, b| taken[[stretch.channels[a], stretch.channels[b]]]);
+    Some(((products / (rows * columns) as f64 + taken).cholesky()?.inverse(), columns))
+}

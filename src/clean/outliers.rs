@@ -1,0 +1,305 @@
+//! Masking outliers: tracks, glitches and loud rows.
+//!
+//! A pixel is judged alone, and with the other readings of its packet, which shows a track four
+//! times fainter. What several amplifiers see is a track, and what one sees is a glitch. Charge
+//! survives because the limits allow for its own Poisson tail. A glitch costs three pixels, and a
+//! track its row and the two beside it.
+
+use std::ops::Range;
+
+use super::baseline::{Baseline, Residual};
+use super::robust::{loud_rows, mad_sigma, median, outlier_limit, variance_bound};
+use crate::block::{Block, Stack};
+use crate::geometry::overlap;
+use crate::simd::{VECTOR, dot, power_and_peak, vectorized};
+
+/// The rows and packets around a track's pixel that go with it, where whole rows are not left out.
+const PATCH: (usize, usize) = (2, 8);
+
+/// The limits allow for this much more charge than is seen: the last stages hold more than the mean.
+const MARGIN: f64 = 1.5;
+
+/// One round of the search, in a block whose baseline is subtracted.
+pub(super) struct Outliers<'a> {
+    stack: Stack<'a>,
+    /// Each row's stack, row after row.
+    sums: Vec<f32>,
+    /// For each packet, the sum of the weights of the channels that read it.
+    totals: Vec<f32>,
+    /// For each row, the stack's power and what read noise alone would give it.
+    powers: Vec<(f32, f32)>,
+    /// A rough mean charge of a packet, in e⁻.
+    pub charge: f32,
+    /// For each channel, the e⁻ from which a pixel is an outlier.
+    pixel_limits: Vec<f32>,
+    /// For each packet, the inverse of the limit on its sum.
+    strictness: Vec<f32>,
+}
+
+impl<'a> Outliers<'a> {
+    pub fn new(block: &Block<'a>, baseline: &Baseline, variances: &[f32]) -> Self {
+        let stack = Stack::new(block.layout, variances);
+        let length = stack.length;
+        let (mut sums, mut totals) = (vec![0.0; block.rows * length], vec![0.0; length]);
+        stack.sum(&baseline.basis.live, &mut totals);
+        let mut powers = Vec::with_capacity(block.rows);
+
+        for (row, sums) in sums.chunks_exact_mut(length).enumerate() {
+            stack.sum(block.row(row), sums);
+            let weight = |(rows, weight): (&Vec<Residual>, &f32)| rows[row].valid * weight;
+            let noise = baseline.residuals.iter().zip(&stack.weights).map(weight).sum();
+            powers.push((dot(sums, sums), noise));
+        }
+
+        let (charge, pixel_limits, strictness) = Default::default();
+        let mut outliers = Self { stack, sums, totals, powers, charge, pixel_limits, strictness };
+        outliers.charge = outliers.shared_variance(block.rows).max(0.0);
+        let charge = MARGIN * f64::from(outliers.charge);
+        let limit = |variance: f32| outlier_limit(f64::from(variance), charge) as f32;
+        outliers.pixel_limits = variances.iter().map(|&variance| limit(variance)).collect();
+        outliers.strictness = (outliers.totals.chunk_by(|a, b| a == b))
+            .flat_map(|alike| {
+                let total = alike[0];
+                let strictness =
+                    if total > 0.0 { 1.0 / (total * limit(total.recip())) } else { 0.0 };
+                std::iter::repeat_n(strictness, alike.len())
+            })
+            .collect();
+        outliers
+    }
+
+    fn row(&self, row: usize) -> &[f32] {
+        &self.sums[row * self.stack.length..][..self.stack.length]
+    }
+
+    /// The variance that a packet's readings have in common: its charge, without the outliers.
+    fn shared_variance(&self, rows: usize) -> f32 {
+        let weights = &self.stack.weights;
+        let squares: f32 = weights.iter().map(|weight| weight * weight).sum();
+        let own = squares / weights.iter().sum::<f32>();
+        let whole: f32 = self.totals.iter().sum();
+        let between: f32 = self.totals.iter().map(|total| total * (total - own).max(0.0)).sum();
+        // A row with holes keeps a share of its pixels, and the square of that share of the products.
+        let of_row =
+            |&(power, noise): &(f32, f32)| (power - noise) / (between * (noise / whole).powi(2));
+        let typical =
+            median(self.powers.iter().map(of_row).filter(|variance| variance.is_finite()));
+        let mean = |row, packet: usize| match self.powers[row] {
+            (_, noise) if noise > 0.0 => {
+                self.row(row)[packet] / (self.totals[packet] * noise / whole)
+            }
+            _ => f32::NAN,
+        };
+        typical.min(variance_bound(rows, self.stack.length, mean))
+    }
+
+    /// Masks the largest outliers, and tells whether there were any. Smaller ones must wait for a new
+    /// baseline, since a large outlier distorts that of its whole row and column.
+    pub fn mask_worst(&self, block: &mut Block<'_>, baseline: &Baseline, whole_rows: bool) -> bool {
+        let packet_peaks: Vec<_> = (0..block.rows).map(|row| self.packet_peak(row)).collect();
+        let pixel_peak = |row: usize, channel: usize| {
+            baseline.residuals[channel][row].largest / self.pixel_limits[channel]
+        };
+        let channels = self.pixel_limits.len();
+        let peak = |row| {
+            (0..channels).map(|channel| pixel_peak(row, channel)).fold(packet_peaks[row], f32::max)
+        };
+        let worst = (0..block.rows).map(peak).fold(0.0, f32::max);
+        if worst <= 1.0 {
+            return self.mask_tracks(block, self.faint_tracks(block.rows), whole_rows) > 0
+                || self.mask_loud_rows(block, baseline);
+        }
+        // The worst outlier is in the column means, so a part of it shows in every other row.
+        let echo = (worst * 2.0 / block.rows as f32).max(1.0);
+        let hit = (0..block.rows).filter(|&row| packet_peaks[row] > echo).count();
+        let whole_rows = whole_rows && self.can_spare(hit, block.rows);
+        let cut = (worst * (2.0 / block.rows as f32).clamp(0.15, 0.7)).max(1.0);
+        let (mut tracks, mut glitches) = (Vec::new(), Vec::new());
+        for row in (0..block.rows).filter(|&row| peak(row) > cut) {
+            let mut sums = self.row(row).to_vec();
+            for channel in (0..channels).filter(|&channel| pixel_peak(row, channel) > cut) {
+                for (packet, &pixel) in self.stack.packets(channel).zip(block.channel(row, channel))
+                {
+                    if pixel.abs() > cut * self.pixel_limits[channel] {
+                        if self.others_agree(row, channel, packet, pixel) {
+                            tracks.push((row, packet));
+                        } else {
+                            glitches.push((row, channel, packet));
+                            sums[packet] -= self.stack.weights[channel] * pixel;
+                        }
+                    }
+                }
+            }
+            let far = |&packet: &usize| sums[packet].abs() * self.strictness[packet] > cut;
+            tracks.extend((0..sums.len()).filter(far).map(|packet| (row, packet)));
+        }
+        let mut masked = self.mask_tracks(block, tracks, whole_rows);
+        for (row, channel, packet) in glitches {
+            masked += self.mask(block, row, channel, around(packet, 1));
+        }
+        masked > 0
+    }
+
+    /// The largest sum of a row, in units of its limit.
+    fn packet_peak(&self, row: usize) -> f32 {
+        let packets = self.row(row).iter().zip(&self.strictness);
+        let heights = packets.map(|(sum, strictness)| sum.abs() * strictness);
+        // The bits of positive floats sort as they do, and whole numbers vectorise.
+        vectorized(
+            #[inline(always)]
+            || f32::from_bits(heights.map(f32::to_bits).fold(0, u32::max)),
+        )
+    }
+
+    /// Whether the other readings of a pixel's packet show over half of what it does.
+    fn others_agree(&self, row: usize, channel: usize, packet: usize, pixel: f32) -> bool {
+        let weight = self.stack.weights[channel];
+        let others = self.totals[packet] - weight;
+        others > 1e-3 * weight && (self.row(row)[packet] - weight * pixel) / others / pixel > 0.5
+    }
+
+    /// Whether a quarter of the block would be left if `hit` rows went, each with the two beside it.
+    fn can_spare(&self, hit: usize, rows: usize) -> bool {
+        let left = self.powers.iter().filter(|&&(_, noise)| noise > 0.0).count() as f32;
+        left * (1.0 - hit as f32 / left).powi(3) >= (rows as f32 / 4.0).max(4.0)
+    }
+
+    /// A track's faint ends and its neighbours escape any limit, so its row and the two beside it
+    /// go. Where that would leave less than a quarter of the rows, patches around it go instead.
+    fn mask_tracks(
+        &self,
+        block: &mut Block<'_>,
+        mut tracks: Vec<(usize, usize)>,
+        whole_rows: bool,
+    ) -> usize {
+        tracks.sort_unstable();
+        tracks.dedup();
+        let rows: Vec<_> = tracks.chunk_by(|a, b| a.0 == b.0).map(|track| track[0].0).collect();
+        if whole_rows && self.can_spare(rows.len(), block.rows) {
+            return rows.into_iter().map(|row| mask_with_neighbours(block, row)).sum();
+        }
+        let mut masked = 0;
+        for run in tracks.chunk_by(|a, b| a.0 == b.0 && b.1 - a.1 <= 2 * PATCH.1) {
+            let packets =
+                around(run[0].1, PATCH.1).start..around(run[run.len() - 1].1, PATCH.1).end;
+            for row in overlap(&around(run[0].0, PATCH.0), &(0..block.rows)) {
+                for channel in 0..self.pixel_limits.len() {
+                    masked += self.mask(block, row, channel, packets.clone());
+                }
+            }
+        }
+        masked
+    }
+
+    /// The tails of tracks show in no one packet, but in the sum of 16, 32 or 64 of them.
+    fn faint_tracks(&self, rows: usize) -> Vec<(usize, usize)> {
+        let pieces = |values: &[f32]| -> Vec<f32> {
+            values.as_chunks::<VECTOR>().0.iter().map(|piece| piece.iter().sum()).collect()
+        };
+        let (sums, totals) = (pieces(&self.sums), pieces(&self.totals));
+        let live: Vec<_> = (0..rows).filter(|&row| self.powers[row].1 > 0.0).collect();
+        let (mut found, mut worst) = (Vec::new(), 0.0f32);
+        for length in [1, 2, 4] {
+            for first in (0..(totals.len() + 1).saturating_sub(length)).step_by(length.div_ceil(2))
+            {
+                let (packets, total) =
+                    ((length * VECTOR) as f32, totals[first..][..length].iter().sum::<f32>());
+                if total == 0.0 {
+                    continue;
+                }
+                let electrons = |row: usize| {
+                    sums[row * totals.len() + first..][..length].iter().sum::<f32>() * packets
+                        / total
+                };
+                let limit = |variance: f32| {
+                    outlier_limit(variance.into(), MARGIN * f64::from(self.charge * packets)) as f32
+                };
+                let white = limit(packets * packets / total);
+                if live.iter().all(|&row| electrons(row).abs() <= white) {
+                    continue;
+                }
+                // Smooth noise scatters these sums more than read noise does.
+                let limit =
+                    white.max(limit(mad_sigma(live.iter().map(|&row| electrons(row))).powi(2)));
+                for &row in live.iter().filter(|&&row| electrons(row).abs() > limit) {
+                    let height = electrons(row).abs() / limit;
+                    worst = worst.max(height);
+                    found.push((height, row, first * VECTOR..(first + length) * VECTOR));
+                }
+            }
+        }
+        // A track lifts the fitted offset of its row, so the rest of that row looks low. Only the
+        // highest sums are trusted in one round.
+        found.retain(|&(height, ..)| height >= 0.5 * worst);
+        found
+            .into_iter()
+            .flat_map(|(_, row, packets)| packets.step_by(PATCH.1).map(move |packet| (row, packet)))
+            .collect()
+    }
+
+    /// Bursts of noise, and tracks that fill a row, show in its power.
+    fn mask_loud_rows(&self, block: &mut Block<'_>, baseline: &Baseline) -> bool {
+        // A row's largest pixel has been judged already, and a few electrons are no fault. Neither
+        // counts towards its power.
+        const ELECTRONS: f32 = 15.0;
+        let excused = |row: &Residual| row.power - row.largest.powi(2) - ELECTRONS;
+        let mut masked = 0;
+        for (channel, rows) in baseline.residuals.iter().enumerate() {
+            let powers: Vec<_> = rows.iter().map(|row| (row.power, row.valid)).collect();
+            let columns = block.layout.channels[channel].window.len() as f32;
+            for row in loud_rows(&powers, columns, |row| excused(&rows[row])) {
+                masked += block.mask_channel(row, channel);
+            }
+        }
+
+        let over_channels = |row: usize, of: &dyn Fn(&Residual) -> f32| -> f32 {
+            let channels = baseline.residuals.iter().zip(&self.stack.weights);
+            channels.map(|(rows, weight)| weight * of(&rows[row])).sum()
+        };
+        let valid = |row: usize| baseline.residuals.iter().map(|rows| rows[row].valid).sum();
+        let powers: Vec<_> = (0..block.rows)
+            .map(|row| (over_channels(row, &|channel| channel.power), valid(row)))
+            .collect();
+        let judged = |row| {
+            over_channels(row, &|channel| if channel.valid > 0.0 { excused(channel) } else { 0.0 })
+        };
+        for row in loud_rows(&powers, baseline.basis.live.iter().sum(), judged) {
+            masked += block.mask_row(row);
+        }
+
+        let (sum, squares) = (self.totals.iter().sum::<f32>(), dot(&self.totals, &self.totals));
+        let fullest = self.totals.iter().copied().fold(0.0, f32::max);
+        let judged = |row: usize| {
+            self.powers[row].0
+                - power_and_peak(self.row(row)).1.powi(2)
+                - ELECTRONS * fullest * fullest
+        };
+        for row in loud_rows(&self.powers, sum * sum / squares, judged) {
+            masked += mask_with_neighbours(block, row);
+        }
+        masked > 0
+    }
+
+    fn mask(
+        &self,
+        block: &mut Block<'_>,
+        row: usize,
+        channel: usize,
+        packets: Range<usize>,
+    ) -> usize {
+        let own = self.stack.packets(channel);
+        let packets = overlap(&packets, &own);
+        if packets.is_empty() {
+            return 0;
+        }
+        block.mask(row, channel, packets.start - own.start..packets.end - own.start)
+    }
+}
+
+fn around(centre: usize, reach: usize) -> Range<usize> {
+    centre.saturating_sub(reach)..centre + reach + 1
+}
+
+fn mask_with_neighbours(block: &mut Block<'_>, row: usize) -> usize {
+    overlap(&around(row, 1), &(0..block.rows)).map(|row| block.mask_row(row)).sum()
+}

@@ -1,0 +1,19 @@
+//! Shared noise that is left in the products.
+
+use crate::estimate::report::Doubt;
+use crate::estimate::solve::{ErrorFrom, Solved};
+
+pub(super) fn correlated_noise(Solved { system, .. }: &Solved<'_>) -> Option<Doubt> {
+    system.sums.residual_noise.beside_peak.then_some(Doubt::CorrelatedNoise)
+}
+
+/// An error from the scatter between rows allows for such noise, and the model's does not.
+pub(super) fn common_noise(Solved { system, solution, .. }: &Solved<'_>) -> Option<Doubt> {
+    let from_model = solution.error_from == ErrorFrom::Model;
+    (from_model && system.sums.residual_noise.same_instant).then_some(Doubt::CommonNoise)
+}
+
+pub(super) fn too_many_lines(Solved { system, .. }: &Solved<'_>) -> Option<Doubt> {
+    let rows = system.sums.findings.rows_crowded;
+    (rows > 0).then_some(Doubt::TooManyLines { rows })
+}

@@ -1,0 +1,101 @@
+//! Solving and checking the regions of a frame, and putting the result together.
+
+use super::checks;
+use super::report::{Diagnostics, Doubt, Estimate, MeanCharge, PairReport};
+use super::solve::{Quantity, Solved, System};
+use crate::covariance::Region;
+use crate::error::Result;
+use crate::measurement::Measurement;
+use crate::options::Weighting;
+use crate::settings::Settings;
+use crate::sums::{FrameSums, Totals};
+
+pub(super) fn estimate(
+    settings: &Settings,
+    weighting: Weighting,
+    frame: &FrameSums<Totals>,
+) -> Result<Estimate> {
+    let solved = Solved::new(spurious_system(settings, frame)?, weighting)?;
+    let spurious_charge = solved.solution.charge;
+    let misplaced = frame.misplaced_peak.clone().map(Doubt::peak_elsewhere);
+    let mut doubts: Vec<_> = misplaced.into_iter().chain(checks::doubts(&solved)).collect();
+    let mut dark_current = None;
+    if let Some((sums, region)) = frame.active.as_ref().zip(settings.active()) {
+        let quantity = Quantity::Uniform { spurious: spurious_charge.value };
+        let system = System::new(settings, sums, region.layout_for(frame.columns)?, quantity)?;
+        let dark = Solved::new(system, weighting)?;
+        // The two regions share no pixel, so their errors add in quadrature.
+        let transfers = dark.solution.weights.values().dot(&dark.system.transfers);
+        let Measurement { value, standard_error } = dark.solution.charge;
+        let standard_error = standard_error.hypot(transfers * spurious_charge.standard_error);
+        dark_current = Some(Measurement { value, standard_error });
+        let mut own = checks::doubts(&dark);
+        own.retain(|doubt| !doubts.contains(doubt));
+        doubts.extend(own.into_iter().map(|doubt| Doubt::InActiveArea { doubt: Box::new(doubt) }));
+    }
+    Estimate {
+        spurious_charge,
+        dark_current,
+        correction: settings.correction,
+        weights: solved.solution.weighting,
+        frames: 1,
+        rows: frame.overscan.findings.rows,
+        pairs: solved.pairs(),
+        amplifiers: solved.amplifiers(),
+        warnings: doubts.iter().map(Doubt::to_string).collect(),
+        diagnostics: diagnostics(&solved, doubts),
+    }
+    .finite()
+}
+
+/// The equations for the spurious charge of a frame's overscan.
+pub(super) fn spurious_system<'a>(
+    settings: &'a Settings,
+    frame: &'a FrameSums<Totals>,
+) -> Result<System<'a>> {
+    let layout = settings.overscan().layout_for(frame.columns)?;
+    System::new(settings, &frame.overscan, layout, Quantity::Spurious)
+}
+
+/// Measures, solves and checks any region for the charge that all stages see in it.
+pub(super) fn mean_charge(
+    settings: &Settings,
+    region: &Region,
+    frame: &dyn crate::Frame,
+) -> Result<MeanCharge> {
+    let layout = region.layout(frame.extent())?;
+    region.chosen_rows(frame.extent().rows)?;
+    let sums = crate::sums::measure(settings, region, frame, 0)?;
+    let misplaced = checks::cabling::misplaced_peak(settings, &sums, region, frame, 0)?;
+    let totals = sums.close(&layout);
+    let system = System::new(settings, &totals, layout, Quantity::Uniform { spurious: 0.0 })?;
+    let solved = Solved::new(system, settings.weights)?;
+    let misplaced = misplaced.map(Doubt::peak_elsewhere);
+    let doubts: Vec<_> = misplaced.into_iter().chain(checks::doubts(&solved)).collect();
+    let without_own_charge = |pair| PairReport { spurious_charge: None, ..pair };
+    Ok(MeanCharge {
+        mean_charge: solved.solution.charge,
+        rows: totals.findings.rows,
+        pairs: solved.pairs().into_iter().map(without_own_charge).collect(),
+        amplifiers: solved.amplifiers(),
+        warnings: doubts.iter().map(Doubt::to_string).collect(),
+        doubts,
+    })
+}
+
+fn diagnostics(solved: &Solved<'_>, doubts: Vec<Doubt>) -> Diagnostics {
+    let (findings, agreement) = (&solved.system.sums.findings, solved.agreement);
+    let mut lines = findings.lines.clone();
+    lines.sort_by(|a, b| a.frequency.total_cmp(&b.frequency));
+    Diagnostics {
+        significance: solved.solution.charge.pull(0.0),
+        chi_square: agreement.map(|agreement| agreement.chi_square),
+        degrees_of_freedom: agreement.map_or(0, |agreement| agreement.freedom),
+        probability: agreement.map(|agreement| agreement.p_value),
+        rows_removed: findings.rows_removed,
+        rows_decorrelated: findings.rows_decorrelated,
+        lines,
+        frame_agreement: None,
+        doubts,
+    }
+}

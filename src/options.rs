@@ -1,0 +1,41 @@
+//! The choices of an estimator.
+
+use crate::choices::choices;
+
+choices!(
+    /// What is done about noise that the amplifiers share. The default is [`Auto`](Self::Auto).
+    #[derive(Default)]
+    Correction, "correction", {
+        /// Cleans each block of rows of tracks, glitches, wild amplifiers, fixed patterns, drifts,
+        /// lines, common and smooth noise, with nothing to tune. The error comes from the scatter
+        /// between rows. This is the default. A later release may clean better, and so give other digits.
+        #[default]
+        Auto = "auto",
+        /// Nothing: the paper's plain estimator, with the error that Σ gives.
+        None = "none",
+        /// The paper's correction, Eq. (41): each pair's covariance at the opposite lag is subtracted. It
+        /// removes stationary noise that reaches all amplifiers in the same phase, and costs √2
+        /// or more in error.
+        NoisePhase = "noise-phase",
+        /// One step of [`Auto`](Self::Auto) alone: from each amplifier is subtracted what the others
+        /// show at the same instant. The error comes from the scatter between rows.
+        Decorrelate = "decorrelate",
+    }
+);
+
+choices!(
+    /// How the pairs are combined. The default is [`Optimal`](Self::Optimal).
+    #[derive(Default)]
+    Weighting, "weights", {
+        /// The least variance under the pixel model, whose noise and charge come from the frame:
+        /// Eq. (36). This is the default.
+        #[default]
+        Optimal = "optimal",
+        /// `1/(N_c·D_u)`: Eq. (26).
+        Simple = "simple",
+        /// The least variance under the Σ that the scatter between rows shows, for noise that the
+        /// model lacks. The fit needs about four rows for each pair; with fewer, optimal weights
+        /// are used and a warning says so. Either way the error comes from that scatter.
+        Empirical = "empirical",
+    }
+);

@@ -1,0 +1,85 @@
+//! Between the library's structs and those of the version that is written.
+
+use std::collections::BTreeSet;
+use std::ops::Range;
+
+use super::v2;
+use crate::estimate::{self, Correction, Doubt, Line, Weighting, pool};
+use crate::geometry::{Sensor, Span};
+use crate::{clean, covariance, discover, settings, sums};
+
+/// Turns a struct of the library into its saved form, or a saved one back.
+pub(super) trait Convert {
+    type To;
+    fn convert(self) -> Self::To;
+}
+
+impl<T: Convert> Convert for Vec<T> {
+    type To = Vec<T::To>;
+    fn convert(self) -> Self::To {
+        self.into_iter().map(T::convert).collect()
+    }
+}
+
+impl<T: Convert> Convert for Option<T> {
+    type To = Option<T::To>;
+    fn convert(self) -> Self::To {
+        self.map(T::convert)
+    }
+}
+
+macro_rules! saved_as_they_are {
+    ($($name:ty),*) => {$(
+        impl Convert for $name {
+            type To = Self;
+            fn convert(self) -> Self {
+                self
+            }
+        }
+    )*};
+}
+
+/// Converts both ways between two structs with these fields. One that is not listed, on either
+/// side, does not compile.
+macro_rules! same_fields {
+    ($($($a:ident)::+ $(<$c:ident>)? = $($b:ident)::+ { $($field:ident),* })*) => {$(
+        same_fields!(@ $($a)::+, $($b)::+, $($c)?, $($field),*);
+        same_fields!(@ $($b)::+, $($a)::+, $($c)?, $($field),*);
+    )*};
+    (@ $($from:ident)::+, $($to:ident)::+, $($c:ident)?, $($field:ident),*) => {
+        impl $(<$c: Convert>)? Convert for $($from)::+ $(<$c>)? {
+            type To = $($to)::+ $(<$c::To>)?;
+            fn convert(self) -> Self::To {
+                $($to)::+ { $($field: self.$field.convert()),* }
+            }
+        }
+    };
+}
+
+saved_as_they_are!(bool, u64, usize, f64, Range<usize>, BTreeSet<u64>);
+saved_as_they_are!(Sensor, Span, Correction, Weighting, Line, (Doubt, u64));
+
+same_fields! {
+    estimate::Sums = v2::SavedSums { settings, rows_seen, frame }
+    estimate::Pool = v2::SavedPool { gains_may_differ, contents }
+    pool::Pooled = v2::Pooled { settings, totals, frames, spurious_charge, dark_current, doubts }
+    settings::Settings = v2::Settings { sensor, rows, columns, correction, weights, dark_current, dark_rows }
+    discover::MisplacedPeak = v2::Elsewhere { spacing, stages, significance, ambiguous }
+    covariance::Moments = v2::Moments { count, mean_x, mean_y, product }
+    clean::Findings = v2::Findings { rows, rows_removed, rows_decorrelated, rows_crowded, channels, lines }
+    clean::ChannelFindings = v2::ChannelFindings { invalid, outliers, wild_rows }
+    sums::FrameSums<C> = v2::FrameSums { columns, overscan, active, misplaced_peak }
+    sums::RegionSums<C> = v2::RegionSums { covariances, findings, scatter, residual_noise, trend, cleaning }
+    sums::Covariances = v2::Covariances { channels, charge_phase, noise_phase, responses }
+    sums::ChannelMoments = v2::ChannelMoments { moments, largest, freedom, working_squares }
+    sums::Response = v2::Response { uniform, serial }
+    sums::Totals = v2::Totals { channels, pairs }
+    sums::ChannelTotals = v2::ChannelTotals { squares, working_variance, has_outliers }
+    sums::PairTotals = v2::PairTotals { charge_phase, noise_phase, serial }
+    sums::Products = v2::Products { count, sum, divisor, effective }
+    sums::Scatter = v2::Scatter { lower, freedom }
+    sums::ResidualNoise = v2::Unremoved { beside_peak, same_instant }
+    sums::Trend = v2::Trend { blocks }
+    sums::WeightedMean = v2::Spread { count, moments }
+    sums::Cleaning = v2::Cleaning { revisions }
+}

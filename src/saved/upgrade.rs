@@ -1,0 +1,71 @@
+//! From version 1 to version 2.
+
+use super::{v1, v2};
+use crate::options::Correction;
+
+pub(super) fn sums(old: v1::SavedSums) -> v2::SavedSums {
+    let v1::SavedSums { settings, columns, rows_seen, overscan, active, elsewhere } = old;
+    let region = |old: v1::RegionSums| {
+        let channel =
+            |v1::LaneSums { moments, invalid, largest, freedom, working_squares, findings }| {
+                (
+                    v2::ChannelMoments { moments, largest, freedom, working_squares },
+                    (invalid, findings),
+                )
+            };
+        let (channels, lanes) = old.lanes.into_iter().map(channel).unzip();
+        let v1::RegionSums { charge_phase, noise_phase, responses, .. } = old;
+        let covariances = v2::Covariances { channels, charge_phase, noise_phase, responses };
+        let findings = findings(old.rows, old.findings, lanes);
+        region(&settings, covariances, findings, (old.scatter, old.unremoved, old.trend))
+    };
+    let (overscan, active) = (region(overscan), active.map(region));
+    let frame = v2::FrameSums { columns, overscan, active, misplaced_peak: elsewhere };
+    v2::SavedSums { settings, rows_seen, frame }
+}
+
+pub(super) fn pool(old: v1::SavedPool) -> v2::SavedPool {
+    v2::SavedPool { gains_may_differ: old.gains_may_differ, contents: old.contents.map(pooled) }
+}
+
+fn pooled(old: v1::Contents) -> v2::Pooled {
+    let v1::Contents { settings, closed, frames, spurious_charge, dark_current, doubts } = old;
+    let region = |old: v1::Totals| {
+        let channel =
+            |v1::LaneTotals { squares, working_variance, invalid, findings, has_outliers }| {
+                (v2::ChannelTotals { squares, working_variance, has_outliers }, (invalid, findings))
+            };
+        let (channels, lanes) = old.lanes.into_iter().map(channel).unzip();
+        let totals = v2::Totals { channels, pairs: old.pairs };
+        let findings = findings(old.rows, old.findings, lanes);
+        region(&settings, totals, findings, (old.scatter, old.unremoved, old.trend))
+    };
+    let v1::Closed { columns, overscan, active, elsewhere } = closed;
+    let (overscan, active) = (region(overscan), active.map(region));
+    let totals = v2::FrameSums { columns, overscan, active, misplaced_peak: elsewhere };
+    v2::Pooled { settings, totals, frames, spurious_charge, dark_current, doubts }
+}
+
+fn region<C>(
+    settings: &v1::Settings,
+    covariances: C,
+    findings: v2::Findings,
+    (scatter, residual_noise, blocks): (Option<v1::Scatter>, v1::Unremoved, v1::Spread),
+) -> v2::RegionSums<C> {
+    // The one release that wrote version 1 had revision 1 of the cleaning.
+    let cleans = matches!(settings.correction, Correction::Auto | Correction::Decorrelate);
+    let revisions = (cleans && findings.rows > 0).then_some(1).into_iter().collect();
+    let (trend, cleaning) = (v2::Trend { blocks }, v2::Cleaning { revisions });
+    v2::RegionSums { covariances, findings, scatter, residual_noise, trend, cleaning }
+}
+
+fn findings(rows: u64, old: v1::Findings, lanes: Vec<(u64, v1::LaneFindings)>) -> v2::Findings {
+    let v1::Findings { rows_removed, rows_decorrelated, rows_crowded, lines } = old;
+    let channel = |(invalid, v1::LaneFindings { outliers, wild_rows })| v2::ChannelFindings {
+        invalid,
+        outliers,
+        wild_rows,
+    };
+    let channels = lanes.into_iter().map(channel).collect();
+    v2::Findings { rows, rows_removed, rows_decorrelated, rows_crowded, channels, lines }
+}

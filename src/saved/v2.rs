@@ -1,0 +1,111 @@
+//! Version 2 of the saved sums and pools, which is the one that is written.
+//!
+//! Each field means what the library's field of that name does. The structs that version 1 had
+//! already are taken from there; to change one, give this version a copy of its own.
+
+use std::collections::BTreeSet;
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+pub(super) use super::v1::{
+    Elsewhere, Moments, PairTotals, Products, Response, Scatter, Settings, Spread, Unremoved,
+};
+use crate::estimate::{Doubt, Line};
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct SavedSums {
+    pub settings: Settings,
+    pub rows_seen: Vec<Range<usize>>,
+    pub frame: FrameSums<Covariances>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct SavedPool {
+    pub gains_may_differ: bool,
+    pub contents: Option<Pooled>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Pooled {
+    pub settings: Settings,
+    pub totals: FrameSums<Totals>,
+    pub frames: u64,
+    pub spurious_charge: Spread,
+    pub dark_current: Spread,
+    pub doubts: Vec<(Doubt, u64)>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct FrameSums<C> {
+    pub columns: usize,
+    pub overscan: RegionSums<C>,
+    pub active: Option<RegionSums<C>>,
+    pub misplaced_peak: Option<Elsewhere>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct RegionSums<C> {
+    pub covariances: C,
+    pub findings: Findings,
+    pub scatter: Option<Scatter>,
+    pub residual_noise: Unremoved,
+    pub trend: Trend,
+    pub cleaning: Cleaning,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Covariances {
+    pub channels: Vec<ChannelMoments>,
+    pub charge_phase: Vec<Moments>,
+    pub noise_phase: Vec<Moments>,
+    pub responses: Vec<Response>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct ChannelMoments {
+    pub moments: Moments,
+    pub largest: f64,
+    pub freedom: f64,
+    pub working_squares: f64,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Totals {
+    pub channels: Vec<ChannelTotals>,
+    pub pairs: Vec<PairTotals>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct ChannelTotals {
+    pub squares: Products,
+    pub working_variance: f64,
+    pub has_outliers: bool,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Findings {
+    pub rows: u64,
+    pub rows_removed: u64,
+    pub rows_decorrelated: u64,
+    pub rows_crowded: u64,
+    pub channels: Vec<ChannelFindings>,
+    pub lines: Vec<Line>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct ChannelFindings {
+    pub invalid: u64,
+    pub outliers: u64,
+    pub wild_rows: u64,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Trend {
+    pub blocks: Spread,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Cleaning {
+    pub revisions: BTreeSet<u64>,
+}

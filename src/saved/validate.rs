@@ -1,0 +1,55 @@
+//! Whether sums that were read could have come from their settings. Solving relies on that.
+
+use crate::estimate::{Pool, Sums};
+use crate::settings::Settings;
+use crate::sums::{Covariances, FrameSums, RegionSums, Scatter, Totals};
+
+pub(super) fn sums(Sums { settings, rows_seen, frame }: &Sums) -> bool {
+    let fits = |sums: &Covariances, zeros: &Covariances| {
+        let lengths = |Covariances { channels, charge_phase, noise_phase, responses }: &_| {
+            [channels.len(), charge_phase.len(), noise_phase.len(), responses.len()]
+        };
+        let channels = sums.channels.iter().map(|channel| &channel.moments);
+        let mut all = channels.chain(&sums.charge_phase).chain(&sums.noise_phase);
+        lengths(sums) == lengths(zeros) && all.all(|moments| moments.count >= 0.0)
+    };
+    rows_seen.iter().all(|rows| rows.start < rows.end)
+        && rows_seen.windows(2).all(|two| two[0].end < two[1].start)
+        && regions(settings, frame, fits)
+}
+
+pub(super) fn pool(pool: &Pool) -> bool {
+    let fits = |Totals { channels, pairs }: &Totals, zeros: &Covariances| {
+        let phases = pairs.iter().flat_map(|pair| [pair.charge_phase, pair.noise_phase]);
+        let mut products = channels.iter().map(|channel| channel.squares).chain(phases);
+        (channels.len(), pairs.len()) == (zeros.channels.len(), zeros.charge_phase.len())
+            && channels.iter().all(|channel| channel.working_variance >= 0.0)
+            && products.all(|one| one.count >= 0.0 && one.divisor >= 0.0 && one.effective >= 0.0)
+    };
+    pool.contents.iter().all(|pooled| regions(&pooled.settings, &pooled.totals, fits))
+}
+
+/// `fits` judges a region's covariances beside the empty ones of these settings.
+fn regions<C>(
+    settings: &Settings,
+    frame: &FrameSums<C>,
+    fits: fn(&C, &Covariances) -> bool,
+) -> bool {
+    let zeros = Covariances::zeros(settings);
+    let pairs = zeros.charge_phase.len();
+    let is_scatter = |scatter: &Scatter| {
+        scatter.lower.len() == pairs * (pairs + 1) / 2
+            && scatter.freedom >= 0.0
+            && (0..pairs).all(|u| scatter.get(u, u) >= 0.0)
+    };
+    let is_sound = |sums: &RegionSums<C>| {
+        fits(&sums.covariances, &zeros)
+            && sums.findings.channels.len() == zeros.channels.len()
+            && sums.scatter.is_some() == settings.measures_scatter()
+            && sums.scatter.iter().all(is_scatter)
+    };
+    frame.active.is_some() == settings.dark_current
+        && settings.regions().all(|region| region.layout_for(frame.columns).is_ok())
+        && is_sound(&frame.overscan)
+        && frame.active.iter().all(is_sound)
+}

@@ -1,0 +1,25 @@
+//! Which cleaning made a sum.
+
+use std::collections::BTreeSet;
+
+use super::sum::{MeasuredBlock, Sum};
+use crate::clean::REVISION;
+use crate::merge::Merge;
+
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Cleaning {
+    /// It is empty if no row was cleaned, and holds several only where saved sums were merged.
+    pub revisions: BTreeSet<u64>,
+}
+
+impl Sum for Cleaning {
+    fn of(block: &MeasuredBlock<'_>) -> Self {
+        Self { revisions: block.clean().map(|_| REVISION).into_iter().collect() }
+    }
+}
+
+impl Merge for Cleaning {
+    fn merge(&mut self, other: &Self) {
+        self.revisions.extend(&other.revisions);
+    }
+}

@@ -1,0 +1,65 @@
+//! Measuring one region of a frame, block by block.
+
+use std::ops::Range;
+
+use super::clean_pass::CleanPass;
+use super::plain_pass::PlainPass;
+use super::region::RegionSums;
+use super::sum::MeasuredBlock;
+use crate::block::{BLOCK_ROWS, Block, fold_blocks};
+use crate::clean::{Cleaner, MIN_ROWS, Recipe};
+use crate::covariance::Region;
+use crate::error::{Error, Result};
+use crate::frame::Frame;
+use crate::geometry::overlap;
+use crate::settings::Settings;
+
+/// The rows from one block that is searched for residual noise to the next.
+const SAMPLE_EVERY: usize = 32 * BLOCK_ROWS;
+
+/// Measures what `part`, whose rows start at `first_row` of their frame, holds of a region.
+pub(crate) fn measure(
+    settings: &Settings,
+    region: &Region,
+    part: &dyn Frame,
+    first_row: usize,
+) -> Result<RegionSums> {
+    let layout = region.layout(part.extent())?;
+    let end = (first_row.checked_add(part.extent().rows))
+        .ok_or_else(|| Error::setting("first_row", "is too large"))?;
+    let chosen = region.row_span().within(end);
+    // The dark rows may begin within a block. Then the first whole one is sampled too.
+    let first_whole = chosen.start.saturating_add(settings.grid().rest(chosen.start) % BLOCK_ROWS);
+    let is_sample = |row: usize| {
+        let is_due = row.checked_sub(first_whole).is_some_and(|past| past % SAMPLE_EVERY == 0);
+        settings.recipe() != Some(Recipe::Full) && (row == chosen.start || is_due)
+    };
+    let pass = match settings.recipe() {
+        Some(recipe) => Pass::Clean(
+            Box::new(Cleaner::new(&layout, recipe, region.is_overscan())),
+            CleanPass::new(settings, &layout, region.is_overscan()),
+        ),
+        None => Pass::Plain(PlainPass::new(settings, &layout)),
+    };
+    let nothing = || RegionSums::of(MeasuredBlock::empty(settings));
+    let of_block = |rows: Range<usize>, block: &mut Block<'_>| {
+        let (sampled, rows) = (is_sample(rows.start), rows.start - first_row..rows.end - first_row);
+        match &pass {
+            Pass::Plain(pass) => pass.measure(part, rows, block, sampled).map(RegionSums::of),
+            Pass::Clean(..) if rows.len() < MIN_ROWS => Ok(nothing()),
+            Pass::Clean(cleaner, pass) => {
+                block.load(part, rows)?;
+                Ok(RegionSums::of(pass.measure(&cleaner.clean(block), sampled)))
+            }
+        }
+    };
+    let pairs = settings.sensor.pairs().len();
+    let bytes = pairs * if settings.measures_scatter() { 4 * pairs } else { 64 };
+    let blocks = settings.grid().blocks(overlap(&chosen, &(first_row..end)));
+    fold_blocks(&layout, blocks, (nothing(), bytes), of_block)
+}
+
+enum Pass<'a> {
+    Plain(PlainPass<'a>),
+    Clean(Box<Cleaner>, CleanPass<'a>),
+}

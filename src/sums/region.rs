@@ -1,0 +1,60 @@
+//! The list of all that is kept of one region.
+
+use super::cleaning::Cleaning;
+use super::covariances::Covariances;
+use super::residual_noise::ResidualNoise;
+use super::scatter::Scatter;
+use super::sum::{MeasuredBlock, Sum};
+use super::totals::Totals;
+use super::trend::Trend;
+use crate::block::Layout;
+use crate::clean::Findings;
+use crate::merge::Merge;
+
+/// Declares [`RegionSums`] with a field for each [`Sum`], and passes each call on to all of them.
+macro_rules! region_sums {
+    ($($name:ident: $sum:ty,)*) => {
+        /// The sums of one region. `C` is [`Covariances`] while rows may still be added to its
+        /// frame, and [`Totals`] afterwards.
+        #[derive(Debug, Clone, PartialEq)]
+        pub(crate) struct RegionSums<C = Covariances> {
+            pub covariances: C,
+            $(pub $name: $sum,)*
+        }
+
+        impl RegionSums {
+            pub(super) fn of(block: MeasuredBlock<'_>) -> Self {
+                Self { $($name: Sum::of(&block),)* covariances: block.covariances }
+            }
+
+            /// The sums of a complete frame, whose windows lie as in `layout`.
+            pub fn close(&self, layout: &Layout) -> RegionSums<Totals> {
+                let covariances = Totals::of(&self.covariances, layout);
+                RegionSums { covariances, $($name: self.$name.clone(),)* }
+            }
+        }
+
+        impl RegionSums<Totals> {
+            /// Gives one frame the weight that it has in a pool.
+            pub fn weigh(&mut self) {
+                let weight = self.covariances.weigh();
+                $(self.$name.weigh(weight);)*
+            }
+        }
+
+        impl<C: Merge> Merge for RegionSums<C> {
+            fn merge(&mut self, other: &Self) {
+                self.covariances.merge(&other.covariances);
+                $(self.$name.merge(&other.$name);)*
+            }
+        }
+    };
+}
+
+region_sums! {
+    findings: Findings,
+    scatter: Option<Scatter>,
+    residual_noise: ResidualNoise,
+    trend: Trend,
+    cleaning: Cleaning,
+}

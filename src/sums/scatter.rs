@@ -1,0 +1,47 @@
+//! How the pairs' products scatter from row to row: Σ as the frame itself shows it.
+//!
+//! This is Eq. (30) with rows in place of single pixels. Real noise is correlated along a row and
+//! between amplifiers, but hardly from one row to the next.
+
+use super::sum::{MeasuredBlock, Sum};
+use crate::merge::merge_fields;
+use crate::simd::lower_gram;
+
+/// `Σ_rows e·eᵀ` for the residuals e of the pairs' summed products.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Scatter {
+    /// The lower triangle, row after row.
+    pub lower: Vec<f64>,
+    /// The rows that it rests on, less the means taken from them.
+    pub freedom: f64,
+}
+
+merge_fields!(Scatter: lower, freedom);
+
+impl Sum for Option<Scatter> {
+    fn of(block: &MeasuredBlock<'_>) -> Self {
+        let residuals = block.residuals.as_ref()?;
+        // The residuals have lost their own mean. The column means cost as much again.
+        let by_column = block.clean().is_some_and(|clean| clean.baseline.columns.is_some());
+        let (means, pairs) = (1 + usize::from(by_column), residuals.ncols());
+        let rows = residuals.rows().into_iter().filter(|row| row.iter().any(|&e| e != 0.0)).count();
+        if rows <= means {
+            return Some(Scatter { lower: vec![0.0; pairs * (pairs + 1) / 2], freedom: 0.0 });
+        }
+        let (mut lower, freedom) = (lower_gram(residuals.view()), (rows - means) as f64);
+        lower.iter_mut().for_each(|element| *element *= rows as f64 / freedom);
+        Some(Scatter { lower, freedom })
+    }
+
+    fn weigh(&mut self, weight: f64) {
+        let elements = self.iter_mut().flat_map(|scatter| &mut scatter.lower);
+        elements.for_each(|element| *element *= weight * weight);
+    }
+}
+
+impl Scatter {
+    pub fn get(&self, u: usize, v: usize) -> f64 {
+        let (row, column) = (u.max(v), u.min(v));
+        self.lower[row * (row + 1) / 2 + column]
+    }
+}
