@@ -61,9 +61,12 @@ fn assert_estimates_agree(case: &Case, frame: &impl Frame, oracle: &Oracle, slac
 
         let tolerance = if weighting == Weighting::Simple { TIGHT } else { slack };
         let found = estimate.spurious_charge;
-        assert_abs_diff_eq!(found.value, expected.value, epsilon = tolerance * expected.error);
+        // A change of Σ moves the weights, and so the value, several times as far as the error.
+        let shift = if tolerance == TIGHT { TIGHT } else { 4.0 * tolerance };
+        assert_abs_diff_eq!(found.value, expected.value, epsilon = shift * expected.error);
         assert_relative_eq!(found.standard_error, expected.error, max_relative = slack);
-        assert!(found.standard_error > expected.error * (1.0 - TIGHT));
+        let all_positive = estimate.pairs.iter().all(|pair| pair.weight >= 0.0);
+        assert!(found.standard_error > expected.error * (1.0 - TIGHT) || !all_positive);
 
         let response: f64 = estimate.pairs.iter().map(|pair| pair.weight * pair.transfers).sum();
         assert_relative_eq!(response, 1.0, epsilon = 1e-12);

@@ -140,20 +140,18 @@ fn a_missing_stage_is_placed_only_where_one_place_is_left() {
     assert_cannot_tell(wild([4.0, 4e3, 4.0, 4.0, 4.0, 4.0]), "ambiguous");
 }
 
+/// The frame holds equal charge at two spacings. Its dead last stage leaves the order open too.
 #[test]
 fn an_open_spacing_is_shown_by_a_rival_of_another_spacing() {
-    let faint = Simulation::laboratory().with_sensor(&board().build().unwrap()).rows(50);
-    let errors = (0..12).filter_map(|seed| discover(&faint.draw(seed)).err());
-    let mut shown = 0;
-    for text in errors.map(|error| error.to_string()) {
-        if let Some((_, rivals)) = text.split_once("the spacing is ambiguous: ") {
-            let spacing = |name: &str| name.split(' ').nth(1).unwrap().parse::<usize>().unwrap();
-            let (best, rival) = rivals.split_once(" leads ").unwrap();
-            assert_ne!(spacing(best), spacing(rival), "{text}");
-            shown += 1;
-        }
-    }
-    assert!(shown > 0);
+    let at =
+        |spacing| pixels(&small(&SIX, spacing, 100).columns(280).dark_current(2.0), spacing as u64);
+    let mut frame = at(11) + at(13);
+    frame.slice_mut(s![1, .., ..]).fill(7.0);
+    let text = discover(&frame).unwrap_err().to_string();
+    let rivals = text.split_once("the spacing is ambiguous: ").expect(&text).1;
+    let spacing = |name: &str| name.split(' ').nth(1).unwrap().parse::<usize>().unwrap();
+    let (best, rival) = rivals.split_once(" leads ").unwrap();
+    assert_eq!((spacing(best) + spacing(rival), spacing(best).abs_diff(12)), (24, 1), "{text}");
 }
 
 #[test]
@@ -199,7 +197,7 @@ fn the_amplifiers_of_real_skippers_share_no_charge() {
 
 #[test]
 fn every_correction_warns_of_a_wrong_spacing() {
-    let frame = pixels(&laboratory(200), 9);
+    let frame = pixels(&laboratory(200).spurious_charge(1.5e-4), 9);
     for (correction, spacing) in CORRECTIONS.into_iter().zip([14, 16, 10, 17]) {
         let estimator = told(board().spacing(spacing)).correction(correction);
         assert_eq!(named(&estimator, &frame), Some((15, BOARD.to_vec())), "{correction:?}");
