@@ -8,11 +8,13 @@
 //! ```
 //! use masccd_cov::{Estimator, Sensor};
 //!
-//! let sensor = Sensor::builder(16).spacing(15).prescan(27).active_columns(512).gain(50.0).build()?;
+//! let geometry = Sensor::builder(16).spacing(15).prescan(27).active_columns(512);
+//! let sensor = geometry.gain(50.0).build()?;
 //! # let pixels = masccd_cov::simulate::Simulation::new(&sensor, 50, 900).frame(1)?.to_array::<i32>()?;
 //! // Any array of (amplifiers, rows, columns), in ADU.
 //! let estimate = Estimator::new(&sensor).estimate(&pixels)?;
-//! println!("{} e⁻ per pixel per transfer; {:?}", estimate.spurious_charge, estimate.warnings);
+//! println!("{} e⁻ per pixel per transfer", estimate.spurious_charge);
+//! println!("{:?}", estimate.warnings);
 //! # Ok::<(), masccd_cov::Error>(())
 //! ```
 //!
@@ -43,9 +45,9 @@
 //! stage 2   ..........############--------------N-----------C-----------
 //! stage 3   ................############--N-----------------------C-----
 //!
-//! .  before the active area     C  charge phase: the packet of stage 1's column n, at n + (i−1)·N_p
-//! #  active window              N  noise phase: another packet, at n − (i−1)·N_p
-//! -  overscan window
+//! .  before the active area     #  active window     -  overscan window
+//! C  charge phase: the same packet, in column n + (i−1)·N_p of stage i
+//! N  noise phase: another packet, in column n − (i−1)·N_p
 //! ```
 //!
 //! # The paper, step by step
@@ -61,7 +63,8 @@
 //! let sensor = frame.sensor();
 //!
 //! // C: every pair's covariance in charge phase, in u order. Eqs. (17) and (21).
-//! let lags: Vec<_> = sensor.pairs().iter().map(|&pair| Lag::charge_phase(sensor, pair)).collect();
+//! let in_phase = |pair| Lag::charge_phase(sensor, pair);
+//! let lags: Vec<_> = sensor.pairs().into_iter().map(in_phase).collect();
 //! let measured = Region::overscan(sensor).covariances(&frame, &lags)?;
 //! let c: Array1<f64> = measured.iter().map(|one| one.value.unwrap()).collect();
 //!
@@ -73,7 +76,8 @@
 //!
 //! // A, and with it SC = AᵀC and its variance AᵀΣA. Eqs. (36), (23) and (28).
 //! let a = Weights::optimal(sigma.matrix.view(), sigma.distances.view())?;
-//! let charge = Measurement::new(a.combine(c.view())?, a.variance(sigma.matrix.view())?.sqrt())?;
+//! let error = a.variance(sigma.matrix.view())?.sqrt();
+//! let charge = Measurement::new(a.combine(c.view())?, error)?;
 //!
 //! // The estimator differs only in taking the read noise from the frame.
 //! assert!(charge.pull(plain.estimate(&frame)?.spurious_charge.value).abs() < 0.1);

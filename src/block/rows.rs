@@ -256,7 +256,8 @@ fn read(frame: &dyn Frame, channel: &Channel, rows: Range<usize>, raw: &mut [f64
     Ok(())
 }
 
-/// The columns before the zeros that end a row, unless zero is a value that its pixels can have.
+/// How many columns were really read out. Zeros that end a row mean that the readout stopped, unless
+/// the pixels before them lie around zero too.
 fn columns_read_out(row: &[f64]) -> usize {
     let Some(last) = row.iter().rposition(|&pixel| pixel.is_finite() && pixel != 0.0) else {
         return 0;

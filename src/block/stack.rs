@@ -20,29 +20,17 @@ pub(crate) struct Stack<'a> {
 
 impl<'a> Stack<'a> {
     pub fn new(layout: &'a Layout, variances: &[f32]) -> Self {
-        let packet =
-            |channel: usize| layout.channels[channel].window.start as isize - layout.delay(channel);
-        let channels = || {
-            (0..layout.channels.len())
-                .filter(|&channel| !layout.channels[channel].window.is_empty())
-        };
+        let all = &layout.channels;
+        let packet = |one: usize| all[one].window.start as isize - layout.delay(one);
+        let channels = || (0..all.len()).filter(|&one| !all[one].window.is_empty());
         let first = channels().map(packet).min().unwrap_or(0);
-        let starts: Vec<_> = (0..layout.channels.len())
-            .map(|channel| (packet(channel) - first).max(0) as usize)
-            .collect();
-        let end = channels()
-            .map(|channel| starts[channel] + layout.channels[channel].padded().len())
-            .max()
-            .unwrap_or(0);
-        let weights: Vec<_> = variances
-            .iter()
-            .map(|&variance| if variance > 0.0 { variance.recip() } else { 0.0 })
-            .collect();
-        let piece = |channel: usize| Piece {
-            source: layout.channels[channel].padded(),
-            factor: weights[channel],
-            start: starts[channel],
-        };
+        let starts =
+            Vec::from_iter((0..all.len()).map(|one| (packet(one) - first).max(0) as usize));
+        let end = channels().map(|one| starts[one] + all[one].padded().len()).max().unwrap_or(0);
+        let weight = |&variance: &f32| if variance > 0.0 { variance.recip() } else { 0.0 };
+        let weights: Vec<_> = variances.iter().map(weight).collect();
+        let piece =
+            |at: usize| Piece { source: all[at].padded(), factor: weights[at], start: starts[at] };
         let pieces = channels().map(piece).filter(|piece| piece.factor > 0.0).collect();
         Self { layout, pieces, weights, starts, length: end.next_multiple_of(VECTOR) }
     }

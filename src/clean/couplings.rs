@@ -50,25 +50,21 @@ impl Couplings {
             alive.iter().flat_map(|&one| [window(one).start, window(one).end]).collect();
         edges.sort_unstable();
         edges.dedup();
-        let mut stretches: Vec<_> = (edges.windows(2))
-            .map(|edges| {
-                let is_present = |&channel: &usize| window(channel).contains(&edges[0]);
-                let channels = alive.iter().copied().filter(is_present).collect();
-                Stretch::with_products(layout, sample, edges[0]..edges[1], channels)
-            })
-            .filter(|stretch| !stretch.channels.is_empty())
-            .collect();
-        let inverses: Vec<_> = stretches
-            .iter()
-            .map(|stretch| inverse_covariance(stretch, &stretches, sample.len(), taken))
-            .collect::<Option<_>>()?;
+        let stretch = |edges: &[usize]| {
+            let is_present = |&channel: &usize| window(channel).contains(&edges[0]);
+            let channels = Vec::from_iter(alive.iter().copied().filter(is_present));
+            (!channels.is_empty())
+                .then(|| Stretch::new(layout, sample, edges[0]..edges[1], channels))
+        };
+        let mut stretches: Vec<_> = edges.windows(2).filter_map(stretch).collect();
+        let inverse = |stretch| inverse_covariance(stretch, &stretches, sample.len(), taken);
+        let inverses: Vec<_> = stretches.iter().map(inverse).collect::<Option<_>>()?;
 
         let mut variances = vec![0.0f32; layout.channels.len()];
         for (stretch, (inverse, _)) in stretches.iter().zip(&inverses) {
             for (at, &channel) in stretch.channels.iter().enumerate() {
-                let left = inverse[(at, at)].recip() as f32;
-                variances[channel] =
-                    if variances[channel] > 0.0 { variances[channel].min(left) } else { left };
+                let (least, left) = (variances[channel], inverse[(at, at)].recip() as f32);
+                variances[channel] = if least > 0.0 { least.min(left) } else { left };
             }
         }
         for (stretch, (inverse, columns)) in stretches.iter_mut().zip(inverses) {
@@ -94,23 +90,22 @@ impl Couplings {
 impl Stretch {
     /// A stretch whose matrix holds, for now, the sums of products. Each short piece of a row loses
     /// its mean first: the filter removes slow noise anyway, and fitting it would cost precision.
-    fn with_products(
+    fn new(
         layout: &Layout,
-        sample: &[Vec<f32>],
+        rows: &[Vec<f32>],
         columns: Range<usize>,
         channels: Vec<usize>,
     ) -> Self {
-        let mut pixels = Vec::with_capacity(channels.len() * sample.len() * columns.len());
+        let mut pixels = Vec::with_capacity(channels.len() * rows.len() * columns.len());
         let slot = |&channel: &usize| layout.channels[channel].slot(columns.start);
         let slots: Vec<_> = channels.iter().map(slot).collect();
         for &first in &slots {
-            for piece in sample.iter().flat_map(|row| row[first..][..columns.len()].chunks(VECTOR))
-            {
+            for piece in rows.iter().flat_map(|row| row[first..][..columns.len()].chunks(VECTOR)) {
                 let mean = piece.iter().sum::<f32>() / piece.len() as f32;
                 pixels.extend(piece.iter().map(|pixel| pixel - mean));
             }
         }
-        let pixels = Array2::from_shape_vec((channels.len(), sample.len() * columns.len()), pixels)
+        let pixels = Array2::from_shape_vec((channels.len(), rows.len() * columns.len()), pixels)
             .expect("each channel gave the same number of pixels");
         let matrix = pixels.dot(&pixels.t()).as_standard_layout().into_owned();
         Self { columns, channels, slots, matrix, unfitted: 1.0 }
@@ -128,15 +123,9 @@ fn inverse_covariance(
     let size = stretch.channels.len();
     let (mut products, mut columns) = (DMatrix::<f64>::zeros(size, size), 0);
     for other in all {
-        let places: Option<Vec<_>> = stretch
-            .channels
-            .iter()
-            .map(|channel| other.channels.binary_search(channel).ok())
-            .collect();
-        if let Some(places) = places {
-            products += DMatrix::from_fn(size, size, |a, b| {
-                f64::from(other.matrix[[places[a], places[b]]])
-            });
+        let place = |channel| other.channels.binary_search(channel).ok();
+        if let Some(at) = stretch.channels.iter().map(place).collect::<Option<Vec<_>>>() {
+            products += DMatrix::from_fn(size, size, |a, b| other.matrix[[at[a], at[b]]].into());
             columns += other.columns.len() - other.columns.len().div_ceil(VECTOR);
         }
     }

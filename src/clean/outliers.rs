@@ -19,6 +19,9 @@ const PATCH: (usize, usize) = (2, 8);
 /// The limits allow for this much more charge than is seen: the last stages hold more than the mean.
 const MARGIN: f64 = 1.5;
 
+/// A row, and a packet of the stack.
+type Place = (usize, usize);
+
 /// One round of the search, in a block whose baseline is subtracted.
 pub(super) struct Outliers<'a> {
     stack: Stack<'a>,
@@ -57,14 +60,11 @@ impl<'a> Outliers<'a> {
         let charge = MARGIN * f64::from(outliers.charge);
         let limit = |variance: f32| outlier_limit(f64::from(variance), charge) as f32;
         outliers.pixel_limits = variances.iter().map(|&variance| limit(variance)).collect();
-        outliers.strictness = (outliers.totals.chunk_by(|a, b| a == b))
-            .flat_map(|alike| {
-                let total = alike[0];
-                let strictness =
-                    if total > 0.0 { 1.0 / (total * limit(total.recip())) } else { 0.0 };
-                std::iter::repeat_n(strictness, alike.len())
-            })
-            .collect();
+        for alike in outliers.totals.chunk_by(|a, b| a == b) {
+            let total = alike[0];
+            let strictness = if total > 0.0 { 1.0 / (total * limit(total.recip())) } else { 0.0 };
+            outliers.strictness.extend(std::iter::repeat_n(strictness, alike.len()));
+        }
         outliers
     }
 
@@ -82,13 +82,10 @@ impl<'a> Outliers<'a> {
         // A row with holes keeps a share of its pixels, and the square of that share of the products.
         let of_row =
             |&(power, noise): &(f32, f32)| (power - noise) / (between * (noise / whole).powi(2));
-        let typical =
-            median(self.powers.iter().map(of_row).filter(|variance| variance.is_finite()));
-        let mean = |row, packet: usize| match self.powers[row] {
-            (_, noise) if noise > 0.0 => {
-                self.row(row)[packet] / (self.totals[packet] * noise / whole)
-            }
-            _ => f32::NAN,
+        let typical = median(self.powers.iter().map(of_row).filter(|one| one.is_finite()));
+        // A row with no pixels gives NaN, which the median skips.
+        let mean = |row: usize, packet: usize| {
+            self.row(row)[packet] / (self.totals[packet] * self.powers[row].1 / whole)
         };
         typical.min(variance_bound(rows, self.stack.length, mean))
     }
@@ -97,13 +94,11 @@ impl<'a> Outliers<'a> {
     /// baseline, since a large outlier distorts that of its whole row and column.
     pub fn mask_worst(&self, block: &mut Block<'_>, baseline: &Baseline, whole_rows: bool) -> bool {
         let packet_peaks: Vec<_> = (0..block.rows).map(|row| self.packet_peak(row)).collect();
-        let pixel_peak = |row: usize, channel: usize| {
-            baseline.residuals[channel][row].largest / self.pixel_limits[channel]
-        };
-        let channels = self.pixel_limits.len();
-        let peak = |row| {
-            (0..channels).map(|channel| pixel_peak(row, channel)).fold(packet_peaks[row], f32::max)
-        };
+        let (limits, channels) = (&self.pixel_limits, self.pixel_limits.len());
+        let pixel_peak =
+            |row: usize, one: usize| baseline.residuals[one][row].largest / limits[one];
+        let peak =
+            |row| (0..channels).map(|one| pixel_peak(row, one)).fold(packet_peaks[row], f32::max);
         let worst = (0..block.rows).map(peak).fold(0.0, f32::max);
         if worst <= 1.0 {
             return self.mask_tracks(block, self.faint_tracks(block.rows), whole_rows) > 0
@@ -118,15 +113,14 @@ impl<'a> Outliers<'a> {
         for row in (0..block.rows).filter(|&row| peak(row) > cut) {
             let mut sums = self.row(row).to_vec();
             for channel in (0..channels).filter(|&channel| pixel_peak(row, channel) > cut) {
-                for (packet, &pixel) in self.stack.packets(channel).zip(block.channel(row, channel))
+                let pixels = self.stack.packets(channel).zip(block.channel(row, channel));
+                for (packet, &pixel) in pixels.filter(|(_, one)| one.abs() > cut * limits[channel])
                 {
-                    if pixel.abs() > cut * self.pixel_limits[channel] {
-                        if self.others_agree(row, channel, packet, pixel) {
-                            tracks.push((row, packet));
-                        } else {
-                            glitches.push((row, channel, packet));
-                            sums[packet] -= self.stack.weights[channel] * pixel;
-                        }
+                    if self.others_agree(row, channel, packet, pixel) {
+                        tracks.push((row, packet));
+                    } else {
+                        glitches.push((row, channel, packet));
+                        sums[packet] -= self.stack.weights[channel] * pixel;
                     }
                 }
             }
@@ -135,7 +129,7 @@ impl<'a> Outliers<'a> {
         }
         let mut masked = self.mask_tracks(block, tracks, whole_rows);
         for (row, channel, packet) in glitches {
-            masked += self.mask(block, row, channel, around(packet, 1));
+            masked += self.mask(block, (row, channel), around(packet, 1));
         }
         masked > 0
     }
@@ -169,7 +163,7 @@ impl<'a> Outliers<'a> {
     fn mask_tracks(
         &self,
         block: &mut Block<'_>,
-        mut tracks: Vec<(usize, usize)>,
+        mut tracks: Vec<Place>,
         whole_rows: bool,
     ) -> usize {
         tracks.sort_unstable();
@@ -180,11 +174,10 @@ impl<'a> Outliers<'a> {
         }
         let mut masked = 0;
         for run in tracks.chunk_by(|a, b| a.0 == b.0 && b.1 - a.1 <= 2 * PATCH.1) {
-            let packets =
-                around(run[0].1, PATCH.1).start..around(run[run.len() - 1].1, PATCH.1).end;
+            let packets = around(run[0].1, PATCH.1).start..run[run.len() - 1].1 + PATCH.1 + 1;
             for row in overlap(&around(run[0].0, PATCH.0), &(0..block.rows)) {
                 for channel in 0..self.pixel_limits.len() {
-                    masked += self.mask(block, row, channel, packets.clone());
+                    masked += self.mask(block, (row, channel), packets.clone());
                 }
             }
         }
@@ -192,7 +185,7 @@ impl<'a> Outliers<'a> {
     }
 
     /// The tails of tracks show in no one packet, but in the sum of 16, 32 or 64 of them.
-    fn faint_tracks(&self, rows: usize) -> Vec<(usize, usize)> {
+    fn faint_tracks(&self, rows: usize) -> Vec<Place> {
         let pieces = |values: &[f32]| -> Vec<f32> {
             values.as_chunks::<VECTOR>().0.iter().map(|piece| piece.iter().sum()).collect()
         };
@@ -200,17 +193,14 @@ impl<'a> Outliers<'a> {
         let live: Vec<_> = (0..rows).filter(|&row| self.powers[row].1 > 0.0).collect();
         let (mut found, mut worst) = (Vec::new(), 0.0f32);
         for length in [1, 2, 4] {
-            for first in (0..(totals.len() + 1).saturating_sub(length)).step_by(length.div_ceil(2))
-            {
-                let (packets, total) =
-                    ((length * VECTOR) as f32, totals[first..][..length].iter().sum::<f32>());
+            let packets = (length * VECTOR) as f32;
+            for (first, run) in totals.windows(length).enumerate().step_by(length.div_ceil(2)) {
+                let total: f32 = run.iter().sum();
                 if total == 0.0 {
                     continue;
                 }
-                let electrons = |row: usize| {
-                    sums[row * totals.len() + first..][..length].iter().sum::<f32>() * packets
-                        / total
-                };
+                let of_row = |row: usize| &sums[row * totals.len() + first..][..length];
+                let electrons = |row: usize| of_row(row).iter().sum::<f32>() * packets / total;
                 let limit = |variance: f32| {
                     outlier_limit(variance.into(), MARGIN * f64::from(self.charge * packets)) as f32
                 };
@@ -231,10 +221,9 @@ impl<'a> Outliers<'a> {
         // A track lifts the fitted offset of its row, so the rest of that row looks low. Only the
         // highest sums are trusted in one round.
         found.retain(|&(height, ..)| height >= 0.5 * worst);
-        found
-            .into_iter()
-            .flat_map(|(_, row, packets)| packets.step_by(PATCH.1).map(move |packet| (row, packet)))
-            .collect()
+        let places =
+            |(_, row, run): (_, _, Range<usize>)| run.step_by(PATCH.1).map(move |at| (row, at));
+        found.into_iter().flat_map(places).collect()
     }
 
     /// Bursts of noise, and tracks that fill a row, show in its power.
@@ -257,42 +246,30 @@ impl<'a> Outliers<'a> {
             channels.map(|(rows, weight)| weight * of(&rows[row])).sum()
         };
         let valid = |row: usize| baseline.residuals.iter().map(|rows| rows[row].valid).sum();
-        let powers: Vec<_> = (0..block.rows)
-            .map(|row| (over_channels(row, &|channel| channel.power), valid(row)))
-            .collect();
-        let judged = |row| {
-            over_channels(row, &|channel| if channel.valid > 0.0 { excused(channel) } else { 0.0 })
-        };
+        let power = |row: usize| (over_channels(row, &|one| one.power), valid(row));
+        let powers: Vec<_> = (0..block.rows).map(power).collect();
+        let judged =
+            |row| over_channels(row, &|one| if one.valid > 0.0 { excused(one) } else { 0.0 });
         for row in loud_rows(&powers, baseline.basis.live.iter().sum(), judged) {
             masked += block.mask_row(row);
         }
 
         let (sum, squares) = (self.totals.iter().sum::<f32>(), dot(&self.totals, &self.totals));
         let fullest = self.totals.iter().copied().fold(0.0, f32::max);
-        let judged = |row: usize| {
-            self.powers[row].0
-                - power_and_peak(self.row(row)).1.powi(2)
-                - ELECTRONS * fullest * fullest
-        };
+        let peak = |row: usize| power_and_peak(self.row(row)).1;
+        let judged =
+            |row: usize| self.powers[row].0 - peak(row).powi(2) - ELECTRONS * fullest * fullest;
         for row in loud_rows(&self.powers, sum * sum / squares, judged) {
             masked += mask_with_neighbours(block, row);
         }
         masked > 0
     }
 
-    fn mask(
-        &self,
-        block: &mut Block<'_>,
-        row: usize,
-        channel: usize,
-        packets: Range<usize>,
-    ) -> usize {
-        let own = self.stack.packets(channel);
-        let packets = overlap(&packets, &own);
-        if packets.is_empty() {
-            return 0;
-        }
-        block.mask(row, channel, packets.start - own.start..packets.end - own.start)
+    /// Masks some packets in one row of one channel. Returns how many pixels were valid.
+    fn mask(&self, block: &mut Block<'_>, at: (usize, usize), packets: Range<usize>) -> usize {
+        let own = self.stack.packets(at.1);
+        let column = |packet: usize| packet.clamp(own.start, own.end) - own.start;
+        block.mask(at.0, at.1, column(packets.start)..column(packets.end))
     }
 }
 

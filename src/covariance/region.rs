@@ -103,10 +103,9 @@ impl Region {
         let extent = frame.extent();
         let (layout, rows) = (self.layout(extent)?, self.chosen_rows(extent.rows)?);
         let channel = |stage: Stage| {
-            (layout.channels.iter().position(|channel| channel.amplifier.stage() == stage))
-                .ok_or_else(|| {
-                    Error::setting("lags", format!("stage {stage} is excluded or past the last"))
-                })
+            let missing = || format!("stage {stage} is excluded or past the last");
+            let at = layout.channels.iter().position(|channel| channel.amplifier.stage() == stage);
+            at.ok_or_else(|| Error::setting("lags", missing()))
         };
         let term = |lag: &Lag| {
             Ok(Term { x: channel(lag.pair().i())?, y: channel(lag.pair().j())?, lag: lag.pixels() })

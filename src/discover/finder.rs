@@ -129,9 +129,8 @@ impl Finder {
         spectra.read_up_to(&frame, attempts.next().unwrap_or_default())?;
         loop {
             let verdict = decide(&Survey::new(&spectra, extent.images), spectra.rows);
-            if verdict.is_ok()
-                || !spectra.read_up_to(&frame, attempts.next().unwrap_or_default())?
-            {
+            let more = attempts.next().unwrap_or_default();
+            if verdict.is_ok() || !spectra.read_up_to(&frame, more)? {
                 return verdict.map_err(Error::too_little_data);
             }
         }

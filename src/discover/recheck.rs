@@ -75,7 +75,7 @@ pub(crate) fn recheck(
     Ok(tentative)
 }
 
-/// The rows to spend on a frame that may well be in order: an eighth of a long one.
+/// The rows to search when there may be nothing wrong: an eighth of a long frame.
 fn sample(rows: &Range<usize>) -> usize {
     (rows.len() / 8).clamp(ATTEMPTS[0], ATTEMPTS[2]).next_multiple_of(BLOCK_ROWS)
 }

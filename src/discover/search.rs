@@ -12,7 +12,7 @@ const FINALISTS: usize = 2;
 /// The peaks that orders are grown from: at every spacing, and at the finalists.
 const SEEDS: (usize, usize) = (4, 24);
 
-/// The best cabling, and what stands against it.
+/// The best cabling, and its rivals.
 pub(super) struct Search {
     pub best: Cabling,
     pub significance: f64,
@@ -51,7 +51,7 @@ impl Search {
     }
 }
 
-/// A cabling, after the sum of its pulls.
+/// The sum of a cabling's pulls, and that cabling.
 type Scored = (f32, Cabling);
 
 /// The pulls at the multiples of one spacing.

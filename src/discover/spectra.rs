@@ -26,12 +26,8 @@ pub(super) fn bounded_layout(
     window: impl Fn(Amplifier) -> Range<usize>,
 ) -> Layout {
     let width = ((1 << 17) / sensor.amplifiers().len()).min(8192);
-    let end = sensor
-        .amplifiers_in_use()
-        .into_iter()
-        .map(|amplifier| window(amplifier).end)
-        .max()
-        .unwrap_or(0);
+    let ends = sensor.amplifiers_in_use().into_iter().map(|amplifier| window(amplifier).end);
+    let end = ends.max().unwrap_or(0);
     Layout::new(sensor, |amplifier| overlap(&window(amplifier), &(end.saturating_sub(width)..end)))
 }
 

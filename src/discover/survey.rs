@@ -100,7 +100,8 @@ impl Coherence {
             / bins.iter().map(|(_, white)| white).sum::<f32>();
         let mut lags = fourier
             .values(bins.iter().map(|(bin, white)| (bin - same_instant * white) / length as f32));
-        // A gap in smooth noise would show at its neighbours, so it is bridged.
+        // The lags around 0 are filled from their neighbours. Zeros there would leave a step in smooth
+        // noise, which the filter would turn into peaks.
         let bridge = (lags[SAME_INSTANT + 1] + lags[length - SAME_INSTANT - 1]) / 2.0;
         lags[..=SAME_INSTANT].fill(bridge);
         lags[length - SAME_INSTANT..].fill(bridge);
@@ -138,7 +139,7 @@ impl Coherence {
 }
 
 /// Subtracts from each lag the median over all pairs and both signs. Charge puts one in N of those
-/// values at one lag, and shared noise all of them. A few pairs have no median to go by.
+/// values at one lag, and shared noise all of them. It is skipped if the pairs are few.
 fn remove_what_all_share(pulls: &mut [Vec<f32>], reach: usize) {
     const LEAST_VALUES: usize = 30;
     for lag in 1..=reach {

@@ -102,12 +102,10 @@ impl Pool {
         mine.frames.merge(&other.frames);
         mine.spurious_charge.merge(&other.spurious_charge);
         mine.dark_current.merge(&other.dark_current);
-        for (doubt, frames) in &other.doubts {
+        for entry @ (doubt, frames) in &other.doubts {
             match mine.doubts.iter().position(|(known, _)| known == doubt) {
                 Some(known) => mine.doubts[known].1.merge(frames),
-                None if mine.doubts.len() < MOST_DOUBTS => {
-                    mine.doubts.push((doubt.clone(), *frames))
-                }
+                None if mine.doubts.len() < MOST_DOUBTS => mine.doubts.push(entry.clone()),
                 None => (),
             }
         }
@@ -124,38 +122,29 @@ impl Pool {
     /// # Errors
     /// [`Error::TooLittleData`] for an empty pool, or as [`Sums::estimate`].
     pub fn estimate(&self) -> Result<Estimate> {
-        let Some(contents) = &self.contents else {
-            return Err(Error::too_little_data("there is no frame to combine"));
-        };
-        let mut estimate =
-            summary::estimate(&contents.settings, contents.settings.weights, &contents.totals)?;
-        estimate.frames = contents.frames;
-        estimate.diagnostics.frame_agreement = agreement(contents.spurious_charge);
-        let disagreement = |values| {
-            let FrameAgreement { chi_square, degrees_of_freedom, probability } = agreement(values)?;
-            (probability < FALSE_ALARMS)
-                .then_some(Doubt::FramesDisagree { chi_square, degrees_of_freedom })
-        };
-        let mut doubts = Vec::from_iter(disagreement(contents.spurious_charge));
-        doubts.extend(
-            disagreement(contents.dark_current)
-                .map(|doubt| Doubt::InActiveArea { doubt: Box::new(doubt) }),
-        );
-        for (doubt, frames) in
-            contents.doubts.iter().filter(|(doubt, _)| !estimate.diagnostics.doubts.contains(doubt))
-        {
+        let empty = || Error::too_little_data("there is no frame to combine");
+        let pooled @ Pooled { settings, totals, .. } = self.contents.as_ref().ok_or_else(empty)?;
+        let mut estimate = summary::estimate(settings, settings.weights, totals)?;
+        estimate.frames = pooled.frames;
+        estimate.diagnostics.frame_agreement = agreement(pooled.spurious_charge);
+        let mut doubts = Vec::from_iter(frames_disagree(pooled.spurious_charge));
+        doubts.extend(frames_disagree(pooled.dark_current).map(Doubt::in_active_area));
+        let shown = &estimate.diagnostics.doubts;
+        for (doubt, frames) in pooled.doubts.iter().filter(|(doubt, _)| !shown.contains(doubt)) {
             doubts.push(Doubt::InSomeFrames { frames: *frames, doubt: Box::new(doubt.clone()) });
         }
-        doubts.into_iter().for_each(|doubt| estimate.note(doubt));
+        estimate.warnings.extend(doubts.iter().map(Doubt::to_string));
+        estimate.diagnostics.doubts.extend(doubts);
         estimate.finite()
     }
 }
 
 fn agreement(values: WeightedMean) -> Option<FrameAgreement> {
-    let (chi_square, freedom) = values.chi_square()?;
-    Some(FrameAgreement {
-        chi_square,
-        degrees_of_freedom: freedom as u64,
-        probability: values.p_value(),
-    })
+    let ((chi_square, freedom), probability) = (values.chi_square()?, values.p_value());
+    Some(FrameAgreement { chi_square, degrees_of_freedom: freedom as u64, probability })
+}
+
+fn frames_disagree(values: WeightedMean) -> Option<Doubt> {
+    let FrameAgreement { chi_square, degrees_of_freedom, probability } = agreement(values)?;
+    (probability < FALSE_ALARMS).then_some(Doubt::FramesDisagree { chi_square, degrees_of_freedom })
 }

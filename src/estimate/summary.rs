@@ -31,7 +31,7 @@ pub(super) fn estimate(
         dark_current = Some(Measurement { value, standard_error });
         let mut own = checks::doubts(&dark);
         own.retain(|doubt| !doubts.contains(doubt));
-        doubts.extend(own.into_iter().map(|doubt| Doubt::InActiveArea { doubt: Box::new(doubt) }));
+        doubts.extend(own.into_iter().map(Doubt::in_active_area));
     }
     Estimate {
         spurious_charge,

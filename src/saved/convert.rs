@@ -70,16 +70,16 @@ same_fields! {
     clean::ChannelFindings = v2::ChannelFindings { invalid, outliers, wild_rows }
     sums::FrameSums<C> = v2::FrameSums { columns, overscan, active, misplaced_peak }
     sums::RegionSums<C> = v2::RegionSums { covariances, findings, scatter, residual_noise, trend, cleaning }
-    sums::Covariances = v2::Covariances { channels, charge_phase, noise_phase, responses }
-    sums::ChannelMoments = v2::ChannelMoments { moments, largest, freedom, working_squares }
-    sums::Response = v2::Response { uniform, serial }
+    sums::covariances::Covariances = v2::Covariances { channels, charge_phase, noise_phase, responses }
+    sums::covariances::ChannelMoments = v2::ChannelMoments { moments, largest, freedom, working_squares }
+    sums::response::Response = v2::Response { uniform, serial }
     sums::Totals = v2::Totals { channels, pairs }
-    sums::ChannelTotals = v2::ChannelTotals { squares, working_variance, has_outliers }
+    sums::totals::ChannelTotals = v2::ChannelTotals { squares, working_variance, has_outliers }
     sums::PairTotals = v2::PairTotals { charge_phase, noise_phase, serial }
-    sums::Products = v2::Products { count, sum, divisor, effective }
+    sums::totals::Products = v2::Products { count, sum, divisor, effective }
     sums::Scatter = v2::Scatter { lower, freedom }
-    sums::ResidualNoise = v2::Unremoved { beside_peak, same_instant }
-    sums::Trend = v2::Trend { blocks }
+    sums::residual_noise::ResidualNoise = v2::Unremoved { beside_peak, same_instant }
+    sums::trend::Trend = v2::Trend { blocks }
     sums::WeightedMean = v2::Spread { count, moments }
-    sums::Cleaning = v2::Cleaning { revisions }
+    sums::cleaning::Cleaning = v2::Cleaning { revisions }
 }

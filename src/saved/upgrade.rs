@@ -6,13 +6,11 @@ use crate::options::Correction;
 pub(super) fn sums(old: v1::SavedSums) -> v2::SavedSums {
     let v1::SavedSums { settings, columns, rows_seen, overscan, active, elsewhere } = old;
     let region = |old: v1::RegionSums| {
-        let channel =
-            |v1::LaneSums { moments, invalid, largest, freedom, working_squares, findings }| {
-                (
-                    v2::ChannelMoments { moments, largest, freedom, working_squares },
-                    (invalid, findings),
-                )
-            };
+        let channel = |lane: v1::LaneSums| {
+            let v1::LaneSums { moments, largest, freedom, working_squares, .. } = lane;
+            let moments = v2::ChannelMoments { moments, largest, freedom, working_squares };
+            (moments, channel_findings(lane.invalid, lane.findings))
+        };
         let (channels, lanes) = old.lanes.into_iter().map(channel).unzip();
         let v1::RegionSums { charge_phase, noise_phase, responses, .. } = old;
         let covariances = v2::Covariances { channels, charge_phase, noise_phase, responses };
@@ -31,10 +29,11 @@ pub(super) fn pool(old: v1::SavedPool) -> v2::SavedPool {
 fn pooled(old: v1::Contents) -> v2::Pooled {
     let v1::Contents { settings, closed, frames, spurious_charge, dark_current, doubts } = old;
     let region = |old: v1::Totals| {
-        let channel =
-            |v1::LaneTotals { squares, working_variance, invalid, findings, has_outliers }| {
-                (v2::ChannelTotals { squares, working_variance, has_outliers }, (invalid, findings))
-            };
+        let channel = |lane: v1::LaneTotals| {
+            let v1::LaneTotals { squares, working_variance, has_outliers, .. } = lane;
+            let totals = v2::ChannelTotals { squares, working_variance, has_outliers };
+            (totals, channel_findings(lane.invalid, lane.findings))
+        };
         let (channels, lanes) = old.lanes.into_iter().map(channel).unzip();
         let totals = v2::Totals { channels, pairs: old.pairs };
         let findings = findings(old.rows, old.findings, lanes);
@@ -59,13 +58,11 @@ fn region<C>(
     v2::RegionSums { covariances, findings, scatter, residual_noise, trend, cleaning }
 }
 
-fn findings(rows: u64, old: v1::Findings, lanes: Vec<(u64, v1::LaneFindings)>) -> v2::Findings {
+fn findings(rows: u64, old: v1::Findings, channels: Vec<v2::ChannelFindings>) -> v2::Findings {
     let v1::Findings { rows_removed, rows_decorrelated, rows_crowded, lines } = old;
-    let channel = |(invalid, v1::LaneFindings { outliers, wild_rows })| v2::ChannelFindings {
-        invalid,
-        outliers,
-        wild_rows,
-    };
-    let channels = lanes.into_iter().map(channel).collect();
     v2::Findings { rows, rows_removed, rows_decorrelated, rows_crowded, channels, lines }
+}
+
+fn channel_findings(invalid: u64, old: v1::LaneFindings) -> v2::ChannelFindings {
+    v2::ChannelFindings { invalid, outliers: old.outliers, wild_rows: old.wild_rows }
 }

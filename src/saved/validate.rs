@@ -2,7 +2,7 @@
 
 use crate::estimate::{Pool, Sums};
 use crate::settings::Settings;
-use crate::sums::{Covariances, FrameSums, RegionSums, Scatter, Totals};
+use crate::sums::{FrameSums, RegionSums, Scatter, Totals, covariances::Covariances};
 
 pub(super) fn sums(Sums { settings, rows_seen, frame }: &Sums) -> bool {
     let fits = |sums: &Covariances, zeros: &Covariances| {

@@ -1,4 +1,5 @@
-//! The instruction set, chosen once at run time, and the arithmetic on rows that rests on it.
+//! Vector arithmetic on rows, in the best instruction set that the processor has. There is no
+//! physics here. A *lane* is one float of a vector register.
 //!
 //! Rows are a few hundred floats long, too short for the compiler's own vector loops to pay. Unless
 //! it says otherwise, a function here takes slices of whole [`VECTOR`]s, and NaN counts as 0.

@@ -66,8 +66,8 @@ dispatch!(
     project = project_with(pixels: &'a mut [f32], modes: &'a [Vec<f32>]) -> (f32, f32)
 );
 dispatch!(
-    /// The usual case of [`project`]: no NaN, `means` to subtract first, and two modes. Two rows
-    /// share the loads of those, and fill each other's waits.
+    /// The usual case of [`project`]: no NaN, `means` to subtract first, and two modes. It takes two
+    /// rows at once, so that the means and modes are loaded once for both.
     project_two = project_two_with(rows: [&'a mut [f32]; 2], means: &'a [f32], modes: [&'a [f32]; 2]) -> [(f32, f32); 2]
 );
 

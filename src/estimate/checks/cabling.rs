@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::frame::Frame;
 use crate::p_value::chi_square_p_value;
 use crate::settings::Settings;
-use crate::sums::{RegionSums, Totals};
+use crate::sums::{PairTotals, RegionSums, Totals};
 
 /// The standard errors from which a peak is clear.
 const CLEAR: f64 = 5.0;
@@ -20,12 +20,6 @@ const FALSE_ALARMS: f64 = 1e-3;
 /// Pairs may differ by this share of their charge. That allows for wrong gains, while a misplaced
 /// amplifier loses all of it.
 const TOLERANCE: f64 = 0.05;
-
-/// One pair's own spurious charge.
-struct Reading {
-    term: Term,
-    mean: Mean,
-}
 
 /// Checks the `sums` of a region of `part`, whose rows start at `first_row` of their frame. Only one
 /// part of each frame is searched: that with the first chosen row.
@@ -53,71 +47,50 @@ fn symptom(
     layout: &Layout,
     overscan: bool,
 ) -> Option<Symptom> {
-    let totals = &sums.covariances;
-    let reading = |(term, u): (Term, usize)| {
-        let pair = &totals.pairs[u];
-        let covariance = pair.corrected(settings.measures_noise_phase())?;
-        let mut per_count = pair.charge_phase.count.recip();
-        if settings.measures_noise_phase() {
-            per_count += pair.noise_phase.count.recip();
-        }
+    let (totals, noise_phase) = (&sums.covariances, settings.measures_noise_phase());
+    // A pair's own charge, and the inverse of its variance.
+    let reading = |(term, pair): (Term, &PairTotals)| {
+        let of_noise = if noise_phase { pair.noise_phase.count.recip() } else { 0.0 };
+        let per_count = pair.charge_phase.count.recip() + of_noise;
         let [x, y] = [term.x, term.y].map(|channel| totals.channels[channel].working_variance);
         let transfers = if overscan { layout.transfers(term.x) } else { 1.0 };
         let variance = x * y * per_count * settings.noise_gain() / transfers.powi(2);
-        let mean = Mean { sum: covariance / transfers / variance, weight: variance.recip() };
-        (variance > 0.0).then_some(Reading { term, mean })
+        (variance > 0.0).then_some((
+            term,
+            pair.corrected(noise_phase)? / transfers,
+            variance.recip(),
+        ))
     };
-    let readings: Vec<_> = layout.charge_terms().into_iter().zip(0..).filter_map(reading).collect();
-    if readings.is_empty() {
-        return None;
-    }
-    let all = readings.iter().fold(Mean::default(), |all, pair| all.with(pair.mean, 1.0));
-    let charge = all.charge();
+    let pairs =
+        Vec::from_iter(layout.charge_terms().into_iter().zip(&totals.pairs).filter_map(reading));
+    // The weighted mean and its variance: of the pairs with none of these channels, and of the rest.
+    let means = |channels: &[usize]| {
+        let mut sums = [(0.0, 0.0); 2];
+        for &(Term { x, y, .. }, charge, weight) in &pairs {
+            let sums = &mut sums[usize::from(channels.iter().any(|&one| one == x || one == y))];
+            *sums = (sums.0 + weight * charge, sums.1 + weight);
+        }
+        sums.map(|(sum, weight): (f64, f64)| {
+            (weight > 0.0).then_some((sum / weight, weight.recip()))
+        })
+    };
+    let (charge, variance) = means(&[])[0]?;
     // Where shared noise is left in, it alone can make a peak, so that peak confirms nothing.
-    if charge * all.weight.sqrt() < CLEAR || sums.residual_noise.beside_peak {
+    if charge < CLEAR * variance.sqrt() || sums.residual_noise.beside_peak {
         return Some(Symptom::NoClearPeak);
     }
-    let square = |difference: f64, variance: f64| {
-        difference.powi(2) / (variance + (TOLERANCE * charge).powi(2))
-    };
-    let (mut chi_square, mut channels) = (0.0, vec![Mean::default(); layout.channels.len()]);
-    for &Reading { term, mean } in &readings {
-        chi_square += square(mean.charge() - charge, mean.weight.recip());
-        for channel in [term.x, term.y] {
-            channels[channel] = channels[channel].with(mean, 1.0);
-        }
-    }
+    let square = |gap: f64, variance: f64| gap * gap / (variance + (TOLERANCE * charge).powi(2));
+    let chi_square =
+        pairs.iter().map(|(_, own, weight)| square(own - charge, weight.recip())).sum();
     // The pairs of one amplifier, or of two that are swapped, against all the rest.
-    let of_two = |pair: &Reading| {
-        channels[pair.term.x].with(channels[pair.term.y], 1.0).with(pair.mean, -1.0)
+    let singles = (0..layout.channels.len()).map(|one| [one, one]);
+    let groups: Vec<_> = singles.chain(pairs.iter().map(|(term, ..)| [term.x, term.y])).collect();
+    let contrast = |group: &[usize; 2]| {
+        let [Some(rest), Some(own)] = means(group) else { return 0.0 };
+        square(own.0 - rest.0, own.1 + rest.1)
     };
-    let contrast = |own: Mean| {
-        let rest = all.with(own, -1.0);
-        (own.weight > 0.0 && rest.weight > 1e-9 * all.weight)
-            .then(|| square(own.charge() - rest.charge(), own.weight.recip() + rest.weight.recip()))
-    };
-    let groups = channels.iter().copied().chain(readings.iter().map(of_two));
-    let worst = groups.filter_map(contrast).fold(0.0, f64::max);
-    (chi_square_p_value(chi_square, readings.len() as f64 - 1.0) < FALSE_ALARMS
-        || chi_square_p_value(worst, 1.0) * ((channels.len() + readings.len()) as f64)
-            < FALSE_ALARMS)
-        .then_some(Symptom::PairsDisagree)
-}
-
-/// Charges weighted by their inverse variances.
-#[derive(Clone, Copy, Default)]
-struct Mean {
-    sum: f64,
-    weight: f64,
-}
-
-impl Mean {
-    /// Adds other pairs, or with a `sign` of −1 takes them out.
-    fn with(self, other: Self, sign: f64) -> Self {
-        Self { sum: self.sum + sign * other.sum, weight: self.weight + sign * other.weight }
-    }
-
-    fn charge(self) -> f64 {
-        self.sum / self.weight
-    }
+    let worst = groups.iter().map(contrast).fold(0.0, f64::max);
+    let of_groups = chi_square_p_value(worst, 1.0) * groups.len() as f64;
+    let of_pairs = chi_square_p_value(chi_square, pairs.len() as f64 - 1.0);
+    (of_pairs.min(of_groups) < FALSE_ALARMS).then_some(Symptom::PairsDisagree)
 }

@@ -89,6 +89,10 @@ impl Doubt {
         Self::PeakElsewhere { spacing, stages, significance, ambiguous }
     }
 
+    pub(crate) fn in_active_area(self) -> Self {
+        Self::InActiveArea { doubt: Box::new(self) }
+    }
+
     /// Whether a frame's doubt has to be remembered, as the pooled sums would not show it.
     pub(crate) fn is_lost_in_a_pool(&self) -> bool {
         match self {

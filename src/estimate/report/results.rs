@@ -34,13 +34,6 @@ pub struct Estimate {
     pub warnings: Vec<String>,
 }
 
-impl Estimate {
-    pub(crate) fn note(&mut self, doubt: Doubt) {
-        self.warnings.push(doubt.to_string());
-        self.diagnostics.doubts.push(doubt);
-    }
-}
-
 /// The mean charge of a region: the paper's plain form, Eq. (43).
 #[derive(Debug, Clone, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
