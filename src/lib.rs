@@ -26,9 +26,10 @@
 //! | check a result | [`estimate::Doubt`], [`covariance::LagScan`], [`histogram`] |
 //! | follow the paper, or study a sensor with no pixels | [`model`], [`covariance`], [`pairs`], [`sigma`], [`weights`], [`precision`] |
 //!
-//! Pixels are in ADU. Everything else is in electrons (e⁻): covariances in e⁻², and spurious charge
-//! in e⁻ per pixel per transfer. Stages and images count from 1, rows and columns from 0. Bad input
-//! gives an [`Error`], never a panic or NaN; a result that may be wrong carries warnings.
+//! Pixels are in ADU. Everything else is in electrons (e⁻): spurious charge in e⁻ per pixel per
+//! transfer, covariances in electrons squared (e⁻²) and Σ in their square (e⁻⁴). Stages and images
+//! count from 1, rows and columns from 0. Bad input gives an [`Error`], never a panic or NaN; a result
+//! that may be wrong carries warnings.
 //!
 //! # The register
 //!
@@ -52,7 +53,8 @@
 //!
 //! # The paper, step by step
 //!
-//! [`Estimator`] cleans real noise first, and then does what follows. Each step is public:
+//! With [`Correction::None`], [`Estimator`] does what follows, and each step is public. By default it
+//! cleans real noise first, and takes its error from the scatter between rows in place of `AᵀΣA`.
 //!
 //! ```
 //! use masccd_cov::covariance::{Lag, Region};

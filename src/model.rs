@@ -1,7 +1,8 @@
 //! The pixel model: what each stage reads of one charge packet.
 //!
-//! A reading is the packet's charge plus the amplifier's own noise (Eqs. 1 and 2). Every transfer
-//! may add an electron, and all the charge is passed on to the next stage (Eqs. 3 to 6).
+//! A reading is the packet's charge plus the amplifier's own noise (Eqs. 1 and 2). A packet of the
+//! overscan starts empty. Every transfer may add an electron, and all the charge is passed on to the
+//! next stage (Eqs. 3 to 6).
 //!
 //! ```text
 //! P_i = Q_i + W_i,    Q_i ~ Poisson(λ_i),    W_i ~ Normal(μ_i, σ_i²)
@@ -133,7 +134,7 @@ impl PixelModel {
         Pairs::indices(self.charge.len()).map(|(i, _)| self.charge[i]).collect()
     }
 
-    /// Refuses a model that is not of a sensor with so many amplifiers in use.
+    /// Refuses a model that is not of a sensor with this many amplifiers in use.
     pub(crate) fn check_stages(&self, used: usize) -> Result<()> {
         let stages = self.charge.len();
         let reason = || format!("the model has {stages} amplifiers, and the sensor uses {used}");

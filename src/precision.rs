@@ -97,7 +97,7 @@ impl Plan {
         Ok(self.precision(&sigma)? / positive("rows", rows as f64)?.sqrt())
     }
 
-    /// The fewest rows of so many columns that reach a precision.
+    /// The fewest rows of this many columns that reach a precision.
     ///
     /// # Errors
     /// As [`precision_of_rows`](Self::precision_of_rows) and [`paper_pixels`](Self::paper_pixels).

@@ -5,12 +5,12 @@ use pulp::{Simd, WithSimd};
 use super::layout::{Layout, Term};
 use crate::simd::{ARCH, CacheLines, VECTOR};
 
-/// Dot products that share their right-hand run, which is then loaded once for all of them.
+/// Dot products that share their right-hand slice, which is then loaded once for all of them.
 #[derive(Debug, Clone)]
 struct Group {
     y: usize,
     length: usize,
-    /// The start of each left-hand run, and the term that it belongs to.
+    /// The start of each left-hand slice, and the term that it belongs to.
     members: Vec<(usize, usize)>,
 }
 
@@ -28,10 +28,10 @@ pub(crate) struct Kernel {
 
 impl Kernel {
     pub fn new(layout: &Layout, terms: Vec<Term>) -> Self {
-        let mut runs: Vec<_> = (terms.iter().enumerate())
+        let mut slices: Vec<_> = (terms.iter().enumerate())
             .filter_map(|(index, &term)| {
                 let columns = layout.columns(term);
-                // One of the two runs ends with its channel, so the overrun is multiplied by zeros.
+                // One of the two slices ends with its channel, so the overrun is multiplied by zeros.
                 let length = columns.len().next_multiple_of(VECTOR);
                 (length > 0).then(|| {
                     let partner = columns.start.wrapping_add_signed(term.lag);
@@ -40,14 +40,14 @@ impl Kernel {
                 })
             })
             .collect();
-        runs.sort_unstable();
-        let groups = (runs.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)))
+        slices.sort_unstable();
+        let groups = (slices.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)))
             // Groups of equal size, since a small one could not hide the latency.
             .flat_map(|alike| alike.chunks(alike.len().div_ceil(alike.len().div_ceil(GROUP))))
-            .map(|runs| Group {
-                y: runs[0].0,
-                length: runs[0].1,
-                members: runs.iter().map(|run| run.2).collect(),
+            .map(|slices| Group {
+                y: slices[0].0,
+                length: slices[0].1,
+                members: slices.iter().map(|slice| slice.2).collect(),
             })
             .collect();
         let widths = terms.iter().map(|&term| layout.columns(term).len() as f64).collect();
@@ -128,7 +128,7 @@ mod tests {
     use super::*;
     use crate::Sensor;
 
-    /// The tests outside see only the instruction set of the machine that runs them.
+    /// The tests outside see only the instruction set of the machine that slices them.
     #[test]
     fn the_scalar_path_gives_the_same_sums() {
         let layout = Layout::new(&Sensor::paper(), |amplifier| amplifier.overscan(790));

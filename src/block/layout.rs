@@ -43,8 +43,8 @@ impl Term {
     }
 }
 
-/// A working row: one channel for each amplifier that is not excluded, in stage order. A vector
-/// of zeros lies on each side of every channel, and loops may overrun into it.
+/// A working row: one channel for each amplifier that is not excluded, in stage order. Every
+/// channel has zeros on both sides, a SIMD vector wide, so that loops need no special case at its ends.
 #[derive(Debug, Clone)]
 pub(crate) struct Layout {
     pub channels: Vec<Channel>,

@@ -9,8 +9,8 @@ use crate::simd::{Buffer, Prefetch, add_rows, add_scaled, dot, vectorized};
 
 /// Working rows. A pixel that is not to be used is a *hole*, and NaN; so the block is its own mask.
 ///
-/// It is loaded in *runs* of [`RUN_ROWS`] rows. Each run of each channel loses a typical pixel's
-/// value, its *centre*, so that `f32` keeps the noise whatever the offset.
+/// It is loaded in *runs* of [`RUN_ROWS`] rows. A typical pixel's value, the *centre*, is
+/// subtracted from each run of each channel, so that `f32` keeps the noise whatever the offset.
 #[derive(Debug)]
 pub(crate) struct Block<'a> {
     pub layout: &'a Layout,

@@ -6,9 +6,10 @@
 //! and takes several times as long as the others, so it is skipped where no common mode shows.
 //!
 //! The baseline needs a second fit here. Fitted channel by channel, over windows that differ, its
-//! modes Q have taken a different piece of the common mode out of each channel, and those pieces no
-//! longer cancel. Generalised least squares over all channels, `a = (QᵀK⁻¹Q)⁻¹·QᵀK⁻¹x` for pixels x
-//! of covariance K, leaves the common mode whole.
+//! modes have taken a different piece of the common mode out of each channel, and those pieces no
+//! longer cancel. A generalised least-squares fit to all channels at once leaves the common mode
+//! whole. Its amplitudes are `(UᵀK⁻¹U)⁻¹·UᵀK⁻¹x`, where x is a row, the columns of U are the modes,
+//! and K is the channels' covariance at one instant.
 
 use nalgebra::{DMatrix, DVector};
 use ndarray::Array2;
@@ -24,9 +25,9 @@ use crate::simd::{Buffer, add_scaled, dot, vectorized};
 pub(crate) struct CommonMode<'a> {
     layout: &'a Layout,
     pub couplings: Couplings,
-    /// Q.
+    /// U, the baseline's modes.
     basis: Basis,
-    /// `(QᵀK⁻¹Q)⁻¹`.
+    /// `(UᵀK⁻¹U)⁻¹`.
     inverse: DMatrix<f32>,
 }
 
@@ -123,7 +124,7 @@ impl<'a> CommonMode<'a> {
         dual
     }
 
-    /// `QᵀK⁻¹x`.
+    /// `UᵀK⁻¹x`.
     fn overlaps(&self, row: &[f32], valid: &[f32], scratch: &mut [f32]) -> DVector<f32> {
         self.couplings.decorrelate(row, valid, scratch);
         let overlap = |(channel, vector): (usize, &[f32])| {

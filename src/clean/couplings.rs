@@ -18,7 +18,7 @@ use crate::simd::{VECTOR, multiply_runs};
 pub(crate) struct Stretch {
     pub columns: Range<usize>,
     pub channels: Vec<usize>,
-    /// Where each of those has the first column in a working row.
+    /// For each of those channels, the place of the stretch's first column in a working row.
     slots: Vec<usize>,
     /// Output channels × input channels, both as in `channels`.
     pub matrix: Array2<f32>,
@@ -88,8 +88,8 @@ impl Couplings {
 }
 
 impl Stretch {
-    /// A stretch whose matrix holds, for now, the sums of products. Each short piece of a row loses
-    /// its mean first: the filter removes slow noise anyway, and fitting it would cost precision.
+    /// A stretch whose matrix holds, for now, the sums of products. Each short piece of a row is
+    /// centred first: the filter removes slow noise anyway, and fitting it would cost precision.
     fn new(
         layout: &Layout,
         rows: &[Vec<f32>],

@@ -19,8 +19,8 @@ pub(crate) struct Filter {
 }
 
 impl Filter {
-    /// Its reach stays well short of the spacing. At that distance the lag of two adjacent stages
-    /// would be 0, where they share their common mode.
+    /// The filter must be shorter than the spacing. Two adjacent stages share their common mode at
+    /// lag 0, one spacing from the charge, and a longer filter would subtract that from the charge.
     pub(super) fn for_spacing(spacing: usize) -> Self {
         let reach = (spacing * 3 / 4).min(REACH);
         // With enough neighbours a parabola is fitted to them, which follows smooth noise better

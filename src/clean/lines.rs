@@ -1,9 +1,9 @@
 //! Finding lines: pickup at single frequencies.
 //!
 //! A line that stands out of the block's mean periodogram becomes a [mode](super::modes) of the
-//! baseline, so each row of each channel loses it in whatever phase it has there. Charge survives
-//! because it is white: each line takes two pixels' worth of it from a row, or a few more if it
-//! wanders. The search itself costs a Fourier transform for every row.
+//! baseline, so it is subtracted from each row of each channel in whatever phase it has there. Charge
+//! survives because it is white: each line takes two pixels' worth of it from a row, or a few more if
+//! it wanders. The search itself costs a Fourier transform for every row.
 
 use super::baseline::Baseline;
 use super::modes::{Basis, Peak};

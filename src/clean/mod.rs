@@ -43,5 +43,5 @@ pub(crate) use robust::{mad_sigma, median, outlier_limit};
 /// Which cleaning this is. Sums carry it, so that those of two cleanings are never joined in silence.
 ///
 /// Raise it with any change that moves a result: to a step, to the size of a block, or to the
-/// response. The test `cleaning_revision` fails until that is done.
-pub(crate) const REVISION: u64 = 1;
+/// response. The test `cleaning_revision` insists on that, but only for changes that its frames show.
+pub(crate) const REVISION: u64 = 2;

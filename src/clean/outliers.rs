@@ -1,9 +1,9 @@
 //! Masking outliers: tracks, glitches and loud rows.
 //!
-//! A pixel is judged alone, and with the other readings of its packet, which shows a track four
+//! A pixel is judged alone, and in the sum of all N readings of its packet, which shows a track √N
 //! times fainter. What several amplifiers see is a track, and what one sees is a glitch. Charge
-//! survives because the limits allow for its own Poisson tail. A glitch costs three pixels, and a
-//! track its row and the two beside it.
+//! survives because the limits allow for its own Poisson tail. A glitch costs three pixels. A track
+//! costs its row and the two beside it, or only a patch where that would leave too few rows.
 
 use std::ops::Range;
 
@@ -13,7 +13,7 @@ use crate::block::{Block, Stack};
 use crate::geometry::overlap;
 use crate::simd::{VECTOR, dot, power_and_peak, vectorized};
 
-/// The rows and packets around a track's pixel that go with it, where whole rows are not left out.
+/// How far a patch reaches to each side of a track's pixel, in rows and in packets.
 const PATCH: (usize, usize) = (2, 8);
 
 /// The limits allow for this much more charge than is seen: the last stages hold more than the mean.

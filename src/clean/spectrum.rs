@@ -29,7 +29,8 @@ pub(super) struct Transform {
 
 impl Transform {
     pub fn new(width: usize, filter: &Filter) -> Self {
-        // Twice the width samples a line's peak well enough to place it to 0.01 of its breadth.
+        // Padding the row to twice its width samples the spectrum finely enough to find a line's
+        // frequency to 1 % of the peak's width. A length of 2ⁿ or 3·2ⁿ is fast.
         let power_of_two = (2 * width).max(32).next_power_of_two();
         let length =
             if power_of_two / 4 * 3 >= 2 * width { power_of_two / 4 * 3 } else { power_of_two };

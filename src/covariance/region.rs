@@ -66,7 +66,7 @@ impl Region {
         Self { columns: columns.into(), ..self }
     }
 
-    /// An amplifier's window in a frame of so many columns. It may be empty.
+    /// An amplifier's window in a frame of this many columns. It may be empty.
     pub fn window(&self, amplifier: Amplifier, columns: usize) -> Range<usize> {
         let cut = self.columns.within(columns);
         match self.area {

@@ -19,7 +19,7 @@ pub(crate) struct RowProducts {
 }
 
 impl RowProducts {
-    /// An empty one, with room for so many rows.
+    /// An empty one, with room for this many rows.
     pub fn new(rows: usize, terms: usize) -> Self {
         Self {
             rows: 0,

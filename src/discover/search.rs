@@ -16,7 +16,7 @@ const SEEDS: (usize, usize) = (4, 24);
 pub(super) struct Search {
     pub best: Cabling,
     pub significance: f64,
-    /// Whether it is more than the best of so many trials on noise.
+    /// Whether it is more than the best of this many trials on noise.
     pub significant: bool,
     /// The best of each other spacing.
     others: Vec<Cabling>,

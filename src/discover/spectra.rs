@@ -128,7 +128,7 @@ impl<'a> Spectra<'a> {
         Self { layout, fourier, reach, sums, rows: 0, unread: rows, first_column }
     }
 
-    /// Reads on until it holds so many rows, and tells whether there were any more.
+    /// Reads on until it holds this many rows, and tells whether there were any more.
     pub fn read_up_to(&mut self, frame: &dyn Frame, total: usize) -> Result<bool> {
         let count = total.saturating_sub(self.rows).min(self.unread.len());
         if count == 0 {

@@ -19,7 +19,8 @@ use crate::sigma::Sigma;
 ///
 /// The covariance of stages i < j in charge phase is `c_ij = SC·T_i` (Eq. 12), where `T_i`
 /// counts the transfers up to stage i. The estimate of SC, in e⁻ per pixel per transfer, is `AᵀC`
-/// (Eq. 23) for [weights](crate::weights) A, and its variance is `AᵀΣA` (Eq. 28).
+/// (Eq. 23) for [weights](crate::weights) A, and its variance is `AᵀΣA` (Eq. 28). Under the default
+/// [`Correction::Auto`] the variance is measured instead, from the scatter of `AᵀC` between rows.
 ///
 /// The work is shared among the threads of the current `rayon` pool, which has all cores unless
 /// you install another. The result has the same digits on any number of them.
@@ -134,7 +135,7 @@ impl Estimator {
         Sums::of_part(&self.settings, &part, first_row)
     }
 
-    /// Starts a readout of so many columns, whose rows are fed as they arrive.
+    /// Starts a readout of this many columns, whose rows are fed as they arrive.
     ///
     /// # Errors
     /// As [`measure_part`](Self::measure_part).

@@ -8,7 +8,7 @@ use crate::merge::Merge;
 use crate::settings::Settings;
 use crate::sums::{FrameSums, Totals, WeightedMean};
 
-/// The share of campaigns whose frames agree, and are said not to.
+/// The chance of a warning that the frames disagree, when in truth they agree.
 const FALSE_ALARMS: f64 = 1e-3;
 
 /// Many frames of one sensor under one setting, each with its own offsets.

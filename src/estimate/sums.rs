@@ -93,13 +93,14 @@ impl Sums {
         summary::estimate(&self.settings, weights, &self.frame.close(&self.settings)?)
     }
 
-    /// Σ of the overscan's covariances, as it stands behind [`estimate`](Self::estimate): it gives
-    /// that estimate's weights A, and `AᵀΣA` is the square of its standard error.
+    /// Σ of the overscan's covariances, as it stands behind [`estimate`](Self::estimate): with that
+    /// estimate's weights A, `AᵀΣA` is the square of its standard error. Unless simple weights were
+    /// chosen, A are the optimal weights of this Σ.
     ///
     /// It is the [pixel model's](crate::sigma), for the noise and the charge that the frame shows.
     /// Where the error comes from the scatter between rows, as under [`Correction::Auto`](crate::Correction::Auto),
-    /// the whole matrix is scaled to that error. Under [`Weighting::Empirical`] it is that scatter
-    /// itself, scaled by the allowance for fitting the weights to it.
+    /// the whole matrix is scaled to that error. Where [`Weighting::Empirical`] has had rows enough,
+    /// it is that scatter itself, scaled by the allowance for fitting the weights to it.
     ///
     /// ```
     /// use masccd_cov::{Estimator, simulate::Simulation, weights::Weights};

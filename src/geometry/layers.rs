@@ -60,7 +60,7 @@ impl Layers {
         given.gain.is_none() && (named || file.gain.is_none())
     }
 
-    /// The sensor for so many images that have no headers, such as an array's. For FITS files, the
+    /// The sensor for this many images that have no headers, such as an array's. For FITS files, the
     /// feature `fits` has `FitsFrame::layered_sensor`.
     ///
     /// # Errors

@@ -72,7 +72,7 @@ pub struct Pairs {
 }
 
 impl Pairs {
-    /// The pairs of so many stages.
+    /// The pairs of this many stages.
     ///
     /// # Errors
     /// [`Error::Setting`] unless there are 2 to [`MAX_AMPLIFIERS`].

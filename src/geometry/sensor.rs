@@ -80,14 +80,14 @@ impl Amplifier {
         self.first_active..self.transfers
     }
 
-    /// Its overscan in a frame of so many columns: from column `T_i` on. It may be empty.
+    /// Its overscan in a frame of this many columns: from column `T_i` on. It may be empty.
     pub fn overscan(self, columns: usize) -> Range<usize> {
         self.transfers.min(columns)..columns
     }
 }
 
 impl Sensor {
-    /// Starts describing a sensor with so many amplifiers, those to be left out included.
+    /// Starts describing a sensor with this many amplifiers, those to be left out included.
     pub fn builder(amplifiers: usize) -> SensorBuilder {
         SensorBuilder {
             amplifiers,

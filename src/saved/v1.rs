@@ -1,6 +1,7 @@
 //! Version 1 of the saved sums and pools, as release 0.1.0 wrote it. These structs never change.
 //!
-//! A *lane* is what is now called a channel. The public types in here promise their own JSON.
+//! The names are those in the files: a *lane* is a channel, `Elsewhere` a misplaced peak, `Unremoved`
+//! the residual noise and `Spread` a weighted mean. The public types in here promise their own JSON.
 
 use std::ops::Range;
 

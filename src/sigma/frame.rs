@@ -18,7 +18,7 @@ pub struct Sigma {
     /// D of Eq. (24), for those pairs.
     pub distances: Array1<f64>,
     /// `Cov(ĉ_u, ĉ_v) = s_uv·n_uv/(n_u·n_v)` in e⁻⁴, where `n_uv` counts the packets that both
-    /// windows hold, plus the noise phase's own scatter under that correction.
+    /// windows hold, plus the noise that the [`Correction`](crate::Correction) adds.
     pub matrix: Array2<f64>,
 }
 

@@ -46,7 +46,9 @@
 //! ```
 //!
 //! [`Estimator::sigma`](crate::Estimator::sigma) gives Σ for a planned frame, as here, and
-//! [`Sums::sigma`](crate::estimate::Sums::sigma) for a measured one.
+//! [`Sums::sigma`](crate::estimate::Sums::sigma) for a measured one. Under
+//! [`Correction::Auto`](crate::Correction::Auto) the matrix is larger than the formula, since
+//! the cleaning subtracts neighbouring lags, and with them their noise.
 
 mod frame;
 mod packet;

@@ -90,8 +90,8 @@ pub(crate) fn accumulate(sums: &mut [f64], values: &[f64]) {
     );
 }
 
-// These two go through whole numbers because pulp's own versions for floats are not always inlined,
-// and a build without link-time optimisation then runs at half the speed.
+// These two go through whole numbers because pulp's own versions for floats are not inlined in the
+// tests' build, which then spends a fifth of its time in calls to them.
 
 #[inline(always)]
 fn unless_nan<S: Simd>(simd: S, test: S::f32s, value: S::f32s) -> S::f32s {

@@ -29,7 +29,8 @@ impl<'a> CleanPass<'a> {
     /// If the block is `sampled`, its pixels are handed on to be searched for residual noise.
     pub fn measure<'b>(&'b self, clean: &'b CleanBlock<'b>, sampled: bool) -> MeasuredBlock<'b> {
         let (kernel, block, pairs) = (&self.kernel, clean.block, self.kernel.terms.len());
-        // Each pair's number of products in a row, and the weight that the filter leaves them.
+        // Each pair's number of products in a row: plain, and weighted by the share of each pixel's
+        // own value that passes the filter. The two differ only at edges and holes.
         let count = |mask: &Mask| [&mask.valid, &mask.own].map(|row| kernel.sums(&mask.valid, row));
         let usual = count(&clean.masks.usual);
         let products = CleanProducts { clean, kernel, weights: &usual[1] };
@@ -45,7 +46,8 @@ impl<'a> CleanPass<'a> {
         let is_plain = clean.common_mode.is_none() && clean.baseline.is_plain();
         let response = || products.response(self.overscan);
         let of_row = if is_plain { self.plain_response.get_or_init(response) } else { &response() };
-        // The column means cost one row of the block, and a channel's one mean only a pixel.
+        // Subtracting a mean costs one degree of freedom. With a mean for each column that is one
+        // row of the block; with one mean for the channel, it is one pixel.
         let by_column = clean.baseline.columns.is_some();
         let spent = if by_column { 1.0 } else { block.layout.mean_width().recip() };
         let of_pair = |(u, noise_lost): (usize, f64)| {

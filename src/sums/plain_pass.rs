@@ -46,7 +46,8 @@ impl<'a> PlainPass<'a> {
             sums.add(block);
             largest.iter_mut().zip(block.peaks()).for_each(|(all, one)| *all = all.max(one));
         };
-        // A few rows at a time stay in the cache, but only a whole block can lose its means first.
+        // A few rows at a time stay in the cache. But looking at single rows needs the block's means
+        // subtracted first, and so the whole block.
         if sampled || settings.measures_scatter() {
             block.load(frame, rows.clone())?;
             block.centre_on_means();

@@ -84,7 +84,8 @@ fn shows_at_same_instant(block: &Block<'_>, variances: &[Option<f64>]) -> bool {
                 (chi_square + excess, pairs + 1.0, squares + excess / count);
         }
     }
-    // Each pair is correlated by ρ² with the others of its lag, of which there are 2(N − 2)/3.
+    // Under a common mode, two pairs with the same lag have products that are correlated by ρ². Among
+    // N channels a pair has 2(N − 2)/3 such partners on average, and each adds to the variance.
     let channels = variances.iter().flatten().count() as f64;
     let inflation = squares / pairs * 2.0 * (channels - 2.0) / 3.0;
     inflation > 0.1 && chi_square > 6.0 * (2.0 * pairs).sqrt() + 10.0
@@ -95,8 +96,8 @@ fn weight(term: Term, variances: &[Option<f64>]) -> f64 {
     variances[term.x].zip(variances[term.y]).map_or(0.0, |(x, y)| 1.0 / (x * y))
 }
 
-/// Gives a row's charge phase less its noise phase at an offset, summed over the pairs. Each pair's
-/// two phases have their own widths, and so their own factors, which rules out the stack.
+/// Gives a row's charge phase less its noise phase at an offset, summed over the pairs. The two
+/// phases of each pair differ in width, so pairs are weighted one by one, and a [`Stack`] cannot do it.
 fn both_phases(
     layout: &Layout,
     offset: isize,

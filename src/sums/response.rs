@@ -1,17 +1,25 @@
 //! How much of the charge the cleaning leaves in each pair's products.
 //!
-//! The steps that take charge are linear, so this can be computed, and is then divided out. Let
-//! C be the covariance that charge gives to a row's pixels, and B(x, y) a pair's sum of products
-//! after the common mode and the filter. The baseline is the projection `P = I − Σ q·dᵀ`, where
-//! each mode q has the amplitude `dᵀx`. The expected sum is B applied to
+//! Whatever is fitted to a row and subtracted takes a little of its charge along, so the products
+//! come out low. Those steps are linear. The loss can therefore be computed exactly, by sending the
+//! fitted shapes through the same steps as the pixels, and is then divided out.
+//!
+//! | Symbol | Is |
+//! | --- | --- |
+//! | V | the covariance that charge gives to a row's pixels |
+//! | q | a mode of the baseline: a constant, a slope, or the sine or cosine of a line |
+//! | d | its dual: the fitted amplitude of q in a row x is `dᵀx` |
+//! | H | subtracting the baseline, `I − sum(q·dᵀ)` over the modes |
+//! | B(x, y) | a pair's sum of products, after the common mode and the filter |
+//!
+//! The expected sum of products is B applied to
 //!
 //! ```text
-//! PCPᵀ = C − Σ (q·vᵀ + v·qᵀ),    v = (Cd + PCd)/2
+//! HVHᵀ = V − sum(q·vᵀ + v·qᵀ),    v = (Vd + HVd)/2
 //! ```
 //!
-//! The first term is a sum over the columns. For the rest, q and v are sent through the same steps
-//! as the pixels. With the common mode's covariance in place of C, the same formula gives what the
-//! baseline has moved from lag 0 to the lag of the charge.
+//! With the common mode's covariance in place of V, the same formula gives what the baseline has
+//! moved from lag 0 to the lag of the charge.
 
 use crate::block::{Kernel, Term};
 use crate::clean::{CleanBlock, Mask, Stretch};
@@ -74,14 +82,14 @@ impl CleanProducts<'_> {
         let Some(common_mode) = &self.clean.common_mode else {
             return vec![0.0; self.weights.len()];
         };
-        // For this covariance Cd lies among the modes, so PCd is 0.
+        // With this covariance as V, Vd is a sum of modes. H removes it whole, so 2v is just Vd.
         let lost = self.lost_to_modes(|mode, _| common_mode.covariance_with(mode));
-        // The covariance was measured on rows that had lost their lines, and so came out low.
+        // The covariance was measured after the lines were subtracted, and so came out low.
         let scale = 1.0 / (1.0 - self.clean.baseline.basis.line_share());
         lost.into_iter().map(|lost| lost * scale).collect()
     }
 
-    /// Each pair's `B(PCPᵀ)`.
+    /// Each pair's `B(HVHᵀ)`.
     fn expected(&self, charge: Charge<'_>) -> Vec<f64> {
         let CleanBlock { block, baseline, common_mode, .. } = self.clean;
         let (basis, mut scratch) = (&baseline.basis, vec![0.0; block.layout.length]);
@@ -103,7 +111,7 @@ impl CleanProducts<'_> {
         self.kernel.terms.iter().enumerate().map(|(u, &term)| whole(u, term) - lost[u]).collect()
     }
 
-    /// C times a working row. A channel's covariance with itself is left out: it lies at lag 0, and
+    /// V times a working row. A channel's covariance with itself is left out: it lies at lag 0, and
     /// so is a part of the noise K that the common mode was fitted to.
     fn times_charge_covariance(&self, row: &[f32], charge: Charge<'_>) -> Vec<f32> {
         let (layout, live) = (self.clean.block.layout, &self.clean.masks.usual.valid);
@@ -126,7 +134,7 @@ impl CleanProducts<'_> {
         product
     }
 
-    /// A pair's `B(C)` under a common mode. Each channel then holds a little of all the others, so
+    /// A pair's `B(V)` under a common mode. Each channel then holds a little of all the others, so
     /// the pair sees some charge of every other pair of the same lag.
     fn decorrelated(&self, stretches: &[Stretch], term: Term, charge: Charge<'_>) -> f64 {
         let (layout, mask) = (self.clean.block.layout, &self.clean.masks.usual);
@@ -156,7 +164,8 @@ impl CleanProducts<'_> {
         sum
     }
 
-    /// Each pair's `Σ B(q, v) + B(v, q)`, where `twice_v` gives 2v from a mode's number and q.
+    /// Each pair's `B(q, v) + B(v, q)`, summed over the modes. `twice_v` gives 2v from a mode's
+    /// number and q.
     fn lost_to_modes(&self, mut twice_v: impl FnMut(usize, &[f32]) -> Vec<f32>) -> Vec<f64> {
         let CleanBlock { block, baseline, common_mode, masks, .. } = self.clean;
         let factors = |mut left: Vec<f32>| {

@@ -21,7 +21,8 @@ merge_fields!(Scatter: lower, freedom);
 impl Sum for Option<Scatter> {
     fn of(block: &MeasuredBlock<'_>) -> Self {
         let residuals = block.residuals.as_ref()?;
-        // The residuals have lost their own mean. The column means cost as much again.
+        // The residuals are about their own mean, which costs one row's degree of freedom. Subtracting
+        // the column means costs another.
         let by_column = block.clean().is_some_and(|clean| clean.baseline.columns.is_some());
         let (means, pairs) = (1 + usize::from(by_column), residuals.ncols());
         let rows = residuals.rows().into_iter().filter(|row| row.iter().any(|&e| e != 0.0)).count();

@@ -10,12 +10,12 @@ use crate::settings::Settings;
 
 /// Something that is taken from each block of a region, and merged over blocks and frames.
 pub(crate) trait Sum: Merge + Clone {
-    /// The sum of one block. For a block with no rows it must be the sum of nothing, which is where
-    /// merging starts.
+    /// The sum of one block. Merging starts from a block with no rows, whose sum must change
+    /// nothing that it is merged with. So an `Option` is `Some` there, unless no block will give one.
     fn of(block: &MeasuredBlock<'_>) -> Self;
 
-    /// Prepares a whole frame's sum for a pool, in which its products are multiplied by `weight`.
-    /// Counts need nothing.
+    /// Scales a whole frame's sum for a pool, where quiet frames count for more: the frame's products
+    /// are multiplied by `weight`. A count of things found is left as it is.
     fn weigh(&mut self, _weight: f64) {}
 }
 

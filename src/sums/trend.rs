@@ -33,7 +33,8 @@ impl Sum for Trend {
         if !(divisor > 0.0 && information > 0.0) {
             return Self::default();
         }
-        // The pixel model's variance for equal amplifiers, doubled to leave room for real noise.
+        // The variance of that mean by the pixel model, as if all amplifiers were alike: the read
+        // noise's part, and then the charge's. It is doubled below, to leave room for real noise.
         let channels = variances.iter().flatten().count() as f64;
         let (value, pixel) = (sum / divisor, variances.iter().flatten().sum::<f64>() / channels);
         let charge = value.max(0.0);

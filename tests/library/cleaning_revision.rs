@@ -19,11 +19,19 @@ const CASES: [(&str, Correction); 3] = [
 
 /// For each revision from 1, for each case: the spurious charge, its error, the dark current and its
 /// error. Never change a line: raise `clean::REVISION`, and add the one that the failure prints.
-const PINNED: &[[[f64; 4]; 3]] = &[[
-    [2.0543574e-2, 2.9821907e-4, 4.9873014e-1, 5.0447873e-2],
-    [1.4448980e-1, 5.2973190e-2, 1.1520249e-2, 1.6377913e0],
-    [4.8119198e-2, 1.9993037e-3, 1.7905778e0, 1.7768273e-1],
-]];
+const PINNED: &[[[f64; 4]; 3]] = &[
+    [
+        [2.0543574e-2, 2.9821907e-4, 4.9873014e-1, 5.0447873e-2],
+        [1.4448980e-1, 5.2973190e-2, 1.1520249e-2, 1.6377913e0],
+        [4.8119198e-2, 1.9993037e-3, 1.7905778e0, 1.7768273e-1],
+    ],
+    // It differs from the first only on a constant amplifier, which `doubts` tests.
+    [
+        [2.0543574e-2, 2.9821907e-4, 4.9873014e-1, 5.0447873e-2],
+        [1.4448980e-1, 5.2973190e-2, 1.1520249e-2, 1.6377913e0],
+        [4.8119198e-2, 1.9993037e-3, 1.7905778e0, 1.7768273e-1],
+    ],
+];
 
 /// Processors round differently, by under a tenth of this share of a standard error.
 const TOLERANCE: f64 = 1e-3;

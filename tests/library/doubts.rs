@@ -59,6 +59,27 @@ fn dead_wild_and_quiet_amplifiers_are_named() {
     assert!((found.amplifiers[4].read_noise.unwrap() / 8.0 - 1.0).abs() < 0.03);
 }
 
+/// Were its mean off by a rounding, it would pass for a very quiet amplifier and take all the weight.
+#[test]
+fn a_constant_amplifier_is_dead_under_every_correction() {
+    let simulation = charged().rows(300);
+    let mut pixels = simulation.draw(0).to_array::<f64>().unwrap();
+    for level in [7.0, 12345.0, 0.1, -31234.567, 65534.0] {
+        pixels.slice_mut(s![3, .., ..]).fill(level);
+        for (gain, correction) in [1.0, 7.3, 50.0]
+            .into_iter()
+            .flat_map(|gain| Correction::ALL.iter().map(move |&correction| (gain, correction)))
+        {
+            let sensor = simulation.sensor().to_builder().gain(gain).build().unwrap();
+            let found = Estimator::new(&sensor).correction(correction).estimate(&pixels).unwrap();
+            assert_eq!(found.amplifiers[3].status, Status::Dead, "{level} {gain} {correction}");
+            let scale = (gain / simulation.sensor().amplifiers_in_use()[0].gain()).powi(2);
+            let charge = found.spurious_charge;
+            assert_within("charge", (charge.value * scale, charge.standard_error * scale), CHARGE);
+        }
+    }
+}
+
 #[test]
 fn an_even_split_of_the_amplifiers_warns() {
     let warns = |noises: [f64; 4]| {

@@ -122,13 +122,14 @@ fn the_sums_and_the_pool_give_their_estimates() {
     assert_same(pool.estimate().unwrap().spurious_charge, POOLED, 1e-9);
 }
 
+/// The fields whose values an upgrade makes itself.
+const NOT_FROM_VERSION_1: &[&str] = &["format_version", "cleaning"];
+
 /// Every number, word and flag of a document, in sorted order.
 fn leaves(value: &Value) -> Vec<String> {
     let mut all = match value {
         Value::Object(map) => {
-            let kept = map
-                .iter()
-                .filter(|(name, _)| !["format_version", "cleaning"].contains(&name.as_str()));
+            let kept = map.iter().filter(|(name, _)| !NOT_FROM_VERSION_1.contains(&name.as_str()));
             kept.flat_map(|(_, value)| leaves(value)).collect()
         }
         Value::Array(list) => list.iter().flat_map(leaves).collect(),
@@ -148,7 +149,8 @@ fn sums_and_pools_are_upgraded_whole() {
                 Sums::from_json(&stored).map(|sums| (sums.to_json(), sums.estimate())).unwrap()
             }
         };
-        assert_eq!(leaves(&json(&stored)), leaves(&json(&written)), "{name}");
+        let hint = "a value is lost, or a new field is missing from NOT_FROM_VERSION_1";
+        assert_eq!(leaves(&json(&stored)), leaves(&json(&written)), "{name}: {hint}");
         // No value has gone to another field either: the whole result is the one of that release.
         if name.ends_with("noisy") || name.ends_with("misplaced") {
             let mut expected = json(&text(&format!("{name}-result.json")));

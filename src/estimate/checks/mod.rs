@@ -1,4 +1,7 @@
 //! The checks on a result. Each is one function from a region's solved sums to a doubt.
+//!
+//! They run on the overscan, on the active area, and on the region of a mean charge. Two are not in
+//! [`CHECKS`]: the one for a single amplifier runs once for each, and [`cabling`] needs the pixels again.
 
 mod amplifiers;
 pub(super) mod cabling;

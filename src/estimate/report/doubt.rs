@@ -17,7 +17,7 @@ pub enum Doubt {
     /// The amplifier at `stage`, in `image`, is constant or has no valid pixels, and was left out.
     #[non_exhaustive]
     DeadAmplifier { stage: Stage, image: Image },
-    /// The amplifier at `stage`, in `image`, was far noisier or quieter than the rest in so many
+    /// The amplifier at `stage`, in `image`, was far noisier or quieter than the rest in this many
     /// `rows`, and was left out of them.
     #[non_exhaustive]
     WildAmplifier { stage: Stage, image: Image, rows: u64 },
@@ -72,7 +72,7 @@ pub enum Doubt {
     /// The frames of a pool differ by more than their errors.
     #[non_exhaustive]
     FramesDisagree { chi_square: f64, degrees_of_freedom: u64 },
-    /// A `doubt` that so many `frames` of a pool raised on their own.
+    /// A `doubt` that this many `frames` of a pool raised on their own.
     #[non_exhaustive]
     InSomeFrames { frames: u64, doubt: Box<Doubt> },
     /// A `doubt` about the active area, and so about the dark current.

@@ -130,7 +130,7 @@ pub struct Diagnostics {
     pub degrees_of_freedom: u64,
     /// The chance of a larger χ² on a clean frame.
     pub probability: Option<f64>,
-    /// The rows that were left out in all amplifiers, for a track in or beside them.
+    /// The rows that were left out in all amplifiers, for a track in or beside them or for excess noise.
     pub rows_removed: u64,
     /// The rows from which noise that the amplifiers share at the same instant was subtracted.
     pub rows_decorrelated: u64,

@@ -10,7 +10,8 @@ use crate::p_value::chi_square_p_value;
 const FALSE_ALARMS: f64 = 1e-3;
 /// Pairs may differ by this share of their charge, as gains are not known better.
 const TOLERANCE: f64 = 0.02;
-/// With much charge the read noise is a small difference, and too uncertain to rest a test on.
+/// The read noise's variance is a pixel's less the charge's, which is uncertain where the charge is
+/// large. The test takes it to be at least this share of the pixel's.
 const NOISE_FLOOR: f64 = 0.1;
 
 #[derive(Debug, Clone, Copy)]

@@ -16,7 +16,7 @@ const NOISE_FLOOR: f64 = 1e-3;
 /// small difference of large numbers, and weights that follow its error cost more than they gain.
 const CLEANED_NOISE_FLOOR: f64 = 0.1;
 
-/// Below so many degrees of freedom, an error from the scatter is itself uncertain by over 16 %.
+/// Below this many degrees of freedom, an error from the scatter is itself uncertain by over 16 %.
 const TRUSTED_FREEDOM: f64 = 18.0;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -20,7 +20,7 @@ use super::pixels::{Bitpix, Scaling};
 use super::scan::product;
 use super::storage;
 
-/// Tiles of up to so many rows are cheap to decode again when the cache has dropped them.
+/// Tiles of up to this many rows are cheap to decode again when the cache has dropped them.
 const LOW_TILE_ROWS: usize = 16;
 
 /// The grid of tiles of one HDU. Triples are columns, rows, planes.
