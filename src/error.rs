@@ -8,7 +8,7 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 /// Why no result could be given. The message names the cause and what to change.
 ///
 /// The wording may change in any release: tell errors apart by their variant and their
-/// [`setting_name`](Self::setting_name).
+/// [`setting_name`](Self::setting_name). A setting that a message advises stands in backticks.
 ///
 /// ```
 /// use masccd_cov::{Error, Sensor};
@@ -114,6 +114,8 @@ pub enum FileFault {
     Unsupported,
     /// The file is past one of the stated limits.
     TooLarge,
+    /// The file was written to while it was open, so its pixels may be those of two frames.
+    Changed,
 }
 
 impl Error {
@@ -134,6 +136,21 @@ impl Error {
             Self::Shape { setting, .. } | Self::File { setting, .. } => setting,
             _ => None,
         }
+    }
+
+    /// The same error, with warnings about the readout added to its message: one may be its cause.
+    #[must_use]
+    pub fn with_warnings(mut self, warnings: impl IntoIterator<Item: AsRef<str>>) -> Self {
+        if let Self::Setting { reason, .. }
+        | Self::Shape { reason, .. }
+        | Self::EmptyWindow { reason }
+        | Self::TooLittleData { reason }
+        | Self::Numerical { reason }
+        | Self::File { reason, .. } = &mut self
+        {
+            warnings.into_iter().for_each(|warning| reason.extend(["; ", warning.as_ref()]));
+        }
+        self
     }
 
     pub(crate) fn setting(setting: &'static str, reason: impl Into<String>) -> Self {

@@ -38,6 +38,13 @@ impl Merge for bool {
     }
 }
 
+/// What was seen in either part.
+impl<T: Ord + Copy> Merge for std::collections::BTreeSet<T> {
+    fn merge(&mut self, other: &Self) {
+        self.extend(other);
+    }
+}
+
 impl<T: Merge> Merge for Vec<T> {
     fn merge(&mut self, other: &Self) {
         self.iter_mut().zip(other).for_each(|(mine, theirs)| mine.merge(theirs));

@@ -4,7 +4,7 @@ use crate::block::{Channel, Grid};
 use crate::clean::{MIN_COLUMNS, Recipe};
 use crate::covariance::Region;
 use crate::error::{Error, Result};
-use crate::geometry::{Sensor, Span};
+use crate::geometry::{Amplifier, Sensor, Span};
 use crate::options::{Correction, Weighting};
 
 #[derive(Debug, Clone, PartialEq)]
@@ -66,20 +66,46 @@ impl Settings {
 
     /// Whether sums that were made with these settings and with others may be merged.
     pub fn check_alike(&self, other: &Self, gains_may_differ: bool) -> Result<()> {
-        let shape = |settings: &Self| settings.sensor.to_builder().gain(1.0);
-        let dark_rows = |settings: &Self| settings.active().map(|region| region.row_span());
-        let differences = [
-            (shape(self) != shape(other), "sensors (geometry, cabling, saturation or exclusions)"),
-            (!gains_may_differ && self.sensor != other.sensor, "gains"),
-            (self.rows != other.rows, "cuts on the rows"),
-            (self.columns != other.columns, "cuts on the columns"),
-            (self.correction != other.correction, "corrections"),
-            (self.weights != other.weights, "weights"),
-            (dark_rows(self) != dark_rows(other), "settings for dark current"),
-        ];
-        match differences.into_iter().find(|&(differs, _)| differs) {
-            Some((_, what)) => Err(Error::incompatible(format!("they come from different {what}"))),
-            None => Ok(()),
+        let (mine, theirs) = (self.described(gains_may_differ), other.described(gains_may_differ));
+        let differences = mine.iter().zip(theirs).filter(|((_, mine), (_, theirs))| mine != theirs);
+        let words =
+            differences.map(|((what, mine), (_, theirs))| format!("{what} ({mine} and {theirs})"));
+        match &Vec::from_iter(words)[..] {
+            [] => Ok(()),
+            words => {
+                Err(Error::incompatible(format!("they differ in their {}", words.join(", and "))))
+            }
         }
+    }
+
+    /// Each setting that sums must share, in words that differ if it does.
+    fn described(&self, without_gains: bool) -> [(&'static str, String); 13] {
+        let sensor = &self.sensor;
+        let mut by_image = sensor.amplifiers().to_vec();
+        by_image.sort_by_key(|amplifier| amplifier.image());
+        let list = |of: fn(Amplifier) -> Option<String>| {
+            let mut values = Vec::from_iter(by_image.iter().copied().filter_map(of));
+            if values.iter().all(|value| *value == values[0]) {
+                values.truncate(1);
+            }
+            Some(values.join(",")).filter(|list| !list.is_empty())
+        };
+        let word = |value: &dyn ToString| Some(value.to_string());
+        [
+            ("amplifiers", word(&by_image.len())),
+            ("spacing", word(&sensor.spacing())),
+            ("prescan", word(&sensor.prescan())),
+            ("active columns", word(&sensor.active_columns())),
+            ("stages", list(|one| Some(one.stage().to_string()))),
+            ("excluded images", list(|one| one.is_excluded().then(|| one.image().to_string()))),
+            ("saturation", sensor.saturation().and_then(|adu| word(&adu))),
+            ("gains", list(|one| Some(one.gain().to_string())).filter(|_| !without_gains)),
+            ("cuts on the rows", word(&self.rows)),
+            ("cuts on the columns", word(&self.columns)),
+            ("corrections", word(&self.correction)),
+            ("weights", word(&self.weights)),
+            ("rows for dark current", self.active().and_then(|region| word(&region.row_span()))),
+        ]
+        .map(|(what, value)| (what, value.unwrap_or("none".into())))
     }
 }

@@ -43,6 +43,16 @@ impl From<clap::Error> for Failure {
     }
 }
 
+/// The text with a flag for each setting that the library advises in backticks.
+pub fn name_flags(text: &str) -> String {
+    let flag = |text: String, setting: &str| {
+        text.replace(&format!("`{setting}`"), &format!("--{}", setting.replace('_', "-")))
+    };
+    ["hdus", "split", "samples", "gain", "gain_unit", "rows"]
+        .into_iter()
+        .fold(text.to_owned(), flag)
+}
+
 /// The flags of the command that was called, so that a message names only flags that it takes.
 #[derive(Default)]
 pub struct Flags(Vec<clap::Arg>);
@@ -59,9 +69,11 @@ impl Flags {
 
     /// A message about the error, with the flags to change.
     pub fn with_flags(&self, message: String, error: &Error) -> String {
+        let message = name_flags(&message);
         let suspects = match error {
             Error::Setting { setting, reason, .. } => {
-                return self.flag(setting).map_or(message, |flag| format!("{flag}: {reason}"));
+                let under = |flag| format!("{flag}: {}", name_flags(reason));
+                return self.flag(setting).map_or(message, under);
             }
             Error::Shape { setting: Some("amplifiers"), .. } => vec!["files_per_readout"],
             Error::EmptyWindow { .. } => {

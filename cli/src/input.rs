@@ -4,21 +4,42 @@ use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
-use clap::Args;
 use clap::error::ErrorKind;
+use clap::{ArgAction, Args};
 use masccd_cov::fits::{FitsFrame, FitsOptions};
 pub use masccd_cov::geometry::Sources;
-use masccd_cov::geometry::{Layers, SensorSettings};
+use masccd_cov::geometry::{Arrangement, GainUnit, Hdu, Layers, Selection, SensorSettings, Split};
 use masccd_cov::{Result, Sensor, sensor_file};
 
 use crate::arguments::{Device, WithFlag, values};
-use crate::failure::Failure;
+use crate::failure::{self, Failure};
 use crate::text;
 
 /// How files become frames.
 #[derive(Args)]
 #[command(next_help_heading = "Reading")]
 pub struct Reading {
+    /// The HDUs of each file that are amplifiers, in this order: numbers from 0, or an EXTNAME
+    #[arg(long, value_name = "HDU,...", value_delimiter = ',', action = ArgAction::Set)]
+    hdus: Option<Vec<String>>,
+
+    /// Each image holds A amplifiers across and D down, counted along the first rows first
+    #[arg(long, value_name = "AxD", value_parser = values::parsed::<Split>)]
+    split: Option<Split>,
+
+    /// Images whose columns are stored against the readout order; from 1, after splitting
+    #[arg(long, value_name = "all|K,...", value_parser = values::parsed::<Selection>)]
+    mirror: Option<Selection>,
+
+    /// Images whose rows are stored against the readout order; from 1, after splitting
+    #[arg(long, value_name = "all|K,...", value_parser = values::parsed::<Selection>)]
+    flip: Option<Selection>,
+
+    /// The unit of the gains from a flag, a keyword or a sensor file; the first unless given
+    #[arg(long, value_name = "UNIT")]
+    #[arg(value_parser = values::one_of::<GainUnit>(GainUnit::ALL.iter().map(|unit| unit.name())))]
+    gain_unit: Option<GainUnit>,
+
     /// Take this many files in a row as one readout; their images follow each other
     #[arg(long, value_name = "N", default_value = "1", value_parser = values::count)]
     files_per_readout: NonZeroUsize,
@@ -36,6 +57,7 @@ pub struct Reading {
 impl Reading {
     /// Checks the flags, and parts the files into readouts.
     pub fn readouts(&self, files: &[PathBuf]) -> Result<Vec<Vec<PathBuf>>, Failure> {
+        self.add_to(SensorSettings::default()).check().map_err(Failure::WrongCall)?;
         let (given, each, skipped) = (files.len(), self.files_per_readout.get(), self.skip_samples);
         if !given.is_multiple_of(each) {
             return Err(wrong_call(format!(
@@ -49,8 +71,23 @@ impl Reading {
         Ok(files.chunks(each).map(<[_]>::to_vec).collect())
     }
 
+    /// Adds those of its flags that a sensor file can hold too.
+    pub fn add_to(&self, mut settings: SensorSettings) -> SensorSettings {
+        settings.hdus =
+            self.hdus.as_ref().map(|all| all.iter().map(|one| Hdu::from(&**one)).collect());
+        (settings.split, settings.gain_unit) = (self.split, self.gain_unit);
+        (settings.mirror, settings.flip) = (self.mirror.clone(), self.flip.clone());
+        settings
+    }
+
+    /// Opens a readout as the flags alone say.
     pub fn open(&self, files: &[PathBuf]) -> Result<FitsFrame> {
+        self.open_as(Layers::new(self.add_to(SensorSettings::default())).arrangement(), files)
+    }
+
+    fn open_as(&self, arrangement: Arrangement, files: &[PathBuf]) -> Result<FitsFrame> {
         FitsOptions::new()
+            .arrangement(arrangement)
             .with(self.samples.map(NonZeroUsize::get), FitsOptions::samples)
             .skip_samples(self.skip_samples)
             .open_all(files)
@@ -77,7 +114,7 @@ pub struct Readout {
     #[arg(long, value_name = "ADU", value_parser = values::number)]
     saturation: Option<f64>,
 
-    /// The header keyword with each image's ADU per electron; the primary header's, if it has none
+    /// The header keyword with each image's gain; the primary header's, if it has none
     #[arg(long, value_name = "KEY")]
     gain_keyword: Option<String>,
 
@@ -126,10 +163,13 @@ impl Readout {
 
     /// Opens the files of one readout.
     pub fn open(&self, files: &[PathBuf]) -> Result<Opened> {
-        let frame = self.reading.open(files)?;
-        let (sensor, sources) = frame.layered_sensor(self.layers()?)?;
+        let layers = self.layers()?;
+        let frame = self.reading.open_as(layers.arrangement(), files)?;
+        let (sensor, sources) =
+            frame.layered_sensor(layers).map_err(|error| error.with_warnings(frame.warnings()))?;
         let notes = [printable(frame.notes()), sources.notes()].concat();
-        let warnings = printable(frame.warnings());
+        let warnings =
+            [printable(frame.warnings()), printable(&frame.gain_warnings(&sources))].concat();
         Ok(Opened { frame, sensor, sources, notes, warnings })
     }
 
@@ -157,7 +197,7 @@ impl Readout {
     }
 
     fn given(&self) -> SensorSettings {
-        let mut given = self.device.settings();
+        let mut given = self.reading.add_to(self.device.settings());
         given.exclude = self.exclude.clone();
         given.saturation = self.saturation;
         given.gain_keyword = self.gain_keyword.clone();
@@ -169,9 +209,9 @@ impl Readout {
     }
 }
 
-/// The reader's remarks, each on one line.
+/// The reader's remarks, each on one line and with flags for the library's settings.
 pub fn printable(remarks: &[String]) -> Vec<String> {
-    remarks.iter().map(|remark| text::one_line(remark)).collect()
+    remarks.iter().map(|remark| text::one_line(&failure::name_flags(remark))).collect()
 }
 
 /// The first file of the only readout. `taker` is the command or flag that takes no more than one.

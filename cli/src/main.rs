@@ -18,7 +18,7 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, FromArgMatches, Parser};
 
-use crate::arguments::values;
+use crate::arguments::{lists, values};
 use crate::commands::Command;
 use crate::console::Console;
 use crate::failure::Failure;
@@ -54,7 +54,8 @@ fn main() -> ExitCode {
 
 fn run(console: &mut Console) -> Result<(), Failure> {
     let mut definition = values::allow_minus_signs(Program::command());
-    let matches = match definition.try_get_matches_from_mut(std::env::args_os()) {
+    let words = lists::tidy(&definition, std::env::args_os().collect())?;
+    let matches = match definition.try_get_matches_from_mut(words) {
         Ok(matches) => matches,
         Err(help) if !help.use_stderr() => return console.print(&help),
         Err(error) => return Err(error.into()),

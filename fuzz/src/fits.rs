@@ -3,12 +3,12 @@
 use std::io::Read;
 use std::ops::Range;
 
-use masccd_cov::Frame;
+use masccd_cov::{Correction, Estimator, Frame, Sensor};
 use masccd_cov::fits::{FitsFrame, FitsWriter, Format};
-use masccd_cov::geometry::Image;
+use masccd_cov::geometry::{Arrangement, Image, Selection, Split};
 use masccd_cov::simulate::Simulation;
 
-use crate::{files, or_told, sensor, written};
+use crate::{assert_finite, files, or_told, sensor, written};
 
 pub const CARD: usize = 80;
 pub const BLOCK: usize = 2880;
@@ -33,6 +33,21 @@ pub fn card(name: &str, value: &str) -> Vec<u8> {
     format!("{name:8}= {value:70}").into_bytes()
 }
 
+/// The arrangement that two bytes stand for. Zeros are the usual one.
+pub fn arrangement(choice: u8, split: u8) -> Arrangement {
+    let images = |bits: u8| [Selection::default(), Selection::All, [1].into(), [2, 3].into()][usize::from(bits % 4)].clone();
+    // The fixtures' sides are multiples of these.
+    let count = |bits: u8| [1, 2, 3, 4, 5, 11, 19, 37][usize::from(bits % 8)];
+    let split = Split::new(count(split), count(split >> 3)).unwrap_or_default();
+    let arrangement = Arrangement::new().split(split).mirror(images(choice)).flip(images(choice >> 2));
+    match choice >> 4 {
+        1 => arrangement.hdus([2, 1]),
+        2 => arrangement.hdus([0]),
+        3 => arrangement.hdus(["sci", "1"]),
+        _ => arrangement,
+    }
+}
+
 /// Reads a corner of the first and the last image whole, and again row by row from another column.
 /// Those take other ways through the decoders, and must give the same pixels.
 pub fn read_twice(frame: &FitsFrame) {
@@ -54,5 +69,11 @@ pub fn read_twice(frame: &FitsFrame) {
             let same = |(a, b): (&f64, &f64)| a == b || a.is_nan() && b.is_nan();
             assert!(part.unwrap().iter().zip(expected).all(same), "row {row} differs");
         }
+    }
+    // Measuring takes a third way, and looks for stopped readouts and clipping.
+    let sensor = Sensor::builder(extent.images).spacing(1).active_columns(1).gain(1.0);
+    if let Ok(sensor) = sensor.exclude(3..=extent.images).build() {
+        let estimator = Estimator::new(&sensor).correction(Correction::None).rows(rows);
+        assert_finite(&or_told(estimator.columns(columns).estimate(frame)));
     }
 }

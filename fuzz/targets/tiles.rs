@@ -5,7 +5,7 @@
 use std::sync::LazyLock;
 
 use libfuzzer_sys::fuzz_target;
-use masccd_cov::fits::FitsFrame;
+use masccd_cov::fits::{FitsFrame, FitsOptions};
 use masccd_cov_fuzz::fits::{BLOCK, CARD, card, read_twice, sound_files};
 use masccd_cov_fuzz::{file_of, or_told, sow};
 
@@ -62,6 +62,8 @@ fn seeds() -> impl Iterator<Item = Vec<u8>> {
 fuzz_target!(init: sow(seeds()), |bytes: &[u8]| {
     if let Some((&choice, data)) = bytes.split_first() {
         let file = file_of(&FORMS[usize::from(choice) % FORMS.len()].around(data));
-        or_told(FitsFrame::open(&file)).iter().for_each(read_twice);
+        // With two files there are two images, which can be measured.
+        let twin = file_of(&std::fs::read(&file).unwrap());
+        or_told(FitsOptions::new().open_all([&file, &twin])).iter().for_each(read_twice);
     }
 });

@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields
 from typing import Any, Literal, TypeAlias, TypedDict
 
 from . import _checks, _core
-from ._checks import Numbers, Path, Span, Wholes
+from ._checks import GainUnit, Hdus, Numbers, Path, Selection, Span, Split, Wholes
 from .errors import KindError
 from .sensor import Sensor, _as_sensor
 
@@ -19,6 +19,11 @@ class ReadingKeywords(TypedDict, total=False):
     rows: Span | None
     columns: Span | None
     exclude: Wholes | None
+    hdus: Hdus | None
+    split: Split | None
+    mirror: Selection | None
+    flip: Selection | None
+    gain_unit: GainUnit | None
     samples: int | None
     skip_samples: int | None
     threads: int | None
@@ -73,6 +78,17 @@ class Call:
     gains_from_headers: bool
     averages_samples: bool
     states_samples: bool
+    # The keywords over `sensor=`, of which only the arrangement is needed in Python.
+    sensor: Mapping[str, Any]
+
+    @property
+    def split(self) -> tuple[int, int]:
+        across, down = self.sensor.get("split", "1x1").split("x")
+        return int(across), int(down)
+
+    def reverses(self, axis: Literal["mirror", "flip"], image: int) -> bool:
+        chosen = self.sensor.get(axis, ())
+        return chosen == "all" or image in chosen
 
 
 def call(keywords: Mapping[str, Any], allowed: Any = Keywords, threads: int | None = None) -> Call:
@@ -92,7 +108,8 @@ def call(keywords: Mapping[str, Any], allowed: Any = Keywords, threads: int | No
         body["sensor"] = (printable(name), _as_sensor(sensor).to_dict())
     text = json.dumps(body)
     averages = body.get("samples", 1) > 1 or body.get("skip_samples", 0) > 0
-    return Call(text, *_core.check_call(text), averages, "samples" in body)
+    merged = body.get("sensor", (None, {}))[1] | body["given"]
+    return Call(text, *_core.check_call(text), averages, "samples" in body, merged)
 
 
 def printable(name: str) -> str:

@@ -4,7 +4,7 @@ import math
 import numbers
 import os
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, Literal, TypeAlias, TypeVar, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,10 @@ Path: TypeAlias = str | os.PathLike[str]
 Span: TypeAlias = str | slice | range | tuple[int | None, int | None]
 Numbers: TypeAlias = float | Sequence[float] | NDArray[Any]
 Wholes: TypeAlias = int | Sequence[int] | NDArray[Any]
+Hdus: TypeAlias = int | str | Sequence[int | str]
+Split: TypeAlias = str | tuple[int, int]
+Selection: TypeAlias = Literal["all"] | Wholes
+GainUnit: TypeAlias = Literal["adu-per-electron", "electrons-per-adu"]
 T = TypeVar("T")
 
 MOST_THREADS = 1024
@@ -106,3 +110,38 @@ def span(name: str, value: Any) -> str:
     if not isinstance(value, tuple | list) or len(value) != 2:
         raise _wrong_kind(name, '"A:B", a slice or a pair', value)
     return ":".join("" if end is None else str(whole(name, end)) for end in value)
+
+
+def hdus(name: str, value: Any) -> tuple[int | str, ...]:
+    def one(name: str, hdu: Any) -> int | str:
+        if not isinstance(hdu, str):
+            return whole(name, hdu)
+        return whole(name, int(hdu)) if hdu.strip().isdecimal() else hdu.strip()
+
+    return several(one)(name, value.split(",") if isinstance(value, str) else value)
+
+
+def split(name: str, value: Any) -> str:
+    """The amplifiers across and down, as the text `AxD`."""
+    if isinstance(value, str):
+        return "x".join(part.strip() for part in value.lower().replace("×", "x").split("x"))
+    if not isinstance(value, tuple | list) or len(value) != 2:
+        raise _wrong_kind(name, '"AxD" or a pair', value)
+    return "x".join(str(whole(name, count)) for count in value)
+
+
+def selection(name: str, value: Any) -> str | tuple[int, ...]:
+    if not isinstance(value, str):
+        return several(whole)(name, value)
+    words = [word.strip() for word in value.lower().split(",")]
+    if words in (["all"], ["none"]):
+        return "all" if words == ["all"] else ()
+    if not all(word.isdecimal() for word in words):
+        raise SettingError(f'{name}: must be "all" or images from 1, not {value!r:.60}')
+    return tuple(whole(name, int(word)) for word in words)
+
+
+def gain_unit(name: str, value: Any) -> str:
+    if text(name, value) not in get_args(GainUnit):
+        raise SettingError(f"{name}: {value!r:.60} is none of {', '.join(get_args(GainUnit))}")
+    return str(value)

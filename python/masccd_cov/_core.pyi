@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 _Image: TypeAlias = tuple[NDArray[np.uint8], str, NDArray[np.uint8] | None]
-_Input: TypeAlias = tuple[list[str], list[_Image]]
+_Input: TypeAlias = tuple[list[str], list[_Image], str]
 _Floats: TypeAlias = NDArray[np.float64]
 
 __all__ = [
@@ -13,11 +13,14 @@ __all__ = [
     "Pool",
     "Repeats",
     "Sums",
+    "check_arrangement",
     "check_call",
     "check_sensor",
+    "choose_hdus",
     "describe",
     "discover",
     "estimate",
+    "header_cards",
     "lag_scan",
     "mean_charge",
     "measure",
@@ -72,6 +75,9 @@ def discover(frame: _Input, call: str) -> tuple[str, str]: ...
 def write_fits(
     frame: _Input, call: str, path: str, format: str, overwrite: bool
 ) -> tuple[None, str]: ...
+def header_cards() -> list[str]: ...
+def choose_hdus(call: str, headers: str) -> list[int]: ...
+def check_arrangement(call: str, shape: tuple[int, int, int]) -> None: ...
 def check_call(call: str) -> tuple[int, bool]: ...
 def check_sensor(sensor: str) -> None: ...
 def preset(laboratory: bool) -> str: ...

@@ -1,5 +1,7 @@
 """Whatever holds a frame, as files or as views of bytes that Rust reads in place."""
 
+import json
+import math
 import os
 import sys
 from collections.abc import Sequence
@@ -8,15 +10,19 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from . import _core
 from ._call import Call
 from ._checks import Path
 from .errors import FileError, FrameError, KindError, SettingError
 
 Frame: TypeAlias = Path | Sequence[Path] | ArrayLike | Sequence[ArrayLike]
 Image: TypeAlias = tuple[NDArray[np.uint8], str, NDArray[np.uint8] | None]
-Input: TypeAlias = tuple[list[str], list[Image]]
+Input: TypeAlias = tuple[list[str], list[Image], str]
 
-_WANTED = "a path, an HDUList, a list of 2-D images, or an array of (amplifiers, rows, columns)"
+_WANTED = (
+    "a path, an HDUList, a list of 2-D images, an array of (amplifiers, rows, columns),"
+    " or one image with `split`"
+)
 
 
 def is_instance(value: object, module: str, name: str) -> bool:
@@ -42,20 +48,23 @@ def files(frame: object) -> list[str]:
 
 def prepare(frame: Any, call: Call) -> Input:
     if paths := files(frame):
-        return paths, []
+        return paths, [], "[]"
     if is_dask(frame):
         raise KindError("only estimate and measure take a Dask array: compute a part of it first")
     if call.averages_samples:
         raise SettingError("samples: only files are averaged: give the path, or average the array")
+    entries: list[dict[str, Any]] = []
     if is_instance(frame, "astropy.io.fits", "HDUList"):
-        images = [image for hdu in frame for image in _of_hdu(hdu, frame[0].header, call)]
+        entries = _chosen_hdus(frame, call)
+        images = [one for entry in entries for one in _of_hdu(frame[entry["hdu"]], entry, call)]
     elif isinstance(frame, list | tuple):
         images = [_image(*_pixels(image, 2)) for image in frame]
     else:
-        images = _planes(*_pixels(frame, 3))
+        is_one_image = getattr(frame, "ndim", None) == 2 and call.split != (1, 1)
+        images = _planes(*_pixels(frame, 2 if is_one_image else 3))
     if not images:
         raise FrameError("the frame has no images")
-    return [], images
+    return [], images, json.dumps(entries)
 
 
 def _pixels(value: Any, axes: int) -> tuple[NDArray[Any], NDArray[Any] | None]:
@@ -88,9 +97,38 @@ def _image(pixels: NDArray[Any], mask: NDArray[Any] | None) -> Image:
     return pixels[..., np.newaxis].view(np.uint8), pixels.dtype.str, flags
 
 
-def _of_hdu(hdu: Any, primary: Any, call: Call) -> list[Image]:
+def _chosen_hdus(hdus: Any, call: Call) -> list[dict[str, Any]]:
+    """What the library needs to know of each HDU that is read. No pixel is decoded for it."""
+    # fpack moves a primary image and its cards into HDU 1.
+    primary = [hdu.header for hdu in hdus[:2] if "SIMPLE" in hdu.header][::-1]
+    entries = []
+    for number, hdu in enumerate(hdus):
+        shape = getattr(hdu, "shape", ()) if hdu.is_image else ()
+        if shape and all(shape):
+            cards = {name: _card(name, [hdu.header, *primary]) for name in _core.header_cards()}
+            entry = {
+                "hdu": number,
+                "name": _card("EXTNAME", [hdu.header]),
+                "shape": (shape[-1], math.prod(shape[-2:-1]), math.prod(shape[:-2])),
+                "cards": {name: text for name, text in cards.items() if text},
+                "samples_are_known": call.states_samples,
+            }
+            entries.append(entry)
+    return [entries[at] for at in _core.choose_hdus(call.json, json.dumps(entries))]
+
+
+def _card(name: str, headers: list[Any]) -> str:
+    """The text of the first header that has the card, and none if astropy cannot parse it."""
     try:
-        pixels = hdu.data if hdu.is_image else None
+        value = next((header[name] for header in headers if name in header), None)
+    except sys.modules["astropy.io.fits"].VerifyError:
+        return ""
+    return "" if value is None else str(value)
+
+
+def _of_hdu(hdu: Any, entry: dict[str, Any], call: Call) -> list[Image]:
+    try:
+        pixels = hdu.data
     except (OSError, TypeError, ValueError) as error:
         raise FileError(f"astropy cannot read the HDU {hdu.name!r}: {error}") from error
     if pixels is None or pixels.size == 0:
@@ -101,7 +139,7 @@ def _of_hdu(hdu: Any, primary: Any, call: Call) -> list[Image]:
     if header.get("BSCALE", 1) != 1:
         raise FrameError("the pixels are not in ADU: open the file without do_not_scale_image_data")
     if not call.states_samples:
-        _refuse_raw_skipper(pixels.shape[-1], header, primary)
+        _refuse_raw_skipper(pixels.shape[-1], entry["cards"])
     mask = np.ma.getmask(pixels) if np.ma.is_masked(pixels) else None
     # astropy makes BLANK pixels NaN only where it gives floats.
     if pixels.dtype.kind in "iu" and "BLANK" in header:
@@ -111,13 +149,13 @@ def _of_hdu(hdu: Any, primary: Any, call: Call) -> list[Image]:
     return _planes(np.asarray(pixels), mask)
 
 
-def _refuse_raw_skipper(width: int, header: Any, primary: Any) -> None:
+def _refuse_raw_skipper(width: int, cards: dict[str, str]) -> None:
     """Samples side by side would pass for pixels, and give a wrong number."""
 
     def card(name: str) -> float:
         try:
-            return float(header.get(name, primary.get(name, 0)))
-        except (TypeError, ValueError):
+            return float(cards.get(name, 0))
+        except ValueError:
             return 0
 
     for name in ("NSAMP", "NDCM"):

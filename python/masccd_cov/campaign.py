@@ -83,7 +83,7 @@ def combine(frames: Iterable[Frame], **keywords: Unpack[Keywords]) -> Combined:
 class _Measured:
     member: Member
     # Without the gains, which may differ if headers hold them, and cannot otherwise.
-    sensor: str
+    sensor: dict[str, Any]
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
 
@@ -110,7 +110,7 @@ def _measure_one(frame: Frame, name: str, checked: Call) -> tuple[Pool, _Measure
     found, reading = json.loads(alone), json.loads(text)
     charge, dark = (_typed(key, found[key]) for key in ("spurious_charge", "dark_current"))
     member = Member(name, charge, dark, tuple(found["warnings"] + reading["warnings"]))
-    sensor = json.dumps(reading["sensor"] | {"gain": None})
+    sensor = reading["sensor"] | {"gain": None}
     remarks = tuple(reading["warnings"]), tuple(reading["notes"])
     return Pool._of(pool), _Measured(member, sensor, *remarks)
 
@@ -137,7 +137,12 @@ class _Roll:
             self.warnings.append(warning)
             return False
         if outcome.sensor != first.sensor:
-            reason = f"it cannot be combined with {first.member.file}: their sensors differ"
+            differences = ", and ".join(
+                f"{name} ({value} and {outcome.sensor[name]})"
+                for name, value in first.sensor.items()
+                if value != outcome.sensor[name]
+            )
+            reason = f"it cannot be combined with {first.member.file}: they differ in {differences}"
             return self.admits(Failure(member.file, reason))
         self.first = first
         self.members.append(member)

@@ -3,9 +3,11 @@
 Workers reduce pixels to sums, and merge those in a tree. It needs the extra `masccd-cov[dask]`.
 """
 
+import json
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from itertools import pairwise
+from dataclasses import replace
+from itertools import pairwise, product
 from typing import Any, Unpack
 
 try:
@@ -60,10 +62,13 @@ def _measure(frame: Any, keywords: Mapping[str, Any]) -> Sums:
         if len({getattr(image, "shape", None) for image in frame}) > 1:
             raise FrameError("the images differ in shape")
         frame = dask.array.stack(frame)
+    elif frame.ndim == 2 and checked.split != (1, 1):
+        frame = frame[None]
     if frame.ndim != 3 or not all(length > 0 for length in frame.shape):
         raise FrameError(
             f"a frame is (amplifiers, rows, columns), all known and above 0, not {frame.shape}"
         )
+    frame, checked = _arranged(frame, checked)
     first_dark_row = call({"rows": keywords.get("dark_rows")}).first_row
     if max(checked.first_row, first_dark_row) >= frame.shape[1]:
         raise FrameError(f"the chosen rows lie outside the frame, which has {frame.shape[1]} rows")
@@ -73,6 +78,21 @@ def _measure(frame: Any, keywords: Mapping[str, Any]) -> Sums:
     task = dask.delayed(_measure_chunk)
     parts = [task(chunk, first, checked) for chunk, first in zip(chunks, edges[:-1], strict=True)]
     return _reduce(Sums.join, parts)
+
+
+def _arranged(frame: Any, checked: Call) -> tuple[Any, Call]:
+    """Dask must split and flip before it cuts the rows, so that a chunk holds the same rows of all."""
+    _core.check_arrangement(checked.json, frame.shape)
+    if not checked.sensor.keys() & {"split", "mirror", "flip"}:
+        return frame, checked
+    (across, down), (images, rows, columns) = checked.split, frame.shape
+    rows, columns, parts = rows // down, columns // across, []
+    for number, (image, y, x) in enumerate(product(*map(range, (images, down, across))), start=1):
+        part = frame[image, y * rows : (y + 1) * rows, x * columns : (x + 1) * columns]
+        flip, mirror = checked.reverses("flip", number), checked.reverses("mirror", number)
+        parts.append(part[:: -1 if flip else 1, :: -1 if mirror else 1])
+    text = json.dumps(json.loads(checked.json) | {"is_arranged": True})
+    return dask.array.stack(parts), replace(checked, json=text)
 
 
 def _row_edges(frame: Any, first_row: int) -> list[int]:

@@ -10,7 +10,7 @@ from . import _checks, _core, _frames
 from ._call import Keywords, MethodKeywords, ReadingKeywords, SensorKeywords, call, printable
 from ._checks import Path
 from ._frames import Frame
-from .errors import KindError, _warn
+from .errors import KindError, SettingError, _warn
 from .results import _PHASES, Curves, Discovery, Estimate, LagScan, MeanCharge
 from .sensor import Sensor
 from .sums import Sums
@@ -31,6 +31,7 @@ def estimate(frame: Frame, **keywords: Unpack[Keywords]) -> Estimate:
         sensor: A `Sensor`, or the path of its file.
         spacing, active_columns, gain, prescan, stages, exclude, saturation, gain_keyword, ...:
             As in `Sensor`, which they override. The first three are never assumed.
+        hdus, split, mirror, flip, gain_unit: Likewise. With `split`, one 2-D array is a frame too.
         rows, columns: A cut, from 0 and half-open: `"5:"`, `slice(5, None)` or `(5, None)`.
         correction: `"auto"` (the default), `"none"`, `"noise-phase"` or `"decorrelate"`.
         weights: `"optimal"` (the default), `"simple"` or `"empirical"`.
@@ -72,6 +73,9 @@ def measure(frame: Frame, *, first_row: int | None = None, **keywords: Unpack[Ke
         return _measure(frame, keywords)
     if first_row is None:
         return Sums._of(_read(_core.measure, frame, keywords, Keywords))
+    checked = call(keywords)
+    if checked.split[1] > 1 or checked.sensor.get("flip"):
+        raise SettingError("first_row: a part cannot be flipped or split down: give the whole frame")
     return Sums._of(_read(_core.measure_part, frame, keywords, Keywords, first_row))
 
 
@@ -89,11 +93,13 @@ def lag_scan(frame: Frame, *, reach: int = 20, **keywords: Unpack[SensorKeywords
 def discover(frame: Frame, **keywords: Unpack[ReadingKeywords]) -> Discovery:
     """Finds the spacing and the cabling of a frame that holds some charge, with no sensor.
 
-    It takes `rows`, `columns`, `exclude`, `samples`, `skip_samples` and `threads` as `estimate`
-    does. Where the pixels cannot tell, it raises `DataError` with what is known.
+    It takes the cuts, `exclude`, `threads`, and the keywords from `hdus` to `skip_samples` as
+    `estimate` does. Where the pixels cannot tell, it raises `DataError` with what is known.
     """
     found = json.loads(_read(_core.discover, frame, keywords, ReadingKeywords))
-    return Discovery(**found | {"stages": tuple(found["stages"])})
+    given = call(keywords, ReadingKeywords).sensor
+    read_as = Sensor(**{name: value for name, value in given.items() if name != "exclude"})
+    return Discovery(**found | {"stages": tuple(found["stages"])}, _read_as=read_as)
 
 
 def write_fits(
@@ -104,7 +110,10 @@ def write_fits(
     format: Literal["float32", "int32", "rice"] = "float32",
     overwrite: bool = False,
 ) -> None:
-    """Writes a frame, whole or not at all, with its sensor in the headers."""
+    """Writes a frame, whole or not at all, with its sensor in the headers.
+
+    The file has one image for each amplifier, in readout order, however the frame was stored.
+    """
     path, overwrite = _checks.path("path", path), _checks.flag("overwrite", overwrite)
     name = _checks.text("format", format)
     _read(_core.write_fits, frame, {"sensor": sensor}, SensorKeywords, path, name, overwrite)
@@ -121,8 +130,8 @@ def _report(
     kind: type[_Report], task: Callable[..., Any], frame: Frame, keywords: Any, allowed: type
 ) -> _Report:
     checked = call(keywords, allowed)
-    files, images = _frames.prepare(frame, checked)
-    found, reading = map(json.loads, task((files, images), checked.json))
+    files, *rest = _frames.prepare(frame, checked)
+    found, reading = map(json.loads, task((files, *rest), checked.json))
     found["warnings"] += reading["warnings"]
     file = printable(files[0]) if files else None
     report = kind._of(found, file=file, notes=tuple(reading["notes"]), sources=reading["sources"])

@@ -4,7 +4,7 @@ They are to be read, not constructed: any release may add fields.
 """
 
 import json
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import InitVar, replace, asdict, dataclass, field, fields
 from typing import Any, Self
 
 import numpy as np
@@ -222,6 +222,11 @@ class Discovery:
     significance: float
     rows: int
     by_elimination: int | None
+    _read_as: InitVar[Sensor | None] = None
+
+    def __post_init__(self, _read_as: Sensor | None) -> None:
+        # The stages hold only for images that are split and mirrored as these were.
+        object.__setattr__(self, "_start", _read_as or Sensor())
 
     def __str__(self) -> str:
         return _core.describe("Discovery", json.dumps(asdict(self)))
@@ -229,7 +234,8 @@ class Discovery:
     @property
     def sensor(self) -> Sensor:
         """The start of a sensor: it lacks the prescan, the active columns and the gains."""
-        return Sensor(amplifiers=len(self.stages), spacing=self.spacing, stages=self.stages)
+        start: Sensor = vars(self).get("_start", Sensor())
+        return replace(start, amplifiers=len(self.stages), spacing=self.spacing, stages=self.stages)
 
     def to_dict(self) -> dict[str, Any]:
         """One row for `pandas.DataFrame`."""

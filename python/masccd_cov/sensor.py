@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from typing import Any, Self
 
 from . import _checks, _core
-from ._checks import Numbers, Path, Wholes
+from ._checks import GainUnit, Hdus, Numbers, Path, Selection, Split, Wholes
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -20,11 +20,16 @@ class Sensor:
         spacing: The pixels between two stages.
         prescan: The columns that stage 1 records before the active area; 0 unless given.
         active_columns: The columns of the active area.
-        gain: ADU per electron: one for all, or one for each image in file order.
+        gain: In the `gain_unit`: one for all, or one for each image in file order.
         stages: The stage, from 1, of each image in file order; file order unless given.
         exclude: The images to leave out, from 1 in file order.
         saturation: The magnitude, in ADU, from which a pixel is left out.
         gain_keyword: The FITS keyword that holds each image's gain; likewise the other four.
+        gain_unit: `"adu-per-electron"` unless given, or `"electrons-per-adu"`.
+        hdus: The HDUs of each file that are amplifiers, in this order: numbers from 0, or EXTNAMEs.
+        split: The amplifiers across and down each stored image: `"4x1"` or `(4, 1)`.
+        mirror, flip: The images whose columns, or rows, are stored against the readout order:
+            `"all"`, or numbers from 1, after splitting.
     """
 
     amplifiers: int | None = None
@@ -40,6 +45,11 @@ class Sensor:
     active_columns_keyword: str | None = None
     gain_keyword: str | None = None
     saturation_keyword: str | None = None
+    gain_unit: GainUnit | None = None
+    hdus: Hdus | None = None
+    split: Split | None = None
+    mirror: Selection | None = None
+    flip: Selection | None = None
 
     def __post_init__(self) -> None:
         for name, value in self.to_dict().items():
@@ -81,6 +91,11 @@ _CHECKS: dict[str, Any] = {
     "stages": _checks.several(_checks.whole),
     "exclude": _checks.several(_checks.whole),
     "saturation": _checks.number,
+    "gain_unit": _checks.gain_unit,
+    "hdus": _checks.hdus,
+    "split": _checks.split,
+    "mirror": _checks.selection,
+    "flip": _checks.selection,
 }
 
 

@@ -11,7 +11,7 @@ from numpy.typing import DTypeLike, NDArray
 from . import _checks, _core
 from ._call import Correction, Weighting
 from ._checks import Numbers, Path, number, optional, several, text, whole
-from .errors import KindError
+from .errors import KindError, _warn
 from .sensor import Sensor, _as_sensor
 
 
@@ -33,7 +33,7 @@ def simulate(
     """A seeded frame of (amplifiers, rows, columns) in ADU. The defaults are the paper's readout.
 
     Args:
-        sensor: `Sensor.paper()` unless given.
+        sensor: `Sensor.paper()` unless given. The frame is never split, mirrored or flipped.
         rows: Of each image.
         columns: Of each image, prescan and overscan included.
         spurious_charge: In e⁻ per pixel per transfer.
@@ -50,8 +50,11 @@ def simulate(
         name = str(np.dtype(dtype))
     except TypeError as error:
         raise KindError(f"dtype: {error}") from None
+    sensor = Sensor.paper() if sensor is None else _as_sensor(sensor)
+    if sensor.mirror or sensor.flip or sensor.split not in (None, "1x1"):
+        _warn(["the frame is in readout order: measure it without the sensor's split, mirror and flip"])
     conditions = {
-        "sensor": (Sensor.paper() if sensor is None else _as_sensor(sensor)).to_dict(),
+        "sensor": sensor.to_dict(),
         "rows": whole("rows", rows),
         "columns": whole("columns", columns),
         "spurious_charge": number("spurious_charge", spurious_charge),

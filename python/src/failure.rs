@@ -15,6 +15,11 @@ impl Failure {
         Self("SettingError", message.into())
     }
 
+    /// As [`Error::with_warnings`].
+    pub fn with_warnings(self, warnings: &[String]) -> Self {
+        Self(self.0, [&[self.1], warnings].concat().join("; "))
+    }
+
     pub fn file(kind: ErrorKind, message: String) -> Self {
         match kind {
             ErrorKind::NotFound => Self("MissingFileError", message),
@@ -40,7 +45,12 @@ impl From<Error> for Failure {
             Error::File { .. } => "FileError",
             _ => "Error",
         };
-        Self(class, error.to_string())
+        // Other errors begin with their setting, or name it.
+        let keyword = error.setting_name().filter(|name| ["hdus", "split"].contains(name));
+        match keyword.filter(|_| class != "SettingError") {
+            Some(keyword) => Self(class, format!("{error} (see `{keyword}`)")),
+            None => Self(class, error.to_string()),
+        }
     }
 }
 

@@ -3,12 +3,15 @@
 use std::path::PathBuf;
 
 use masccd_cov::discover::Finder;
+use masccd_cov::fits::inventory::{self, Entry};
 use masccd_cov::fits::{FitsFrame, FitsWriter};
-use masccd_cov::geometry::Sources;
+use masccd_cov::frame::Arranged;
+use masccd_cov::geometry::{Arrangement, Sources};
+use masccd_cov::ndarray::aview0;
 use masccd_cov::{Estimator, Frame, Sensor};
 use pyo3::prelude::*;
 use serde::Serialize;
-use serde_json::to_string;
+use serde_json::{from_str, to_string};
 
 use crate::failure::Result;
 use crate::pixels::{Borrowed, Pixels};
@@ -16,8 +19,8 @@ use crate::settings::Call;
 use crate::sums::Sums;
 use crate::work;
 
-/// The files of one readout, or else its images.
-type Input<'py> = (Vec<PathBuf>, Vec<Borrowed<'py>>);
+/// The files of one readout, or else its images and any headers' [`Entry`] list as JSON.
+type Input<'py> = (Vec<PathBuf>, Vec<Borrowed<'py>>, String);
 
 /// A result, and its [`Reading`] as JSON.
 type Read<T> = Result<(T, String)>;
@@ -34,6 +37,8 @@ struct Opened<'a> {
     call: &'a Call,
     frame: &'a dyn Frame,
     fits: Option<&'a FitsFrame>,
+    /// Those of astropy's HDUs.
+    headers: &'a [Entry],
     reading: Reading,
 }
 
@@ -45,6 +50,9 @@ impl Opened<'_> {
             None => layers.sensor(self.frame.extent().images)?,
         };
         self.reading.notes.extend(sources.notes());
+        let split = sources.split.value.unwrap_or_default();
+        self.reading.warnings.extend(inventory::gain_on_electrons(self.headers, split, &sources));
+        self.reading.warnings.extend(self.fits.iter().flat_map(|fits| fits.gain_warnings(&sources)));
         (self.reading.sensor, self.reading.sources) = (Some(sensor.clone()), Some(sources));
         Ok(sensor)
     }
@@ -56,22 +64,54 @@ impl Opened<'_> {
 
 fn read<T: Send>(
     py: Python<'_>,
-    (files, images): Input<'_>,
+    (files, images, headers): Input<'_>,
     call: &str,
     task: impl FnOnce(&mut Opened<'_>) -> Result<T> + Send,
 ) -> Read<T> {
-    let (call, pixels) = (serde_json::from_str::<Call>(call)?, Pixels::new(&images)?);
+    let (call, pixels) = (from_str::<Call>(call)?, Pixels::new(&images)?);
+    let headers: Vec<Entry> = from_str(&headers)?;
+    let arrangement = if call.is_arranged { Arrangement::new() } else { call.layers().arrangement() };
     work::run(py, call.threads, || {
-        let fits = (!files.is_empty()).then(|| call.reading().open_all(&files)).transpose()?;
-        let mut opened =
-            Opened { call: &call, frame: &pixels, fits: None, reading: Reading::default() };
-        if let Some(fits) = &fits {
-            (opened.frame, opened.fits) = (fits, Some(fits));
-            opened.reading.notes = fits.notes().to_vec();
-            opened.reading.warnings = fits.warnings().to_vec();
+        let (file, arrays);
+        let (frame, fits): (&dyn Frame, _) = if files.is_empty() {
+            arrays = Arranged::new(&pixels, &arrangement)?;
+            (&arrays, None)
+        } else {
+            file = call.reading().arrangement(arrangement.clone()).open_all(&files)?;
+            (&file, Some(&file))
+        };
+        let (notes, warnings) = match fits {
+            Some(fits) => (fits.notes().to_vec(), fits.warnings().to_vec()),
+            None => (Vec::new(), inventory::warnings(&headers, &arrangement)),
+        };
+        let reading = Reading { notes, warnings, ..Reading::default() };
+        let mut opened = Opened { call: &call, frame, fits, headers: &headers, reading };
+        match task(&mut opened) {
+            Ok(found) => Ok((found, to_string(&opened.reading)?)),
+            Err(failure) => Err(failure.with_warnings(&opened.reading.warnings)),
         }
-        Ok((task(&mut opened)?, to_string(&opened.reading)?))
     })
+}
+
+/// The cards that an [`Entry`] should hold.
+#[pyfunction]
+pub fn header_cards() -> Vec<&'static str> {
+    inventory::cards().collect()
+}
+
+/// The places of the call's HDUs in a list of [`Entry`].
+#[pyfunction]
+pub fn choose_hdus(call: &str, headers: &str) -> Result<Vec<usize>> {
+    let (call, headers): (Call, Vec<Entry>) = (from_str(call)?, from_str(headers)?);
+    Ok(inventory::choose(&headers, &call.layers().arrangement())?)
+}
+
+/// Checks that the call's arrangement fits an array of this shape.
+#[pyfunction]
+pub fn check_arrangement(call: &str, shape: (usize, usize, usize)) -> Result<()> {
+    let (arrangement, pixel) = (from_str::<Call>(call)?.layers().arrangement(), aview0(&0u8));
+    pixel.broadcast(shape).map(|frame| Arranged::new(frame, &arrangement)).transpose()?;
+    Ok(())
 }
 
 #[pyfunction]

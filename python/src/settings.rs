@@ -30,6 +30,8 @@ pub struct Call {
     dark_rows: Option<String>,
     samples: Option<usize>,
     skip_samples: usize,
+    /// Whether the frame is split, mirrored and flipped already, as a Dask array's chunks are.
+    pub is_arranged: bool,
     pub threads: Option<usize>,
 }
 

@@ -5,12 +5,15 @@
 //! A [`Block`] is up to [`BLOCK_ROWS`] working rows. The [`Kernel`] multiplies channels with each
 //! other at any lag, and the [`Stack`] adds up their readings of each packet.
 
+mod converter;
 mod fold;
 mod kernel;
 mod layout;
 mod rows;
 mod stack;
+mod stopped;
 
+pub(crate) use converter::Converter;
 pub use fold::BLOCK_ROWS;
 pub(crate) use fold::{Grid, fold_blocks};
 pub(crate) use kernel::Kernel;

@@ -2,7 +2,9 @@
 
 use std::ops::Range;
 
-use super::layout::{Channel, Layout};
+use super::converter::Converter;
+use super::layout::Layout;
+use super::stopped::Readout;
 use crate::error::Result;
 use crate::frame::{Frame, Intake, LARGEST, RUN_ROWS};
 use crate::simd::{Buffer, Prefetch, add_rows, add_scaled, dot, vectorized};
@@ -25,6 +27,12 @@ pub(crate) struct Block<'a> {
     /// The sum of all rows, which is cheap to take while loading. Changing a pixel discards it.
     sums: Option<Vec<f32>>,
     raw: Vec<f64>,
+    /// The frame's rows that make the block, also while it holds only one run of them.
+    whole: Range<usize>,
+    /// For each channel, what [`Readout`] has learnt of the block.
+    repeats: Vec<Option<f64>>,
+    /// What the block's rows have shown so far.
+    pub converter: Converter,
     /// Where the frame's next run is stored. It is set only while single runs are loaded.
     pub prefetch: Prefetch,
 }
@@ -32,7 +40,21 @@ pub(crate) struct Block<'a> {
 impl<'a> Block<'a> {
     pub fn new(layout: &'a Layout) -> Self {
         let (values, centres, holes, largest, raw, prefetch) = Default::default();
-        Self { layout, rows: 0, values, centres, holes, largest, sums: None, raw, prefetch }
+        let (rows, sums, whole, repeats, converter) = Default::default();
+        Self {
+            layout,
+            rows,
+            values,
+            centres,
+            holes,
+            largest,
+            sums,
+            raw,
+            whole,
+            repeats,
+            converter,
+            prefetch,
+        }
     }
 
     pub fn row(&self, row: usize) -> &[f32] {
@@ -140,6 +162,16 @@ impl<'a> Block<'a> {
 
     /// Replaces the contents with these rows of a frame.
     pub fn load(&mut self, frame: &dyn Frame, rows: Range<usize>) -> Result<()> {
+        self.begin(rows.clone());
+        self.load_rows(frame, rows)
+    }
+
+    fn begin(&mut self, whole: Range<usize>) {
+        self.repeats = vec![None; self.layout.channels.len()];
+        (self.whole, self.converter) = (whole, Converter::default());
+    }
+
+    fn load_rows(&mut self, frame: &dyn Frame, rows: Range<usize>) -> Result<()> {
         let (layout, channels) = (self.layout, self.layout.channels.len());
         self.rows = rows.len();
         if self.values.len() < self.rows * layout.length {
@@ -179,6 +211,7 @@ impl<'a> Block<'a> {
             columns,
             per_adu: channel.amplifier.gain().recip(),
             saturation: layout.saturation,
+            is_last: rows.end == self.whole.end,
             found: Default::default(),
         };
         let lent = frame.lend(
@@ -187,12 +220,18 @@ impl<'a> Block<'a> {
             channel.window.clone(),
             &mut intake,
         )?;
-        if !lent || intake.found.ends_in_zero {
+        if !lent || intake.found.may_have_stopped.contains(&true) {
             self.raw.resize(self.raw.len().max(RUN_ROWS * columns), 0.0);
             let raw = &mut self.raw[..rows.len() * columns];
-            read(frame, channel, rows, raw)?;
+            frame.read(channel.amplifier.image(), rows.clone(), channel.window.clone(), raw)?;
             intake.take(raw, columns, |pixel| pixel);
+            let (block, repeats) = (self.whole.clone(), &mut self.repeats[index]);
+            let mut readout = Readout { frame, channel, block, repeats };
+            if readout.mask_stopped(rows.clone(), &intake.found.may_have_stopped, raw)? {
+                intake.take(raw, columns, |pixel| pixel);
+            }
         }
+        self.converter.watch(channel, (rows.start - self.whole.start) / RUN_ROWS, &intake);
         let loaded = &intake.out[..intake.rows * layout.length - channel.slots.start];
         add_rows(&mut sums[channel.padded()], loaded, layout.length);
         self.centres[run * channels + index] = intake.found.centre * intake.per_adu;
@@ -233,37 +272,11 @@ impl<'a> Block<'a> {
         rows: Range<usize>,
         mut visit: impl FnMut(&Self),
     ) -> Result<()> {
+        self.begin(rows.clone());
         for first in rows.clone().step_by(RUN_ROWS) {
-            self.load(frame, first..rows.end.min(first.saturating_add(RUN_ROWS)))?;
+            self.load_rows(frame, first..rows.end.min(first.saturating_add(RUN_ROWS)))?;
             visit(self);
         }
         Ok(())
     }
-}
-
-/// Reads a channel's window, with NaN for the zeros that a readout leaves when it is cut short.
-fn read(frame: &dyn Frame, channel: &Channel, rows: Range<usize>, raw: &mut [f64]) -> Result<()> {
-    let image = channel.amplifier.image();
-    frame.read(image, rows.clone(), channel.window.clone(), raw)?;
-    for (row, raw) in rows.zip(raw.chunks_exact_mut(channel.window.len())) {
-        if raw.iter().rfind(|pixel| pixel.is_finite()) == Some(&0.0) {
-            let mut whole = vec![0.0; frame.extent().columns];
-            frame.read(image, row..row + 1, 0..whole.len(), &mut whole)?;
-            let kept = columns_read_out(&whole).saturating_sub(channel.window.start);
-            raw.iter_mut().skip(kept).for_each(|pixel| *pixel = f64::NAN);
-        }
-    }
-    Ok(())
-}
-
-/// How many columns were really read out. Zeros that end a row mean that the readout stopped, unless
-/// the pixels before them lie around zero too.
-fn columns_read_out(row: &[f64]) -> usize {
-    let Some(last) = row.iter().rposition(|&pixel| pixel.is_finite() && pixel != 0.0) else {
-        return 0;
-    };
-    let zeros = row[last..].iter().filter(|&&pixel| pixel == 0.0).count();
-    let mut before = row[..=last].iter().rev().filter(|pixel| pixel.is_finite()).take(32);
-    let far_from_zero = before.all(|pixel| pixel * row[last].signum() > 0.0);
-    if zeros >= 2 && far_from_zero { last + 1 } else { row.len() }
 }

@@ -136,9 +136,9 @@ impl Cleaner {
     }
 
     fn remove_outliers_and_lines<'w, 'a>(&self, block: &'w mut Block<'a>) -> Work<'w, 'a> {
-        let stuck = noise::clip_and_find_stuck(block);
+        noise::limit_huge_pixels(block);
         let mut work = Work::new(block, Baseline::subtract);
-        if noise::mask_dead(work.block, &work.baseline, &work.variances, &stuck) {
+        if noise::mask_dead(work.block, &work.baseline, &work.variances) {
             work.refit();
         }
         self.remove_outliers(&mut work, noise::WILD_WITH_LINES);

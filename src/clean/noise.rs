@@ -6,7 +6,6 @@
 use super::baseline::{Baseline, Residual};
 use super::robust::{median, variance_bound};
 use crate::block::Block;
-use crate::simd::prefetch_at;
 
 /// With fewer live columns, an offset and a slope leave too little of a row.
 pub(crate) const MIN_COLUMNS: usize = 6;
@@ -45,52 +44,31 @@ pub(super) fn wild_channels(variances: &[f32], ratio: f32) -> Vec<usize> {
         .collect()
 }
 
-/// Masks the channels that are constant or too narrow, and the `stuck` rows of channels that are
-/// too noisy to give a constant row by chance. Tells whether it masked anything.
-pub(super) fn mask_dead(
-    block: &mut Block<'_>,
-    baseline: &Baseline,
-    variances: &[f32],
-    stuck: &[(usize, usize)],
-) -> bool {
-    let mut masked = 0;
-    let live = |one: usize| block.layout.channels[one].window.len() - baseline.basis.dead[one];
-    let live: Vec<_> = (0..variances.len()).map(live).collect();
-    for dead in (0..live.len()).filter(|&one| variances[one] == 0.0 || live[one] < MIN_COLUMNS) {
+/// Masks the channels that are constant or too narrow, and tells whether there were any.
+pub(super) fn mask_dead(block: &mut Block<'_>, baseline: &Baseline, variances: &[f32]) -> bool {
+    let (layout, mut masked) = (block.layout, 0);
+    let live = |one: usize| layout.channels[one].window.len() - baseline.basis.dead[one];
+    for dead in (0..variances.len()).filter(|&one| variances[one] == 0.0 || live(one) < MIN_COLUMNS)
+    {
         masked += (0..block.rows).map(|row| block.mask_channel(row, dead)).sum::<usize>();
-    }
-    for &(row, channel) in stuck {
-        // Without read noise, a row with no electron is constant too.
-        if variances[channel] * live[channel] as f32 > 50.0 {
-            masked += block.mask_channel(row, channel);
-        }
     }
     masked > 0
 }
 
-/// Returns each row and channel that holds one value throughout.
-///
-/// On the way it clips huge pixels, which would leave their rounding error in the column means after
-/// they are masked. They stay large enough to be found as outliers.
-pub(super) fn clip_and_find_stuck(block: &mut Block<'_>) -> Vec<(usize, usize)> {
+/// Limits huge pixels, which would leave their rounding error in the column means after they are
+/// masked. They stay large enough to be found as outliers.
+pub(super) fn limit_huge_pixels(block: &mut Block<'_>) {
     let limit = |channel: usize| {
         let rows = (0..block.rows).filter(|&row| block.valid(row, channel) > 0);
         100.0 * median(rows.map(|row| block.largest(row)[channel])) + 1000.0
     };
     let limits: Vec<_> = (0..block.layout.channels.len()).map(limit).collect();
-    let mut stuck = Vec::new();
     for row in 0..block.rows {
         for (channel, &limit) in limits.iter().enumerate() {
             if block.largest(row)[channel] > limit {
                 let pixels = block.channel_mut(row, channel);
                 pixels.iter_mut().for_each(|pixel| *pixel = pixel.clamp(-limit, limit));
             }
-            prefetch_at(block.channel(row, channel), 2 * block.layout.length);
-            let mut valid = block.channel(row, channel).iter().filter(|pixel| !pixel.is_nan());
-            if valid.next().is_some_and(|first| valid.all(|pixel| pixel == first)) {
-                stuck.push((row, channel));
-            }
         }
     }
-    stuck
 }

@@ -11,7 +11,7 @@ use crate::clean::mad_sigma;
 use crate::covariance::Region;
 use crate::error::{Error, Result};
 use crate::frame::Frame;
-use crate::geometry::{Image, Sensor, SensorSettings, Span, comma_separated};
+use crate::geometry::{Image, SEVERAL_IN_ONE, Sensor, SensorSettings, Span, comma_separated};
 
 /// The read noise in e⁻ that stands in for the gains. It is low, so that the cleaning never takes
 /// resolved electrons for outliers.
@@ -109,7 +109,9 @@ impl Finder {
         let extent = frame.extent();
         let unknown = Sensor::builder(extent.images).spacing(1).active_columns(1).gain(1.0);
         let unknown = unknown.exclude(self.exclude.iter().copied());
-        let region = Region::aligned(&unknown.clone().build()?).rows(self.rows);
+        let advice = (extent.images == 1).then_some(SEVERAL_IN_ONE);
+        let sensor = unknown.clone().build().map_err(|error| error.with_warnings(advice))?;
+        let region = Region::aligned(&sensor).rows(self.rows);
         let rows = region.chosen_rows(extent.rows)?;
         let columns = self.columns.checked("columns")?.within(extent.columns);
         if columns.is_empty() {

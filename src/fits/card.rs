@@ -145,6 +145,8 @@ impl Cards {
 
     /// Adds all but the last of the cards that a text needs, and returns the last.
     fn continued(&mut self, start: String, text: &str) -> String {
+        // The last piece must not be blank: CFITSIO would then keep the & before it.
+        let text = text.trim_end();
         let whole = format!("{start}'{:8}'", text.replace('\'', "''"));
         if whole.len() <= CARD {
             return whole;
@@ -158,9 +160,7 @@ impl Cards {
             }
             line.extend(std::iter::repeat_n(character, if character == '\'' { 2 } else { 1 }));
         }
-        // An empty last piece keeps a final & of the text from being taken for a continuation.
-        self.line(&(line + "&'"));
-        "CONTINUE  ''".to_owned()
+        line + "'"
     }
 
     pub fn line(&mut self, line: &str) {

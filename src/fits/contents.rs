@@ -1,110 +1,53 @@
 //! What a readout's headers say about its images, checked as each header arrives.
 
-use std::ops::Range;
-
-use memmap2::MmapMut;
-
-use super::fault::{Outcome, fault};
-use super::header::Header;
-use super::pixels::{Bitpix, Scaling};
-use super::scan::{Place, Stream, product, scan};
-use super::source::Source;
-use super::tiles::Tiles;
+use super::fault::{Fault, Outcome, fault};
+use super::header::{Header, Value};
+use super::image::{ImageHdu, Layout, image_shape};
+use super::inventory::{self, Entry};
+use super::scan::{Place, Stream, scan};
 use super::{sensor_cards, skipper};
-use crate::frame::{Extent, Intake};
-use crate::geometry::{MAX_AMPLIFIERS, MAX_COLUMNS};
+use crate::error::Error;
+use crate::frame::{Extent, part_shape};
+use crate::geometry::{Arrangement, MAX_AMPLIFIERS, MAX_COLUMNS, MAX_ROW_PIXELS};
 
-/// An HDU that holds one image, or a cube of them.
-#[derive(Debug)]
-pub(super) struct ImageHdu {
-    pub file: usize,
-    pub place: Place,
-    /// Columns as stored, rows, planes.
-    pub shape: [usize; 3],
-    /// The Skipper samples of each pixel.
-    pub samples: usize,
-    pub layout: Layout,
-}
+/// The headers of a file that hold cards for all its images, with their HDUs' numbers. There are two
+/// where `fpack` has moved the primary image and its cards into HDU 1.
+#[derive(Debug, Default)]
+pub(super) struct Primary(Vec<(usize, Vec<u8>)>);
 
-#[derive(Debug)]
-pub(super) enum Layout {
-    Plain(Bitpix, Scaling),
-    Tiled(Box<Tiles>),
-    /// Tiles too large to cache, decoded once into big-endian doubles.
-    Unpacked(MmapMut),
-}
-
-impl ImageHdu {
-    /// Reads a rectangle, not empty, of the columns as they are stored.
-    pub fn read(
-        &self,
-        file: &Source,
-        plane: usize,
-        rows: Range<usize>,
-        columns: Range<usize>,
-        out: &mut [f64],
-    ) -> Outcome<()> {
-        let [width, height, _] = self.shape;
-        let (first, count) = ((plane * height + rows.start) * width + columns.start, rows.len());
-        match &self.layout {
-            Layout::Plain(bitpix, scaling) => {
-                let start = self.place.data.start + first * bitpix.bytes();
-                let run = start..start + columns.len() * bitpix.bytes();
-                let mut outs = out.chunks_exact_mut(columns.len());
-                file.runs(run, width * bitpix.bytes(), count, |bytes| {
-                    outs.next().into_iter().for_each(|out| scaling.convert(*bitpix, bytes, out));
-                })?;
-            }
-            Layout::Unpacked(data) => {
-                for (first, out) in
-                    (first..).step_by(width).zip(out.chunks_exact_mut(columns.len()))
-                {
-                    Scaling::NONE.convert(Bitpix::F64, &data[first * Bitpix::F64.bytes()..], out);
-                }
-            }
-            Layout::Tiled(tiles) => {
-                tiles.read(&file[self.place.data.clone()], plane, rows, columns, out)?
-            }
-        }
-        Ok(())
+impl Primary {
+    pub fn get(&self, name: &str) -> Option<(usize, Value)> {
+        self.0.iter().rev().find_map(|(hdu, cards)| Some((*hdu, Header(cards).get(name)?)))
     }
 
-    /// The same without a copy, for plain pixels that lie close enough together.
-    pub fn lend(
-        &self,
-        file: &Source,
-        plane: usize,
-        rows: Range<usize>,
-        columns: Range<usize>,
-        intake: &mut Intake<'_>,
-    ) -> Outcome<bool> {
-        let (Layout::Plain(bitpix, scaling), 1) = (&self.layout, self.samples) else {
-            return Ok(false);
-        };
-        let [width, height, _] = self.shape;
-        let first = (plane * height + rows.start) * width + columns.start;
-        let start = self.place.data.start + first * bitpix.bytes();
-        let run = start..start + columns.len() * bitpix.bytes();
-        Ok(file.all_runs(run, width * bitpix.bytes(), rows.len(), |bytes| {
-            scaling.decode(*bitpix, bytes, (intake, width));
-        })?)
+    pub fn is_in(&self, hdu: usize) -> bool {
+        self.0.iter().any(|&(own, _)| own == hdu)
     }
 }
 
 /// The images found so far, in all files.
-#[derive(Debug, Default)]
-pub(super) struct Contents {
+#[derive(Debug)]
+pub(super) struct Contents<'a> {
+    arrangement: &'a Arrangement,
+    /// The Skipper samples, if the user gave them.
+    samples: Option<usize>,
     pub hdus: Vec<ImageHdu>,
     pub notes: Vec<String>,
     pub warnings: Vec<String>,
 }
 
-impl Contents {
+impl<'a> Contents<'a> {
+    pub fn new(arrangement: &'a Arrangement, samples: Option<usize>) -> Self {
+        Self { arrangement, samples, hdus: Vec::new(), notes: Vec::new(), warnings: Vec::new() }
+    }
+
+    /// Once the images are split, and their samples averaged.
     pub fn extent(&self) -> Extent {
-        let images = self.hdus.iter().map(|hdu| hdu.shape[2]).sum();
-        let first = self.hdus.first();
-        let (rows, columns) = first.map_or((0, 0), |h| (h.shape[1], h.shape[0] / h.samples));
-        Extent { images, rows, columns }
+        let split = self.arrangement.split;
+        let planes: usize = self.hdus.iter().map(|hdu| hdu.entry.shape[2]).sum();
+        let shape = |hdu: &ImageHdu| (hdu.part[1], hdu.part[0] / hdu.samples);
+        let (rows, columns) = self.hdus.first().map_or((0, 0), shape);
+        Extent { images: planes * split.parts(), rows, columns }
     }
 
     pub fn note(&mut self, note: String) {
@@ -119,148 +62,131 @@ impl Contents {
         }
     }
 
-    /// Adds the images of one file, and returns where its primary header lies.
-    pub fn add_file(
-        &mut self,
-        file: usize,
-        stream: &mut dyn Stream,
-        samples: Option<usize>,
-    ) -> Outcome<Range<usize>> {
-        let mut primary = Vec::new();
-        let mut extensions = 0;
-        let leftover = scan(stream, &mut |header, place| {
-            extensions = place.hdu;
-            if place.hdu == 0 {
+    /// Adds the chosen images of one file.
+    pub fn add_file(&mut self, file: usize, stream: &mut dyn Stream) -> Outcome<Primary> {
+        let (mut primary, mut extensions) = (Primary::default(), 0);
+        let (known, inflates, mut images) = (self.hdus.len(), stream.inflates(), Vec::new());
+        let end = scan(stream, &mut |header, place| {
+            let is_packed_primary = place.hdu == 1 && header.flag("ZSIMPLE").unwrap_or(false);
+            if place.hdu == 0 || is_packed_primary {
                 sensor_cards::check_version(header)?;
-                primary = header.0.to_vec();
+                primary.0.push((place.hdu, header.0.to_vec()));
             }
-            match image_in(header, &place)? {
-                Some((shape, layout)) => {
-                    let hdu = ImageHdu { file, place, shape, samples: 1, layout };
-                    self.add(hdu, header, Header(&primary), samples)
-                }
-                None => Ok(()),
+            extensions = place.hdu;
+            let name = header.text("EXTNAME").ok().flatten().unwrap_or_default();
+            let wanted = self.arrangement.hdus.as_ref();
+            let is_chosen =
+                wanted.is_none_or(|all| all.iter().any(|one| one.matches(place.hdu, &name)));
+            // What is not chosen may be of any kind. It is only listed, for the sake of a message.
+            let shape = image_shape(header, place.hdu);
+            let shape = if is_chosen { shape? } else { shape.ok().flatten() };
+            let Some(shape) = shape else { return Ok(()) };
+            let entry = Entry { hdu: place.hdu, name, shape, ..Entry::default() };
+            images.push(entry.clone());
+            if is_chosen {
+                self.add(file, entry, (header, &primary), &place)?;
             }
+            if inflates { within_row_limit(self.extent()) } else { Ok(()) }
         })?;
-        if self.hdus.last().is_none_or(|last| last.file != file) {
+        if images.is_empty() {
             return Err(fault!(Unsupported, "the file holds no image"));
         }
-        if leftover > 0 {
-            self.warn(format!("{leftover} bytes after the last HDU are ignored"));
+        let order = inventory::choose(&images, self.arrangement).map_err(not_chosen)?;
+        let rank = |hdu: &ImageHdu| order.iter().position(|&at| images[at].hdu == hdu.entry.hdu);
+        self.hdus[known..].sort_by_key(rank);
+        if end.leftover > 0 {
+            self.warn(format!("{} bytes after the last HDU are ignored", end.leftover));
         }
-        if let Ok(Some(stated)) = Header(&primary).count("NEXTEND")
+        if end.lacks_padding {
+            self.note("the last HDU lacks its padding, but none of its data".into());
+        }
+        if let Some(stated) = primary.get("NEXTEND").and_then(|(_, card)| card.count().ok())
             && stated > extensions
         {
             self.warn(format!("NEXTEND is {stated}, but {extensions} follow: is the file cut?"));
         }
-        Ok(0..primary.len())
+        Ok(primary)
     }
 
     fn add(
         &mut self,
-        hdu: ImageHdu,
-        header: Header<'_>,
-        primary: Header<'_>,
-        samples: Option<usize>,
+        file: usize,
+        mut entry: Entry,
+        (header, primary): (Header<'_>, &Primary),
+        place: &Place,
     ) -> Outcome<()> {
-        let [width, rows, planes] = hdu.shape;
-        let card = |name: &str| header.get(name).or_else(|| primary.get(name));
-        let (samples, note) = skipper::samples(width, samples, card)?;
-        let (columns, known) = (width / samples, self.extent());
-        if columns > MAX_COLUMNS {
-            return Err(fault!(TooLarge, "{columns} columns are past the limit of {MAX_COLUMNS}"));
-        }
-        if planes > MAX_AMPLIFIERS - known.images {
-            return Err(fault!(
-                TooLarge,
-                "there are more images than the limit of {MAX_AMPLIFIERS}"
-            ));
-        }
-        if let Some(last) = self.hdus.last() {
-            if (rows, columns) != (known.rows, known.columns) {
-                return Err(fault!(
-                    Malformed,
-                    "the images differ in shape: this one has {rows} rows × {columns} columns, those before it {} × {}",
-                    known.rows,
-                    known.columns
-                ));
-            }
-            if last.file == hdu.file && planes.max(last.shape[2]) > 1 {
-                return Err(fault!(
-                    Unsupported,
-                    "a cube is read as one plane for each amplifier, so it must be the file's only image"
-                ));
-            }
-        }
-        let mut warnings = Vec::new();
+        let (split, [width, height, planes]) = (self.arrangement.split, entry.shape);
+        let layout = Layout::read(header, place, entry.shape)?;
+        let part = part_shape([width, height], split)
+            .map_err(|reason| fault!(Unsupported, "{reason}").mended_by("split"))?;
+        let card = |name: &str| header.get(name).or_else(|| Some(primary.get(name)?.1));
+        let (samples, note) = skipper::samples([part[0], width], self.samples, card)?;
+        self.check_fits(file, planes, (part[1], part[0] / samples))?;
         if let Ok(Some((name, stated))) = skipper::stated_samples(card)
             && planes > 1
             && planes == stated
         {
-            warnings.push(format!(
+            self.warn(format!(
                 "the cube's planes are read as amplifiers, though {name} is {planes}"
             ));
         }
-        let (bitpix, scaling) = match &hdu.layout {
-            Layout::Plain(bitpix, scaling) => (*bitpix, *scaling),
-            Layout::Tiled(tiles) => {
-                warnings.extend(tiles.note());
-                tiles.encoding()
-            }
-            Layout::Unpacked(_) => (Bitpix::F64, Scaling::NONE),
-        };
-        if let Some(blank) = scaling.blank.filter(|&blank| !bitpix.holds(blank)) {
-            warnings.push(format!(
-                "BLANK is {blank}, which no stored value can equal: it marks no pixel"
-            ));
-        }
+        layout.warnings().into_iter().for_each(|warning| self.warn(warning));
         note.into_iter().for_each(|note| self.note(note));
-        warnings.into_iter().for_each(|warning| self.warn(warning));
-        self.hdus.push(ImageHdu { samples, ..hdu });
+        let text = |name: &str| Some((name.to_owned(), card(name)?.text().ok()?.to_owned()));
+        entry.cards = inventory::cards().filter_map(text).collect();
+        entry.samples_are_known = samples > 1 || self.samples.is_some();
+        let (header, data) = (header.0.to_vec(), place.data.clone());
+        self.hdus.push(ImageHdu { file, entry, header, data, part, samples, layout });
         Ok(())
     }
+
+    /// Whether an HDU with this many planes, whose amplifiers have this shape, may join the others.
+    fn check_fits(
+        &self,
+        file: usize,
+        planes: usize,
+        (rows, columns): (usize, usize),
+    ) -> Outcome<()> {
+        let known = self.extent();
+        if columns > MAX_COLUMNS {
+            return Err(fault!(TooLarge, "{columns} columns are past the limit of {MAX_COLUMNS}"));
+        }
+        let last = self.hdus.last();
+        let fault = if planes.saturating_mul(self.arrangement.split.parts())
+            > MAX_AMPLIFIERS - known.images
+        {
+            fault!(TooLarge, "there are more images than the limit of {MAX_AMPLIFIERS}")
+        } else if last.is_some() && (rows, columns) != (known.rows, known.columns) {
+            fault!(
+                Malformed,
+                "the images differ in shape: this one has {rows} rows × {columns} columns, those before it {} × {}",
+                known.rows,
+                known.columns
+            )
+        } else if last.is_some_and(|last| last.file == file && planes.max(last.entry.shape[2]) > 1)
+        {
+            fault!(
+                Unsupported,
+                "a cube is read as one plane for each amplifier, so it must be the only image that is chosen"
+            )
+        } else {
+            return Ok(());
+        };
+        Err(fault.mended_by("hdus"))
+    }
 }
 
-/// The shape and layout of the HDU's image; `None` for a table or an empty HDU.
-fn image_in(header: Header<'_>, place: &Place) -> Outcome<Option<([usize; 3], Layout)>> {
-    let kind = if place.hdu == 0 { None } else { header.text("XTENSION")? };
-    match kind.as_deref() {
-        None | Some("IMAGE" | "IUEIMAGE") => {
-            let axes = header.axes("NAXIS")?;
-            let Some(shape) = shape(&axes)? else { return Ok(None) };
-            let bitpix = Bitpix::read(header, "BITPIX")?;
-            if product(&shape).and_then(|n| n.checked_mul(bitpix.bytes())) != Some(place.data.len())
-            {
-                return Err(fault!(Malformed, "an image must have PCOUNT = 0 and GCOUNT = 1"));
-            }
-            Ok(Some((shape, Layout::Plain(bitpix, Scaling::read(header, bitpix)?))))
-        }
-        Some("BINTABLE") if header.flag("ZIMAGE")? => {
-            let axes = header.axes("ZNAXIS")?;
-            let Some(shape) = shape(&axes)? else { return Ok(None) };
-            let tiles = Tiles::new(header, &axes, shape, place.data.len())?;
-            Ok(Some((shape, Layout::Tiled(Box::new(tiles)))))
-        }
-        Some("BINTABLE") if header.get("ZCMPTYPE").is_some() && header.get("ZNAXIS").is_some() => {
-            Err(fault!(Malformed, "the table describes a compressed image, but ZIMAGE is not T"))
-        }
-        Some("BINTABLE" | "TABLE" | "A3DTABLE" | "FOREIGN" | "DUMP") => Ok(None),
-        Some(kind) => Err(fault!(Unsupported, "the extension is of the unknown type {kind:?}")),
-    }
+fn not_chosen(error: Error) -> Fault {
+    fault!(Unsupported, "{error}").mended_by("hdus")
 }
 
-fn shape(axes: &[usize]) -> Outcome<Option<[usize; 3]>> {
-    if axes.is_empty() || axes.contains(&0) {
-        return Ok(None);
+/// Refuses a frame that could not be measured, before time and disk are spent on unpacking it.
+pub(super) fn within_row_limit(Extent { images, columns, .. }: Extent) -> Outcome<()> {
+    if images * columns <= MAX_ROW_PIXELS {
+        return Ok(());
     }
-    let mut further = axes.iter().skip(2).copied().filter(|&length| length > 1);
-    let shape = [axes[0], axes.get(1).copied().unwrap_or(1), further.next().unwrap_or(1)];
-    if further.next().is_some() {
-        return Err(fault!(
-            Unsupported,
-            "the axes {axes:?} are more than columns, rows and amplifiers"
-        ));
-    }
-    product(&shape).ok_or_else(|| fault!(Malformed, "the product of the dimensions overflows"))?;
-    Ok(Some(shape))
+    Err(fault!(
+        TooLarge,
+        "a row of {images} images and {columns} columns is past the limit of {MAX_ROW_PIXELS} pixels"
+    ))
 }

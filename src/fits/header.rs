@@ -14,6 +14,7 @@ pub(super) struct Header<'a>(pub &'a [u8]);
 pub(super) struct Value {
     name: String,
     text: String,
+    comment: String,
     /// What a repeat of the card says, if that is something else.
     rival: Option<String>,
 }
@@ -22,19 +23,20 @@ impl Header<'_> {
     /// Finds a card whatever its case, with or without `HIERARCH`.
     pub fn get(self, name: &str) -> Option<Value> {
         let wanted = without_hierarch(name.as_bytes().trim_ascii());
-        let initial = wanted.first()?;
+        let first_word =
+            wanted.split(|&byte| byte == b' ').next().filter(|word| !word.is_empty())?;
         let cards = self.0.as_chunks::<CARD>().0;
         let mut texts = cards.iter().enumerate().filter_map(|(index, card)| {
             let card = without_hierarch(card);
-            if !card.first()?.eq_ignore_ascii_case(initial) {
+            if !card.get(..first_word.len())?.eq_ignore_ascii_case(first_word) {
                 return None;
             }
             let (name, field) = split(card);
-            same_name(name, wanted).then(|| text(field, &cards[index + 1..]))
+            same_name(name, wanted).then(|| (text(field, &cards[index + 1..]), field))
         });
-        let text = texts.next()?;
-        let rival = texts.find(|other| !same_value(&text, other));
-        Some(Value { name: name.to_owned(), text, rival })
+        let (text, field) = texts.next()?;
+        let rival = texts.map(|(other, _)| other).find(|other| !same_value(&text, other));
+        Some(Value { name: name.to_owned(), text, comment: comment(field), rival })
     }
 
     pub fn text(self, name: &str) -> Outcome<Option<String>> {
@@ -75,7 +77,7 @@ impl Header<'_> {
 
 impl Value {
     pub fn text(&self) -> Outcome<&str> {
-        let Self { name, text, rival } = self;
+        let Self { name, text, rival, .. } = self;
         match rival {
             None => Ok(text),
             Some(rival) => Err(fault!(
@@ -83,6 +85,11 @@ impl Value {
                 "two {name} cards disagree, {text:?} and {rival:?}: keep one"
             )),
         }
+    }
+
+    /// The comment of a card that holds a number.
+    pub fn comment(&self) -> &str {
+        &self.comment
     }
 
     pub fn number(&self) -> Outcome<f64> {
@@ -113,9 +120,12 @@ impl Value {
     }
 }
 
+#[inline]
 fn without_hierarch(name: &[u8]) -> &[u8] {
     match name.split_at_checked(9) {
-        Some((start, rest)) if start.eq_ignore_ascii_case(b"HIERARCH ") => rest.trim_ascii_start(),
+        Some((start @ [b'H' | b'h', ..], rest)) if start.eq_ignore_ascii_case(b"HIERARCH ") => {
+            rest.trim_ascii_start()
+        }
         _ => name,
     }
 }
@@ -164,6 +174,11 @@ fn text(field: &[u8], following: &[[u8; CARD]]) -> String {
         text.extend(more);
     }
     String::from_utf8_lossy(text.trim_ascii_end()).into_owned()
+}
+
+fn comment(field: &[u8]) -> String {
+    let comment = field.splitn(2, |&byte| byte == b'/').nth(1).unwrap_or_default();
+    String::from_utf8_lossy(comment.trim_ascii()).into_owned()
 }
 
 fn quoted(field: &[u8]) -> Option<Vec<u8>> {

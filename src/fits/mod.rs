@@ -1,6 +1,6 @@
 //! Frames in FITS files.
 //!
-//! [`FitsFrame`] reads a readout by rows, plain, tile-compressed or gzipped, and [`FitsWriter`]
+//! [`FitsFrame`] reads a readout by rows, plain or compressed, and [`FitsWriter`]
 //! writes any [`Frame`](crate::Frame) together with its sensor.
 //!
 //! ```
@@ -22,11 +22,17 @@
 
 mod card;
 mod contents;
+mod datasum;
 mod fault;
 mod header;
+mod image;
+#[doc(hidden)]
+pub mod inventory;
 mod keyword;
 mod limits;
 mod named_cards;
+mod options;
+mod packing;
 mod pixels;
 mod reader;
 mod rice;
@@ -34,13 +40,13 @@ mod scan;
 mod sensor_cards;
 mod skipper;
 mod source;
-mod storage;
 mod tiles;
 mod writer;
 
 pub use card::CardValue;
 pub use keyword::Keyword;
-pub use reader::{FitsFrame, FitsOptions};
+pub use options::FitsOptions;
+pub use reader::FitsFrame;
 pub use writer::{FitsWriter, Format};
 
 #[cfg(doctest)]

@@ -1,12 +1,13 @@
 //! Settings from the header keywords that the user names.
 
 use super::fault::fault;
+use super::inventory;
 use super::keyword::Keyword;
 use super::reader::FitsFrame;
 use super::sensor_cards::agreed;
-use crate::error::{Result, positive};
+use crate::error::{Error, Result, positive};
 use crate::frame::Frame;
-use crate::geometry::{Headers, Image, Layers, Sensor, Sources};
+use crate::geometry::{Arrangement, Headers, Image, Layers, Sensor, Source, Sources};
 
 impl FitsFrame {
     /// The sensor that the [`Layers`] give for this readout, and where each setting came from.
@@ -14,10 +15,39 @@ impl FitsFrame {
     ///
     /// # Errors
     /// As [`Layers::sensor`] and [`sensor_builder`](Self::sensor_builder);
-    /// [`Error::File`](crate::Error::File) if a named keyword is missing or unreadable, or if the
+    /// [`Error::Setting`] if the layers have an [arrangement](Layers::arrangement) that the frame was not
+    /// opened with; [`Error::File`] if a named keyword is missing or unreadable, or if the
     /// images disagree on one that is not the gain's.
     pub fn layered_sensor(&self, layers: &Layers) -> Result<(Sensor, Sources)> {
+        if ![&self.arrangement, &Arrangement::new()].contains(&&layers.arrangement()) {
+            let reason = "the settings have one, so open the frame with `Layers::arrangement`";
+            return Err(Error::setting("arrangement", reason));
+        }
         layers.resolve(self.extent().images, Some(self), &self.own_settings()?)
+    }
+
+    /// What the headers say against the gains of a [layered sensor](Self::layered_sensor): that the
+    /// pixels are in electrons already, or that the gains' card is in electrons per ADU.
+    pub fn gain_warnings(&self, sources: &Sources) -> Vec<String> {
+        let in_electrons =
+            inventory::gain_on_electrons(&self.entries(), self.arrangement.split, sources);
+        in_electrons.into_iter().chain(self.inverse_gain(sources)).collect()
+    }
+
+    /// Such comments are wrong often enough that no gain is converted by one.
+    fn inverse_gain(&self, sources: &Sources) -> Option<String> {
+        let (Source::Keyword(name), None) = (&sources.gain.source, sources.gain_unit.value) else {
+            return None;
+        };
+        let images = (0..self.extent().images).map(Image::from_index);
+        let card = images.filter_map(|image| self.image_keyword(image, name)).find(|card| {
+            inventory::says_electrons_per_adu(card.value.comment())
+                && card.number().ok() != Some(1.0)
+        })?;
+        Some(format!(
+            "the gain is read as ADU per electron, but the comment of {name} is {:?}: if that is right, the value is wrong by the gain's fourth power; set `gain_unit` to electrons-per-adu, or to adu-per-electron if the comment is wrong",
+            card.value.comment()
+        ))
     }
 
     fn on_every_image(&self, setting: &str, name: &str) -> Result<Vec<Keyword<'_>>> {
@@ -54,12 +84,13 @@ impl Headers for FitsFrame {
         let places =
             || (0..cards.len()).map(Image::from_index).map(|image| (image, self.place_of(image)));
         // Where the primary HDU is an amplifier, its card is no default for others that have their own.
-        for (image, (file, _)) in
-            places().filter(|&(image, (_, hdu))| hdu != cards[image.index()].hdu())
+        for (image, (file, ..)) in
+            places().filter(|&(image, (_, hdu, _))| hdu != cards[image.index()].hdu())
         {
             let in_file = || places().filter(|&(_, place)| place.0 == file);
-            if in_file().any(|(_, (_, hdu))| hdu == 0)
-                && in_file().any(|(other, _)| cards[other.index()].hdu() != 0)
+            let has_own = |other: Image, hdu| cards[other.index()].hdu() == hdu;
+            if in_file().any(|(other, (_, hdu, is_primary))| is_primary && has_own(other, hdu))
+                && in_file().any(|(other, (_, hdu, is_primary))| !is_primary && has_own(other, hdu))
             {
                 let fault = fault!(
                     Malformed,

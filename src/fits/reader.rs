@@ -1,143 +1,44 @@
 //! A readout in one file or several, as a [`Frame`].
 
 use std::ops::Range;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use super::contents::{Contents, ImageHdu, Layout};
-use super::fault::{Fault, fault};
+use rayon::prelude::*;
+
+use super::contents::{Contents, Primary, within_row_limit};
+use super::fault::{Fault, Outcome, fault};
 use super::header::Header;
+use super::image::{ImageHdu, Layout};
+use super::inventory::{self, Entry};
 use super::keyword::Keyword;
 use super::limits::MAX_INFLATED_BYTES;
 use super::source::Source;
-use super::{sensor_cards, skipper, storage};
+use super::{datasum, sensor_cards, skipper};
 use crate::error::{Error, Result};
-use crate::frame::{Extent, Frame, Intake};
-use crate::geometry::{Image, Sensor, SensorBuilder, SensorSettings};
+use crate::frame::{Extent, Frame, Intake, Part};
+use crate::geometry::{Arrangement, Image, Sensor, SensorBuilder, SensorSettings, comma_separated};
 
 /// The decoded tiles that one frame keeps, in bytes.
 const TILE_CACHE_BYTES: usize = 64 << 20;
 
-/// How to open a [`FitsFrame`].
+/// One readout in FITS: every image of the file in file order, unless it is
+/// [arranged](super::FitsOptions::arrangement) otherwise.
 ///
-/// ```no_run
-/// # use masccd_cov::fits::FitsOptions;
-/// let frame = FitsOptions::new().skip_samples(2).open_all(["board1.fz", "board2.fz"])?;
-/// # Ok::<(), masccd_cov::Error>(())
-/// ```
-#[derive(Debug, Clone, Default)]
-#[must_use]
-pub struct FitsOptions {
-    samples: Option<usize>,
-    skip_samples: usize,
-}
-
-impl FitsOptions {
-    /// Takes the Skipper samples from the header, and averages all of them.
-    pub fn new() -> Self {
-        Self::default()
-    }
-
-    /// The Skipper samples that lie side by side for each pixel, whatever the header says.
-    /// 1 reads the columns as they are stored.
-    pub fn samples(self, samples: usize) -> Self {
-        Self { samples: Some(samples), ..self }
-    }
-
-    /// Leaves the first samples of each pixel of a raw Skipper frame out of its average.
-    pub fn skip_samples(self, samples: usize) -> Self {
-        Self { skip_samples: samples, ..self }
-    }
-
-    /// Opens a readout that is in one file.
-    ///
-    /// # Errors
-    /// As [`open_all`](Self::open_all).
-    pub fn open(&self, path: impl AsRef<Path>) -> Result<FitsFrame> {
-        self.open_all([path])
-    }
-
-    /// Opens a readout that is in several files. Their images follow each other in this order.
-    ///
-    /// # Errors
-    /// As [`FitsFrame::open`]; [`Error::Setting`] for no file, one file twice or 0 samples;
-    /// [`Error::Shape`] if every sample would be skipped.
-    pub fn open_all(&self, paths: impl IntoIterator<Item: AsRef<Path>>) -> Result<FitsFrame> {
-        if self.samples == Some(0) {
-            return Err(Error::setting("samples", "must be 1 or more, not 0"));
-        }
-        let mut contents = Contents::default();
-        let (mut files, mut seen) = (Vec::new(), Vec::new());
-        for path in paths {
-            let path = path.as_ref().to_owned();
-            // The same noise in two amplifiers would pass for charge.
-            let real_path = path.canonicalize().unwrap_or_else(|_| path.clone());
-            if seen.contains(&real_path) {
-                return Err(Error::setting("files", format!("{} is given twice", path.display())));
-            }
-            seen.push(real_path);
-            let (bytes, primary) =
-                storage::load(&path, |stream| contents.add_file(files.len(), stream, self.samples))
-                    .map_err(|fault| fault.in_file(&path))?;
-            files.push(File { path, bytes, primary });
-        }
-        if files.is_empty() {
-            return Err(Error::setting("files", "none is given"));
-        }
-        self.note_samples(&mut contents, &files)?;
-        let extent = contents.extent();
-        let Contents { hdus, notes, warnings } = contents;
-        let planes = |(index, hdu): (usize, &ImageHdu)| (0..hdu.shape[2]).map(move |p| (index, p));
-        let images = hdus.iter().enumerate().flat_map(planes).collect();
-        let mut frame = FitsFrame {
-            files,
-            hdus,
-            images,
-            extent,
-            skip_samples: self.skip_samples,
-            notes,
-            warnings,
-        };
-        frame.check_complete()?;
-        frame.plan_tiles()?;
-        Ok(frame)
-    }
-
-    fn note_samples(&self, contents: &mut Contents, files: &[File]) -> Result<()> {
-        let skipped = self.skip_samples;
-        for index in 0..contents.hdus.len() {
-            let ImageHdu { samples, file, .. } = contents.hdus[index];
-            contents.note(match samples {
-                1 if skipped == 0 => continue,
-                1 => "no samples are skipped: the frame has one value for each pixel".to_owned(),
-                _ if skipped < samples => format!(
-                    "raw Skipper frame: each pixel is the mean of samples {} to {samples}",
-                    skipped + 1
-                ),
-                _ => {
-                    return Err(Error::misfit("skip_samples", format!(
-                        "{} has {samples} samples a pixel: to skip samples 1 to {skipped} leaves none",
-                        files[file].path.display()
-                    )));
-                }
-            });
-        }
-        Ok(())
-    }
-}
-
-/// One readout in FITS: every image of the file, in file order.
+/// Opening reads the headers, and the data of an HDU that has a `DATASUM`. Pixels are read, and tiles
+/// decoded, when they are asked for. `BLANK` and infinite pixels are NaN, and raw Skipper frames are
+/// averaged over their samples.
 ///
-/// Opening reads the headers; pixels are read, and tiles decoded, when they are asked for. `BLANK`
-/// and infinite pixels are NaN, and raw Skipper frames are averaged over their samples.
-///
-/// The file is mapped into memory, so it must not be changed or cut while the frame is open.
-/// Replacing it by another, as [`FitsWriter`](super::FitsWriter) does, is safe.
+/// Once the file has been written to, reading gives the fault [`Changed`](crate::FileFault::Changed).
+/// Moving it, deleting it or replacing it by another, as [`FitsWriter`](super::FitsWriter) does, is harmless.
 #[derive(Debug)]
 pub struct FitsFrame {
     files: Vec<File>,
     hdus: Vec<ImageHdu>,
-    /// For each image, its place in `hdus` and its plane there.
-    images: Vec<(usize, usize)>,
+    /// For each stored image, its place in `hdus` and its plane there.
+    planes: Vec<(usize, usize)>,
+    /// For each amplifier.
+    parts: Vec<Part>,
+    pub(super) arrangement: Arrangement,
     extent: Extent,
     skip_samples: usize,
     notes: Vec<String>,
@@ -145,26 +46,41 @@ pub struct FitsFrame {
 }
 
 #[derive(Debug)]
-struct File {
-    path: PathBuf,
-    bytes: Source,
-    primary: Range<usize>,
+pub(super) struct File {
+    pub path: PathBuf,
+    pub source: Source,
+    pub primary: Primary,
 }
 
 impl File {
-    fn error(&self, hdu: usize, fault: Fault) -> Error {
-        fault.in_hdu(hdu).in_file(&self.path)
+    /// Finishes some reading of an HDU.
+    fn outcome<T>(&self, hdu: usize, outcome: Outcome<T>) -> Result<T> {
+        let outcome = self.source.unless_changed(outcome.map_err(|fault| fault.in_hdu(hdu)));
+        outcome.map_err(|fault| fault.in_file(&self.path))
     }
 }
 
 impl FitsFrame {
-    /// Opens a file with the default [`FitsOptions`]. Its contents tell its form, not its name.
-    ///
-    /// # Errors
-    /// [`Error::File`] if it is unreadable, not FITS, cut, contradictory or past a limit that the
-    /// message names, or if its images differ in shape. A damaged tile may only show when it is read.
-    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        FitsOptions::new().open(path)
+    pub(super) fn new(
+        files: Vec<File>,
+        contents: Contents<'_>,
+        arrangement: &Arrangement,
+        skip_samples: usize,
+    ) -> Result<Self> {
+        let extent = contents.extent();
+        let Contents { hdus, notes, warnings, .. } = contents;
+        let of_hdu =
+            |(index, hdu): (usize, &ImageHdu)| (0..hdu.entry.shape[2]).map(move |p| (index, p));
+        let planes: Vec<_> = hdus.iter().enumerate().flat_map(of_hdu).collect();
+        let shapes: Vec<_> = planes.iter().map(|&(index, _)| hdus[index].part).collect();
+        let (parts, arrangement) = (Part::all(&shapes, arrangement)?, arrangement.clone());
+        let mut frame =
+            Self { files, hdus, planes, parts, arrangement, extent, skip_samples, notes, warnings };
+        frame.check_complete()?;
+        frame.warnings.extend(frame.failing_datasums()?);
+        frame.warnings.extend(inventory::warnings(&frame.entries(), &frame.arrangement));
+        frame.plan_tiles().map_err(|error| error.with_warnings(&frame.warnings))?;
+        Ok(frame)
     }
 
     /// A builder for this number of images that holds what [`FitsWriter`](super::FitsWriter)
@@ -180,15 +96,26 @@ impl FitsFrame {
         sensor_cards::read(self.extent.images, |image, name| self.image_keyword(image, name))
     }
 
-    /// The file and the HDU that hold an image.
-    pub(super) fn place_of(&self, image: Image) -> (usize, usize) {
-        let hdu = &self.hdus[self.images[image.index()].0];
-        (hdu.file, hdu.place.hdu)
+    pub(super) fn entries(&self) -> Vec<Entry> {
+        self.hdus.iter().map(|hdu| hdu.entry.clone()).collect()
+    }
+
+    /// Where an image is stored: its file, its HDU, its plane in that, and its part of the plane.
+    fn locate(&self, image: Image) -> Option<(&File, &ImageHdu, usize, &Part)> {
+        let part = self.parts.get(image.index())?;
+        let (index, plane) = self.planes[part.stored];
+        Some((&self.files[self.hdus[index].file], &self.hdus[index], plane, part))
+    }
+
+    /// The file and the HDU that hold an image, and whether that HDU's cards are the primary ones.
+    pub(super) fn place_of(&self, image: Image) -> (usize, usize, bool) {
+        let hdu = &self.hdus[self.planes[self.parts[image.index()].stored].0];
+        (hdu.file, hdu.entry.hdu, self.files[hdu.file].primary.is_in(hdu.entry.hdu))
     }
 
     pub(super) fn image_error(&self, image: Image, fault: Fault) -> Error {
-        let hdu = &self.hdus[self.images[image.index()].0];
-        self.files[hdu.file].error(hdu.place.hdu, fault)
+        let (file, hdu, _) = self.place_of(image);
+        fault.in_hdu(hdu).in_file(&self.files[file].path)
     }
 
     /// The card of this name for the first image: see [`image_keyword`](Self::image_keyword).
@@ -199,14 +126,13 @@ impl FitsFrame {
     /// The card of this name in an image's header, or else in the primary header of its file.
     /// Case does not matter, nor does a leading `HIERARCH`.
     pub fn image_keyword(&self, image: Image, name: &str) -> Option<Keyword<'_>> {
-        let ImageHdu { file, place, .. } = &self.hdus[self.images.get(image.index())?.0];
-        let File { path, bytes, primary } = &self.files[*file];
-        [(place.hdu, &place.header), (0, primary)].into_iter().find_map(|(hdu, cards)| {
-            Header(&bytes[cards.clone()]).get(name).map(|value| Keyword { path, hdu, value })
-        })
+        let (File { path, primary, .. }, hdu, ..) = self.locate(image)?;
+        let own = Header(&hdu.header).get(name).map(|value| (hdu.entry.hdu, value));
+        own.or_else(|| primary.get(name)).map(|(hdu, value)| Keyword { path, hdu, value })
     }
 
-    /// What is doubtful about the files, such as lossy compression.
+    /// What is doubtful about the files, such as lossy compression or a `DATASUM` that fails. A setting
+    /// that a warning advises stands in backticks. See also [`gain_warnings`](Self::gain_warnings).
     pub fn warnings(&self) -> &[String] {
         &self.warnings
     }
@@ -220,40 +146,64 @@ impl FitsFrame {
     fn check_complete(&self) -> Result<()> {
         let Some(card) = self.keyword(sensor_cards::IMAGES) else { return Ok(()) };
         match (card.count()?, self.extent.images) {
-            (written, found) if found < written => card.located(Err(fault!(
+            (written, found) if found < written && self.arrangement.hdus.is_none() => card.located(Err(fault!(
                 Truncated,
-                "{found} of the {written} images written are left: if that is meant, delete the card {}",
+                "the file is cut, and {found} of the {written} images written are left: if that is meant, delete the card {}",
                 sensor_cards::IMAGES
             ))),
             _ => Ok(()),
         }
     }
 
+    /// A warning for each file whose data are not those that were written.
+    fn failing_datasums(&self) -> Result<Vec<String>> {
+        let stated = self.hdus.iter().filter(|hdu| Header(&hdu.header).get("DATASUM").is_some());
+        let stated: Vec<_> = stated.collect();
+        // Most files have none, and then opening starts no threads.
+        if stated.is_empty() {
+            return Ok(Vec::new());
+        }
+        let fails = |hdu: &&ImageHdu| {
+            let file = &self.files[hdu.file];
+            let fails = datasum::fails(Header(&hdu.header), &file.source, hdu.data.clone());
+            file.outcome(hdu.entry.hdu, fails)
+                .map(|fails| fails.then_some((hdu.file, hdu.entry.hdu)))
+        };
+        let outcomes: Vec<_> = stated.par_iter().map(fails).collect();
+        let failing =
+            outcomes.into_iter().filter_map(Result::transpose).collect::<Result<Vec<_>>>()?;
+        let warning = |of_file: &[(usize, usize)]| {
+            let hdus = comma_separated(&Vec::from_iter(of_file.iter().map(|&(_, hdu)| hdu)));
+            let path = self.files[of_file[0].0].path.display();
+            format!(
+                "DATASUM fails in HDU {hdus} of {path}, so the pixels have changed since it was written: copy the file again, unless a program changed them on purpose"
+            )
+        };
+        Ok(failing.chunk_by(|a, b| a.0 == b.0).map(warning).collect())
+    }
+
     /// Shares the cache among the tiled HDUs, and unpacks those that their share cannot serve.
     fn plan_tiles(&mut self) -> Result<()> {
-        let share = TILE_CACHE_BYTES / self.hdus.len();
-        let mut room = MAX_INFLATED_BYTES;
-        let mut too_tall = Vec::new();
+        let (share, split) = (TILE_CACHE_BYTES / self.hdus.len(), self.arrangement.split);
+        let (mut room, mut too_tall) = (MAX_INFLATED_BYTES, Vec::new());
         for hdu in &mut self.hdus {
+            let (file, number) = (&self.files[hdu.file], hdu.entry.hdu);
             let Layout::Tiled(tiles) = &mut hdu.layout else { continue };
-            if !tiles.cache_within(share) {
-                room = room.checked_sub(tiles.unpacked_bytes()).ok_or_else(|| {
+            if !tiles.cache_within(share, split) {
+                let left = room.checked_sub(tiles.unpacked_bytes()).ok_or_else(|| {
                     let limit = MAX_INFLATED_BYTES >> 30;
-                    let fault = fault!(
+                    fault!(
                         TooLarge,
                         "the tiles would unpack past the limit of {limit} GiB: funpack the file"
-                    );
-                    self.files[hdu.file].error(hdu.place.hdu, fault)
-                })?;
-                too_tall.push(hdu);
+                    )
+                });
+                room = file.outcome(number, within_row_limit(self.extent).and(left))?;
+                too_tall.push((file, number, tiles));
             }
         }
-        for ImageHdu { file, place, layout, .. } in too_tall {
-            let (file, Layout::Tiled(tiles)) = (&self.files[*file], &*layout) else { continue };
-            let unpacked = tiles.unpack(&file.bytes[place.data.clone()]);
-            *layout = Layout::Unpacked(unpacked.map_err(|fault| file.error(place.hdu, fault))?);
-        }
-        Ok(())
+        let mut too_tall = too_tall.into_iter();
+        too_tall
+            .try_for_each(|(file, number, tiles)| file.outcome(number, tiles.unpack(&file.source)))
     }
 }
 
@@ -270,19 +220,17 @@ impl Frame for FitsFrame {
         out: &mut [f64],
     ) -> Result<()> {
         self.extent.check(image, &rows, &columns, out.len())?;
-        if out.is_empty() {
+        let Some((file, hdu, plane, part)) = self.locate(image).filter(|_| !out.is_empty()) else {
             return Ok(());
-        }
-        let (index, plane) = self.images[image.index()];
-        let hdu = &self.hdus[index];
-        let file = &self.files[hdu.file];
-        let read =
-            |rows, columns, out: &mut [f64]| hdu.read(&file.bytes, plane, rows, columns, out);
-        match hdu.samples {
+        };
+        let stored =
+            |rows, columns, out: &mut [f64]| hdu.read(&file.source, plane, [rows, columns], out);
+        let read = |rows, columns, out: &mut [f64]| part.read(rows, columns, out, stored);
+        let outcome = match hdu.samples {
             1 => read(rows, columns, out),
             samples => skipper::average((samples, self.skip_samples), rows, columns, out, read),
-        }
-        .map_err(|fault| file.error(hdu.place.hdu, fault))
+        };
+        file.outcome(hdu.entry.hdu, outcome)
     }
 
     fn lend(
@@ -292,11 +240,13 @@ impl Frame for FitsFrame {
         columns: Range<usize>,
         intake: &mut Intake<'_>,
     ) -> Result<bool> {
-        self.extent().check(image, &rows, &columns, intake.rows * intake.columns)?;
-        let (index, plane) = self.images[image.index()];
-        let hdu = &self.hdus[index];
-        let file = &self.files[hdu.file];
-        hdu.lend(&file.bytes, plane, rows, columns, intake)
-            .map_err(|fault| file.error(hdu.place.hdu, fault))
+        self.extent.check(image, &rows, &columns, intake.rows * intake.columns)?;
+        let Some((file, hdu, plane, part)) = self.locate(image) else { return Ok(false) };
+        let Some(rectangle) = part.in_order(rows, columns) else { return Ok(false) };
+        match hdu.lend(&file.source, plane, rectangle, intake) {
+            // One look at the file's state, after the last run, vouches for the whole block.
+            Ok(lent) if !(lent && intake.is_last) => Ok(lent),
+            outcome => file.outcome(hdu.entry.hdu, outcome),
+        }
     }
 }

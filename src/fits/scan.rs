@@ -2,54 +2,79 @@
 
 use std::ops::Range;
 
-use super::fault::{Outcome, fault};
+use super::fault::{Fault, Outcome, fault};
 use super::header::{BLOCK, CARD, Header};
 use super::limits::{MAX_HDUS, MAX_HEADER_BYTES};
 use super::pixels::Bitpix;
 
+/// How every FITS file begins.
+pub(super) const OPENING: &[u8] = b"SIMPLE  =";
+
 /// The bytes of a file, in order.
 pub(super) trait Stream {
-    /// Appends the next bytes to `buffer`: fewer than `length` only at the end of the file.
-    fn append(&mut self, length: usize, buffer: &mut Vec<u8>) -> Outcome<()>;
+    /// Appends the next bytes to `buffer`, and counts them: fewer than `length` only at the end.
+    fn append(&mut self, length: usize, buffer: &mut Vec<u8>) -> Outcome<usize>;
 
     /// Refuses data of this length if it is already known that it cannot follow.
     fn expect(&self, length: usize) -> Outcome<()>;
 
     /// Passes over data that [`expect`](Self::expect) has allowed.
     fn skip(&mut self, length: usize) -> Outcome<()>;
+
+    /// Whether passing over data costs time and disk.
+    fn inflates(&self) -> bool;
 }
 
 /// Where an HDU lies in its file.
 #[derive(Debug, Clone)]
 pub(super) struct Place {
     pub hdu: usize,
-    pub header: Range<usize>,
     pub data: Range<usize>,
 }
 
-/// Shows each header to `visit` before its data is passed over. Returns the number of bytes after
-/// the last HDU.
+/// How a file ends.
+pub(super) struct End {
+    /// The bytes after the last HDU.
+    pub leftover: usize,
+    /// Whether the last block is short, as some controllers leave it.
+    pub lacks_padding: bool,
+}
+
+/// Shows each header to `visit` before its data is passed over.
 pub(super) fn scan(
     stream: &mut dyn Stream,
     visit: &mut dyn FnMut(Header<'_>, Place) -> Outcome<()>,
-) -> Outcome<usize> {
+) -> Outcome<End> {
     let mut bytes = Vec::new();
-    let (mut hdu, mut start) = (0, 0);
+    let (mut hdu, mut start) = (0, 0usize);
     loop {
         bytes.clear();
         stream.append(BLOCK, &mut bytes).map_err(|fault| fault.in_hdu(hdu))?;
-        let opening: &[u8] = if hdu == 0 { b"SIMPLE  =" } else { b"XTENSION" };
+        let opening = if hdu == 0 { OPENING } else { b"XTENSION" };
         if bytes.is_empty() || !bytes.iter().zip(opening).all(|(a, b)| a == b) {
-            return match hdu {
-                0 if bytes.is_empty() => Err(fault!(Foreign, "the file is empty")),
-                0 => Err(fault!(Foreign, "this is not a FITS file: it does not begin with SIMPLE")),
-                _ => leftover(stream, bytes).map_err(|fault| fault.in_hdu(hdu)),
-            };
+            if hdu == 0 {
+                return Err(not_fits(&bytes));
+            }
+            let leftover = leftover(stream, bytes).map_err(|fault| fault.in_hdu(hdu))?;
+            return Ok(End { leftover, lacks_padding: !start.is_multiple_of(BLOCK) });
         }
         start =
             one_hdu(stream, &mut bytes, hdu, start, visit).map_err(|fault| fault.in_hdu(hdu))?;
         hdu += 1;
     }
+}
+
+/// The fault of a file that begins with these bytes.
+pub(super) fn not_fits(start: &[u8]) -> Fault {
+    let (form, program) = match start {
+        [] => return fault!(Foreign, "the file is empty"),
+        [0xfd, b'7', b'z', b'X', b'Z', 0, ..] => ("compressed with xz", "unxz"),
+        [b'P', b'K', 3, 4, ..] => ("a zip archive", "unzip"),
+        [0x1f, 0x9d, ..] => ("compressed with Unix compress (.Z)", "uncompress"),
+        [0x28, 0xb5, 0x2f, 0xfd, ..] => ("compressed with zstd", "unzstd"),
+        _ => return fault!(Foreign, "this is not a FITS file: it does not begin with SIMPLE"),
+    };
+    fault!(Unsupported, "the file is {form}, which is not read: unpack it with {program}")
 }
 
 /// Completes the header whose first block is in `bytes`, and returns where the next one starts.
@@ -68,14 +93,14 @@ fn one_hdu(
     let data = start + bytes.len();
     let sizes = data_length(header, hdu)?.and_then(|length| {
         let padded = length.checked_next_multiple_of(BLOCK)?;
-        Some((length, padded, data.checked_add(padded)?))
+        data.checked_add(padded).and(Some((length, padded - length)))
     });
-    let (length, padded, next) =
+    let (length, padding) =
         sizes.ok_or_else(|| fault!(Malformed, "the product of the dimensions overflows"))?;
-    stream.expect(padded)?;
-    visit(header, Place { hdu, header: start..start + cards, data: data..data + length })?;
-    stream.skip(padded)?;
-    Ok(next)
+    stream.expect(length)?;
+    visit(header, Place { hdu, data: data..data + length })?;
+    stream.skip(length)?;
+    Ok(data + length + stream.append(padding, bytes)?)
 }
 
 /// Reads on to the block that holds `END`, and returns the length of the cards before that.

@@ -9,12 +9,18 @@ use super::limits::MAX_SAMPLES;
 /// A width that would leave fewer columns than this is not taken for that of a raw frame.
 const FEWEST_COLUMNS: usize = 16;
 
-/// The samples of each pixel in an image of this width, and what to tell the user about it.
+pub(super) fn could_be_raw(width: usize, samples: usize) -> bool {
+    width.is_multiple_of(samples) && width / samples >= FEWEST_COLUMNS
+}
+
+/// The samples of each pixel, and what to tell the user about it. `widths` are the stored columns of
+/// one amplifier and of the whole image: NCOL may count the pixels of either.
 pub(super) fn samples(
-    width: usize,
+    widths: [usize; 2],
     given: Option<usize>,
     card: impl Fn(&str) -> Option<Value>,
 ) -> Outcome<(usize, Option<String>)> {
+    let width = widths[0];
     let (samples, note) = match given {
         Some(samples) if width.is_multiple_of(samples) => (samples, None),
         Some(samples) => {
@@ -23,7 +29,7 @@ pub(super) fn samples(
                 "its {width} columns are not a multiple of the {samples} samples given: set samples to what the file holds"
             ).mended_by("samples"));
         }
-        None => from_cards(width, card)?,
+        None => from_cards(widths, card).map_err(|fault| fault.mended_by("samples"))?,
     };
     if samples > MAX_SAMPLES {
         return Err(fault!(
@@ -35,33 +41,37 @@ pub(super) fn samples(
 }
 
 fn from_cards(
-    width: usize,
+    widths @ [width, _]: [usize; 2],
     card: impl Fn(&str) -> Option<Value>,
 ) -> Outcome<(usize, Option<String>)> {
-    let columns = card("NCOL").map(|card| card.count()).transpose();
+    let columns = card("NCOL").and_then(|card| card.count().ok());
+    let fits = |samples: usize| {
+        let stored = columns.and_then(|columns| columns.checked_mul(samples));
+        width.is_multiple_of(samples) && stored.is_some_and(|stored| widths.contains(&stored))
+    };
     let (name, samples) = match stated_samples(&card) {
         Ok(Some((name, samples))) if samples > 1 => (name, samples),
-        Err(fault) if !matches!(columns, Ok(Some(columns)) if columns == width) => {
-            return Err(fault);
-        }
+        Err(fault) if !fits(1) => return Err(fault),
         _ => return Ok((1, None)),
     };
-    let could_be_raw = width.is_multiple_of(samples) && width / samples >= FEWEST_COLUMNS;
-    match columns? {
-        Some(columns) if columns.checked_mul(samples) == Some(width) => Ok((samples, None)),
-        columns if columns == Some(width) || !could_be_raw => {
+    match (fits(samples), fits(1)) {
+        (true, false) => Ok((samples, None)),
+        (false, averaged) if averaged || !could_be_raw(width, samples) => {
             let note = format!(
                 "{name} is {samples}, but the {width} columns are not NCOL × {name}: read as already averaged"
             );
             Ok((1, Some(note)))
         }
-        columns => Err(fault!(
+        _ => Err(fault!(
             Malformed,
             "{name} is {samples} and NCOL is {}, so the {width} columns may be raw or averaged: \
              set samples to {samples} if raw, or to 1 if averaged",
-            columns.map_or("missing".to_owned(), |columns| columns.to_string())
-        )
-        .mended_by("samples")),
+            match (columns, card("NCOL")) {
+                (Some(columns), _) => columns.to_string(),
+                (None, Some(_)) => "not a number".to_owned(),
+                (None, None) => "missing".to_owned(),
+            }
+        )),
     }
 }
 
@@ -71,8 +81,7 @@ pub(super) fn stated_samples(
     let stated = |name| card(name).map(|card| card.count().map(|n| (name, n))).transpose();
     match (stated("NSAMP")?, stated("NDCM")?) {
         (Some((_, a)), Some((_, b))) if a != b => {
-            Err(fault!(Malformed, "NSAMP is {a} but NDCM is {b}: set samples to the right one")
-                .mended_by("samples"))
+            Err(fault!(Malformed, "NSAMP is {a} but NDCM is {b}: set samples to the right one"))
         }
         (nsamp, ndcm) => Ok(nsamp.or(ndcm)),
     }

@@ -1,119 +1,153 @@
-//! The two ways to a file's bytes.
+//! A file's bytes, read at any place by any number of threads.
+//!
+//! The file is never mapped into memory: if it were then cut, the system would end the process.
 
-use std::fs::File;
-use std::io;
-use std::ops::{Deref, Range};
-use std::sync::OnceLock;
+use std::cell::RefCell;
+use std::fs::{File, Metadata};
+use std::io::{self, Read};
+use std::ops::Range;
+use std::path::{Path, PathBuf};
 
-use memmap2::Mmap;
+use super::fault::{Fault, Outcome, fault};
+use crate::error::FileFault;
 
 /// The most that is copied at once, so that it is still in cache when it is converted.
-const PIECE: usize = 128 << 10;
+pub(super) const PIECE: usize = 128 << 10;
 /// Skipping more than this between two runs is worth a system call.
 const GAP: usize = 8 << 10;
 
-/// An open file. Headers and tiles are taken from its map, and plain pixels are copied out of it:
-/// mapping and unmapping every page of a frame costs more than that, unless the pages are huge.
 #[derive(Debug)]
-#[cfg_attr(not(unix), expect(dead_code, reason = "only Unix reads at an offset without a lock"))]
 pub(super) struct Source {
-    map: Mmap,
-    huge_pages: OnceLock<bool>,
     file: File,
+    /// Its name, and its state when it was opened; `None` for a temporary file of our own.
+    opened: Option<(PathBuf, Metadata)>,
 }
 
 impl Source {
-    pub fn new(map: Mmap, file: File) -> Self {
-        Self { map, huge_pages: OnceLock::new(), file }
+    pub fn open(path: &Path) -> Outcome<Self> {
+        // Before opening: opening a pipe waits for its writer.
+        require_regular(&path.metadata()?)?;
+        let file = File::open(path)?;
+        Ok(Self { opened: Some((std::path::absolute(path)?, file.metadata()?)), file })
+    }
+
+    pub fn temporary(file: File) -> Self {
+        Self { file, opened: None }
+    }
+
+    pub fn length(&self) -> Outcome<usize> {
+        let too_large = |_| fault!(TooLarge, "the file is too large for this processor");
+        self.file.metadata()?.len().try_into().map_err(too_large)
+    }
+
+    /// The outcome of some reading, unless the file has been written to since it was opened. That
+    /// comes first, as it explains any other fault.
+    pub fn unless_changed<T>(&self, outcome: Outcome<T>) -> Outcome<T> {
+        let Some((path, before)) = &self.opened else { return outcome };
+        let now = self.file.metadata()?;
+        let state = |metadata: &Metadata| (metadata.len(), metadata.modified().ok());
+        if state(&now) == state(before) && !is_rewritten(path, before, &now) {
+            return outcome;
+        }
+        Err(fault!(Changed, "the file changed while it was read: try again once it is complete"))
+    }
+
+    pub fn read(&self, start: usize, bytes: &mut [u8]) -> io::Result<()> {
+        self.reader(start).read_exact(bytes)
+    }
+
+    /// Reads on from `start`, without moving any other reader.
+    pub fn reader(&self, start: usize) -> Reader<'_> {
+        Reader { file: &self.file, position: start as u64 }
     }
 
     /// Visits `count` runs of bytes, the first at `first` and each `stride` after the one before.
+    /// `visit` gets them in one slice, with the distance at which they lie in that.
     pub fn runs(
         &self,
         first: Range<usize>,
         stride: usize,
         count: usize,
-        mut visit: impl FnMut(&[u8]),
+        visit: impl FnOnce(&[u8], usize),
     ) -> io::Result<()> {
-        let together = together(first.len(), stride);
-        for done in (0..count).step_by(together) {
-            let runs = together.min(count - done);
-            let range = first.start + done * stride..first.end + (done + runs - 1) * stride;
-            self.visit(range, |bytes| {
-                bytes.chunks(stride).take(runs).for_each(|run| visit(&run[..first.len()]));
-            })?;
-        }
+        thread_local!(static BUFFER: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) });
+        let one_by_one = stride - first.len() > GAP;
+        let step = if one_by_one { first.len() } else { stride };
+        let length = (count - 1) * step + first.len();
+        BUFFER.with_borrow_mut(|buffer| {
+            buffer.resize(buffer.len().max(length), 0);
+            let bytes = &mut buffer[..length];
+            let pieces = bytes.chunks_mut(if one_by_one { step } else { length });
+            for (index, piece) in pieces.enumerate() {
+                self.read(first.start + index * stride, piece)?;
+            }
+            visit(bytes, step);
+            Ok(())
+        })
+    }
+}
+
+/// Whether a file has been written to, and its time then set back, as `cp -p` may do. Only the time
+/// of its last change of status shows that. Moving, linking or deleting it, or changing its owner or
+/// permissions, moves that time too, and does no harm.
+#[cfg(unix)]
+fn is_rewritten(path: &Path, before: &Metadata, now: &Metadata) -> bool {
+    use std::os::unix::fs::MetadataExt;
+
+    let status = |of: &Metadata| (of.ino(), of.nlink(), of.mode(), of.uid(), of.gid());
+    (now.ctime(), now.ctime_nsec()) != (before.ctime(), before.ctime_nsec())
+        && path.metadata().is_ok_and(|named| status(&named) == status(before))
+}
+
+#[cfg(not(unix))]
+fn is_rewritten(_: &Path, _: &Metadata, _: &Metadata) -> bool {
+    false
+}
+
+pub(super) struct Reader<'a> {
+    file: &'a File,
+    position: u64,
+}
+
+impl Read for Reader<'_> {
+    fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
+        let count = read_at(self.file, bytes, self.position)?;
+        self.position += count as u64;
+        Ok(count)
+    }
+}
+
+#[cfg(unix)]
+fn read_at(file: &File, bytes: &mut [u8], position: u64) -> io::Result<usize> {
+    std::os::unix::fs::FileExt::read_at(file, bytes, position)
+}
+
+#[cfg(windows)]
+fn read_at(file: &File, bytes: &mut [u8], position: u64) -> io::Result<usize> {
+    std::os::windows::fs::FileExt::seek_read(file, bytes, position)
+}
+
+#[cfg(not(any(unix, windows)))]
+fn read_at(mut file: &File, bytes: &mut [u8], position: u64) -> io::Result<usize> {
+    static ONE_AT_A_TIME: std::sync::Mutex<()> = std::sync::Mutex::new(());
+    let _turn = ONE_AT_A_TIME.lock();
+    io::Seek::seek(&mut file, io::SeekFrom::Start(position))?;
+    file.read(bytes)
+}
+
+pub(super) fn require_regular(metadata: &Metadata) -> Outcome<()> {
+    if metadata.is_dir() {
+        let reason = "this is a folder: name a file in it".to_owned();
+        Err(Fault::new(FileFault::Io(io::ErrorKind::IsADirectory), reason))
+    } else if !metadata.is_file() {
+        Err(fault!(Unsupported, "this is a pipe or a device: use a regular file"))
+    } else {
         Ok(())
     }
-
-    /// Visits the same runs in one piece, unless too much lies between them to copy.
-    pub fn all_runs(
-        &self,
-        first: Range<usize>,
-        stride: usize,
-        count: usize,
-        visit: impl FnOnce(&[u8]),
-    ) -> io::Result<bool> {
-        if !self.is_mapped() && count > together(first.len(), stride) {
-            return Ok(false);
-        }
-        self.visit(first.start..first.end + (count - 1) * stride, visit).map(|()| true)
-    }
-
-    /// Visits these bytes, and what follows them if that costs nothing.
-    fn visit(&self, range: Range<usize>, visit: impl FnOnce(&[u8])) -> io::Result<()> {
-        #[cfg(unix)]
-        if !self.is_mapped() {
-            use std::cell::RefCell;
-            use std::os::unix::fs::FileExt;
-
-            thread_local!(static BUFFER: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) });
-            return BUFFER.with_borrow_mut(|buffer| {
-                buffer.resize(buffer.len().max(range.len()), 0);
-                let bytes = &mut buffer[..range.len()];
-                self.file.read_exact_at(bytes, range.start as u64).map(|()| visit(bytes))
-            });
-        }
-        visit(&self.map[range.start..]);
-        Ok(())
-    }
-
-    fn is_mapped(&self) -> bool {
-        cfg!(not(unix)) || *self.huge_pages.get_or_init(|| has_huge_pages(&self.map))
-    }
 }
 
-/// How many runs of this length are copied at once.
-fn together(length: usize, stride: usize) -> usize {
-    if stride - length > GAP { 1 } else { (PIECE / stride).max(1) }
-}
-
-/// Whether Linux maps this file 2 MiB at a time. The page faults tell: after the first byte of such
-/// a page, the others come without one. The answer only changes the speed.
-fn has_huge_pages(map: &[u8]) -> bool {
-    const PAGE: usize = 2 << 20;
-    const PLACES: usize = 8;
-    let pages = map.len() / PAGE;
-    let faults = || -> Option<usize> {
-        let status = std::fs::read_to_string("/proc/thread-self/stat").ok()?;
-        status.rsplit_once(')')?.1.split_whitespace().nth(7)?.parse().ok()
-    };
-    let faults_after = |offsets: &[usize]| {
-        for page in (1..=PLACES).map(|place| place * pages / (PLACES + 1) * PAGE) {
-            offsets.iter().for_each(|offset| _ = std::hint::black_box(map[page + offset]));
-        }
-        faults()
-    };
-    let few_more = || {
-        Some(faults_after(&[0])? + 3 * PLACES / 2 > faults_after(&[PAGE / 4, PAGE / 2, PAGE - 1])?)
-    };
-    pages > PLACES && few_more() == Some(true)
-}
-
-impl Deref for Source {
-    type Target = [u8];
-
-    fn deref(&self) -> &[u8] {
-        &self.map
-    }
+/// A failure to write a temporary file.
+pub(super) fn temporary(error: io::Error) -> Fault {
+    let folder = std::env::temp_dir();
+    Fault::from(error).within(format!("cannot unpack it into {} (set TMPDIR)", folder.display()))
 }

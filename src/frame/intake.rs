@@ -11,6 +11,9 @@ const ROWS_AHEAD: usize = 4;
 /// Electrons from the centre beyond which a pixel is no measurement, and its square no `f32`.
 pub(crate) const LARGEST: f32 = 1e15;
 
+/// The fewest equal pixels that can show a stopped readout, unless their value stands apart.
+pub(crate) const LONG_REPEAT: usize = 8;
+
 /// A run of one image's rows on its way into working form: `f32` electrons from a typical value,
 /// with NaN for what is not a measurement.
 #[derive(Debug)]
@@ -23,6 +26,9 @@ pub struct Intake<'a> {
     pub(crate) columns: usize,
     pub(crate) per_adu: f64,
     pub(crate) saturation: f64,
+    /// Whether it is the last run of its block.
+    #[cfg_attr(not(feature = "fits"), expect(dead_code, reason = "only files need to know"))]
+    pub(crate) is_last: bool,
     pub(crate) found: Found,
 }
 
@@ -35,8 +41,8 @@ pub(crate) struct Found {
     pub holes: [usize; RUN_ROWS],
     /// For each row, the farthest that a valid pixel lies from the centre.
     pub largest: [f32; RUN_ROWS],
-    /// Whether a row may have been cut short.
-    pub ends_in_zero: bool,
+    /// For each row, whether it ends as it would if the readout had stopped.
+    pub may_have_stopped: [bool; RUN_ROWS],
     /// The rows that follow, if the frame holds them in memory.
     pub next_rows: NextRows,
 }
@@ -90,7 +96,7 @@ impl Intake<'_> {
         adu: impl Fn(T) -> f64,
         centre: f64,
     ) {
-        let Self { out, out_stride, rows, columns, per_adu, saturation, found } = self;
+        let Self { out, out_stride, rows, columns, per_adu, saturation, found, .. } = self;
         let (out_stride, columns, saturation) = (*out_stride, *columns, *saturation);
         let unsaturated = (saturation - centre.abs()) * *per_adu / 1.001;
         let (per_adu, plain) = (*per_adu as f32, LARGEST.min(unsaturated as f32));
@@ -110,20 +116,24 @@ impl Intake<'_> {
                     value
                 },
             );
-            let last = stored.iter().map(|&pixel| adu(pixel)).rfind(|pixel| pixel.is_finite());
-            found.ends_in_zero |= last == Some(0.0);
             found.largest[row] = f32::from_bits(bits.into_iter().fold(0, u32::max));
-            if found.largest[row] < plain {
-                continue;
+            if found.largest[row].is_nan() || found.largest[row] >= plain {
+                let (mut holes, mut largest) = (0u32, 0);
+                for (value, &pixel) in out.iter_mut().zip(stored) {
+                    let valid = (adu(pixel).abs() < saturation) & (value.abs() < LARGEST);
+                    holes = holes.wrapping_add(u32::from(!valid));
+                    largest = largest.max(if valid { value.abs().to_bits() } else { 0 });
+                    *value = if valid { *value } else { f32::NAN };
+                }
+                (found.holes[row], found.largest[row]) = (holes as usize, f32::from_bits(largest));
             }
-            let (mut holes, mut largest) = (0u32, 0);
-            for (value, &pixel) in out.iter_mut().zip(stored) {
-                let valid = (adu(pixel).abs() < saturation) & (value.abs() < LARGEST);
-                holes = holes.wrapping_add(u32::from(!valid));
-                largest = largest.max(if valid { value.abs().to_bits() } else { 0 });
-                *value = if valid { *value } else { f32::NAN };
-            }
-            (found.holes[row], found.largest[row]) = (holes as usize, f32::from_bits(largest));
+            let mut backwards =
+                stored.iter().rev().map(|&pixel| adu(pixel)).filter(|x| x.is_finite());
+            let Some(last) = backwards.next() else { continue };
+            let equal = backwards.take(LONG_REPEAT - 1).position(|pixel| pixel != last);
+            let is_extreme = ((last - centre) as f32 * per_adu).abs() >= found.largest[row];
+            found.may_have_stopped[row] =
+                last == 0.0 || equal.is_none_or(|more| more > 0 && is_extreme);
         }
     }
 }

@@ -1,9 +1,13 @@
 //! Where pixels come from: arrays, files, the simulator or a source of your own.
 
+mod arranged;
 mod arrays;
 mod intake;
 mod source;
 
+pub use arranged::Arranged;
+#[cfg(feature = "fits")]
+pub(crate) use arranged::{Part, part_shape};
 pub use arrays::{Images, Masked};
-pub(crate) use intake::{Intake, LARGEST, RUN_ROWS};
+pub(crate) use intake::{Intake, LARGEST, LONG_REPEAT, RUN_ROWS};
 pub use source::{Extent, Frame};

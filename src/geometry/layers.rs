@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use super::arrangement::{Arrangement, SEVERAL_IN_ONE};
 use super::sensor::Sensor;
 use super::settings::SensorSettings;
 use super::sources::{Source, Sourced, Sources};
@@ -15,6 +16,7 @@ use crate::error::{Error, Result};
 /// 4. the cards that this crate writes into its own frames.
 ///
 /// A keyword that is named and not overridden must be in the headers: nothing stands in for it.
+/// The unit of the gains holds for those of the first three sources; our own cards state theirs.
 ///
 /// ```
 /// use masccd_cov::geometry::{Layers, SensorSettings, Source};
@@ -60,8 +62,13 @@ impl Layers {
         given.gain.is_none() && (named || file.gain.is_none())
     }
 
-    /// The sensor for this many images that have no headers, such as an array's. For FITS files, the
-    /// feature `fits` has `FitsFrame::layered_sensor`.
+    /// How the images are stored. A frame must be arranged so before its sensor is made.
+    pub fn arrangement(&self) -> Arrangement {
+        self.given.arrange(self.file.arrange(Arrangement::new()))
+    }
+
+    /// The sensor for this many images that have no headers, such as an array's once it is
+    /// [arranged](Self::arrangement). For FITS files, the feature `fits` has `FitsFrame::layered_sensor`.
     ///
     /// # Errors
     /// As [`SensorBuilder::build`](super::SensorBuilder::build); [`Error::Shape`] if the settings
@@ -79,6 +86,7 @@ impl Layers {
         self.given.check()?;
         let layered = Layered { layers: self, headers, own };
         let amplifiers = layered.value(|s| &s.amplifiers);
+        let advice = self.advice_on_count(images);
         if let Some(stated) = amplifiers.value.filter(|&stated| stated != images) {
             return Err(Error::misfit(
                 "amplifiers",
@@ -86,10 +94,10 @@ impl Layers {
                     "the sensor has {stated} amplifiers ({}), but the readout has {images} images: check the sensor, and the files per readout",
                     amplifiers.source
                 ),
-            ));
+            ).with_warnings(advice));
         }
         let (length, level, levels) = (Headers::length, Headers::level, Headers::levels);
-        let sources = Sources {
+        let mut sources = Sources {
             spacing: layered.named("spacing", |s| &s.spacing, |s| &s.spacing_keyword, length)?,
             prescan: layered.named("prescan", |s| &s.prescan, |s| &s.prescan_keyword, length)?,
             active_columns: layered.named(
@@ -107,7 +115,17 @@ impl Layers {
                 |s| &s.saturation_keyword,
                 level,
             )?,
+            gain_unit: layered.value(|s| &s.gain_unit),
+            hdus: layered.value(|s| &s.hdus),
+            split: layered.value(|s| &s.split),
+            mirror: layered.value(|s| &s.mirror),
+            flip: layered.value(|s| &s.flip),
         };
+        if let (Some(unit), Some(gains)) = (sources.gain_unit.value, &mut sources.gain.value)
+            && sources.gain.source != Source::OwnCards
+        {
+            *gains = unit.to_adu_per_electron(gains);
+        }
         let chosen = SensorSettings {
             spacing: sources.spacing.value,
             prescan: sources.prescan.value,
@@ -120,7 +138,17 @@ impl Layers {
         };
         match chosen.apply(Sensor::builder(images)).build() {
             Ok(sensor) => Ok((sensor, sources)),
-            Err(error) => Err(self.with_source(error, &sources)),
+            Err(error) => Err(self.with_source(error, &sources).with_warnings(advice)),
+        }
+    }
+
+    /// What may mend a readout that has another number of images than the settings have amplifiers.
+    fn advice_on_count(&self, images: usize) -> Option<&'static str> {
+        let stated = self.given.amplifier_count().or(self.file.amplifier_count());
+        match stated.or((images == 1).then_some(2))? {
+            stated if stated < images => Some("if some HDUs are no amplifiers, choose with `hdus`"),
+            stated if stated > images && stated.is_multiple_of(images) => Some(SEVERAL_IN_ONE),
+            _ => None,
         }
     }
 
@@ -168,7 +196,7 @@ impl<'a> Layered<'a> {
             .into_iter()
             .map(|(settings, source)| Sourced { value: field(settings).clone(), source })
             .find(|found| found.value.is_some())
-            .unwrap_or(Sourced { value: None, source: Source::Default })
+            .unwrap_or_else(Sourced::unset)
     }
 
     fn named<T: Clone>(

@@ -1,5 +1,6 @@
 //! Where the pixels are: the sensor, its stages and their pairs.
 
+mod arrangement;
 mod layers;
 mod limits;
 mod numbers;
@@ -9,6 +10,8 @@ mod settings;
 mod sources;
 mod span;
 
+pub(crate) use arrangement::SEVERAL_IN_ONE;
+pub use arrangement::{Arrangement, Hdu, Selection, Split};
 #[cfg(feature = "fits")]
 pub(crate) use layers::Headers;
 pub use layers::Layers;
@@ -18,7 +21,7 @@ pub use numbers::{Image, PairIndex, Stage};
 pub(crate) use numbers::{comma_separated, for_each_image};
 pub use pairs::{Pair, Pairs};
 pub use sensor::{Amplifier, Sensor, SensorBuilder};
-pub use settings::SensorSettings;
+pub use settings::{GainUnit, SensorSettings};
 pub use sources::{Source, Sourced, Sources};
 pub use span::Span;
 pub(crate) use span::overlap;

@@ -1,11 +1,35 @@
 //! What one source says about a sensor.
 
+use super::arrangement::{Arrangement, Hdu, Selection, Split};
 use super::limits::MAX_AMPLIFIERS;
 use super::sensor::{Sensor, SensorBuilder};
+use crate::choices::choices;
 use crate::error::{Error, Result};
 
+choices!(
+    /// The unit in which gains are given. The default is [`AduPerElectron`](Self::AduPerElectron).
+    #[derive(Default)]
+    GainUnit, "gain_unit", {
+        /// ADU per electron, which is what a [`Sensor`] holds.
+        #[default]
+        AduPerElectron = "adu-per-electron",
+        /// Its inverse, which astronomers use.
+        ElectronsPerAdu = "electrons-per-adu",
+    }
+);
+
+impl GainUnit {
+    /// An impossible gain stays as it is, so that its error quotes what was given.
+    pub(crate) fn to_adu_per_electron(self, gains: &[f64]) -> Vec<f64> {
+        let is_inverse =
+            |gain: f64| self == Self::ElectronsPerAdu && gain > 0.0 && gain.is_finite();
+        gains.iter().map(|&gain| if is_inverse(gain) { gain.recip() } else { gain }).collect()
+    }
+}
+
 /// A part of a sensor's description, such as a command's flags or a sensor file hold. Anything may
-/// be missing. The names are those of [`SensorBuilder`]; [`Layers`](super::Layers) makes the sensor.
+/// be missing. The names are those of [`SensorBuilder`] and [`Arrangement`];
+/// [`Layers`](super::Layers) makes both.
 #[derive(Debug, Clone, Default, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[cfg_attr(feature = "serde", serde(default, deny_unknown_fields))]
@@ -19,7 +43,7 @@ pub struct SensorSettings {
     pub prescan: Option<usize>,
     /// The columns of the active area.
     pub active_columns: Option<usize>,
-    /// ADU per electron: one for all, or one for each image in file order.
+    /// In the `gain_unit`: one for all, or one for each image in file order.
     pub gain: Option<Vec<f64>>,
     /// The stage, from 1, of each image in file order.
     pub stages: Option<Vec<usize>>,
@@ -33,20 +57,32 @@ pub struct SensorSettings {
     pub prescan_keyword: Option<String>,
     /// The header keyword that holds the active columns.
     pub active_columns_keyword: Option<String>,
-    /// The header keyword that holds each image's gain, in ADU per electron.
+    /// The header keyword that holds each image's gain.
     pub gain_keyword: Option<String>,
     /// The header keyword that holds the saturation, in ADU.
     pub saturation_keyword: Option<String>,
+    /// The unit of the gains; ADU per electron unless given.
+    pub gain_unit: Option<GainUnit>,
+    /// The HDUs of each file that hold amplifiers.
+    pub hdus: Option<Vec<Hdu>>,
+    /// The amplifiers that each stored image holds.
+    pub split: Option<Split>,
+    /// The images whose columns are stored against the readout order.
+    pub mirror: Option<Selection>,
+    /// The images whose rows are stored against the readout order.
+    pub flip: Option<Selection>,
 }
 
 impl SensorSettings {
-    /// Overrides the builder's settings with the values that are here. Keywords and the number of
-    /// amplifiers play no part.
+    /// Overrides the builder's settings with the values that are here. Keywords, the arrangement and
+    /// the number of amplifiers play no part.
     pub fn apply(&self, builder: SensorBuilder) -> SensorBuilder {
         let builder = self.spacing.into_iter().fold(builder, SensorBuilder::spacing);
         let builder = self.prescan.into_iter().fold(builder, SensorBuilder::prescan);
         let builder = self.active_columns.into_iter().fold(builder, SensorBuilder::active_columns);
-        let builder = self.gain.iter().cloned().fold(builder, SensorBuilder::gains);
+        let unit = self.gain_unit.unwrap_or_default();
+        let gains = self.gain.iter().map(|gains| unit.to_adu_per_electron(gains));
+        let builder = gains.fold(builder, SensorBuilder::gains);
         let builder = self.stages.iter().cloned().fold(builder, SensorBuilder::stages);
         let builder = self.exclude.iter().cloned().fold(builder, SensorBuilder::exclude);
         self.saturation.into_iter().fold(builder, SensorBuilder::saturation)
@@ -73,8 +109,19 @@ impl SensorSettings {
                 return Err(Error::setting(setting, reason));
             }
         }
-        let best = Sensor::builder(self.amplifier_count().unwrap_or(MAX_AMPLIFIERS));
-        self.apply(best.spacing(1).active_columns(1).gain(1.0)).build().map(drop)
+        let images = self.amplifier_count().unwrap_or(MAX_AMPLIFIERS);
+        self.apply(Sensor::builder(images).spacing(1).active_columns(1).gain(1.0)).build()?;
+        self.arrange(Arrangement::new()).check(images)
+    }
+
+    /// Overrides an arrangement with the values that are here.
+    pub(crate) fn arrange(&self, other: Arrangement) -> Arrangement {
+        Arrangement {
+            hdus: self.hdus.clone().or(other.hdus),
+            split: self.split.unwrap_or(other.split),
+            mirror: self.mirror.clone().unwrap_or(other.mirror),
+            flip: self.flip.clone().unwrap_or(other.flip),
+        }
     }
 
     /// Each setting that names a keyword, and its keyword.

@@ -2,7 +2,9 @@
 
 use std::fmt;
 
+use super::arrangement::{Hdu, Selection, Split};
 use super::numbers::comma_separated;
+use super::settings::GainUnit;
 
 /// Where one setting came from.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -35,7 +37,7 @@ pub struct Sourced<T> {
 }
 
 /// The settings that made a sensor, as in [`SensorSettings`](super::SensorSettings). It prints a
-/// line for each source.
+/// line for each source. The gains are in ADU per electron, whatever unit they were given in.
 #[derive(Debug, Clone, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
@@ -48,6 +50,31 @@ pub struct Sources {
     pub stages: Sourced<Vec<usize>>,
     pub exclude: Sourced<Vec<usize>>,
     pub saturation: Sourced<f64>,
+    #[cfg_attr(
+        feature = "serde",
+        serde(default = "Sourced::unset", skip_serializing_if = "Sourced::is_unset")
+    )]
+    pub gain_unit: Sourced<GainUnit>,
+    #[cfg_attr(
+        feature = "serde",
+        serde(default = "Sourced::unset", skip_serializing_if = "Sourced::is_unset")
+    )]
+    pub hdus: Sourced<Vec<Hdu>>,
+    #[cfg_attr(
+        feature = "serde",
+        serde(default = "Sourced::unset", skip_serializing_if = "Sourced::is_unset")
+    )]
+    pub split: Sourced<Split>,
+    #[cfg_attr(
+        feature = "serde",
+        serde(default = "Sourced::unset", skip_serializing_if = "Sourced::is_unset")
+    )]
+    pub mirror: Sourced<Selection>,
+    #[cfg_attr(
+        feature = "serde",
+        serde(default = "Sourced::unset", skip_serializing_if = "Sourced::is_unset")
+    )]
+    pub flip: Sourced<Selection>,
 }
 
 impl Sources {
@@ -59,11 +86,22 @@ impl Sources {
         const NO_STAGES: &str = "no stages are given, so the images are taken to be in stage order. \
             If they are not, spurious charge comes out too small, and a faint frame gives no \
             warning. Give the stages, which discover finds, even if they are 1,2,3,…";
-        [(&self.prescan.source, NO_PRESCAN), (&self.stages.source, NO_STAGES)]
-            .into_iter()
-            .filter(|(source, _)| **source == Source::Default)
-            .map(|(_, note)| note.to_owned())
-            .collect()
+        const OWN_UNIT: &str = "the gains are from the frame's own cards, which hold ADU per \
+            electron, so the unit that is given does not apply";
+        const FILE_UNIT: &str = "the gains that are given are taken as electrons per ADU, since \
+            the sensor file says so";
+        let inverse = self.gain_unit.value == Some(GainUnit::ElectronsPerAdu);
+        let unit_from_file = matches!(self.gain_unit.source, Source::SensorFile(_));
+        [
+            (self.prescan.is_unset(), NO_PRESCAN),
+            (self.stages.is_unset(), NO_STAGES),
+            (inverse && self.gain.source == Source::OwnCards, OWN_UNIT),
+            (inverse && self.gain.source == Source::Given && unit_from_file, FILE_UNIT),
+        ]
+        .into_iter()
+        .filter(|&(applies, _)| applies)
+        .map(|(_, note)| note.to_owned())
+        .collect()
     }
 }
 
@@ -80,6 +118,14 @@ impl fmt::Display for Source {
 }
 
 impl<T> Sourced<T> {
+    pub(super) fn unset() -> Self {
+        Self { value: None, source: Source::Default }
+    }
+
+    fn is_unset(&self) -> bool {
+        self.value.is_none()
+    }
+
     fn words(&self, default: &str, words: impl Fn(&T) -> String) -> (&Source, String) {
         (&self.source, self.value.as_ref().map_or_else(|| default.to_owned(), words))
     }
@@ -87,7 +133,7 @@ impl<T> Sourced<T> {
 
 impl fmt::Display for Sources {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let settings = [
+        let mut settings = vec![
             self.spacing.words("no spacing", |pixels| format!("spacing {pixels}")),
             self.prescan.words("prescan 0", |columns| format!("prescan {columns}")),
             self.active_columns.words("no active columns", |n| format!("active columns {n}")),
@@ -98,7 +144,13 @@ impl fmt::Display for Sources {
                 _ => format!("exclude {}", comma_separated(images)),
             }),
             self.saturation.words("no saturation", |adu| format!("saturation {adu} ADU")),
+            self.gain_unit.words("", |unit| format!("gain unit {unit}")),
+            self.hdus.words("", |hdus| format!("HDUs {}", comma_separated(hdus))),
+            self.split.words("", |split| format!("split {split}")),
+            self.mirror.words("", |images| format!("mirror {images}")),
+            self.flip.words("", |images| format!("flip {images}")),
         ];
+        settings.retain(|(_, words)| !words.is_empty());
         for (at, (source, _)) in settings.iter().enumerate() {
             if settings[..at].iter().all(|(earlier, _)| earlier != source) {
                 let same = settings.iter().filter(|(other, _)| other == source);

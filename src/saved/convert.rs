@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::v2;
 use crate::estimate::{self, Correction, Doubt, Line, Weighting, pool};
 use crate::geometry::{Sensor, Span};
-use crate::{clean, covariance, discover, settings, sums};
+use crate::{block, clean, covariance, discover, settings, sums};
 
 /// Turns a struct of the library into its saved form, or a saved one back.
 pub(super) trait Convert {
@@ -56,7 +56,7 @@ macro_rules! same_fields {
     };
 }
 
-saved_as_they_are!(bool, u64, usize, f64, Range<usize>, BTreeSet<u64>);
+saved_as_they_are!(bool, u64, usize, f64, Range<usize>, BTreeSet<u64>, BTreeSet<usize>);
 saved_as_they_are!(Sensor, Span, Correction, Weighting, Line, (Doubt, u64));
 
 same_fields! {
@@ -69,7 +69,7 @@ same_fields! {
     clean::Findings = v2::Findings { rows, rows_removed, rows_decorrelated, rows_crowded, channels, lines }
     clean::ChannelFindings = v2::ChannelFindings { invalid, outliers, wild_rows }
     sums::FrameSums<C> = v2::FrameSums { columns, overscan, active, misplaced_peak }
-    sums::RegionSums<C> = v2::RegionSums { covariances, findings, scatter, residual_noise, trend, cleaning }
+    sums::RegionSums<C> = v2::RegionSums { covariances, findings, scatter, residual_noise, trend, cleaning, converter }
     sums::covariances::Covariances = v2::Covariances { channels, charge_phase, noise_phase, responses }
     sums::covariances::ChannelMoments = v2::ChannelMoments { moments, largest, freedom, working_squares }
     sums::response::Response = v2::Response { uniform, serial }
@@ -82,4 +82,5 @@ same_fields! {
     sums::trend::Trend = v2::Trend { blocks }
     sums::WeightedMean = v2::Spread { count, moments }
     sums::cleaning::Cleaning = v2::Cleaning { revisions }
+    block::Converter = v2::Converter { clipped, wrapped }
 }

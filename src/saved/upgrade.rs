@@ -55,7 +55,8 @@ fn region<C>(
     let cleans = matches!(settings.correction, Correction::Auto | Correction::Decorrelate);
     let revisions = (cleans && findings.rows > 0).then_some(1).into_iter().collect();
     let (trend, cleaning) = (v2::Trend { blocks }, v2::Cleaning { revisions });
-    v2::RegionSums { covariances, findings, scatter, residual_noise, trend, cleaning }
+    let converter = v2::Converter::default();
+    v2::RegionSums { covariances, findings, scatter, residual_noise, trend, cleaning, converter }
 }
 
 fn findings(rows: u64, old: v1::Findings, channels: Vec<v2::ChannelFindings>) -> v2::Findings {

@@ -52,6 +52,7 @@ pub(super) struct RegionSums<C> {
     pub residual_noise: Unremoved,
     pub trend: Trend,
     pub cleaning: Cleaning,
+    pub converter: Converter,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -108,4 +109,10 @@ pub(super) struct Trend {
 #[derive(Serialize, Deserialize)]
 pub(super) struct Cleaning {
     pub revisions: BTreeSet<u64>,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct Converter {
+    pub clipped: BTreeSet<usize>,
+    pub wrapped: BTreeSet<usize>,
 }

@@ -1,13 +1,14 @@
 //! From TOML to settings, with the line of every fault.
 
 use std::ops::Range;
+use std::str::FromStr;
 
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
 use super::format::{FORMAT_VERSION, Fault};
 use crate::error::{Error, FileFault};
-use crate::geometry::SensorSettings;
+use crate::geometry::{Hdu, Selection, SensorSettings, Split};
 
 type Value<'a> = Spanned<DeValue<'a>>;
 type Store = fn(&mut SensorSettings, Entry<'_>) -> Result<(), Fault>;
@@ -15,7 +16,7 @@ type Store = fn(&mut SensorSettings, Entry<'_>) -> Result<(), Fault>;
 const VERSION: &str = "format_version";
 
 /// Keys that tell the number of amplifiers come first, so that a list that does not fit is blamed.
-const KEYS: [(&str, Store); 13] = [
+const KEYS: [(&str, Store); 18] = [
     ("amplifiers", |to, entry| set(&mut to.amplifiers, entry.whole())),
     ("stages", |to, entry| set(&mut to.stages, entry.list(Entry::whole))),
     ("gain", |to, entry| set(&mut to.gain, entry.gains())),
@@ -29,6 +30,11 @@ const KEYS: [(&str, Store); 13] = [
     ("active_columns_keyword", |to, entry| set(&mut to.active_columns_keyword, entry.name())),
     ("gain_keyword", |to, entry| set(&mut to.gain_keyword, entry.name())),
     ("saturation_keyword", |to, entry| set(&mut to.saturation_keyword, entry.name())),
+    ("gain_unit", |to, entry| set(&mut to.gain_unit, entry.parsed("a unit in quotes"))),
+    ("hdus", |to, entry| set(&mut to.hdus, entry.hdus())),
+    ("split", |to, entry| set(&mut to.split, entry.split())),
+    ("mirror", |to, entry| set(&mut to.mirror, entry.selection())),
+    ("flip", |to, entry| set(&mut to.flip, entry.selection())),
 ];
 
 const USE_A_POINT: &str = "write decimals with a point and no thousands separator, and a list in \
@@ -115,6 +121,42 @@ impl<'a> Entry<'a> {
         name.map(str::to_owned).ok_or_else(|| self.is_not("a card's name in quotes"))
     }
 
+    /// A text in quotes, as the flag of that name takes it.
+    fn parsed<T: FromStr<Err = Error>>(self, wanted: &str) -> Result<T, Fault> {
+        self.checked(self.value.get_ref().as_str().ok_or_else(|| self.is_not(wanted))?.parse())
+    }
+
+    fn checked<T>(self, value: Result<T, Error>) -> Result<T, Fault> {
+        value.map_err(|error| match error {
+            Error::Setting { reason, .. } => self.fault(&reason),
+            other => self.fault(&other.to_string()),
+        })
+    }
+
+    fn hdus(self) -> Result<Vec<Hdu>, Fault> {
+        match self.value.get_ref().as_str() {
+            Some(list) => Ok(list.split(',').map(Hdu::from).collect()),
+            None => self.list(|one| match one.value.get_ref().as_str() {
+                Some(name) => Ok(name.into()),
+                None => one.whole().map(Hdu::Number),
+            }),
+        }
+    }
+
+    fn split(self) -> Result<Split, Fault> {
+        match self.elements()[..] {
+            [across, down] => self.checked(Split::new(across.whole()?, down.whole()?)),
+            _ => self.parsed("the amplifiers across and down, as in \"4x1\""),
+        }
+    }
+
+    fn selection(self) -> Result<Selection, Fault> {
+        match self.value.get_ref().as_str() {
+            Some(text) => self.checked(text.parse()),
+            None => self.list(Self::whole).map(Selection::Only),
+        }
+    }
+
     /// A lone value stands for a list of one.
     fn elements(self) -> Vec<Self> {
         match self.value.get_ref().as_array() {
@@ -180,12 +222,21 @@ fn not_toml(text: &str, error: &toml::de::Error) -> Fault {
         format!("; retype the character U+{:04X} in ASCII", u32::from(odd))
     } else if code.ends_with('=') {
         "; the value is missing".to_owned()
+    } else if is_bare_word(code) {
+        "; put a text in quotes".to_owned()
     } else if has_comma_between_digits(code) {
         format!("; if that is a decimal comma, {USE_A_POINT}")
     } else {
         String::new()
     };
     on_line(text, place, &format!("{:?} is not valid TOML ({cause}){advice}", excerpt(line)))
+}
+
+/// Whether the line's value is such as `all`, `SCI` or `2x2`.
+fn is_bare_word(line: &str) -> bool {
+    let (key, value) = line.split_once('=').unwrap_or_default();
+    let takes_text = ["hdus", "split", "mirror", "flip", "gain_unit"].contains(&key.trim());
+    takes_text && !value.contains(['"', '\'']) && value.contains(|c: char| c.is_ascii_alphabetic())
 }
 
 fn has_comma_between_digits(text: &str) -> bool {

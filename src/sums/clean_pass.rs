@@ -65,6 +65,7 @@ impl<'a> CleanPass<'a> {
             covariances: Covariances { channels, charge_phase, noise_phase: Vec::new(), responses },
             residuals: Some(by_row.residuals(0..pairs)),
             pixels: Pixels::Clean(clean),
+            converter: block.converter.clone(),
             sample: sampled.then_some(block),
         }
     }

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::sum::{MeasuredBlock, Sum};
 use crate::clean::REVISION;
-use crate::merge::Merge;
+use crate::merge::merge_fields;
 
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Cleaning {
@@ -12,14 +12,10 @@ pub(crate) struct Cleaning {
     pub revisions: BTreeSet<u64>,
 }
 
+merge_fields!(Cleaning: revisions);
+
 impl Sum for Cleaning {
     fn of(block: &MeasuredBlock<'_>) -> Self {
         Self { revisions: block.clean().map(|_| REVISION).into_iter().collect() }
-    }
-}
-
-impl Merge for Cleaning {
-    fn merge(&mut self, other: &Self) {
-        self.revisions.extend(&other.revisions);
     }
 }

@@ -6,6 +6,7 @@
 
 mod clean_pass;
 pub(crate) mod cleaning;
+mod converter;
 pub(crate) mod covariances;
 mod findings;
 mod frame;

@@ -68,6 +68,7 @@ impl<'a> PlainPass<'a> {
             covariances: Covariances { channels, charge_phase, noise_phase, responses: Vec::new() },
             residuals: sums.by_row.map(|by_row| self.residuals(&by_row)),
             pixels: Pixels::Plain { rows: rows.len(), widths: &self.kernel.widths },
+            converter: block.converter.clone(),
             sample: sampled.then_some(block),
         })
     }

@@ -7,7 +7,7 @@ use super::scatter::Scatter;
 use super::sum::{MeasuredBlock, Sum};
 use super::totals::Totals;
 use super::trend::Trend;
-use crate::block::Layout;
+use crate::block::{Converter, Layout};
 use crate::clean::Findings;
 use crate::merge::Merge;
 
@@ -57,4 +57,5 @@ region_sums! {
     residual_noise: ResidualNoise,
     trend: Trend,
     cleaning: Cleaning,
+    converter: Converter,
 }

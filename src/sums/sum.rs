@@ -3,7 +3,7 @@
 use ndarray::Array2;
 
 use super::covariances::Covariances;
-use crate::block::Block;
+use crate::block::{Block, Converter};
 use crate::clean::CleanBlock;
 use crate::merge::Merge;
 use crate::settings::Settings;
@@ -27,6 +27,8 @@ pub(crate) struct MeasuredBlock<'a> {
     /// unless the scatter between rows is wanted.
     pub residuals: Option<Array2<f64>>,
     pub pixels: Pixels<'a>,
+    /// What its pixels showed as they were loaded.
+    pub converter: Converter,
     /// The pixels less their means, if this block is to be searched for noise that is left in.
     pub sample: Option<&'a Block<'a>>,
 }
@@ -47,7 +49,14 @@ impl<'a> MeasuredBlock<'a> {
         let pairs = covariances.charge_phase.len();
         let residuals = settings.measures_scatter().then(|| Array2::zeros((0, pairs)));
         let pixels = Pixels::Plain { rows: 0, widths: &[] };
-        Self { settings, covariances, residuals, pixels, sample: None }
+        Self {
+            settings,
+            covariances,
+            residuals,
+            pixels,
+            converter: Converter::default(),
+            sample: None,
+        }
     }
 
     /// The clean block, under a correction that cleans and unless there are no rows.

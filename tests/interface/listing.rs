@@ -78,7 +78,9 @@ impl Crate {
                 Item::Mod(inner) if inner.content.is_none() => {
                     let (attributes, place) =
                         (&inner.attrs, file.with_file_name(inner.ident.to_string()));
-                    let path = module.as_ref().filter(|_| is_public(&inner.vis));
+                    // What the API docs hide is no promise.
+                    let is_hidden = quote!(#(#attributes)*).to_string().contains("doc (hidden)");
+                    let path = module.as_ref().filter(|_| is_public(&inner.vis) && !is_hidden);
                     let path = path.map(|path| format!("{path}::{}", inner.ident));
                     if let Some(path) = &path {
                         self.lines.insert(

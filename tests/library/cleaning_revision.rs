@@ -25,7 +25,7 @@ const PINNED: &[[[f64; 4]; 3]] = &[
         [1.4448980e-1, 5.2973190e-2, 1.1520249e-2, 1.6377913e0],
         [4.8119198e-2, 1.9993037e-3, 1.7905778e0, 1.7768273e-1],
     ],
-    // It differs from the first only on a constant amplifier, which `doubts` tests.
+    // It differs from the first only on constant rows and amplifiers, which `bad_pixels` and `doubts` test.
     [
         [2.0543574e-2, 2.9821907e-4, 4.9873014e-1, 5.0447873e-2],
         [1.4448980e-1, 5.2973190e-2, 1.1520249e-2, 1.6377913e0],

@@ -59,7 +59,7 @@ fn dead_wild_and_quiet_amplifiers_are_named() {
     assert!((found.amplifiers[4].read_noise.unwrap() / 8.0 - 1.0).abs() < 0.03);
 }
 
-/// Were its mean off by a rounding, it would pass for a very quiet amplifier and take all the weight.
+/// Taken for a very quiet amplifier, it would get all the weight.
 #[test]
 fn a_constant_amplifier_is_dead_under_every_correction() {
     let simulation = charged().rows(300);

@@ -39,33 +39,63 @@ fn what_is_no_fits_image_is_named() {
 }
 
 #[test]
-fn a_file_cut_anywhere_inside_an_hdu_is_refused() {
-    for name in ["astropy_i4", "fpack_r_i4", "astropy_tables"] {
-        let file = fixture(name);
-        let starts = starts(&file);
-        let just_inside = starts.iter().flat_map(|start| [start + 1, start + 8, start + BLOCK]);
-        for length in (1..file.len()).step_by(211).chain(just_inside) {
-            if !starts.contains(&length) {
-                let hdu = starts.iter().rposition(|&start| start < length);
-                assert_refused(open(&file[..length]), Truncated, hdu, "cut");
-                assert_refused(open(&gzip(&file[..length])), Truncated, hdu, "cut");
-            }
-        }
+fn other_compressions_are_named() {
+    for (start, name) in
+        [(&b"\xfd7zXZ\0\0\x04"[..], "xz"), (b"PK\x03\x04\x14", "zip"), (b"\x1f\x9d\x90S", ".Z")]
+    {
+        assert_refused(open(start), Unsupported, None, name);
     }
 }
 
 #[test]
-fn a_cut_or_damaged_gzip_stream_is_refused() {
-    let mut file = gzip(&fixture("astropy_i4"));
-    for length in (2..file.len()).step_by(37).chain([file.len() - 1]) {
-        assert!(
-            matches!(open(&file[..length]), Err(Error::File { fault: Truncated, .. })),
-            "{length}"
-        );
+fn a_file_cut_inside_a_header_or_data_is_refused_and_one_cut_in_padding_is_read() {
+    for name in ["astropy_i4", "fpack_r_i4", "astropy_tables"] {
+        let (file, whole) = (fixture(name), clean(name));
+        let starts = starts(&file);
+        let just_inside = starts.iter().flat_map(|start| [start + 1, start + 8, start + BLOCK]);
+        for length in (1..file.len()).step_by(211).chain(just_inside) {
+            let hdu = starts.iter().rposition(|&start| start < length).unwrap();
+            let end = starts.get(hdu + 1).copied().unwrap_or(file.len());
+            let lacks_only_padding = end - length < BLOCK
+                && end - starts[hdu] > BLOCK
+                && file[length..end].iter().all(|byte| b" \0".contains(byte));
+            for cut in [file[..length].to_vec(), gzip(&file[..length])] {
+                match decoded(&cut) {
+                    _ if length == end => (),
+                    Ok(read) => {
+                        assert!(lacks_only_padding, "{name} at {length}");
+                        assert_eq!(read, whole.slice(ndarray::s![..read.dim().0, .., ..]));
+                    }
+                    Err(Error::File { fault: Unsupported, .. }) if lacks_only_padding => (),
+                    refused => assert_refused(refused, Truncated, Some(hdu), "cut"),
+                }
+            }
+        }
     }
-    let crc = file.len() - 6;
-    file[crc] ^= 1;
-    assert!(matches!(open(&file), Err(Error::File { fault: Malformed, .. })));
+    // Its images have 11 × 37 pixels of 4 bytes.
+    let file = fixture("astropy_i4");
+    let data_end = file.len() - BLOCK + 11 * 37 * 4;
+    let frame = open(&file[..data_end]).unwrap();
+    assert_eq!(pixels(&frame).unwrap(), clean("astropy_i4"));
+    assert!(frame.warnings().is_empty() && frame.notes()[0].contains("padding"));
+    assert_refused(open(&file[..data_end - 1]), Truncated, Some(2), "cut");
+}
+
+#[test]
+fn a_cut_or_damaged_stream_is_refused() {
+    for mut file in [gzip, bzip2].map(|pack| pack(&fixture("astropy_i4"))) {
+        for length in (3..file.len()).step_by(37).chain([file.len() - 1]) {
+            assert!(
+                matches!(open(&file[..length]), Err(Error::File { fault: Truncated, .. })),
+                "{length}"
+            );
+        }
+        let more = [&file[..], &[0; 9], b"something else"].concat();
+        assert!(matches!(open(&more), Err(Error::File { fault: Malformed, .. })));
+        let crc = file.len() - if file[0] == b'B' { 3 } else { 6 };
+        file[crc] ^= 1;
+        assert!(matches!(open(&file), Err(Error::File { fault: Malformed, .. })));
+    }
 }
 
 #[test]
@@ -145,7 +175,14 @@ fn files_past_a_limit_are_refused_and_those_at_it_are_read() {
     assert_refused(with_data(&[65537, 1]), TooLarge, Some(0), "columns");
     assert_refused(with_data(&[2, 2, 129]), TooLarge, Some(0), "images");
     assert_refused(with_data(&[2, 2, 2, 2]), Unsupported, Some(0), "axes");
-    assert_refused(open(&gzip(&primary(32, &[900, 1 << 30]))), TooLarge, Some(0), "inflate");
+    for pack in [gzip, bzip2] {
+        assert_refused(open(&pack(&primary(32, &[900, 1 << 30]))), TooLarge, Some(0), "inflate");
+        // It is refused by its header: the data that it promises would show that it is cut.
+        let too_wide =
+            [primary(8, &[65536, 1, 9]), (0..3000).map(|at| (at * at % 251) as u8).collect()];
+        let packed = [pack(&too_wide.concat()), vec![0; 1000]].concat();
+        assert_refused(open(&packed), TooLarge, Some(0), "a row of 9 images");
+    }
     assert_refused(open(&gzip(&primary(32, &[900, 1 << 20]))), Truncated, Some(0), "at most");
 }
 

@@ -6,7 +6,7 @@ use fits_well::compress::{Compression, CompressionConfig};
 use masccd_cov::fits::{FitsFrame, FitsOptions};
 use masccd_cov::geometry::Image;
 use masccd_cov::ndarray::{Array3, Axis, concatenate, s};
-use masccd_cov::{Error, FileFault, Frame};
+use masccd_cov::{Correction, Error, Estimator, FileFault, Frame, Sensor};
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rayon::prelude::*;
@@ -26,6 +26,19 @@ fn every_form_gives_its_pixels_plain_and_gzipped() {
         assert_eq!(checksum(&read), astropy.unwrap_or(checksum(&expected)), "{name}");
         let gzipped = pixels(&FitsFrame::open(gzipped_fixture(name)).unwrap()).unwrap();
         assert_eq!(checksum(&gzipped), checksum(&read), "{name}");
+    }
+}
+
+#[test]
+fn a_compressed_file_may_have_several_streams_and_end_in_zeros() {
+    let file = fixture("fpack_r_i4");
+    for pack in [gzip, bzip2] {
+        let (whole, first, rest) = (pack(&file), pack(&file[..4000]), pack(&file[4000..]));
+        for parts in [[&whole[..], &[]], [&whole, &[0]], [&whole, &[0; 300_000]], [&first, &rest]] {
+            let frame = open(&parts.concat()).unwrap();
+            assert_eq!(pixels(&frame).unwrap(), clean("fpack_r_i4"));
+            assert!(frame.warnings().is_empty());
+        }
     }
 }
 
@@ -51,6 +64,19 @@ fn any_rectangle_is_that_part_of_the_whole_on_any_thread() {
         });
         let outside = frame.read(Image::from_index(0), height..height + 1, 0..1, &mut [0.0]);
         assert!(matches!(outside, Err(Error::Shape { .. })));
+    }
+}
+
+/// Measuring takes short cuts past `read`.
+#[test]
+fn every_form_is_measured_as_its_pixels_are() {
+    let sensor = Sensor::builder(2).spacing(2).active_columns(5).gain(3.0).build().unwrap();
+    let estimator = Estimator::new(&sensor).correction(Correction::None);
+    for form in forms().filter(|form| form.pixels.dim().0 == 2) {
+        let frame = open(&fixture(form.name)).unwrap();
+        let [file, array] =
+            [&frame as &dyn Frame, &pixels(&frame).unwrap()].map(|one| estimator.estimate(one));
+        assert_eq!(file.unwrap(), array.unwrap(), "{}", form.name);
     }
 }
 
@@ -124,6 +150,9 @@ fn tiles_too_large_for_the_cache_are_unpacked() {
     let mut read = Array3::zeros(expected.dim());
     frame.read(Image::from_index(0), 0..700, 0..400, read.as_slice_mut().unwrap()).unwrap();
     assert_eq!(read, expected);
+    let mut corner = Array3::zeros((1, 20, 200));
+    frame.read(Image::from_index(0), 675..695, 190..390, corner.as_slice_mut().unwrap()).unwrap();
+    assert_eq!(corner, expected.slice(s![.., 675..695, 190..390]));
 }
 
 #[test]

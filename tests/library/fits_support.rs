@@ -3,7 +3,7 @@
 use std::io::{Read, Write};
 use std::path::{Path, PathBuf};
 
-use masccd_cov::fits::{FitsFrame, FitsOptions};
+use masccd_cov::fits::{FitsFrame, FitsOptions, FitsWriter};
 use masccd_cov::geometry::Image;
 use masccd_cov::ndarray::Array3;
 use masccd_cov::{Error, FileFault, Frame, Result};
@@ -71,6 +71,24 @@ pub fn fixture(name: &str) -> Vec<u8> {
 
 pub fn gzip(bytes: &[u8]) -> Vec<u8> {
     let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+    encoder.write_all(bytes).unwrap();
+    encoder.finish().unwrap()
+}
+
+pub fn written(writer: &FitsWriter, frame: &impl Frame) -> Result<Vec<u8>> {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("frame.fits");
+    let result = writer.write(&path, frame);
+    assert_eq!(entries(folder.path()), usize::from(result.is_ok()));
+    result.map(|()| std::fs::read(path).unwrap())
+}
+
+pub fn entries(folder: &Path) -> usize {
+    std::fs::read_dir(folder).unwrap().count()
+}
+
+pub fn bzip2(bytes: &[u8]) -> Vec<u8> {
+    let mut encoder = bzip2::write::BzEncoder::new(Vec::new(), bzip2::Compression::fast());
     encoder.write_all(bytes).unwrap();
     encoder.finish().unwrap()
 }

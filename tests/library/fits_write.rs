@@ -1,27 +1,14 @@
 //! The writer, through our reader and through that of `fits-well`.
 
 use std::io::ErrorKind;
-use std::path::Path;
 
 use masccd_cov::FileFault::{Io, Malformed, Truncated, Unsupported};
 use masccd_cov::fits::{FitsFrame, FitsWriter, Format};
 use masccd_cov::ndarray::{Array3, s};
 use masccd_cov::simulate::Simulation;
-use masccd_cov::{Correction, Error, Estimator, Frame, Result, Sensor};
+use masccd_cov::{Correction, Error, Estimator, Result, Sensor};
 
 use crate::fits_support::*;
-
-fn written(writer: &FitsWriter, frame: &impl Frame) -> Result<Vec<u8>> {
-    let folder = tempfile::tempdir().unwrap();
-    let path = folder.path().join("frame.fits");
-    let result = writer.write(&path, frame);
-    assert_eq!(entries(folder.path()), usize::from(result.is_ok()));
-    result.map(|()| std::fs::read(path).unwrap())
-}
-
-fn entries(folder: &Path) -> usize {
-    std::fs::read_dir(folder).unwrap().count()
-}
 
 fn sensor() -> Sensor {
     let sensor = Sensor::builder(3).spacing(2).prescan(1).active_columns(4).stages([3, 1, 2]);
@@ -119,7 +106,10 @@ fn cards_come_back_as_they_were_given() -> Result<()> {
     for text in texts {
         let writer = FitsWriter::new().card("note", &*text)?.card(&long_name, &*text)?;
         let writer = writer.card("VH", 0)?.card("vh", -0.1 - 0.2)?.card("SEED", u64::MAX)?;
-        let read = open(&written(&writer.card(&"B".repeat(44), f64::MIN)?, &frame)?)?;
+        let file = written(&writer.card(&"B".repeat(44), f64::MIN)?, &frame)?;
+        // CFITSIO takes an empty piece for no continuation, and then keeps the & before it.
+        assert!(!file.chunks(80).any(|card| card.trim_ascii_end() == b"CONTINUE  ''"), "{text}");
+        let read = open(&file)?;
         assert_eq!(read.keyword("NOTE").unwrap().text()?, text);
         assert_eq!(read.keyword(&long_name).unwrap().text()?, text);
         assert_eq!(read.keyword("VH").unwrap().number()?, -0.1 - 0.2);
@@ -193,4 +183,31 @@ fn an_infinity_in_a_file_is_left_out_as_nan_is() {
             .map(|file| estimator.estimate(&open(file).unwrap()).unwrap().spurious_charge);
         assert_eq!(a, b, "{correction}");
     }
+}
+
+#[cfg(unix)]
+#[test]
+fn a_replaced_file_keeps_its_permissions_and_the_links_to_it() {
+    use std::fs::{self, Permissions};
+    use std::os::unix::fs::{PermissionsExt, symlink};
+
+    let folder = tempfile::tempdir().unwrap();
+    fs::create_dir(folder.path().join("store")).unwrap();
+    let [target, near, far, circle] =
+        ["store/frame", "store/near", "far", "circle"].map(|name| folder.path().join(name));
+    for (leads_to, link) in [("frame", &near), ("store/near", &far), ("circle", &circle)] {
+        symlink(leads_to, link).unwrap();
+    }
+    let (frame, replace) = (Array3::from_elem((1, 1, 1), 7.0), FitsWriter::new().overwrite(true));
+    assert!(FitsWriter::new().write(&far, &frame).is_err() && !target.exists());
+    assert_refused(replace.write(&circle, &frame), Io(ErrorKind::Other), None, "circle");
+    replace.write(&far, &frame).unwrap();
+    for mode in [0o600, 0o640, 0o444, 0o666] {
+        fs::set_permissions(&target, Permissions::from_mode(mode)).unwrap();
+        replace.write(&far, &(&frame + f64::from(mode))).unwrap();
+        assert_eq!(target.metadata().unwrap().permissions().mode() & 0o777, mode);
+        assert_eq!(pixels(&FitsFrame::open(&target).unwrap()).unwrap(), &frame + f64::from(mode));
+        assert!(far.is_symlink() && near.is_symlink());
+    }
+    assert_eq!(entries(&folder.path().join("store")), 2);
 }

@@ -1,6 +1,8 @@
 //! The library, through its public interface.
 
 mod agreement;
+mod arrangement;
+mod bad_pixels;
 mod cases;
 mod cleaning;
 #[cfg(all(feature = "fits", feature = "serde"))]
@@ -10,6 +12,10 @@ mod discover;
 mod doubts;
 mod embedding;
 mod empirical;
+#[cfg(feature = "fits")]
+mod fits_cards;
+#[cfg(feature = "fits")]
+mod fits_changes;
 #[cfg(feature = "fits")]
 mod fits_faults;
 #[cfg(feature = "fits")]

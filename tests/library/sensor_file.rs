@@ -1,6 +1,6 @@
 //! Sensor files as people save and mistype them, and the layers over them.
 
-use masccd_cov::geometry::{Layers, SensorSettings, Source};
+use masccd_cov::geometry::{Arrangement, Layers, Selection, SensorSettings, Source, Split};
 use masccd_cov::{Error, FileFault, Result, Sensor, sensor_file};
 
 const FULL: &str = "# Señal, 140 K\nformat_version = 1\namplifiers = 4\nspacing = 15\nprescan = 27\n\
@@ -43,6 +43,22 @@ fn every_encoding_and_line_end_gives_the_same_sensor() {
 }
 
 #[test]
+fn an_arrangement_may_be_written_as_lists_or_as_its_flags_take_it() {
+    let arrangement = Arrangement::new().hdus(["1", "SCI"]).split(Split::new(4, 2).unwrap());
+    let expected = arrangement.mirror(Selection::All).flip([3, 4]);
+    for lines in [
+        "hdus = [1, 'SCI']\nsplit = [4, 2]\nmirror = 'all'\nflip = [3, 4]",
+        "hdus = '1, SCI'\nsplit = '4 × 2'\nmirror = 'ALL'\nflip = '3,4'",
+    ] {
+        let settings = keys(&format!("{lines}\ngain_unit = 'electrons-per-adu'")).unwrap();
+        assert_eq!(Layers::default().file("a.toml", settings.clone()).arrangement(), expected);
+        let file = tempfile::NamedTempFile::new().unwrap();
+        sensor_file::write(&file, &settings, true).unwrap();
+        assert_eq!(sensor_file::read(&file).unwrap(), settings);
+    }
+}
+
+#[test]
 fn a_mistake_is_named_with_its_line() {
     for (lines, words) in [
         ("spacng = 15", ["line 2", "did you mean spacing?"]),
@@ -71,6 +87,16 @@ fn a_mistake_is_named_with_its_line() {
         ("stages = [1, 2, 2]", ["line 2", "3 is missing"]),
         ("gain = [50, 51]\namplifiers = 4", ["line 2", "2 gains"]),
         ("amplifiers = 4\nexclude = [5]", ["line 3", "image 5"]),
+        ("split = 2x2", ["line 2", "in quotes"]),
+        ("split = 4", ["line 2", "4x1"]),
+        ("split = [0, 1]", ["line 2", "1 to 64"]),
+        ("mirror = all", ["line 2", "in quotes"]),
+        ("mirror = true", ["line 2", "whole number"]),
+        ("flip = 'some'", ["line 2", "all, none"]),
+        ("amplifiers = 4\nflip = [5]", ["line 3", "image 5"]),
+        ("hdus = []", ["line 2", "at least one"]),
+        ("hdus = [1, -2]", ["line 2", "not negative"]),
+        ("gain_unit = 'e/ADU'", ["line 2", "electrons-per-adu"]),
         ("gain_keyword = 5", ["line 2", "in quotes"]),
         ("gain_keyword = \"\"", ["line 2", "header card"]),
     ] {

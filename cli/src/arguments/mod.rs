@@ -1,6 +1,7 @@
 //! Groups of flags that several commands share.
 
 mod estimator;
+pub mod lists;
 mod sensor;
 mod simulation;
 pub mod values;

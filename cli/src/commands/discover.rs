@@ -75,7 +75,10 @@ pub fn run(arguments: &Arguments, console: &mut Console) -> Result<(), Failure> 
     }
     let finder = cuts.finder().exclude(exclude.iter().flatten().copied());
     for files in &readouts {
-        let outcome = reading.open(files).and_then(|frame| Ok((finder.discover(&frame)?, frame)));
+        let outcome = reading.open(files).and_then(|frame| match finder.discover(&frame) {
+            Ok(found) => Ok((found, frame)),
+            Err(error) => Err(error.with_warnings(frame.warnings())),
+        });
         let (found, frame) = match outcome {
             Ok(outcome) => outcome,
             Err(error) => {
@@ -84,7 +87,7 @@ pub fn run(arguments: &Arguments, console: &mut Console) -> Result<(), Failure> 
             }
         };
         if let Some(path) = out {
-            let mut settings = found.settings();
+            let mut settings = reading.add_to(found.settings());
             settings.exclude = exclude.clone();
             if let Err(error) = sensor_file::write(path, &settings, *force) {
                 return console.file_failed(path, &error);

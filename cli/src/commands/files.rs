@@ -53,7 +53,8 @@ pub fn measure<T>(
     measure: impl Fn(&Opened) -> masccd_cov::Result<T>,
 ) -> masccd_cov::Result<Measured<T>> {
     let opened = readout.open(files)?;
-    Ok(Measured { result: measure(&opened)?, sources: opened.sources, notes: opened.notes })
+    let result = measure(&opened).map_err(|error| error.with_warnings(&opened.warnings))?;
+    Ok(Measured { result, sources: opened.sources, notes: opened.notes })
 }
 
 /// Reports on each readout in turn. One that fails does not stop the others.

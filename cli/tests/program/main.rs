@@ -1,5 +1,6 @@
 //! Runs the built program as a user would.
 
+mod arrangement;
 mod campaign;
 mod charge;
 mod demo;

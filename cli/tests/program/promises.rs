@@ -92,7 +92,8 @@ fn json_names_and_csv_columns() {
     folder.result(&format!("simulate b.fits {SMALL} --seed 1 --card V=1 --noise sine:amplitude=3"));
     // From a file, each setting's source has a name too.
     let settings = "format_version = 1\nspacing = 5\nprescan = 0\nactive_columns = 40\ngain = 50\n\
-                    stages = [1, 2, 3, 4]\nexclude = []\nsaturation = 1e6";
+                    stages = [1, 2, 3, 4]\nexclude = []\nsaturation = 1e6\nhdus = [1, 2, 3, 4]\n\
+                    split = '1x1'\nmirror = []\nflip = []\ngain_unit = 'adu-per-electron'";
     folder.write("s.toml", settings);
 
     let mut names = Names::new();

@@ -107,3 +107,24 @@ fn the_header_holds_the_truth_and_the_users_cards() {
     assert_eq!(value("NOTE"), "'a=b'");
     assert_eq!(value("QUOTED"), "'5.50'");
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_run_that_is_interrupted_leaves_no_file() {
+    let folder = Folder::new();
+    let mut child = folder.command("simulate a.fz --rows 200000 --format rice").spawn().unwrap();
+    let (open_files, here) =
+        (format!("/proc/{}/fd", child.id()), folder.path("").canonicalize().unwrap());
+    let is_writing = || {
+        let mut open = std::fs::read_dir(&open_files).unwrap().flatten().map(|entry| entry.path());
+        open.any(|file| file.read_link().is_ok_and(|to| to.starts_with(&here)))
+    };
+    while !is_writing() {
+        assert!(child.try_wait().unwrap().is_none());
+        std::thread::sleep(std::time::Duration::from_millis(5));
+    }
+    // No handler could run on this signal, so it stands for Ctrl-C and for all others.
+    child.kill().unwrap();
+    assert!(!child.wait().unwrap().success());
+    assert_eq!(std::fs::read_dir(&here).unwrap().count(), 0);
+}

@@ -7,6 +7,7 @@ mod amplifiers;
 pub(super) mod cabling;
 mod charge;
 mod cleaning;
+mod converter;
 mod error_bar;
 mod shared_noise;
 
@@ -15,6 +16,8 @@ use super::solve::Solved;
 
 /// In the order of their warnings.
 const CHECKS: &[fn(&Solved<'_>) -> Option<Doubt>] = &[
+    converter::wrapped,
+    converter::clipped,
     amplifiers::half_are_wild,
     cleaning::invalid_pixels,
     cleaning::outliers_removed,

@@ -27,10 +27,10 @@ pub enum Doubt {
     /// The window of `stage`, in `image`, is empty, or under the 6 columns that cleaning takes.
     #[non_exhaustive]
     NoWindow { stage: Stage, image: Image },
-    /// So many `pixels` were not finite, blank, saturated, masked or in rows of zeros.
+    /// This many `pixels` were not finite, blank, saturated, masked or left by a readout that stopped.
     #[non_exhaustive]
     InvalidPixels { pixels: u64 },
-    /// So many `pixels` of tracks and glitches were left out, whole `rows` among them.
+    /// This many `pixels` of tracks and glitches were left out, whole `rows` among them.
     #[non_exhaustive]
     OutliersRemoved { pixels: u64, rows: u64 },
     /// The estimator kept pixels that are too large for noise and spurious charge.
@@ -42,7 +42,7 @@ pub enum Doubt {
     /// The amplifiers share noise at the same instant, which the model's error does not allow for.
     #[non_exhaustive]
     CommonNoise,
-    /// So many `rows` hold more lines than their width lets the cleaning remove.
+    /// This many `rows` hold more lines than their width lets the cleaning remove.
     #[non_exhaustive]
     TooManyLines { rows: u64 },
     /// The pairs do not show one common charge. If one amplifier spoils it, that is at `stage`, in `image`.
@@ -81,6 +81,12 @@ pub enum Doubt {
     /// Sums were merged that different `revisions` of the cleaning had made, in different releases.
     #[non_exhaustive]
     CleaningsDiffer { revisions: Vec<u64> },
+    /// The noise of these `images` (from 1) is cut off at one value, as by an end of the converter.
+    #[non_exhaustive]
+    Clipped { images: Vec<usize> },
+    /// The pixels of these `images` (from 1) lie at both ends of a range of integers.
+    #[non_exhaustive]
+    Wrapped { images: Vec<usize> },
 }
 
 impl Doubt {
@@ -161,7 +167,7 @@ impl fmt::Display for Doubt {
             ),
             Self::InvalidPixels { pixels } => write!(
                 f,
-                "{pixels} pixels were left out as not finite, blank, saturated, masked or in rows of zeros"
+                "{pixels} pixels were left out as not finite, blank, saturated, masked, or constant as a readout leaves them when it stops"
             ),
             Self::NoEmpiricalWeights { rows, needed } => write!(
                 f,
@@ -181,6 +187,16 @@ impl fmt::Display for Doubt {
                 f,
                 "these sums come from releases that clean differently (revisions {}), so noise that the older cleaning left in may bias the value: measure the older frames again with this release",
                 comma_separated(revisions)
+            ),
+            Self::Clipped { images } => write!(
+                f,
+                "the noise is clipped at an end of the converter's range in image {}, which makes the value too small, whether or not those pixels are left out: move the offset away from that end, or exclude those images",
+                comma_separated(images)
+            ),
+            Self::Wrapped { images } => write!(
+                f,
+                "the integers have wrapped round from one end of their range to the other in image {}, so the value is wrong: if unsigned pixels are stored as signed, mend BZERO or the array's type; if not, move the offset away from that end",
+                comma_separated(images)
             ),
         }
     }

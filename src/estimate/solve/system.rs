@@ -6,6 +6,7 @@ use super::planned::no_noise_phase;
 use crate::block::Layout;
 use crate::clean::MIN_ROWS;
 use crate::error::{Error, Result};
+use crate::estimate::report::Doubt;
 use crate::model::PixelModel;
 use crate::settings::Settings;
 use crate::sigma::{Sample, frame_sigma};
@@ -114,6 +115,7 @@ impl<'a> System<'a> {
 fn why_no_pairs(settings: &Settings, sums: &RegionSums<Totals>, layout: &Layout) -> Error {
     let (Totals { channels, pairs }, found) = (&sums.covariances, &sums.findings);
     let cleaned = settings.recipe().is_some();
+    let wrapped = Vec::from_iter(sums.converter.wrapped.iter().copied());
     let nothing_read = (found.rows, found.rows_removed) == (0, 0)
         && found.channels.iter().all(|channel| channel.invalid == 0);
     let left_out = |cause: &str, wild: bool| {
@@ -139,4 +141,5 @@ fn why_no_pairs(settings: &Settings, sums: &RegionSums<Totals>, layout: &Layout)
     } else {
         "no two amplifiers have enough valid pixels of the same packets".into()
     })
+    .with_warnings((!wrapped.is_empty()).then(|| Doubt::Wrapped { images: wrapped }.to_string()))
 }

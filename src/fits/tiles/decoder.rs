@@ -1,21 +1,24 @@
 //! From a row of the table to the pixels of a tile.
 
 use std::array;
+use std::ops::Range;
 
 use super::codec::{Codec, Stored, damaged};
 use super::quantized::{Dither, Quantum};
-use super::table::{Column, Table};
+use super::table::{Column, Cursor, Table};
 use crate::fits::fault::{Fault, Outcome, fault};
-use crate::fits::header::Header;
+use crate::fits::header::{BLOCK, Header};
 use crate::fits::pixels::{Bitpix, Scaling};
 use crate::fits::rice;
+use crate::fits::source::Source;
+use crate::simd::vectorized;
 
 #[derive(Debug)]
 pub(super) struct Decoder {
     pub bitpix: Bitpix,
     pub scaling: Scaling,
     pub codec: Codec,
-    table: Table,
+    pub table: Table,
     compressed: Column,
     fallbacks: Vec<Fallback>,
     blank: Option<Column>,
@@ -48,10 +51,10 @@ pub(super) struct Tile {
 }
 
 impl Decoder {
-    pub fn new(header: Header<'_>, tiles: usize, data_length: usize) -> Outcome<Self> {
+    pub fn new(header: Header<'_>, tiles: usize, data: Range<usize>) -> Outcome<Self> {
         let bitpix = Bitpix::read(header, "ZBITPIX")?;
         let codec = Codec::read(header)?;
-        let table = Table::new(header, tiles, data_length)?;
+        let table = Table::new(header, tiles, data)?;
         let mut scaling = Scaling::read(header, bitpix)?;
         scaling.blank = match (header.integer("ZBLANK")?, scaling.blank) {
             (Some(a), Some(b)) if a != b => {
@@ -90,75 +93,136 @@ impl Decoder {
     /// Decodes tiles of one shape, columns × lines. Pixels before `wanted` may be left undone.
     pub fn decode<const N: usize>(
         &self,
-        data: &[u8],
+        data: &mut Cursor<'_>,
         numbers: [usize; N],
         shape: [usize; 2],
         wanted: usize,
     ) -> Outcome<[Tile; N]> {
+        let (mut arrays, mut fallbacks) = (array::from_fn::<_, N, _>(|_| Vec::new()), [None; N]);
+        for (at, number) in numbers.into_iter().enumerate() {
+            let (place, fallback) = self.locate(data, number)?;
+            (arrays[at], fallbacks[at]) = (data.array(place).map_err(in_tile(number))?, fallback);
+            data.count = data.count.saturating_sub(1);
+        }
         let mut tiles = array::from_fn(|_| Tile::EMPTY);
-        let arrays =
-            numbers.map(|n| self.table.array(data, n, self.compressed).unwrap_or_default());
         if let Codec::Rice(rice) = self.codec
-            && arrays.iter().all(|bytes| !bytes.is_empty())
+            && fallbacks.iter().all(Option::is_none)
         {
             let mut values: [_; N] = array::from_fn(|_| vec![0; shape[0] * shape[1]]);
+            let arrays = arrays.each_ref().map(Vec::as_slice);
             let sound = rice::decode(rice, arrays, values.each_mut().map(|v| &mut v[..]), wanted);
-            for (lane, values) in values.into_iter().enumerate() {
-                let stored = sound[lane].then_some(Stored::Integers(values));
+            for (at, values) in values.into_iter().enumerate() {
+                let stored = sound[at].then_some(Stored::Integers(values));
                 let stored = stored.ok_or_else(|| damaged("RICE_1"));
-                let tile = stored.and_then(|stored| self.tile(data, numbers[lane], stored, true));
-                tiles[lane] = tile.map_err(in_tile(numbers[lane]))?;
+                let tile = stored.and_then(|stored| self.tile(data, numbers[at], stored, true));
+                tiles[at] = tile.map_err(in_tile(numbers[at]))?;
             }
         } else {
-            for (tile, number) in tiles.iter_mut().zip(numbers) {
-                *tile = self.decode_one(data, number, shape).map_err(in_tile(number))?;
+            for (at, number) in numbers.into_iter().enumerate() {
+                let stored = self.decode_one(&arrays[at], fallbacks[at], shape);
+                let tile = stored
+                    .and_then(|stored| self.tile(data, number, stored, fallbacks[at].is_none()));
+                tiles[at] = tile.map_err(in_tile(number))?;
             }
         }
         Ok(tiles)
     }
 
-    /// Checks that the table holds something for this tile.
-    pub fn check_stored(&self, data: &[u8], number: usize) -> Outcome<()> {
-        self.locate(data, number).map(drop).map_err(in_tile(number))
+    /// A short cut for the usual file: decodes Rice tiles of whole numbers, one row each, straight into
+    /// `values`. It gives up on anything else, damage too, and leaves that to [`decode`](Self::decode).
+    pub fn decode_rows(
+        &self,
+        source: &Source,
+        numbers: Range<usize>,
+        wanted: usize,
+        values: &mut [i32],
+    ) -> Option<()> {
+        let (Codec::Rice(rice), None, None) = (self.codec, &self.quantization, self.blank) else {
+            return None;
+        };
+        let (mut data, width) =
+            (self.table.cursor(source, numbers.len()), values.len() / numbers.len());
+        let place =
+            |number| data.place(number, self.compressed).ok().filter(|place| !place.is_empty());
+        let places: Vec<_> = numbers.map(place).collect::<Option<_>>()?;
+        let all = places[0].start..places[places.len() - 1].end;
+        if !places.windows(2).all(|two| two[0].end <= two[1].start)
+            || all.len() > 8 * values.len() + BLOCK
+        {
+            return None;
+        }
+        let mut sound = true;
+        let decode = |bytes: &[u8], _| {
+            let tile =
+                |place: &Range<usize>| &bytes[place.start - all.start..place.end - all.start];
+            for (places, values) in places.chunks(2).zip(values.chunks_mut(2 * width)) {
+                let (first, second) = values.split_at_mut(width);
+                sound &= match places {
+                    [a, b] => {
+                        rice::decode(rice, [tile(a), tile(b)], [first, second], wanted) == [true; 2]
+                    }
+                    _ => rice::decode(rice, [tile(&places[0])], [first], wanted) == [true],
+                };
+            }
+        };
+        source.runs(all.clone(), all.len(), 1, decode).ok().filter(|()| sound)
     }
 
-    /// A tile's bytes, and their column and algorithm if it is a fallback.
-    fn locate<'a>(&self, data: &'a [u8], number: usize) -> Outcome<(&'a [u8], Option<Fallback>)> {
+    /// Where a tile's bytes lie, and their column and algorithm if it is a fallback.
+    pub fn locate(
+        &self,
+        data: &mut Cursor<'_>,
+        number: usize,
+    ) -> Outcome<(Range<usize>, Option<Fallback>)> {
         for fallback in [None].into_iter().chain(self.fallbacks.iter().copied().map(Some)) {
             let column = fallback.map_or(self.compressed, |(column, _)| column);
-            let bytes = self.table.array(data, number, column)?;
-            if !bytes.is_empty() {
-                return Ok((bytes, fallback));
+            let place = data.place(number, column).map_err(in_tile(number))?;
+            if !place.is_empty() {
+                return Ok((place, fallback));
             }
         }
-        Err(fault!(Malformed, "it holds no data"))
+        Err(in_tile(number)(fault!(Malformed, "it holds no data")))
     }
 
-    fn decode_one(&self, data: &[u8], number: usize, shape: [usize; 2]) -> Outcome<Tile> {
-        let (bytes, fallback) = self.locate(data, number)?;
+    fn decode_one(
+        &self,
+        bytes: &[u8],
+        fallback: Option<Fallback>,
+        shape: [usize; 2],
+    ) -> Outcome<Stored> {
         let quantized = self.quantization.is_some() && self.bitpix.is_float();
         let (codec, bitpix) = match fallback {
             None => (self.codec, if quantized { Bitpix::I32 } else { self.bitpix }),
             Some((column, Codec::None)) => (Codec::None, column.element),
             Some((_, codec)) => (codec, self.bitpix),
         };
-        self.tile(data, number, codec.decode(bytes, shape, bitpix)?, fallback.is_none())
+        codec.decode(bytes, shape, bitpix)
     }
 
     /// Adds to a tile's numbers what they mean. Only `compressed` ones can be quantised.
-    fn tile(&self, data: &[u8], number: usize, stored: Stored, compressed: bool) -> Outcome<Tile> {
-        let value = |parameter| match parameter {
-            Parameter::Card(value) => value,
-            Parameter::Column(column) => self.table.number(data, number, column),
+    fn tile(
+        &self,
+        data: &mut Cursor<'_>,
+        number: usize,
+        stored: Stored,
+        compressed: bool,
+    ) -> Outcome<Tile> {
+        let mut value = |parameter| match parameter {
+            Parameter::Card(value) => Ok(value),
+            Parameter::Column(column) => data.number(number, column),
         };
-        let blank = self.blank.map(|column| value(Parameter::Column(column)) as i64);
-        let scaling = Scaling { blank: blank.or(self.scaling.blank), ..self.scaling };
-        let quantum = self.quantization.as_ref().filter(|_| compressed).map(|q| Quantum {
-            scale: value(q.scale),
-            zero: value(q.zero),
-            dither: q.dither.map(|dither| dither.of_tile(number)),
-            single: self.bitpix == Bitpix::F32,
-        });
+        let blank = self.blank.map(|column| value(Parameter::Column(column))).transpose()?;
+        let blank = blank.map(|blank| blank as i64).or(self.scaling.blank);
+        let scaling = Scaling { blank, ..self.scaling };
+        let quantum = match self.quantization.as_ref().filter(|_| compressed) {
+            None => None,
+            Some(q) => Some(Quantum {
+                scale: value(q.scale)?,
+                zero: value(q.zero)?,
+                dither: q.dither.map(|dither| dither.of_tile(number)),
+                single: self.bitpix == Bitpix::F32,
+            }),
+        };
         if let Some(Quantum { scale, zero, .. }) = quantum
             && (scale == 0.0 || !(scale + zero).is_finite())
         {
@@ -210,8 +274,14 @@ impl Tile {
             }
         }
         if let Some(quantum) = self.quantum {
-            quantum.restore(first, out);
-            out.iter_mut().for_each(|pixel| *pixel = self.scaling.apply(*pixel));
+            let scaling = self.scaling;
+            vectorized(
+                #[inline(always)]
+                move || {
+                    quantum.restore(first, out);
+                    out.iter_mut().for_each(|pixel| *pixel = scaling.apply(*pixel));
+                },
+            );
         }
     }
 

@@ -5,20 +5,24 @@ mod codec;
 mod decoder;
 mod quantized;
 mod table;
+mod unpacked;
 
 use std::array;
+use std::cell::RefCell;
 use std::ops::Range;
-
-use memmap2::MmapMut;
 
 use self::cache::Cache;
 use self::decoder::{Decoder, Tile};
+use self::table::Cursor;
+use self::unpacked::Unpacked;
 use super::fault::{Outcome, fault};
 use super::header::Header;
 use super::limits::MAX_TILE_PIXELS;
 use super::pixels::{Bitpix, Scaling};
 use super::scan::product;
-use super::storage;
+use super::source::Source;
+use crate::frame::Intake;
+use crate::geometry::{Split, overlap};
 
 /// Tiles of up to this many rows are cheap to decode again when the cache has dropped them.
 const LOW_TILE_ROWS: usize = 16;
@@ -31,6 +35,9 @@ pub(super) struct Tiles {
     counts: [usize; 3],
     decoder: Decoder,
     cache: Cache<Tile>,
+    /// Whether a tile is one row of one amplifier, which is asked for once and so never cached.
+    is_read_once: bool,
+    unpacked: Option<Unpacked>,
 }
 
 impl Tiles {
@@ -39,7 +46,7 @@ impl Tiles {
         header: Header<'_>,
         axes: &[usize],
         shape: [usize; 3],
-        data_length: usize,
+        data: Range<usize>,
     ) -> Outcome<Self> {
         let mut tile = [shape[0], 1, 1];
         for (axis, &length) in axes.iter().enumerate().filter(|(_, length)| **length > 1) {
@@ -57,8 +64,16 @@ impl Tiles {
             ));
         }
         let counts: [usize; 3] = array::from_fn(|axis| shape[axis].div_ceil(tile[axis]));
-        let decoder = Decoder::new(header, counts.iter().product(), data_length)?;
-        Ok(Self { shape, tile, counts, decoder, cache: Cache::new(0) })
+        let decoder = Decoder::new(header, counts.iter().product(), data)?;
+        Ok(Self {
+            shape,
+            tile,
+            counts,
+            decoder,
+            cache: Cache::new(0),
+            is_read_once: false,
+            unpacked: None,
+        })
     }
 
     pub fn encoding(&self) -> (Bitpix, Scaling) {
@@ -71,14 +86,14 @@ impl Tiles {
     }
 
     /// Sets the size of the cache, and tells whether it serves threads that each walk down the rows.
-    pub fn cache_within(&mut self, bytes: usize) -> bool {
-        self.cache = Cache::new(bytes);
+    pub fn cache_within(&mut self, bytes: usize, split: Split) -> bool {
         let [_, rows, planes] = self.tile;
+        (self.cache, self.is_read_once) = (Cache::new(bytes), rows * planes * split.across() == 1);
         let pixel_bytes = self.decoder.bitpix.bytes().max(4);
         let bands = product(&[
             self.shape[0] * rows * self.shape[2],
             pixel_bytes,
-            (rayon::current_num_threads() + 1).min(self.counts[1]),
+            ((rayon::current_num_threads() + 1) * split.down()).min(self.counts[1]),
         ]);
         rows * planes <= LOW_TILE_ROWS || bands.is_some_and(|needed| needed < bytes)
     }
@@ -87,36 +102,24 @@ impl Tiles {
         (self.shape.iter().product::<usize>() as u64).saturating_mul(8)
     }
 
-    /// Decodes every tile into a temporary file of big-endian doubles.
-    pub fn unpack(&self, data: &[u8]) -> Outcome<MmapMut> {
+    /// Decodes every tile into a temporary file, from which all pixels are then read.
+    pub fn unpack(&mut self, source: &Source) -> Outcome<()> {
         let [across, down, deep] = self.counts;
+        let numbers = 0..across * down * deep;
+        let mut data = self.decoder.table.cursor(source, numbers.len());
         // First, so that a header that promises what is not there costs no disk.
-        (0..across * down * deep).try_for_each(|number| self.decoder.check_stored(data, number))?;
-        let mut first_tile = Some(self.decode(data, [0; 3], 0)?);
-        let mut unpacked =
-            storage::scratch(self.unpacked_bytes().try_into().unwrap_or(usize::MAX))?;
-        let pixels = unpacked.as_chunks_mut::<8>().0;
-        let mut line = Vec::new();
-        for number in 0..across * down * deep {
+        numbers.clone().try_for_each(|number| self.decoder.locate(&mut data, number).map(drop))?;
+        let tiles = numbers.map(|number| {
             let at = [number % across, number / across % down, number / across / down];
-            let [columns, rows, planes] = self.spans(at);
-            let tile = first_tile.take().map_or_else(|| self.decode(data, at, 0), Ok)?;
-            line.resize(columns.len(), 0.0);
-            let lines = planes.flat_map(|plane| rows.clone().map(move |row| (plane, row)));
-            for (index, (plane, row)) in lines.enumerate() {
-                tile.copy(index * columns.len(), &mut line);
-                let first = (plane * self.shape[1] + row) * self.shape[0] + columns.start;
-                for (pixel, value) in pixels[first..].iter_mut().zip(&line) {
-                    *pixel = value.to_be_bytes();
-                }
-            }
-        }
-        Ok(unpacked)
+            Ok((self.decode(&mut data, at, 0)?, self.spans(at).iter().map(Range::len).product()))
+        });
+        self.unpacked = Some(Unpacked::new(tiles)?);
+        Ok(())
     }
 
     pub fn read(
         &self,
-        data: &[u8],
+        source: &Source,
         plane: usize,
         rows: Range<usize>,
         columns: Range<usize>,
@@ -126,42 +129,79 @@ impl Tiles {
             span.start / self.tile[axis]..span.end.div_ceil(self.tile[axis])
         };
         let z = plane / self.tile[2];
+        let mut data = self.decoder.table.cursor(source, 0);
         for x in touched(0, &columns) {
             let [held, _, planes] = self.spans([x, 0, z]);
-            let wanted = columns.start.max(held.start)..columns.end.min(held.end);
+            let wanted = overlap(&columns, &held);
             let skipped = wanted.start - held.start;
-            let mut put = |tile: &Tile, line: usize, row: usize| {
-                let first = (row - rows.start) * columns.len() + wanted.start - columns.start;
-                tile.copy(line * held.len() + skipped, &mut out[first..][..wanted.len()]);
-            };
-            if self.tile[1..] == [1, 1] {
-                for row in rows.clone().step_by(2) {
-                    if row + 1 == rows.end {
-                        put(&self.decode(data, [x, row, z], skipped)?, 0, row);
-                        break;
-                    }
-                    let numbers = [row, row + 1].map(|row| self.number([x, row, z]));
-                    let [a, b] = self.decoder.decode(data, numbers, [held.len(), 1], skipped)?;
-                    put(&a, 0, row);
-                    put(&b, 0, row + 1);
-                }
-                continue;
+            let within = wanted.start - columns.start..wanted.end - columns.start;
+            let mut lines = out.chunks_exact_mut(columns.len()).map(|row| &mut row[within.clone()]);
+            // Only tiles of the whole width follow each other down the image.
+            data.count = if self.counts[0] == 1 { touched(1, &rows).len() } else { 1 };
+            let mut ys = touched(1, &rows);
+            // Two Rice tiles are decoded faster together than apart.
+            while self.is_read_once && ys.len() >= 2 {
+                let numbers = [ys.start, ys.start + 1].map(|y| self.number([x, y, z]));
+                let tiles = self.decoder.decode(&mut data, numbers, [held.len(), 1], skipped)?;
+                tiles.iter().zip(&mut lines).for_each(|(tile, line)| tile.copy(skipped, line));
+                ys.start += 2;
             }
-            for y in touched(1, &rows) {
-                let at = [x, y, z];
-                let tile =
-                    self.cache.get(self.number(at), Tile::bytes, || self.decode(data, at, 0))?;
+            for at in ys.map(|y| [x, y, z]) {
                 let [_, held_rows, _] = self.spans(at);
-                for row in rows.start.max(held_rows.start)..rows.end.min(held_rows.end) {
-                    put(
-                        &tile,
-                        (plane - planes.start) * held_rows.len() + row - held_rows.start,
-                        row,
-                    );
+                let taken = overlap(&rows, &held_rows);
+                let line = (plane - planes.start) * held_rows.len() + taken.start - held_rows.start;
+                let (first, lines) =
+                    (line * held.len() + skipped, lines.by_ref().take(taken.len()));
+                if let Some(unpacked) = &self.unpacked {
+                    let first = self.pixels_before(at) + first;
+                    unpacked.read(first..first + wanted.len(), held.len(), lines)?;
+                    continue;
                 }
+                let tile = match self.is_read_once {
+                    true => self.decode(&mut data, at, skipped)?.into(),
+                    false => self
+                        .cache
+                        .get(self.number(at), Tile::bytes, || self.decode(&mut data, at, 0))?,
+                };
+                lines
+                    .zip((first..).step_by(held.len()))
+                    .for_each(|(line, first)| tile.copy(first, line));
             }
         }
         Ok(())
+    }
+
+    /// Hands a few rows over as they are decoded, if it can.
+    pub fn lend(
+        &self,
+        source: &Source,
+        plane: usize,
+        [rows, columns]: [Range<usize>; 2],
+        intake: &mut Intake<'_>,
+    ) -> bool {
+        thread_local!(static VALUES: RefCell<Vec<i32>> = const { RefCell::new(Vec::new()) });
+        if !self.is_read_once || self.counts[0] > 1 {
+            return false;
+        }
+        let (width, first) = (self.shape[0], self.number([0, rows.start, plane]));
+        VALUES.with_borrow_mut(|values| {
+            values.resize(rows.len() * width, 0);
+            let decoded =
+                self.decoder.decode_rows(source, first..first + rows.len(), columns.start, values);
+            if decoded.is_some() {
+                self.decoder
+                    .scaling
+                    .integers(&values[columns.start..], (intake, width), |value| value);
+            }
+            decoded.is_some()
+        })
+    }
+
+    /// The pixels in all tiles of a lower number.
+    fn pixels_before(&self, at: [usize; 3]) -> usize {
+        let ([columns, rows, planes], [width, height, _]) = (self.spans(at), self.shape);
+        planes.start * height * width
+            + planes.len() * (rows.start * width + rows.len() * columns.start)
     }
 
     fn number(&self, [x, y, z]: [usize; 3]) -> usize {
@@ -175,7 +215,7 @@ impl Tiles {
         })
     }
 
-    fn decode(&self, data: &[u8], at: [usize; 3], wanted: usize) -> Outcome<Tile> {
+    fn decode(&self, data: &mut Cursor<'_>, at: [usize; 3], wanted: usize) -> Outcome<Tile> {
         let [columns, rows, planes] = self.spans(at).map(|span| span.len());
         let [tile] =
             self.decoder.decode(data, [self.number(at)], [columns, rows * planes], wanted)?;

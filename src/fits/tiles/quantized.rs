@@ -41,14 +41,14 @@ impl Dither {
         Self { seed: self.seed + number % PERIOD, ..self }
     }
 
-    /// The offsets of a tile's pixels from `first` on.
-    fn offsets(self, mut first: usize) -> impl Iterator<Item = f64> {
+    /// The offsets of a tile's pixels from `first` on, in runs.
+    fn offsets(self, mut first: usize) -> impl Iterator<Item = &'static [f32]> {
         let random = RANDOM.as_slice();
-        (self.seed..).flat_map(move |seed| {
+        (self.seed..).map(move |seed| {
             let run = &random[(random[seed % PERIOD] * 500.0) as usize..];
             let skipped = first.min(run.len());
             first -= skipped;
-            run[skipped..].iter().map(|&offset| f64::from(offset))
+            &run[skipped..]
         })
     }
 }
@@ -65,14 +65,22 @@ pub(super) struct Quantum {
 
 impl Quantum {
     /// Restores pixels in place; `first` is where they start in their tile. NaN stays NaN.
+    #[inline(always)]
     pub fn restore(self, first: usize, pixels: &mut [f64]) {
         let Self { scale, zero, dither, single } = self;
         match dither {
             None => pixels.iter_mut().for_each(|pixel| *pixel = *pixel * scale + zero),
             Some(dither) => {
-                for (pixel, offset) in pixels.iter_mut().zip(dither.offsets(first)) {
-                    let exact_zero = dither.keeps_zero && *pixel == f64::from(EXACT_ZERO);
-                    *pixel = if exact_zero { 0.0 } else { (*pixel - offset + 0.5) * scale + zero };
+                // Without an exact zero it is NaN, which no pixel equals.
+                let exact_zero = if dither.keeps_zero { EXACT_ZERO.into() } else { f64::NAN };
+                let (mut rest, mut offsets) = (&mut *pixels, dither.offsets(first));
+                while let Some(offsets) = offsets.next().filter(|_| !rest.is_empty()) {
+                    let run;
+                    (run, rest) = rest.split_at_mut(offsets.len().min(rest.len()));
+                    for (pixel, &offset) in run.iter_mut().zip(offsets) {
+                        let restored = (*pixel - f64::from(offset) + 0.5) * scale + zero;
+                        *pixel = if *pixel == exact_zero { 0.0 } else { restored };
+                    }
                 }
             }
         }

@@ -4,14 +4,21 @@ use std::ops::Range;
 
 use crate::fits::fault::{Outcome, fault};
 use crate::fits::header::Header;
+use crate::fits::limits::MAX_TILE_PIXELS;
 use crate::fits::pixels::{Bitpix, Scaling};
+use crate::fits::source::{PIECE, Source};
 
 /// The convention has seven columns.
 const MOST_COLUMNS: usize = 64;
 
+/// No algorithm needs more for the largest tile.
+const MOST_TILE_BYTES: usize = 16 * MAX_TILE_PIXELS;
+
 #[derive(Debug)]
 pub(super) struct Table {
     row_bytes: usize,
+    /// Places in the file.
+    rows: Range<usize>,
     heap: Range<usize>,
     columns: Vec<(String, Option<Column>)>,
 }
@@ -26,7 +33,7 @@ pub(super) struct Column {
 }
 
 impl Table {
-    pub fn new(header: Header<'_>, tiles: usize, data_length: usize) -> Outcome<Self> {
+    pub fn new(header: Header<'_>, tiles: usize, data: Range<usize>) -> Outcome<Self> {
         let [row_bytes, rows] = header.axes("NAXIS")?[..] else {
             return Err(fault!(Malformed, "a table must have NAXIS = 2"));
         };
@@ -37,8 +44,8 @@ impl Table {
             ));
         }
         let rows_end = row_bytes.saturating_mul(rows);
-        let heap = header.count("THEAP")?.unwrap_or(rows_end)..data_length;
-        if !(rows_end..=data_length).contains(&heap.start) {
+        let heap = header.count("THEAP")?.unwrap_or(rows_end);
+        if !(rows_end..=data.len()).contains(&heap) {
             return Err(fault!(Malformed, "the heap (THEAP) is not between the table and its end"));
         }
         let fields = header.required("TFIELDS")?.count()?;
@@ -60,7 +67,8 @@ impl Table {
                 "the columns take {offset} bytes, but NAXIS1 is {row_bytes}"
             ));
         }
-        Ok(Self { row_bytes, heap, columns })
+        let (rows, heap) = (data.start..data.start + rows_end, data.start + heap..data.end);
+        Ok(Self { row_bytes, rows, heap, columns })
     }
 
     /// The column of this name, which must hold arrays or single numbers as stated.
@@ -72,28 +80,80 @@ impl Table {
         }
     }
 
-    pub fn number(&self, data: &[u8], row: usize, column: Column) -> f64 {
-        let mut number = [0.0];
-        Scaling::NONE.convert(column.element, self.cell(data, row, column), &mut number);
-        number[0]
+    /// Starts reading rows, of which about `count` will be wanted one after the other.
+    pub fn cursor<'a>(&'a self, source: &'a Source, count: usize) -> Cursor<'a> {
+        let window =
+            |bounds: &Range<usize>| Window { source, end: bounds.end, start: 0, bytes: Vec::new() };
+        Cursor { table: self, count, rows: window(&self.rows), heap: window(&self.heap) }
+    }
+}
+
+/// Reads a table's cells and arrays. A system call for each would cost as much as decoding a row.
+pub(super) struct Cursor<'a> {
+    table: &'a Table,
+    /// The rows that are still expected.
+    pub count: usize,
+    rows: Window<'a>,
+    heap: Window<'a>,
+}
+
+impl Cursor<'_> {
+    pub fn number(&mut self, row: usize, column: Column) -> Outcome<f64> {
+        let (mut number, cell) = ([0.0], self.cell(row, column, column.element.bytes())?);
+        Scaling::NONE.convert(column.element, cell, &mut number);
+        Ok(number[0])
     }
 
-    pub fn array<'a>(&self, data: &'a [u8], row: usize, column: Column) -> Outcome<&'a [u8]> {
-        let (length, start) = self.cell(data, row, column).split_at(column.descriptor);
-        let [length, start] = [length, &start[..column.descriptor]].map(|bytes| {
+    /// Where a row's array lies in the file. It may be empty.
+    pub fn place(&mut self, row: usize, column: Column) -> Outcome<Range<usize>> {
+        let halves = self.cell(row, column, 2 * column.descriptor)?.split_at(column.descriptor);
+        let [length, start] = [halves.0, halves.1].map(|bytes| {
             let number = bytes.iter().fold(0, |number, &byte| number << 8 | u64::from(byte));
             usize::try_from(number).unwrap_or(usize::MAX)
         });
+        let (heap, bytes) = (&self.table.heap, length.saturating_mul(column.element.bytes()));
         if length == 0 {
-            return Ok(&[]);
+            Ok(0..0)
+        } else if start.saturating_add(bytes) > heap.len() {
+            Err(fault!(Malformed, "it lies outside the table's heap"))
+        } else if bytes > MOST_TILE_BYTES {
+            Err(fault!(Malformed, "its {bytes} bytes are too many for a tile"))
+        } else {
+            Ok(heap.start + start..heap.start + start + bytes)
         }
-        let bytes = length.saturating_mul(column.element.bytes());
-        let array = data[self.heap.clone()].get(start..start.saturating_add(bytes));
-        array.ok_or_else(|| fault!(Malformed, "it lies outside the table's heap"))
     }
 
-    fn cell<'a>(&self, data: &'a [u8], row: usize, column: Column) -> &'a [u8] {
-        &data[row * self.row_bytes + column.offset..]
+    pub fn array(&mut self, place: Range<usize>) -> Outcome<Vec<u8>> {
+        // The next tiles are likely to follow this one, and to be about as long.
+        let ahead = (place.len() + place.len() / 32).saturating_mul(self.count);
+        self.heap.get(place, ahead).map(<[u8]>::to_vec)
+    }
+
+    fn cell(&mut self, row: usize, column: Column, length: usize) -> Outcome<&[u8]> {
+        let start = self.table.rows.start + row * self.table.row_bytes + column.offset;
+        self.rows.get(start..start + length, self.table.row_bytes.saturating_mul(self.count))
+    }
+}
+
+/// The bytes that were read last from some part of a file.
+struct Window<'a> {
+    source: &'a Source,
+    /// Where that part ends.
+    end: usize,
+    start: usize,
+    bytes: Vec<u8>,
+}
+
+impl Window<'_> {
+    /// Gives these bytes. If it has to read them, it reads up to `ahead` from their start.
+    fn get(&mut self, wanted: Range<usize>, ahead: usize) -> Outcome<&[u8]> {
+        if wanted.start < self.start || wanted.end > self.start + self.bytes.len() {
+            let length = wanted.len().max(ahead.min(PIECE)).min(self.end - wanted.start);
+            self.bytes.resize(length, 0);
+            self.start = wanted.start;
+            self.source.read(wanted.start, &mut self.bytes)?;
+        }
+        Ok(&self.bytes[wanted.start - self.start..][..wanted.len()])
     }
 }
 

@@ -16,7 +16,7 @@ pub use self::format::Format;
 use super::card::{CardValue, Cards, checked_name};
 use super::fault::{Fault, fault};
 use super::limits::MAX_HEADER_BYTES;
-use super::{sensor_cards, storage};
+use super::{sensor_cards, source};
 use crate::draft::Draft;
 use crate::error::{Error, FileFault, Result};
 use crate::frame::{Extent, Frame};
@@ -132,7 +132,7 @@ impl FitsWriter {
             return Err(fault!(Unsupported, "files are not written gzipped: use the rice format"));
         }
         if let Ok(metadata) = path.metadata() {
-            storage::require_regular(&metadata)?;
+            source::require_regular(&metadata)?;
         }
         if !self.overwrite && path.symlink_metadata().is_ok() {
             let reason = "the file exists: choose another name, or ask to overwrite it".to_owned();

@@ -84,9 +84,11 @@ fn read(arguments: &Arguments, files: &[PathBuf]) -> Result<Reading, Fault> {
     let Opened { frame, sensor, sources, notes, warnings } = arguments.readout.open(files)?;
     let keyword = arguments.group_by.as_deref();
     let setting = keyword.map(|keyword| Setting::read(&frame, keyword)).transpose()?;
-    let sums = arguments.estimator(&sensor).measure(&frame)?;
     let mut pool = Pool::new();
-    let mut result = if arguments.combines() { pool.add(&sums)? } else { sums.estimate()? };
+    let sums = arguments.estimator(&sensor).measure(&frame);
+    let result =
+        sums.and_then(|sums| if arguments.combines() { pool.add(&sums) } else { sums.estimate() });
+    let mut result = result.map_err(|error| error.with_warnings(&warnings))?;
     result.warnings.extend_from_slice(&warnings);
     Ok(Reading { setting, pool, warnings, alone: Measured { result, sources, notes } })
 }

@@ -1,10 +1,10 @@
 //! From the files and folders of the call to its readouts.
 
-use std::fs::File;
-use std::io::{self, Read};
+use std::io;
 use std::path::{Path, PathBuf};
 
-use flate2::read::GzDecoder;
+use masccd_cov::fits::FitsFrame;
+use masccd_cov::{Error, FileFault};
 
 use super::natural;
 use crate::failure::Failure;
@@ -12,8 +12,7 @@ use crate::input::Readout;
 use crate::text;
 
 const FITS_ENDINGS: [&str; 4] = [".fits", ".fit", ".fts", ".fz"];
-const FITS_START: &[u8] = b"SIMPLE  =";
-const GZIP_START: &[u8] = &[0x1f, 0x8b];
+const PACKED_ENDINGS: [&str; 6] = [".gz", ".bz2", ".xz", ".zip", ".z", ".zst"];
 
 #[derive(Default)]
 pub struct Listing {
@@ -38,9 +37,10 @@ impl Listing {
     }
 
     fn look_into(&mut self, folder: &Path) -> Vec<PathBuf> {
-        let (mut files, others): (Vec<_>, Vec<_>) =
-            entries(folder).unwrap_or_default().into_iter().partition(|path| is_frame(path));
-        files.sort_by(|a, b| natural::order(name(a), name(b)));
+        let mut entries = entries(folder).unwrap_or_default();
+        entries.sort_by(|a, b| natural::order(name(a), name(b)));
+        let (files, others): (Vec<_>, Vec<_>) =
+            entries.into_iter().partition(|path| self.is_frame(path));
         if !others.is_empty() {
             self.notes.push(format!(
                 "{}: passed over {} of {} entries as hidden, folders or not FITS",
@@ -50,6 +50,30 @@ impl Listing {
             ));
         }
         files
+    }
+
+    /// The name counts too, so that a frame that is empty, ruined or packed otherwise is reported.
+    fn is_frame(&mut self, path: &Path) -> bool {
+        let name = name(path).to_ascii_lowercase();
+        // Hidden files are unfinished copies, or the `._` companions that macOS leaves.
+        if name.starts_with(b".") || path.is_dir() {
+            return false;
+        }
+        let unpacked =
+            PACKED_ENDINGS.iter().find_map(|ending| name.strip_suffix(ending.as_bytes()));
+        if FITS_ENDINGS.iter().any(|ending| unpacked.unwrap_or(&name).ends_with(ending.as_bytes()))
+        {
+            return true;
+        }
+        match path.is_file().then(|| FitsFrame::probe(path)) {
+            // A file that cannot be read may be a frame.
+            Some(Ok(()) | Err(Error::File { fault: FileFault::Io(_), .. })) => true,
+            Some(Err(Error::File { fault: FileFault::Unsupported, reason, .. })) => {
+                self.notes.push(format!("{} is passed over: {reason}", text::file_name(path)));
+                false
+            }
+            _ => false,
+        }
     }
 }
 
@@ -67,30 +91,4 @@ fn entries(folder: &Path) -> io::Result<Vec<PathBuf>> {
 
 fn name(path: &Path) -> &[u8] {
     path.file_name().unwrap_or_default().as_encoded_bytes()
-}
-
-/// The name counts too, so that a frame that is empty or ruined is reported.
-fn is_frame(path: &Path) -> bool {
-    let name = name(path).to_ascii_lowercase();
-    // Hidden files are unfinished copies, or the `._` companions that macOS leaves.
-    if name.starts_with(b".") || path.is_dir() {
-        return false;
-    }
-    let name = name.strip_suffix(b".gz").unwrap_or(&name);
-    FITS_ENDINGS.iter().any(|ending| name.ends_with(ending.as_bytes()))
-        // Opening a pipe would wait. A file that cannot be read may be a frame: it is reported.
-        || path.is_file() && starts_as_fits(path).unwrap_or(true)
-}
-
-fn starts_as_fits(path: &Path) -> io::Result<bool> {
-    let first = start(File::open(path)?)?;
-    Ok(first == FITS_START
-        || first.starts_with(GZIP_START)
-            && start(GzDecoder::new(File::open(path)?)).is_ok_and(|first| first == FITS_START))
-}
-
-fn start(source: impl Read) -> io::Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    source.take(FITS_START.len() as u64).read_to_end(&mut bytes)?;
-    Ok(bytes)
 }

@@ -1,0 +1,203 @@
+//! Which HDUs are amplifiers, and what their headers give cause to doubt.
+//!
+//! This needs no file, so the Python package uses it on astropy's headers too. It is no part of the
+//! public interface. A card that cannot be understood says nothing here.
+
+use std::collections::BTreeMap;
+
+use super::skipper::could_be_raw;
+use crate::error::{Error, Result};
+use crate::geometry::{Arrangement, Hdu, Sources, Split, comma_separated};
+
+/// The cards that hold the binning of the columns, as their first number.
+const BINNING: [&str; 4] = ["CCDSUM", "NBINCOL", "XBINNING", "NSBIN"];
+
+/// The cards that are looked at, in an image's header or else in the primary header.
+pub fn cards() -> impl Iterator<Item = &'static str> {
+    ["BUNIT", "NPIX", "NROW", "NCOL", "NSAMP", "NDCM", "NDCMS"].into_iter().chain(BINNING)
+}
+
+/// Words in an EXTNAME that tell of a plane which goes with an image, and is no amplifier.
+const OTHER_PLANES: &str =
+    "VAR VARIANCE IVAR ERR ERROR UNCERT SIGMA WEIGHT WHT DQ QUALITY FLAGS MASK BPM PREVIEW";
+
+/// An HDU that holds an image.
+#[derive(Debug, Clone, Default)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize))]
+pub struct Entry {
+    /// Its place in its file, from 0.
+    pub hdu: usize,
+    /// Its EXTNAME, which may be empty.
+    pub name: String,
+    /// Columns as they are stored, rows and planes.
+    pub shape: [usize; 3],
+    /// The text of those [`cards`] that it has.
+    pub cards: BTreeMap<String, String>,
+    /// Whether it is settled how many Skipper samples a pixel has.
+    pub samples_are_known: bool,
+}
+
+impl Hdu {
+    pub(super) fn matches(&self, hdu: usize, name: &str) -> bool {
+        match self {
+            Self::Number(number) => *number == hdu,
+            Self::Name(wanted) => wanted.eq_ignore_ascii_case(name.trim()),
+        }
+    }
+}
+
+/// The places of the chosen ones among a file's images, in the order in which they are chosen.
+///
+/// # Errors
+/// [`Error::Shape`] for a choice that is no image, or an image that is chosen twice.
+pub fn choose(images: &[Entry], arrangement: &Arrangement) -> Result<Vec<usize>> {
+    let Some(hdus) = &arrangement.hdus else { return Ok((0..images.len()).collect()) };
+    let mut chosen = Vec::new();
+    for wanted in hdus {
+        let before = chosen.len();
+        for (at, image) in images.iter().enumerate() {
+            if !wanted.matches(image.hdu, &image.name) {
+                continue;
+            }
+            // The same noise in two amplifiers would pass for charge.
+            if chosen.contains(&at) {
+                return Err(Error::misfit("hdus", format!("HDU {} is chosen twice", image.hdu)));
+            }
+            chosen.push(at);
+        }
+        if chosen.len() == before {
+            let reason =
+                format!("there is no image in HDU {wanted}: the images are {}", list(images));
+            return Err(Error::misfit("hdus", reason));
+        }
+    }
+    Ok(chosen)
+}
+
+fn list<'a>(images: impl IntoIterator<Item = &'a Entry>) -> String {
+    const MOST: usize = 8;
+    let name = |image: &Entry| format!("{} {}", image.hdu, image.name).trim_end().to_owned();
+    let mut names: Vec<_> = images.into_iter().take(MOST + 1).map(name).collect();
+    names.iter_mut().skip(MOST).for_each(|name| *name = "…".into());
+    if names.is_empty() { "none".into() } else { format!("HDU {}", names.join(", ")) }
+}
+
+/// What is doubtful about the images that are read, each thing once.
+pub fn warnings(images: &[Entry], arrangement: &Arrangement) -> Vec<String> {
+    let (split, each) = (arrangement.split, || images.iter());
+    let found = [
+        other_planes(images).filter(|_| arrangement.hdus.is_none()),
+        each().find_map(|image| image.lost_samples(split)),
+        each().find_map(Entry::binning),
+        each().find_map(|image| image.unread_samples(split)),
+    ];
+    found.into_iter().flatten().collect()
+}
+
+/// A warning if pixels that are in electrons already are divided by a gain.
+pub fn gain_on_electrons(images: &[Entry], split: Split, sources: &Sources) -> Option<String> {
+    let gains = sources.gain.value.as_deref()?;
+    let planes = images.iter().flat_map(|image| std::iter::repeat_n(image, image.shape[2]));
+    let amplifiers = planes.flat_map(|image| std::iter::repeat_n(image, split.parts()));
+    amplifiers.zip(gains.iter().cycle()).zip(1..).find_map(|((image, &gain), number)| {
+        let is_used = !sources.exclude.value.iter().any(|excluded| excluded.contains(&number));
+        let unit = image.cards.get("BUNIT").filter(|unit| counts_electrons(unit))?;
+        (is_used && (gain - 1.0).abs() > 1e-6).then(|| format!(
+            "BUNIT is {unit:?}, but the gain is {gain} ADU/e⁻: if the pixels are in electrons already, the value is wrong by the square of that; set `gain` to 1"
+        ))
+    })
+}
+
+/// The runs of letters in a text, and each `/` as the word `per`.
+fn words(text: &str) -> Vec<String> {
+    let text = text.to_ascii_lowercase().replace('/', " per ");
+    let words = text.split(|c: char| !c.is_ascii_alphabetic()).filter(|word| !word.is_empty());
+    words.map(str::to_owned).collect()
+}
+
+fn is_electrons(word: &str) -> bool {
+    let word = word.strip_prefix("photo").unwrap_or(word);
+    ["e", "el", "elec", "electron"].contains(&word.strip_suffix('s').unwrap_or(word))
+}
+
+fn is_adu(word: &str) -> bool {
+    ["adu", "dn", "count", "lsb"].contains(&word.strip_suffix('s').unwrap_or(word))
+}
+
+fn counts_electrons(unit: &str) -> bool {
+    let words = words(unit);
+    words.first().is_some_and(|word| is_electrons(word)) && !words.iter().any(|word| is_adu(word))
+}
+
+/// Whether a comment holds such as `e-/ADU` or `electrons per DN`.
+pub(super) fn says_electrons_per_adu(comment: &str) -> bool {
+    let is_unit =
+        |three: &[String]| is_electrons(&three[0]) && three[1] == "per" && is_adu(&three[2]);
+    words(comment).windows(3).any(is_unit)
+}
+
+fn other_planes(images: &[Entry]) -> Option<String> {
+    let is_other =
+        |word: &String| OTHER_PLANES.split(' ').any(|name| name.eq_ignore_ascii_case(word));
+    let (others, rest): (Vec<_>, Vec<_>) =
+        images.iter().partition(|image| words(&image.name).iter().any(is_other));
+    let example = match &rest[..] {
+        [] => String::new(),
+        [first, ..] if !first.name.is_empty() && rest.iter().all(|one| one.name == first.name) => {
+            format!(" {}", first.name)
+        }
+        _ => {
+            let numbers = std::collections::BTreeSet::from_iter(rest.iter().map(|one| one.hdu));
+            format!(" {}", comma_separated(&Vec::from_iter(numbers)))
+        }
+    };
+    (!others.is_empty()).then(|| format!(
+        "{} are read as amplifiers, though their names say that they are not, which makes the value wrong: choose the amplifiers with `hdus`{example}",
+        list(others)
+    ))
+}
+
+impl Entry {
+    /// The card's first number, if that is a count above 0.
+    fn count(&self, name: &str) -> Option<usize> {
+        let first = self.cards.get(name)?.trim().split([' ', ',', 'x', 'X']).next()?;
+        let number: f64 = first.parse().ok()?;
+        (number >= 1.0 && number.fract() == 0.0).then_some(number as usize)
+    }
+
+    /// The LTA controller counts the samples that arrive in NPIX, and writes the frame all the same.
+    fn lost_samples(&self, split: Split) -> Option<String> {
+        let (arrived, [columns, rows, _]) = (self.count("NPIX")?, self.shape);
+        let samples = self.count("NSAMP").or(self.count("NDCM")).unwrap_or(1);
+        // The image may have been averaged, trimmed or put beside others since.
+        let stored = columns.saturating_mul(rows);
+        let planned = self.count("NCOL").zip(self.count("NROW")).map(|(a, b)| a.saturating_mul(b));
+        let sizes = [stored, stored / split.parts()].into_iter().chain(planned);
+        let whole = sizes.flat_map(|size| [size, size.saturating_mul(samples)]);
+        let expected =
+            whole.filter(|&size| size >= arrived).min().filter(|&size| size > arrived)?;
+        Some(format!(
+            "NPIX is {arrived}, which is {} short of a whole image, so samples were lost: all later ones have moved, and active pixels may pass for overscan; take the frame again, or keep only the `rows` before the loss",
+            expected - arrived
+        ))
+    }
+
+    fn binning(&self) -> Option<String> {
+        let binned = |name| self.count(name).filter(|&by| by > 1).map(|by| (name, by));
+        let (name, by) = BINNING.into_iter().find_map(binned)?;
+        Some(format!(
+            "the columns are binned by {by} ({name}): the spacing, the prescan and the active columns must then be counted in binned columns, and the value is per binned pixel and per binned transfer, which is {} times the charge per pixel per transfer",
+            by.saturating_mul(by)
+        ))
+    }
+
+    /// CCDDrone states the samples in NDCMS, and nothing tells whether they have been averaged since.
+    fn unread_samples(&self, split: Split) -> Option<String> {
+        let samples = self.count("NDCMS").filter(|&samples| samples > 1)?;
+        let widths = [self.shape[0] / split.across(), self.shape[0]];
+        let is_averaged = self.count("NCOL").is_some_and(|columns| widths.contains(&columns));
+        (!self.samples_are_known && !is_averaged && could_be_raw(widths[0], samples)).then(|| format!(
+            "NDCMS is {samples}, but the columns are read as stored, which makes the value wrong if they are raw Skipper samples: set `samples` to {samples} if raw, or to 1 if averaged"
+        ))
+    }
+}
