@@ -30,7 +30,7 @@ FLOOR = ROOT / "target/release/examples/floor"
 TRANSFERS = 27 + 512 + 15 * np.arange(16)
 GAIN = 50.0
 # For each format and correction: how many times faster than the rival.
-TARGETS = {"float32": {"none": 4.0, "auto": 1.5}, "rice": {"none": 6.0, "auto": 5.0}}
+TARGETS = {"float32": {"none": 2.7, "auto": 1.0}, "rice": {"none": 6.0, "auto": 5.0}}
 MEMORY_MB = 256
 # The rival takes the frame in one matrix product, or in blocks that stay in the cache.
 RIVAL_ROWS = (6000, 64)

@@ -68,12 +68,12 @@ impl Settings {
     pub fn check_alike(&self, other: &Self, gains_may_differ: bool) -> Result<()> {
         let (mine, theirs) = (self.described(gains_may_differ), other.described(gains_may_differ));
         let differences = mine.iter().zip(theirs).filter(|((_, mine), (_, theirs))| mine != theirs);
-        let words =
-            differences.map(|((what, mine), (_, theirs))| format!("{what} ({mine} and {theirs})"));
+        let words = differences
+            .map(|((what, mine), (_, theirs))| format!("different {what}: {mine} and {theirs}"));
         match &Vec::from_iter(words)[..] {
             [] => Ok(()),
             words => {
-                Err(Error::incompatible(format!("they differ in their {}", words.join(", and "))))
+                Err(Error::incompatible(format!("they come from {}", words.join("; and from "))))
             }
         }
     }
@@ -92,19 +92,25 @@ impl Settings {
         };
         let word = |value: &dyn ToString| Some(value.to_string());
         [
-            ("amplifiers", word(&by_image.len())),
-            ("spacing", word(&sensor.spacing())),
-            ("prescan", word(&sensor.prescan())),
-            ("active columns", word(&sensor.active_columns())),
-            ("stages", list(|one| Some(one.stage().to_string()))),
-            ("excluded images", list(|one| one.is_excluded().then(|| one.image().to_string()))),
-            ("saturation", sensor.saturation().and_then(|adu| word(&adu))),
+            ("sensors (amplifiers)", word(&by_image.len())),
+            ("sensors (spacing)", word(&sensor.spacing())),
+            ("sensors (prescan)", word(&sensor.prescan())),
+            ("sensors (active columns)", word(&sensor.active_columns())),
+            ("sensors (stages)", list(|one| Some(one.stage().to_string()))),
+            (
+                "sensors (excluded images)",
+                list(|one| one.is_excluded().then(|| one.image().to_string())),
+            ),
+            ("sensors (saturation)", sensor.saturation().and_then(|adu| word(&adu))),
             ("gains", list(|one| Some(one.gain().to_string())).filter(|_| !without_gains)),
             ("cuts on the rows", word(&self.rows)),
             ("cuts on the columns", word(&self.columns)),
             ("corrections", word(&self.correction)),
             ("weights", word(&self.weights)),
-            ("rows for dark current", self.active().and_then(|region| word(&region.row_span()))),
+            (
+                "settings for dark current (rows)",
+                self.active().and_then(|region| word(&region.row_span())),
+            ),
         ]
         .map(|(what, value)| (what, value.unwrap_or("none".into())))
     }

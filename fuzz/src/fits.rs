@@ -3,10 +3,10 @@
 use std::io::Read;
 use std::ops::Range;
 
-use masccd_cov::{Correction, Estimator, Frame, Sensor};
 use masccd_cov::fits::{FitsFrame, FitsWriter, Format};
 use masccd_cov::geometry::{Arrangement, Image, Selection, Split};
 use masccd_cov::simulate::Simulation;
+use masccd_cov::{Correction, Estimator, Frame, Sensor};
 
 use crate::{assert_finite, files, or_told, sensor, written};
 
@@ -35,11 +35,15 @@ pub fn card(name: &str, value: &str) -> Vec<u8> {
 
 /// The arrangement that two bytes stand for. Zeros are the usual one.
 pub fn arrangement(choice: u8, split: u8) -> Arrangement {
-    let images = |bits: u8| [Selection::default(), Selection::All, [1].into(), [2, 3].into()][usize::from(bits % 4)].clone();
+    let images = |bits: u8| {
+        [Selection::default(), Selection::All, [1].into(), [2, 3].into()][usize::from(bits % 4)]
+            .clone()
+    };
     // The fixtures' sides are multiples of these.
     let count = |bits: u8| [1, 2, 3, 4, 5, 11, 19, 37][usize::from(bits % 8)];
     let split = Split::new(count(split), count(split >> 3)).unwrap_or_default();
-    let arrangement = Arrangement::new().split(split).mirror(images(choice)).flip(images(choice >> 2));
+    let arrangement =
+        Arrangement::new().split(split).mirror(images(choice)).flip(images(choice >> 2));
     match choice >> 4 {
         1 => arrangement.hdus([2, 1]),
         2 => arrangement.hdus([0]),

@@ -43,14 +43,17 @@ fuzz_target!(init: sow(seeds()), |bytes: &[u8]| open(bytes));
 
 fn open(bytes: &[u8]) {
     // The last bytes are padding in a sound file, so they are free to choose the options.
-    let [last, arranged, split] = [0, 1, 2].map(|back| bytes.iter().rev().nth(back).copied().unwrap_or(0));
+    let [last, arranged, split] =
+        [0, 1, 2].map(|back| bytes.iter().rev().nth(back).copied().unwrap_or(0));
     let options = match usize::from(last) {
         choice @ 0..128 => FitsOptions::new().skip_samples(choice % 4),
         choice => FitsOptions::new().skip_samples(choice % 4).samples(choice / 4 % 32),
     };
     let file = file_of(bytes);
     or_told(FitsFrame::probe(&file));
-    let Some(frame) = or_told(options.arrangement(arrangement(arranged, split)).open(&file)) else { return };
+    let Some(frame) = or_told(options.arrangement(arrangement(arranged, split)).open(&file)) else {
+        return;
+    };
     let last = Image::from_index(frame.extent().images - 1);
     for name in ["OBJECT", "BZERO", "hierarch eso det  saturation", "END", ""] {
         for card in [frame.keyword(name), frame.image_keyword(last, name)].into_iter().flatten() {

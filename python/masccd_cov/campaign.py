@@ -142,7 +142,8 @@ class _Roll:
                 for name, value in first.sensor.items()
                 if value != outcome.sensor[name]
             )
-            reason = f"it cannot be combined with {first.member.file}: they differ in {differences}"
+            reason = f"it cannot be combined with {first.member.file}: their sensors differ"
+            reason += f" in {differences}"
             return self.admits(Failure(member.file, reason))
         self.first = first
         self.members.append(member)

@@ -75,7 +75,9 @@ def measure(frame: Frame, *, first_row: int | None = None, **keywords: Unpack[Ke
         return Sums._of(_read(_core.measure, frame, keywords, Keywords))
     checked = call(keywords)
     if checked.split[1] > 1 or checked.sensor.get("flip"):
-        raise SettingError("first_row: a part cannot be flipped or split down: give the whole frame")
+        raise SettingError(
+            "first_row: a part cannot be flipped or split down: give the whole frame"
+        )
     return Sums._of(_read(_core.measure_part, frame, keywords, Keywords, first_row))
 
 

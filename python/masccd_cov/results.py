@@ -4,7 +4,7 @@ They are to be read, not constructed: any release may add fields.
 """
 
 import json
-from dataclasses import InitVar, replace, asdict, dataclass, field, fields
+from dataclasses import InitVar, asdict, dataclass, field, fields, replace
 from typing import Any, Self
 
 import numpy as np

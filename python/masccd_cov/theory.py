@@ -52,7 +52,11 @@ def simulate(
         raise KindError(f"dtype: {error}") from None
     sensor = Sensor.paper() if sensor is None else _as_sensor(sensor)
     if sensor.mirror or sensor.flip or sensor.split not in (None, "1x1"):
-        _warn(["the frame is in readout order: measure it without the sensor's split, mirror and flip"])
+        _warn(
+            [
+                "the frame is in readout order: measure it without the sensor's split, mirror and flip"
+            ]
+        )
     conditions = {
         "sensor": sensor.to_dict(),
         "rows": whole("rows", rows),

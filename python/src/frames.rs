@@ -52,7 +52,9 @@ impl Opened<'_> {
         self.reading.notes.extend(sources.notes());
         let split = sources.split.value.unwrap_or_default();
         self.reading.warnings.extend(inventory::gain_on_electrons(self.headers, split, &sources));
-        self.reading.warnings.extend(self.fits.iter().flat_map(|fits| fits.gain_warnings(&sources)));
+        self.reading
+            .warnings
+            .extend(self.fits.iter().flat_map(|fits| fits.gain_warnings(&sources)));
         (self.reading.sensor, self.reading.sources) = (Some(sensor.clone()), Some(sources));
         Ok(sensor)
     }
@@ -70,7 +72,8 @@ fn read<T: Send>(
 ) -> Read<T> {
     let (call, pixels) = (from_str::<Call>(call)?, Pixels::new(&images)?);
     let headers: Vec<Entry> = from_str(&headers)?;
-    let arrangement = if call.is_arranged { Arrangement::new() } else { call.layers().arrangement() };
+    let arrangement =
+        if call.is_arranged { Arrangement::new() } else { call.layers().arrangement() };
     work::run(py, call.threads, || {
         let (file, arrays);
         let (frame, fits): (&dyn Frame, _) = if files.is_empty() {

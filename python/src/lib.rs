@@ -17,7 +17,8 @@ mod _core {
     use crate::files::{read_sensor, write_sensor, write_text};
     #[pymodule_export]
     use crate::frames::{
-        check_arrangement, choose_hdus, discover, estimate, header_cards, lag_scan, mean_charge, measure, measure_part, write_fits,
+        check_arrangement, choose_hdus, discover, estimate, header_cards, lag_scan, mean_charge,
+        measure, measure_part, write_fits,
     };
     #[pymodule_export]
     use crate::settings::{check_call, check_sensor, preset};

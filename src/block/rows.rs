@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::converter::Converter;
 use super::layout::Layout;
-use super::stopped::Readout;
+use super::stopped::{Readout, Usual};
 use crate::error::Result;
 use crate::frame::{Frame, Intake, LARGEST, RUN_ROWS};
 use crate::simd::{Buffer, Prefetch, add_rows, add_scaled, dot, vectorized};
@@ -30,7 +30,7 @@ pub(crate) struct Block<'a> {
     /// The frame's rows that make the block, also while it holds only one run of them.
     whole: Range<usize>,
     /// For each channel, what [`Readout`] has learnt of the block.
-    repeats: Vec<Option<f64>>,
+    usual: Vec<Option<Usual>>,
     /// What the block's rows have shown so far.
     pub converter: Converter,
     /// Where the frame's next run is stored. It is set only while single runs are loaded.
@@ -40,7 +40,7 @@ pub(crate) struct Block<'a> {
 impl<'a> Block<'a> {
     pub fn new(layout: &'a Layout) -> Self {
         let (values, centres, holes, largest, raw, prefetch) = Default::default();
-        let (rows, sums, whole, repeats, converter) = Default::default();
+        let (rows, sums, whole, usual, converter) = Default::default();
         Self {
             layout,
             rows,
@@ -51,7 +51,7 @@ impl<'a> Block<'a> {
             sums,
             raw,
             whole,
-            repeats,
+            usual,
             converter,
             prefetch,
         }
@@ -167,7 +167,7 @@ impl<'a> Block<'a> {
     }
 
     fn begin(&mut self, whole: Range<usize>) {
-        self.repeats = vec![None; self.layout.channels.len()];
+        self.usual = vec![None; self.layout.channels.len()];
         (self.whole, self.converter) = (whole, Converter::default());
     }
 
@@ -225,8 +225,8 @@ impl<'a> Block<'a> {
             let raw = &mut self.raw[..rows.len() * columns];
             frame.read(channel.amplifier.image(), rows.clone(), channel.window.clone(), raw)?;
             intake.take(raw, columns, |pixel| pixel);
-            let (block, repeats) = (self.whole.clone(), &mut self.repeats[index]);
-            let mut readout = Readout { frame, channel, block, repeats };
+            let (block, usual) = (self.whole.clone(), &mut self.usual[index]);
+            let mut readout = Readout { frame, channel, block, usual };
             if readout.mask_stopped(rows.clone(), &intake.found.may_have_stopped, raw)? {
                 intake.take(raw, columns, |pixel| pixel);
             }

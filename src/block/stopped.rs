@@ -15,6 +15,8 @@ use crate::frame::{Frame, LONG_REPEAT};
 const NO_ACCIDENT: f64 = 1e-20;
 /// The pixels that show the level of a row before a stretch.
 const NEIGHBOURS: usize = 32;
+/// More than spurious charge puts into a packet at once.
+const FEW_ELECTRONS: f64 = 10.0;
 /// The pairs of neighbours that tell well enough how often pixels repeat.
 const ENOUGH_PAIRS: usize = 2000;
 
@@ -24,8 +26,41 @@ pub(super) struct Readout<'a> {
     pub channel: &'a Channel,
     /// The rows of the block.
     pub block: Range<usize>,
-    /// The chance that a pixel repeats its neighbour, once that has been needed.
-    pub repeats: &'a mut Option<f64>,
+    /// It is found when it is first needed.
+    pub usual: &'a mut Option<Usual>,
+}
+
+/// What a window's pixels are like, leaving aside the equal ones that end each row.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Usual {
+    /// The share that equal their neighbour. It is 0 if every row is constant, which no working
+    /// amplifier gives.
+    repeats: f64,
+    level: Level,
+}
+
+/// The lowest and the highest of some pixels.
+#[derive(Debug, Clone, Copy)]
+struct Level(f64, f64);
+
+impl Level {
+    const EMPTY: Self = Self(f64::INFINITY, f64::NEG_INFINITY);
+
+    /// That of the pixels just before a column.
+    fn before(row: &[f64], column: usize) -> Self {
+        finite(&row[..column]).rev().take(NEIGHBOURS).fold(Self::EMPTY, Self::with)
+    }
+
+    fn with(self, pixel: f64) -> Self {
+        Self(self.0.min(pixel), self.1.max(pixel))
+    }
+
+    /// Whether a value lies further from them than they do from each other, and further than a few
+    /// electrons would put it.
+    fn is_far_from(self, value: f64, channel: &Channel) -> bool {
+        let reach = (self.1 - self.0).max(FEW_ELECTRONS * channel.amplifier.gain());
+        self.0 <= self.1 && !(self.0 - reach..=self.1 + reach).contains(&value)
+    }
 }
 
 impl Readout<'_> {
@@ -38,50 +73,71 @@ impl Readout<'_> {
         raw: &mut [f64],
     ) -> Result<bool> {
         let (image, window) = (self.channel.amplifier.image(), &self.channel.window);
-        let (mut whole, mut masked) = (Vec::new(), false);
-        let rows = rows.zip(raw.chunks_exact_mut(window.len())).zip(suspects);
-        for ((row, raw), _) in rows.filter(|&(_, &suspect)| suspect) {
+        let (mut whole, mut masked) = (vec![], false);
+        // From the last row up, since a row that is all one value vouches for the end of the one before.
+        let mut next_is_stopped = false;
+        for ((row, raw), &suspect) in
+            rows.zip(raw.chunks_exact_mut(window.len())).zip(suspects).rev()
+        {
             let Some(last) = raw.iter().rposition(|pixel| pixel.is_finite()) else { continue };
+            if !suspect && !next_is_stopped {
+                continue;
+            }
             whole.resize(self.frame.extent().columns, 0.0);
             self.frame.read(image, row..row + 1, 0..whole.len(), &mut whole)?;
             let stretch = stretch_around(&whole, window.start + last);
-            if self.is_stopped(&whole, stretch.clone(), raw[last])? {
-                raw[stretch.start.saturating_sub(window.start)..].fill(f64::NAN);
-                masked = true;
+            let is_vouched = std::mem::take(&mut next_is_stopped) && stretch.end == whole.len();
+            if !(is_vouched && self.stands_apart(&whole, stretch.start)
+                || self.is_stopped(&whole, &stretch, raw[last])?)
+            {
+                continue;
             }
+            // Where a raw frame stops among a pixel's samples, their mean is neither one nor the other.
+            let is_mixed =
+                stretch.start > window.start && self.stands_apart(&whole, stretch.start - 1);
+            raw[stretch.start.saturating_sub(window.start) - usize::from(is_mixed)..]
+                .fill(f64::NAN);
+            (masked, next_is_stopped) = (true, stretch.start == 0);
         }
         Ok(masked)
     }
 
-    fn is_stopped(&mut self, row: &[f64], stretch: Range<usize>, value: f64) -> Result<bool> {
-        let length = finite(&row[stretch.clone()]).count();
-        let before = finite(&row[..stretch.start]).rev().take(NEIGHBOURS);
-        let (low, high) = before.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), pixel| {
-            (low.min(pixel), high.max(pixel))
-        });
-        let gap = (low - value).max(value - high);
+    fn is_stopped(&mut self, row: &[f64], stretch: &Range<usize>, value: f64) -> Result<bool> {
+        let (length, Level(low, high)) =
+            (finite(&row[stretch.clone()]).count(), Level::before(row, stretch.start));
         // Zeros are what most controllers leave, so they need only lie outside the pixels before them.
-        let ends_in_zeros = value == 0.0 && stretch.end == row.len() && gap > 0.0;
-        if ends_in_zeros && (length >= 2 || stretch.start == 0) {
+        let is_zeros = value == 0.0 && stretch.end == row.len() && !(low..=high).contains(&value);
+        // A stretch that fills the window may be an empty overscan with no noise, after a lit area.
+        let jumps =
+            stretch.start > self.channel.window.start && self.stands_apart(row, stretch.start);
+        if is_zeros && stretch.start == 0 || (is_zeros || jumps) && length >= 2 {
             return Ok(true);
         }
-        // Without noise, an empty overscan stands apart from a lit active area too.
-        let stands_apart = length >= 2 && low < high && gap > high - low;
-        Ok(stands_apart && self.repeats()? < 0.5
-            || length >= LONG_REPEAT && self.repeats()?.powi(length as i32) < NO_ACCIDENT)
+        if length < LONG_REPEAT {
+            return Ok(false);
+        }
+        let Usual { repeats, level } = self.usual()?;
+        Ok(repeats.powi(length as i32) < NO_ACCIDENT || level.is_far_from(value, self.channel))
     }
 
-    /// It is 0 if every row of the window is constant, which no working amplifier gives.
-    fn repeats(&mut self) -> Result<f64> {
-        if let Some(known) = *self.repeats {
+    /// Whether the first pixel from this column on is far from those before it.
+    fn stands_apart(&self, row: &[f64], column: usize) -> bool {
+        let first = finite(&row[column..]).next();
+        first.is_some_and(|value| Level::before(row, column).is_far_from(value, self.channel))
+    }
+
+    fn usual(&mut self) -> Result<Usual> {
+        if let Some(known) = *self.usual {
             return Ok(known);
         }
         let (image, window) = (self.channel.amplifier.image(), &self.channel.window);
-        let (mut pixels, mut pairs, mut equal) = (vec![0.0; window.len()], 0, 0);
+        let (mut pixels, mut level) = (vec![0.0; window.len()], Level::EMPTY);
+        let (mut pairs, mut equal) = (0, 0);
         for row in self.block.clone() {
             self.frame.read(image, row..row + 1, window.clone(), &mut pixels)?;
             let Some(last) = pixels.iter().rposition(|pixel| pixel.is_finite()) else { continue };
             let earlier = || finite(&pixels[..stretch_around(&pixels, last).start]);
+            level = earlier().fold(level, Level::with);
             for (a, b) in earlier().zip(earlier().skip(1)) {
                 (pairs, equal) = (pairs + 1, equal + usize::from(a == b));
             }
@@ -89,7 +145,7 @@ impl Readout<'_> {
                 break;
             }
         }
-        Ok(*self.repeats.insert(equal as f64 / pairs.max(1) as f64))
+        Ok(*self.usual.insert(Usual { repeats: equal as f64 / pairs.max(1) as f64, level }))
     }
 }
 

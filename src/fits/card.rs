@@ -160,7 +160,12 @@ impl Cards {
             }
             line.extend(std::iter::repeat_n(character, if character == '\'' { 2 } else { 1 }));
         }
-        line + "'"
+        if !text.ends_with('&') {
+            return line + "'";
+        }
+        // A final & would be taken for a continuation, so one follows. CFITSIO 4.6 needs the comment.
+        self.line(&(line + "&'"));
+        "CONTINUE  '' / the text ends in &".to_owned()
     }
 
     pub fn line(&mut self, line: &str) {

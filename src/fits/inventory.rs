@@ -18,8 +18,8 @@ pub fn cards() -> impl Iterator<Item = &'static str> {
 }
 
 /// Words in an EXTNAME that tell of a plane which goes with an image, and is no amplifier.
-const OTHER_PLANES: &str =
-    "VAR VARIANCE IVAR ERR ERROR UNCERT SIGMA WEIGHT WHT DQ QUALITY FLAGS MASK BPM PREVIEW";
+const OTHER_PLANES: &str = "VAR VARIANCE IVAR INVVAR ERR ERROR UNCERT UNCERTAINTY SIGMA STD STDEV \
+    WEIGHT WHT DQ QUALITY FLAG FLAGS MASK BPM PREVIEW";
 
 /// An HDU that holds an image.
 #[derive(Debug, Clone, Default)]
@@ -110,7 +110,7 @@ pub fn gain_on_electrons(images: &[Entry], split: Split, sources: &Sources) -> O
 
 /// The runs of letters in a text, and each `/` as the word `per`.
 fn words(text: &str) -> Vec<String> {
-    let text = text.to_ascii_lowercase().replace('/', " per ");
+    let text = text.to_ascii_lowercase().replace("a.d.u", "adu").replace('/', " per ");
     let words = text.split(|c: char| !c.is_ascii_alphabetic()).filter(|word| !word.is_empty());
     words.map(str::to_owned).collect()
 }
@@ -121,7 +121,7 @@ fn is_electrons(word: &str) -> bool {
 }
 
 fn is_adu(word: &str) -> bool {
-    ["adu", "dn", "count", "lsb"].contains(&word.strip_suffix('s').unwrap_or(word))
+    ["adu", "dn", "count", "lsb", "data"].contains(&word.strip_suffix('s').unwrap_or(word))
 }
 
 fn counts_electrons(unit: &str) -> bool {

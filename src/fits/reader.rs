@@ -15,7 +15,7 @@ use super::limits::MAX_INFLATED_BYTES;
 use super::source::Source;
 use super::{datasum, sensor_cards, skipper};
 use crate::error::{Error, Result};
-use crate::frame::{Extent, Frame, Intake, Part};
+use crate::frame::{Extent, Frame, Intake, Overflow, Part};
 use crate::geometry::{Arrangement, Image, Sensor, SensorBuilder, SensorSettings, comma_separated};
 
 /// The decoded tiles that one frame keeps, in bytes.
@@ -80,6 +80,7 @@ impl FitsFrame {
         frame.warnings.extend(frame.failing_datasums()?);
         frame.warnings.extend(inventory::warnings(&frame.entries(), &frame.arrangement));
         frame.plan_tiles().map_err(|error| error.with_warnings(&frame.warnings))?;
+        frame.warnings.extend(frame.overflowing_samples());
         Ok(frame)
     }
 
@@ -180,6 +181,31 @@ impl FitsFrame {
             )
         };
         Ok(failing.chunk_by(|a, b| a.0 == b.0).map(warning).collect())
+    }
+
+    /// Warnings of raw Skipper samples that are clipped or have wrapped. Damage is left for the
+    /// reading that meets it, which may never come.
+    fn overflowing_samples(&self) -> Vec<String> {
+        let overflow = |index| {
+            let raw = self.locate(Image::from_index(index)).filter(|(_, hdu, ..)| hdu.samples > 1);
+            let (file, hdu, plane, part) = raw?;
+            let stored = |rows, columns, out: &mut [f64]| {
+                hdu.read(&file.source, plane, [rows, columns], out)
+            };
+            skipper::overflow(hdu.part, |rows, columns, out| part.read(rows, columns, out, stored))
+                .ok()?
+        };
+        let found: Vec<_> = (0..self.extent.images).map(overflow).collect();
+        let warning = |(kind, what): (Overflow, &str)| {
+            let images =
+                Vec::from_iter((1..=found.len()).filter(|number| found[number - 1] == Some(kind)));
+            (!images.is_empty()).then(|| format!(
+                "the raw samples of image {} {what} at an end of the converter's range, so the value is wrong: move the offset away from that end, or exclude those images",
+                comma_separated(&images)
+            ))
+        };
+        let kinds = [(Overflow::Clipped, "are clipped"), (Overflow::Wrapped, "have wrapped round")];
+        kinds.into_iter().filter_map(warning).collect()
     }
 
     /// Shares the cache among the tiled HDUs, and unpacks those that their share cannot serve.

@@ -5,6 +5,8 @@ use std::ops::Range;
 use super::fault::{Outcome, fault};
 use super::header::Value;
 use super::limits::MAX_SAMPLES;
+use crate::frame::{Intake, Overflow, RUN_ROWS};
+use crate::geometry::SEVERAL_IN_ONE;
 
 /// A width that would leave fewer columns than this is not taken for that of a raw frame.
 const FEWEST_COLUMNS: usize = 16;
@@ -54,6 +56,8 @@ fn from_cards(
         Err(fault) if !fits(1) => return Err(fault),
         _ => return Ok((1, None)),
     };
+    let holds_several = columns.is_some_and(|one| one < width && width.is_multiple_of(one));
+    let split = if holds_several { format!("; {SEVERAL_IN_ONE}") } else { String::new() };
     match (fits(samples), fits(1)) {
         (true, false) => Ok((samples, None)),
         (false, averaged) if averaged || !could_be_raw(width, samples) => {
@@ -65,7 +69,7 @@ fn from_cards(
         _ => Err(fault!(
             Malformed,
             "{name} is {samples} and NCOL is {}, so the {width} columns may be raw or averaged: \
-             set samples to {samples} if raw, or to 1 if averaged",
+             set samples to {samples} if raw, or to 1 if averaged{split}",
             match (columns, card("NCOL")) {
                 (Some(columns), _) => columns.to_string(),
                 (None, Some(_)) => "not a number".to_owned(),
@@ -85,6 +89,30 @@ pub(super) fn stated_samples(
         }
         (nsamp, ndcm) => Ok(nsamp.or(ndcm)),
     }
+}
+
+/// Whether the samples of an image of these stored columns and rows overflow the converter, which
+/// their means would hide. It looks at the ends of a few early rows.
+pub(super) fn overflow(
+    [width, height]: [usize; 2],
+    read: impl Fn(Range<usize>, Range<usize>, &mut [f64]) -> Outcome<()>,
+) -> Outcome<Option<Overflow>> {
+    const MOST_COLUMNS: usize = 2048;
+    let (rows, columns) = (height.min(RUN_ROWS), width.div_ceil(4).min(MOST_COLUMNS));
+    let (mut samples, top) = (vec![0.0; rows * columns], (height - rows) / 8);
+    read(top..top + rows, width - columns..width, &mut samples)?;
+    let mut intake = Intake {
+        out: &mut vec![0.0; samples.len()],
+        out_stride: columns,
+        rows,
+        columns,
+        per_adu: 1.0,
+        saturation: f64::INFINITY,
+        is_last: true,
+        found: Default::default(),
+    };
+    intake.take(&samples, columns, |sample| sample);
+    Ok(intake.overflow())
 }
 
 /// Fills `out` with each pixel's mean over its samples from `skipped` on. A pixel with a sample

@@ -3,6 +3,7 @@
 mod arranged;
 mod arrays;
 mod intake;
+mod overflow;
 mod source;
 
 pub use arranged::Arranged;
@@ -10,4 +11,5 @@ pub use arranged::Arranged;
 pub(crate) use arranged::{Part, part_shape};
 pub use arrays::{Images, Masked};
 pub(crate) use intake::{Intake, LARGEST, LONG_REPEAT, RUN_ROWS};
+pub(crate) use overflow::Overflow;
 pub use source::{Extent, Frame};

@@ -49,6 +49,8 @@ fn what_a_stopped_readout_leaves_counts_as_blank() {
         (0.25, 2..3, 256, 40),
         (65535.0, 0..4, 599, 262),
         (0.0, 0..4, 511, 200),
+        (32768.0, 0..4, 144, 259),
+        (32768.0, 0..4, 150, 264),
     ] {
         let stopped = |level: f64| {
             let mut pixels = sound.clone();
@@ -99,16 +101,52 @@ fn sound_pixels_are_neither_stopped_nor_clipped_however_coarse() {
 }
 
 #[test]
+fn a_stop_shows_without_read_noise_too_if_its_level_is_another() {
+    let simulation = charged(200).read_noise(0.0).spurious_charge(1e-4);
+    let [stopped, blank] = [32768.0, f64::NAN].map(|level| {
+        let mut pixels = whole_adu(&simulation, 0);
+        pixels.slice_mut(s![.., 70.., ..]).fill(level);
+        estimate(simulation.sensor(), Correction::None, &pixels)
+    });
+    assert_eq!(stopped, blank);
+}
+
+#[test]
 fn noise_that_is_clipped_at_either_end_is_named() {
     let simulation = charged(300);
     // At 1.3 and 2.1 standard deviations, and with most pixels beyond the end.
-    for (low, high) in [(19_800.0, 1e9), (-1e9, 20_500.0), (20_200.0, 1e9)] {
+    for (low, high) in [(19_800.0, 1e9), (-1e9, 20_500.0), (20_200.0, 1e9), (20_500.0, 1e9)] {
         let mut pixels = whole_adu(&simulation, 0);
         pixels.slice_mut(s![1..;2, .., ..]).mapv_inplace(|pixel| pixel.clamp(low, high));
         for &correction in Correction::ALL {
             let found = estimate(simulation.sensor(), correction, &pixels);
             assert_eq!(at_the_ends(&found), [vec![2, 4], vec![]], "{low} {high} {correction}");
         }
+    }
+}
+
+#[test]
+fn noise_of_a_few_adu_that_is_clipped_is_named_too() {
+    // The gain, the noise in e⁻, and the range in ADU about the offset.
+    for (gain, noise, low, high) in [
+        (0.3, 4.0, -1.0, 1e9),
+        (0.5, 4.0, -1e9, 2.0),
+        (2.0, 1.0, -1e9, 2.0),
+        (1.0, 3.0, -3.0, 1e9),
+        (1.0, 4.0, 0.0, 1e9),
+        (2.0, 4.0, 8.0, 1e9),
+    ] {
+        let sensor = charged(1).sensor().to_builder().gain(gain).build().unwrap();
+        let simulation = charged(300).with_sensor(&sensor).read_noise(noise).spurious_charge(1e-3);
+        let sound = whole_adu(&simulation, 0);
+        let clipped = sound.mapv(|pixel| pixel.clamp(20_000.0 + low, 20_000.0 + high));
+        let [sound, clipped] = [sound, clipped]
+            .map(|pixels| at_the_ends(&estimate(&sensor, Correction::None, &pixels)));
+        assert_eq!(
+            (sound, clipped),
+            (NONE, [vec![1, 2, 3, 4], vec![]]),
+            "{gain} ADU/e⁻, {noise} e⁻"
+        );
     }
 }
 
@@ -154,4 +192,49 @@ fn saturated_tracks_over_a_low_offset_are_neither_clipped_noise_nor_a_wrap() {
     pixels.slice_mut(s![.., 3..;64, 170..220]).fill(65535.0);
     let found = estimate(simulation.sensor(), Correction::Auto, &pixels);
     assert_eq!(at_the_ends(&found), NONE);
+}
+
+#[test]
+fn one_saturated_pixel_or_a_stuck_column_is_no_fault_of_the_converter() {
+    let simulation = charged(300).offset(900.0);
+    let mut pixels = whole_adu(&simulation, 0).mapv(f64::abs);
+    pixels.slice_mut(s![0, ..;16, 200]).fill(65535.0);
+    pixels.slice_mut(s![1, .., 200]).fill(2200.0);
+    assert_eq!(at_the_ends(&estimate(simulation.sensor(), Correction::Auto, &pixels)), NONE);
+}
+
+#[cfg(feature = "fits")]
+#[test]
+fn raw_samples_that_stop_are_clipped_or_wrap_are_seen_through_their_means() {
+    use masccd_cov::fits::{FitsOptions, FitsWriter};
+
+    use crate::fits_support::{open_with, written};
+
+    let simulation = charged(100).offset(32_500.0);
+    let samples = [0, 1, 2].map(|number| whole_adu(&simulation, number));
+    let sound = Array3::from_shape_fn((4, 100, 795), |(image, row, at)| {
+        samples[at % 3][[image, row, at / 3]]
+    });
+    let read = |raw: &Array3<f64>| {
+        open_with(&FitsOptions::new().samples(3), &written(&FitsWriter::new(), raw).unwrap())
+            .unwrap()
+    };
+    assert!(read(&sound).warnings().is_empty());
+    let clipped = read(&sound.mapv(|sample| sample.min(32_767.0)));
+    assert!(matches!(clipped.warnings(), [only] if only.contains("1,2,3,4 are clipped")));
+    let wrapped = read(&sound.mapv(|sample| f64::from(sample as i64 as i16)));
+    assert!(matches!(wrapped.warnings(), [only] if only.contains("wrapped")));
+
+    let [stopped, blank] = [100.0, f64::NAN].map(|level| {
+        let mut raw = sound.clone();
+        raw.as_slice_mut()
+            .unwrap()
+            .chunks_mut(100 * 795)
+            .for_each(|image| image[50 * 795 + 601..].fill(level));
+        Estimator::new(simulation.sensor())
+            .correction(Correction::None)
+            .estimate(&read(&raw))
+            .unwrap()
+    });
+    assert_eq!(stopped, blank);
 }

@@ -124,6 +124,13 @@ fn another_sensor_or_setting_is_refused_and_adds_nothing() {
         assert!(matches!(pool.add(other), Err(Error::Incompatible { .. })));
         assert_eq!(pool, before);
     }
+    let refusal =
+        pool.add(&of(sensor().to_builder().spacing(14).exclude([2]).build())).unwrap_err();
+    assert!(
+        ["(spacing): ", " and 14", "none and 2"]
+            .iter()
+            .all(|words| refusal.to_string().contains(words))
+    );
     assert!(pool.gains_may_differ(true).add(&other_gain).is_ok());
     assert!(matches!(Pool::new().estimate(), Err(Error::TooLittleData { .. })));
 }

@@ -4,7 +4,9 @@ use crate::estimate::report::Doubt;
 use crate::estimate::solve::Solved;
 
 pub(super) fn clipped(Solved { system, .. }: &Solved<'_>) -> Option<Doubt> {
-    let images = Vec::from_iter(system.sums.converter.clipped.iter().copied());
+    let seen = &system.sums.converter;
+    // A wrap cuts the noise off too.
+    let images = Vec::from_iter(seen.clipped.difference(&seen.wrapped).copied());
     (!images.is_empty()).then_some(Doubt::Clipped { images })
 }
 

@@ -1,0 +1,117 @@
+//! Noise that reaches an end of the analogue-to-digital converter, and is clipped there or wraps round.
+//!
+//! Both are told from the values alone, since an array does not say what converter it came from.
+
+use super::intake::Intake;
+use crate::simd::{VECTOR, vectorized};
+
+/// The pixels that a tail should have beyond its last value, from which their absence is no accident.
+const MISSING: f32 = 40.0;
+
+/// What became of noise that does not fit the converter's range.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Overflow {
+    Clipped,
+    Wrapped,
+}
+
+impl Intake<'_> {
+    /// Whether the noise of the rows that were just taken overflows.
+    pub(crate) fn overflow(&self) -> Option<Overflow> {
+        let (low, high) = (-self.highest(|pixel| -pixel), self.highest(|pixel| pixel));
+        // Noise reaches about as far to each side of the centre, which is 0. Tracks reach further.
+        let is_clipped =
+            |end: f32, other: f32| end.abs() < 8.0 * other.abs() && self.stops_short(end, other);
+        if self.wraps(low, high) {
+            return Some(Overflow::Wrapped);
+        }
+        (is_clipped(low, high) || is_clipped(high, low)).then_some(Overflow::Clipped)
+    }
+
+    /// Whether the histogram ends abruptly at `end`, where it should tail off. It is extrapolated
+    /// from its last levels to the next one, which is empty.
+    fn stops_short(&self, end: f32, other: f32) -> bool {
+        let pile = self.count(|pixel| pixel == end);
+        if pile < MISSING / 3.0 || self.arrivals_at(end) < MISSING / 5.0 {
+            return false;
+        }
+        let inward = (other - end).signum();
+        let step =
+            -self.highest(|pixel| if pixel == end { f32::NAN } else { -(pixel - end).abs() });
+        let level =
+            |steps: f32| self.count(|pixel| (inward * (pixel - end) / step - steps).abs() < 0.01);
+        let (second, third) = (level(1.0), level(2.0));
+        // Where levels are much finer than the noise, each holds a like share of the one before.
+        // The 5 is for a second level that is low by chance.
+        if second < 0.12 * (self.count(|pixel| !pixel.is_nan()) - pile) {
+            return pile * pile / (second + 5.0) > MISSING;
+        }
+        // Counted electrons end abruptly at zero too. Their Poisson law makes this ratio 1/2.
+        let curvature = pile * third / (second * second);
+        let are_counts = inward > 0.0 && (0.7..1.4).contains(&step) && curvature < 1.25;
+        // Through three levels of a Gaussian, its fourth is exact.
+        third >= MISSING / 2.0 && pile * pile / second * curvature > MISSING && !are_counts
+    }
+
+    /// Whether the pixels lie at both ends of a range of 2ⁿ values, and would be one narrow peak if
+    /// those ends were joined.
+    fn wraps(&self, low: f32, high: f32) -> bool {
+        let adu = |pixel: f32| self.found.centre + f64::from(pixel) / self.per_adu;
+        let range = ((adu(high) - adu(low)) * (1.0 - 1e-6)).log2().ceil().exp2();
+        let bottom = if adu(low) < -range / 4.0 { -range / 2.0 } else { 0.0 };
+        // How far a pixel lies from the seam at which the ends join, less the rounding of `f32`.
+        let from_seam = |pixel: f32| {
+            let (above, below) = (adu(pixel) - bottom, bottom + range - 1.0 - adu(pixel));
+            above.abs().min(below.abs()) - 5e-7 * range
+        };
+        let gap = from_seam(low) + from_seam(high);
+        let is_near_seam = from_seam(0.0) < range / 16.0 && gap < range / 32.0;
+        // A saturated pixel over a low offset sits right on the seam, with a gap up to the noise.
+        let is_saturated = from_seam(if high > -low { high } else { low }) < 0.5 && gap > 2.0;
+        if !(range >= 256.0 && is_near_seam) || is_saturated {
+            return false;
+        }
+        let valid = self.count(|pixel| !pixel.is_nan());
+        let within = |reach: f64| self.count(|pixel| from_seam(pixel) < reach) / valid;
+        // The gap must be small beside the peak, and the middle of the range nearly empty.
+        within(3.0 * gap) < 0.5 && within(range / 4.0) > 0.95
+    }
+
+    fn taken(&self) -> impl Iterator<Item = &[f32]> {
+        self.out.chunks(self.out_stride).take(self.rows).map(|row| &row[..self.columns])
+    }
+
+    /// The pixels of this value that do not lie below one of it, as those of a stuck column do.
+    fn arrivals_at(&self, value: f32) -> f32 {
+        let pixels =
+            self.taken().zip(self.taken().skip(1)).flat_map(|(above, row)| above.iter().zip(row));
+        pixels.filter(|&(&above, &pixel)| pixel == value && above != value).count() as f32
+    }
+
+    /// The highest value that is not NaN.
+    fn highest(&self, value: impl Fn(f32) -> f32) -> f32 {
+        let higher = |best: f32, pixel: f32| if value(pixel) > best { value(pixel) } else { best };
+        let mut best = [f32::NEG_INFINITY; VECTOR];
+        vectorized(
+            #[inline(always)]
+            || {
+                for (vectors, rest) in self.taken().map(|row| row.as_chunks::<VECTOR>()) {
+                    for vector in vectors {
+                        best = std::array::from_fn(|at| higher(best[at], vector[at]));
+                    }
+                    best[0] = rest.iter().copied().fold(best[0], higher);
+                }
+            },
+        );
+        best.into_iter().fold(f32::NEG_INFINITY, f32::max)
+    }
+
+    fn count(&self, holds: impl Fn(f32) -> bool) -> f32 {
+        let of_row =
+            |row: &[f32]| row.iter().fold(0u32, |sum, &x| sum.wrapping_add(holds(x).into()));
+        vectorized(
+            #[inline(always)]
+            || self.taken().map(of_row).sum::<u32>() as f32,
+        )
+    }
+}
