@@ -115,7 +115,7 @@ pub trait Frame: Sync {
 
 macro_rules! frame_behind {
     ($($pointer:ty),*) => {$(
-        impl<F: Frame + ?Sized> Frame for $pointer where Self: Sync {
+        impl<F: Frame + ?Sized> Frame for $pointer {
             fn extent(&self) -> Extent {
                 F::extent(self)
             }
@@ -144,4 +144,29 @@ macro_rules! frame_behind {
 }
 
 frame_behind!(&F, Box<F>);
-frame_behind!(Arc<F>);
+
+impl<F: Frame + Send + ?Sized> Frame for Arc<F> {
+    fn extent(&self) -> Extent {
+        F::extent(self)
+    }
+
+    fn read(
+        &self,
+        image: Image,
+        rows: Range<usize>,
+        columns: Range<usize>,
+        out: &mut [f64],
+    ) -> Result<()> {
+        F::read(self, image, rows, columns, out)
+    }
+
+    fn lend(
+        &self,
+        image: Image,
+        rows: Range<usize>,
+        columns: Range<usize>,
+        intake: &mut Intake<'_>,
+    ) -> Result<bool> {
+        F::lend(self, image, rows, columns, intake)
+    }
+}
