@@ -128,7 +128,7 @@ mod tests {
     use super::*;
     use crate::Sensor;
 
-    /// The tests outside see only the instruction set of the machine that slices them.
+    /// The tests outside see only the instruction set of the machine that runs them.
     #[test]
     fn the_scalar_path_gives_the_same_sums() {
         let layout = Layout::new(&Sensor::paper(), |amplifier| amplifier.overscan(790));

@@ -1,6 +1,6 @@
 //! The two methods that the paper compares with: Poisson–Gaussian fits to a histogram.
 //!
-//! They are a cross-check where single electrons are resolved. MisplacedPeak only the histogram's
+//! They are a cross-check where single electrons are resolved. Elsewhere only the histogram's
 //! skewness tells charge from noise, and the covariance is far more precise.
 //!
 //! ```

@@ -42,7 +42,7 @@ impl Prefetch {
     }
 }
 
-/// CacheLines to be asked for a few at a time: the processor stalls on more than about twenty.
+/// Cache lines to be asked for a few at a time: the processor stalls on more than about twenty.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct CacheLines<'a> {
     lines: &'a [(usize, usize)],
