@@ -7,7 +7,7 @@ from typing import Any, Literal, TypeVar, Unpack
 import numpy as np
 
 from . import _checks, _core, _frames
-from ._call import Keywords, MethodKeywords, ReadingKeywords, SensorKeywords, call, printable
+from ._call import Call, Keywords, MethodKeywords, ReadingKeywords, SensorKeywords, call, printable
 from ._checks import Path
 from ._frames import Frame
 from .errors import KindError, SettingError, _warn
@@ -71,14 +71,14 @@ def measure(frame: Frame, *, first_row: int | None = None, **keywords: Unpack[Ke
         from .dask import _measure
 
         return _measure(frame, keywords)
-    if first_row is None:
-        return Sums._of(_read(_core.measure, frame, keywords, Keywords))
     checked = call(keywords)
+    if first_row is None:
+        return Sums._of(_read(_core.measure, frame, checked))
     if checked.split[1] > 1 or checked.sensor.get("flip"):
         raise SettingError(
             "first_row: a part cannot be flipped or split down: give the whole frame"
         )
-    return Sums._of(_read(_core.measure_part, frame, keywords, Keywords, first_row))
+    return Sums._of(_read(_core.measure_part, frame, checked, first_row))
 
 
 def lag_scan(frame: Frame, *, reach: int = 20, **keywords: Unpack[SensorKeywords]) -> LagScan:
@@ -87,7 +87,7 @@ def lag_scan(frame: Frame, *, reach: int = 20, **keywords: Unpack[SensorKeywords
     The frame, the sensor and the cuts are given as for `estimate`.
     """
     reach = _checks.whole("reach", reach)
-    found = json.loads(_read(_core.lag_scan, frame, keywords, SensorKeywords, reach))
+    found = json.loads(_read(_core.lag_scan, frame, call(keywords, SensorKeywords), reach))
     curves = (Curves._of(found[phase]) for phase in _PHASES)
     return LagScan(np.array(found["offsets"]), np.array(found["pairs"]), *curves)
 
@@ -98,9 +98,9 @@ def discover(frame: Frame, **keywords: Unpack[ReadingKeywords]) -> Discovery:
     It takes the cuts, `exclude`, `threads`, and the keywords from `hdus` to `skip_samples` as
     `estimate` does. Where the pixels cannot tell, it raises `DataError` with what is known.
     """
-    found = json.loads(_read(_core.discover, frame, keywords, ReadingKeywords))
-    given = call(keywords, ReadingKeywords).sensor
-    read_as = Sensor(**{name: value for name, value in given.items() if name != "exclude"})
+    checked = call(keywords, ReadingKeywords)
+    found = json.loads(_read(_core.discover, frame, checked))
+    read_as = Sensor(**{name: value for name, value in checked.sensor.items() if name != "exclude"})
     return Discovery(**found | {"stages": tuple(found["stages"])}, _read_as=read_as)
 
 
@@ -118,11 +118,10 @@ def write_fits(
     """
     path, overwrite = _checks.path("path", path), _checks.flag("overwrite", overwrite)
     name = _checks.text("format", format)
-    _read(_core.write_fits, frame, {"sensor": sensor}, SensorKeywords, path, name, overwrite)
+    _read(_core.write_fits, frame, call({"sensor": sensor}, SensorKeywords), path, name, overwrite)
 
 
-def _read(task: Callable[..., Any], frame: Frame, keywords: Any, allowed: type, *more: Any) -> Any:
-    checked = call(keywords, allowed)
+def _read(task: Callable[..., Any], frame: Frame, checked: Call, *more: Any) -> Any:
     found, reading = task(_frames.prepare(frame, checked), checked.json, *more)
     _warn(json.loads(reading)["warnings"])
     return found
