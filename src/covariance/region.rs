@@ -8,7 +8,7 @@ use super::moments::Moments;
 use crate::block::{Grid, Kernel, Layout, Term, fold_blocks};
 use crate::error::{Error, Result};
 use crate::frame::{Extent, Frame};
-use crate::geometry::{Amplifier, MAX_COLUMNS, MAX_ROW_PIXELS, Sensor, Span, Stage, overlap};
+use crate::geometry::{Amplifier, MAX_COLUMNS, Sensor, Span, Stage, overlap, why_row_too_long};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Area {
@@ -171,11 +171,8 @@ impl Region {
                 "the frame has {columns} columns, and the limit is {MAX_COLUMNS}"
             )));
         }
-        let images = self.sensor.amplifiers().len();
-        if images * columns > MAX_ROW_PIXELS {
-            return Err(Error::shape(format!(
-                "a row of {images} images and {columns} columns is past the limit of {MAX_ROW_PIXELS} pixels"
-            )));
+        if let Some(reason) = why_row_too_long(self.sensor.amplifiers().len(), columns) {
+            return Err(Error::shape(reason));
         }
         let layout = Layout::new(&self.sensor, |amplifier| self.window(amplifier, columns));
         if layout.charge_terms().into_iter().all(|term| layout.columns(term).is_empty()) {

@@ -8,7 +8,7 @@ use super::scan::{Place, Stream, scan};
 use super::{sensor_cards, skipper};
 use crate::error::Error;
 use crate::frame::{Extent, part_shape};
-use crate::geometry::{Arrangement, MAX_AMPLIFIERS, MAX_COLUMNS, MAX_ROW_PIXELS};
+use crate::geometry::{Arrangement, MAX_AMPLIFIERS, MAX_COLUMNS, why_row_too_long};
 
 /// The headers of a file that hold cards for all its images, with their HDUs' numbers. There are two
 /// where `fpack` has moved the primary image and its cards into HDU 1.
@@ -182,11 +182,8 @@ fn not_chosen(error: Error) -> Fault {
 
 /// Refuses a frame that could not be measured, before time and disk are spent on unpacking it.
 pub(super) fn within_row_limit(Extent { images, columns, .. }: Extent) -> Outcome<()> {
-    if images * columns <= MAX_ROW_PIXELS {
-        return Ok(());
+    match why_row_too_long(images, columns) {
+        Some(reason) => Err(fault!(TooLarge, "{reason}")),
+        None => Ok(()),
     }
-    Err(fault!(
-        TooLarge,
-        "a row of {images} images and {columns} columns is past the limit of {MAX_ROW_PIXELS} pixels"
-    ))
 }

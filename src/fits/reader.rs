@@ -227,9 +227,10 @@ impl FitsFrame {
                 too_tall.push((file, number, tiles));
             }
         }
-        let mut too_tall = too_tall.into_iter();
-        too_tall
-            .try_for_each(|(file, number, tiles)| file.outcome(number, tiles.unpack(&file.source)))
+        for (file, number, tiles) in too_tall {
+            file.outcome(number, tiles.unpack(&file.source))?;
+        }
+        Ok(())
     }
 }
 

@@ -4,7 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use super::limits::MAX_AMPLIFIERS;
-use super::numbers::comma_separated;
+use super::numbers::{check_images, comma_separated};
 use crate::error::{Error, Result};
 
 /// The advice for a readout with too few images.
@@ -227,14 +227,7 @@ impl Selection {
 
     fn check(&self, setting: &'static str, images: usize) -> Result<()> {
         let Self::Only(numbers) = self else { return Ok(()) };
-        match numbers.iter().find(|number| !(1..=images).contains(number)) {
-            None => Ok(()),
-            Some(0) => Err(Error::setting(setting, "counts from 1, not from 0")),
-            Some(number) => Err(Error::misfit(
-                setting,
-                format!("{setting} names image {number}, but there are {images} images"),
-            )),
-        }
+        check_images(setting, numbers, images)
     }
 }
 

@@ -8,4 +8,11 @@ pub const MAX_AMPLIFIERS: usize = 64;
 pub(crate) const MAX_COLUMNS: usize = 1 << 16;
 
 /// The most pixels that one row may have over all images. A block of such rows takes 512 MiB.
-pub(crate) const MAX_ROW_PIXELS: usize = 1 << 19;
+const MAX_ROW_PIXELS: usize = 1 << 19;
+
+/// Why a row of this many images and columns is too long, if it is.
+pub(crate) fn why_row_too_long(images: usize, columns: usize) -> Option<String> {
+    (images * columns > MAX_ROW_PIXELS).then(|| format!(
+        "a row of {images} images and {columns} columns is past the limit of {MAX_ROW_PIXELS} pixels"
+    ))
+}

@@ -16,7 +16,7 @@ pub use arrangement::{Arrangement, Hdu, Selection, Split};
 pub(crate) use layers::Headers;
 pub use layers::Layers;
 pub use limits::MAX_AMPLIFIERS;
-pub(crate) use limits::{MAX_COLUMNS, MAX_ROW_PIXELS};
+pub(crate) use limits::{MAX_COLUMNS, why_row_too_long};
 pub use numbers::{Image, PairIndex, Stage};
 pub(crate) use numbers::{comma_separated, for_each_image};
 pub use pairs::{Pair, Pairs};

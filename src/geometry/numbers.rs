@@ -68,6 +68,18 @@ pub(crate) fn comma_separated(numbers: &[impl fmt::Display]) -> String {
     numbers.iter().map(ToString::to_string).collect::<Vec<_>>().join(",")
 }
 
+/// Checks that each number of a setting, from 1, is one of this many images.
+pub(super) fn check_images(setting: &'static str, numbers: &[usize], images: usize) -> Result<()> {
+    match numbers.iter().find(|number| !(1..=images).contains(number)) {
+        None => Ok(()),
+        Some(0) => Err(Error::setting(setting, "counts from 1, not from 0")),
+        Some(number) => Err(Error::misfit(
+            setting,
+            format!("{setting} names image {number}, but there are {images} images"),
+        )),
+    }
+}
+
 /// A value for each image, from a list that holds one for all or one for each.
 pub(crate) fn for_each_image(
     setting: &'static str,

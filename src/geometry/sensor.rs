@@ -5,7 +5,7 @@ use std::ops::Range;
 use ndarray::Array1;
 
 use super::limits::MAX_COLUMNS;
-use super::numbers::{Image, Stage, for_each_image};
+use super::numbers::{Image, Stage, check_images, for_each_image};
 use super::pairs::{Pair, Pairs};
 use crate::error::{Error, Result, positive};
 
@@ -252,16 +252,7 @@ impl SensorBuilder {
         let saturation = self.saturation.map(|adu| positive("saturation", adu)).transpose()?;
         let gains = self.checked_gains()?;
         let stages = self.checked_stages()?;
-        for &number in &self.exclude {
-            Image::new(number)
-                .map_err(|_| Error::setting("exclude", "counts from 1, not from 0"))?;
-            if number > count {
-                return Err(Error::misfit(
-                    "exclude",
-                    format!("exclude names image {number}, but there are {count} images"),
-                ));
-            }
-        }
+        check_images("exclude", &self.exclude, count)?;
         let mut amplifiers: Vec<_> = (0..count)
             .map(|index| {
                 let first_active = prescan + stages[index].index() * spacing;
