@@ -9,13 +9,18 @@ pub(super) fn common(rms: f64, scene: Scene<'_>) -> Arc<dyn Source> {
 }
 
 pub(super) fn coupled(rms: f64, spread: f64, scene: Scene<'_>) -> Arc<dyn Source> {
-    /// Steps of this angle never repeat, so the strengths follow no order along the register.
-    const GOLDEN_ANGLE: f64 = 2.4;
     let Scene { columns, stream, .. } = scene;
     Arc::new(move |part: &RowPart, pixels: &mut [f64]| {
-        let strength = 1.0 + spread * libm::cos(GOLDEN_ANGLE * part.stage as f64);
-        stream.branch(part.row).add_white(rms * strength, columns - part.columns.end, pixels);
+        let rms = rms * strength(spread, part.stage);
+        stream.branch(part.row).add_white(rms, columns - part.columns.end, pixels);
     })
+}
+
+/// How strongly the stage of this index picks up a shared noise: within `spread` of 1.
+pub(super) fn strength(spread: f64, stage: usize) -> f64 {
+    /// Steps of this angle never repeat, so the strengths follow no order along the register.
+    const GOLDEN_ANGLE: f64 = 2.4;
+    1.0 + spread * libm::cos(GOLDEN_ANGLE * stage as f64)
 }
 
 pub(super) fn coloured(rms: f64, length: f64, shared: bool, scene: Scene<'_>) -> Arc<dyn Source> {

@@ -6,12 +6,15 @@ use super::baseline::{coloured, common, coupled, drift, pattern, settling, trans
 use super::events::{Track, glitches, hits, tracks};
 use super::kind::{Domain, Kind, NoiseSetting as Setting};
 use super::pickup::{Wave, bursts, harmonics, sinusoid, wander};
+use super::shared::{Sharing, echo, hump};
+use super::stray::{glow, tail};
 use crate::geometry::MAX_COLUMNS;
 
 const SIGNED: Domain = Domain::Between(-1e15, 1e15);
 const SIZE: Domain = Domain::Between(0.0, 1e15);
 const LENGTH: Domain = Domain::Between(1e-15, 1e15);
 const SHARE: Domain = Domain::Between(0.0, 1.0);
+const ELECTRONS: Domain = Domain::Between(0.0, 1e9);
 const PIXELS: Domain = Domain::WholeUpTo(MAX_COLUMNS);
 /// For counts that every row pays for.
 const FEW: Domain = Domain::WholeUpTo(100);
@@ -26,6 +29,14 @@ const SOURCE: Setting = Setting::new(
     0.0,
     Domain::Words(&["common", "private"]),
     "one for all amplifiers, or one each",
+);
+const SPREAD: Setting =
+    Setting::new("spread", 0.0, SIZE, "the amplifiers' strengths lie within this of 1");
+const BOARDS: Setting = Setting::new(
+    "boards",
+    1.0,
+    Domain::Groups,
+    "equal groups of images in file order, each with a source of its own",
 );
 
 pub(super) static KINDS: &[Kind] = &[
@@ -169,7 +180,7 @@ pub(super) static KINDS: &[Kind] = &[
             Setting::new("rate", 0.02, SHARE, "share of the rows in which a track starts"),
             Setting::new("rows", 4.0, FEW, "rows that it crosses"),
             Setting::new("packets", 5.0, PIXELS, "its length in each row"),
-            Setting::new("charge", 500.0, Domain::Between(0.0, 1e9), "mean e⁻ in a packet"),
+            Setting::new("charge", 500.0, ELECTRONS, "mean e⁻ in a packet"),
             Setting::new("tail", 0.002, SHARE, "share of that in the first packet of the tail"),
             Setting::new("length", 30.0, LENGTH, "pixels in which the tail falls by a factor e"),
         ],
@@ -177,5 +188,71 @@ pub(super) static KINDS: &[Kind] = &[
             let (rows, packets) = (v[1] as usize, v[2] as usize);
             tracks(v[0], Track { rows, packets, charge: v[3], tail: v[4], length: v[5] }, scene)
         },
+    },
+    Kind {
+        name: "hump",
+        help: "shared Gaussian noise in a band about one frequency",
+        defaults: &[
+            Setting::new("rms", 1.0, SIZE, "e⁻ at a strength of 1"),
+            Setting::new("frequency", 2.0 / 15.0, SIZE, "cycles per pixel"),
+            Setting::new(
+                "length",
+                12.0,
+                LENGTH,
+                "pixels in which its correlation falls by a factor e",
+            ),
+            Setting::new("delay", 0.0, SIGNED, "radians from one stage to the next"),
+            SPREAD,
+            BOARDS,
+        ],
+        prepare: |v, scene| {
+            let sharing = Sharing { rms: v[0], spread: v[4], boards: v[5] as usize };
+            hump(sharing, v[1], v[2], v[3], scene)
+        },
+    },
+    Kind {
+        name: "echo",
+        help: "shared white noise, of which a share returns some pixels later",
+        defaults: &[
+            Setting::new("rms", 1.0, SIZE, "e⁻ at a strength of 1, without the echo"),
+            Setting::new("share", 0.5, Domain::Between(-1.0, 1.0), "of the amplitude that returns"),
+            Setting::new("lag", 0.0, PIXELS, "pixels until it returns; 0 for the sensor's spacing"),
+            SPREAD,
+            BOARDS,
+        ],
+        prepare: |v, scene| {
+            let sharing = Sharing { rms: v[0], spread: v[3], boards: v[4] as usize };
+            echo(sharing, v[1], v[2] as usize, scene)
+        },
+    },
+    Kind {
+        name: "tail",
+        help: "Poisson charge at the start of every row's overscan, made before stage 1",
+        defaults: &[
+            Setting::new("charge", 1.0, ELECTRONS, "mean e⁻ in the first overscan packet"),
+            Setting::new(
+                "length",
+                8.0,
+                LENGTH,
+                "packets in which it falls by a factor e, or that it fills if flat",
+            ),
+            Setting::new(
+                "shape",
+                0.0,
+                Domain::Words(&["exponential", "flat"]),
+                "exponential or flat",
+            ),
+        ],
+        prepare: |v, scene| tail(v[0], v[1], v[2] == 1.0, scene),
+    },
+    Kind {
+        name: "glow",
+        help: "Poisson charge about one packet of every row, made before stage 1",
+        defaults: &[
+            Setting::new("charge", 0.5, ELECTRONS, "mean e⁻ at the peak"),
+            Setting::new("packet", 60.0, SIGNED, "its centre; 0 is the first overscan packet"),
+            Setting::new("width", 5.0, LENGTH, "its Gaussian σ, in packets"),
+        ],
+        prepare: |v, scene| glow(v[0], v[1], v[2], scene),
     },
 ];

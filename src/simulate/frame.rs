@@ -8,21 +8,13 @@ use ndarray::Array3;
 use num_traits::NumCast;
 use rayon::prelude::*;
 
-use super::charge::Charge;
 use super::kind::{RowPart, Scene, Source};
-use super::random::Stream;
+use super::random::{Branch, Stream};
+use super::register::Register;
 use super::settings::Simulation;
 use crate::error::{Error, Result, finite, not_negative};
 use crate::frame::{Extent, Frame};
-use crate::geometry::{Amplifier, Image, MAX_COLUMNS, Sensor, for_each_image, overlap};
-
-/// The branches of a frame's random stream.
-enum Branch {
-    Serial,
-    Dark,
-    ReadNoise,
-    Noise,
-}
+use crate::geometry::{Amplifier, Image, MAX_COLUMNS, Sensor, for_each_image};
 
 #[derive(Clone, Copy)]
 struct Channel {
@@ -42,10 +34,7 @@ pub struct SimulatedFrame {
     stream: Stream,
     /// In file order.
     channels: Vec<Channel>,
-    before_first_stage: Charge,
-    between_stages: Charge,
-    dark: Charge,
-    active_rows: usize,
+    register: Register,
     noise: Vec<Arc<dyn Source>>,
 }
 
@@ -54,7 +43,7 @@ impl Simulation {
     /// one release of this crate.
     ///
     /// # Errors
-    /// [`Error::Setting`] for an impossible value, or a noise in a stage that the sensor lacks;
+    /// [`Error::Setting`] for an impossible value, or a noise that does not fit the sensor;
     /// [`Error::Shape`] for a list that does not fit the number of images.
     pub fn frame(&self, seed: u64) -> Result<SimulatedFrame> {
         SimulatedFrame::new(self, seed)
@@ -71,24 +60,20 @@ impl SimulatedFrame {
             let reason = format!("must be 1 to {MAX_COLUMNS}, not {columns}");
             return Err(Error::setting("columns", reason));
         }
-        let per_transfer = not_negative("spurious_charge", simulation.spurious_charge)?;
-        let serial = |transfers| Charge::new("spurious_charge", per_transfer * transfers as f64);
-        let dark = not_negative("dark_current", simulation.dark_current)?;
         let stream = Stream::new(seed);
         let noise = simulation.noise.iter().enumerate().map(|(index, noise)| {
             let stream = stream.branch(Branch::Noise as usize).branch(index);
             noise.source(Scene { sensor, columns, stream })
         });
+        let noise = noise.collect::<Result<Vec<_>>>()?;
+        let (stray, noise) = noise.into_iter().partition(|source| source.is_charge());
         Ok(Self {
             sensor: sensor.clone(),
             extent: Extent { images: sensor.amplifiers().len(), rows, columns },
             stream,
+            register: Register::new(simulation, stream, stray)?,
             channels: channels(simulation)?,
-            before_first_stage: serial(sensor.amplifiers()[0].transfers())?,
-            between_stages: serial(sensor.spacing())?,
-            dark: Charge::new("dark_current", dark)?,
-            active_rows: simulation.active_rows.unwrap_or(rows),
-            noise: noise.collect::<Result<_>>()?,
+            noise,
         })
     }
 
@@ -121,26 +106,12 @@ impl SimulatedFrame {
 
     fn generate(&self, channel: Channel, row: usize, columns: Range<usize>, out: &mut [f64]) {
         let Channel { amplifier, read_noise, offset } = channel;
-        let stream = |branch: Branch| self.stream.branch(branch as usize).branch(row);
         let stage = amplifier.stage().index();
         let skip = self.extent.columns - columns.end;
-        out.fill(0.0);
-
-        // What a packet gains on its way to a stage is drawn from that stage's last column on.
-        let serial = stream(Branch::Serial);
-        for origin in 0..=stage {
-            let gained = if origin == 0 { &self.before_first_stage } else { &self.between_stages };
-            gained.add(serial.branch(origin), skip + (stage - origin) * self.sensor.spacing(), out);
-        }
-
-        let active = overlap(&amplifier.active(), &columns);
-        if row < self.active_rows && !active.is_empty() {
-            let packets = &mut out[active.start - columns.start..active.end - columns.start];
-            self.dark.add(stream(Branch::Dark), amplifier.active().end - active.end, packets);
-        }
-
-        stream(Branch::ReadNoise).branch(stage).add_white(read_noise, skip, out);
         let part = RowPart { row, stage, columns };
+        self.register.read(&part, out);
+        let white = self.stream.branch(Branch::ReadNoise as usize).branch(row).branch(stage);
+        white.add_white(read_noise, skip, out);
         for source in &self.noise {
             source.add(&part, out);
         }

@@ -29,11 +29,29 @@ pub(super) struct RowPart {
 pub(super) trait Source: Send + Sync {
     /// Adds it, in electrons. A pixel's share must not depend on which columns are asked for.
     fn add(&self, part: &RowPart, pixels: &mut [f64]);
+
+    /// Whether it is whole electrons that are made before stage 1, and so undergo transfer loss.
+    fn is_charge(&self) -> bool {
+        false
+    }
 }
 
 impl<F: Fn(&RowPart, &mut [f64]) + Send + Sync> Source for F {
     fn add(&self, part: &RowPart, pixels: &mut [f64]) {
         self(part, pixels);
+    }
+}
+
+/// Marks a source that [is charge](Source::is_charge).
+pub(super) struct AsCharge<S>(pub S);
+
+impl<S: Source> Source for AsCharge<S> {
+    fn add(&self, part: &RowPart, pixels: &mut [f64]) {
+        self.0.add(part, pixels);
+    }
+
+    fn is_charge(&self) -> bool {
+        true
     }
 }
 
@@ -44,6 +62,8 @@ pub(super) enum Domain {
     WholeUpTo(usize),
     /// A stage of the sensor, or 0.
     Stage,
+    /// A number of equal groups of the sensor's amplifiers.
+    Groups,
     /// One of these words, held as its index.
     Words(&'static [&'static str]),
 }
@@ -85,21 +105,25 @@ impl NoiseSetting {
         if self.domain == Domain::Stage && self.value > stages as f64 {
             return Err(wrong(format!("{self} is past the sensor's last stage, {stages}")));
         }
+        if self.domain == Domain::Groups && !stages.is_multiple_of(self.value as usize) {
+            return Err(wrong(format!("{self} does not divide the sensor's {stages} amplifiers")));
+        }
         Ok(())
     }
 
     pub(super) fn set(&mut self, text: &str) -> Result<()> {
-        let whole_up_to = |most| {
-            let value = text.parse::<usize>().ok().filter(|&n| n <= most).map(|n| n as f64);
-            (value, format!("a whole number from 0 to {most}"))
+        let whole = |least: usize, most: usize| {
+            let value = text.parse().ok().filter(|n| (least..=most).contains(n));
+            (value.map(|n: usize| n as f64), format!("a whole number from {least} to {most}"))
         };
         let (value, wanted) = match self.domain {
             Domain::Between(low, high) => (
                 text.parse().ok().filter(|value| (low..=high).contains(value)),
                 format!("a number from {low:?} to {high:?}"),
             ),
-            Domain::WholeUpTo(most) => whole_up_to(most),
-            Domain::Stage => whole_up_to(MAX_AMPLIFIERS),
+            Domain::WholeUpTo(most) => whole(0, most),
+            Domain::Stage => whole(0, MAX_AMPLIFIERS),
+            Domain::Groups => whole(1, MAX_AMPLIFIERS),
             Domain::Words(words) => {
                 (words.iter().position(|&word| word == text).map(|n| n as f64), words.join(" or "))
             }

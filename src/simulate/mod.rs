@@ -6,6 +6,9 @@
 //! `offset + gain·(charge + read noise + further noise)`, in ADU. A seed gives the same pixels on any
 //! number of threads, but a later release may give others.
 //!
+//! A real device departs from this model in ways that [`Simulation::stage_charge`],
+//! [`Simulation::transfer_loss`] and the kinds of [`Noise`] add.
+//!
 //! ```
 //! # use masccd_cov::{Sensor, simulate::Simulation};
 //! let frame = Simulation::new(&Sensor::laboratory(), 20, 900)
@@ -22,10 +25,14 @@ mod charge;
 mod events;
 mod frame;
 mod kind;
+mod loss;
 mod noise;
 mod pickup;
 mod random;
+mod register;
 mod settings;
+mod shared;
+mod stray;
 
 pub use frame::SimulatedFrame;
 pub use kind::NoiseSetting;

@@ -10,10 +10,11 @@ use crate::error::{Error, Result};
 
 /// A noise to add to a [`Simulation`](super::Simulation), written `kind` or `kind:key=value,…`.
 ///
-/// The kinds are pickup (`sine`, `delayed`, `wander`, `harmonics`, `bursts`), shared noise (`common`,
-/// `coupled`, `coloured`), baselines (`drift`, `transient`, `settling`, `pattern`) and events (`hits`,
-/// `glitches`, `tracks`). [`Noise::kinds`] lists them with their settings. A noise displays with the settings that differ from their
-/// defaults, and parses back from that.
+/// The kinds are pickup (`sine`, `delayed`, `wander`, `harmonics`, `bursts`), shared noise
+/// (`common`, `coupled`, `coloured`, `hump`, `echo`), baselines (`drift`, `transient`, `settling`,
+/// `pattern`), events (`hits`, `glitches`, `tracks`) and stray charge in every row (`tail`, `glow`).
+/// [`Noise::kinds`] lists them with their settings. A noise displays with the settings that differ
+/// from their defaults, and parses back from that.
 ///
 /// ```
 /// # use masccd_cov::simulate::Noise;

@@ -7,6 +7,15 @@ use rand::{RngExt, SeedableRng};
 use rand_distr::{Distribution, StandardNormal};
 use rand_xoshiro::{SplitMix64, Xoshiro256PlusPlus};
 
+/// The branches of a frame's random stream. A new one goes last, so that seeds keep their pixels.
+pub(super) enum Branch {
+    Serial,
+    Dark,
+    ReadNoise,
+    Noise,
+    Loss,
+}
+
 /// A node in a tree of independent random streams.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Stream(u64);

@@ -11,6 +11,8 @@ pub struct Simulation {
     pub(super) rows: usize,
     pub(super) columns: usize,
     pub(super) spurious_charge: f64,
+    pub(super) stage_charge: Option<f64>,
+    pub(super) transfer_loss: f64,
     pub(super) dark_current: f64,
     pub(super) active_rows: Option<usize>,
     pub(super) read_noise: Vec<f64>,
@@ -26,6 +28,8 @@ impl Simulation {
             rows,
             columns,
             spurious_charge: 0.0,
+            stage_charge: None,
+            transfer_loss: 0.0,
             dark_current: 0.0,
             active_rows: None,
             read_noise: vec![4.0],
@@ -67,6 +71,22 @@ impl Simulation {
     /// The serial charge, in e⁻/pixel/transfer.
     pub fn spurious_charge(self, per_transfer: f64) -> Self {
         Self { spurious_charge: per_transfer, ..self }
+    }
+
+    /// The mean charge that a packet gains from one stage to the next, in e⁻. It is the
+    /// [spurious charge](Self::spurious_charge) times the spacing unless this is given.
+    pub fn stage_charge(self, electrons: f64) -> Self {
+        Self { stage_charge: Some(electrons), ..self }
+    }
+
+    /// The chance, from 0 to 1, that an electron falls one packet behind on its way from one stage
+    /// to the next. It is 0 unless this is given.
+    ///
+    /// The covariance of stages i < j is then the mean charge at stage i times
+    /// `(1 − share)^(j − i)`, and a lit active area trails into the overscan. Spurious and dark
+    /// charge undergo it, and so do the [noises](Noise) `tail` and `glow`; `hits` and `tracks` do not.
+    pub fn transfer_loss(self, share: f64) -> Self {
+        Self { transfer_loss: share, ..self }
     }
 
     /// The mean dark charge of an active pixel, in e⁻.
@@ -111,7 +131,8 @@ impl Simulation {
         &self.sensor
     }
 
-    /// The serial charge that an estimator should find, in e⁻/pixel/transfer.
+    /// The serial charge that an estimator should find, in e⁻/pixel/transfer. If a
+    /// [stage charge](Self::stage_charge) is given, it is that of the transfers before stage 1.
     pub fn true_spurious_charge(&self) -> f64 {
         self.spurious_charge
     }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use masccd_cov::model::PixelModel;
-use masccd_cov::simulate::{SimulatedFrame, Simulation};
+use masccd_cov::simulate::{Noise, SimulatedFrame, Simulation};
 use masccd_cov::{Correction, Estimator, Sensor, Weighting};
 use ndarray::Array3;
 use proptest::collection::vec;
@@ -39,6 +39,11 @@ pub fn compact(stages: usize, rows: usize) -> Simulation {
 }
 
 pub const BASIC_NOISE: &str = "sine delayed common drift transient hits";
+
+/// Every kind of noise but those that put charge in every row.
+pub fn chargeless_kinds() -> impl Iterator<Item = Noise> {
+    Noise::kinds().filter(|noise| !["tail", "glow"].contains(&noise.kind()))
+}
 
 /// Adds noises that are written with spaces between them.
 pub fn with_noise(simulation: Simulation, noises: &str) -> Simulation {

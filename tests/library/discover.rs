@@ -7,10 +7,11 @@ use masccd_cov::discover::{Discovery, Finder};
 use masccd_cov::estimate::Doubt;
 use masccd_cov::frame::Extent;
 use masccd_cov::geometry::{Image, SensorBuilder};
-use masccd_cov::simulate::{Noise, Simulation};
+use masccd_cov::simulate::Simulation;
 use masccd_cov::{Correction, Error, Estimator, Frame, Result, Sensor};
 use ndarray::{Array3, s};
 
+use crate::cases::chargeless_kinds;
 use crate::sampling::Draw;
 
 const BOARD: [usize; 16] = [1, 14, 16, 15, 13, 11, 12, 10, 5, 2, 4, 3, 9, 6, 8, 7];
@@ -74,14 +75,14 @@ fn all_pairs_together_find_what_none_shows_alone() {
     // 120 pairs of about 820 × 500 products, each with 0.06 e⁻² on 16, less 4 % for the filter.
     let expected = 0.96 * 0.0609 / 16.0 * (120.0f64 * 815.0 * 500.0).sqrt();
     assert!((found.significance - expected).abs() < 4.0, "{found:?} against {expected}");
-    let noisy = Noise::kinds().fold(laboratory(1000).spurious_charge(2e-4), Simulation::noise);
+    let noisy = chargeless_kinds().fold(laboratory(1000).spurious_charge(2e-4), Simulation::noise);
     assert_finds(discover(&noisy.draw(2)), 15, &BOARD);
 }
 
 #[test]
 fn no_kind_of_noise_hides_charge_or_passes_for_it() {
     let strong = ["common:rms=12", "sine:amplitude=0.25", "delayed:amplitude=40,frequency=0.3"];
-    for noise in Noise::kinds().chain(strong.map(|text| text.parse().unwrap())) {
+    for noise in chargeless_kinds().chain(strong.map(|text| text.parse().unwrap())) {
         let simulation = small(&SIX, 11, 600).noise(noise.clone());
         let charged = simulation.clone().dark_current(10.0);
         assert_finds(discover(&charged.draw(3)), 11, &SIX);
@@ -253,7 +254,7 @@ fn joined_sums_keep_the_warning() {
 
 #[test]
 fn the_right_geometry_gets_no_such_warning() {
-    let noises: Vec<_> = Noise::kinds().collect();
+    let noises: Vec<_> = chargeless_kinds().collect();
     for seed in 0..400 {
         let stages = [&SIX[..], &[2, 1], &[1, 3, 2]][seed % 3];
         let mut simulation = small(stages, 7, 40).spurious_charge([0.0, 2e-3][seed % 2]);

@@ -42,6 +42,7 @@ mod saved;
 #[cfg(feature = "serde")]
 mod sensor_file;
 mod simulate;
+mod simulate_device;
 mod sinusoid;
 #[cfg(all(feature = "fits", feature = "serde"))]
 mod stored;

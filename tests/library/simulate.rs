@@ -11,15 +11,15 @@ use ndarray::{Array3, ArrayView2, Axis, s};
 use crate::sampling::{Draw, assert_mean, assert_within, mean_and_error};
 
 /// T = 25, 28, 31, 34.
-fn small() -> Sensor {
+pub fn small() -> Sensor {
     Sensor::builder(4).spacing(3).prescan(5).active_columns(20).gain(1.0).build().unwrap()
 }
 
-fn silent(sensor: &Sensor, rows: usize, columns: usize) -> Simulation {
+pub fn silent(sensor: &Sensor, rows: usize, columns: usize) -> Simulation {
     Simulation::new(sensor, rows, columns).read_noise(0.0).offset(0.0)
 }
 
-fn pixels(simulation: &Simulation) -> Array3<f64> {
+pub fn pixels(simulation: &Simulation) -> Array3<f64> {
     simulation.draw(1).to_array().unwrap()
 }
 
@@ -31,7 +31,7 @@ fn noise_alone(noise: &str, rows: usize, columns: usize) -> Array3<f64> {
 
 /// The mean and the second and third central moments of a Poisson count are all λ.
 #[track_caller]
-fn assert_poisson(counts: ArrayView2<f64>, mean: f64) {
+pub fn assert_poisson(counts: ArrayView2<f64>, mean: f64) {
     assert!(counts.iter().all(|&count| count >= 0.0 && count.fract() == 0.0));
     assert_mean("mean", counts.iter().copied(), mean);
     for power in [2, 3] {
@@ -113,7 +113,8 @@ fn busy(sensor: &Sensor, charge: f64) -> Simulation {
         Simulation::new(sensor, 9, 50).spurious_charge(charge).dark_current(30.0 * charge);
     let rare = ["hits:", "bursts:length=9,", "glitches:stage=0,", "tracks:"];
     let often = rare.iter().map(|kind| format!("{kind}rate=1").parse().unwrap());
-    Noise::kinds().chain(often).fold(simulation, Simulation::noise)
+    let near = "glow:packet=5".parse();
+    Noise::kinds().chain(often).chain(near).fold(simulation, Simulation::noise)
 }
 
 #[test]
@@ -125,9 +126,11 @@ fn cabling_orders_the_images_and_excluded_ones_are_there() {
 
 #[test]
 fn any_rectangle_holds_the_pixels_of_the_whole() {
-    for charge in [0.0, 0.01, 0.2, 10.0] {
-        let whole = pixels(&busy(&small(), charge));
-        let longer = busy(&small(), charge).rows(usize::MAX).draw(1);
+    let without_loss = [0.0, 0.01, 0.2, 10.0].map(|charge| (charge, 0.0));
+    for (charge, loss) in without_loss.into_iter().chain([(0.01, 0.3), (2.0, 0.3), (0.2, 1.0)]) {
+        let simulation = busy(&small(), charge).transfer_loss(loss);
+        let whole = pixels(&simulation);
+        let longer = simulation.rows(usize::MAX).draw(1);
         for (image, start) in (0..4).flat_map(|image| (0..=50).map(move |start| (image, start))) {
             for end in start..=50 {
                 let mut out = vec![f64::NAN; 2 * (end - start)];
@@ -294,6 +297,10 @@ fn wrong_noise_is_told_what_there_is() {
         ("transient:length=0", "length must be"),
         ("hits:rate=2", "to 1.0"),
         ("hits:packets=2.5", "whole number"),
+        ("hump:boards=0", "boards must be a whole number from 1"),
+        ("echo:share=2", "from -1.0 to 1.0"),
+        ("tail:shape=round", "exponential or flat"),
+        ("glow:width=0", "width must be"),
     ] {
         let message = text.parse::<Noise>().unwrap_err().to_string();
         assert!(message.contains(expected), "{text}: {message}");
@@ -310,6 +317,10 @@ fn wrong_settings_are_named() {
         (base().columns(usize::MAX), "columns"),
         (base().spurious_charge(-1e-4), "spurious_charge"),
         (Simulation::new(&long, 4, 40).spurious_charge(1e15), "spurious_charge"),
+        (base().stage_charge(-0.1), "stage_charge"),
+        (base().transfer_loss(1.5), "transfer_loss"),
+        (base().transfer_loss(f64::NAN), "transfer_loss"),
+        (base().noise("echo:boards=3".parse().unwrap()), "noise"),
         (base().dark_current(f64::INFINITY), "dark_current"),
         (base().read_noise(f64::NAN), "read_noise"),
         (base().offset(f64::NAN), "offset"),

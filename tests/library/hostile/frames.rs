@@ -145,6 +145,10 @@ fn simulations() {
             .active_rows(t.whole(0..4))
             .read_noises(t.reals(images, 4.0))
             .offsets(t.reals(images, 100.0));
+        let simulation = match t.within(0..3) {
+            0 => simulation.stage_charge(t.real(0.1)).transfer_loss(t.real(0.3)),
+            _ => simulation,
+        };
         let simulation = noise(t).into_iter().fold(simulation, Simulation::noise);
         let frame = t.judge("frame", simulation.frame(t.whole(0..9) as u64))?;
         assert_finite(&t.count("read", read(t, &frame)));
