@@ -11,6 +11,9 @@ use super::raster::Raster;
 pub enum Mark {
     Dots,
     Rings,
+    /// They point down, as upper limits do.
+    Triangles,
+    Crosses,
     /// Thousands of small dots, behind all else.
     Cloud,
     Line,

@@ -110,7 +110,7 @@ fn draw_line(area: &Area, series: &Series, path: Vec<(i32, i32)>) -> Drawn {
         Mark::Dashes => {
             area.draw(&plotters::element::DashedPathElement::new(path, 6, 4, stroke))?
         }
-        Mark::Dots | Mark::Rings | Mark::Cloud => (),
+        Mark::Dots | Mark::Rings | Mark::Triangles | Mark::Crosses | Mark::Cloud => (),
     }
     Ok(())
 }
@@ -120,6 +120,11 @@ fn draw_dot(area: &Area, series: &Series, at: (i32, i32)) -> Drawn {
         Mark::Dots | Mark::Joined => area.draw(&Circle::new(at, 3, series.colour.filled()))?,
         Mark::Cloud => area.draw(&Circle::new(at, 2, series.colour.filled()))?,
         Mark::Rings => area.draw(&Circle::new(at, 5, series.colour.stroke_width(2)))?,
+        Mark::Triangles => {
+            let corners = [(-5, -4), (5, -4), (0, 6)].map(|(x, y)| (at.0 + x, at.1 + y));
+            area.draw(&Polygon::new(corners, series.colour.filled()))?
+        }
+        Mark::Crosses => area.draw(&Cross::new(at, 4, series.colour.stroke_width(2)))?,
         Mark::Line | Mark::Dashes => (),
     }
     Ok(())

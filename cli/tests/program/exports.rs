@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use crate::campaign::night;
-use crate::support::{Folder, Run, SMALL, column};
+use crate::support::{Folder, Run, SMALL, column, number};
 
 const ALL: &str = "--csv t.csv --plot p.svg --report r.html";
 
@@ -29,6 +29,43 @@ fn the_table_has_the_digits_of_the_json_however_frames_are_taken() {
         assert!(folder.picture_texts("p.svg").iter().any(|text| text.contains("spurious charge")));
         assert_eq!(page(&folder).matches("<svg").count(), 1 + 2 * rows);
     }
+}
+
+#[test]
+fn a_scan_over_decades_is_logarithmic_and_loses_no_point() {
+    let folder = Folder::new();
+    let frame = SMALL.replace("--spurious-charge 0.02", "");
+    // An echo of the opposite sign makes the uncorrected covariance negative.
+    let charges =
+        ["0.005", "0.5", "0.02", "0", "0 --noise echo:share=-1", "0 --seed 1", "0 --seed 2"];
+    for (n, charge) in charges.iter().enumerate() {
+        folder
+            .result(&format!("simulate {n}.fits {frame} --spurious-charge {charge} --card V={n}"));
+    }
+    let draw = |files: &str| {
+        folder.run(&format!("estimate {files} --correction none --force {ALL}")).expect_status(0);
+        let has = |words: &str| folder.picture_texts("p.svg").iter().any(|t| t.contains(words));
+        assert_eq!(has("max(value, 0) + 2 errors"), has("upper limit"));
+        assert_eq!(page(&folder).contains("drawn as an upper limit"), has("upper limit"));
+        (has("10⁻²") && has("0.1"), has("upper limit"), has("far below 0"))
+    };
+    assert_eq!(draw("0.fits 2.fits 3.fits --group-by V"), (false, false, false));
+    assert_eq!(draw("0.fits 1.fits 3.fits"), (false, false, false));
+    assert_eq!(draw("0.fits 1.fits --group-by V"), (true, false, false));
+    assert_eq!(draw(". --group-by V"), (true, true, true));
+    // Each mark is in the legend too. A cross is two thick lines.
+    let svg = String::from_utf8(folder.read("p.svg")).unwrap();
+    let count = |tag: &str, with: &str| {
+        svg.lines().filter(|line| line.starts_with(tag) && line.contains(with)).count()
+    };
+    let entries = folder.picture_texts("p.svg").iter().filter(|t| t.contains("±1 error")).count();
+    let pull =
+        |row: &Value| number(&row["spurious_charge"]) / number(&row["spurious_charge_error"]);
+    let pulls: Vec<_> = folder.table("t.csv").iter().map(pull).collect();
+    let above = |least: f64| pulls.iter().filter(|&&pull| pull > least).count();
+    assert_eq!(count("<circle", ""), above(2.0) + entries);
+    assert_eq!(count("<polygon", ""), above(-3.0) - above(2.0) + 1);
+    assert_eq!(count("<line", "stroke-width=\"2\""), 2 * (charges.len() - above(-3.0) + 1));
 }
 
 #[test]

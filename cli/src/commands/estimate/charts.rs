@@ -4,15 +4,21 @@ use std::path::Path;
 
 use masccd_cov::{Estimate, Measurement};
 
+use super::decades::{self, Shown};
 use super::outcome::{Member, Outcome, Point};
 use crate::failure::Failure;
 use crate::plot::{self, Axis, BLACK, BLUE, Chart, Mark, PER_TRANSFER, RED, Series};
 
-/// More points than these are drawn without bars, in a size that does not grow with them.
+/// More values than these are drawn without bars, in a size that does not grow with them.
 const MOST_BARS: usize = 500;
 
 /// A value at its place, and whether it has warnings.
 type Marked = (f64, Measurement, bool);
+
+/// Gives one of a point's measurements.
+type Quantity = fn(&Point) -> Option<Measurement>;
+const CHARGE: Quantity = |point| Some(point.spurious_charge);
+const DARK_CURRENT: Quantity = |point| point.dark_current;
 
 /// The results against their setting or their file. A lone combined result shows its frames.
 pub fn curve(outcome: &Outcome) -> Result<String, Failure> {
@@ -30,6 +36,24 @@ pub fn curve(outcome: &Outcome) -> Result<String, Failure> {
     }
 }
 
+/// How to read the [`curve`].
+pub fn caption(outcome: &Outcome) -> String {
+    let bars = "A bar is ±1 standard error, and may be within its dot.";
+    let has_limits = |quantity| {
+        let mut values = outcome.points.iter().filter_map(quantity);
+        is_logarithmic(outcome, quantity) && values.any(|one| Shown::of(one) != Shown::Value)
+    };
+    if has_limits(CHARGE) || has_limits(DARK_CURRENT) {
+        format!("{bars} {}", decades::CAPTION)
+    } else {
+        bars.into()
+    }
+}
+
+fn is_logarithmic(outcome: &Outcome, quantity: Quantity) -> bool {
+    outcome.keyword.is_some() && decades::are_spanned(outcome.points.iter().filter_map(quantity))
+}
+
 /// Spurious charge, then dark current.
 fn of_points(outcome: &Outcome) -> Vec<Chart> {
     let points = &outcome.points;
@@ -43,15 +67,38 @@ fn of_points(outcome: &Outcome) -> Vec<Chart> {
         Some(numbers) => (axis, numbers),
         None => (axis.named(points.iter().map(name)), places().take(points.len()).collect()),
     };
-    let chart = |y: Axis, value: fn(&Point) -> Option<Measurement>| {
-        let marked = (places.iter().zip(points))
-            .filter_map(|(&x, point)| Some((x, value(point)?, !point.warnings.is_empty())));
-        with_marked(Chart::new("", x.clone(), y), &marked.collect::<Vec<_>>())
+    let chart = |y: Axis, quantity: Quantity| {
+        let marked: Vec<_> = (places.iter().zip(points))
+            .filter_map(|(&x, point)| Some((x, quantity(point)?, !point.warnings.is_empty())))
+            .collect();
+        if is_logarithmic(outcome, quantity) {
+            logarithmic(x.clone(), y, &marked)
+        } else {
+            with_marked(Chart::new("", x.clone(), y), &marked)
+        }
     };
-    vec![
-        chart(charge_axis(), |point| Some(point.spurious_charge)),
-        chart(Axis::new("dark current", "e⁻/pixel"), |point| point.dark_current),
-    ]
+    vec![chart(charge_axis(), CHARGE), chart(Axis::new("dark current", "e⁻/pixel"), DARK_CURRENT)]
+}
+
+/// The points that such an axis cannot hold are drawn at their upper limits.
+fn logarithmic(x: Axis, y: Axis, points: &[Marked]) -> Chart {
+    let those = |shown| points.iter().copied().filter(move |point| Shown::of(point.1) == shown);
+    let values: Vec<_> = those(Shown::Value).collect();
+    let key = if values.len() < points.len() { decades::KEY } else { "" };
+    let mut chart = with_marked(Chart::new(key, x, y.log()), &values);
+    for (shown, warned, label, mark, colour) in [
+        (Shown::Limit, false, "upper limit", Mark::Triangles, BLUE),
+        (Shown::Limit, true, "upper limit, with warnings", Mark::Triangles, RED),
+        (Shown::Negative, false, "limit, far below 0", Mark::Crosses, BLUE),
+        (Shown::Negative, true, "limit, far below 0, warned", Mark::Crosses, RED),
+    ] {
+        let chosen = those(shown).filter(|point| point.2 == warned);
+        let limits: Vec<_> = chosen.map(|(x, y, _)| (x, decades::upper_limit(y))).collect();
+        if !limits.is_empty() {
+            chart = chart.with(Series::new(label, mark, colour).points(limits));
+        }
+    }
+    chart
 }
 
 /// Each frame's own value about the combined one.

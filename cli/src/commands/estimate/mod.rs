@@ -3,6 +3,7 @@
 mod arguments;
 mod campaign;
 mod charts;
+mod decades;
 mod exports;
 mod fault;
 mod group;

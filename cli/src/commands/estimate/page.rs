@@ -73,10 +73,7 @@ fn summary(html: &mut Html, outcome: &Outcome) -> Result<(), Failure> {
             .map(|failed| format!("{} failed, and is left out: {}", failed.file, failed.reason)),
     );
     if is_scan || outcome.is_combined {
-        html.figure(
-            &charts::curve(outcome)?,
-            "A bar is ±1 standard error, and may be within its dot.",
-        );
+        html.figure(&charts::curve(outcome)?, &charts::caption(outcome));
     }
     Ok(())
 }
