@@ -38,6 +38,14 @@ pub struct Conditions {
     #[arg(long, value_name = "SC", value_parser = values::number)]
     spurious_charge: Option<f64>,
 
+    /// Charge that a packet gains from one stage to the next, in e⁻ [default: SC × spacing]
+    #[arg(long, value_name = "E", value_parser = values::number)]
+    pub stage_charge: Option<f64>,
+
+    /// Chance that an electron falls one packet behind from one stage to the next
+    #[arg(long, value_name = "SHARE", value_parser = values::number)]
+    pub transfer_loss: Option<f64>,
+
     /// Dark charge of an active pixel, in e⁻
     #[arg(long, value_name = "E", value_parser = values::number)]
     dark_current: Option<f64>,
@@ -81,6 +89,8 @@ impl Conditions {
             .with(self.rows, Simulation::rows)
             .with(self.columns, Simulation::columns)
             .with(self.spurious_charge, Simulation::spurious_charge)
+            .with(self.stage_charge, Simulation::stage_charge)
+            .with(self.transfer_loss, Simulation::transfer_loss)
             .with(self.dark_current, Simulation::dark_current)
             .with(self.active_rows, Simulation::active_rows)
             .with(self.read_noise.clone(), Simulation::read_noises)

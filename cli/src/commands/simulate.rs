@@ -17,6 +17,8 @@ use crate::{output, text};
 
 const SPURIOUS_CHARGE_CARD: &str = "TRUE_SC";
 const DARK_CURRENT_CARD: &str = "TRUE_DC";
+const STAGE_CHARGE_CARD: &str = "SIMSTAGE";
+const TRANSFER_LOSS_CARD: &str = "SIMLOSS";
 const SEED_CARD: &str = "SIMSEED";
 /// Followed by a number from 1.
 const NOISE_CARD: &str = "SIMNZ";
@@ -109,7 +111,17 @@ fn writer(arguments: &Arguments, simulation: &Simulation) -> masccd_cov::Result<
     for (number, noise) in (1..).zip(&arguments.conditions.noise) {
         writer = writer.card(&format!("{NOISE_CARD}{number}"), noise.to_string())?;
     }
-    arguments.card.iter().try_fold(writer, |writer, (key, value)| writer.card(key, value.clone()))
+    for (key, value) in &arguments.card {
+        writer = writer.card(key, value.clone())?;
+    }
+    // These names are free without their flags. With them, they replace a user's card.
+    let Conditions { stage_charge, transfer_loss, .. } = arguments.conditions;
+    for (key, value) in [(STAGE_CHARGE_CARD, stage_charge), (TRANSFER_LOSS_CARD, transfer_loss)] {
+        if let Some(value) = value {
+            writer = writer.card(key, value)?;
+        }
+    }
+    Ok(writer)
 }
 
 fn card(text: &str) -> Result<(String, CardValue), &'static str> {

@@ -108,6 +108,28 @@ fn the_header_holds_the_truth_and_the_users_cards() {
     assert_eq!(value("QUOTED"), "'5.50'");
 }
 
+#[test]
+fn a_devices_flags_reach_the_pixels_and_the_header() {
+    let folder = Folder::new();
+    let hump = "hump:rms=1.25,frequency=0.123456789,length=20.5,delay=0.25,spread=0.5,boards=4";
+    let flags = format!("--rows 3 --stage-charge 0.5 --transfer-loss 0.25 --noise {hump}");
+    folder.result(&format!("simulate a.fits --format int32 {flags} --card SIMLOSS=7"));
+    let written = FitsFrame::open(folder.path("a.fits")).unwrap();
+    let device = Simulation::paper().rows(3).stage_charge(0.5).transfer_loss(0.25);
+    let expected = pixels(&device.noise(hump.parse().unwrap()).frame(0).unwrap(), 16);
+    assert!(expected.into_iter().map(f64::round).eq(pixels(&written, 16)));
+    for (key, value) in [("SIMSTAGE", 0.5), ("SIMLOSS", 0.25)] {
+        assert_eq!(written.keyword(key).unwrap().number().unwrap(), value);
+    }
+    for (flags, words) in [
+        ("--transfer-loss 2", ["--transfer-loss", "from 0 to 1"]),
+        ("--stage-charge -1", ["--stage-charge", "from 0"]),
+        ("--noise echo:boards=3", ["--noise", "does not divide"]),
+    ] {
+        folder.run(&format!("simulate b.fits {flags}")).expect_status(2).expect_complaint(&words);
+    }
+}
+
 #[cfg(target_os = "linux")]
 #[test]
 fn a_run_that_is_interrupted_leaves_no_file() {
