@@ -21,6 +21,8 @@ def simulate(
     rows: int = 6000,
     columns: int = 900,
     spurious_charge: float = 1e-4,
+    stage_charge: float | None = None,
+    transfer_loss: float = 0.0,
     dark_current: float = 0.0,
     active_rows: int = 1024,
     read_noise: Numbers = 4.0,
@@ -37,6 +39,9 @@ def simulate(
         rows: Of each image.
         columns: Of each image, prescan and overscan included.
         spurious_charge: In e⁻ per pixel per transfer.
+        stage_charge: The e⁻ that a packet gains from one stage to the next. It is
+            `spurious_charge` times the spacing unless given.
+        transfer_loss: The chance that an electron falls one packet behind on that way.
         dark_current: In e⁻ per active pixel.
         active_rows: How many rows, from the first, hold dark charge.
         read_noise: In e⁻ rms: one for all, or one for each image in file order.
@@ -62,6 +67,8 @@ def simulate(
         "rows": whole("rows", rows),
         "columns": whole("columns", columns),
         "spurious_charge": number("spurious_charge", spurious_charge),
+        "stage_charge": optional(number, "stage_charge", stage_charge),
+        "transfer_loss": number("transfer_loss", transfer_loss),
         "dark_current": number("dark_current", dark_current),
         "active_rows": whole("active_rows", active_rows),
         "read_noise": several(number)("read_noise", read_noise),

@@ -23,6 +23,8 @@ struct Conditions {
     rows: usize,
     columns: usize,
     spurious_charge: f64,
+    stage_charge: Option<f64>,
+    transfer_loss: f64,
     dark_current: f64,
     active_rows: usize,
     read_noise: Vec<f64>,
@@ -37,10 +39,14 @@ pub fn simulate<'py>(py: Python<'py>, conditions: &str, dtype: &str) -> Result<B
     let given: Conditions = from_str(conditions)?;
     let mut simulation = Simulation::new(&sensor_of(&given.sensor)?, given.rows, given.columns)
         .spurious_charge(given.spurious_charge)
+        .transfer_loss(given.transfer_loss)
         .dark_current(given.dark_current)
         .active_rows(given.active_rows)
         .read_noises(given.read_noise)
         .offsets(given.offset);
+    if let Some(electrons) = given.stage_charge {
+        simulation = simulation.stage_charge(electrons);
+    }
     for noise in given.noise {
         simulation = simulation.noise(noise.parse()?);
     }

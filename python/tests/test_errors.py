@@ -74,6 +74,8 @@ def test_frames(sensor, frame, kind, words):
     [
         ({"rows": 2**60}, "memory|rows"),
         ({"read_noise": []}, "noise"),
+        ({"stage_charge": -1}, "stage_charge"),
+        ({"transfer_loss": 2}, "transfer_loss"),
         ({"noise": "hum"}, "hum"),
         ({"dtype": "u1"}, "uint8"),
         ({"sensor": mc.Sensor(spacing=3)}, "amplifiers"),

@@ -68,10 +68,14 @@ def test_sensor_files(tmp_path, files, pixels, sensor, program):
 
 def test_the_simulator_is_the_programs(tmp_path, program):
     path = tmp_path / "a.fits"
-    program("simulate", path, "--rows", 8, "--seed", 3, "--noise", "sine:amplitude=2")
+    device = ("--stage-charge", 0.5, "--transfer-loss", 0.25)
+    program("simulate", path, "--rows", 8, "--seed", 3, "--noise", "sine:amplitude=2", *device)
+    frame = mc.simulate(
+        rows=8, seed=3, noise="sine:amplitude=2", stage_charge=0.5, transfer_loss=0.25
+    )
     with fits.open(path) as hdus:
         written = [hdu.data for hdu in hdus if hdu.data is not None]
-        assert np.array_equal(mc.simulate(rows=8, seed=3, noise="sine:amplitude=2"), written)
+        assert np.array_equal(frame, written)
 
 
 def test_a_prescan_that_is_not_given_is_noted(pixels, sensor):
