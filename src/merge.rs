@@ -31,6 +31,12 @@ impl Merge for u64 {
     }
 }
 
+impl Merge for i64 {
+    fn merge(&mut self, other: &Self) {
+        *self = self.saturating_add(*other);
+    }
+}
+
 /// Whether something was seen in either part.
 impl Merge for bool {
     fn merge(&mut self, other: &Self) {
@@ -45,9 +51,11 @@ impl<T: Ord + Copy> Merge for std::collections::BTreeSet<T> {
     }
 }
 
-impl<T: Merge> Merge for Vec<T> {
+/// The shorter list counts as zeros from its end on.
+impl<T: Merge + Clone> Merge for Vec<T> {
     fn merge(&mut self, other: &Self) {
         self.iter_mut().zip(other).for_each(|(mine, theirs)| mine.merge(theirs));
+        self.extend(other.iter().skip(self.len()).cloned());
     }
 }
 

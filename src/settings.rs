@@ -1,7 +1,7 @@
 //! What an estimator was told, which its sums carry along.
 
 use crate::block::{Channel, Grid};
-use crate::clean::{MIN_COLUMNS, Recipe};
+use crate::clean::{Filter, Findings, MIN_COLUMNS, Recipe};
 use crate::covariance::Region;
 use crate::error::{Error, Result};
 use crate::geometry::{Amplifier, Sensor, Span};
@@ -12,6 +12,8 @@ pub(crate) struct Settings {
     pub sensor: Sensor,
     pub rows: Span,
     pub columns: Span,
+    /// The packets of the overscan, by the columns in which stage 1 records them.
+    pub overscan_columns: Span,
     pub correction: Correction,
     pub weights: Weighting,
     pub dark_current: bool,
@@ -20,7 +22,8 @@ pub(crate) struct Settings {
 
 impl Settings {
     pub fn overscan(&self) -> Region {
-        Region::overscan(&self.sensor).rows(self.rows).columns(self.columns)
+        let all = Region::overscan(&self.sensor).rows(self.rows).columns(self.columns);
+        all.packets(self.overscan_columns)
     }
 
     /// Where dark current is measured, if it is.
@@ -41,6 +44,10 @@ impl Settings {
         self.correction == Correction::NoisePhase
     }
 
+    pub fn measures_controls(&self) -> bool {
+        self.recipe() == Some(Recipe::Full)
+    }
+
     pub fn measures_scatter(&self) -> bool {
         self.weights == Weighting::Empirical || self.recipe().is_some()
     }
@@ -59,9 +66,14 @@ impl Settings {
         channel.window.len() < if self.recipe() == Some(Recipe::Full) { MIN_COLUMNS } else { 1 }
     }
 
-    /// By how much the cleaning raises the variance of a covariance.
-    pub fn noise_gain(&self) -> f64 {
-        self.recipe().map_or(1.0, |recipe| recipe.filter(self.sensor.spacing()).noise_gain())
+    /// The filter of the blocks that have one.
+    pub fn filter(&self) -> Filter {
+        self.recipe().map_or_else(Filter::default, |recipe| recipe.filter(self.sensor.spacing()))
+    }
+
+    /// By how much the filter raises the variance of a covariance, in the rows that were found.
+    pub fn noise_gain(&self, found: &Findings) -> f64 {
+        1.0 + found.filtered_share() * (self.filter().noise_gain() - 1.0)
     }
 
     /// Whether sums that were made with these settings and with others may be merged.
@@ -79,7 +91,7 @@ impl Settings {
     }
 
     /// Each setting that sums must share, in words that differ if it does.
-    fn described(&self, without_gains: bool) -> [(&'static str, String); 13] {
+    fn described(&self, without_gains: bool) -> [(&'static str, String); 14] {
         let sensor = &self.sensor;
         let mut by_image = sensor.amplifiers().to_vec();
         by_image.sort_by_key(|amplifier| amplifier.image());
@@ -105,6 +117,7 @@ impl Settings {
             ("gains", list(|one| Some(one.gain().to_string())).filter(|_| !without_gains)),
             ("cuts on the rows", word(&self.rows)),
             ("cuts on the columns", word(&self.columns)),
+            ("cuts on the overscan's columns", word(&self.overscan_columns)),
             ("corrections", word(&self.correction)),
             ("weights", word(&self.weights)),
             (

@@ -82,6 +82,21 @@ impl Layout {
         (self.channels[channel].amplifier.stage().index() * self.spacing) as isize
     }
 
+    /// The stages from the first channel to the last. Pairs lie 1 to this many spacings apart.
+    pub fn lags(&self) -> usize {
+        self.delay(self.channels.len() - 1).abs_diff(self.delay(0)) / self.spacing
+    }
+
+    /// How many spacings apart a pair in charge phase lies, less one: its place in a list by lag.
+    pub fn lag_index(&self, term: Term) -> usize {
+        term.lag.unsigned_abs() / self.spacing - 1
+    }
+
+    /// `T_1`, the column in which stage 1 records the first packet of the overscan.
+    pub fn edge(&self) -> usize {
+        self.channels[0].amplifier.transfers() - self.delay(0).unsigned_abs()
+    }
+
     /// The transfers that a packet has undergone at a channel.
     pub fn transfers(&self, channel: usize) -> f64 {
         self.channels[channel].amplifier.transfers() as f64

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::converter::Converter;
-use super::layout::Layout;
+use super::layout::{Channel, Layout};
 use super::stopped::{Readout, Usual};
 use crate::error::Result;
 use crate::frame::{Frame, Intake, LARGEST, RUN_ROWS};
@@ -143,6 +143,19 @@ impl<'a> Block<'a> {
         pixels.fill(f32::NAN);
         self.holes[row * self.layout.channels.len() + channel] += masked;
         masked
+    }
+
+    /// Leaves out packets in all rows, by the columns in which stage 1 records them. Returns how many
+    /// pixels were valid in each channel.
+    pub fn mask_packets(&mut self, packets: Range<isize>) -> Vec<u64> {
+        let layout = self.layout;
+        let of_channel = |(index, channel): (usize, &Channel)| {
+            let first = channel.window.start as isize - layout.delay(index);
+            let pixel = |packet: isize| (packet - first).clamp(0, channel.window.len() as isize);
+            let pixels = pixel(packets.start) as usize..pixel(packets.end) as usize;
+            (0..self.rows).map(|row| self.mask(row, index, pixels.clone()) as u64).sum()
+        };
+        layout.channels.iter().enumerate().map(of_channel).collect()
     }
 
     /// Leaves out a row in all channels. Returns how many pixels were valid.

@@ -4,13 +4,15 @@
 use std::ops::Range;
 
 use super::layout::Layout;
-use crate::simd::{Piece, VECTOR, add_pieces, add_scaled, dot};
+use crate::simd::{Piece, VECTOR, add_dots, add_pieces, add_products, add_scaled};
 
 #[derive(Debug)]
 pub(crate) struct Stack<'a> {
     layout: &'a Layout,
     /// Each channel's inverse variance, or 0.
     pub weights: Vec<f32>,
+    /// The column in which stage 1 records the stack's first packet.
+    pub first: isize,
     /// Where each channel's window begins in the stack.
     pub starts: Vec<usize>,
     /// The packets, and enough more to make whole vectors.
@@ -32,7 +34,7 @@ impl<'a> Stack<'a> {
         let piece =
             |at: usize| Piece { source: all[at].padded(), factor: weights[at], start: starts[at] };
         let pieces = channels().map(piece).filter(|piece| piece.factor > 0.0).collect();
-        Self { layout, pieces, weights, starts, length: end.next_multiple_of(VECTOR) }
+        Self { layout, pieces, weights, first, starts, length: end.next_multiple_of(VECTOR) }
     }
 
     /// The places in the stack that a channel has a pixel for.
@@ -46,19 +48,43 @@ impl<'a> Stack<'a> {
         add_pieces(out, row, &self.pieces);
     }
 
-    /// The weighted sum of all pairs' products in a row, at each of some offsets τ′ from the charge
-    /// phase, up to ±[`VECTOR`]. Each channel is multiplied with the stack of all earlier ones, so
-    /// the cost grows with the channels and not with the pairs.
-    pub fn pair_sums(&self, row: &[f32], offsets: &[isize]) -> Vec<f64> {
+    /// The same with weights of at most 1, so that no product of two sums can overflow. It comes with
+    /// the factor that puts such a product back in units of the inverse variances.
+    pub fn relative(layout: &'a Layout, variances: &[f32]) -> (Self, f64) {
+        let least = variances.iter().copied().filter(|&one| one > 0.0).fold(f32::MAX, f32::min);
+        let relative = Vec::from_iter(variances.iter().map(|variance| variance / least));
+        (Self::new(layout, &relative), f64::from(least).powi(-2))
+    }
+
+    /// The weighted sum of all pairs' products, at each of some offsets τ′ from the charge phase. The
+    /// earlier stage of a pair is taken from the `left` row, and the later one from the `right`.
+    ///
+    /// The products in charge phase are also added to each packet of `by_packet`, unless that is
+    /// empty. Each channel is multiplied with the stack of all earlier ones, so the cost grows with
+    /// the channels and not with the pairs.
+    pub fn pair_sums(
+        &self,
+        [left, right]: [&[f32]; 2],
+        offsets: &[isize],
+        by_packet: &mut [f32],
+    ) -> Vec<f64> {
+        let margin = offsets.iter().map(|offset| offset.unsigned_abs()).max().unwrap_or(0);
         let (mut earlier, mut sums) =
-            (vec![0.0; self.length + 2 * VECTOR], vec![0.0; offsets.len()]);
-        for Piece { source, factor, start } in &self.pieces {
-            let (pixels, start) = (&row[source.clone()], VECTOR + start);
-            for (sum, offset) in sums.iter_mut().zip(offsets) {
-                let partners = &earlier[start.saturating_add_signed(-offset)..];
-                *sum += f64::from(*factor) * f64::from(dot(pixels, partners));
+            (vec![0.0; self.length + 2 * margin], vec![0.0; offsets.len()]);
+        let starts = Vec::from_iter(offsets.iter().map(|at| margin.wrapping_add_signed(-at)));
+        let mut later = Vec::with_capacity(self.length);
+        for (at, Piece { source, factor, start }) in self.pieces.iter().enumerate() {
+            let pixels = &right[source.clone()];
+            if at > 0 && pixels.iter().any(|&pixel| pixel != 0.0) {
+                later.clear();
+                later.extend(pixels.iter().map(|pixel| factor * pixel));
+                let partners = &earlier[*start..];
+                add_dots(&mut sums, 1.0, &later, (partners, partners.len()), &starts);
+                if !by_packet.is_empty() {
+                    add_products(&mut by_packet[*start..], &later, &partners[margin..]);
+                }
             }
-            add_scaled(&mut earlier[start..], *factor, pixels);
+            add_scaled(&mut earlier[margin + start..], *factor, &left[source.clone()]);
         }
         sums
     }
@@ -94,8 +120,10 @@ mod tests {
                 }
                 sum
             };
-            let offsets = [0, 1, -1, 3, -16, 16];
-            assert_eq!(stack.pair_sums(&row, &offsets), offsets.map(naive));
+            let (offsets, mut by_packet) =
+                ([0, 1, -1, 3, -16, 16, 2, 40, 5], vec![0.0; stack.length]);
+            assert_eq!(stack.pair_sums([&row, &row], &offsets, &mut by_packet), offsets.map(naive));
+            assert_eq!(by_packet.into_iter().map(f64::from).sum::<f64>(), naive(0));
         }
     }
 }

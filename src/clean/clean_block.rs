@@ -19,25 +19,20 @@ pub(crate) struct CleanBlock<'a> {
     /// Each channel's variance without the common mode, in e⁻²; 0 for one that is left out.
     pub variances: Vec<f32>,
     pub findings: Findings,
-    /// The rows less the common mode, if the search for lines has had to compute them already.
+    /// The columns that went because they are far brighter than the rest: where stage 1 records each,
+    /// and its charge in e⁻.
+    pub bright: Vec<(isize, f32)>,
+    /// The rows less the common mode, if there is one.
     pub(super) decorrelated: Buffer,
 }
 
 impl CleanBlock<'_> {
-    /// Calls `visit` with each clean row that has a valid pixel, and its mask. The row is 0 where it
-    /// is not valid. It has been through every step but the filter, which is for one factor of a
-    /// product only.
-    pub fn for_each_row(&self, mut visit: impl FnMut(&[f32], &Mask)) {
-        let length = self.block.layout.length;
-        let (mut kept, mut out) = (self.decorrelated.chunks_exact(length), vec![0.0; length]);
-        self.masks.for_rows(self.block, self.block.live_rows(), |row, mask| {
-            match (kept.next(), &self.common_mode) {
-                (None, Some(common_mode)) => {
-                    common_mode.subtract(row, &mask.valid, &mut out);
-                    visit(&out, mask);
-                }
-                (kept, _) => visit(kept.unwrap_or(row), mask),
-            }
-        });
+    /// Calls `visit` with each row that has a valid pixel, the same row less the common mode if there
+    /// is one, and its mask. Both are 0 where they are not valid. The filter is for one factor of a
+    /// product only, and has not been applied.
+    pub fn for_each_row(&self, mut visit: impl FnMut(&[f32], Option<&[f32]>, &Mask)) {
+        let mut decorrelated = self.decorrelated.chunks_exact(self.block.layout.length);
+        let rows = self.block.live_rows();
+        self.masks.for_rows(self.block, rows, |row, mask| visit(row, decorrelated.next(), mask));
     }
 }

@@ -1,5 +1,7 @@
 //! The order of the steps. They take turns, since each can hide what another looks for.
 
+use std::ops::Range;
+
 use super::baseline::Baseline;
 use super::clean_block::CleanBlock;
 use super::common_mode::CommonMode;
@@ -12,6 +14,7 @@ use super::outliers::Outliers;
 use super::same_instant::SameInstant;
 use super::spectrum::Transform;
 use crate::block::{Block, Kernel, Layout, Stack};
+use crate::merge::Merge;
 use crate::simd::Buffer;
 
 /// The column means take one row's worth of a block, and the scatter between rows needs two more.
@@ -21,6 +24,9 @@ pub(crate) const MIN_ROWS: usize = 3;
 const OUTLIER_ROUNDS: usize = 24;
 const LINE_ROUNDS: usize = 8;
 const FAINT_LINE_ROUNDS: usize = 3;
+
+/// The standard errors from which noise is not white, and its block is filtered.
+const NOT_WHITE: f64 = 3.5;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Recipe {
@@ -39,10 +45,12 @@ impl Recipe {
 /// Cleans the blocks of one layout, from any number of threads.
 pub(crate) struct Cleaner {
     recipe: Recipe,
-    /// Whether a track costs its whole row. In the active area there are too many for that.
-    whole_rows: bool,
+    /// In the overscan a track costs its whole row, and a bright column goes. The active area has too
+    /// many tracks for that, and its columns are meant to hold charge.
+    overscan: bool,
     same_instant: Kernel,
     filter: Filter,
+    no_filter: Filter,
     transform: Transform,
 }
 
@@ -57,11 +65,18 @@ struct Work<'w, 'a> {
     crowded: bool,
     /// A rough mean charge of a packet.
     charge: f64,
+    /// For each channel, the valid pixels that went with whole columns.
+    cut: Vec<u64>,
+    bright: Vec<(isize, f32)>,
 }
 
 impl<'w, 'a> Work<'w, 'a> {
-    /// Counts what a block holds as it was loaded, and subtracts a first baseline.
-    fn new(block: &'w mut Block<'a>, subtract: fn(&mut Block<'_>) -> Baseline) -> Self {
+    /// Counts what a block holds as it was loaded, cuts some packets, and subtracts a first baseline.
+    fn new(
+        block: &'w mut Block<'a>,
+        packets: &[Range<isize>],
+        subtract: fn(&mut Block<'_>) -> Baseline,
+    ) -> Self {
         let of_channel = |channel: usize| ChannelFindings {
             invalid: (0..block.rows).map(|row| block.holes(row)[channel] as u64).sum(),
             ..ChannelFindings::default()
@@ -69,9 +84,20 @@ impl<'w, 'a> Work<'w, 'a> {
         let channels = (0..block.layout.channels.len()).map(of_channel).collect();
         let rows = block.live_rows().len() as u64;
         let findings = Findings { rows, channels, ..Findings::default() };
+        let mut cut = vec![0; block.layout.channels.len()];
+        packets.iter().for_each(|packets| cut.merge(&block.mask_packets(packets.clone())));
         let baseline = subtract(block);
         let variances = noise::variances(block, &baseline);
-        Self { block, baseline, variances, findings, crowded: false, charge: 0.0 }
+        Self {
+            block,
+            baseline,
+            variances,
+            findings,
+            crowded: false,
+            charge: 0.0,
+            cut,
+            bright: Vec::new(),
+        }
     }
 
     fn refit(&mut self) {
@@ -85,38 +111,49 @@ impl<'w, 'a> Work<'w, 'a> {
 }
 
 impl Cleaner {
-    pub fn new(layout: &Layout, recipe: Recipe, whole_rows: bool) -> Self {
+    pub fn new(layout: &Layout, recipe: Recipe, overscan: bool) -> Self {
         let filter = recipe.filter(layout.spacing);
         let packets = Stack::new(layout, &vec![0.0; layout.channels.len()]).length;
         let transform = Transform::new(packets, &filter);
-        Self { recipe, whole_rows, same_instant: SameInstant::kernel(layout), filter, transform }
+        let (same_instant, no_filter) = (SameInstant::kernel(layout), Filter::default());
+        Self { recipe, overscan, same_instant, filter, no_filter, transform }
     }
 
-    /// Cleans a block that has just been loaded, and has at least [`MIN_ROWS`] rows.
-    pub fn clean<'a>(&'a self, block: &'a mut Block<'_>) -> CleanBlock<'a> {
+    /// Cleans a block that has just been loaded, and has at least [`MIN_ROWS`] rows. The `cut` packets
+    /// are left out first, by the columns in which stage 1 records them.
+    pub fn clean<'a>(&'a self, block: &'a mut Block<'_>, cut: &[Range<isize>]) -> CleanBlock<'a> {
         let layout = block.layout;
         let (mut work, mut searches) = match self.recipe {
-            Recipe::Full => (self.remove_outliers_and_lines(block), 0..FAINT_LINE_ROUNDS),
-            Recipe::CommonModeOnly => (Work::new(block, Baseline::subtract_means), 0..0),
+            Recipe::Full => (self.remove_outliers_and_lines(block, cut), 0..FAINT_LINE_ROUNDS),
+            Recipe::CommonModeOnly => (Work::new(block, cut, Baseline::subtract_means), 0..0),
         };
         loop {
-            let masks = Masks::new(&self.filter, &work.baseline.basis);
+            let mut masks = Masks::new(&self.filter, &work.baseline.basis);
             let (common_mode, variances) = self.find_common_mode(&work, &masks);
-            let mut decorrelated = Buffer::default();
+            let subtract =
+                |common_mode: &CommonMode<'_>| common_mode.subtract_from_all(work.block, &masks);
+            let decorrelated = common_mode.as_ref().map_or_else(Buffer::default, subtract);
             if searches.next().is_some() {
                 let mut search = self.line_search(&work, &variances);
-                if let Some(common_mode) = &common_mode {
-                    decorrelated = common_mode.subtract_from_all(work.block, &masks);
+                let (lines, is_white) = if common_mode.is_some() {
                     search.rows = decorrelated.chunks_exact(layout.length).collect();
-                }
-                let lines = search.faint(common_mode.is_some());
+                    (search.in_decorrelated(), false)
+                } else {
+                    let (lines, smooth_share) = search.in_stack();
+                    let packets = search.rows.len() as f64 * layout.mean_width();
+                    let error = (2.0 * (self.filter.noise_gain() - 1.0) / packets).sqrt();
+                    (lines, smooth_share.abs() < NOT_WHITE * error)
+                };
                 if work.baseline.modes.admit(&lines, layout.mean_width()) {
                     work.refit();
                     continue;
                 }
+                if is_white {
+                    masks = Masks::new(&self.no_filter, &work.baseline.basis);
+                }
             }
-            let findings = self.findings(&work, common_mode.is_some());
-            let Work { block, baseline, .. } = work;
+            let findings = self.findings(&work, common_mode.is_some(), masks.filter.is_on());
+            let Work { block, baseline, bright, .. } = work;
             return CleanBlock {
                 block,
                 masks,
@@ -124,6 +161,7 @@ impl Cleaner {
                 common_mode,
                 variances,
                 findings,
+                bright,
                 decorrelated,
             };
         }
@@ -132,12 +170,16 @@ impl Cleaner {
     /// Runs only the steps up to the lines that single channels show, in place. Returns the
     /// channels' variances, with 0 for one that is left out.
     pub fn clean_each_channel(&self, block: &mut Block<'_>) -> Vec<f32> {
-        self.remove_outliers_and_lines(block).variances
+        self.remove_outliers_and_lines(block, &[]).variances
     }
 
-    fn remove_outliers_and_lines<'w, 'a>(&self, block: &'w mut Block<'a>) -> Work<'w, 'a> {
+    fn remove_outliers_and_lines<'w, 'a>(
+        &self,
+        block: &'w mut Block<'a>,
+        cut: &[Range<isize>],
+    ) -> Work<'w, 'a> {
         noise::limit_huge_pixels(block);
-        let mut work = Work::new(block, Baseline::subtract);
+        let mut work = Work::new(block, cut, Baseline::subtract);
         if noise::mask_dead(work.block, &work.baseline, &work.variances) {
             work.refit();
         }
@@ -157,7 +199,13 @@ impl Cleaner {
         for _ in 0..OUTLIER_ROUNDS {
             let outliers = Outliers::new(work.block, &work.baseline, &work.variances);
             work.charge = outliers.charge.into();
-            if !outliers.mask_worst(work.block, &work.baseline, self.whole_rows) {
+            let bright = outliers.bright_columns(if self.overscan { work.block.rows } else { 0 });
+            for &(packet, _) in &bright {
+                work.cut.merge(&work.block.mask_packets(packet..packet + 1));
+            }
+            work.bright.extend(&bright);
+            if bright.is_empty() && !outliers.mask_worst(work.block, &work.baseline, self.overscan)
+            {
                 let wild = noise::wild_channels(&work.variances, wild_ratio);
                 if wild.is_empty() {
                     return;
@@ -213,15 +261,16 @@ impl Cleaner {
         )
     }
 
-    fn findings(&self, work: &Work<'_, '_>, decorrelated: bool) -> Findings {
+    fn findings(&self, work: &Work<'_, '_>, decorrelated: bool, filtered: bool) -> Findings {
         let (block, mut found) = (&work.block, work.findings.clone());
         let rows = block.live_rows().len() as u64;
         (found.rows, found.rows_removed) = (rows, found.rows - rows);
         found.rows_decorrelated = if decorrelated { rows } else { 0 };
+        found.rows_filtered = if filtered { rows } else { 0 };
         found.rows_crowded = if work.crowded { rows } else { 0 };
         for (index, channel) in found.channels.iter_mut().enumerate() {
             let holes: usize = (0..block.rows).map(|row| block.holes(row)[index]).sum();
-            channel.outliers = holes as u64 - channel.invalid;
+            channel.outliers = holes as u64 - channel.invalid - work.cut[index];
         }
         for frequency in lines::removed(&work.baseline, block.layout, &self.transform) {
             found.note(Line { frequency, rows }, u64::max);

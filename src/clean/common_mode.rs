@@ -47,7 +47,11 @@ impl<'a> CommonMode<'a> {
             valid.push(mask.valid.clone());
         });
         let fit = |sample: &[Vec<f32>]| {
-            Self::new(layout, Couplings::fit(layout, sample, rows, alive, taken)?, basis)
+            Self::new(
+                layout,
+                Couplings::fit((layout, &basis.live), sample, rows, alive, taken)?,
+                basis,
+            )
         };
         let first = fit(&sample)?;
         if basis.line_share() == 0.0 {
@@ -75,35 +79,41 @@ impl<'a> CommonMode<'a> {
         Some(this)
     }
 
-    /// Writes a working row less the common mode into `out`, which is 0 or holds an earlier result.
-    pub(super) fn subtract(&self, row: &[f32], valid: &[f32], out: &mut [f32]) {
-        let mut row = row.to_vec();
-        self.refit_baseline(&mut row, valid, out);
-        self.couplings.decorrelate(&row, valid, out);
-    }
-
-    /// Every row of a block that has a valid pixel, less the common mode.
-    pub(super) fn subtract_from_all(&self, block: &Block<'_>, masks: &Masks<'_>) -> Buffer {
+    /// Fits the baseline of a block anew, in place, and returns its rows less the common mode: those
+    /// that have a valid pixel.
+    pub(super) fn subtract_from_all(&self, block: &mut Block<'_>, masks: &Masks<'_>) -> Buffer {
         let (rows, length) = (block.live_rows(), self.layout.length);
-        let mut all = Buffer::zeros(rows.len() * length);
-        let mut outputs = all.chunks_exact_mut(length);
-        masks.for_rows(block, rows, |row, mask| {
-            self.subtract(row, &mask.valid, outputs.next().expect("there is room for every row"));
-        });
+        let (mut all, mut values) = (Buffer::zeros(rows.len() * length), Vec::new());
+        for (row, out) in rows.into_iter().zip(all.chunks_exact_mut(length)) {
+            let mut amplitudes = DVector::zeros(0);
+            masks.for_rows(block, [row], |pixels, mask| {
+                pixels.clone_into(&mut values);
+                amplitudes = self.refit_baseline(&mut values, &mask.valid, out);
+                self.couplings.decorrelate(&values, &mask.valid, out);
+            });
+            self.add_modes(amplitudes.as_slice(), -1.0, block.row_mut(row));
+        }
         all
     }
 
-    /// Fits the modes to all channels of a working row at once, and subtracts them. The row is 0
-    /// where it is not valid.
-    pub fn refit_baseline(&self, row: &mut [f32], valid: &[f32], scratch: &mut [f32]) {
+    /// Fits the modes to all channels of a working row at once, subtracts them, and returns their
+    /// amplitudes. The row is 0 where it is not valid.
+    pub fn refit_baseline(
+        &self,
+        row: &mut [f32],
+        valid: &[f32],
+        scratch: &mut [f32],
+    ) -> DVector<f32> {
         if self.inverse.is_empty() {
-            return;
+            return DVector::zeros(0);
         }
-        self.add_modes((&self.inverse * self.overlaps(row, valid, scratch)).as_slice(), -1.0, row);
+        let amplitudes = &self.inverse * self.overlaps(row, valid, scratch);
+        self.add_modes(amplitudes.as_slice(), -1.0, row);
         vectorized(
             #[inline(always)]
             || row.iter_mut().zip(valid).for_each(|(pixel, valid)| *pixel *= valid),
         );
+        amplitudes
     }
 
     /// The covariance, under the noise K, of every pixel with the fitted amplitude of one mode.

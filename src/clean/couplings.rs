@@ -33,25 +33,35 @@ pub(crate) struct Couplings {
     pub stretches: Vec<Stretch>,
     /// Each channel's variance once the common noise is out, s; 0 for a channel that takes no part.
     pub variances: Vec<f32>,
+    /// For each source of the common noise that stands out, from the strongest, how strongly it
+    /// reaches each channel. A source's scale is arbitrary.
+    pub sources: Vec<Vec<f64>>,
 }
 
 impl Couplings {
-    /// Fits the `alive` channels of a `sample` of a block's `rows`. `taken` is what the baseline
-    /// has taken from their covariances, and is put back.
+    /// Fits the `alive` channels of a `sample` of a block's `rows`, in the columns that are `live`.
+    /// `taken` is what the baseline has taken from their covariances, and is put back.
     pub(super) fn fit(
-        layout: &Layout,
+        (layout, live): (&Layout, &[f32]),
         sample: &[Vec<f32>],
         rows: usize,
         alive: &[usize],
         taken: &Array2<f64>,
     ) -> Option<Self> {
-        let window = |channel: usize| &layout.channels[channel].window;
-        let mut edges: Vec<_> =
-            alive.iter().flat_map(|&one| [window(one).start, window(one).end]).collect();
+        let is_live = |channel: usize, column: usize| {
+            let channel = &layout.channels[channel];
+            channel.window.contains(&column) && live[channel.slot(column)] > 0.0
+        };
+        let edges_of = |&channel: &usize| {
+            let window = &layout.channels[channel].window;
+            (window.start..=window.end)
+                .filter(move |&at| is_live(channel, at) != is_live(channel, at.wrapping_sub(1)))
+        };
+        let mut edges: Vec<_> = alive.iter().flat_map(edges_of).collect();
         edges.sort_unstable();
         edges.dedup();
         let stretch = |edges: &[usize]| {
-            let is_present = |&channel: &usize| window(channel).contains(&edges[0]);
+            let is_present = |&channel: &usize| is_live(channel, edges[0]);
             let channels = Vec::from_iter(alive.iter().copied().filter(is_present));
             (!channels.is_empty())
                 .then(|| Stretch::new(layout, sample, edges[0]..edges[1], channels))
@@ -67,13 +77,17 @@ impl Couplings {
                 variances[channel] = if least > 0.0 { least.min(left) } else { left };
             }
         }
+        let fullest = stretches.iter().zip(&inverses).max_by_key(|(one, _)| one.channels.len());
+        let sources = fullest.map_or(Vec::new(), |(stretch, (inverse, columns))| {
+            sources(inverse, &stretch.channels, sample.len() * columns, variances.len())
+        });
         for (stretch, (inverse, columns)) in stretches.iter_mut().zip(inverses) {
             for ((to, from), element) in stretch.matrix.indexed_iter_mut() {
                 *element = variances[stretch.channels[to]] * inverse[(to, from)] as f32;
             }
             stretch.unfitted = 1.0 - (stretch.channels.len() + 1) as f64 / (rows * columns) as f64;
         }
-        Some(Self { stretches, variances })
+        Some(Self { stretches, variances, sources })
     }
 
     /// Decorrelates a working row that is 0 where it is not valid. Only the channels that take part
@@ -137,4 +151,32 @@ fn inverse_covariance(
     let taken =
         DMatrix::from_fn(size, size, |a, b| taken[[stretch.channels[a], stretch.channels[b]]]);
     Some(((products / (rows * columns) as f64 + taken).cholesky()?.inverse(), columns))
+}
+
+/// The couplings of the sources that stand out in `K⁻¹` of some channels, from this many samples.
+///
+/// In units of each channel's own noise, a source is an eigenvector of K. Its eigenvalue lies past
+/// those that chance gives, which end at the edge of Marchenko and Pastur.
+fn sources(
+    inverse: &DMatrix<f64>,
+    channels: &[usize],
+    samples: usize,
+    all: usize,
+) -> Vec<Vec<f64>> {
+    let (size, noise) = (channels.len(), inverse.diagonal().map(|one| one.sqrt().recip()));
+    let scaled = DMatrix::from_fn(size, size, |a, b| inverse[(a, b)] * noise[a] * noise[b]);
+    let Some(found) = scaled.try_symmetric_eigen(1e-12, 1000) else { return Vec::new() };
+    let mut order = Vec::from_iter(0..size);
+    order.sort_by(|&a, &b| found.eigenvalues[a].total_cmp(&found.eigenvalues[b]));
+    let edge =
+        (1.0 + (size as f64 / samples as f64).sqrt()).powi(2) + 4.0 / (samples as f64).sqrt();
+    order.retain(|&at| found.eigenvalues[at] * edge < 1.0);
+    let couplings = |at: usize| {
+        let mut couplings = vec![0.0; all];
+        for (place, &channel) in channels.iter().enumerate() {
+            couplings[channel] = found.eigenvectors[(place, at)] * noise[place];
+        }
+        couplings
+    };
+    order.into_iter().map(couplings).collect()
 }

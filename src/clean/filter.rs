@@ -2,8 +2,8 @@
 //!
 //! It removes shared noise that is smooth along the row, whose covariance changes slowly with the
 //! lag. Charge survives because it sits at one lag alone, and so has no share in the neighbours that
-//! are subtracted. Their noise adds about 5 % to the error, which is most of what the cleaning costs
-//! on white noise.
+//! are subtracted. Their noise adds about 5 % to the error, so a block is filtered only if it has a
+//! common mode, or its noise is not white.
 //!
 //! The filter gives `Σ_d w_d·(y[n] − y[n + d])` over the valid neighbours, so it removes a constant
 //! exactly, at edges and holes too.
@@ -35,6 +35,16 @@ impl Filter {
         Self { taps: taps.iter().map(|tap| (tap / total) as f32).collect() }
     }
 
+    /// Whether it changes a row at all.
+    pub fn is_on(&self) -> bool {
+        !self.taps.is_empty()
+    }
+
+    /// `w_d`: the share of the covariance at this distance that it subtracts.
+    pub fn tap(&self, distance: usize) -> f64 {
+        self.taps.get(distance.wrapping_sub(1)).map_or(0.0, |&tap| tap.into())
+    }
+
     /// By how much it raises the variance of white noise.
     pub fn noise_gain(&self) -> f64 {
         1.0 + 2.0 * self.taps.iter().map(|&tap| f64::from(tap * tap)).sum::<f64>()
@@ -47,7 +57,7 @@ impl Filter {
     }
 
     /// The weight that each pixel of a working row has in its own output.
-    pub(super) fn own_weights(&self, valid: &[f32]) -> Vec<f32> {
+    pub fn own_weights(&self, valid: &[f32]) -> Vec<f32> {
         if self.taps.is_empty() {
             return valid.to_vec();
         }

@@ -21,6 +21,8 @@ pub(crate) struct Findings {
     pub rows_removed: u64,
     /// Rows from which a common mode was subtracted.
     pub rows_decorrelated: u64,
+    /// Rows whose neighbouring lags were subtracted.
+    pub rows_filtered: u64,
     /// Rows with more lines than could be removed.
     pub rows_crowded: u64,
     pub channels: Vec<ChannelFindings>,
@@ -44,6 +46,7 @@ impl Merge for Findings {
         self.rows.merge(&other.rows);
         self.rows_removed.merge(&other.rows_removed);
         self.rows_decorrelated.merge(&other.rows_decorrelated);
+        self.rows_filtered.merge(&other.rows_filtered);
         self.rows_crowded.merge(&other.rows_crowded);
         self.channels.merge(&other.channels);
         other.lines.iter().for_each(|&line| self.note(line, u64::saturating_add));
@@ -51,6 +54,10 @@ impl Merge for Findings {
 }
 
 impl Findings {
+    pub fn filtered_share(&self) -> f64 {
+        (self.rows_filtered as f64 / self.rows.max(1) as f64).min(1.0)
+    }
+
     /// Lists a line. If it is listed already, `rows` makes one count of rows from the two.
     pub(super) fn note(&mut self, line: Line, rows: impl Fn(u64, u64) -> u64) {
         const SAME_LINE: f64 = 2e-3;

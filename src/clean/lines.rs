@@ -7,7 +7,7 @@
 
 use super::baseline::Baseline;
 use super::modes::{Basis, Peak};
-use super::spectrum::{Notches, Spectrum, Transform};
+use super::spectrum::{Notches, Periodogram, Spectrum, Transform};
 use crate::block::{Layout, Stack};
 use crate::simd::power_and_peak;
 
@@ -25,7 +25,7 @@ pub(super) struct LineSearch<'a> {
     pub basis: &'a Basis,
 }
 
-impl LineSearch<'_> {
+impl<'a> LineSearch<'a> {
     /// The lines in the channels' own spectra, which show one whatever its phase in each.
     pub fn in_channels(&self) -> Vec<Peak> {
         let channels = self.layout.channels.iter().zip(self.variances);
@@ -39,26 +39,29 @@ impl LineSearch<'_> {
                 spectrum.add(&row[channel.slots.clone()], power);
             }
         }
-        self.lines(spectrum, self.rows.len() * alive.len().min(step) / step)
+        self.lines(&spectrum.finish(), self.rows.len() * alive.len().min(step) / step)
     }
 
-    /// The lines that are too faint for [`Self::in_channels`] to have found before. They show once
-    /// the rows are `decorrelated`, or in the stack of packets: the lines that do most harm keep
-    /// step with the packets, and so add up in it.
-    pub fn faint(&self, decorrelated: bool) -> Vec<Peak> {
-        if !decorrelated {
-            return self.in_stack(self.rows.len());
-        }
+    /// The lines that are too faint for [`Self::in_channels`] to have found before. Those that do most
+    /// harm keep step with the packets, and so add up in their stack. It also gives the stack's
+    /// [smooth share](Periodogram::smooth_share).
+    pub fn in_stack(&self) -> (Vec<Peak>, f64) {
+        let stack = self.of_stack();
+        (self.lines(&stack, self.rows.len()), stack.smooth_share(self.layout, self.basis))
+    }
+
+    /// The faint lines of rows that have been decorrelated.
+    pub fn in_decorrelated(&self) -> Vec<Peak> {
         // Decorrelation puts ripples into the stack's spectrum. With few channels or many lines
         // they would pass for lines. Otherwise it is enough to allow twice the usual scatter.
         let alive = self.variances.iter().filter(|&&variance| variance > 0.0).count();
         match self.in_channels() {
             lines if !lines.is_empty() || alive < 8 || self.basis.line_share() > 0.03 => lines,
-            _ => self.in_stack(self.rows.len() / 4),
+            _ => self.lines(&self.of_stack(), self.rows.len() / 4),
         }
     }
 
-    fn in_stack(&self, independent_rows: usize) -> Vec<Peak> {
+    fn of_stack(&self) -> Periodogram<'a> {
         let stack = Stack::new(self.layout, self.variances);
         let (mut spectrum, mut sums) = (Spectrum::new(self.transform), vec![0.0; stack.length]);
         let power = stack.weights.iter().sum::<f32>().max(f32::MIN_POSITIVE);
@@ -66,12 +69,12 @@ impl LineSearch<'_> {
             stack.sum(row, &mut sums);
             spectrum.add(&sums, power);
         }
-        self.lines(spectrum, independent_rows)
+        spectrum.finish()
     }
 
-    fn lines(&self, spectrum: Spectrum<'_>, independent_rows: usize) -> Vec<Peak> {
+    fn lines(&self, spectrum: &Periodogram<'_>, independent_rows: usize) -> Vec<Peak> {
         let notches = Notches::of(self.transform, self.layout, self.basis);
-        spectrum.finish().lines(self.layout.mean_width(), independent_rows, &notches)
+        spectrum.lines(self.layout.mean_width(), independent_rows, &notches)
     }
 }
 

@@ -14,6 +14,9 @@
 //!
 //! A [`Cleaner`] runs them and gives a [`CleanBlock`]. The last four steps are linear, so the share
 //! of the charge that they take can be computed; `sums::response` does that for the pairs.
+//!
+//! Two more steps need the products, and so lie in `sums`: cutting the columns that hold other charge
+//! (`sums::cut`), and measuring the shared noise that is left (`sums::control_pairs`).
 
 mod baseline;
 mod clean_block;
@@ -34,6 +37,7 @@ mod spectrum;
 pub(crate) use clean_block::CleanBlock;
 pub(crate) use cleaner::{Cleaner, MIN_ROWS, Recipe};
 pub(crate) use couplings::Stretch;
+pub(crate) use filter::Filter;
 pub use findings::Line;
 pub(crate) use findings::{ChannelFindings, Findings};
 pub(crate) use mask::Mask;
@@ -44,4 +48,4 @@ pub(crate) use robust::{mad_sigma, median, outlier_limit};
 ///
 /// Raise it with any change that moves a result: to a step, to the size of a block, or to the
 /// response. The test `cleaning_revision` insists on that, but only for changes that its frames show.
-pub(crate) const REVISION: u64 = 2;
+pub(crate) const REVISION: u64 = 3;

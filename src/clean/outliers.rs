@@ -37,6 +37,8 @@ pub(super) struct Outliers<'a> {
     pixel_limits: Vec<f32>,
     /// For each packet, the inverse of the limit on its sum.
     strictness: Vec<f32>,
+    /// For each row, its largest sum in units of the limit.
+    packet_peaks: Vec<f32>,
 }
 
 impl<'a> Outliers<'a> {
@@ -54,8 +56,9 @@ impl<'a> Outliers<'a> {
             powers.push((dot(sums, sums), noise));
         }
 
-        let (charge, pixel_limits, strictness) = Default::default();
-        let mut outliers = Self { stack, sums, totals, powers, charge, pixel_limits, strictness };
+        let (charge, pixel_limits, strictness, packet_peaks) = Default::default();
+        let mut outliers =
+            Self { stack, sums, totals, powers, charge, pixel_limits, strictness, packet_peaks };
         outliers.charge = outliers.shared_variance(block.rows).max(0.0);
         let charge = MARGIN * f64::from(outliers.charge);
         let limit = |variance: f32| outlier_limit(f64::from(variance), charge) as f32;
@@ -65,6 +68,7 @@ impl<'a> Outliers<'a> {
             let strictness = if total > 0.0 { 1.0 / (total * limit(total.recip())) } else { 0.0 };
             outliers.strictness.extend(std::iter::repeat_n(strictness, alike.len()));
         }
+        outliers.packet_peaks = (0..block.rows).map(|row| outliers.packet_peak(row)).collect();
         outliers
     }
 
@@ -90,10 +94,33 @@ impl<'a> Outliers<'a> {
         typical.min(variance_bound(rows, self.stack.length, mean))
     }
 
+    /// The packets that pass their limit because they are bright in most rows, with their charge.
+    /// That is no track, and it must cost a column and not the rows.
+    pub fn bright_columns(&self, rows: usize) -> Vec<(isize, f32)> {
+        /// With fewer rows, a track may fill half of a column.
+        const LEAST_ROWS: usize = 12;
+        /// A limit lies at 6.8 σ or more, so such a column is twice as wide as the rest.
+        const WIDTHS: f32 = 3.5;
+        let live = Vec::from_iter((0..rows).filter(|&row| self.powers[row].1 > 0.0));
+        let hit = Vec::from_iter(live.iter().filter(|&&row| self.packet_peaks[row] > 1.0));
+        let bright = |packet: usize| {
+            let strictness = self.strictness[packet];
+            hit.iter().find(|&&&row| self.row(row)[packet].abs() * strictness > 1.0)?;
+            let column = || live.iter().map(|&row| self.row(row)[packet]);
+            let centre = median(column());
+            let width = mad_sigma(column().map(|sum| sum - centre));
+            let chance = 1.0 + 3.0 / (live.len() as f32).sqrt();
+            (WIDTHS * width * strictness > chance).then(|| {
+                (self.stack.first + packet as isize, (width / self.totals[packet]).powi(2))
+            })
+        };
+        (0..self.stack.length).filter(|_| live.len() >= LEAST_ROWS).filter_map(bright).collect()
+    }
+
     /// Masks the largest outliers, and tells whether there were any. Smaller ones must wait for a new
     /// baseline, since a large outlier distorts that of its whole row and column.
     pub fn mask_worst(&self, block: &mut Block<'_>, baseline: &Baseline, whole_rows: bool) -> bool {
-        let packet_peaks: Vec<_> = (0..block.rows).map(|row| self.packet_peak(row)).collect();
+        let packet_peaks = &self.packet_peaks;
         let (limits, channels) = (&self.pixel_limits, self.pixel_limits.len());
         let pixel_peak =
             |row: usize, one: usize| baseline.residuals[one][row].largest / limits[one];

@@ -24,7 +24,7 @@ const SIDE_LOBES: f32 = 0.15;
 pub(super) struct Transform {
     fft: Arc<dyn Fft<f32>>,
     /// What the filter leaves at each frequency; a line that it removes anyway needs no modes.
-    relevance: Vec<f32>,
+    gains: Vec<f32>,
 }
 
 impl Transform {
@@ -34,11 +34,21 @@ impl Transform {
         let power_of_two = (2 * width).max(32).next_power_of_two();
         let length =
             if power_of_two / 4 * 3 >= 2 * width { power_of_two / 4 * 3 } else { power_of_two };
-        let relevance = |bin| filter.gain(bin as f64 / length as f64).clamp(0.05, 1.0) as f32;
-        Self {
-            fft: FftPlanner::new().plan_fft_forward(length),
-            relevance: (0..=length / 2).map(relevance).collect(),
+        let gain = |bin| filter.gain(bin as f64 / length as f64) as f32;
+        let gains = (0..=length / 2).map(gain).collect();
+        Self { fft: FftPlanner::new().plan_fft_forward(length), gains }
+    }
+
+    /// The share of a spectrum's power that the filter takes. It is 0 for white noise.
+    fn smooth_share(&self, power: &[f32]) -> f64 {
+        let (mut left, mut all) = (0.0, 0.0);
+        for (bin, (&power, &gain)) in power.iter().zip(&self.gains).enumerate() {
+            // The two ends stand for one frequency, and the rest for two.
+            let power =
+                f64::from(power) * if bin % (self.gains.len() - 1) == 0 { 0.5 } else { 1.0 };
+            (left, all) = (left + power * f64::from(gain), all + power);
         }
+        if all > 0.0 { 1.0 - left / all } else { 0.0 }
     }
 }
 
@@ -49,15 +59,20 @@ pub(super) struct Notches(Vec<f32>);
 
 impl Notches {
     pub fn of(transform: &Transform, layout: &Layout, basis: &Basis) -> Self {
-        let channels = basis.channels.iter().filter(|modes| !modes.is_empty()).count();
         // An offset and a slope take only the lowest frequencies, where no line is sought.
-        if basis.channels.iter().all(|modes| modes.len() <= 2) {
-            return Self::default();
+        match basis.channels.iter().all(|modes| modes.len() <= 2) {
+            true => Self::default(),
+            false => Self::of_all_modes(transform, layout, basis, true),
         }
-        let mut taken = Spectrum::new(transform);
+    }
+
+    /// Each channel counts `alike`, or else by its pixels.
+    fn of_all_modes(transform: &Transform, layout: &Layout, basis: &Basis, alike: bool) -> Self {
+        let channels = basis.channels.iter().filter(|modes| !modes.is_empty()).count();
+        let (mut taken, pixels) = (Spectrum::new(transform), basis.live.iter().sum());
         for (channel, vector) in basis.modes() {
             let live = layout.channels[channel].window.len() - basis.dead[channel];
-            taken.add(vector, (channels * live) as f32);
+            taken.add(vector, if alike { (channels * live) as f32 } else { pixels });
         }
         Self(taken.finish().power.iter().map(|taken| (1.0 - taken).max(0.0)).collect())
     }
@@ -142,6 +157,13 @@ impl<'a> Spectrum<'a> {
 }
 
 impl Periodogram<'_> {
+    /// The share of the power that the filter would take, beyond that of white noise which has lost
+    /// these modes.
+    pub fn smooth_share(&self, layout: &Layout, basis: &Basis) -> f64 {
+        let white = Notches::of_all_modes(self.transform, layout, basis, false);
+        self.transform.smooth_share(&self.power) - self.transform.smooth_share(&white.0)
+    }
+
     /// The strongest lines, in order.
     ///
     /// The rows are about `width` wide. `rows` counts the independent ones: the channels of one row
@@ -168,7 +190,7 @@ impl Periodogram<'_> {
 
         let is_peak = |&bin: &usize| {
             let mut near = bin.saturating_sub(breadth)..self.power.len().min(bin + breadth + 1);
-            excess(bin) * self.transform.relevance[bin] > limit
+            excess(bin) * self.transform.gains[bin].clamp(0.05, 1.0) > limit
                 && near.all(|other| height(other) <= height(bin))
         };
         let mut peaks: Vec<_> = (0..self.power.len()).filter(is_peak).collect();

@@ -33,11 +33,13 @@ pub struct Region {
     area: Area,
     rows: Span,
     columns: Span,
+    packets: Span,
 }
 
 impl Region {
     fn new(sensor: &Sensor, area: Area) -> Self {
-        Self { sensor: sensor.clone(), area, rows: Span::default(), columns: Span::default() }
+        let (rows, columns, packets) = Default::default();
+        Self { sensor: sensor.clone(), area, rows, columns, packets }
     }
 
     /// Each stage's overscan.
@@ -66,17 +68,26 @@ impl Region {
         Self { columns: columns.into(), ..self }
     }
 
+    /// Keeps only these packets of the overscan, by the columns in which stage 1 records them.
+    pub(crate) fn packets(self, packets: Span) -> Self {
+        Self { packets, ..self }
+    }
+
     /// An amplifier's window in a frame of this many columns. It may be empty.
     pub fn window(&self, amplifier: Amplifier, columns: usize) -> Range<usize> {
-        let cut = self.columns.within(columns);
+        let (cut, delay) =
+            (self.columns.within(columns), amplifier.stage().index() * self.sensor.spacing());
+        let delayed = |packets: Range<usize>| {
+            let moved = packets.start.saturating_add(delay)..packets.end.saturating_add(delay);
+            overlap(&moved, &(0..columns))
+        };
         match self.area {
-            Area::Overscan => overlap(&amplifier.overscan(columns), &cut),
-            Area::Active => overlap(&amplifier.active(), &cut),
-            Area::Aligned => {
-                let delay = amplifier.stage().index() * self.sensor.spacing();
-                let moved = cut.start.saturating_add(delay)..cut.end.saturating_add(delay);
-                overlap(&moved, &(0..columns))
+            Area::Overscan => {
+                let packets = delayed(self.packets.within(columns));
+                overlap(&overlap(&amplifier.overscan(columns), &packets), &cut)
             }
+            Area::Active => overlap(&amplifier.active(), &cut),
+            Area::Aligned => delayed(cut),
         }
     }
 
@@ -166,6 +177,7 @@ impl Region {
     pub(crate) fn layout_for(&self, columns: usize) -> Result<Layout> {
         self.rows.checked("rows")?;
         self.columns.checked("columns")?;
+        self.packets.checked("overscan_columns")?;
         if columns > MAX_COLUMNS {
             return Err(Error::shape(format!(
                 "the frame has {columns} columns, and the limit is {MAX_COLUMNS}"
@@ -198,9 +210,12 @@ impl Region {
             Area::Active => "active area",
             Area::Aligned => "frame",
         };
+        let cut = match self.packets == Span::default() {
+            true => format!("columns {}", self.columns),
+            false => format!("overscan columns {} and columns {}", self.packets, self.columns),
+        };
         format!(
-            "columns {} of {columns} hold no packet of the {area} that two stages both record: widen that cut",
-            self.columns
+            "{cut} of {columns} hold no packet of the {area} that two stages both record: widen that cut"
         )
     }
 }

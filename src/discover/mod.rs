@@ -28,10 +28,14 @@
 mod cabling;
 mod evidence;
 mod finder;
+pub(crate) mod instant;
+mod kept;
+mod placement;
 mod recheck;
 mod search;
 mod spectra;
 mod survey;
 
 pub use finder::{Discovery, Finder};
-pub(crate) use recheck::{MisplacedPeak, Symptom, recheck};
+pub(crate) use kept::KeptSurvey;
+pub(crate) use recheck::{MisplacedPeak, Symptom, recheck, recheck_kept};

@@ -1,9 +1,13 @@
-//! Whether the charge peak sits elsewhere than a sensor's description puts it.
+//! Whether the charge peak sits elsewhere than a sensor's description puts it, and why.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 use super::cabling::Cabling;
 use super::evidence::LEAD;
+use super::instant::Instant;
+use super::kept::KeptSurvey;
+use super::placement::Placement;
 use super::search::Search;
 use super::spectra::{ATTEMPTS, Spectra, bounded_layout};
 use super::survey::Survey;
@@ -11,9 +15,9 @@ use crate::block::BLOCK_ROWS;
 use crate::covariance::Region;
 use crate::error::Result;
 use crate::frame::Frame;
-use crate::geometry::Span;
+use crate::geometry::{Sensor, Span};
 
-/// The spacing and stages at which the peak sits, where those are not the sensor's.
+/// What puts the peak where it sits, if the sensor's description does not.
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct MisplacedPeak {
     pub spacing: usize,
@@ -22,6 +26,41 @@ pub(crate) struct MisplacedPeak {
     pub significance: f64,
     /// Whether other orders fit nearly as well.
     pub ambiguous: bool,
+    /// The images, from 1, that must be mirrored for that, and those that are aligned already.
+    pub mirrored: Vec<usize>,
+    pub aligned: Vec<usize>,
+    /// Whether the sensor's own order fits as well, with all images mirrored.
+    pub may_be_mirrored: bool,
+}
+
+impl MisplacedPeak {
+    fn new(cabling: &Cabling, significance: f64) -> Self {
+        let (ambiguous, mirrored, aligned, may_be_mirrored) = Default::default();
+        let (spacing, stages) = (cabling.spacing, cabling.numbers());
+        Self { spacing, stages, significance, ambiguous, mirrored, aligned, may_be_mirrored }
+    }
+
+    fn all_aligned(given: &Cabling, significance: f64) -> Self {
+        Self { aligned: (1..=given.stages.len()).collect(), ..Self::new(given, significance) }
+    }
+
+    /// Whether the spacing or the order differs from a sensor's.
+    pub fn is_recabled(&self, sensor: &Sensor) -> bool {
+        let given = Cabling::of(sensor);
+        (given.spacing, &given.numbers()) != (self.spacing, &self.stages)
+    }
+
+    /// Takes in whether all images are `mirrored`, which reverses the order that was found.
+    fn facing(mut self, given: &Cabling, mirrored: Option<bool>) -> Self {
+        let images = self.stages.len();
+        let reversed = Vec::from_iter(self.stages.iter().map(|stage| images + 1 - stage));
+        match mirrored {
+            Some(true) => (self.stages, self.mirrored) = (reversed, (1..=images).collect()),
+            Some(false) => (),
+            None => self.may_be_mirrored = reversed == given.numbers(),
+        }
+        self
+    }
 }
 
 /// What in the sums points to a wrong cabling. The stronger it is, the more pixels are read again.
@@ -34,45 +73,114 @@ pub(crate) enum Symptom {
 }
 
 /// Searches a sample of the overscan for the peak. If that or the symptom gives cause, it goes on
-/// to whole rows within `columns`, which hold several times the pixels.
+/// to whole rows within `columns`, which hold several times the pixels. The sample's survey is
+/// returned too, for a pool.
 pub(crate) fn recheck(
     frame: &dyn Frame,
     overscan: &Region,
     columns: Span,
     symptom: Symptom,
-) -> Result<Option<MisplacedPeak>> {
+) -> Result<(Option<MisplacedPeak>, KeptSurvey)> {
     let (extent, sensor) = (frame.extent(), overscan.sensor());
     let (rows, given) = (overscan.chosen_rows(extent.rows)?, Cabling::of(sensor));
-    let mut tentative = None;
-    if symptom == Symptom::NoClearPeak {
-        let layout = bounded_layout(sensor, |amplifier| overscan.window(amplifier, extent.columns));
-        let mut spectra = Spectra::new(&layout, rows.clone());
-        spectra.read_up_to(frame, sample(&rows))?;
-        let survey = Survey::new(&spectra, extent.images);
-        let search = Search::of(&survey);
-        tentative = better_than(&given, &survey, &search);
-        // A rival just short of significance is worth reading whole rows for.
-        let hint = search.significance > survey.needed_for_order() - 1.0
-            && survey.lead_of(&search.best)(&given).is_some_and(|lead| lead > 3.0);
-        if tentative.is_none() && !hint {
-            return Ok(None);
-        }
+    let whole_rows = WholeRows { frame, sensor, rows: rows.clone(), columns };
+    if symptom == Symptom::PairsDisagree {
+        return Ok((whole_rows.search(None, None)?, KeptSurvey::default()));
     }
-    let layout = bounded_layout(sensor, |_| columns.within(extent.columns));
-    let mut spectra = Spectra::new(&layout, rows);
-    for total in ATTEMPTS {
-        if !spectra.read_up_to(frame, total)? {
-            break;
+    let layout = bounded_layout(sensor, |amplifier| overscan.window(amplifier, extent.columns));
+    let mut spectra = Spectra::new(&layout, rows.clone());
+    spectra.read_up_to(frame, sample(&rows))?;
+    let (survey, instant) = (Survey::new(&spectra, extent.images), spectra.sums.instant);
+    let search = Search::of(&survey);
+    let tentative = better_than(&given, &survey, &search);
+    // A rival just short of significance is worth reading whole rows for.
+    let hint = search.significance > survey.needed_for_order() - 1.0
+        && survey.lead_of(&search.best)(&given).is_some_and(|lead| lead > 3.0);
+    let found = match tentative.is_some() || hint || instant.may_be_charge() {
+        true => whole_rows.search(tentative, Some(&instant))?,
+        false => None,
+    };
+    Ok((found, KeptSurvey::of(&survey, spectra.rows, instant)))
+}
+
+/// The same search on the surveys that several frames have left. Their pixels are gone.
+pub(crate) fn recheck_kept(kept: &KeptSurvey, sensor: &Sensor) -> Option<MisplacedPeak> {
+    let (given, survey) = (Cabling::of(sensor), kept.survey(sensor.amplifiers().len()));
+    let found =
+        better_than(&given, &survey, &Search::of(&survey)).map(|found| found.facing(&given, None));
+    let aligned = || MisplacedPeak::all_aligned(&given, kept.instant.second.significance());
+    found.or_else(|| kept.instant.is_skewed().then(aligned))
+}
+
+struct WholeRows<'a> {
+    frame: &'a dyn Frame,
+    sensor: &'a Sensor,
+    rows: Range<usize>,
+    columns: Span,
+}
+
+impl WholeRows<'_> {
+    /// `tentative` is what the overscan has suggested, and `instant` what it holds at lag 0.
+    fn search(
+        &self,
+        mut tentative: Option<MisplacedPeak>,
+        instant: Option<&Instant>,
+    ) -> Result<Option<MisplacedPeak>> {
+        let (extent, given) = (self.frame.extent(), Cabling::of(self.sensor));
+        // Some mirrored images pass for a part of the order reversed, so they are sought first.
+        if let Some((channels, significance)) = self.placement(self.sensor)?.misplaced() {
+            let used = self.sensor.amplifiers_in_use();
+            let [mirrored, aligned] = channels.map(|channels| {
+                let images = channels.into_iter().map(|channel| used[channel].image().number());
+                Vec::from_iter(BTreeSet::from_iter(images))
+            });
+            return Ok(Some(MisplacedPeak {
+                mirrored,
+                aligned,
+                ..MisplacedPeak::new(&given, significance)
+            }));
         }
-        let survey = Survey::new(&spectra, extent.images);
-        match better_than(&given, &survey, &Search::of(&survey)) {
-            Some(found) if !found.ambiguous => return Ok(Some(found)),
-            Some(found) => tentative = Some(found),
-            None if is_confirmed(&given, &survey) => return Ok(None),
-            None => (),
+        let layout = bounded_layout(self.sensor, |_| self.columns.within(extent.columns));
+        let mut spectra = Spectra::new(&layout, self.rows.clone());
+        for total in ATTEMPTS {
+            if !spectra.read_up_to(self.frame, total)? {
+                break;
+            }
+            let (survey, whole) = (Survey::new(&spectra, extent.images), spectra.sums.instant);
+            let is_aligned = |overscan: &Instant| {
+                overscan.is_skewed() || whole.is_skewed() || whole.shares_the_light(overscan)
+            };
+            match better_than(&given, &survey, &Search::of(&survey)) {
+                Some(found) => tentative = Some(found),
+                None if is_confirmed(&given, &survey) => return Ok(None),
+                None if instant.is_some_and(is_aligned) => {
+                    return Ok(Some(MisplacedPeak::all_aligned(
+                        &given,
+                        whole.second.significance(),
+                    )));
+                }
+                None => continue,
+            }
+            if tentative.as_ref().is_some_and(|found| !found.ambiguous) {
+                break;
+            }
         }
+        let Some(found) = tentative else { return Ok(None) };
+        let recabled =
+            self.sensor.to_builder().spacing(found.spacing).stages(found.stages.clone()).build()?;
+        Ok(Some(found.facing(&given, self.placement(&recabled)?.all_are_mirrored(&recabled))))
     }
-    Ok(tentative)
+
+    /// Whole rows hold two or three times the pixels of their overscan, so half of a long frame will do.
+    fn placement(&self, sensor: &Sensor) -> Result<Placement> {
+        let rows = (self.rows.len() / 2).clamp(ATTEMPTS[0], ATTEMPTS[1]).min(self.rows.len());
+        Placement::measure(
+            self.frame,
+            sensor,
+            self.rows.start..self.rows.start + rows,
+            self.columns,
+        )
+    }
 }
 
 /// The rows to search when there may be nothing wrong: an eighth of a long frame.
@@ -94,10 +202,8 @@ fn better_than(given: &Cabling, survey: &Survey, search: &Search) -> Option<Misp
             && lead(&found.reversed()).is_some_and(|lead| lead > 3.0)
     };
     let report = |found: &Cabling, ambiguous| MisplacedPeak {
-        spacing: found.spacing,
-        stages: found.numbers(),
-        significance: survey.significance(found),
         ambiguous,
+        ..MisplacedPeak::new(found, survey.significance(found))
     };
     let mut ambiguous = None;
     if search.significant && beats(&search.best, LEAD) {

@@ -7,6 +7,7 @@ use ndarray::{Array2, Array3, s};
 use realfft::num_complex::Complex32;
 use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
 
+use super::instant::Instant;
 use crate::block::{BLOCK_ROWS, Block, Grid, Layout, fold_blocks};
 use crate::clean::{Cleaner, MIN_ROWS, Recipe};
 use crate::error::Result;
@@ -81,6 +82,7 @@ pub(super) struct CrossSpectra {
     pub profile: Array2<f32>,
     /// For each channel, its rows less those that the column means took.
     pub freedom: Vec<f32>,
+    pub instant: Instant,
 }
 
 impl CrossSpectra {
@@ -90,6 +92,7 @@ impl CrossSpectra {
             power: Array2::zeros((channels, fourier.bins())),
             profile: Array2::zeros((channels, fourier.length())),
             freedom: vec![0.0; channels],
+            instant: Instant::default(),
         }
     }
 }
@@ -99,6 +102,7 @@ impl Merge for CrossSpectra {
         self.cross += &other.cross;
         self.power += &other.power;
         self.profile += &other.profile;
+        self.instant.merge(&other.instant);
         self.freedom.iter_mut().zip(&other.freedom).for_each(|(mine, theirs)| *mine += theirs);
     }
 }
@@ -155,6 +159,7 @@ impl<'a> Spectra<'a> {
     fn of_block(&self, block: &Block<'_>, scales: &[f32]) -> CrossSpectra {
         let (channels, bins, forward) = (scales.len(), self.fourier.bins(), &self.fourier.forward);
         let mut sums = CrossSpectra::zeros(channels, &self.fourier);
+        sums.instant = Instant::of(block, scales);
         let (mut pixels, mut spectrum, mut scratch) =
             (forward.make_input_vec(), forward.make_output_vec(), forward.make_scratch_vec());
         // For each channel, for each row, the real parts and then the imaginary ones.

@@ -23,7 +23,7 @@ pub(super) struct Survey {
     /// The largest lag.
     pub reach: usize,
     /// For images a < b, the lags from −`reach` on; NaN where nothing was measured.
-    pulls: Array2<Vec<f32>>,
+    pub pulls: Array2<Vec<f32>>,
     /// The correlation of the images at lag 0.
     pub same_instant: Array2<f64>,
     pub alive: Vec<bool>,
@@ -73,6 +73,15 @@ impl Survey {
             survey.same_instant[[b, a]] = pair.same_instant.into();
         }
         survey
+    }
+
+    /// Noise that was too faint to show in each frame adds up in a sum of their surveys. It scatters a
+    /// pair's pulls, as it would have in one long frame.
+    pub fn remove_what_adds_up(&mut self) {
+        for pulls in &mut self.pulls {
+            let scatter = mad_sigma(pulls.iter().copied()).max(1.0);
+            pulls.iter_mut().for_each(|pull| *pull /= scatter);
+        }
     }
 
     /// The evidence that image b records a packet `lag` columns after image a, if it was measured.

@@ -46,6 +46,7 @@ impl Estimator {
             sensor: sensor.clone(),
             rows: Span::default(),
             columns: Span::default(),
+            overscan_columns: Span::default(),
             correction: Correction::default(),
             weights: Weighting::default(),
             dark_current: false,
@@ -63,6 +64,13 @@ impl Estimator {
     /// Keeps only these columns of each image, from 0.
     pub fn columns(mut self, columns: impl Into<Span>) -> Self {
         self.settings.columns = columns.into();
+        self
+    }
+
+    /// Keeps only these packets of the overscan, by the columns in which stage 1 records them. Stage
+    /// i's lie `(i − 1)·N_p` further on. Unlike a larger prescan, it leaves the transfers as they are.
+    pub fn overscan_columns(mut self, columns: impl Into<Span>) -> Self {
+        self.settings.overscan_columns = columns.into();
         self
     }
 

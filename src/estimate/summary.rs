@@ -10,6 +10,10 @@ use crate::options::Weighting;
 use crate::settings::Settings;
 use crate::sums::{FrameSums, Totals};
 
+/// The standard errors from which there is a peak.
+const PEAK: f64 = 4.0;
+const NO_PEAK: &str = "no charge peak shows, so nothing confirmed the spacing, the cabling or the direction of the columns: check them once on a frame with more charge";
+
 pub(super) fn estimate(
     settings: &Settings,
     weighting: Weighting,
@@ -17,8 +21,14 @@ pub(super) fn estimate(
 ) -> Result<Estimate> {
     let solved = Solved::new(spurious_system(settings, frame)?, weighting)?;
     let spurious_charge = solved.solution.charge;
-    let misplaced = frame.misplaced_peak.clone().map(Doubt::peak_elsewhere);
-    let mut doubts: Vec<_> = misplaced.into_iter().chain(checks::doubts(&solved)).collect();
+    let misplaced = checks::cabling::of_pool(settings, frame, &solved.system.layout);
+    let is_explained = misplaced.is_some();
+    let mut doubts = checks::doubts(&solved, misplaced);
+    let is_explained =
+        is_explained || doubts.iter().any(|doubt| matches!(doubt, Doubt::Inverted { .. }));
+    let notes = Vec::from_iter(
+        (spurious_charge.pull(0.0) < PEAK && !is_explained).then(|| NO_PEAK.to_owned()),
+    );
     let mut dark_current = None;
     if let Some((sums, region)) = frame.active.as_ref().zip(settings.active()) {
         let quantity = Quantity::Uniform { spurious: spurious_charge.value };
@@ -29,13 +39,17 @@ pub(super) fn estimate(
         let Measurement { value, standard_error } = dark.solution.charge;
         let standard_error = standard_error.hypot(transfers * spurious_charge.standard_error);
         dark_current = Some(Measurement { value, standard_error });
-        let mut own = checks::doubts(&dark);
-        own.retain(|doubt| !doubts.contains(doubt));
+        let mut own = checks::doubts(&dark, None);
+        own.retain(|doubt| {
+            !doubts.contains(doubt)
+                && !(is_explained && matches!(doubt, Doubt::PairsDisagree { .. }))
+        });
         doubts.extend(own.into_iter().map(Doubt::in_active_area));
     }
     Estimate {
         spurious_charge,
         dark_current,
+        register: solved.register.as_ref().and_then(|fit| fit.report()),
         correction: settings.correction,
         weights: solved.solution.weighting,
         frames: 1,
@@ -43,6 +57,7 @@ pub(super) fn estimate(
         pairs: solved.pairs(),
         amplifiers: solved.amplifiers(),
         warnings: doubts.iter().map(Doubt::to_string).collect(),
+        notes,
         diagnostics: diagnostics(&solved, doubts),
     }
     .finite()
@@ -66,12 +81,11 @@ pub(super) fn mean_charge(
     let layout = region.layout(frame.extent())?;
     region.chosen_rows(frame.extent().rows)?;
     let sums = crate::sums::measure(settings, region, frame, 0)?;
-    let misplaced = checks::cabling::misplaced_peak(settings, &sums, region, frame, 0)?;
+    let misplaced = checks::cabling::misplaced_peak(settings, &sums, region, frame, 0)?.0;
     let totals = sums.close(&layout);
     let system = System::new(settings, &totals, layout, Quantity::Uniform { spurious: 0.0 })?;
     let solved = Solved::new(system, settings.weights)?;
-    let misplaced = misplaced.map(Doubt::peak_elsewhere);
-    let doubts: Vec<_> = misplaced.into_iter().chain(checks::doubts(&solved)).collect();
+    let doubts = checks::doubts(&solved, misplaced);
     let without_own_charge = |pair| PairReport { spurious_charge: None, ..pair };
     Ok(MeanCharge {
         mean_charge: solved.solution.charge,
@@ -87,6 +101,8 @@ fn diagnostics(solved: &Solved<'_>, doubts: Vec<Doubt>) -> Diagnostics {
     let (findings, agreement) = (&solved.system.sums.findings, solved.agreement);
     let mut lines = findings.lines.clone();
     lines.sort_by(|a, b| a.frequency.total_cmp(&b.frequency));
+    let subtracted =
+        |(weight, &u): (&f64, &usize)| weight * solved.system.shared.in_pair(solved.system.sums, u);
     Diagnostics {
         significance: solved.solution.charge.pull(0.0),
         chi_square: agreement.map(|agreement| agreement.chi_square),
@@ -94,7 +110,20 @@ fn diagnostics(solved: &Solved<'_>, doubts: Vec<Doubt>) -> Diagnostics {
         probability: agreement.map(|agreement| agreement.p_value),
         rows_removed: findings.rows_removed,
         rows_decorrelated: findings.rows_decorrelated,
+        rows_filtered: findings.rows_filtered,
         lines,
+        shared_noise: solved
+            .solution
+            .weights
+            .values()
+            .iter()
+            .zip(&solved.system.used)
+            .map(subtracted)
+            .sum(),
+        widening: solved.system.shared.widening,
+        edge: solved.edge,
+        profile: solved.profile(),
+        lag_scan: solved.system.shared.scan.clone(),
         frame_agreement: None,
         doubts,
     }

@@ -12,7 +12,7 @@ use crate::merge::Merge;
 use crate::options::Weighting;
 use crate::settings::Settings;
 use crate::sigma::Sigma;
-use crate::sums::{FrameSums, measure};
+use crate::sums::{FrameSums, measure, outline};
 
 /// The sums of some rows of one frame: all that an estimate needs, in a size that does not grow
 /// with the rows.
@@ -39,15 +39,18 @@ impl Sums {
     /// Measures the regions of some rows of a frame, and checks the cabling while they are at hand.
     pub(super) fn of_part(settings: &Settings, part: &dyn Frame, first_row: usize) -> Result<Self> {
         let measure = |region: Region| measure(settings, &region, part, first_row);
-        let overscan = measure(settings.overscan())?;
+        let (overscan, outline) =
+            rayon::join(|| measure(settings.overscan()), || outline(settings, part, first_row));
+        let mut overscan = overscan?;
+        overscan.profile.active = outline?;
         let active = settings.active().map(measure).transpose()?;
-        let misplaced_peak =
+        let (misplaced_peak, survey) =
             cabling::misplaced_peak(settings, &overscan, &settings.overscan(), part, first_row)?;
         let (rows, columns) = (first_row..first_row + part.extent().rows, part.extent().columns);
         Ok(Self {
             settings: settings.clone(),
             rows_seen: Vec::from_iter((!rows.is_empty()).then_some(rows)),
-            frame: FrameSums { columns, overscan, active, misplaced_peak },
+            frame: FrameSums { columns, overscan, active, misplaced_peak, survey },
         })
     }
 

@@ -56,20 +56,23 @@ macro_rules! same_fields {
     };
 }
 
-saved_as_they_are!(bool, u64, usize, f64, Range<usize>, BTreeSet<u64>, BTreeSet<usize>);
+saved_as_they_are!(bool, i64, u64, usize, f64, Range<usize>, BTreeSet<u64>, BTreeSet<usize>);
 saved_as_they_are!(Sensor, Span, Correction, Weighting, Line, (Doubt, u64));
 
 same_fields! {
     estimate::Sums = v2::SavedSums { settings, rows_seen, frame }
     estimate::Pool = v2::SavedPool { gains_may_differ, contents }
     pool::Pooled = v2::Pooled { settings, totals, frames, spurious_charge, dark_current, doubts }
-    settings::Settings = v2::Settings { sensor, rows, columns, correction, weights, dark_current, dark_rows }
-    discover::MisplacedPeak = v2::Elsewhere { spacing, stages, significance, ambiguous }
+    settings::Settings = v2::Settings { sensor, rows, columns, overscan_columns, correction, weights, dark_current, dark_rows }
+    discover::MisplacedPeak = v2::MisplacedPeak { spacing, stages, significance, ambiguous, mirrored, aligned, may_be_mirrored }
+    discover::KeptSurvey = v2::KeptSurvey { frames, rows, pulls, same_instant, instant }
+    discover::instant::Instant = v2::Instant { own, second, third }
+    discover::instant::RowMean = v2::RowMean { sum, weight, variance }
     covariance::Moments = v2::Moments { count, mean_x, mean_y, product }
-    clean::Findings = v2::Findings { rows, rows_removed, rows_decorrelated, rows_crowded, channels, lines }
+    clean::Findings = v2::Findings { rows, rows_removed, rows_decorrelated, rows_filtered, rows_crowded, channels, lines }
     clean::ChannelFindings = v2::ChannelFindings { invalid, outliers, wild_rows }
-    sums::FrameSums<C> = v2::FrameSums { columns, overscan, active, misplaced_peak }
-    sums::RegionSums<C> = v2::RegionSums { covariances, findings, scatter, residual_noise, trend, cleaning, converter }
+    sums::FrameSums<C> = v2::FrameSums { columns, overscan, active, misplaced_peak, survey }
+    sums::RegionSums<C> = v2::RegionSums { covariances, findings, scatter, controls, scan, profile, residual_noise, trend, cleaning, converter }
     sums::covariances::Covariances = v2::Covariances { channels, charge_phase, noise_phase, responses }
     sums::covariances::ChannelMoments = v2::ChannelMoments { moments, largest, freedom, working_squares }
     sums::response::Response = v2::Response { uniform, serial }
@@ -77,7 +80,12 @@ same_fields! {
     sums::totals::ChannelTotals = v2::ChannelTotals { squares, working_variance, has_outliers }
     sums::PairTotals = v2::PairTotals { charge_phase, noise_phase, serial }
     sums::totals::Products = v2::Products { count, sum, divisor, effective }
-    sums::Scatter = v2::Scatter { lower, freedom }
+    sums::Scatter = v2::Scatter { lower, controls, freedom }
+    sums::controls::Controls = v2::Controls { noise }
+    sums::scan::Scan = v2::Scan { points, weight, filtered, in_controls }
+    sums::scan::ScanPoint = v2::ScanPoint { pairs, controls, of_pairs, of_controls, of_both }
+    sums::profile::Profile = v2::Profile { used, cut, active }
+    sums::profile::Bin = v2::Bin { sum, weight, variance, packets }
     sums::residual_noise::ResidualNoise = v2::Unremoved { beside_peak, same_instant }
     sums::trend::Trend = v2::Trend { blocks }
     sums::WeightedMean = v2::Spread { count, moments }

@@ -18,8 +18,8 @@ pub(super) fn sums(old: v1::SavedSums) -> v2::SavedSums {
         region(&settings, covariances, findings, (old.scatter, old.unremoved, old.trend))
     };
     let (overscan, active) = (region(overscan), active.map(region));
-    let frame = v2::FrameSums { columns, overscan, active, misplaced_peak: elsewhere };
-    v2::SavedSums { settings, rows_seen, frame }
+    let frame = frame(columns, overscan, active, elsewhere);
+    v2::SavedSums { settings: with_whole_overscan(settings), rows_seen, frame }
 }
 
 pub(super) fn pool(old: v1::SavedPool) -> v2::SavedPool {
@@ -41,27 +41,93 @@ fn pooled(old: v1::Contents) -> v2::Pooled {
     };
     let v1::Closed { columns, overscan, active, elsewhere } = closed;
     let (overscan, active) = (region(overscan), active.map(region));
-    let totals = v2::FrameSums { columns, overscan, active, misplaced_peak: elsewhere };
+    let (settings, totals) =
+        (with_whole_overscan(settings), frame(columns, overscan, active, elsewhere));
     v2::Pooled { settings, totals, frames, spurious_charge, dark_current, doubts }
+}
+
+fn with_whole_overscan(old: v1::Settings) -> v2::Settings {
+    let v1::Settings { sensor, rows, columns, correction, weights, dark_current, dark_rows } = old;
+    let overscan_columns = Default::default();
+    v2::Settings {
+        sensor,
+        rows,
+        columns,
+        overscan_columns,
+        correction,
+        weights,
+        dark_current,
+        dark_rows,
+    }
+}
+
+fn frame<C>(
+    columns: usize,
+    overscan: v2::RegionSums<C>,
+    active: Option<v2::RegionSums<C>>,
+    elsewhere: Option<v1::Elsewhere>,
+) -> v2::FrameSums<C> {
+    let misplaced_peak =
+        elsewhere.map(|v1::Elsewhere { spacing, stages, significance, ambiguous }| {
+            let (mirrored, aligned, may_be_mirrored) = Default::default();
+            v2::MisplacedPeak {
+                spacing,
+                stages,
+                significance,
+                ambiguous,
+                mirrored,
+                aligned,
+                may_be_mirrored,
+            }
+        });
+    v2::FrameSums { columns, overscan, active, misplaced_peak, survey: Default::default() }
 }
 
 fn region<C>(
     settings: &v1::Settings,
     covariances: C,
-    findings: v2::Findings,
+    mut findings: v2::Findings,
     (scatter, residual_noise, blocks): (Option<v1::Scatter>, v1::Unremoved, v1::Spread),
 ) -> v2::RegionSums<C> {
     // The one release that wrote version 1 had revision 1 of the cleaning.
     let cleans = matches!(settings.correction, Correction::Auto | Correction::Decorrelate);
     let revisions = (cleans && findings.rows > 0).then_some(1).into_iter().collect();
     let (trend, cleaning) = (v2::Trend { blocks }, v2::Cleaning { revisions });
-    let converter = v2::Converter::default();
-    v2::RegionSums { covariances, findings, scatter, residual_noise, trend, cleaning, converter }
+    // It filtered every row.
+    findings.rows_filtered =
+        if settings.correction == Correction::Auto { findings.rows } else { 0 };
+    let scatter = scatter.map(|v1::Scatter { lower, freedom }| v2::Scatter {
+        lower,
+        controls: Vec::new(),
+        freedom,
+    });
+    // These are empty, so their checks see only the frames that are added later.
+    let (controls, scan, profile, converter) = Default::default();
+    v2::RegionSums {
+        covariances,
+        findings,
+        scatter,
+        controls,
+        scan,
+        profile,
+        residual_noise,
+        trend,
+        cleaning,
+        converter,
+    }
 }
 
 fn findings(rows: u64, old: v1::Findings, channels: Vec<v2::ChannelFindings>) -> v2::Findings {
     let v1::Findings { rows_removed, rows_decorrelated, rows_crowded, lines } = old;
-    v2::Findings { rows, rows_removed, rows_decorrelated, rows_crowded, channels, lines }
+    v2::Findings {
+        rows,
+        rows_removed,
+        rows_decorrelated,
+        rows_filtered: 0,
+        rows_crowded,
+        channels,
+        lines,
+    }
 }
 
 fn channel_findings(invalid: u64, old: v1::LaneFindings) -> v2::ChannelFindings {

@@ -101,9 +101,7 @@ pub(super) struct Findings {
     pub lines: Vec<Line>,
 }
 
-// Version 2 uses the rest as they are, and so writes them too.
-
-#[derive(Serialize, Deserialize)]
+#[derive(Deserialize)]
 pub(super) struct Settings {
     pub sensor: Sensor,
     pub rows: Span,
@@ -114,13 +112,21 @@ pub(super) struct Settings {
     pub dark_rows: Option<Span>,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Deserialize)]
 pub(super) struct Elsewhere {
     pub spacing: usize,
     pub stages: Vec<usize>,
     pub significance: f64,
     pub ambiguous: bool,
 }
+
+#[derive(Deserialize)]
+pub(super) struct Scatter {
+    pub lower: Vec<f64>,
+    pub freedom: f64,
+}
+
+// Version 2 uses the rest as they are, and so writes them too.
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct Moments {
@@ -149,12 +155,6 @@ pub(super) struct PairTotals {
     pub charge_phase: Products,
     pub noise_phase: Products,
     pub serial: f64,
-}
-
-#[derive(Serialize, Deserialize)]
-pub(super) struct Scatter {
-    pub lower: Vec<f64>,
-    pub freedom: f64,
 }
 
 #[derive(Serialize, Deserialize)]

@@ -8,10 +8,9 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-pub(super) use super::v1::{
-    Elsewhere, Moments, PairTotals, Products, Response, Scatter, Settings, Spread, Unremoved,
-};
-use crate::estimate::{Doubt, Line};
+pub(super) use super::v1::{Moments, PairTotals, Products, Response, Spread, Unremoved};
+use crate::estimate::{Correction, Doubt, Line, Weighting};
+use crate::geometry::{Sensor, Span};
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct SavedSums {
@@ -41,7 +40,8 @@ pub(super) struct FrameSums<C> {
     pub columns: usize,
     pub overscan: RegionSums<C>,
     pub active: Option<RegionSums<C>>,
-    pub misplaced_peak: Option<Elsewhere>,
+    pub misplaced_peak: Option<MisplacedPeak>,
+    pub survey: KeptSurvey,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -49,6 +49,9 @@ pub(super) struct RegionSums<C> {
     pub covariances: C,
     pub findings: Findings,
     pub scatter: Option<Scatter>,
+    pub controls: Controls,
+    pub scan: Scan,
+    pub profile: Profile,
     pub residual_noise: Unremoved,
     pub trend: Trend,
     pub cleaning: Cleaning,
@@ -89,6 +92,7 @@ pub(super) struct Findings {
     pub rows: u64,
     pub rows_removed: u64,
     pub rows_decorrelated: u64,
+    pub rows_filtered: u64,
     pub rows_crowded: u64,
     pub channels: Vec<ChannelFindings>,
     pub lines: Vec<Line>,
@@ -115,4 +119,94 @@ pub(super) struct Cleaning {
 pub(super) struct Converter {
     pub clipped: BTreeSet<usize>,
     pub wrapped: BTreeSet<usize>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Settings {
+    pub sensor: Sensor,
+    pub rows: Span,
+    pub columns: Span,
+    pub overscan_columns: Span,
+    pub correction: Correction,
+    pub weights: Weighting,
+    pub dark_current: bool,
+    pub dark_rows: Option<Span>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct MisplacedPeak {
+    pub spacing: usize,
+    pub stages: Vec<usize>,
+    pub significance: f64,
+    pub ambiguous: bool,
+    pub mirrored: Vec<usize>,
+    pub aligned: Vec<usize>,
+    pub may_be_mirrored: bool,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Scatter {
+    pub lower: Vec<f64>,
+    pub controls: Vec<f64>,
+    pub freedom: f64,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct Controls {
+    pub noise: Vec<f64>,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct Scan {
+    pub points: Vec<ScanPoint>,
+    pub weight: f64,
+    pub filtered: f64,
+    pub in_controls: f64,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct ScanPoint {
+    pub pairs: f64,
+    pub controls: f64,
+    pub of_pairs: f64,
+    pub of_controls: f64,
+    pub of_both: f64,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct Profile {
+    pub used: Vec<Bin>,
+    pub cut: Vec<Bin>,
+    pub active: Vec<Bin>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Bin {
+    pub sum: f64,
+    pub weight: f64,
+    pub variance: f64,
+    pub packets: f64,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct KeptSurvey {
+    pub frames: u64,
+    pub rows: u64,
+    pub pulls: Vec<Vec<Option<i64>>>,
+    pub same_instant: Vec<f64>,
+    pub instant: Instant,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct Instant {
+    pub own: RowMean,
+    pub second: RowMean,
+    pub third: RowMean,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct RowMean {
+    pub sum: f64,
+    pub weight: f64,
+    pub variance: f64,
 }

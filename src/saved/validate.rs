@@ -1,7 +1,9 @@
 //! Whether sums that were read could have come from their settings. Solving relies on that.
 
 use crate::estimate::{Pool, Sums};
+use crate::geometry::MAX_COLUMNS;
 use crate::settings::Settings;
+use crate::sums::profile::bin_of;
 use crate::sums::{FrameSums, RegionSums, Scatter, Totals, covariances::Covariances};
 
 pub(super) fn sums(Sums { settings, rows_seen, frame }: &Sums) -> bool {
@@ -47,9 +49,14 @@ fn regions<C>(
             && sums.findings.channels.len() == zeros.channels.len()
             && sums.scatter.is_some() == settings.measures_scatter()
             && sums.scatter.iter().all(is_scatter)
+            && [0, pairs].contains(&sums.controls.noise.len())
+            && [&sums.profile.used, &sums.profile.cut, &sums.profile.active]
+                .iter()
+                .all(|bins| bins.len() <= bin_of(4 * MAX_COLUMNS))
     };
     frame.active.is_some() == settings.dark_current
         && settings.regions().all(|region| region.layout_for(frame.columns).is_ok())
+        && frame.survey.pulls.iter().all(|lags| lags.is_empty() || lags.len() % 2 == 1)
         && is_sound(&frame.overscan)
         && frame.active.iter().all(is_sound)
 }

@@ -17,6 +17,6 @@ pub(crate) use high_pass::{REACH, high_pass};
 pub(crate) use machine::{ARCH, VECTOR, convert_all, or_zero, prefetch_at, vectorized};
 pub(crate) use prefetch::{CacheLines, NextRows, Prefetch};
 pub(crate) use rows::{
-    Piece, accumulate, add_and_count, add_pieces, add_rows, add_scaled, add_squares, dot,
-    multiply_runs, power_and_peak, project, project_two,
+    Piece, accumulate, add_and_count, add_dots, add_pieces, add_products, add_rows, add_scaled,
+    add_squares, dot, multiply_runs, power_and_peak, project, project_two,
 };

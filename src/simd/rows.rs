@@ -78,6 +78,16 @@ dispatch!(
     multiply_runs = multiply_runs_with(matrix: &'a [f32], runs: (&'a [usize], usize), rows: [&'a [f32]; 2], out: &'a mut [f32]) -> ()
 );
 
+dispatch!(
+    /// Adds the products of two rows to `sums`, place by place. NaN spreads.
+    add_products = add_products_with(sums: &'a mut [f32], x: &'a [f32], y: &'a [f32]) -> ()
+);
+dispatch!(
+    /// For each of some starts, adds `factor` times the dot product of `x` with `y` from there on to
+    /// its sum. `y` has room for that, and is 0 from `end` on. NaN spreads.
+    add_dots = add_dots_with(sums: &'a mut [f64], factor: f64, x: &'a [f32], y: (&'a [f32], usize), starts: &'a [usize]) -> ()
+);
+
 /// `sums += values`, on any length. NaN spreads.
 pub(crate) fn accumulate(sums: &mut [f64], values: &[f64]) {
     vectorized(
@@ -130,6 +140,45 @@ fn add_scaled_with<S: Simd>(simd: S, target: &mut [f32], factor: f32, source: &[
 fn add_squares_with<S: Simd>(simd: S, sums: &mut [f32], values: &[f32]) {
     for (sum, &value) in S::as_mut_simd_f32s(sums).0.iter_mut().zip(vectors::<S>(values)) {
         *sum = simd.mul_add_e_f32s(value, value, *sum);
+    }
+}
+
+#[inline(always)]
+fn add_products_with<S: Simd>(simd: S, sums: &mut [f32], x: &[f32], y: &[f32]) {
+    let factors = vectors::<S>(x).iter().zip(vectors::<S>(y));
+    for (sum, (&x, &y)) in S::as_mut_simd_f32s(sums).0.iter_mut().zip(factors) {
+        *sum = simd.mul_add_e_f32s(x, y, *sum);
+    }
+}
+
+#[inline(always)]
+fn add_dots_with<S: Simd>(
+    simd: S,
+    sums: &mut [f64],
+    factor: f64,
+    x: &[f32],
+    (y, end): (&[f32], usize),
+    starts: &[usize],
+) {
+    // Eight at a time share each load of x. The last is repeated to fill up the eight.
+    const TOGETHER: usize = 8;
+    for (sums, starts) in sums.chunks_mut(TOGETHER).zip(starts.chunks(TOGETHER)) {
+        let first = starts.iter().copied().fold(end, usize::min);
+        let length = x.len().min((end - first).next_multiple_of(VECTOR));
+        let x = vectors::<S>(&x[..length]);
+        let mut ys = [x; TOGETHER];
+        for (at, part) in ys.iter_mut().enumerate() {
+            *part = &vectors::<S>(&y[starts[at.min(starts.len() - 1)]..][..length])[..x.len()];
+        }
+        let mut totals = [simd.splat_f32s(0.0); TOGETHER];
+        for (at, &x) in x.iter().enumerate() {
+            for (total, y) in totals.iter_mut().zip(ys) {
+                *total = simd.mul_add_e_f32s(x, y[at], *total);
+            }
+        }
+        for (sum, total) in sums.iter_mut().zip(totals) {
+            *sum += factor * f64::from(simd.reduce_sum_f32s(total));
+        }
     }
 }
 

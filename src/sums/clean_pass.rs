@@ -2,8 +2,12 @@
 
 use std::sync::OnceLock;
 
+use super::block_profile::{BlockTotals, PacketSums};
+use super::controls::Controls;
 use super::covariances::{ChannelMoments, Covariances};
-use super::response::{CleanProducts, Response};
+use super::products::{Factors, Products, Purpose, RowSums};
+use super::response::RowResponse;
+use super::scan::{self, Scan, ScanPoint};
 use super::sum::{MeasuredBlock, Pixels};
 use crate::block::{Kernel, Layout};
 use crate::clean::{CleanBlock, Mask, Recipe};
@@ -16,58 +20,160 @@ pub(super) struct CleanPass<'a> {
     /// Every pair in charge phase.
     kernel: Kernel,
     overscan: bool,
-    /// Of a row with no lines, no common mode and no dead columns, which most blocks are made of.
-    plain_response: OnceLock<Vec<Response>>,
+    /// Those of the scan. There are none unless the controls are measured.
+    offsets: Vec<isize>,
+    /// Of a row with no lines, no common mode and no dead columns, which most blocks are made of:
+    /// without the filter, and with it.
+    plain_responses: [OnceLock<RowResponse>; 2],
+}
+
+/// The products of a block's rows.
+struct Rows {
+    totals: RowSums,
+    /// Each row's products of each pair, and then the controls of each lag.
+    by_row: RowProducts,
+    /// Each row's scan of the pairs, and then of the controls.
+    scans: RowProducts,
+    /// Each pair's plain number of products.
+    counts: Vec<f64>,
+    packets: PacketSums,
 }
 
 impl<'a> CleanPass<'a> {
     pub fn new(settings: &'a Settings, layout: &Layout, overscan: bool) -> Self {
         let kernel = Kernel::new(layout, layout.charge_terms());
-        Self { settings, kernel, overscan, plain_response: OnceLock::new() }
+        let offsets = if settings.measures_controls() { scan::offsets(layout) } else { Vec::new() };
+        Self { settings, kernel, overscan, offsets, plain_responses: Default::default() }
     }
 
     /// If the block is `sampled`, its pixels are handed on to be searched for residual noise.
     pub fn measure<'b>(&'b self, clean: &'b CleanBlock<'b>, sampled: bool) -> MeasuredBlock<'b> {
-        let (kernel, block, pairs) = (&self.kernel, clean.block, self.kernel.terms.len());
-        // Each pair's number of products in a row: plain, and weighted by the share of each pixel's
-        // own value that passes the filter. The two differ only at edges and holes.
-        let count = |mask: &Mask| [&mask.valid, &mask.own].map(|row| kernel.sums(&mask.valid, row));
-        let usual = count(&clean.masks.usual);
-        let products = CleanProducts { clean, kernel, weights: &usual[1] };
-        let (mut by_row, mut counts) = (RowProducts::new(block.rows, pairs), vec![0.0; pairs]);
-        let mut filtered = vec![0.0; block.layout.length];
-        clean.for_each_row(|values, mask| {
-            let [count, weights] = if mask.is_usual { &usual } else { &count(mask) };
-            accumulate(&mut counts, count);
-            products.filter(values, mask, &mut filtered);
-            by_row.push(&kernel.sums(values, &filtered), weights);
-        });
+        let block = clean.block;
+        let products = Products::new(clean, &self.kernel, &clean.variances, &self.offsets);
+        let (mut found, response) = (self.multiply(&products), self.response(&products));
 
-        let is_plain = clean.common_mode.is_none() && clean.baseline.is_plain();
-        let response = || products.response(self.overscan);
-        let of_row = if is_plain { self.plain_response.get_or_init(response) } else { &response() };
         // Subtracting a mean costs one degree of freedom. With a mean for each column that is one
         // row of the block; with one mean for the channel, it is one pixel.
         let by_column = clean.baseline.columns.is_some();
         let spent = if by_column { 1.0 } else { block.layout.mean_width().recip() };
-        let of_pair = |(u, noise_lost): (usize, f64)| {
-            // The number of usual rows that these products are worth.
-            let (all, one) = (by_row.total_counts[u], products.weights[u]);
-            let rows = if one > 0.0 { (all / one - spent).max(0.0) } else { 0.0 };
-            let product = by_row.total_sums[u] + noise_lost * rows;
-            (Moments { count: counts[u], product, ..Moments::default() }, of_row[u].times(rows))
+        // The number of usual rows that so many products are worth.
+        let worth = |all: f64, one: f64| if one > 0.0 { (all / one - spent).max(0.0) } else { 0.0 };
+        let counts = found.by_row.total_counts.iter().zip(&products.counts);
+        let rows = Vec::from_iter(counts.map(|(&all, &one)| worth(all, one)));
+        let weighted =
+            |of: &dyn Fn(usize) -> f64| (0..rows.len()).map(|u| products.weight(u) * of(u)).sum();
+        let mean_rows =
+            worth(weighted(&|u| found.by_row.total_counts[u]), weighted(&|u| products.counts[u]));
+
+        let mut lost = products.noise_lost();
+        let pairs = found.totals.pairs.iter_mut().zip(std::mem::take(&mut lost.pairs));
+        pairs.zip(&rows).for_each(|((sum, lost), rows)| *sum += lost * rows);
+        found.totals.add(mean_rows, &lost);
+
+        let moments = |(&count, &product)| Moments { count, product, ..Moments::default() };
+        let covariances = Covariances {
+            channels: self.channels(clean),
+            charge_phase: found.counts.iter().zip(&found.totals.pairs).map(moments).collect(),
+            noise_phase: Vec::new(),
+            responses: response
+                .pairs
+                .iter()
+                .zip(&rows)
+                .map(|(one, &rows)| one.times(rows))
+                .collect(),
         };
-        let (charge_phase, responses) =
-            products.noise_lost().into_iter().enumerate().map(of_pair).unzip();
-        let channels = self.channels(clean);
-        MeasuredBlock {
-            settings: self.settings,
-            covariances: Covariances { channels, charge_phase, noise_phase: Vec::new(), responses },
-            residuals: Some(by_row.residuals(0..pairs)),
-            pixels: Pixels::Clean(clean),
+        let mut measured = MeasuredBlock {
+            residuals: Some(found.by_row.residuals(0..found.by_row.total_sums.len())),
             converter: block.converter.clone(),
             sample: sampled.then_some(block),
+            ..MeasuredBlock::new(self.settings, covariances, Pixels::Clean(clean))
+        };
+        let Some(controls) = products.controls.as_ref().filter(|_| mean_rows > 0.0) else {
+            return measured;
+        };
+        let RowSums { pairs, controls: sums, scans } = &found.totals;
+        let of_row = Vec::from_iter(sums.iter().map(|sum| sum / mean_rows));
+        let without_charge = |(u, noise): (usize, f64)| {
+            (noise * rows[u] - response.in_controls[u] * pairs[u]) / (1.0 - response.in_controls[u])
+        };
+        let noise = controls.by_pair(&of_row).into_iter().enumerate().map(without_charge);
+        measured.controls = Controls { noise: noise.collect() };
+
+        let points = ScanPoint::of_rows(&found.scans, [&scans[0], &scans[1]], products.scale);
+        if self.overscan {
+            let variance = points[self.offsets.partition_point(|&offset| offset < 0)].of_pairs;
+            let responses = &response.pairs;
+            let totals = BlockTotals { pairs, rows: &rows, responses, controls: &of_row, variance };
+            measured.profile.used = found.packets.profile(&products, &totals);
         }
+        let weight = products.scale * weighted(&|u| response.pairs[u].uniform * rows[u]);
+        let filtered = if clean.masks.filter.is_on() { weight } else { 0.0 };
+        measured.scan =
+            Scan { points, weight, filtered, in_controls: weight * controls.signal_share };
+        measured
+    }
+
+    fn multiply(&self, products: &Products<'_>) -> Rows {
+        let (clean, kernel, layout) = (products.clean, &self.kernel, products.clean.block.layout);
+        let (pairs, offsets) = (kernel.terms.len(), self.offsets.len());
+        let lags = if products.controls.is_some() { layout.lags() } else { 0 };
+        // Each pair's number of products in a row: plain, and weighted by the share of each pixel's
+        // own value that passes the filter. The two differ only at edges and holes.
+        let count = |mask: &Mask| {
+            let [plain, mut weighted] =
+                [&mask.valid, &mask.own].map(|row| kernel.sums(&mask.valid, row));
+            let of_scan =
+                vec![(0..pairs).map(|u| products.weight(u) * weighted[u]).sum(); 2 * offsets];
+            weighted.resize(pairs + lags, 0.0);
+            for (u, &term) in kernel.terms.iter().enumerate().filter(|_| lags > 0) {
+                weighted[pairs + layout.lag_index(term)] += weighted[u];
+            }
+            [plain, weighted, of_scan]
+        };
+        let mut found = Rows {
+            totals: RowSums { pairs: vec![0.0; pairs], ..RowSums::default() },
+            by_row: RowProducts::new(clean.block.rows, pairs + lags),
+            scans: RowProducts::new(clean.block.rows, 2 * offsets),
+            counts: vec![0.0; pairs],
+            packets: PacketSums::new(products),
+        };
+        // Among many channels, their products with themselves are a small part of the scan's controls.
+        let step = (layout.channels.len() / 4).min(clean.block.rows / 16).clamp(1, 4);
+        let (usual, mut index) = (count(&clean.masks.usual), 0);
+        clean.for_each_row(|row, decorrelated, mask| {
+            let [count, weights, of_scan] = if mask.is_usual { &usual } else { &count(mask) };
+            let (factors, own) = (
+                Factors::new(clean, row, decorrelated, mask),
+                if index % step == 0 { step } else { 0 },
+            );
+            let purpose = Purpose::Scan { own: own as f64, packets: &mut found.packets.products };
+            let mut sums = products.of(&factors, &factors, purpose);
+            index += 1;
+            accumulate(&mut found.counts, count);
+            found.totals.add(1.0, &sums);
+            if let Some(controls) = &products.controls {
+                sums.pairs.extend(controls.by_lag(&sums.controls));
+                found.scans.push(&sums.scans.concat(), of_scan);
+                found.packets.count(products, mask);
+            }
+            found.by_row.push(&sums.pairs, weights);
+        });
+        found
+    }
+
+    fn response(&self, products: &Products<'_>) -> RowResponse {
+        let clean = products.clean;
+        if clean.common_mode.is_some() || !clean.baseline.is_plain() {
+            return products.response(self.overscan);
+        }
+        // The channels' weights have hardly a part in it. Equal ones make it the same for all blocks.
+        let of_any_block = || {
+            let variances = vec![1.0; clean.variances.len()];
+            Products::new(clean, &self.kernel, &variances, &self.offsets).response(self.overscan)
+        };
+        self.plain_responses[usize::from(clean.masks.filter.is_on())]
+            .get_or_init(of_any_block)
+            .clone()
     }
 
     fn channels(&self, clean: &CleanBlock<'_>) -> Vec<ChannelMoments> {

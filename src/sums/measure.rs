@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::clean_pass::CleanPass;
+use super::cut::Cut;
 use super::plain_pass::PlainPass;
 use super::region::RegionSums;
 use super::sum::MeasuredBlock;
@@ -48,8 +49,16 @@ pub(crate) fn measure(
             Pass::Plain(pass) => pass.measure(part, rows, block, sampled).map(RegionSums::of),
             Pass::Clean(..) if rows.len() < MIN_ROWS => Ok(nothing()),
             Pass::Clean(cleaner, pass) => {
-                block.load(part, rows)?;
-                Ok(RegionSums::of(pass.measure(&cleaner.clean(block), sampled)))
+                let mut cut = Cut::default();
+                loop {
+                    block.load(part, rows.clone())?;
+                    let clean = cleaner.clean(block, &cut.columns(layout.edge()));
+                    let mut measured = pass.measure(&clean, sampled);
+                    if !cut.grow(&clean, &measured.profile.used) {
+                        measured.profile.cut = cut.bins;
+                        return Ok(RegionSums::of(measured));
+                    }
+                }
             }
         }
     };

@@ -4,17 +4,26 @@
 //! [`covariances`]. Every other sum is a [`Sum`](sum::Sum) in a file of its own, and is listed in [`region`].
 //! When a frame is complete its means are known, and its covariances are *closed* into [`Totals`].
 
+mod block_profile;
 mod clean_pass;
 pub(crate) mod cleaning;
+mod control_pairs;
+pub(crate) mod controls;
 mod converter;
 pub(crate) mod covariances;
+mod cut;
+pub(crate) mod excess;
 mod findings;
 mod frame;
 mod measure;
+mod outline;
 mod plain_pass;
+mod products;
+pub(crate) mod profile;
 mod region;
 pub(crate) mod residual_noise;
 pub(crate) mod response;
+pub(crate) mod scan;
 mod scatter;
 mod sum;
 pub(crate) mod totals;
@@ -23,6 +32,7 @@ mod weighted_mean;
 
 pub(crate) use frame::FrameSums;
 pub(crate) use measure::measure;
+pub(crate) use outline::outline;
 pub(crate) use region::RegionSums;
 pub(crate) use scatter::Scatter;
 pub(crate) use totals::{PairTotals, Totals};

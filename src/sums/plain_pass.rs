@@ -63,13 +63,14 @@ impl<'a> PlainPass<'a> {
             ..ChannelMoments::default()
         };
         let channels = sums.moments.into_iter().zip(largest).map(channel).collect();
+        let covariances =
+            Covariances { channels, charge_phase, noise_phase, responses: Vec::new() };
+        let pixels = Pixels::Plain { rows: rows.len(), widths: &self.kernel.widths };
         Ok(MeasuredBlock {
-            settings,
-            covariances: Covariances { channels, charge_phase, noise_phase, responses: Vec::new() },
             residuals: sums.by_row.map(|by_row| self.residuals(&by_row)),
-            pixels: Pixels::Plain { rows: rows.len(), widths: &self.kernel.widths },
             converter: block.converter.clone(),
             sample: sampled.then_some(block),
+            ..MeasuredBlock::new(settings, covariances, pixels)
         })
     }
 

@@ -1,8 +1,11 @@
 //! The list of all that is kept of one region.
 
 use super::cleaning::Cleaning;
+use super::controls::Controls;
 use super::covariances::Covariances;
+use super::profile::Profile;
 use super::residual_noise::ResidualNoise;
+use super::scan::Scan;
 use super::scatter::Scatter;
 use super::sum::{MeasuredBlock, Sum};
 use super::totals::Totals;
@@ -54,6 +57,9 @@ macro_rules! region_sums {
 region_sums! {
     findings: Findings,
     scatter: Option<Scatter>,
+    controls: Controls,
+    scan: Scan,
+    profile: Profile,
     residual_noise: ResidualNoise,
     trend: Trend,
     cleaning: Cleaning,

@@ -1,7 +1,7 @@
 //! Whether the amplifiers share noise that the estimator leaves in.
 //!
 //! Beside the charge peak there is no charge, so whatever the estimator finds there is noise. The
-//! correction `auto` removes such noise, and is not searched.
+//! correction `auto` removes such noise, and has a [scan](super::scan) of its own.
 
 use super::sum::{MeasuredBlock, Sum};
 use crate::block::{Block, Kernel, Layout, Stack, Term};
@@ -35,11 +35,9 @@ impl Sum for ResidualNoise {
             let phases: Vec<_> = phases.collect();
             map_rows(sample, |row| phases.iter().map(|corrected| corrected(row)).collect())
         } else {
-            // In units of the least variance no weight is above 1, so no sum can overflow.
-            let least = variances.iter().flatten().copied().fold(f64::INFINITY, f64::min);
-            let relative = variances.iter().map(|own| own.map_or(0.0, |own| (own / least) as f32));
-            let stack = Stack::new(layout, &Vec::from_iter(relative));
-            map_rows(sample, |row| stack.pair_sums(row, &offsets))
+            let variances = Vec::from_iter(variances.iter().map(|own| own.unwrap_or(0.0) as f32));
+            let stack = Stack::relative(layout, &variances).0;
+            map_rows(sample, |row| stack.pair_sums([row, row], &offsets, &mut []))
         };
         let beside_peak = !estimates.is_empty() && shows_beside_peak(&estimates);
         Self { beside_peak, same_instant: shows_at_same_instant(sample, &variances) }

@@ -10,7 +10,7 @@
 //! | q | a mode of the baseline: a constant, a slope, or the sine or cosine of a line |
 //! | d | its dual: the fitted amplitude of q in a row x is `dᵀx` |
 //! | H | subtracting the baseline, `I − sum(q·dᵀ)` over the modes |
-//! | B(x, y) | a pair's sum of products, after the common mode and the filter |
+//! | B(x, y) | a pair's sum of products, after the common mode and the filter; likewise those of the controls and of the scan |
 //!
 //! The expected sum of products is B applied to
 //!
@@ -21,8 +21,9 @@
 //! With the common mode's covariance in place of V, the same formula gives what the baseline has
 //! moved from lag 0 to the lag of the charge.
 
-use crate::block::{Kernel, Term};
-use crate::clean::{CleanBlock, Mask, Stretch};
+use super::products::{Factors, Products, Purpose, RowSums};
+use crate::block::Term;
+use crate::clean::{CleanBlock, Stretch};
 use crate::merge::merge_fields;
 use crate::simd::add_scaled;
 
@@ -46,69 +47,72 @@ impl Response {
 /// The mean charge of a packet at a channel, which every later channel sees too.
 type Charge<'a> = &'a dyn Fn(usize) -> f64;
 
-/// The pairs' products in one row of a clean block, under its usual mask.
-pub(super) struct CleanProducts<'a> {
-    pub clean: &'a CleanBlock<'a>,
-    pub kernel: &'a Kernel,
-    /// Each pair's number of products, weighted as the filter weighs them.
-    pub weights: &'a [f64],
+/// What charge gives in one usual row.
+#[derive(Debug, Clone)]
+pub(super) struct RowResponse {
+    pub pairs: Vec<Response>,
+    /// For each pair, the share of its charge that the controls take for shared noise. The baseline
+    /// spreads a little of the charge over all lags, and so into them.
+    pub in_controls: Vec<f64>,
 }
 
-impl CleanProducts<'_> {
-    /// Makes the right-hand factor of the products from the left-hand one.
-    pub fn filter(&self, values: &[f32], mask: &Mask, out: &mut [f32]) {
-        // The first channel is never the later one of a pair.
-        let from = self.clean.block.layout.channels[0].padded().end;
-        let rows = [values, &mask.own, &mask.valid].map(|row| &row[from..]);
-        self.clean.masks.filter.apply(rows, &mut out[from..]);
-    }
-
-    /// Each pair's response. The `overscan` has no uniform charge, so there that response only sets
-    /// the scale of the covariances, and need not be computed on its own.
-    pub fn response(&self, overscan: bool) -> Vec<Response> {
-        let layout = self.clean.block.layout;
-        let serial = self.expected(&|channel| layout.transfers(channel));
-        let per_transfer = |(sum, term): (&f64, &Term)| sum / layout.transfers(term.x);
-        let uniform = match overscan {
-            true => serial.iter().zip(&self.kernel.terms).map(per_transfer).collect(),
-            false => self.expected(&|_| 1.0),
+impl Products<'_> {
+    /// The `overscan` has no uniform charge, so there that response only sets the scale of the
+    /// covariances, and its loss to the baseline need not be computed on its own.
+    pub fn response(&self, overscan: bool) -> RowResponse {
+        let (layout, terms) = (self.clean.block.layout, &self.kernel.terms);
+        let (transfers, ones) = (|channel| layout.transfers(channel), |_| 1.0);
+        let whole = |term: Term, charge: Charge<'_>| {
+            self.charge_by_column(term, charge).iter().sum::<f64>()
         };
-        let both = uniform.into_iter().zip(serial);
-        both.map(|(uniform, serial)| Response { uniform, serial }).collect()
-    }
-
-    /// What the baseline takes from each pair's products because of the common mode.
-    pub fn noise_lost(&self) -> Vec<f64> {
-        let Some(common_mode) = &self.clean.common_mode else {
-            return vec![0.0; self.weights.len()];
+        let (serial, uniform) = (self.lost(&transfers), (!overscan).then(|| self.lost(&ones)));
+        let of_pair = |(u, &term): (usize, &Term)| {
+            let lost =
+                uniform.as_ref().map_or(serial.pairs[u] / transfers(term.x), |lost| lost.pairs[u]);
+            Response {
+                uniform: whole(term, &ones) - lost,
+                serial: whole(term, &transfers) - serial.pairs[u],
+            }
         };
-        // With this covariance as V, Vd is a sum of modes. H removes it whole, so 2v is just Vd.
-        let lost = self.lost_to_modes(|mode, _| common_mode.covariance_with(mode));
-        // The covariance was measured after the lines were subtracted, and so came out low.
-        let scale = 1.0 / (1.0 - self.clean.baseline.basis.line_share());
-        lost.into_iter().map(|lost| lost * scale).collect()
+        let pairs = Vec::from_iter(terms.iter().enumerate().map(of_pair));
+        let share = |(lost, pair): (f64, &Response)| {
+            let left = if overscan { pair.serial } else { pair.uniform };
+            if left > 0.0 { (-lost / left).min(0.5) } else { 0.0 }
+        };
+        let lost = &uniform.as_ref().unwrap_or(&serial).controls;
+        let lost = self.controls.iter().flat_map(|controls| controls.by_pair(lost));
+        RowResponse { in_controls: lost.zip(&pairs).map(share).collect(), pairs }
     }
 
-    /// Each pair's `B(HVHᵀ)`.
-    fn expected(&self, charge: Charge<'_>) -> Vec<f64> {
+    /// What the baseline takes from a row's products because of the common mode.
+    pub fn noise_lost(&self) -> RowSums {
+        let mut lost = RowSums::default();
+        if let Some(common_mode) = &self.clean.common_mode {
+            // The covariance was measured after the lines were subtracted, and so came out low.
+            let scale = 1.0 / (1.0 - self.clean.baseline.basis.line_share());
+            // With this covariance as V, Vd is a sum of modes. H removes it whole, so 2v is just Vd.
+            lost.add(scale, &self.lost_to_modes(true, |mode, _| common_mode.covariance_with(mode)));
+        }
+        lost
+    }
+
+    /// `B(V) − B(HVHᵀ)`.
+    fn lost(&self, charge: Charge<'_>) -> RowSums {
         let CleanBlock { block, baseline, common_mode, .. } = self.clean;
         let (basis, mut scratch) = (&baseline.basis, vec![0.0; block.layout.length]);
-        let lost = self.lost_to_modes(|mode, q| {
+        self.lost_to_modes(false, |mode, q| {
             let dual = common_mode.as_ref().map(|common_mode| common_mode.dual_of(mode));
             let mut sum = self.times_charge_covariance(dual.as_deref().unwrap_or(q), charge);
             let mut projected = sum.clone();
             match common_mode {
-                Some(common) => common.refit_baseline(&mut projected, &basis.live, &mut scratch),
+                Some(common) => {
+                    _ = common.refit_baseline(&mut projected, &basis.live, &mut scratch)
+                }
                 None => basis.project(block.layout, &mut projected),
             }
             add_scaled(&mut sum, 1.0, &projected);
             sum
-        });
-        let whole = |u: usize, term: Term| match common_mode {
-            Some(common) => self.decorrelated(&common.couplings.stretches, term, charge),
-            None => self.weights[u] * charge(term.x),
-        };
-        self.kernel.terms.iter().enumerate().map(|(u, &term)| whole(u, term) - lost[u]).collect()
+        })
     }
 
     /// V times a working row. A channel's covariance with itself is left out: it lies at lag 0, and
@@ -134,56 +138,83 @@ impl CleanProducts<'_> {
         product
     }
 
-    /// A pair's `B(V)` under a common mode. Each channel then holds a little of all the others, so
-    /// the pair sees some charge of every other pair of the same lag.
-    fn decorrelated(&self, stretches: &[Stretch], term: Term, charge: Charge<'_>) -> f64 {
+    /// A pair's `B(V)` in each of its columns.
+    pub fn charge_by_column(&self, term: Term, charge: Charge<'_>) -> Vec<f64> {
         let (layout, mask) = (self.clean.block.layout, &self.clean.masks.usual);
         let (x, y, lag) = (&layout.channels[term.x], &layout.channels[term.y], term.lag as usize);
-        let stretch = |column: usize| stretches.iter().find(|one| one.columns.end > column);
-        let (mut columns, mut sum) = (layout.columns(term), 0.0);
-        while !columns.is_empty()
-            && let Some((left, right)) = stretch(columns.start).zip(stretch(columns.start + lag))
-        {
-            let end = columns.end.min(left.columns.end).min(right.columns.end - lag);
-            let places =
-                (left.channels.binary_search(&term.x), right.channels.binary_search(&term.y));
-            if let (Ok(i), Ok(j)) = places {
-                let shared = |(at, &a): (usize, &usize)| {
-                    let delay = layout.delay(a) + term.lag;
-                    let b =
-                        right.channels.binary_search_by_key(&delay, |&b| layout.delay(b)).ok()?;
-                    Some(f64::from(left.matrix[[i, at]] * right.matrix[[j, b]]) * charge(a))
-                };
-                let weight = |n: usize| mask.valid[x.slot(n)] * mask.own[y.slot(n + lag)];
-                let weight: f32 = (columns.start..end).map(weight).sum();
-                let shared: f64 = left.channels.iter().enumerate().filter_map(shared).sum();
-                sum += f64::from(weight) * shared * left.unfitted * right.unfitted;
-            }
-            columns.start = end;
+        let columns = layout.columns(term);
+        if columns.is_empty() {
+            return Vec::new();
         }
-        sum
+        let valid = &mask.valid[x.slot(columns.start)..][..columns.len()];
+        let weights = valid.iter().zip(&mask.own[y.slot(columns.start + lag)..]);
+        let mut found = Vec::from_iter(weights.map(|(valid, own)| f64::from(valid * own)));
+        let (mut first, common_mode) = (0, self.clean.common_mode.as_ref());
+        while first < found.len() {
+            let (length, shared) = common_mode.map_or((usize::MAX, charge(term.x)), |common| {
+                self.decorrelated(&common.couplings.stretches, term, columns.start + first, charge)
+            });
+            found[first..].iter_mut().take(length).for_each(|weight| *weight *= shared);
+            first = first.saturating_add(length);
+        }
+        found
     }
 
-    /// Each pair's `B(q, v) + B(v, q)`, summed over the modes. `twice_v` gives 2v from a mode's
-    /// number and q.
-    fn lost_to_modes(&self, mut twice_v: impl FnMut(usize, &[f32]) -> Vec<f32>) -> Vec<f64> {
-        let CleanBlock { block, baseline, common_mode, masks, .. } = self.clean;
-        let factors = |mut left: Vec<f32>| {
-            let mut right = vec![0.0; left.len()];
-            if let Some(common_mode) = common_mode {
-                common_mode.couplings.decorrelate(&left, &masks.usual.valid, &mut right);
-                std::mem::swap(&mut left, &mut right);
-            }
-            self.filter(&left, &masks.usual, &mut right);
-            (left, right)
+    /// The charge that a pair shares in a column under a common mode, and for how many columns that
+    /// holds. Each channel then holds a little of all the others, so the pair sees some charge of every
+    /// other pair of the same lag.
+    fn decorrelated(
+        &self,
+        stretches: &[Stretch],
+        term: Term,
+        column: usize,
+        charge: Charge<'_>,
+    ) -> (usize, f64) {
+        let (layout, lag) = (self.clean.block.layout, term.lag as usize);
+        let stretch = |column: usize| stretches.iter().find(|one| one.columns.end > column);
+        let Some((left, right)) = stretch(column).zip(stretch(column + lag)) else {
+            return (usize::MAX, 0.0);
         };
-        let mut lost = vec![0.0; self.weights.len()];
+        let length = left.columns.end.min(right.columns.end - lag) - column;
+        let (Ok(i), Ok(j)) =
+            (left.channels.binary_search(&term.x), right.channels.binary_search(&term.y))
+        else {
+            return (length, 0.0);
+        };
+        let shared = |(at, &a): (usize, &usize)| {
+            let delay = layout.delay(a) + term.lag;
+            let b = right.channels.binary_search_by_key(&delay, |&b| layout.delay(b)).ok()?;
+            Some(f64::from(left.matrix[[i, at]] * right.matrix[[j, b]]) * charge(a))
+        };
+        let shared: f64 = left.channels.iter().enumerate().filter_map(shared).sum();
+        (length, shared * left.unfitted * right.unfitted)
+    }
+
+    /// `B(q, v) + B(v, q)`, summed over the modes, with the `scan` if that is wanted. `twice_v` gives
+    /// 2v from a mode's number and q.
+    fn lost_to_modes(
+        &self,
+        scan: bool,
+        mut twice_v: impl FnMut(usize, &[f32]) -> Vec<f32>,
+    ) -> RowSums {
+        let CleanBlock { block, baseline, common_mode, masks, .. } = self.clean;
+        let decorrelated = |row: &[f32]| {
+            let mut out = vec![0.0; row.len()];
+            common_mode.as_ref()?.couplings.decorrelate(row, &masks.usual.valid, &mut out);
+            Some(out)
+        };
+        let purpose =
+            || if scan { Purpose::Scan { own: 1.0, packets: &mut [] } } else { Purpose::Value };
+        let mut lost = RowSums { pairs: vec![0.0; self.counts.len()], ..RowSums::default() };
         for (mode, (channel, vector)) in baseline.basis.modes().enumerate() {
             let q = block.layout.row_with(channel, vector);
-            let (v, q) = (factors(twice_v(mode, &q)), factors(q));
-            self.kernel.add(&q.0, &v.1, &mut lost);
-            self.kernel.add(&v.0, &q.1, &mut lost);
+            let rows = [twice_v(mode, &q), q].map(|row| (decorrelated(&row), row));
+            let [v, q] = rows
+                .each_ref()
+                .map(|(mixed, row)| Factors::new(self.clean, row, mixed.as_deref(), &masks.usual));
+            lost.add(0.5, &self.of(&q, &v, purpose()));
+            lost.add(0.5, &self.of(&v, &q, purpose()));
         }
-        lost.into_iter().map(|twice| twice / 2.0).collect()
+        lost
     }
 }

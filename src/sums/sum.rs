@@ -2,7 +2,10 @@
 
 use ndarray::Array2;
 
+use super::controls::Controls;
 use super::covariances::Covariances;
+use super::profile::Profile;
+use super::scan::Scan;
 use crate::block::{Block, Converter};
 use crate::clean::CleanBlock;
 use crate::merge::Merge;
@@ -23,9 +26,13 @@ pub(crate) trait Sum: Merge + Clone {
 pub(crate) struct MeasuredBlock<'a> {
     pub settings: &'a Settings,
     pub covariances: Covariances,
-    /// For each row and pair, the row's summed products less its share of the block's. It is `None`
-    /// unless the scatter between rows is wanted.
+    /// For each row and pair, the row's summed products less its share of the block's, and then the
+    /// same for any controls of each lag. It is `None` unless the scatter between rows is wanted.
     pub residuals: Option<Array2<f64>>,
+    /// These three are empty under every correction but `auto`.
+    pub controls: Controls,
+    pub scan: Scan,
+    pub profile: Profile,
     pub pixels: Pixels<'a>,
     /// What its pixels showed as they were loaded.
     pub converter: Converter,
@@ -43,19 +50,30 @@ pub(crate) enum Pixels<'a> {
 }
 
 impl<'a> MeasuredBlock<'a> {
+    /// One of which nothing else is known.
+    pub fn new(settings: &'a Settings, covariances: Covariances, pixels: Pixels<'a>) -> Self {
+        let (residuals, controls, scan, profile, converter, sample) = Default::default();
+        Self {
+            settings,
+            covariances,
+            residuals,
+            controls,
+            scan,
+            profile,
+            pixels,
+            converter,
+            sample,
+        }
+    }
+
     /// A block with no rows.
     pub fn empty(settings: &'a Settings) -> Self {
         let covariances = Covariances::zeros(settings);
         let pairs = covariances.charge_phase.len();
         let residuals = settings.measures_scatter().then(|| Array2::zeros((0, pairs)));
-        let pixels = Pixels::Plain { rows: 0, widths: &[] };
         Self {
-            settings,
-            covariances,
             residuals,
-            pixels,
-            converter: Converter::default(),
-            sample: None,
+            ..Self::new(settings, covariances, Pixels::Plain { rows: 0, widths: &[] })
         }
     }
 

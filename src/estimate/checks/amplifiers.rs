@@ -9,7 +9,7 @@ pub(super) fn left_out(Solved { system, .. }: &Solved<'_>, index: usize) -> Opti
     let (stage, image) = (channel.amplifier.stage(), channel.amplifier.image());
     match sums.findings.channels[index].wild_rows {
         rows @ 1.. => Some(Doubt::WildAmplifier { stage, image, rows }),
-        0 if system.settings.too_narrow(channel) => Some(Doubt::NoWindow { stage, image }),
+        0 if system.has_no_window(index) => Some(Doubt::NoWindow { stage, image }),
         0 if sums.covariances.channels[index].is_alive() => None,
         0 => Some(Doubt::DeadAmplifier { stage, image }),
     }

@@ -6,12 +6,13 @@
 
 use crate::block::{Layout, Term};
 use crate::covariance::Region;
-use crate::discover::{MisplacedPeak, Symptom, recheck};
+use crate::discover::{KeptSurvey, MisplacedPeak, Symptom, recheck, recheck_kept};
 use crate::error::Result;
+use crate::estimate::report::Doubt;
 use crate::frame::Frame;
 use crate::p_value::chi_square_p_value;
 use crate::settings::Settings;
-use crate::sums::{PairTotals, RegionSums, Totals};
+use crate::sums::{FrameSums, PairTotals, RegionSums, Totals};
 
 /// The standard errors from which a peak is clear.
 const CLEAR: f64 = 5.0;
@@ -29,15 +30,56 @@ pub(crate) fn misplaced_peak(
     region: &Region,
     part: &dyn Frame,
     first_row: usize,
-) -> Result<Option<MisplacedPeak>> {
+) -> Result<(Option<MisplacedPeak>, KeptSurvey)> {
     let chosen = region.row_span().within(first_row + part.extent().rows);
     if chosen.is_empty() || chosen.start < first_row {
-        return Ok(None);
+        return Ok(Default::default());
     }
     let region = region.clone().rows(chosen.start - first_row..chosen.end - first_row);
     let layout = region.layout(part.extent())?;
     let symptom = symptom(settings, &sums.close(&layout), &layout, region.is_overscan());
-    symptom.map_or(Ok(None), |symptom| recheck(part, &region, settings.columns, symptom))
+    symptom
+        .map_or(Ok(Default::default()), |symptom| recheck(part, &region, settings.columns, symptom))
+}
+
+/// What the frames of a pool show together, if none of them did alone.
+pub(crate) fn of_pool(
+    settings: &Settings,
+    frames: &FrameSums<Totals>,
+    layout: &Layout,
+) -> Option<MisplacedPeak> {
+    let is_new = frames.survey.frames > 1
+        && frames.misplaced_peak.as_ref().is_none_or(|found| found.ambiguous);
+    let pooled = || {
+        symptom(settings, &frames.overscan, layout, true)
+            .and_then(|_| recheck_kept(&frames.survey, &settings.sensor))
+    };
+    is_new.then(pooled).flatten().or_else(|| frames.misplaced_peak.clone())
+}
+
+pub(super) fn doubts(found: MisplacedPeak, settings: &Settings) -> Vec<Doubt> {
+    let is_recabled = found.is_recabled(&settings.sensor);
+    let MisplacedPeak {
+        spacing,
+        stages,
+        significance,
+        ambiguous,
+        mirrored,
+        aligned,
+        may_be_mirrored,
+    } = found;
+    let doubts = [
+        (!mirrored.is_empty()).then_some(Doubt::Mirrored { images: mirrored, stages: None }),
+        (!aligned.is_empty()).then_some(Doubt::Aligned { images: aligned }),
+        is_recabled.then_some(Doubt::PeakElsewhere {
+            spacing,
+            stages,
+            significance,
+            ambiguous,
+            may_be_mirrored,
+        }),
+    ];
+    doubts.into_iter().flatten().collect()
 }
 
 /// Charge grows with the transfers in the `overscan`, and is taken as uniform elsewhere.
@@ -54,7 +96,7 @@ fn symptom(
         let per_count = pair.charge_phase.count.recip() + of_noise;
         let [x, y] = [term.x, term.y].map(|channel| totals.channels[channel].working_variance);
         let transfers = if overscan { layout.transfers(term.x) } else { 1.0 };
-        let variance = x * y * per_count * settings.noise_gain() / transfers.powi(2);
+        let variance = x * y * per_count * settings.noise_gain(&sums.findings) / transfers.powi(2);
         (variance > 0.0).then_some((
             term,
             pair.corrected(noise_phase)? / transfers,

@@ -1,18 +1,22 @@
 //! The checks on a result. Each is one function from a region's solved sums to a doubt.
 //!
-//! They run on the overscan, on the active area, and on the region of a mean charge. Two are not in
-//! [`CHECKS`]: the one for a single amplifier runs once for each, and [`cabling`] needs the pixels again.
+//! They run on the overscan, on the active area, and on the region of a mean charge. Those that can
+//! give several doubts are not in [`CHECKS`], nor is [`cabling`], which needs the pixels again.
 
 mod amplifiers;
 pub(super) mod cabling;
 mod charge;
 mod cleaning;
+mod columns;
 mod converter;
 mod error_bar;
+mod inverted;
+mod register;
 mod shared_noise;
 
 use super::report::Doubt;
 use super::solve::Solved;
+use crate::discover::MisplacedPeak;
 
 /// In the order of their warnings.
 const CHECKS: &[fn(&Solved<'_>) -> Option<Doubt>] = &[
@@ -25,6 +29,8 @@ const CHECKS: &[fn(&Solved<'_>) -> Option<Doubt>] = &[
     shared_noise::correlated_noise,
     shared_noise::common_noise,
     shared_noise::too_many_lines,
+    shared_noise::shared_noise_left,
+    columns::excess_charge,
     charge::changes_with_row,
     charge::negative_charge,
     charge::pairs_disagree,
@@ -33,9 +39,35 @@ const CHECKS: &[fn(&Solved<'_>) -> Option<Doubt>] = &[
     cleaning::cleanings_differ,
 ];
 
-/// The doubts about single amplifiers, and then those about the whole region.
-pub(super) fn doubts(solved: &Solved<'_>) -> Vec<Doubt> {
+/// What is wrong with the settings, then the doubts about single amplifiers, and then those about the
+/// whole region. A cause that is found stands in for its symptoms, whose own advice would mislead.
+pub(super) fn doubts(solved: &Solved<'_>, misplaced: Option<MisplacedPeak>) -> Vec<Doubt> {
+    let mut doubts =
+        match inverted::inverted(solved).or_else(|| columns::mirrored_and_reversed(solved)) {
+            Some(cause) => vec![cause],
+            None => {
+                misplaced.map_or(Vec::new(), |found| cabling::doubts(found, solved.system.settings))
+            }
+        };
+    let is_as_described = doubts.is_empty();
+    if is_as_described {
+        // The register's figures are compared by way of the transfers, which a wrong edge spoils.
+        doubts = columns::wrong_edge(solved)
+            .map_or_else(|| register::register(solved), |edge| vec![edge]);
+        doubts.extend(columns::columns_cut(solved));
+    }
+    let explains_pairs = doubts.iter().any(Doubt::is_of_the_register)
+        && solved.agreement.is_some_and(|pairs| pairs.fits_register);
+    let is_symptom = |doubt: &Doubt| match doubt {
+        Doubt::PairsDisagree { .. } => explains_pairs || !is_as_described,
+        Doubt::NegativeCharge { .. }
+        | Doubt::SharedNoiseLeft { .. }
+        | Doubt::ExcessCharge { .. } => !is_as_described,
+        _ => false,
+    };
     let channels = 0..solved.system.layout.channels.len();
-    let of_amplifiers = channels.filter_map(|channel| amplifiers::left_out(solved, channel));
-    of_amplifiers.chain(CHECKS.iter().filter_map(|check| check(solved))).collect()
+    doubts.extend(channels.filter_map(|channel| amplifiers::left_out(solved, channel)));
+    doubts
+        .extend(CHECKS.iter().filter_map(|check| check(solved)).filter(|doubt| !is_symptom(doubt)));
+    doubts
 }

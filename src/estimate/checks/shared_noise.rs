@@ -2,6 +2,7 @@
 
 use crate::estimate::report::Doubt;
 use crate::estimate::solve::{ErrorFrom, Solved};
+use crate::p_value::chi_square_p_value;
 
 pub(super) fn correlated_noise(Solved { system, .. }: &Solved<'_>) -> Option<Doubt> {
     system.sums.residual_noise.beside_peak.then_some(Doubt::CorrelatedNoise)
@@ -16,4 +17,11 @@ pub(super) fn common_noise(Solved { system, solution, .. }: &Solved<'_>) -> Opti
 pub(super) fn too_many_lines(Solved { system, .. }: &Solved<'_>) -> Option<Doubt> {
     let rows = system.sums.findings.rows_crowded;
     (rows > 0).then_some(Doubt::TooManyLines { rows })
+}
+
+/// The error has been widened already. That is worth a warning once it has cost most of the precision.
+pub(super) fn shared_noise_left(Solved { system, .. }: &Solved<'_>) -> Option<Doubt> {
+    let (widening, (chi_square, freedom)) = (system.shared.widening, system.shared.null_test);
+    (widening > 2.0 && chi_square_p_value(chi_square, freedom) < 1e-5)
+        .then_some(Doubt::SharedNoiseLeft { widening })
 }

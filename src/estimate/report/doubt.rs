@@ -1,9 +1,6 @@
-//! What may be wrong with a result, and what to try.
+//! What may be wrong with a result.
 
-use std::fmt;
-
-use crate::discover::MisplacedPeak;
-use crate::geometry::{Image, Stage, comma_separated};
+use crate::geometry::{Image, Span, Stage};
 
 /// A reason to look twice at an [`Estimate`](super::Estimate). It prints as a plain warning.
 ///
@@ -55,8 +52,16 @@ pub enum Doubt {
     },
     /// The charge peak sits at this `spacing` and these `stages` (from 1, in file order), with this
     /// `significance` in standard errors. It is `ambiguous` if other orders fit nearly as well.
+    /// The images `may_be_mirrored` if this is the given order reversed, and the pixels cannot tell which.
     #[non_exhaustive]
-    PeakElsewhere { spacing: usize, stages: Vec<usize>, significance: f64, ambiguous: bool },
+    PeakElsewhere {
+        spacing: usize,
+        stages: Vec<usize>,
+        significance: f64,
+        ambiguous: bool,
+        #[cfg_attr(feature = "serde", serde(default))]
+        may_be_mirrored: bool,
+    },
     /// The charge differs between blocks of rows, so the value is their mean.
     #[non_exhaustive]
     ChangesWithRow,
@@ -87,12 +92,49 @@ pub enum Doubt {
     /// The pixels of these `images` (from 1) lie at both ends of a range of integers.
     #[non_exhaustive]
     Wrapped { images: Vec<usize> },
+    /// The columns of these `images` (from 1) run against the readout order. If there are `stages`,
+    /// those are needed too.
+    #[non_exhaustive]
+    Mirrored { images: Vec<usize>, stages: Option<Vec<usize>> },
+    /// These `images` (from 1) have been aligned already, with each packet in one column of all.
+    #[non_exhaustive]
+    Aligned { images: Vec<usize> },
+    /// The signal of these `images` (from 1) has the opposite sign to that of the rest.
+    #[non_exhaustive]
+    Inverted { images: Vec<usize> },
+    /// The prescan plus the active columns are `given`, and the pixels show `found`.
+    #[non_exhaustive]
+    WrongEdge { given: usize, found: usize },
+    /// The columns from `start` to before `end`, as stage 1 records them, were left out of this many
+    /// `rows` for their charge. The overscan is `given` to start at one column, and the pixels show the
+    /// `edge` of the active area, if that is lit.
+    #[non_exhaustive]
+    ColumnsCut { start: usize, end: usize, rows: u64, given: usize, edge: Option<usize> },
+    /// The columns from `start` to before `end` hold charge that no single block of rows showed. It
+    /// raises the value by a `bias`, in standard errors. The columns to `keep` are for
+    /// [`Estimator::overscan_columns`](crate::Estimator::overscan_columns).
+    #[non_exhaustive]
+    ExcessCharge { start: usize, end: usize, bias: f64, keep: Span },
+    /// Shared noise is left beside the peak, and the error has grown by this `widening` for it.
+    #[non_exhaustive]
+    SharedNoiseLeft { widening: f64 },
+    /// From one stage to the next a packet gains the e⁻ `found`, where the paper's model has `expected`.
+    #[non_exhaustive]
+    StageCharge { found: f64, expected: f64 },
+    /// From one stage to the next a packet loses this `share` of its charge.
+    #[non_exhaustive]
+    TransferLoss { share: f64 },
+    /// The true gains over the given ones grow by this share `per_stage`.
+    #[non_exhaustive]
+    GainTrend { per_stage: f64 },
 }
 
 impl Doubt {
-    pub(crate) fn peak_elsewhere(found: MisplacedPeak) -> Self {
-        let MisplacedPeak { spacing, stages, significance, ambiguous } = found;
-        Self::PeakElsewhere { spacing, stages, significance, ambiguous }
+    pub(crate) fn is_of_the_register(&self) -> bool {
+        matches!(
+            self,
+            Self::StageCharge { .. } | Self::TransferLoss { .. } | Self::GainTrend { .. }
+        )
     }
 
     pub(crate) fn in_active_area(self) -> Self {
@@ -105,99 +147,6 @@ impl Doubt {
             Self::DeadAmplifier { .. } | Self::ChangesWithRow => true,
             Self::InActiveArea { doubt } => doubt.is_lost_in_a_pool(),
             _ => false,
-        }
-    }
-}
-
-impl fmt::Display for Doubt {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::DeadAmplifier { stage, image } => write!(
-                f,
-                "image {image} (stage {stage}) is dead, being constant or without valid pixels, and was left out"
-            ),
-            Self::WildAmplifier { stage, image, rows } => write!(
-                f,
-                "image {image} (stage {stage}) is over five times noisier or quieter than the rest in {rows} rows, and was left out of them: check its gain, or exclude it"
-            ),
-            Self::HalfAreWild { amplifiers } => write!(
-                f,
-                "{amplifiers} amplifiers were left out as wild and no more were kept, so their noise cannot tell which are faulty: if the quiet ones are cut off, the value is wrong; exclude the faulty ones"
-            ),
-            Self::OutliersRemoved { pixels, rows } => write!(
-                f,
-                "{pixels} pixels were left out as tracks or glitches, {rows} whole rows among them"
-            ),
-            Self::OutliersKept => f.write_str(
-                "some pixels are far too large for noise and spurious charge, and this estimator keeps them: tracks make the value too large; use the correction auto",
-            ),
-            Self::CorrelatedNoise => f.write_str(
-                "the amplifiers share correlated noise that this estimator does not remove, so the value is biased: use the correction auto, and look at the lag scan",
-            ),
-            Self::CommonNoise => f.write_str(
-                "the amplifiers share correlated noise at the same instant, so this estimator's error is too small: use the correction auto",
-            ),
-            Self::TooManyLines { rows } => write!(
-                f,
-                "{rows} rows hold more spectral lines than could be removed, so the value may be biased: read a wider overscan, and look at the lag scan"
-            ),
-            Self::PairsDisagree { chi_square, degrees_of_freedom, stage, image } => {
-                write!(f, "the pairs do not show one common charge (χ² = {chi_square:.0} for {degrees_of_freedom} degrees of freedom): ")?;
-                match stage.zip(*image) {
-                    Some((stage, image)) => write!(f, "image {image} (stage {stage}) spoils it; check its gain and stage, or exclude it"),
-                    None => f.write_str("check the cabling order, the spacing, the gains, the prescan and the active columns, and look at the lag scan"),
-                }
-            }
-            Self::PeakElsewhere { spacing, stages, significance, ambiguous } => write!(
-                f,
-                "the charge peak is not where the given spacing and cabling put it, so the value is wrong: spacing {spacing} with stages {} fits ({significance:.1} standard errors); {}",
-                comma_separated(stages),
-                if *ambiguous { "other orders fit nearly as well, so check the cabling, or run discover on a frame with more charge" } else { "use those" }
-            ),
-            Self::ChangesWithRow => f.write_str(
-                "the charge changes with the row, and the value is its mean: choose rows that are alike (those read beyond the active area hold no dark charge; see the dark rows)",
-            ),
-            Self::NegativeCharge { significance } => write!(
-                f,
-                "the charge is negative by {significance:.1} standard errors, which only shared noise or an inverted amplifier can make: look at the lag scan"
-            ),
-            Self::NoWindow { stage, image } => write!(
-                f,
-                "image {image} (stage {stage}) has too few columns in the chosen region, and was left out: check the geometry and the cut on the columns"
-            ),
-            Self::InvalidPixels { pixels } => write!(
-                f,
-                "{pixels} pixels were left out as not finite, blank, saturated, masked, or constant as a readout leaves them when it stops"
-            ),
-            Self::NoEmpiricalWeights { rows, needed } => write!(
-                f,
-                "empirical weights need over {needed} rows that differ, and {rows} were used: fell back to optimal weights, with the error from the scatter between rows"
-            ),
-            Self::FewRows { rows } => write!(
-                f,
-                "{rows} rows are too few for a trustworthy error: use 20 or more, or combine frames"
-            ),
-            Self::FramesDisagree { chi_square, degrees_of_freedom } => write!(
-                f,
-                "the frames disagree with each other (χ² = {chi_square:.1} for {degrees_of_freedom} degrees of freedom), so the combined error is too small: look at them one by one"
-            ),
-            Self::InSomeFrames { frames, doubt } => write!(f, "in {frames} of the frames, {doubt}"),
-            Self::InActiveArea { doubt } => write!(f, "in the active area, {doubt}"),
-            Self::CleaningsDiffer { revisions } => write!(
-                f,
-                "these sums come from releases that clean differently (revisions {}), so noise that the older cleaning left in may bias the value: measure the older frames again with this release",
-                comma_separated(revisions)
-            ),
-            Self::Clipped { images } => write!(
-                f,
-                "the noise is clipped at an end of the converter's range in image {}, which makes the value too small, whether or not those pixels are left out: move the offset away from that end, or exclude those images",
-                comma_separated(images)
-            ),
-            Self::Wrapped { images } => write!(
-                f,
-                "the integers have wrapped round from one end of their range to the other in image {}, so the value is wrong: if unsigned pixels are stored as signed, mend BZERO or the array's type; if not, move the offset away from that end",
-                comma_separated(images)
-            ),
         }
     }
 }

@@ -20,6 +20,7 @@ impl Estimate {
         let of_frames = diagnostics.frame_agreement.map(|frames| frames.chi_square);
         let others = [Some(diagnostics.significance), diagnostics.chi_square, of_frames]
             .into_iter()
+            .chain([diagnostics.shared_noise, diagnostics.widening].map(Some))
             .chain(self.amplifiers.iter().map(|amplifier| amplifier.read_noise))
             .chain(diagnostics.lines.iter().map(|line| Some(line.frequency)))
             .chain(diagnostics.doubts.iter().map(figure));
@@ -40,6 +41,11 @@ fn figure(doubt: &Doubt) -> Option<f64> {
         Doubt::PeakElsewhere { significance, .. } | Doubt::NegativeCharge { significance } => {
             Some(*significance)
         }
+        Doubt::ExcessCharge { bias: figure, .. }
+        | Doubt::SharedNoiseLeft { widening: figure }
+        | Doubt::TransferLoss { share: figure }
+        | Doubt::GainTrend { per_stage: figure } => Some(*figure),
+        Doubt::StageCharge { found, expected } => Some(found + expected),
         Doubt::InActiveArea { doubt } | Doubt::InSomeFrames { doubt, .. } => figure(doubt),
         _ => None,
     }

@@ -6,8 +6,10 @@ mod finite;
 mod json;
 mod results;
 mod text;
+mod warning;
 
 pub use doubt::Doubt;
 pub use results::{
-    AmplifierReport, Diagnostics, Estimate, FrameAgreement, MeanCharge, PairReport, Status,
+    AmplifierReport, Diagnostics, Estimate, FrameAgreement, LagPoint, MeanCharge, PairReport,
+    ProfileBin, Register, Status,
 };

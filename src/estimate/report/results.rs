@@ -2,7 +2,7 @@
 
 use super::doubt::Doubt;
 use crate::clean::Line;
-use crate::geometry::{Image, Stage};
+use crate::geometry::{Image, Pair, Stage};
 use crate::measurement::Measurement;
 use crate::options::{Correction, Weighting};
 
@@ -16,6 +16,9 @@ pub struct Estimate {
     /// In e⁻ per pixel, if it was asked for: the active columns' charge less the serial
     /// register's share, whose error it includes.
     pub dark_current: Option<Measurement>,
+    /// Where the charge is made. It is `None` with fewer than three amplifiers.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub register: Option<Register>,
     /// The correction that was made.
     pub correction: Correction,
     /// The weights that were used.
@@ -32,6 +35,39 @@ pub struct Estimate {
     pub diagnostics: Diagnostics,
     /// The [doubts](Diagnostics::doubts), in words.
     pub warnings: Vec<String>,
+    /// What is worth knowing and is no fault: that a result with no peak confirms none of its settings.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub notes: Vec<String>,
+}
+
+/// The serial register, fitted to the pairs' covariances:
+///
+/// ```text
+/// c_ij = (first_stage_charge + (i − 1)·stage_charge)·(1 − transfer_loss)^(j − i)
+/// ```
+///
+/// The paper's model has `SC·T_1`, `SC·N_p` and no loss. A larger stage charge points to the gates of
+/// the stages, and not to the register's clocks. A trend of the gains along the stages imitates both
+/// slopes.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
+pub struct Register {
+    /// The e⁻ in a packet of the overscan at stage 1.
+    pub first_stage_charge: Measurement,
+    /// The e⁻ that it gains from one stage to the next.
+    pub stage_charge: Measurement,
+    /// The share of its charge that falls behind on that way.
+    pub transfer_loss: Measurement,
+}
+
+impl Register {
+    /// `c_ij` in e⁻², by the formula above.
+    pub fn covariance(&self, pair: Pair) -> f64 {
+        let (i, j) = (pair.i().index() as f64, pair.j().index() as f64);
+        let charge = self.first_stage_charge.value + i * self.stage_charge.value;
+        charge * (1.0 - self.transfer_loss.value).powf(j - i)
+    }
 }
 
 /// The mean charge of a region: the paper's plain form, Eq. (43).
@@ -66,7 +102,8 @@ pub struct PairReport {
     /// The products in charge phase.
     pub count: u64,
     /// Their covariance in e⁻², or `None` without two products. No noise phase is subtracted from
-    /// it; after cleaning it is scaled up by what that took of the charge.
+    /// it. After cleaning it is scaled up by what that took of the charge, and has lost the shared noise
+    /// that the control pairs show.
     pub covariance: Option<f64>,
     /// The covariance in noise phase, in e⁻², where it was measured.
     pub noise_phase: Option<f64>,
@@ -134,12 +171,67 @@ pub struct Diagnostics {
     pub rows_removed: u64,
     /// The rows from which noise that the amplifiers share at the same instant was subtracted.
     pub rows_decorrelated: u64,
+    /// The rows whose covariance at the neighbouring lags was subtracted, as their noise was not white.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub rows_filtered: u64,
     /// The spectral lines that were removed.
     pub lines: Vec<Line>,
+    /// The shared noise that the control pairs took off the value, in e⁻ per pixel per transfer.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub shared_noise: f64,
+    /// About the factor by which the error was widened, for noise that is left in the [`lag_scan`](Self::lag_scan).
+    #[cfg_attr(feature = "serde", serde(default = "not_widened"))]
+    pub widening: f64,
+    /// The prescan plus the active columns, as the pixels show them. It is the given sum unless they
+    /// contradict that, and `None` if the active area is too dark to tell.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub edge: Option<usize>,
+    /// The charge along the overscan. It is empty under every correction but [`Correction::Auto`].
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub profile: Vec<ProfileBin>,
+    /// The pairs' weighted mean covariance around the charge phase, after cleaning. It is empty under
+    /// every correction but [`Correction::Auto`].
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub lag_scan: Vec<LagPoint>,
     /// Whether the frames agree with each other, if there are several.
     pub frame_agreement: Option<FrameAgreement>,
     /// Every reason to look twice. Empty for a clean frame.
     pub doubts: Vec<Doubt>,
+}
+
+#[cfg(feature = "serde")]
+fn not_widened() -> f64 {
+    1.0
+}
+
+/// Some columns of the overscan, and the charge that the amplifiers share in them.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
+pub struct ProfileBin {
+    /// The first of them, from 0, as stage 1 records it.
+    pub column: usize,
+    /// How many they are: one, but far into a wide overscan.
+    pub width: usize,
+    /// The e⁻ in a packet, in the rows that used these columns.
+    pub charge: Option<Measurement>,
+    /// Those rows.
+    pub rows: u64,
+    /// The e⁻ in a packet, in the rows that left them out.
+    pub cut_charge: Option<Measurement>,
+    /// Those rows.
+    pub cut_rows: u64,
+}
+
+/// One point of the lag scan after cleaning.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
+pub struct LagPoint {
+    /// τ′, in pixels from the charge phase.
+    pub offset: isize,
+    /// In e⁻², with the error from the scatter between rows.
+    pub covariance: Measurement,
 }
 
 /// The frames' own spurious charges against their weighted mean.

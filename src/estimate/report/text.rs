@@ -10,10 +10,22 @@ impl Display for Estimate {
         if let Some(dark_current) = self.dark_current {
             writeln!(f, "dark current     {dark_current} e⁻/pixel")?;
         }
+        if let Some(register) = self.register {
+            writeln!(f, "first stage      {} e⁻", register.first_stage_charge)?;
+            writeln!(
+                f,
+                "stage to stage   gains {} e⁻, loses a share of {}",
+                register.stage_charge, register.transfer_loss
+            )?;
+        }
         writeln!(f, "estimator        correction {}, {} weights", self.correction, self.weights)?;
         pixels_used(f, self.rows, &self.pairs, &self.amplifiers)?;
         checks(f, &self.diagnostics)?;
-        amplifiers_and_warnings(f, &self.amplifiers, &self.warnings)
+        amplifiers_and_warnings(f, &self.amplifiers, &self.warnings)?;
+        if self.warnings.is_empty() && !self.notes.is_empty() {
+            writeln!(f)?;
+        }
+        self.notes.iter().try_for_each(|note| write!(f, "\nnote: {note}"))
     }
 }
 
@@ -41,6 +53,12 @@ fn checks(f: &mut Formatter<'_>, checks: &Diagnostics) -> fmt::Result {
     write!(f, "checks           peak at {:.1} σ", checks.significance)?;
     if let Some(chi_square) = checks.chi_square {
         write!(f, "; χ² of the pairs {chi_square:.1} / {}", checks.degrees_of_freedom)?;
+    }
+    if let Some(edge) = checks.edge {
+        write!(f, "; the active area ends at column {edge}")?;
+    }
+    if checks.widening > 1.05 {
+        write!(f, "; error widened {:.1} times for shared noise", checks.widening)?;
     }
     if let Some(frames) = checks.frame_agreement {
         let count = frames.degrees_of_freedom.saturating_add(1);

@@ -22,19 +22,25 @@ pub(crate) struct Agreement {
     pub fails: bool,
     /// The channel whose pairs make most of the disagreement.
     pub culprit: Option<usize>,
+    /// Whether one channel explains more of it than the register's fit does.
+    pub prefers_culprit: bool,
+    /// Whether that fit explains most of it.
+    pub fits_register: bool,
 }
 
 impl Agreement {
-    /// `None` for a single pair.
-    pub fn of(system: &System<'_>, charge: f64) -> Option<Self> {
+    /// `None` for a single pair. `register` is what the register's fit expects of each pair.
+    pub fn of(system: &System<'_>, charge: f64, register: Option<&Array1<f64>>) -> Option<Self> {
         let freedom = Some(system.used.len() as f64 - 1.0).filter(|&freedom| freedom > 0.0)?;
         let mut sigma = system.model_sigma(NOISE_FLOOR);
         // Real noise may scatter the pairs more than the model says, which is no disagreement.
         if let Some(scatter) = &system.sums.scatter {
+            let added = |u, v| system.shared.added_to_model(scatter, u, v);
             let seen: f64 = (0..system.used.len())
-                .map(|u| system.empirical(scatter, u, u) / sigma[[u, u]])
+                .map(|u| (system.shared.element(scatter, u, u) - added(u, u)) / sigma[[u, u]])
                 .sum();
             sigma *= (seen / system.used.len() as f64).max(1.0);
+            sigma.indexed_iter_mut().for_each(|((u, v), element)| *element += added(u, v));
         }
         let distances = &system.distances;
         sigma.diag_mut().zip_mut_with(distances, |variance, distance| {
@@ -66,6 +72,10 @@ impl Agreement {
         // With three amplifiers, one that reads low cannot be told from two that read high.
         let culprit =
             worst.filter(|&(fall, _)| falls.len() > 3 && fall > 0.5 * (chi_square - freedom));
+        let by_register = register.map_or(Some(0.0), |expected| {
+            let own = without_common(expected);
+            Some(pulls.dot(&own).powi(2) / factor.solve(own.view()).ok()?.dot(&own))
+        })?;
         let p_value = chi_square_p_value(chi_square, freedom);
         Some(Self {
             chi_square,
@@ -73,6 +83,9 @@ impl Agreement {
             p_value,
             fails: p_value < FALSE_ALARMS || worst.is_some(),
             culprit: culprit.map(|(_, channel)| channel),
+            prefers_culprit: culprit.is_some_and(|(fall, _)| fall > by_register),
+            fits_register: by_register > 0.7 * (chi_square - freedom)
+                || chi_square_p_value(chi_square - by_register, freedom) > FALSE_ALARMS,
         })
         .filter(|_| chi_square.is_finite())
     }

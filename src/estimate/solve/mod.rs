@@ -1,7 +1,10 @@
 //! From a region's totals to a charge with its error. No pixel is read here.
 
 mod agreement;
+mod edge;
 mod planned;
+mod register;
+mod shared_noise;
 mod solution;
 mod solved;
 mod system;

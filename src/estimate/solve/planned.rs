@@ -42,10 +42,12 @@ fn of_samples(
     let charge: Vec<_> = terms.iter().map(|&term| sample(term)).collect();
     let noise: Vec<_> =
         terms.iter().filter(|_| noise_phase).map(|term| sample(term.mirrored())).collect();
+    // The baseline takes a row of each block and two pixels of each row, and the controls add a little.
+    let cleaning = if settings.measures_controls() { 1.03 } else { 1.0 };
     Ok(Sigma {
         pairs: terms.iter().map(|&term| layout.pair(term)).collect(),
         distances: terms.iter().map(|term| layout.transfers(term.x)).collect(),
-        matrix: frame_sigma(model, &charge, &noise) * settings.noise_gain(),
+        matrix: frame_sigma(model, &charge, &noise) * cleaning,
     })
 }
 

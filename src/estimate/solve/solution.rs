@@ -94,13 +94,13 @@ impl System<'_> {
         4 * self.used.len() + 20
     }
 
-    fn weighting_sigma(&self) -> Array2<f64> {
+    pub(super) fn weighting_sigma(&self) -> Array2<f64> {
         let cleaned = self.settings.recipe().is_some();
         self.model_sigma(if cleaned { CLEANED_NOISE_FLOOR } else { NOISE_FLOOR })
     }
 
-    fn empirical_sigma(&self, scatter: &Scatter) -> Array2<f64> {
-        Array2::from_shape_fn([self.used.len(); 2], |(u, v)| self.empirical(scatter, u, v))
+    pub(super) fn empirical_sigma(&self, scatter: &Scatter) -> Array2<f64> {
+        Array2::from_shape_fn([self.used.len(); 2], |(u, v)| self.shared.element(scatter, u, v))
     }
 
     fn fit_empirical(&self, scatter: &Scatter) -> Result<Solution> {
@@ -128,7 +128,7 @@ impl System<'_> {
 }
 
 /// The variance of Student's t, by which an estimated variance must grow for pulls of width 1.
-fn student(freedom: f64) -> f64 {
+pub(super) fn student(freedom: f64) -> f64 {
     let freedom = freedom.max(3.0);
     freedom / (freedom - 2.0)
 }

@@ -1,14 +1,17 @@
 //! A solved region, and the reports on its pairs and amplifiers.
 
 use super::agreement::Agreement;
+use super::edge::edge;
+use super::register::RegisterFit;
 use super::solution::Solution;
-use super::system::System;
+use super::system::{Quantity, System};
 use crate::block::Term;
 use crate::error::Result;
-use crate::estimate::report::{AmplifierReport, PairReport, Status};
+use crate::estimate::report::{AmplifierReport, PairReport, ProfileBin, Status};
 use crate::geometry::Amplifier;
 use crate::measurement::Measurement;
 use crate::options::Weighting;
+use crate::sums::profile::{Bin, packets_of};
 
 /// All that the checks and the report can know of a region.
 pub(crate) struct Solved<'a> {
@@ -19,13 +22,40 @@ pub(crate) struct Solved<'a> {
     pub solution: Solution,
     /// `None` for a single pair.
     pub agreement: Option<Agreement>,
+    /// `None` outside the overscan, and for too few pairs.
+    pub register: Option<RegisterFit>,
+    /// The prescan plus the active columns, if the pixels show them.
+    pub edge: Option<usize>,
 }
 
 impl<'a> Solved<'a> {
     pub fn new(system: System<'a>, wanted: Weighting) -> Result<Self> {
         let solution = system.solve(wanted)?;
-        let agreement = Agreement::of(&system, solution.charge.value);
-        Ok(Self { system, wanted, solution, agreement })
+        let is_overscan = matches!(system.quantity, Quantity::Spurious);
+        let register = is_overscan.then(|| RegisterFit::of(&system, &solution)).flatten();
+        let expected = register.as_ref().map(|fit| &fit.expected);
+        let agreement = Agreement::of(&system, solution.charge.value, expected);
+        let edge = edge(&system.sums.profile, system.layout.edge());
+        Ok(Self { system, wanted, solution, agreement, register, edge })
+    }
+
+    pub fn profile(&self) -> Vec<ProfileBin> {
+        let (profile, edge) = (&self.system.sums.profile, self.system.layout.edge());
+        let report = |at: usize| {
+            let packets = packets_of(at..at + 1);
+            let [used, cut] =
+                [&profile.used, &profile.cut].map(|bins| bins.get(at).copied().unwrap_or_default());
+            let rows = |bin: Bin| (bin.packets / packets.len() as f64).round() as u64;
+            used.charge().or(cut.charge()).map(|_| ProfileBin {
+                column: edge + packets.start,
+                width: packets.len(),
+                charge: used.charge(),
+                rows: rows(used),
+                cut_charge: cut.charge(),
+                cut_rows: rows(cut),
+            })
+        };
+        (0..profile.used.len().max(profile.cut.len())).filter_map(report).collect()
     }
 
     pub fn pairs(&self) -> Vec<PairReport> {
@@ -43,7 +73,10 @@ impl<'a> Solved<'a> {
                 i: pair.i(),
                 j: pair.j(),
                 count: sums.charge_phase.count as u64,
-                covariance: sums.charge_phase.covariance(),
+                covariance: sums
+                    .charge_phase
+                    .covariance()
+                    .map(|all| all - system.shared.in_pair(system.sums, u)),
                 noise_phase: sums.noise_phase.covariance(),
                 weight: at.map_or(0.0, |at| solution.weights.values()[at]),
                 transfers,
@@ -62,7 +95,7 @@ impl<'a> Solved<'a> {
             let status = match (at, squares.covariance()) {
                 (None, _) => Status::Excluded,
                 (_, Some(_)) => Status::Used,
-                (Some(at), _) if settings.too_narrow(&layout.channels[at]) => Status::NoWindow,
+                (Some(at), _) if self.system.has_no_window(at) => Status::NoWindow,
                 _ if found.wild_rows > 0 => Status::Wild,
                 _ => Status::Dead,
             };

@@ -3,14 +3,16 @@
 use ndarray::{Array1, Array2};
 
 use super::planned::no_noise_phase;
+use super::shared_noise::SharedNoise;
 use crate::block::Layout;
-use crate::clean::MIN_ROWS;
+use crate::clean::{MIN_COLUMNS, MIN_ROWS};
 use crate::error::{Error, Result};
 use crate::estimate::report::Doubt;
 use crate::model::PixelModel;
 use crate::settings::Settings;
 use crate::sigma::{Sample, frame_sigma};
-use crate::sums::{RegionSums, Scatter, Totals};
+use crate::sums::profile::bin_of;
+use crate::sums::{RegionSums, Totals};
 use crate::weights::Weights;
 
 /// What the covariances are solved for.
@@ -37,6 +39,8 @@ pub(crate) struct System<'a> {
     pub transfers: Array1<f64>,
     /// Each channel's mean charge, by simple weights.
     pub charges: Vec<f64>,
+    pub quantity: Quantity,
+    pub shared: SharedNoise,
     charge_phase: Vec<Sample>,
     noise_phase: Vec<Sample>,
 }
@@ -69,6 +73,17 @@ impl<'a> System<'a> {
         if used.is_empty() {
             return Err(why_no_pairs(settings, sums, &layout));
         }
+        let weight = |(&u, transfers): (&usize, &f64)| {
+            let [x, y] =
+                [terms[u].x, terms[u].y].map(|at| sums.covariances.channels[at].working_variance);
+            let distance = if matches!(quantity, Quantity::Spurious) { *transfers } else { 1.0 };
+            distance * sums.covariances.pairs[u].charge_phase.effective / x / y
+        };
+        let weights = Vec::from_iter(used.iter().zip(&transfers).map(weight));
+        let shared = SharedNoise::new(settings, sums, &layout, &used, &weights);
+        for (covariance, &u) in covariances.iter_mut().zip(&used) {
+            *covariance -= shared.in_pair(sums, u);
+        }
         let transfers = Array1::from(transfers);
         let (covariances, distances) = match quantity {
             Quantity::Spurious => (Array1::from(covariances), transfers.clone()),
@@ -92,6 +107,8 @@ impl<'a> System<'a> {
             distances,
             transfers,
             charges,
+            quantity,
+            shared,
             charge_phase,
             noise_phase,
         })
@@ -102,13 +119,22 @@ impl<'a> System<'a> {
         let channels = self.sums.covariances.channels.iter();
         let variances: Vec<_> = channels.map(|channel| channel.working_variance).collect();
         let model = PixelModel::fitted(&variances, &self.charges, noise_floor);
-        frame_sigma(&model, &self.charge_phase, &self.noise_phase) * self.settings.noise_gain()
+        frame_sigma(&model, &self.charge_phase, &self.noise_phase)
+            * self.settings.noise_gain(&self.sums.findings)
     }
 
-    /// An element of Σ as the scatter between rows shows it.
-    pub fn empirical(&self, scatter: &Scatter, u: usize, v: usize) -> f64 {
-        let divisor = |at: usize| self.sums.covariances.pairs[self.used[at]].charge_phase.divisor;
-        scatter.get(self.used[u], self.used[v]) / (divisor(u) * divisor(v))
+    /// Whether a channel's window is too narrow to be used, or is once the blocks have cut theirs.
+    pub fn has_no_window(&self, index: usize) -> bool {
+        let (channel, cut) = (&self.layout.channels[index], &self.sums.profile.cut);
+        let is_kept = |column: &usize| {
+            let bin = column
+                .checked_sub(channel.amplifier.transfers())
+                .and_then(|packet| cut.get(bin_of(packet)));
+            bin.is_none_or(|bin| bin.packets == 0.0)
+        };
+        let is_cut = || channel.window.clone().filter(is_kept).count() < MIN_COLUMNS;
+        self.settings.too_narrow(channel)
+            || !cut.is_empty() && !self.sums.covariances.channels[index].is_alive() && is_cut()
     }
 }
 

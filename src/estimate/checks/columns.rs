@@ -1,0 +1,88 @@
+//! Charge in the overscan that is not spurious, and an edge that is not where the settings put it.
+
+use crate::estimate::report::Doubt;
+use crate::estimate::solve::Solved;
+use crate::sums::excess::Excess;
+use crate::sums::profile::{Bin, packets_of};
+
+/// A cut in a smaller share of the rows may be chance, and is left to the profile to show.
+const LEAST_ROWS: f64 = 0.03;
+/// An edge that is off by a smaller share of the transfers does no harm.
+const LEAST_SHIFT: f64 = 0.005;
+/// The standard errors of bias from which an excess matters.
+const LEAST_BIAS: f64 = 0.5;
+
+pub(super) fn wrong_edge(Solved { system, edge, .. }: &Solved<'_>) -> Option<Doubt> {
+    let (given, found) = (system.layout.edge(), (*edge)?);
+    (found.abs_diff(given) as f64 > LEAST_SHIFT * given as f64)
+        .then_some(Doubt::WrongEdge { given, found })
+}
+
+/// Mirrored images whose stages are given in reverse have a clear peak, and their active area ends as
+/// far from the row's end as it should start from its beginning.
+pub(super) fn mirrored_and_reversed(solved: &Solved<'_>) -> Option<Doubt> {
+    let Some(Doubt::WrongEdge { found, .. }) = wrong_edge(solved) else { return None };
+    let (sensor, channels) = (&solved.system.settings.sensor, &solved.system.layout.channels);
+    let (images, width) = (sensor.amplifiers().len(), channels[0].window.end);
+    let end = width.checked_sub((images - 1) * sensor.spacing() + sensor.prescan())?;
+    let mut by_image = sensor.amplifiers().to_vec();
+    by_image.sort_by_key(|amplifier| amplifier.image());
+    let stages = by_image.iter().map(|amplifier| images - amplifier.stage().index()).collect();
+    // The first columns of its active area are then dark.
+    let (first, active) = (sensor.active_columns(), &solved.system.sums.profile.active);
+    let mean = |packets: std::ops::Range<usize>| {
+        let bins = active
+            .iter()
+            .enumerate()
+            .filter(|(at, _)| packets.contains(&packets_of(*at..at + 1).start));
+        let (sum, weight) =
+            bins.fold((0.0, 0.0), |(sum, weight), (_, bin)| (sum + bin.sum, weight + bin.weight));
+        sum / weight
+    };
+    let moved = found.checked_sub(solved.system.layout.edge());
+    let is_moved = moved.is_none_or(|by| {
+        mean(first.saturating_sub(by)..first) < 0.75 * mean(0..first.saturating_sub(by))
+    });
+    (found.abs_diff(end) <= 2 && is_moved)
+        .then(|| Doubt::Mirrored { images: (1..=images).collect(), stages: Some(stages) })
+}
+
+/// One doubt for each run of columns.
+pub(super) fn columns_cut(Solved { system, edge, .. }: &Solved<'_>) -> Vec<Doubt> {
+    let (cut, given) = (&system.sums.profile.cut, system.layout.edge());
+    let rows = |bin: usize| cut[bin].packets / packets_of(bin..bin + 1).len() as f64;
+    let least = LEAST_ROWS * system.sums.findings.rows as f64;
+    let bins = Vec::from_iter((0..cut.len()).filter(|&bin| rows(bin) > least));
+    let doubt = |run: &[usize]| {
+        let packets = packets_of(run[0]..run[run.len() - 1] + 1);
+        let rows = run.iter().map(|&bin| rows(bin)).fold(0.0, f64::max).round() as u64;
+        Doubt::ColumnsCut {
+            start: given + packets.start,
+            end: given + packets.end,
+            rows,
+            given,
+            edge: *edge,
+        }
+    };
+    bins.chunk_by(|a, b| b - a == 1).map(doubt).collect()
+}
+
+pub(super) fn excess_charge(Solved { system, solution, .. }: &Solved<'_>) -> Option<Doubt> {
+    let (bins, given) = (&system.sums.profile.used, system.layout.edge());
+    let Excess { packets, bias } = Excess::find(bins, &[])?;
+    let bias = bias / system.distances.mean()? / solution.charge.standard_error;
+    // The side of it that is worth more.
+    let weight = |side: &dyn Fn(usize) -> bool| -> f64 {
+        let on_side = |(at, _): &(usize, &Bin)| side(packets_of(*at..at + 1).start);
+        bins.iter().enumerate().filter(on_side).map(|(_, bin)| bin.weight).sum()
+    };
+    let (start, end) = (given + packets.start, given + packets.end);
+    let keep = match weight(&|at| at < packets.start) > weight(&|at| at >= packets.end) {
+        true => (given
+            + packets_of(bins.iter().position(|bin| bin.packets > 0.0)?..bins.len()).start
+            ..start)
+            .into(),
+        false => (end..).into(),
+    };
+    (bias > LEAST_BIAS).then_some(Doubt::ExcessCharge { start, end, bias, keep })
+}

@@ -1,0 +1,309 @@
+//! Control pairs: the shared noise at the very lags of the charge, whatever its spectrum.
+//!
+//! At a lag of k spacings only the pairs (i, i + k) share charge. Every other ordered pair of two
+//! channels sees the shared noise alone. If source s reaches channel a with the coupling `c_sa`, then
+//!
+//! ```text
+//! E[x_a[n]·x_b[n + L]] = Σ_st c_sa·c_tb·R_st(L)
+//! ```
+//!
+//! R is fitted to the controls by least squares, and gives what the noise adds to the pairs. Two
+//! sources may be one noise in two phases, so `R_st` is not taken to be symmetric.
+//!
+//! The fit needs only the products of the sums `y_s = Σ_a c_sa·x_a/σ_a²`, less those of the pairs
+//! with charge and of each channel with itself. The latter hold an amplifier's own coloured noise,
+//! which harms no pair.
+
+use nalgebra::{DMatrix, DVector};
+
+use crate::block::{Kernel, Layout};
+use crate::clean::CleanBlock;
+use crate::simd::{Piece, VECTOR, add_dots, add_pieces, add_scaled};
+
+/// The most sources. That is enough for four boards, and noise that all of them share.
+const MOST_SOURCES: usize = 5;
+/// A source that the others hold to this share of its power adds nothing to them.
+const HELD: f64 = 0.98;
+/// The zeros before a row, for the negative offsets of the scan.
+const MARGIN: usize = VECTOR;
+
+/// The controls of one clean block.
+pub(super) struct ControlPairs<'a> {
+    layout: &'a Layout,
+    kernel: &'a Kernel,
+    /// The offsets of the scan, from [`MARGIN`].
+    offsets: Vec<usize>,
+    /// For each source, the pieces of y.
+    pieces: Vec<Vec<Piece>>,
+    /// The columns of y.
+    length: usize,
+    /// For each channel, what its product with itself adds to those of the sums, by (s, t).
+    own: Vec<DVector<f64>>,
+    /// The same for each pair with charge.
+    signal: Vec<DVector<f64>>,
+    /// Each source as a working row, after the common mode's step.
+    pub couplings: Vec<Vec<f32>>,
+    /// For each pair, what a unit of each `R_st` adds to its products in a usual row.
+    reach: Vec<DVector<f64>>,
+    lags: Vec<Fit>,
+    /// The share that the pairs with charge have in the controls of the scan.
+    pub signal_share: f64,
+}
+
+/// The fit at one lag. It maps the products of the sums, by (s, t), to:
+#[derive(Clone)]
+struct Fit {
+    /// R.
+    noise: DMatrix<f64>,
+    /// What R adds to the products of all pairs of this lag, if each has their weighted mean.
+    of_pairs: DVector<f64>,
+    /// What it adds to the scan. There the pairs hold no charge, and so are controls too.
+    of_scan: DVector<f64>,
+}
+
+/// Rows with zeros around them.
+#[derive(Default)]
+pub(super) struct Scratch {
+    right: Vec<f32>,
+    comb: Vec<f32>,
+}
+
+impl<'a> ControlPairs<'a> {
+    /// `weights` are the channels' inverse variances, up to a factor. `kernel` has the pairs.
+    pub fn new(
+        clean: &CleanBlock<'a>,
+        kernel: &'a Kernel,
+        weights: &[f32],
+        offsets: &[isize],
+    ) -> Self {
+        let (layout, mask) = (clean.block.layout, &clean.masks.usual);
+        let measured = clean.common_mode.iter().flat_map(|common| &common.couplings.sources);
+        let sources = orthonormal(measured, weights);
+        let weighted = |channel: usize| {
+            let of = |source: &Vec<f64>| source[channel] * f64::from(weights[channel]);
+            DVector::from_iterator(sources.len(), sources.iter().map(of))
+        };
+        let used = || (0..weights.len()).filter(|&channel| weights[channel] > 0.0);
+        let first = used().map(|at| layout.channels[at].window.start).min().unwrap_or(0);
+        let piece = |source: usize, at: usize| {
+            let (channel, factor) = (&layout.channels[at], weighted(at)[source] as f32);
+            Piece { source: channel.padded(), factor, start: channel.window.start - first }
+        };
+        let pieces_of = |source| Vec::from_iter(used().map(|at| piece(source, at)));
+        let pieces = Vec::from_iter((0..sources.len()).map(pieces_of));
+        let end = pieces.iter().flatten().map(|piece| piece.start + piece.source.len()).max();
+        let product = |a: usize, b: usize| weighted(a).kronecker(&weighted(b));
+        let as_row = |source: &Vec<f64>| {
+            let mut row = mask.valid.clone();
+            for (channel, &coupling) in layout.channels.iter().zip(source) {
+                row[channel.padded()].iter_mut().for_each(|pixel| *pixel *= coupling as f32);
+            }
+            row
+        };
+        let mut this = Self {
+            layout,
+            kernel,
+            offsets: offsets.iter().map(|&offset| MARGIN.wrapping_add_signed(offset)).collect(),
+            pieces,
+            length: end.unwrap_or(0).next_multiple_of(VECTOR),
+            own: (0..weights.len()).map(|channel| product(channel, channel)).collect(),
+            signal: kernel.terms.iter().map(|term| product(term.x, term.y)).collect(),
+            couplings: sources.iter().map(as_row).collect(),
+            reach: Vec::new(),
+            lags: Vec::new(),
+            signal_share: 0.0,
+        };
+        this.fit(clean, weights);
+        this
+    }
+
+    /// Sends each source through the same sums as the pixels, which gives the normal equations.
+    fn fit(&mut self, clean: &CleanBlock<'_>, weights: &[f32]) {
+        let (layout, mask, terms) = (self.layout, &clean.masks.usual, &self.kernel.terms);
+        let (size, mut scratch) = (self.couplings.len().pow(2), Scratch::default());
+        // A source is the same at both ends of the lag, and of the right factor only the share that
+        // passes the filter counts.
+        let factors = |rows: &[Vec<f32>]| {
+            let passed =
+                |row: &Vec<f32>| Vec::from_iter(row.iter().zip(&mask.own).map(|(a, b)| a * b));
+            let both =
+                rows.iter().flat_map(|left| rows.iter().map(|right| (left.clone(), passed(right))));
+            both.collect::<Vec<_>>()
+        };
+        let mut normals =
+            vec![[DMatrix::zeros(size, size), DMatrix::zeros(size, size)]; layout.lags()];
+        for (column, (left, right)) in factors(&self.couplings).iter().enumerate() {
+            let all = self.of_all_pairs([left, right], &mut [], 0.0, &mut scratch);
+            let controls = self.less_signal(all.clone(), &self.kernel.sums(left, right));
+            for (lag, [of_controls, of_all]) in normals.iter_mut().enumerate() {
+                of_controls.column_mut(column).copy_from_slice(&controls[lag * size..][..size]);
+                of_all.column_mut(column).copy_from_slice(&all[lag * size..][..size]);
+            }
+        }
+        if let Some(common_mode) = &clean.common_mode {
+            for row in &mut self.couplings {
+                let mut mixed = vec![0.0; row.len()];
+                common_mode.couplings.decorrelate(row, &mask.valid, &mut mixed);
+                *row = mixed;
+            }
+        }
+        let sums = factors(&self.couplings).into_iter().map(|(x, y)| self.kernel.sums(&x, &y));
+        let sums = Vec::from_iter(sums);
+        self.reach =
+            (0..terms.len()).map(|u| DVector::from_fn(size, |at, _| sums[at][u])).collect();
+
+        let counts = self.kernel.sums(&mask.valid, &mask.own);
+        let (mut signal, mut all) = (0.0, 0.0);
+        for (lag, [of_controls, of_all]) in normals.into_iter().enumerate() {
+            let pairs = || (0..terms.len()).filter(|&u| layout.lag_index(terms[u]) == lag);
+            let weight = |u: usize| f64::from(weights[terms[u].x]) * f64::from(weights[terms[u].y]);
+            let reach =
+                pairs().fold(DVector::zeros(size), |sum, u| sum + &self.reach[u] * weight(u));
+            let weighted: f64 = pairs().map(|u| weight(u) * counts[u]).sum();
+            let count: f64 = pairs().map(|u| counts[u]).sum();
+            // The ridge leaves alone what the controls cannot tell, as where a lag has none.
+            let ridge = DMatrix::identity(size, size) * (1e-4 * of_all.trace() / size as f64);
+            let inverse = |normal: DMatrix<f64>| {
+                (normal + &ridge).cholesky().map_or(DMatrix::zeros(size, size), |one| one.inverse())
+            };
+            let (noise, of_scan) = (inverse(of_controls), inverse(of_all) * &reach);
+            let of_pairs = &noise * &reach * if weighted > 0.0 { count / weighted } else { 0.0 };
+            signal += pairs().map(|u| of_scan.dot(&self.signal[u]) * counts[u]).sum::<f64>();
+            all += weighted;
+            self.lags.push(Fit { noise, of_pairs, of_scan });
+        }
+        self.signal_share = if all > 0.0 { signal / all } else { 0.0 };
+    }
+
+    /// The products of the sums over all ordered pairs of two channels, for each lag by (s, t).
+    ///
+    /// What they give at each offset is added to `scan`, unless that is empty. The channels' products
+    /// with themselves are taken off it `own` times: they are slow, and a sample of the rows will do.
+    pub fn of_all_pairs(
+        &self,
+        [left, right]: [&[f32]; 2],
+        scan: &mut [f64],
+        own: f64,
+        scratch: &mut Scratch,
+    ) -> Vec<f64> {
+        let (sources, lags) = (self.pieces.len(), self.layout.lags());
+        let (size, mut dots) = (sources * sources, vec![0.0; lags]);
+        let mut products = vec![0.0; lags * size];
+        let sums = |row: &[f32]| {
+            let sum = |pieces: &Vec<Piece>| {
+                let mut sum = vec![0.0; self.length];
+                add_pieces(&mut sum, row, pieces);
+                sum
+            };
+            Vec::from_iter(self.pieces.iter().map(sum))
+        };
+        let lefts = sums(left);
+        let rights = (!std::ptr::eq(left, right)).then(|| sums(right));
+        for at in 0..size {
+            let rows = [&lefts[at / sources][..], &rights.as_ref().unwrap_or(&lefts)[at % sources]];
+            self.correlate(rows, &mut dots, (scan, &|fit| fit.of_scan[at]), scratch);
+            dots.iter().enumerate().for_each(|(lag, dot)| products[lag * size + at] = *dot);
+        }
+        let scan = if own == 0.0 { &mut [] } else { scan };
+        for (channel, factors) in self.layout.channels.iter().zip(&self.own) {
+            let rows = [left, right].map(|row| &row[channel.padded()]);
+            if rows.iter().all(|row| row.iter().any(|&pixel| pixel != 0.0)) {
+                let weight = |fit: &Fit| -own * fit.of_scan.dot(factors);
+                self.correlate(rows, &mut dots, (scan, &weight), scratch);
+                for (products, dot) in products.chunks_exact_mut(size).zip(&dots) {
+                    products
+                        .iter_mut()
+                        .zip(factors.as_slice())
+                        .for_each(|(sum, one)| *sum -= dot * one);
+                }
+            }
+        }
+        products
+    }
+
+    /// Sets `dots` to the products of two rows at each lag. Their weighted sum over the lags, at each
+    /// offset, is added to `scan`.
+    fn correlate(
+        &self,
+        [left, right]: [&[f32]; 2],
+        dots: &mut [f64],
+        (scan, weight): (&mut [f64], &dyn Fn(&Fit) -> f64),
+        Scratch { right: padded, comb }: &mut Scratch,
+    ) {
+        let (end, spacing) = (MARGIN + right.len(), self.layout.spacing);
+        let room = 2 * (MARGIN + self.length + VECTOR) + self.offsets.last().unwrap_or(&0);
+        padded.resize(room, 0.0);
+        padded[MARGIN..end].copy_from_slice(right);
+        let mut starts = [0; crate::geometry::MAX_AMPLIFIERS];
+        let lags = dots.len().min(end.saturating_sub(1) / spacing);
+        (0..lags).for_each(|lag| starts[lag] = MARGIN + (lag + 1) * spacing);
+        dots.fill(0.0);
+        add_dots(dots, 1.0, left, (padded, end + MARGIN), &starts[..lags]);
+        if !scan.is_empty() {
+            comb.clear();
+            comb.resize(room, 0.0);
+            for (fit, start) in self.lags.iter().zip(&starts[..lags]) {
+                let from =
+                    &padded[start - MARGIN..][..(end + MARGIN - start).next_multiple_of(VECTOR)];
+                add_scaled(comb, weight(fit) as f32, from);
+            }
+            add_dots(scan, 1.0, left, (comb, room), &self.offsets);
+        }
+        padded[MARGIN..end].fill(0.0);
+    }
+
+    /// Takes the pairs with charge out of [`Self::of_all_pairs`], which leaves the controls.
+    pub fn less_signal(&self, mut all: Vec<f64>, pairs: &[f64]) -> Vec<f64> {
+        for ((&term, factors), sum) in self.kernel.terms.iter().zip(&self.signal).zip(pairs) {
+            let products = &mut all[self.layout.lag_index(term) * factors.len()..];
+            products.iter_mut().zip(factors.as_slice()).for_each(|(all, one)| *all -= sum * one);
+        }
+        all
+    }
+
+    /// What the controls say is in the products of each lag's pairs together.
+    pub fn by_lag<'s>(&'s self, controls: &'s [f64]) -> impl Iterator<Item = f64> + 's {
+        let products = controls.chunks(self.pieces.len().pow(2));
+        let dot = |(fit, products): (&Fit, &[f64])| {
+            fit.of_pairs.iter().zip(products).map(|(a, b)| a * b).sum()
+        };
+        self.lags.iter().zip(products).map(dot)
+    }
+
+    /// R at each lag, by (s, t), times the rows that the controls rest on.
+    pub fn noise(&self, controls: &[f64]) -> Vec<DVector<f64>> {
+        let products = controls.chunks(self.pieces.len().pow(2)).map(DVector::from_column_slice);
+        self.lags.iter().zip(products).map(|(fit, products)| &fit.noise * products).collect()
+    }
+
+    /// What the controls say is in each pair's products.
+    pub fn by_pair(&self, controls: &[f64]) -> Vec<f64> {
+        let (noise, pairs) = (self.noise(controls), self.kernel.terms.iter().zip(&self.reach));
+        pairs.map(|(&term, reach)| reach.dot(&noise[self.layout.lag_index(term)])).collect()
+    }
+}
+
+/// The couplings of the `measured` sources, and then of one that reaches all channels alike. That one
+/// is always tried, since a faint line does not show at lag 0. There are no more than the controls
+/// can tell apart.
+fn orthonormal<'a>(measured: impl Iterator<Item = &'a Vec<f64>>, weights: &[f32]) -> Vec<Vec<f64>> {
+    let channels = weights.iter().filter(|&&weight| weight > 0.0).count();
+    // The adjacent pairs have (N − 1)² controls, and the unknowns are the sources squared.
+    let most = ((channels.saturating_sub(1) as f64 / 2f64.sqrt()) as usize).clamp(1, MOST_SOURCES);
+    let dot = |a: &[f64], b: &[f64]| -> f64 {
+        a.iter().zip(b).zip(weights).map(|((a, b), &weight)| a * b * f64::from(weight)).sum()
+    };
+    let mut sources: Vec<Vec<f64>> = Vec::new();
+    for mut source in measured.cloned().chain([vec![1.0; weights.len()]]) {
+        let power = dot(&source, &source);
+        for known in &sources {
+            let overlap = dot(&source, known);
+            source.iter_mut().zip(known).for_each(|(own, known)| *own -= overlap * known);
+        }
+        let left = dot(&source, &source);
+        if sources.len() < most && left > (1.0 - HELD) * power {
+            sources.push(source.iter().map(|coupling| coupling / left.sqrt()).collect());
+        }
+    }
+    if sources.is_empty() { vec![vec![0.0; weights.len()]] } else { sources }
+}
