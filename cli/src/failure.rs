@@ -77,7 +77,15 @@ impl Flags {
             }
             Error::Shape { setting: Some("amplifiers"), .. } => vec!["files_per_readout"],
             Error::EmptyWindow { .. } => {
-                vec!["prescan", "active_columns", "spacing", "rows", "dark_rows", "columns"]
+                vec![
+                    "prescan",
+                    "active_columns",
+                    "spacing",
+                    "rows",
+                    "dark_rows",
+                    "columns",
+                    "overscan_columns",
+                ]
             }
             Error::TooLittleData { .. } => vec!["rows", "columns", "exclude", "saturation"],
             _ => Vec::from_iter(error.setting_name()),

@@ -43,15 +43,32 @@ pub struct Cuts {
 }
 
 impl Cuts {
+    pub fn finder(&self) -> Finder {
+        Finder::new().rows(self.rows.unwrap_or_default()).columns(self.columns.unwrap_or_default())
+    }
+}
+
+/// The part of the overscan to use, which takes a sensor to find.
+#[derive(Args)]
+#[command(next_help_heading = "Estimator")]
+pub struct OverscanCuts {
+    #[command(flatten)]
+    frame: Cuts,
+
+    /// Use only these columns of stage 1's overscan, and the same packets in the other stages
+    #[arg(long, value_name = "A:B", value_parser = values::parsed::<Span>)]
+    overscan_columns: Option<Span>,
+}
+
+impl OverscanCuts {
     pub fn overscan(&self, sensor: &Sensor) -> Region {
         self.apply(Estimator::new(sensor)).region()
     }
 
-    pub fn finder(&self) -> Finder {
-        Finder::new().rows(self.rows.unwrap_or_default()).columns(self.columns.unwrap_or_default())
-    }
-
     pub fn apply(&self, estimator: Estimator) -> Estimator {
-        estimator.rows(self.rows.unwrap_or_default()).columns(self.columns.unwrap_or_default())
+        estimator
+            .rows(self.frame.rows.unwrap_or_default())
+            .columns(self.frame.columns.unwrap_or_default())
+            .overscan_columns(self.overscan_columns.unwrap_or_default())
     }
 }

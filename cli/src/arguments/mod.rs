@@ -7,7 +7,7 @@ mod simulation;
 pub mod values;
 mod with_flag;
 
-pub use estimator::{Cuts, Method};
+pub use estimator::{Cuts, Method, OverscanCuts};
 pub use sensor::Device;
 pub use simulation::Conditions;
 pub use with_flag::WithFlag;

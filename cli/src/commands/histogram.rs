@@ -8,7 +8,7 @@ use masccd_cov::histogram::{Fit, Histogram, Method};
 use serde::Serialize;
 
 use super::files::{self, OfFile};
-use crate::arguments::{Cuts, values};
+use crate::arguments::{OverscanCuts, values};
 use crate::console::Console;
 use crate::failure::Failure;
 use crate::input::{self, Opened, Readout};
@@ -38,7 +38,7 @@ pub struct Arguments {
     readout: Readout,
 
     #[command(flatten)]
-    cuts: Cuts,
+    cuts: OverscanCuts,
 }
 
 #[derive(Serialize)]

@@ -9,7 +9,7 @@ use masccd_cov::covariance::LagScan;
 use serde::Serialize;
 
 use super::files::{self, OfFile};
-use crate::arguments::{Cuts, values};
+use crate::arguments::{OverscanCuts, values};
 use crate::console::Console;
 use crate::failure::Failure;
 use crate::input::{self, Opened, Readout};
@@ -42,7 +42,7 @@ pub struct Arguments {
     readout: Readout,
 
     #[command(flatten)]
-    cuts: Cuts,
+    cuts: OverscanCuts,
 }
 
 #[derive(Serialize)]

@@ -7,7 +7,7 @@ use masccd_cov::{Estimator, Sensor, geometry::Span};
 
 use super::exports::Exports;
 use super::setting;
-use crate::arguments::{Cuts, Method, WithFlag, values};
+use crate::arguments::{Method, OverscanCuts, WithFlag, values};
 use crate::input::Readout;
 
 #[derive(Args)]
@@ -25,7 +25,7 @@ pub struct Arguments {
     pub readout: Readout,
 
     #[command(flatten)]
-    cuts: Cuts,
+    cuts: OverscanCuts,
 
     #[command(flatten)]
     method: Method,
