@@ -62,15 +62,15 @@ def open_page(page: Path) -> Dom:
     return Dom(shown.stdout.decode())
 
 
-def write_report(program: Path, folder: Path) -> Path:
+def write_report(program: Path, folder: Path, correction: str) -> Path:
     night = folder / "night"
-    night.mkdir()
+    night.mkdir(parents=True)
     for seed, (name, value) in enumerate([(GOOD_NAME, SCRIPT), ("b.fits", "<b>")]):
         flags = [*FRAME.split(), f"--seed={seed}", f"--card=MODE={value}"]
         simulate = [str(program), "simulate", str(night / name), *flags]
         subprocess.run(simulate, capture_output=True, check=True)
     (night / BAD_NAME).touch()
-    flags = ["night", "--group-by=MODE", "--report=page.html"]
+    flags = ["night", "--group-by=MODE", "--report=page.html", f"--correction={correction}"]
     run = subprocess.run(
         [program, "estimate", *flags], cwd=folder, capture_output=True, check=False
     )
@@ -78,7 +78,7 @@ def write_report(program: Path, folder: Path) -> Path:
     return folder / "page.html"
 
 
-def check_text_stays_text(page: Path) -> None:
+def check_text_stays_text(page: Path, in_a_picture: str) -> None:
     dom = open_page(page)
     require(not dom.ran_the_payload(), "a user's text ran")
     for tag, attributes in dom.elements:
@@ -91,7 +91,8 @@ def check_text_stays_text(page: Path) -> None:
         ("h2", SCRIPT),
         ("td", GOOD_NAME),
         ("li", BAD_NAME),
-        ("text", GOOD_NAME),
+        ("li", SCRIPT),
+        ("text", in_a_picture),
         ("text", "<b>"),
     ]:
         require(dom.holds(tag, text), f"no <{tag}> holds {text}")
@@ -113,8 +114,10 @@ def main() -> None:
     parser.add_argument("program", type=Path, help="the built masccd-cov")
     program = parser.parse_args().program.resolve()
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        page = write_report(program, Path(folder))
-        check_text_stays_text(page)
+        # Only the raw lag scan bears a file's name.
+        for correction, title in [("auto", "The overscan's columns"), ("none", GOOD_NAME)]:
+            page = write_report(program, Path(folder, correction), correction)
+            check_text_stays_text(page, title)
         check_the_policy(page)
     print("The report keeps users' text as text, and runs nothing.")
 

@@ -13,6 +13,8 @@ pub enum Mark {
     Rings,
     /// They point down, as upper limits do.
     Triangles,
+    /// They point up, to values beyond the axis.
+    Arrowheads,
     Crosses,
     /// Thousands of small dots, behind all else.
     Cloud,
@@ -20,6 +22,8 @@ pub enum Mark {
     Dashes,
     /// Dots on a line.
     Joined,
+    /// A tint of the whole height, between each two points in turn.
+    Bands,
 }
 
 #[derive(Clone, Copy)]
@@ -57,6 +61,11 @@ impl Series {
     /// Adds values with a bar of one standard error.
     pub fn measurements(self, points: impl IntoIterator<Item = (f64, Measurement)>) -> Self {
         self.bars(points.into_iter().map(|(x, y)| (x, y.value, y.standard_error)))
+    }
+
+    /// Adds (from, to) for [`Mark::Bands`].
+    pub fn spans(self, spans: impl IntoIterator<Item = (f64, f64)>) -> Self {
+        self.steps(spans.into_iter().map(|(from, to)| (from, to, f64::NAN)))
     }
 
     /// Adds the outline of bins, each as (from, to, height).

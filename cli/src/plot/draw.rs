@@ -23,6 +23,7 @@ const X_LABELS: u32 = 52;
 const Y_LABELS: u32 = 76;
 const MARGIN: u32 = 12;
 const COLOUR_BAR: u32 = 110;
+const TINT: f64 = 0.15;
 const TEXT: f64 = 15.0;
 /// The viewer chooses the font, so its letters are taken to be this share of its size wide.
 const LETTER_WIDTH: f64 = 0.56;
@@ -96,9 +97,17 @@ fn draw_legend(area: &Area, chart: &Chart) -> Drawn {
     for (place, series) in (0..).zip(legend(chart)) {
         let x = (place % 2 * column) as i32;
         let y = (CAPTION_HEIGHT + place / 2 * LEGEND_ROW + LEGEND_ROW / 2) as i32;
+        draw_band(area, series, [(x, y - 7), (x + 22, y + 7)])?;
         draw_line(area, series, vec![(x, y), (x + 22, y)])?;
         draw_dot(area, series, (x + 11, y))?;
         area.draw_text(&fitted(&series.label, SIZE, column - 28), &style, (x + 28, y))?;
+    }
+    Ok(())
+}
+
+fn draw_band(area: &Area, series: &Series, corners: [(i32, i32); 2]) -> Drawn {
+    if series.mark == Mark::Bands {
+        area.draw(&Rectangle::new(corners, series.colour.mix(TINT).filled()))?;
     }
     Ok(())
 }
@@ -110,7 +119,7 @@ fn draw_line(area: &Area, series: &Series, path: Vec<(i32, i32)>) -> Drawn {
         Mark::Dashes => {
             area.draw(&plotters::element::DashedPathElement::new(path, 6, 4, stroke))?
         }
-        Mark::Dots | Mark::Rings | Mark::Triangles | Mark::Crosses | Mark::Cloud => (),
+        _ => (),
     }
     Ok(())
 }
@@ -120,12 +129,13 @@ fn draw_dot(area: &Area, series: &Series, at: (i32, i32)) -> Drawn {
         Mark::Dots | Mark::Joined => area.draw(&Circle::new(at, 3, series.colour.filled()))?,
         Mark::Cloud => area.draw(&Circle::new(at, 2, series.colour.filled()))?,
         Mark::Rings => area.draw(&Circle::new(at, 5, series.colour.stroke_width(2)))?,
-        Mark::Triangles => {
-            let corners = [(-5, -4), (5, -4), (0, 6)].map(|(x, y)| (at.0 + x, at.1 + y));
+        Mark::Triangles | Mark::Arrowheads => {
+            let down = if series.mark == Mark::Triangles { 1 } else { -1 };
+            let corners = [(-5, -4), (5, -4), (0, 6)].map(|(x, y)| (at.0 + x, at.1 + down * y));
             area.draw(&Polygon::new(corners, series.colour.filled()))?
         }
         Mark::Crosses => area.draw(&Cross::new(at, 4, series.colour.stroke_width(2)))?,
-        Mark::Line | Mark::Dashes => (),
+        Mark::Line | Mark::Dashes | Mark::Bands => (),
     }
     Ok(())
 }
@@ -158,6 +168,10 @@ fn draw_chart(area: &Area, chart: &Chart) -> Drawn<String> {
         if series.mark == Mark::Cloud {
             beneath += &cloud(series, shown().map(|p| plot.backend_coord(&(p.x, p.y))).collect());
             continue;
+        }
+        for [from, to] in series.points.as_chunks().0 {
+            let corners = [pixel(from.x, f64::INFINITY), pixel(to.x, f64::NEG_INFINITY)];
+            draw_band(&area, series, corners)?;
         }
         draw_line(&area, series, shown().map(|point| pixel(point.x, point.y)).collect())?;
         for &Point { x, y, error } in shown() {

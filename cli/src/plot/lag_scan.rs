@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use masccd_cov::covariance::{Curves, LagScan};
+use masccd_cov::estimate::LagPoint;
 use serde::Serialize;
 
 use super::axis::Axis;
@@ -20,11 +21,7 @@ pub fn figure(file: &Path, scan: &LagScan) -> Result<String, Failure> {
 
 /// The three means, over a cloud of the pairs in charge phase if that is wanted.
 pub fn chart(title: &str, scan: &LagScan, with_pairs: bool) -> Chart {
-    let mut chart = Chart::new(
-        title,
-        Axis::new("τ′, the lag less the charge's", "pixels"),
-        Axis::new("covariance", "e⁻²"),
-    );
+    let mut chart = empty(title);
     if with_pairs {
         let pairs = scan.charge_phase.pairs.iter().flat_map(|pair| along(scan, pair));
         chart = chart.with(Series::new("charge phase, each pair", Mark::Cloud, GREY).points(pairs));
@@ -36,6 +33,19 @@ pub fn chart(title: &str, scan: &LagScan, with_pairs: bool) -> Chart {
         .with(mean("charge phase, mean", Mark::Joined, BLACK, &scan.charge_phase))
         .with(mean("noise phase, mean", Mark::Rings, RED, &scan.noise_phase))
         .with(mean("corrected, mean", Mark::Dots, BLUE, &scan.corrected))
+}
+
+/// The scan that an estimate carries.
+pub fn cleaned(scan: &[LagPoint]) -> Chart {
+    let points = || scan.iter().map(|point| (point.offset as f64, point.covariance));
+    empty("The lag scan after cleaning")
+        .with(Series::new("", Mark::Line, GREY).points(points().map(|(offset, _)| (offset, 0.0))))
+        .with(Series::new("the pairs' mean, ±1 error", Mark::Dots, BLUE).measurements(points()))
+}
+
+fn empty(title: &str) -> Chart {
+    let x = Axis::new("τ′, the lag less the charge's", "pixels");
+    Chart::new(title, x, Axis::new("covariance", "e⁻²"))
 }
 
 /// The values that there are, each with its τ′.

@@ -1,10 +1,11 @@
 //! Each pair's covariance against the staircase that spurious charge makes.
 
-use masccd_cov::estimate::PairReport;
+use masccd_cov::estimate::{PairReport, Register};
+use masccd_cov::geometry::Pair;
 
 use super::axis::Axis;
 use super::chart::{Chart, Mark, Series};
-use super::style::{BLACK, BLUE};
+use super::style::{BLACK, BLUE, ORANGE};
 
 /// The axis of the paper's pair index.
 pub fn index_axis() -> Axis {
@@ -22,4 +23,12 @@ pub fn chart(title: &str, pairs: &[PairReport], spurious_charge: f64) -> Chart {
     Chart::new(title, index_axis(), Axis::new("covariance", "e⁻²"))
         .with(Series::new("measured, ±1 error", Mark::Dots, BLUE).bars(measured))
         .with(Series::new("theory: SC × transfers", Mark::Line, BLACK).steps(theory))
+}
+
+/// The staircase that the fitted register makes, for the [`chart`] of the same pairs.
+pub fn fit(pairs: &[PairReport], register: &Register) -> Series {
+    let steps = (1..).map(f64::from).zip(pairs).filter_map(|(u, pair)| {
+        Some((u - 0.5, u + 0.5, register.covariance(Pair::new(pair.i, pair.j).ok()?)))
+    });
+    Series::new("the register's fit", Mark::Line, ORANGE).steps(steps)
 }

@@ -25,6 +25,11 @@ fn the_table_has_the_digits_of_the_json_however_frames_are_taken() {
             assert_eq!(row["spurious_charge"], line["spurious_charge"]["value"]);
             assert_eq!(row["spurious_charge_error"], line["spurious_charge"]["standard_error"]);
             assert_eq!(row["dark_current"], line["dark_current"]["value"]);
+            for name in ["first_stage_charge", "stage_charge", "transfer_loss"] {
+                let figure = &line["register"][name];
+                assert_eq!(number(&row[name]), number(&figure["value"]));
+                assert_eq!(row[format!("{name}_error")], figure["standard_error"]);
+            }
         }
         assert!(folder.picture_texts("p.svg").iter().any(|text| text.contains("spurious charge")));
         assert_eq!(page(&folder).matches("<svg").count(), 1 + 2 * rows);
@@ -76,10 +81,42 @@ fn the_page_of_one_file_has_its_result_pictures_and_sources() {
     for line in printed.lines().skip(1) {
         assert!(page.contains(line), "{line}");
     }
-    for words in ["default-src 'none'", "as they are", "against the theory", "read noise"] {
+    for words in [
+        "default-src 'none'",
+        "after cleaning",
+        "against the theory",
+        "register's fit",
+        "read noise",
+    ] {
         assert!(page.contains(words), "{words}");
     }
     assert!(!page.contains("<script") && !page.contains("href") && !page.contains("src="));
+}
+
+#[test]
+fn columns_that_were_cut_are_drawn_and_do_not_set_the_scale() {
+    let folder = night(&["", "--noise tail:charge=50,length=2"]);
+    for (file, is_cut) in [("night/1.fits", false), ("night/2.fits", true)] {
+        folder.run(&format!("estimate {file} --force {ALL}")).expect_status(0);
+        let texts = folder.picture_texts("p.svg");
+        for (words, shown) in [("used, ±1", true), ("columns cut", is_cut), ("off scale", is_cut)]
+        {
+            assert_eq!(texts.iter().any(|text| text.contains(words)), shown, "{file}: {words}");
+            assert_eq!(page(&folder).contains(words), shown, "{file}: {words}");
+        }
+        // The packets that were used hold about 1 e⁻.
+        assert!(texts.contains(&"0.4".into()) || texts.contains(&"0.5".into()), "{texts:?}");
+    }
+}
+
+#[test]
+fn the_lag_scan_is_the_groups_after_cleaning_or_else_a_frames_before() {
+    let folder = night(&["", ""]);
+    for (correction, is_cleaned) in [("auto", true), ("none", false), ("decorrelate", false)] {
+        folder.result(&format!("estimate night --combine --correction {correction} --force {ALL}"));
+        assert_eq!(page(&folder).contains("all rows in the result, after cleaning"), is_cleaned);
+        assert_eq!(page(&folder).contains("the first frame's pixels as they are"), !is_cleaned);
+    }
 }
 
 #[test]

@@ -206,7 +206,10 @@ fn a_prescan_or_cabling_that_is_not_given_is_noted_and_no_warning() {
         assert!(folder.run(&call).stdout.contains("note: no prescan is given"));
         let notes = |flags: &str| folder.result(&format!("{call} {flags}"))["notes"].clone();
         assert!(notes("--prescan 0")[0].as_str().unwrap().starts_with("no stages are given"));
-        assert_eq!(notes("--prescan 0 --stages 1,2,3,4"), json!([]));
+        // The frame is faint, which an estimate notes.
+        let mut rest = notes("--prescan 0 --stages 1,2,3,4").as_array().unwrap().clone();
+        rest.retain(|note| !note.to_string().contains("no charge peak"));
+        assert!(rest.is_empty(), "{rest:?}");
     }
     assert_eq!(folder.result("estimate a.fits")["notes"], json!([]));
 }

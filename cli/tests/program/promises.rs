@@ -90,6 +90,7 @@ fn json_names_and_csv_columns() {
     let resolved = SMALL.replace("--read-noise 1", "--read-noise 0.4");
     folder.result(&format!("simulate resolved.fits {resolved}"));
     folder.result(&format!("simulate b.fits {SMALL} --seed 1 --card V=1 --noise sine:amplitude=3"));
+    folder.result(&format!("simulate tail.fits {SMALL} --noise tail:charge=20"));
     // From a file, each setting's source has a name too.
     let settings = "format_version = 1\nspacing = 5\nprescan = 0\nactive_columns = 40\ngain = 50\n\
                     stages = [1, 2, 3, 4]\nexclude = []\nsaturation = 1e6\nhdus = [1, 2, 3, 4]\n\
@@ -102,6 +103,7 @@ fn json_names_and_csv_columns() {
     for (label, call, status) in [
         ("simulate", format!("simulate a.fits {SMALL} --card V=1"), 0),
         ("estimate", format!("{each} --csv estimate.csv"), 0),
+        ("estimate", "estimate tail.fits".into(), 0),
         ("estimate --combine", format!("{each} --combine --csv estimate--combine.csv"), 0),
         ("estimate --group-by", format!("{each} --group-by V --csv estimate--group-by.csv"), 0),
         ("a failed file", "estimate gone.fits".into(), 1),
@@ -170,10 +172,12 @@ fn variants<T: DeserializeOwned>(unknown: Value) -> Vec<String> {
 
 /// A doubt with all its fields, found by giving serde each one that it misses.
 fn doubt_of_kind(kind: &str) -> Value {
-    let fillers = [json!(1), json!([1]), json!(true), json!({"kind": "few_rows", "rows": 1})];
+    let doubt_or_span = json!({"kind": "few_rows", "rows": 1, "start": 1, "end": 2});
+    let fillers = [json!(1), json!([1]), json!(true), doubt_or_span];
     let parse = |value: &Value| serde_json::from_value::<Doubt>(value.clone());
     let mut doubt = json!({ "kind": kind });
     while let [field] = &named_in_refusal::<Doubt>(doubt.clone())[..] {
+        assert!(doubt.get(field).is_none(), "{kind} needs a filler that holds {field}");
         let fits = |filler: &Value| {
             doubt[field] = filler.clone();
             parse(&doubt).err().is_none_or(|error| error.to_string().starts_with("missing field"))

@@ -12,6 +12,7 @@ use super::arguments::Arguments;
 use super::fault::Fault;
 use super::group::{Combined, Group, Reading};
 use super::listing;
+use super::noted::Noted;
 use super::outcome::{Failed, Outcome};
 use super::setting::Setting;
 use crate::commands::files::{Measured, OfFile};
@@ -93,7 +94,8 @@ fn read(arguments: &Arguments, files: &[PathBuf]) -> Result<Reading, Fault> {
     Ok(Reading { setting, pool, warnings, alone: Measured { result, sources, notes } })
 }
 
-/// For the page. The readout is opened again, so that only those that are shown cost a scan.
+/// For the page, of a result with no scan of its own. The readout is opened again, so that only
+/// those that are shown cost a scan.
 pub fn lag_scan(arguments: &Arguments, files: &[PathBuf]) -> masccd_cov::Result<LagScan> {
     let opened = arguments.readout.open(files)?;
     let reach = (SCAN_COVARIANCES / opened.sensor.pairs().len()).clamp(LEAST_REACH, REACH);
@@ -115,7 +117,10 @@ impl Campaign<'_> {
         };
         if !self.arguments.combines() {
             self.outcome.add_alone(files, &reading.alone);
-            return self.console.report(&OfFile::new(&files[0], reading.alone));
+            let Measured { result, sources, notes } = reading.alone;
+            return self
+                .console
+                .report(&OfFile::new(&files[0], Noted::new(result, sources, notes)));
         }
         let new = || Group::new(self.arguments.readout.gains_from_headers());
         match self.groups.entry(reading.setting.clone()).or_insert_with(new).add(files, &reading) {
@@ -141,11 +146,15 @@ impl Campaign<'_> {
         let mut results = Vec::new();
         for (setting, group) in std::mem::take(&mut self.groups) {
             let Some(first) = group.first().map(<[_]>::to_vec) else { continue };
-            match group.combine(self.arguments.group_by.clone(), setting) {
-                Ok(combined) => {
-                    let name = combined.value.clone().unwrap_or(Setting::Text("all frames".into()));
-                    self.outcome.add(name, &combined.estimate, &first, &combined.each_frame);
-                    results.push(combined);
+            match group.estimate() {
+                Ok(estimate) => {
+                    let name = setting.clone().unwrap_or(Setting::Text("all frames".into()));
+                    self.outcome.add(name, &estimate, &first, group.members());
+                    results.push(group.combined(
+                        estimate,
+                        self.arguments.group_by.clone(),
+                        setting,
+                    ));
                 }
                 Err(error) => {
                     let reason = format!("its group of frames gives no result: {error}");

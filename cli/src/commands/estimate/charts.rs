@@ -6,6 +6,7 @@ use masccd_cov::{Estimate, Measurement};
 
 use super::decades::{self, Shown};
 use super::outcome::{Member, Outcome, Point};
+use super::profile;
 use crate::failure::Failure;
 use crate::plot::{self, Axis, BLACK, BLUE, Chart, Mark, PER_TRANSFER, RED, Series};
 
@@ -22,6 +23,18 @@ const DARK_CURRENT: Quantity = |point| point.dark_current;
 
 /// The results against their setting or their file. A lone combined result shows its frames.
 pub fn curve(outcome: &Outcome) -> Result<String, Failure> {
+    curve_beside(outcome, None)
+}
+
+/// The [`curve`] for a file of its own, where a lone result has room for its profile.
+pub fn plot(outcome: &Outcome) -> Result<String, Failure> {
+    match (&outcome.keyword, &outcome.details[..]) {
+        (None, [only]) => curve_beside(outcome, profile::chart(&only.estimate.diagnostics.profile)),
+        _ => curve(outcome),
+    }
+}
+
+fn curve_beside(outcome: &Outcome, other: Option<Chart>) -> Result<String, Failure> {
     let (title, mut charts) = match (&outcome.keyword, &outcome.details[..]) {
         (Some(keyword), _) => (format!("Scan of {keyword}"), of_points(outcome)),
         (None, [all]) if outcome.is_combined => {
@@ -30,6 +43,7 @@ pub fn curve(outcome: &Outcome) -> Result<String, Failure> {
         (None, _) => ("Each file".into(), of_points(outcome)),
     };
     charts.truncate(1 + usize::from(outcome.has_dark_current()));
+    charts.extend(other);
     match outcome.failures.len() {
         0 => plot::figure(&title, &charts),
         failed => plot::figure(&format!("{title} ({failed} failed, and left out)"), &charts),

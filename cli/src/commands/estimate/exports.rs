@@ -60,7 +60,7 @@ impl Exports {
             files.push((path, table::csv(outcome)?));
         }
         if let Some(path) = &self.plot {
-            files.push((path, charts::curve(outcome)?));
+            files.push((path, charts::plot(outcome)?));
         }
         if let Some(path) = &self.report {
             files.push((path, page::page(outcome, scan)?));

@@ -8,6 +8,7 @@ use masccd_cov::{Error, Estimate};
 use serde::Serialize;
 
 use super::fault::Fault;
+use super::noted::Noted;
 use super::outcome::{Agreement, Member, Provenance, add_new};
 use super::setting::Setting;
 use super::table;
@@ -45,10 +46,15 @@ impl Group {
         self.readouts.first().map(Vec::as_slice)
     }
 
+    pub fn members(&self) -> &[Member] {
+        &self.members
+    }
+
     /// A frame that fails adds nothing.
     pub fn add(&mut self, files: &[PathBuf], reading: &Reading) -> Result<(), Fault> {
         let file = text::file_name(&files[0]);
-        let Estimate { spurious_charge, dark_current, ref warnings, .. } = reading.alone.result;
+        let Estimate { spurious_charge, dark_current, register, ref warnings, .. } =
+            reading.alone.result;
         if let Some(warning) = self.repeats.warning(&file, spurious_charge) {
             self.warnings.push(text::one_line(&warning));
             return Ok(());
@@ -62,28 +68,32 @@ impl Group {
         self.repeats.add(&file, spurious_charge);
         self.readouts.push(files.to_vec());
         let warnings = warnings.clone();
-        self.members.push(Member { file, spurious_charge, dark_current, warnings });
+        self.members.push(Member { file, spurious_charge, dark_current, register, warnings });
         add_new(&mut self.warnings, &reading.warnings);
         self.provenance.add(&reading.alone);
         Ok(())
     }
 
-    pub fn combine(
+    /// Its notes are the pool's alone: the peak that one frame lacks, all together may have.
+    pub fn estimate(&self) -> masccd_cov::Result<Estimate> {
+        let mut estimate = self.pool.estimate()?;
+        estimate.warnings.extend_from_slice(&self.warnings);
+        Ok(estimate)
+    }
+
+    pub fn combined(
         self,
+        estimate: Estimate,
         keyword: Option<String>,
         value: Option<Setting>,
-    ) -> masccd_cov::Result<Combined> {
-        let mut estimate = self.pool.estimate()?;
-        estimate.warnings.extend(self.warnings);
-        Ok(Combined {
+    ) -> Combined {
+        Combined {
             files: self.readouts.iter().flatten().map(|file| text::file_name(file)).collect(),
             keyword,
             value,
-            estimate,
+            result: Noted::new(estimate, self.provenance.sources, self.provenance.notes),
             each_frame: self.members,
-            sources: self.provenance.sources,
-            notes: self.provenance.notes,
-        })
+        }
     }
 }
 
@@ -92,22 +102,20 @@ impl Group {
 pub struct Combined {
     files: Vec<String>,
     keyword: Option<String>,
-    pub value: Option<Setting>,
+    value: Option<Setting>,
     #[serde(flatten)]
-    pub estimate: Estimate,
-    pub each_frame: Vec<Member>,
-    sources: Vec<Sources>,
-    notes: Vec<String>,
+    result: Noted<Vec<Sources>>,
+    each_frame: Vec<Member>,
 }
 
 impl fmt::Display for Combined {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}\n\n", table::aligned(&table::of_members(&self.each_frame)))?;
-        match Agreement::of(&self.estimate) {
+        let estimate = self.result.estimate();
+        match Agreement::of(estimate) {
             Agreement::Untested => writeln!(f, "1 frame, with none to compare it to")?,
-            verdict => writeln!(f, "{} frames combined; they {verdict}", self.estimate.frames)?,
+            verdict => writeln!(f, "{} frames combined; they {verdict}", estimate.frames)?,
         }
-        write!(f, "{}", self.estimate)?;
-        table::provenance(f, &self.sources, &self.notes)
+        self.result.fmt(f)
     }
 }

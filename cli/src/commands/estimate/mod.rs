@@ -10,8 +10,10 @@ mod group;
 mod html;
 mod listing;
 mod natural;
+mod noted;
 mod outcome;
 mod page;
+mod profile;
 mod setting;
 mod table;
 

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::path::PathBuf;
 
-use masccd_cov::estimate::Doubt;
+use masccd_cov::estimate::{Doubt, Register};
 use masccd_cov::{Estimate, Measurement};
 use serde::Serialize;
 
@@ -14,6 +14,8 @@ use crate::text;
 
 /// The results that are kept in full, and so drawn on the page.
 const MOST_DETAILS: usize = 12;
+/// The results that a note names.
+const MOST_TITLES: usize = 5;
 
 #[derive(Default)]
 pub struct Outcome {
@@ -35,8 +37,11 @@ pub struct Point {
     pub frames: u64,
     pub spurious_charge: Measurement,
     pub dark_current: Option<Measurement>,
+    pub register: Option<Register>,
     pub agreement: Agreement,
     pub warnings: Vec<String>,
+    /// The library's, not those on how it was read.
+    pub notes: Vec<String>,
 }
 
 /// One result in full.
@@ -55,6 +60,7 @@ pub struct Member {
     pub file: String,
     pub spurious_charge: Measurement,
     pub dark_current: Option<Measurement>,
+    pub register: Option<Register>,
     pub warnings: Vec<String>,
 }
 
@@ -115,8 +121,10 @@ impl Outcome {
             frames: estimate.frames,
             spurious_charge: estimate.spurious_charge,
             dark_current: estimate.dark_current,
+            register: estimate.register,
             agreement: Agreement::of(estimate),
             warnings: estimate.warnings.clone(),
+            notes: estimate.notes.clone(),
         });
     }
 
@@ -142,6 +150,22 @@ impl Outcome {
         self.points.iter().flat_map(move |point| {
             point.warnings.iter().map(move |warning| format!("{}: {warning}", self.title(point)))
         })
+    }
+
+    /// Each of the results' notes once, after the titles of those that have it.
+    pub fn result_notes(&self) -> Vec<String> {
+        let mut notes = Vec::new();
+        self.points.iter().for_each(|point| add_new(&mut notes, &point.notes));
+        let titled = |note: &String| {
+            let mut points = self.points.iter().filter(|point| point.notes.contains(note));
+            let titles = points.by_ref().take(MOST_TITLES).map(|point| self.title(point));
+            let titles = Vec::from_iter(titles).join(", ");
+            match points.count() {
+                0 => format!("{titles}: {note}"),
+                more => format!("{titles} and {more} more: {note}"),
+            }
+        };
+        notes.iter().map(titled).collect()
     }
 }
 

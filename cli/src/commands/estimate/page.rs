@@ -3,10 +3,11 @@
 use std::path::PathBuf;
 
 use masccd_cov::covariance::LagScan;
+use masccd_cov::estimate::Diagnostics;
 
 use super::html::Html;
 use super::outcome::{Agreement, Detail, Outcome};
-use super::{charts, table};
+use super::{charts, noted, profile, table};
 use crate::failure::Failure;
 use crate::plot::{self, PER_TRANSFER, lag_scan, pairs};
 
@@ -14,10 +15,20 @@ const WARNINGS: &str = "ul class=\"warnings\"";
 const RESULT: &str = "p class=\"result\"";
 const LINES: &str = "ul class=\"lines\"";
 
+const THEORY: &str = "The theory is the measured charge times each pair's transfers, \
+                      so it is the shape of the staircase that is tested.";
+const REGISTER: &str = "The register's fit leaves the steps' height and slope free: they are the \
+                        stage charge and the transfer loss.";
+const PEAK: &str = "Charge makes a peak at τ′ = 0, and a transfer loss a small one at 1; \
+                    waves or a pedestal are shared noise.";
+
+/// Under so many errors of charge the loss is a guess, and its powers would flatten the pairs.
+const FAINT: f64 = 4.0;
+
 /// Of 32 amplifiers. With more, fewer results are drawn.
 const MOST_PAIRS_DRAWN: usize = 12 * 496;
 
-/// Gives the lag scan of the readout in these files.
+/// Gives the raw lag scan of the readout in these files.
 pub type Scanner<'a> = &'a dyn Fn(&[PathBuf]) -> masccd_cov::Result<LagScan>;
 
 pub fn page(outcome: &Outcome, scan: Scanner<'_>) -> Result<String, Failure> {
@@ -62,6 +73,9 @@ fn summary(html: &mut Html, outcome: &Outcome) -> Result<(), Failure> {
         }
         _ => html.table(&table::of_points(outcome)),
     }
+    if let Some(registers) = table::of_registers(outcome) {
+        html.table(&registers);
+    }
     if outcome.warnings().next().is_none() && outcome.failures.is_empty() {
         html.element("p", "No warnings.");
     }
@@ -72,6 +86,7 @@ fn summary(html: &mut Html, outcome: &Outcome) -> Result<(), Failure> {
         failures
             .map(|failed| format!("{} failed, and is left out: {}", failed.file, failed.reason)),
     );
+    html.list("ul", outcome.result_notes());
     if is_scan || outcome.is_combined {
         html.figure(&charts::curve(outcome)?, &charts::caption(outcome));
     }
@@ -84,7 +99,7 @@ fn section(
     outcome: &Outcome,
     detail: &Detail,
 ) -> Result<(), Failure> {
-    let Detail { point, estimate, first, members } = detail;
+    let Detail { point, estimate, members, .. } = detail;
     if outcome.points.len() > 1 {
         html.element("h2", &outcome.title(&outcome.points[*point]));
         html.element(RESULT, &format!("{} {PER_TRANSFER}", estimate.spurious_charge));
@@ -97,29 +112,53 @@ fn section(
     }
 
     let charge = estimate.spurious_charge.value;
-    let charts = [
-        pairs::chart("The pairs against the theory", &estimate.pairs, charge),
-        charts::noise(estimate),
-    ];
-    html.figure(
-        &plot::figure("Pairs and amplifiers", &charts)?,
-        "The theory is the measured charge times each pair's transfers, \
-         so it is the shape of the staircase that is tested.",
-    );
-    match scan(first) {
-        Ok(scan) => {
-            let whose = if members.len() > 1 { "the first frame's" } else { "the" };
-            let caption = format!(
-                "The lag scan is of {whose} pixels as they are, before any cleaning. \
-                 Charge makes a peak at τ′ = 0 alone; waves or a pedestal are shared noise."
-            );
-            html.figure(&lag_scan::figure(&first[0], &scan)?, &caption);
-        }
-        Err(error) => html.list(WARNINGS, [format!("There is no lag scan: {error}")]),
+    let mut staircase = pairs::chart("The pairs against the theory", &estimate.pairs, charge);
+    let mut caption = THEORY.to_owned();
+    if let Some(register) = estimate.register.filter(|fit| fit.first_stage_charge.pull(0.0) > FAINT)
+    {
+        staircase = staircase.with(pairs::fit(&estimate.pairs, &register));
+        caption = format!("{THEORY} {REGISTER}");
+    }
+    let charts = [staircase, charts::noise(estimate)];
+    html.figure(&plot::figure("Pairs and amplifiers", &charts)?, &caption);
+    after_cleaning(html, &estimate.diagnostics)?;
+    if estimate.diagnostics.lag_scan.is_empty() {
+        before_cleaning(html, scan, detail)?;
     }
     html.within("details", |html| {
         html.element("summary", "The checks, and each amplifier's numbers");
-        html.list(LINES, estimate.to_string().lines().filter(|line| !line.is_empty()));
+        html.list(LINES, noted::without_notes(estimate).lines().filter(|line| !line.is_empty()));
     });
+    Ok(())
+}
+
+/// Only the correction `auto` leaves anything to draw.
+fn after_cleaning(html: &mut Html, checks: &Diagnostics) -> Result<(), Failure> {
+    let (mut charts, mut captions) = (Vec::new(), Vec::new());
+    if let Some(chart) = profile::chart(&checks.profile) {
+        charts.push(chart);
+        captions.push(profile::CAPTION);
+    }
+    if !checks.lag_scan.is_empty() {
+        charts.push(lag_scan::cleaned(&checks.lag_scan));
+        captions.extend(["The lag scan is of all rows in the result, after cleaning.", PEAK]);
+    }
+    if !charts.is_empty() {
+        html.figure(&plot::figure("Columns and lags", &charts)?, &captions.join(" "));
+    }
+    Ok(())
+}
+
+fn before_cleaning(html: &mut Html, scan: Scanner<'_>, detail: &Detail) -> Result<(), Failure> {
+    match scan(&detail.first) {
+        Ok(scan) => {
+            let whose = if detail.members.len() > 1 { "the first frame's" } else { "the" };
+            let caption = format!(
+                "The lag scan is of {whose} pixels as they are, before any cleaning. {PEAK}"
+            );
+            html.figure(&lag_scan::figure(&detail.first[0], &scan)?, &caption);
+        }
+        Err(error) => html.list(WARNINGS, [format!("There is no lag scan: {error}")]),
+    }
     Ok(())
 }

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use masccd_cov::estimate::Register;
 use serde::Serialize;
 
 use super::outcome::{Member, Outcome, Point};
@@ -38,6 +39,19 @@ pub fn of_points(outcome: &Outcome) -> Cells {
     let headings = [name, "frames", &charge, "dark current (e⁻/pixel)", "agreement", "warnings"];
     let rows = outcome.points.iter().map(row);
     std::iter::once(headings.map(String::from)).chain(rows).map(keep).collect()
+}
+
+/// `None` if no result has a register.
+pub fn of_registers(outcome: &Outcome) -> Option<Cells> {
+    let row = |point: &Point| {
+        let Register { first_stage_charge, stage_charge, transfer_loss, .. } = point.register?;
+        let figures = [first_stage_charge, stage_charge, transfer_loss].map(|one| one.to_string());
+        Some(std::iter::once(point.name.to_string()).chain(figures).collect())
+    };
+    let headings = [outcome.heading(), "first stage (e⁻)", "stage charge (e⁻)", "transfer loss"];
+    let mut cells = vec![headings.map(String::from).to_vec()];
+    cells.extend(outcome.points.iter().filter_map(row));
+    (cells.len() > 1).then_some(cells)
 }
 
 pub fn of_members(members: &[Member]) -> Cells {
@@ -90,10 +104,14 @@ impl fmt::Display for Scan<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self(outcome) = self;
         writeln!(f, "{}", aligned(&of_points(outcome)))?;
+        if let Some(registers) = of_registers(outcome) {
+            writeln!(f, "\n{}", aligned(&registers))?;
+        }
         outcome
             .warnings()
             .try_for_each(|line| write!(f, "\nwarning: {}", text::one_line(&line)))?;
-        provenance(f, &outcome.provenance.sources, &outcome.provenance.notes)
+        let notes = [outcome.provenance.notes.clone(), outcome.result_notes()].concat();
+        provenance(f, &outcome.provenance.sources, &notes)
     }
 }
 
@@ -112,6 +130,12 @@ struct Row {
     dark_current_error: Option<f64>,
     agreement_probability: Option<f64>,
     warnings: String,
+    first_stage_charge: Option<f64>,
+    first_stage_charge_error: Option<f64>,
+    stage_charge: Option<f64>,
+    stage_charge_error: Option<f64>,
+    transfer_loss: Option<f64>,
+    transfer_loss_error: Option<f64>,
 }
 
 pub fn csv(outcome: &Outcome) -> Result<String, Failure> {
@@ -129,5 +153,11 @@ pub fn csv(outcome: &Outcome) -> Result<String, Failure> {
         dark_current_error: point.dark_current.map(|dark| dark.standard_error),
         agreement_probability: point.agreement.probability(),
         warnings: text::cell(&point.warnings.join(" | ")),
+        first_stage_charge: point.register.map(|fit| fit.first_stage_charge.value),
+        first_stage_charge_error: point.register.map(|fit| fit.first_stage_charge.standard_error),
+        stage_charge: point.register.map(|fit| fit.stage_charge.value),
+        stage_charge_error: point.register.map(|fit| fit.stage_charge.standard_error),
+        transfer_loss: point.register.map(|fit| fit.transfer_loss.value),
+        transfer_loss_error: point.register.map(|fit| fit.transfer_loss.standard_error),
     }))
 }
