@@ -127,7 +127,7 @@ def plan(
         read_noise: Read noise in e⁻ rms: one for all, or one for each image in file order.
         spurious_charge: The charge that you expect, in e⁻ per pixel per transfer.
         correction: The one whose cost to allow for; likewise `weights`. `"auto"`, the default
-            of `estimate`, needs about an eighth more rows than `"none"`.
+            of `estimate`, needs a few per cent more rows than `"none"`.
     """
     geometry = Sensor(
         amplifiers=amplifiers, spacing=spacing, prescan=prescan, active_columns=active_columns

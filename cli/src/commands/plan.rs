@@ -55,7 +55,7 @@ pub struct Arguments {
     #[arg(long, value_name = "N", conflicts_with = "columns", value_parser = values::whole::<u64>)]
     pixels: Option<u64>,
 
-    /// The correction whose cost to allow for; auto, the default of estimate, needs about an eighth more rows
+    /// The correction whose cost to allow for; auto, the default of estimate, needs a few per cent more rows
     #[arg(long, value_name = "KIND", default_value_t = Correction::None)]
     #[arg(value_parser = values::one_of::<Correction>(Correction::ALL.iter().map(|c| c.name())))]
     correction: Correction,

@@ -60,14 +60,14 @@ fn an_impossible_plan_is_a_wrong_call() {
 }
 
 #[test]
-fn the_default_estimator_needs_about_an_eighth_more_rows() {
+fn the_default_estimator_needs_a_few_per_cent_more_rows() {
     let folder = Folder::new();
     let call =
         format!("{PAPER} --active-columns 512 --read-noise 4 --columns 900 --precision 2e-5");
     let (plain, auto) = (folder.result(&call), folder.result(&format!("{call} --correction auto")));
     assert_eq!(plain["correction"], "none");
     let ratio = number(&auto["rows"]) / number(&plain["rows"]);
-    assert!((1.08..1.17).contains(&ratio), "{ratio}");
+    assert!((1.01..1.06).contains(&ratio), "{ratio}");
 
     folder.result("simulate a.fits --rows 600 --spurious-charge 0");
     let planned = call.replace("--precision 2e-5", "--rows 600 --correction auto");
