@@ -30,11 +30,14 @@ from .results import (
     Discovery,
     Estimate,
     FrameAgreement,
+    LagPoint,
     LagScan,
     Line,
     MeanCharge,
     Measurement,
     PairReport,
+    ProfileBin,
+    Register,
 )
 from .sensor import Sensor
 from .sums import Pool, Sums
@@ -59,6 +62,7 @@ __all__ = [
     "FrameAgreement",
     "FrameError",
     "KindError",
+    "LagPoint",
     "LagScan",
     "Line",
     "MeanCharge",
@@ -69,6 +73,8 @@ __all__ = [
     "PairReport",
     "Plan",
     "Pool",
+    "ProfileBin",
+    "Register",
     "Sensor",
     "SettingError",
     "Sigma",

@@ -50,7 +50,11 @@ class MethodKeywords(SensorKeywords, total=False):
     weights: Weighting | None
 
 
-class Keywords(MethodKeywords, total=False):
+class OverscanKeywords(SensorKeywords, total=False):
+    overscan_columns: Span | None
+
+
+class Keywords(MethodKeywords, OverscanKeywords, total=False):
     dark_current: bool | None
     dark_rows: Span | None
 
@@ -58,6 +62,7 @@ class Keywords(MethodKeywords, total=False):
 _CHECKS: dict[str, Any] = {
     "rows": _checks.span,
     "columns": _checks.span,
+    "overscan_columns": _checks.span,
     "dark_rows": _checks.span,
     "samples": lambda name, value: _checks.whole(name, value, least=1),
     "skip_samples": _checks.whole,

@@ -10,7 +10,7 @@ from . import _core, _frames
 from ._call import Call, Keywords, call, printable
 from ._frames import Frame
 from .errors import DataError, Error, KindError, _warn
-from .results import Estimate, Measurement, _flat, _typed
+from .results import Estimate, Measurement, Register, _flat, _flat_register, _typed
 from .sums import Pool
 
 
@@ -22,6 +22,7 @@ class Member:
     spurious_charge: Measurement
     dark_current: Measurement | None
     warnings: tuple[str, ...]
+    register: Register | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """One flat row for `pandas.DataFrame`."""
@@ -30,6 +31,7 @@ class Member:
             **_flat("spurious_charge", self.spurious_charge),
             **_flat("dark_current", self.dark_current),
             "warnings": "\n".join(self.warnings),
+            **_flat_register(self.register),
         }
 
 
@@ -84,6 +86,7 @@ class _Measured:
     member: Member
     # Without the gains, which may differ if headers hold them, and cannot otherwise.
     sensor: dict[str, Any]
+    # The reader's alone: what one frame's pixels lack, the pool's may have.
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
 
@@ -108,8 +111,8 @@ def _measure_one(frame: Frame, name: str, checked: Call) -> tuple[Pool, _Measure
     except Error as error:
         return empty, Failure(name, str(error))
     found, reading = json.loads(alone), json.loads(text)
-    charge, dark = (_typed(key, found[key]) for key in ("spurious_charge", "dark_current"))
-    member = Member(name, charge, dark, tuple(found["warnings"] + reading["warnings"]))
+    own = {key: _typed(key, found[key]) for key in ("spurious_charge", "dark_current", "register")}
+    member = Member(name, warnings=tuple(found["warnings"] + reading["warnings"]), **own)
     sensor = reading["sensor"] | {"gain": None}
     remarks = tuple(reading["warnings"]), tuple(reading["notes"])
     return Pool._of(pool), _Measured(member, sensor, *remarks)
@@ -158,12 +161,9 @@ class _Roll:
             raise DataError(f"there is no frame to combine: {len(self.failures)} failed{causes}")
         found = json.loads(pool._core.estimate())
         found["warnings"] += dict.fromkeys(self.warnings)
+        found["notes"] = [*dict.fromkeys(self.notes), *found["notes"]]
         combined = Combined._of(
-            found,
-            each_frame=tuple(self.members),
-            failures=tuple(self.failures),
-            notes=tuple(dict.fromkeys(self.notes)),
-            pool=pool,
+            found, each_frame=tuple(self.members), failures=tuple(self.failures), pool=pool
         )
         _warn(combined.warnings)
         return combined

@@ -74,6 +74,7 @@ def _measure(frame: Any, keywords: Mapping[str, Any]) -> Sums:
         raise FrameError(f"the chosen rows lie outside the frame, which has {frame.shape[1]} rows")
     edges = _row_edges(frame, checked.first_row)
     heights = tuple(end - start for start, end in pairwise(edges))
+    # Rows stay whole, as the library looks for the active area's edge in the first chosen ones.
     chunks = frame.rechunk((-1, heights, -1), method="tasks").to_delayed().ravel()
     task = dask.delayed(_measure_chunk)
     parts = [task(chunk, first, checked) for chunk, first in zip(chunks, edges[:-1], strict=True)]

@@ -7,7 +7,16 @@ from typing import Any, Literal, TypeVar, Unpack
 import numpy as np
 
 from . import _checks, _core, _frames
-from ._call import Call, Keywords, MethodKeywords, ReadingKeywords, SensorKeywords, call, printable
+from ._call import (
+    Call,
+    Keywords,
+    MethodKeywords,
+    OverscanKeywords,
+    ReadingKeywords,
+    SensorKeywords,
+    call,
+    printable,
+)
 from ._checks import Path
 from ._frames import Frame
 from .errors import KindError, SettingError, _warn
@@ -33,6 +42,8 @@ def estimate(frame: Frame, **keywords: Unpack[Keywords]) -> Estimate:
             As in `Sensor`, which they override. The first three are never assumed.
         hdus, split, mirror, flip, gain_unit: Likewise. With `split`, one 2-D array is a frame too.
         rows, columns: A cut, from 0 and half-open: `"5:"`, `slice(5, None)` or `(5, None)`.
+        overscan_columns: A cut on the overscan's packets, by the columns in which stage 1
+            records them. It leaves out a tail or glow in all stages alike.
         correction: `"auto"` (the default), `"none"`, `"noise-phase"` or `"decorrelate"`.
         weights: `"optimal"` (the default), `"simple"` or `"empirical"`.
         dark_current: Also estimates the charge per pixel of the active columns.
@@ -52,7 +63,8 @@ def estimate(frame: Frame, **keywords: Unpack[Keywords]) -> Estimate:
 def mean_charge(frame: Frame, **keywords: Unpack[MethodKeywords]) -> MeanCharge:
     """The charge per pixel in `rows` and `columns`, the columns being as stage 1 records them.
 
-    The frame and the keywords are those of `estimate`, without dark current or Dask.
+    The frame and the keywords are those of `estimate`, without `overscan_columns`, dark current
+    or Dask.
     """
     return _report(MeanCharge, _core.mean_charge, frame, keywords, MethodKeywords)
 
@@ -81,13 +93,13 @@ def measure(frame: Frame, *, first_row: int | None = None, **keywords: Unpack[Ke
     return Sums._of(_read(_core.measure_part, frame, checked, first_row))
 
 
-def lag_scan(frame: Frame, *, reach: int = 20, **keywords: Unpack[SensorKeywords]) -> LagScan:
+def lag_scan(frame: Frame, *, reach: int = 20, **keywords: Unpack[OverscanKeywords]) -> LagScan:
     """The overscan's covariances, uncleaned, for `reach` pixels on each side of the charge's lag.
 
     The frame, the sensor and the cuts are given as for `estimate`.
     """
     reach = _checks.whole("reach", reach)
-    found = json.loads(_read(_core.lag_scan, frame, call(keywords, SensorKeywords), reach))
+    found = json.loads(_read(_core.lag_scan, frame, call(keywords, OverscanKeywords), reach))
     curves = (Curves._of(found[phase]) for phase in _PHASES)
     return LagScan(np.array(found["offsets"]), np.array(found["pairs"]), *curves)
 
@@ -95,8 +107,8 @@ def lag_scan(frame: Frame, *, reach: int = 20, **keywords: Unpack[SensorKeywords
 def discover(frame: Frame, **keywords: Unpack[ReadingKeywords]) -> Discovery:
     """Finds the spacing and the cabling of a frame that holds some charge, with no sensor.
 
-    It takes the cuts, `exclude`, `threads`, and the keywords from `hdus` to `skip_samples` as
-    `estimate` does. Where the pixels cannot tell, it raises `DataError` with what is known.
+    It takes `rows`, `columns`, `exclude`, `threads`, and the keywords from `hdus` to `skip_samples`
+    as `estimate` does. Where the pixels cannot tell, it raises `DataError` with what is known.
     """
     checked = call(keywords, ReadingKeywords)
     found = json.loads(_read(_core.discover, frame, checked))
@@ -134,7 +146,8 @@ def _report(
     files, *rest = _frames.prepare(frame, checked)
     found, reading = map(json.loads, task((files, *rest), checked.json))
     found["warnings"] += reading["warnings"]
+    found["notes"] = reading["notes"] + found.get("notes", [])
     file = printable(files[0]) if files else None
-    report = kind._of(found, file=file, notes=tuple(reading["notes"]), sources=reading["sources"])
+    report = kind._of(found, file=file, sources=reading["sources"])
     _warn(report.warnings)
     return report

@@ -26,6 +26,23 @@ class Measurement:
 
 
 @dataclass(frozen=True)
+class Register:
+    """The serial register, fitted to the pairs' covariances.
+
+    `c_ij = (first_stage_charge + (i − 1)·stage_charge)·(1 − transfer_loss)^(j − i)`
+
+    Attributes:
+        first_stage_charge: The e⁻ in a packet of the overscan at stage 1.
+        stage_charge: The e⁻ that it gains from one stage to the next.
+        transfer_loss: The share of its charge that falls behind on that way.
+    """
+
+    first_stage_charge: Measurement
+    stage_charge: Measurement
+    transfer_loss: Measurement
+
+
+@dataclass(frozen=True)
 class PairReport:
     """One pair of stages. Covariances are in e⁻², and `None` where they were not measured."""
 
@@ -70,8 +87,42 @@ class FrameAgreement:
 
 
 @dataclass(frozen=True)
+class ProfileBin:
+    """`width` columns of the overscan from `column` on, as stage 1 records them.
+
+    `charge` is the e⁻ in a packet in the `rows` that used them, and `cut_charge` that in the
+    `cut_rows` that left them out. Each is `None` without such rows.
+    """
+
+    column: int
+    width: int
+    charge: Measurement | None
+    rows: int
+    cut_charge: Measurement | None
+    cut_rows: int
+
+
+@dataclass(frozen=True)
+class LagPoint:
+    """The pairs' mean covariance after cleaning, in e⁻², `offset` pixels from the charge phase."""
+
+    offset: int
+    covariance: Measurement
+
+
+@dataclass(frozen=True)
 class Diagnostics:
-    """The checks on an estimate. Each of `doubts` is a dict with a `kind`, for scripts."""
+    """The checks on an estimate.
+
+    Attributes:
+        doubts: Each is a dict with a `kind`, for scripts.
+        rows_filtered: The rows whose noise was not white, and was filtered.
+        shared_noise: What the control pairs took off the value, in e⁻ per pixel per transfer.
+        widening: About the factor by which the error grew, for noise that is left in `lag_scan`.
+        edge: The prescan plus the active columns, as the pixels show them; `None` if too dark.
+        profile: The charge along the overscan. Empty unless the correction is `"auto"`.
+        lag_scan: The lag scan after cleaning. Likewise.
+    """
 
     significance: float
     chi_square: float | None
@@ -82,6 +133,12 @@ class Diagnostics:
     lines: tuple[Line, ...]
     frame_agreement: FrameAgreement | None
     doubts: tuple[dict[str, Any], ...]
+    rows_filtered: int = 0
+    shared_noise: float = 0.0
+    widening: float = 1.0
+    edge: int | None = None
+    profile: tuple[ProfileBin, ...] = field(default=(), repr=False)
+    lag_scan: tuple[LagPoint, ...] = field(default=(), repr=False)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -110,7 +167,8 @@ class _OfPairs:
         return cls(**{name: _typed(name, found[name]) for name in found.keys() & known} | more)
 
     def _text(self, kind: type) -> str:
-        own = {field.name: getattr(self, field.name) for field in fields(kind)}
+        # The notes come last, after the sources that some of them speak of.
+        own = {field.name: getattr(self, field.name) for field in fields(kind)} | {"notes": ()}
         lines = [_core.describe(kind.__name__, json.dumps(own, default=asdict))]
         if self.sources:
             lines.append(_core.describe("Sources", json.dumps(self.sources)))
@@ -127,6 +185,7 @@ class Estimate(_OfPairs):
     Attributes:
         spurious_charge: In e⁻ per pixel per transfer.
         dark_current: In e⁻ per pixel, if it was asked for.
+        register: Where the charge is made; `None` with fewer than three amplifiers.
         correction: The correction that was made.
         weights: The name of the weights that were used; `pair_weights` has their values.
         frames: The frames that were combined.
@@ -136,7 +195,7 @@ class Estimate(_OfPairs):
         diagnostics: The checks on the result.
         warnings: What is doubtful, in words.
         file: The frame's first file, if it came from files.
-        notes: What the reader did and what was assumed, which is no cause for doubt.
+        notes: What the reader did, what was assumed, and that no peak confirmed the settings.
         sources: Each setting of the sensor, and where it came from.
     """
 
@@ -146,6 +205,7 @@ class Estimate(_OfPairs):
     weights: str
     frames: int
     diagnostics: Diagnostics
+    register: Register | None = None
 
     @property
     def distances(self) -> NDArray[np.float64]:
@@ -175,6 +235,7 @@ class Estimate(_OfPairs):
             "degrees_of_freedom": checks.degrees_of_freedom,
             "probability": checks.probability,
             "warnings": "\n".join(self.warnings),
+            **_flat_register(self.register),
         }
 
 
@@ -297,6 +358,15 @@ _CLASSES: dict[str, type] = {
     "spurious_charge": Measurement,
     "dark_current": Measurement,
     "mean_charge": Measurement,
+    "first_stage_charge": Measurement,
+    "stage_charge": Measurement,
+    "transfer_loss": Measurement,
+    "charge": Measurement,
+    "cut_charge": Measurement,
+    "covariance": Measurement,
+    "register": Register,
+    "profile": ProfileBin,
+    "lag_scan": LagPoint,
     "pairs": PairReport,
     "amplifiers": AmplifierReport,
     "diagnostics": Diagnostics,
@@ -306,16 +376,23 @@ _CLASSES: dict[str, type] = {
 
 
 def _typed(name: str, value: Any) -> Any:
-    """A field of the JSON as its class. Fields that the class lacks are left out."""
+    """A field of the JSON as its class. Fields that either of them lacks are left out."""
     if isinstance(value, list):
         return tuple([_typed(name, item) for item in value])
     if not isinstance(value, dict) or name not in _CLASSES:
         return value
     kind: Any = _CLASSES[name]
-    return kind(*[_typed(key, value[key]) for key in kind.__match_args__])
+    return kind(**{key: _typed(key, value[key]) for key in kind.__match_args__ if key in value})
 
 
 def _flat(name: str, measurement: Measurement | None) -> dict[str, float | None]:
     if measurement is None:
         return {name: None, f"{name}_error": None}
     return {name: measurement.value, f"{name}_error": measurement.standard_error}
+
+
+def _flat_register(register: Register | None) -> dict[str, float | None]:
+    columns: dict[str, float | None] = {}
+    for name in Register.__match_args__:
+        columns |= _flat(name, getattr(register, name, None))
+    return columns

@@ -24,6 +24,7 @@ pub struct Call {
     sensor: Option<(String, SensorSettings)>,
     rows: Option<String>,
     columns: Option<String>,
+    overscan_columns: Option<String>,
     correction: Option<String>,
     weights: Option<String>,
     dark_current: bool,
@@ -58,6 +59,7 @@ impl Call {
         let estimator = Estimator::new(sensor)
             .rows(self.rows()?)
             .columns(self.columns()?)
+            .overscan_columns(span("overscan_columns", &self.overscan_columns)?.unwrap_or_default())
             .correction(self.correction.as_deref().map(str::parse).transpose()?.unwrap_or_default())
             .weights(self.weights.as_deref().map(str::parse).transpose()?.unwrap_or_default())
             .dark_current(self.dark_current);
