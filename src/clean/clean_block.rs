@@ -16,6 +16,8 @@ pub(crate) struct CleanBlock<'a> {
     pub baseline: Baseline,
     /// The couplings of the channels to the noise that they share, if there is any.
     pub common_mode: Option<CommonMode<'a>>,
+    /// How each source of shared noise reaches the channels. Fainter ones are here than in the common mode.
+    pub sources: Vec<Vec<f64>>,
     /// Each channel's variance without the common mode, in e⁻²; 0 for one that is left out.
     pub variances: Vec<f32>,
     pub findings: Findings,

@@ -11,7 +11,8 @@ use super::lines::{self, LineSearch};
 use super::mask::Masks;
 use super::noise;
 use super::outliers::Outliers;
-use super::same_instant::SameInstant;
+use super::same_instant::{SameInstant, sample_rows};
+use super::sources::sources;
 use super::spectrum::Transform;
 use crate::block::{Block, Kernel, Layout, Stack};
 use crate::merge::Merge;
@@ -42,12 +43,21 @@ impl Recipe {
     }
 }
 
+/// What the windows hold.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Ground {
+    /// Empty packets. A track costs its whole row, and a bright column goes.
+    Overscan,
+    /// An even charge, with too many tracks to give up a row for each.
+    Even,
+    /// Both, as whole rows do, so some columns may be far brighter than most.
+    PartlyLit,
+}
+
 /// Cleans the blocks of one layout, from any number of threads.
 pub(crate) struct Cleaner {
     recipe: Recipe,
-    /// In the overscan a track costs its whole row, and a bright column goes. The active area has too
-    /// many tracks for that, and its columns are meant to hold charge.
-    overscan: bool,
+    ground: Ground,
     same_instant: Kernel,
     filter: Filter,
     no_filter: Filter,
@@ -68,13 +78,14 @@ struct Work<'w, 'a> {
     /// For each channel, the valid pixels that went with whole columns.
     cut: Vec<u64>,
     bright: Vec<(isize, f32)>,
+    partly_lit: bool,
 }
 
 impl<'w, 'a> Work<'w, 'a> {
     /// Counts what a block holds as it was loaded, cuts some packets, and subtracts a first baseline.
     fn new(
         block: &'w mut Block<'a>,
-        packets: &[Range<isize>],
+        (ground, packets): (Ground, &[Range<isize>]),
         subtract: fn(&mut Block<'_>) -> Baseline,
     ) -> Self {
         let of_channel = |channel: usize| ChannelFindings {
@@ -87,7 +98,8 @@ impl<'w, 'a> Work<'w, 'a> {
         let mut cut = vec![0; block.layout.channels.len()];
         packets.iter().for_each(|packets| cut.merge(&block.mask_packets(packets.clone())));
         let baseline = subtract(block);
-        let variances = noise::variances(block, &baseline);
+        let partly_lit = ground == Ground::PartlyLit;
+        let variances = noise::variances(block, &baseline, partly_lit);
         Self {
             block,
             baseline,
@@ -97,12 +109,13 @@ impl<'w, 'a> Work<'w, 'a> {
             charge: 0.0,
             cut,
             bright: Vec::new(),
+            partly_lit,
         }
     }
 
     fn refit(&mut self) {
         self.baseline.refit(self.block);
-        self.variances = noise::variances(self.block, &self.baseline);
+        self.variances = noise::variances(self.block, &self.baseline, self.partly_lit);
     }
 
     fn rows(&self) -> Vec<&[f32]> {
@@ -111,12 +124,12 @@ impl<'w, 'a> Work<'w, 'a> {
 }
 
 impl Cleaner {
-    pub fn new(layout: &Layout, recipe: Recipe, overscan: bool) -> Self {
+    pub fn new(layout: &Layout, recipe: Recipe, ground: Ground) -> Self {
         let filter = recipe.filter(layout.spacing);
         let packets = Stack::new(layout, &vec![0.0; layout.channels.len()]).length;
         let transform = Transform::new(packets, &filter);
         let (same_instant, no_filter) = (SameInstant::kernel(layout), Filter::default());
-        Self { recipe, overscan, same_instant, filter, no_filter, transform }
+        Self { recipe, ground, same_instant, filter, no_filter, transform }
     }
 
     /// Cleans a block that has just been loaded, and has at least [`MIN_ROWS`] rows. The `cut` packets
@@ -125,17 +138,21 @@ impl Cleaner {
         let layout = block.layout;
         let (mut work, mut searches) = match self.recipe {
             Recipe::Full => (self.remove_outliers_and_lines(block, cut), 0..FAINT_LINE_ROUNDS),
-            Recipe::CommonModeOnly => (Work::new(block, cut, Baseline::subtract_means), 0..0),
+            Recipe::CommonModeOnly => {
+                (Work::new(block, (self.ground, cut), Baseline::subtract_means), 0..0)
+            }
         };
         loop {
             let mut masks = Masks::new(&self.filter, &work.baseline.basis);
-            let (common_mode, variances) = self.find_common_mode(&work, &masks);
+            let (common_mode, variances, mut is_shared) = self.find_common_mode(&work, &masks);
             let subtract =
                 |common_mode: &CommonMode<'_>| common_mode.subtract_from_all(work.block, &masks);
             let decorrelated = common_mode.as_ref().map_or_else(Buffer::default, subtract);
+            let mut is_white = false;
             if searches.next().is_some() {
                 let mut search = self.line_search(&work, &variances);
-                let (lines, is_white) = if common_mode.is_some() {
+                let lines;
+                (lines, is_white) = if common_mode.is_some() {
                     search.rows = decorrelated.chunks_exact(layout.length).collect();
                     (search.in_decorrelated(), false)
                 } else {
@@ -148,9 +165,14 @@ impl Cleaner {
                     work.refit();
                     continue;
                 }
-                if is_white {
-                    masks = Masks::new(&self.no_filter, &work.baseline.basis);
-                }
+            }
+            is_shared |= !is_white;
+            let sources = match is_shared && self.recipe == Recipe::Full {
+                true => self.sources(&work, &masks, &variances),
+                false => Vec::new(),
+            };
+            if is_white && sources.is_empty() {
+                masks = Masks::new(&self.no_filter, &work.baseline.basis);
             }
             let findings = self.findings(&work, common_mode.is_some(), masks.filter.is_on());
             let Work { block, baseline, bright, .. } = work;
@@ -159,6 +181,7 @@ impl Cleaner {
                 masks,
                 baseline,
                 common_mode,
+                sources,
                 variances,
                 findings,
                 bright,
@@ -179,7 +202,7 @@ impl Cleaner {
         cut: &[Range<isize>],
     ) -> Work<'w, 'a> {
         noise::limit_huge_pixels(block);
-        let mut work = Work::new(block, cut, Baseline::subtract);
+        let mut work = Work::new(block, (self.ground, cut), Baseline::subtract);
         if noise::mask_dead(work.block, &work.baseline, &work.variances) {
             work.refit();
         }
@@ -196,16 +219,17 @@ impl Cleaner {
 
     /// Masks outliers, and then wild channels, until there are no more.
     fn remove_outliers(&self, work: &mut Work<'_, '_>, wild_ratio: f32) {
+        let overscan = self.ground == Ground::Overscan;
         for _ in 0..OUTLIER_ROUNDS {
-            let outliers = Outliers::new(work.block, &work.baseline, &work.variances);
+            let outliers =
+                Outliers::new(work.block, &work.baseline, &work.variances, work.partly_lit);
             work.charge = outliers.charge.into();
-            let bright = outliers.bright_columns(if self.overscan { work.block.rows } else { 0 });
+            let bright = outliers.bright_columns(if overscan { work.block.rows } else { 0 });
             for &(packet, _) in &bright {
                 work.cut.merge(&work.block.mask_packets(packet..packet + 1));
             }
             work.bright.extend(&bright);
-            if bright.is_empty() && !outliers.mask_worst(work.block, &work.baseline, self.overscan)
-            {
+            if bright.is_empty() && !outliers.mask_worst(work.block, &work.baseline, overscan) {
                 let wild = noise::wild_channels(&work.variances, wild_ratio);
                 if wild.is_empty() {
                     return;
@@ -238,27 +262,39 @@ impl Cleaner {
         LineSearch { layout, transform: &self.transform, rows: work.rows(), variances, basis }
     }
 
-    /// The common mode if there is one, and the variance that each channel has without it.
+    /// The common mode if there is one, the variance that each channel has without it, and whether the
+    /// channels may share any noise.
     fn find_common_mode<'a>(
         &self,
         work: &Work<'_, 'a>,
         masks: &Masks<'_>,
-    ) -> (Option<CommonMode<'a>>, Vec<f32>) {
+    ) -> (Option<CommonMode<'a>>, Vec<f32>, bool) {
         let Work { block, baseline, charge, .. } = work;
-        let seen = SameInstant::measure(block, masks, &self.same_instant);
+        let seen = SameInstant::measure(block, sample_rows(block), masks, &self.same_instant);
         let channels = 0..block.layout.channels.len();
         let alive: Vec<_> = channels.clone().filter(|&one| seen.covariance(one) > 0.0).collect();
         let taken = baseline.modes.taken_at_lag_zero(block.layout, *charge);
-        if seen.shows_common_mode(&taken)
+        let (is_shared, is_clear) = seen.shows_correlation(&taken);
+        if is_clear
             && let Some(found) = CommonMode::fit(block, (masks, &baseline.basis), &alive, &taken)
         {
             let variances = found.couplings.variances.clone();
-            return (Some(found), variances);
+            return (Some(found), variances, true);
         }
         (
             None,
             channels.map(|one| (seen.covariance(one) / self.filter.noise_gain()) as f32).collect(),
+            is_shared,
         )
+    }
+
+    /// A faint source takes all rows to find, and not only the sample that tells of a common mode.
+    fn sources(&self, work: &Work<'_, '_>, masks: &Masks<'_>, variances: &[f32]) -> Vec<Vec<f64>> {
+        let Work { block, baseline, charge, .. } = work;
+        let seen = SameInstant::measure(block, block.live_rows(), masks, &self.same_instant);
+        let taken = baseline.modes.taken_at_lag_zero(block.layout, *charge);
+        let (covariance, products) = seen.matrix(&taken, self.filter.noise_gain());
+        sources(covariance, products, variances)
     }
 
     fn findings(&self, work: &Work<'_, '_>, decorrelated: bool, filtered: bool) -> Findings {

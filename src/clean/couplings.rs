@@ -33,9 +33,6 @@ pub(crate) struct Couplings {
     pub stretches: Vec<Stretch>,
     /// Each channel's variance once the common noise is out, s; 0 for a channel that takes no part.
     pub variances: Vec<f32>,
-    /// For each source of the common noise that stands out, from the strongest, how strongly it
-    /// reaches each channel. A source's scale is arbitrary.
-    pub sources: Vec<Vec<f64>>,
 }
 
 impl Couplings {
@@ -77,17 +74,13 @@ impl Couplings {
                 variances[channel] = if least > 0.0 { least.min(left) } else { left };
             }
         }
-        let fullest = stretches.iter().zip(&inverses).max_by_key(|(one, _)| one.channels.len());
-        let sources = fullest.map_or(Vec::new(), |(stretch, (inverse, columns))| {
-            sources(inverse, &stretch.channels, sample.len() * columns, variances.len())
-        });
         for (stretch, (inverse, columns)) in stretches.iter_mut().zip(inverses) {
             for ((to, from), element) in stretch.matrix.indexed_iter_mut() {
                 *element = variances[stretch.channels[to]] * inverse[(to, from)] as f32;
             }
             stretch.unfitted = 1.0 - (stretch.channels.len() + 1) as f64 / (rows * columns) as f64;
         }
-        Some(Self { stretches, variances, sources })
+        Some(Self { stretches, variances })
     }
 
     /// Decorrelates a working row that is 0 where it is not valid. Only the channels that take part
@@ -151,32 +144,4 @@ fn inverse_covariance(
     let taken =
         DMatrix::from_fn(size, size, |a, b| taken[[stretch.channels[a], stretch.channels[b]]]);
     Some(((products / (rows * columns) as f64 + taken).cholesky()?.inverse(), columns))
-}
-
-/// The couplings of the sources that stand out in `K⁻¹` of some channels, from this many samples.
-///
-/// In units of each channel's own noise, a source is an eigenvector of K. Its eigenvalue lies past
-/// those that chance gives, which end at the edge of Marchenko and Pastur.
-fn sources(
-    inverse: &DMatrix<f64>,
-    channels: &[usize],
-    samples: usize,
-    all: usize,
-) -> Vec<Vec<f64>> {
-    let (size, noise) = (channels.len(), inverse.diagonal().map(|one| one.sqrt().recip()));
-    let scaled = DMatrix::from_fn(size, size, |a, b| inverse[(a, b)] * noise[a] * noise[b]);
-    let Some(found) = scaled.try_symmetric_eigen(1e-12, 1000) else { return Vec::new() };
-    let mut order = Vec::from_iter(0..size);
-    order.sort_by(|&a, &b| found.eigenvalues[a].total_cmp(&found.eigenvalues[b]));
-    let edge =
-        (1.0 + (size as f64 / samples as f64).sqrt()).powi(2) + 4.0 / (samples as f64).sqrt();
-    order.retain(|&at| found.eigenvalues[at] * edge < 1.0);
-    let couplings = |at: usize| {
-        let mut couplings = vec![0.0; all];
-        for (place, &channel) in channels.iter().enumerate() {
-            couplings[channel] = found.eigenvectors[(place, at)] * noise[place];
-        }
-        couplings
-    };
-    order.into_iter().map(couplings).collect()
 }

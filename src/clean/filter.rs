@@ -2,8 +2,8 @@
 //!
 //! It removes shared noise that is smooth along the row, whose covariance changes slowly with the
 //! lag. Charge survives because it sits at one lag alone, and so has no share in the neighbours that
-//! are subtracted. Their noise adds about 5 % to the error, so a block is filtered only if it has a
-//! common mode, or its noise is not white.
+//! are subtracted. Their noise adds about 5 % to the error, so a block is filtered only if its
+//! channels share noise, or its noise is not white.
 //!
 //! The filter gives `Σ_d w_d·(y[n] − y[n + d])` over the valid neighbours, so it removes a constant
 //! exactly, at edges and holes too.

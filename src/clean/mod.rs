@@ -32,10 +32,11 @@ mod noise;
 mod outliers;
 mod robust;
 mod same_instant;
+mod sources;
 mod spectrum;
 
 pub(crate) use clean_block::CleanBlock;
-pub(crate) use cleaner::{Cleaner, MIN_ROWS, Recipe};
+pub(crate) use cleaner::{Cleaner, Ground, MIN_ROWS, Recipe};
 pub(crate) use couplings::Stretch;
 pub(crate) use filter::Filter;
 pub use findings::Line;

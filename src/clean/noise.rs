@@ -16,7 +16,7 @@ pub(super) const WILD: f32 = 5.0;
 pub(super) const WILD_WITH_LINES: f32 = 20.0;
 
 /// Each channel's pixel variance without its outliers, in e⁻²; 0 for a channel with no pixels.
-pub(super) fn variances(block: &Block<'_>, baseline: &Baseline) -> Vec<f32> {
+pub(super) fn variances(block: &Block<'_>, baseline: &Baseline, partly_lit: bool) -> Vec<f32> {
     let of_channel = |(channel, rows): (usize, &Vec<Residual>)| {
         let modes = baseline.basis.channels[channel].len() as f32;
         let fitted = rows.iter().filter(|row| row.valid > modes);
@@ -25,7 +25,7 @@ pub(super) fn variances(block: &Block<'_>, baseline: &Baseline) -> Vec<f32> {
             return 0.0;
         }
         let columns = block.layout.channels[channel].window.len();
-        typical.min(variance_bound(block.rows, columns, |row, column| {
+        typical.min(variance_bound((block.rows, columns), partly_lit, |row, column| {
             block.channel(row, channel)[column]
         }))
     };

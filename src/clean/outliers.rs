@@ -8,7 +8,9 @@
 use std::ops::Range;
 
 use super::baseline::{Baseline, Residual};
-use super::robust::{loud_rows, mad_sigma, median, outlier_limit, variance_bound};
+use super::robust::{
+    LOG_ODDS, limit_at_odds, loud_rows, mad_sigma, median, outlier_limit, variance_bound,
+};
 use crate::block::{Block, Stack};
 use crate::geometry::overlap;
 use crate::simd::{VECTOR, dot, power_and_peak, vectorized};
@@ -18,6 +20,9 @@ const PATCH: (usize, usize) = (2, 8);
 
 /// The limits allow for this much more charge than is seen: the last stages hold more than the mean.
 const MARGIN: f64 = 1.5;
+
+/// The logarithm of the odds against chance for a faint track, in a block that has lost rows already.
+const AMONG_TRACKS: f64 = 10.0;
 
 /// A row, and a packet of the stack.
 type Place = (usize, usize);
@@ -42,7 +47,12 @@ pub(super) struct Outliers<'a> {
 }
 
 impl<'a> Outliers<'a> {
-    pub fn new(block: &Block<'a>, baseline: &Baseline, variances: &[f32]) -> Self {
+    pub fn new(
+        block: &Block<'a>,
+        baseline: &Baseline,
+        variances: &[f32],
+        partly_lit: bool,
+    ) -> Self {
         let stack = Stack::new(block.layout, variances);
         let length = stack.length;
         let (mut sums, mut totals) = (vec![0.0; block.rows * length], vec![0.0; length]);
@@ -59,7 +69,7 @@ impl<'a> Outliers<'a> {
         let (charge, pixel_limits, strictness, packet_peaks) = Default::default();
         let mut outliers =
             Self { stack, sums, totals, powers, charge, pixel_limits, strictness, packet_peaks };
-        outliers.charge = outliers.shared_variance(block.rows).max(0.0);
+        outliers.charge = outliers.shared_variance(block.rows, partly_lit).max(0.0);
         let charge = MARGIN * f64::from(outliers.charge);
         let limit = |variance: f32| outlier_limit(f64::from(variance), charge) as f32;
         outliers.pixel_limits = variances.iter().map(|&variance| limit(variance)).collect();
@@ -77,7 +87,7 @@ impl<'a> Outliers<'a> {
     }
 
     /// The variance that a packet's readings have in common: its charge, without the outliers.
-    fn shared_variance(&self, rows: usize) -> f32 {
+    fn shared_variance(&self, rows: usize, partly_lit: bool) -> f32 {
         let weights = &self.stack.weights;
         let squares: f32 = weights.iter().map(|weight| weight * weight).sum();
         let own = squares / weights.iter().sum::<f32>();
@@ -91,7 +101,7 @@ impl<'a> Outliers<'a> {
         let mean = |row: usize, packet: usize| {
             self.row(row)[packet] / (self.totals[packet] * self.powers[row].1 / whole)
         };
-        typical.min(variance_bound(rows, self.stack.length, mean))
+        typical.min(variance_bound((rows, self.stack.length), partly_lit, mean))
     }
 
     /// The packets that pass their limit because they are bright in most rows, with their charge.
@@ -211,27 +221,38 @@ impl<'a> Outliers<'a> {
         masked
     }
 
-    /// The tails of tracks show in no one packet, but in the sum of 16, 32 or 64 of them.
+    /// The tails of tracks show in no one packet, but in the sum of 16, 32 or 64 of them. A longer
+    /// track goes mostly into its row's offset and slope, and shows as the step from one sum to the next.
     fn faint_tracks(&self, rows: usize) -> Vec<Place> {
         let pieces = |values: &[f32]| -> Vec<f32> {
             values.as_chunks::<VECTOR>().0.iter().map(|piece| piece.iter().sum()).collect()
         };
         let (sums, totals) = (pieces(&self.sums), pieces(&self.totals));
         let live: Vec<_> = (0..rows).filter(|&row| self.powers[row].1 > 0.0).collect();
+        // Where tracks have been found, fainter ones are likely, and less evidence will do.
+        let log_odds = if live.len() + 3 <= rows { AMONG_TRACKS } else { LOG_ODDS };
         let (mut found, mut worst) = (Vec::new(), 0.0f32);
-        for length in [1, 2, 4] {
+        for (length, runs) in [(1, 1), (2, 1), (4, 1), (2, 2), (4, 2)] {
             let packets = (length * VECTOR) as f32;
-            for (first, run) in totals.windows(length).enumerate().step_by(length.div_ceil(2)) {
-                let total: f32 = run.iter().sum();
-                if total == 0.0 {
+            let step = if runs == 1 { length.div_ceil(2) } else { 1 };
+            for (first, weights) in totals.windows(length * runs).enumerate().step_by(step) {
+                // The e⁻ of each run for a unit of its sum. A second run is subtracted.
+                let mut factors = [0.0; 2];
+                for ((factor, weights), sign) in
+                    factors.iter_mut().zip(weights.chunks(length)).zip([1.0, -1.0])
+                {
+                    *factor = sign * packets / weights.iter().sum::<f32>();
+                }
+                if !factors.iter().all(|factor| factor.is_finite()) {
                     continue;
                 }
-                let of_row = |row: usize| &sums[row * totals.len() + first..][..length];
-                let electrons = |row: usize| of_row(row).iter().sum::<f32>() * packets / total;
-                let limit = |variance: f32| {
-                    outlier_limit(variance.into(), MARGIN * f64::from(self.charge * packets)) as f32
+                let electrons = |row: usize| -> f32 {
+                    let of_row = sums[row * totals.len() + first..][..weights.len()].chunks(length);
+                    of_row.zip(factors).map(|(run, factor)| factor * run.iter().sum::<f32>()).sum()
                 };
-                let white = limit(packets * packets / total);
+                let charge = MARGIN * f64::from(self.charge * packets) * runs as f64;
+                let limit = |variance: f32| limit_at_odds(variance.into(), charge, log_odds) as f32;
+                let white = limit(packets * (factors[0] - factors[1]));
                 if live.iter().all(|&row| electrons(row).abs() <= white) {
                     continue;
                 }
@@ -241,7 +262,7 @@ impl<'a> Outliers<'a> {
                 for &row in live.iter().filter(|&&row| electrons(row).abs() > limit) {
                     let height = electrons(row).abs() / limit;
                     worst = worst.max(height);
-                    found.push((height, row, first * VECTOR..(first + length) * VECTOR));
+                    found.push((height, row, first * VECTOR..(first + weights.len()) * VECTOR));
                 }
             }
         }

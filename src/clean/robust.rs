@@ -5,6 +5,9 @@ use std::cell::LazyCell;
 /// A Gaussian's standard deviation over its median absolute deviation.
 const SIGMA_PER_MAD: f32 = 1.4826;
 
+/// The logarithm of the odds against an outlier by chance.
+pub(super) const LOG_ODDS: f64 = 23.0;
+
 /// The lower median, or 0 of nothing.
 pub(crate) fn median(values: impl IntoIterator<Item = f32>) -> f32 {
     // This flips the order of negative floats' bits, and back; whole numbers compare much faster.
@@ -44,10 +47,11 @@ pub(crate) fn mad_sigma(deviations: impl IntoIterator<Item = f32>) -> f32 {
 }
 
 /// An upper bound on the variance of centred pixels in e⁻², which holds with a track in every row.
-/// `pixel` takes a row and a column, and is asked for a few hundred of them.
+/// `pixel` takes a row and a column, and is asked for a few hundred of them. If the rows are `partly_lit`,
+/// it is the bound of their brightest sixth or so, which must not pass for outliers.
 pub(super) fn variance_bound(
-    rows: usize,
-    columns: usize,
+    (rows, columns): (usize, usize),
+    partly_lit: bool,
     pixel: impl Fn(usize, usize) -> f32,
 ) -> f32 {
     const SAMPLES: usize = 256;
@@ -56,7 +60,14 @@ pub(super) fn variance_bound(
     let sample: [f32; SAMPLES] =
         std::array::from_fn(|k| pixel(k * rows / SAMPLES, k * 7919 % columns));
     // The MAD misses single electrons while they are rare, and they add less than 1 e⁻².
-    2.0 * mad_sigma(sample).powi(2) + 1.0
+    let bound = |sigma: f32| 2.0 * sigma.powi(2) + 1.0;
+    if !partly_lit {
+        return bound(mad_sigma(sample));
+    }
+    let mut sizes =
+        Vec::from_iter(sample.into_iter().filter(|pixel| !pixel.is_nan()).map(f32::abs));
+    sizes.sort_unstable_by(f32::total_cmp);
+    bound(sizes.get(sizes.len() * 9 / 10).copied().unwrap_or(0.0))
 }
 
 /// The deviation, in e⁻, that Gaussian noise plus Poisson charge passes less than once in 10¹⁰ times.
@@ -64,13 +75,17 @@ pub(super) fn variance_bound(
 /// This is Chernoff's bound. It is 6.8 σ where noise dominates, and never less than several
 /// electrons where they are resolved, so the charge's own tail is not cut.
 pub(crate) fn outlier_limit(noise_variance: f64, charge: f64) -> f64 {
-    const LOG_ODDS: f64 = 23.0;
+    limit_at_odds(noise_variance, charge, LOG_ODDS)
+}
+
+/// The same for other odds.
+pub(super) fn limit_at_odds(noise_variance: f64, charge: f64, log_odds: f64) -> f64 {
     // Enough for charge that is too rare to have shown itself.
     let charge = charge.max(0.0) + 0.03;
     let bound = |tilt: f64| {
-        (LOG_ODDS + noise_variance * tilt * tilt / 2.0 + charge * (tilt.exp_m1() - tilt)) / tilt
+        (log_odds + noise_variance * tilt * tilt / 2.0 + charge * (tilt.exp_m1() - tilt)) / tilt
     };
-    let mut tilt = (2.0 * LOG_ODDS / (noise_variance + charge)).sqrt();
+    let mut tilt = (2.0 * log_odds / (noise_variance + charge)).sqrt();
     while bound(0.9 * tilt) < bound(tilt) {
         tilt *= 0.9;
     }

@@ -1,8 +1,10 @@
 //! The covariances of the channels at lag 0, where they share noise and no charge.
 
+use nalgebra::DMatrix;
 use ndarray::Array2;
 
 use super::mask::Masks;
+use super::robust::median;
 use crate::block::{Block, Kernel, Layout};
 use crate::geometry::Pairs;
 
@@ -15,7 +17,7 @@ pub(super) fn sample_rows(block: &Block<'_>) -> Vec<usize> {
     rows.iter().copied().step_by(rows.len().div_ceil(SAMPLE_ROWS).max(1)).collect()
 }
 
-/// Sums over a sample of filtered rows, for the terms of [`Self::kernel`]. Noise that the filter
+/// Sums over some filtered rows, for the terms of [`Self::kernel`]. Noise that the filter
 /// removes anyway is not in them.
 pub(super) struct SameInstant {
     products: Vec<f64>,
@@ -30,8 +32,13 @@ impl SameInstant {
         Kernel::new(layout, layout.variance_terms().chain(layout.same_instant_terms()).collect())
     }
 
-    pub fn measure(block: &Block<'_>, masks: &Masks<'_>, kernel: &Kernel) -> Self {
-        let (mut rows, channels) = (sample_rows(block), block.layout.channels.len());
+    pub fn measure(
+        block: &Block<'_>,
+        mut rows: Vec<usize>,
+        masks: &Masks<'_>,
+        kernel: &Kernel,
+    ) -> Self {
+        let channels = block.layout.channels.len();
         // A channel that is valid in a few rows only may have missed the sample, and needs a variance.
         let first_valid = |channel| (0..block.rows).find(|&row| block.valid(row, channel) > 0);
         let missed = |&channel: &usize| rows.iter().all(|&row| block.valid(row, channel) == 0);
@@ -58,8 +65,22 @@ impl SameInstant {
         if self.counts[term] > 0.0 { self.products[term] / self.counts[term] } else { 0.0 }
     }
 
-    /// Whether the channels are correlated beyond chance, once `taken` is added to the covariances.
-    pub fn shows_common_mode(&self, taken: &Array2<f64>) -> bool {
+    /// All covariances with `taken` added, over the factor by which the filter has raised them; and the
+    /// products that a typical one rests on.
+    pub fn matrix(&self, taken: &Array2<f64>, noise_gain: f64) -> (DMatrix<f64>, f64) {
+        let mut matrix =
+            DMatrix::from_fn(self.channels, self.channels, |a, _| self.covariance(a) / noise_gain);
+        for (term, (a, b)) in (self.channels..).zip(Pairs::indices(self.channels)) {
+            matrix[(a, b)] = self.covariance(term) / noise_gain + taken[[a, b]];
+            matrix[(b, a)] = matrix[(a, b)];
+        }
+        let counts = self.counts[self.channels..].iter().copied().filter(|&count| count > 0.0);
+        (matrix, f64::from(median(counts.map(|count| count as f32))))
+    }
+
+    /// Whether the channels are correlated beyond chance once `taken` is added to the covariances: at
+    /// all, and so clearly that a common mode is worth fitting.
+    pub fn shows_correlation(&self, taken: &Array2<f64>) -> (bool, bool) {
         let (mut chi_square, mut freedom) = (0.0, 0.0f64);
         for (term, (a, b)) in (self.channels..).zip(Pairs::indices(self.channels)) {
             let (count, variances) = (self.counts[term], self.covariance(a) * self.covariance(b));
@@ -68,7 +89,11 @@ impl SameInstant {
                 freedom += 1.0;
             }
         }
-        // Five standard deviations, with room for the filter's own correlations and for few pairs.
-        chi_square > 1.3 * (freedom + 5.0 * (2.0 * freedom).sqrt()) + 10.0
+        // The filter's own correlations raise χ² by a tenth. The second limit has room for few pairs too.
+        let deviation = (2.0 * freedom).sqrt();
+        (
+            chi_square > 1.1 * (freedom + 2.5 * deviation),
+            chi_square > 1.3 * (freedom + 5.0 * deviation) + 10.0,
+        )
     }
 }

@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use super::instant::RowMean;
 use crate::block::{Block, Layout, fold_blocks};
-use crate::clean::{Cleaner, MIN_ROWS, Recipe};
+use crate::clean::{Cleaner, Ground, MIN_ROWS, Recipe};
 use crate::error::Result;
 use crate::frame::Frame;
 use crate::geometry::{Sensor, Span};
@@ -58,7 +58,7 @@ impl Placement {
                 - f32::from(active.contains(&(packets - 1 - packet)))
         };
         let template = Vec::from_iter((0..packets).map(is_in));
-        let cleaner = Cleaner::new(&layout, Recipe::Full, false);
+        let cleaner = Cleaner::new(&layout, Recipe::Full, Ground::PartlyLit);
         let blocks = rows.clone().step_by(ROWS).map(|first| first..rows.end.min(first + ROWS));
         fold_blocks(
             &layout,

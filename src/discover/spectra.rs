@@ -9,7 +9,7 @@ use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
 
 use super::instant::Instant;
 use crate::block::{BLOCK_ROWS, Block, Grid, Layout, fold_blocks};
-use crate::clean::{Cleaner, MIN_ROWS, Recipe};
+use crate::clean::{Cleaner, Ground, MIN_ROWS, Recipe};
 use crate::error::Result;
 use crate::frame::Frame;
 use crate::geometry::{Amplifier, Pairs, Sensor, overlap};
@@ -140,7 +140,7 @@ impl<'a> Spectra<'a> {
         }
         let rows = self.unread.start..self.unread.start + count;
         let blocks = Grid::through(rows.start).blocks(rows).filter(|rows| rows.len() >= MIN_ROWS);
-        let cleaner = Cleaner::new(self.layout, Recipe::Full, false);
+        let cleaner = Cleaner::new(self.layout, Recipe::Full, Ground::PartlyLit);
         let measure = |rows, block: &mut Block<'_>| {
             block.load(frame, rows)?;
             let scale = |variance: f32| if variance > 0.0 { variance.sqrt().recip() } else { 0.0 };

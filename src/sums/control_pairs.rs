@@ -77,8 +77,7 @@ impl<'a> ControlPairs<'a> {
         offsets: &[isize],
     ) -> Self {
         let (layout, mask) = (clean.block.layout, &clean.masks.usual);
-        let measured = clean.common_mode.iter().flat_map(|common| &common.couplings.sources);
-        let sources = orthonormal(measured, weights);
+        let sources = orthonormal(&clean.sources, weights);
         let weighted = |channel: usize| {
             let of = |source: &Vec<f64>| source[channel] * f64::from(weights[channel]);
             DVector::from_iterator(sources.len(), sources.iter().map(of))
@@ -286,7 +285,7 @@ impl<'a> ControlPairs<'a> {
 /// The couplings of the `measured` sources, and then of one that reaches all channels alike. That one
 /// is always tried, since a faint line does not show at lag 0. There are no more than the controls
 /// can tell apart.
-fn orthonormal<'a>(measured: impl Iterator<Item = &'a Vec<f64>>, weights: &[f32]) -> Vec<Vec<f64>> {
+fn orthonormal(measured: &[Vec<f64>], weights: &[f32]) -> Vec<Vec<f64>> {
     let channels = weights.iter().filter(|&&weight| weight > 0.0).count();
     // The adjacent pairs have (N − 1)² controls, and the unknowns are the sources squared.
     let most = ((channels.saturating_sub(1) as f64 / 2f64.sqrt()) as usize).clamp(1, MOST_SOURCES);
@@ -294,7 +293,7 @@ fn orthonormal<'a>(measured: impl Iterator<Item = &'a Vec<f64>>, weights: &[f32]
         a.iter().zip(b).zip(weights).map(|((a, b), &weight)| a * b * f64::from(weight)).sum()
     };
     let mut sources: Vec<Vec<f64>> = Vec::new();
-    for mut source in measured.cloned().chain([vec![1.0; weights.len()]]) {
+    for mut source in measured.iter().cloned().chain([vec![1.0; weights.len()]]) {
         let power = dot(&source, &source);
         for known in &sources {
             let overlap = dot(&source, known);

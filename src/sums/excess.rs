@@ -93,9 +93,12 @@ impl Excess {
         let tolerance = TOLERANCE + 8.0 / width as f64;
         let bar = |bins: &Range<usize>| {
             let packets = packets_of(bins.clone());
-            let touches = |cut: &Range<usize>| cut.end == packets.start || cut.start == packets.end;
+            let touches = |cut: &Range<usize>| {
+                (cut.end == packets.start || cut.start == packets.end)
+                    && packets.len() <= 2 * cut.len() + 8
+            };
             match () {
-                () if cut.iter().any(touches) && packets.len() <= width / 4 => BESIDE_A_CUT,
+                () if cut.iter().any(touches) => BESIDE_A_CUT,
                 () if bins.start == live[0] => AT_THE_START,
                 () => ANYWHERE,
             }
@@ -124,14 +127,14 @@ impl Excess {
             (run(core.clone()), all.less(run(core.clone())), packets_of(core));
         let (height, length) = (own.over(rest, 0.0).0, packets.len());
         // If as many columns beside it still show some excess, it falls off by that ratio. It is then
-        // followed until it would show at a quarter of a standard error.
+        // followed until it would show at an eighth of a standard error.
         let margin = |beside: Range<usize>| {
             let beside = run(bin_of(beside.start)..bin_of(beside.end));
             let (lower, significance) = beside.over(rest.less(beside), 0.0);
             let ratio = (lower / height).min(0.5);
             let lengths =
-                if significance > 2.0 { (4.0 * significance).ln() / -ratio.ln() } else { 0.0 };
-            ((lengths.min(4.0) * length as f64) as usize).max(Self::least_margin(length))
+                if significance > 1.3 { (8.0 * significance).ln() / -ratio.ln() } else { 0.0 };
+            ((lengths.min(5.0) * length as f64) as usize).max(Self::least_margin(length))
         };
         let start = packets
             .start

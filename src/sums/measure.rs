@@ -8,7 +8,7 @@ use super::plain_pass::PlainPass;
 use super::region::RegionSums;
 use super::sum::MeasuredBlock;
 use crate::block::{BLOCK_ROWS, Block, fold_blocks};
-use crate::clean::{Cleaner, MIN_ROWS, Recipe};
+use crate::clean::{Cleaner, Ground, MIN_ROWS, Recipe};
 use crate::covariance::Region;
 use crate::error::{Error, Result};
 use crate::frame::Frame;
@@ -35,9 +35,10 @@ pub(crate) fn measure(
         let is_due = row.checked_sub(first_whole).is_some_and(|past| past % SAMPLE_EVERY == 0);
         settings.recipe() != Some(Recipe::Full) && (row == chosen.start || is_due)
     };
+    let ground = if region.is_overscan() { Ground::Overscan } else { Ground::Even };
     let pass = match settings.recipe() {
         Some(recipe) => Pass::Clean(
-            Box::new(Cleaner::new(&layout, recipe, region.is_overscan())),
+            Box::new(Cleaner::new(&layout, recipe, ground)),
             CleanPass::new(settings, &layout, region.is_overscan()),
         ),
         None => Pass::Plain(PlainPass::new(settings, &layout)),

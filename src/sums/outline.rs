@@ -5,7 +5,7 @@
 
 use super::profile::Bin;
 use crate::block::{Block, Layout, Stack};
-use crate::clean::{Cleaner, Recipe};
+use crate::clean::{Cleaner, Ground, Recipe};
 use crate::error::Result;
 use crate::frame::Frame;
 use crate::geometry::overlap;
@@ -32,15 +32,20 @@ pub(crate) fn outline(settings: &Settings, part: &dyn Frame, first_row: usize) -
     }
     let (mut block, first) = (Block::new(&layout), chosen.start - first_row);
     block.load(part, first..first + chosen.len().min(ROWS))?;
-    let variances = Cleaner::new(&layout, Recipe::Full, false).clean_each_channel(&mut block);
+    let variances =
+        Cleaner::new(&layout, Recipe::Full, Ground::PartlyLit).clean_each_channel(&mut block);
 
     let (stack, rows) = (Stack::relative(&layout, &variances).0, block.live_rows());
     let [mut products, mut weights] = [(); 2].map(|()| vec![0.0; stack.length]);
     let (mut values, mut valid) = (Vec::new(), Vec::new());
+    // The filter takes off smooth noise, such as a settling curve that changes from row to row.
+    let (filter, mut filtered) = (settings.filter(), vec![0.0; layout.length]);
     for &row in &rows {
         block.split(row, &mut values, &mut valid);
-        stack.pair_sums([&values, &values], &[], &mut products);
-        stack.pair_sums([&valid, &valid], &[], &mut weights);
+        let own = filter.own_weights(&valid);
+        filter.apply([&values, &own, &valid], &mut filtered);
+        stack.pair_sums([&values, &filtered], &[], &mut products);
+        stack.pair_sums([&valid, &own], &[], &mut weights);
     }
     // The column means have taken one row.
     let (mut bins, rows) = (Vec::new(), rows.len() as f64);

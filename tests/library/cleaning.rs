@@ -41,8 +41,7 @@ fn is_honest_on_every_kind_of_noise() {
     let mut pulls = Pulls::default();
     let white = compact(6, 60).spurious_charge(1e-3);
     add_auto(&mut pulls, "white", &white, 200);
-    // These two are correlated at the lags of charge, and `auto` does not remove them.
-    for noise in chargeless_kinds().filter(|noise| !["hump", "echo"].contains(&noise.kind())) {
+    for noise in chargeless_kinds() {
         add_auto(&mut pulls, noise.kind(), &white.clone().noise(noise), 100);
     }
     add_auto(&mut pulls, "together", &with_noise(white, BASIC_NOISE), 200);

@@ -8,6 +8,7 @@ mod cleaning;
 #[cfg(all(feature = "fits", feature = "serde"))]
 mod cleaning_revision;
 mod dark_current;
+mod device;
 mod discover;
 mod doubts;
 mod embedding;
@@ -29,6 +30,7 @@ mod hostile;
 mod invariance;
 mod lag_scan;
 mod low_noise;
+mod misplaced;
 mod monte_carlo;
 mod oracle;
 mod pool;

@@ -123,7 +123,17 @@ fn the_sums_and_the_pool_give_their_estimates() {
 }
 
 /// The fields whose values an upgrade makes itself.
-const NOT_FROM_VERSION_1: &[&str] = &["format_version", "cleaning"];
+const NOT_FROM_VERSION_1: &[&str] = &[
+    "format_version",
+    "cleaning",
+    "controls",
+    "scan",
+    "profile",
+    "survey",
+    "rows_filtered",
+    "overscan_columns",
+    "may_be_mirrored",
+];
 
 /// Every number, word and flag of a document, in sorted order.
 fn leaves(value: &Value) -> Vec<String> {

@@ -54,8 +54,11 @@ pub(super) fn columns_cut(Solved { system, edge, .. }: &Solved<'_>) -> Vec<Doubt
     let least = LEAST_ROWS * system.sums.findings.rows as f64;
     let bins = Vec::from_iter((0..cut.len()).filter(|&bin| rows(bin) > least));
     let doubt = |run: &[usize]| {
-        let packets = packets_of(run[0]..run[run.len() - 1] + 1);
-        let rows = run.iter().map(|&bin| rows(bin)).fold(0.0, f64::max).round() as u64;
+        // The blocks differ a little in their cuts, so those columns are named that most of them left out.
+        let most = run.iter().map(|&bin| rows(bin)).fold(0.0, f64::max);
+        let usual = || run.iter().copied().filter(|&bin| rows(bin) >= most / 2.0);
+        let packets = packets_of(usual().min().unwrap_or(0)..usual().max().unwrap_or(0) + 1);
+        let rows = most.round() as u64;
         Doubt::ColumnsCut {
             start: given + packets.start,
             end: given + packets.end,

@@ -4,6 +4,9 @@ use crate::estimate::report::Doubt;
 use crate::estimate::solve::{ErrorFrom, Solved};
 use crate::p_value::chi_square_p_value;
 
+/// The columns from which the width of a row no longer limits its lines.
+const WIDE: f64 = 144.0;
+
 pub(super) fn correlated_noise(Solved { system, .. }: &Solved<'_>) -> Option<Doubt> {
     system.sums.residual_noise.beside_peak.then_some(Doubt::CorrelatedNoise)
 }
@@ -16,7 +19,9 @@ pub(super) fn common_noise(Solved { system, solution, .. }: &Solved<'_>) -> Opti
 
 pub(super) fn too_many_lines(Solved { system, .. }: &Solved<'_>) -> Option<Doubt> {
     let rows = system.sums.findings.rows_crowded;
-    (rows > 0).then_some(Doubt::TooManyLines { rows })
+    // In wide rows they are mostly the parts of a hump, which the controls take off and the scan checks.
+    let is_checked = system.layout.mean_width() >= WIDE && system.shared.null_test.1 > 0.0;
+    (rows > 0 && !is_checked).then_some(Doubt::TooManyLines { rows })
 }
 
 /// The error has been widened already. That is worth a warning once it has cost most of the precision.

@@ -7,7 +7,7 @@ use crate::linalg::Factor;
 use crate::p_value::chi_square_p_value;
 
 /// The share of sound frames that fail each of the two tests.
-const FALSE_ALARMS: f64 = 1e-3;
+const FALSE_ALARMS: f64 = 4e-4;
 /// Pairs may differ by this share of their charge, as gains are not known better.
 const TOLERANCE: f64 = 0.02;
 /// The read noise's variance is a pixel's less the charge's, which is uncertain where the charge is

@@ -75,7 +75,8 @@ pub(crate) fn edge(profile: &Profile, given: usize) -> Option<usize> {
             .map_or(0, |best| best.0)
     };
     let highest = (1..=4).map(|quarters| plateau(at_given * quarters / 4)).fold(0.0, f64::max);
-    let height = plateau(best(highest));
+    let last_lit = best(highest).min(at_given);
+    let height = plateau(last_lit);
     let (found, odds) = (best(height), odds(height));
     let mean = |bins: Range<usize>| {
         let steps = &steps[bins.start..bins.end.min(steps.len())];
@@ -87,7 +88,8 @@ pub(crate) fn edge(profile: &Profile, given: usize) -> Option<usize> {
         let (charge, error) = mean(bins.clone());
         bins.is_empty() || (charge - level).abs() < tolerance * height + 3.0 * error
     };
-    if !(height > 5.0 * mean(found.saturating_sub(PLATEAU)..found).1) {
+    let is_lit = height > 5.0 * mean(last_lit.saturating_sub(PLATEAU)..last_lit).1;
+    if !is_lit {
         return None;
     }
     if odds[found] - odds[at_given] < LOG_ODDS {

@@ -17,8 +17,13 @@ use crate::sums::{RegionSums, Scatter, Totals};
 
 /// The share of the variance that the controls may cost on white noise, roughly.
 const BUDGET: f64 = 0.03;
-/// The standard deviations of its χ² from which the null test fails.
+/// The standard deviations of its χ² from which the controls' scan shows noise. That test has many
+/// degrees of freedom, so what chance lets through is a small share, and costs little.
+const SCAN_SHOWS: f64 = 1.5;
+/// Those from which the null test fails.
 const NULL_FAILS: f64 = 2.5;
+/// The rows that the scatter beside the peak counts for, where it is larger than that of the peak.
+const BESIDE_ROWS: f64 = 40.0;
 
 #[derive(Debug, Default)]
 pub(crate) struct SharedNoise {
@@ -84,15 +89,22 @@ impl SharedNoise {
         // Subtracting only past t standard errors costs about exp(−t²/2) of the controls' variance.
         let bar = (2.0 * (of_controls / of_pairs / BUDGET).ln()).max(1.0).sqrt();
         let scans = Scans::new(settings, sums, layout, student);
-        let shows = |squares: Vec<f64>| unexplained(&squares, bar + 1.5);
+        let by_lag = Vec::from_iter((0..layout.lags()).filter_map(of_lag));
         this.share = beyond_chance(noise.iter().sum::<f64>().powi(2) / of_controls, bar * bar)
-            .max(shows((0..layout.lags()).filter_map(of_lag).collect()))
-            .max(shows(scans.squared_pulls([0.0, 1.0])));
+            .max(unexplained(&by_lag, bar + 1.5))
+            .max(unexplained(&scans.squared_pulls([0.0, 1.0]), SCAN_SHOWS));
 
         let squares = scans.squared_pulls([1.0, -this.share]);
         let missed = unexplained(&squares, NULL_FAILS);
-        let left = missed / (1.0 - missed) * (scans.null_variance() + this.share * of_controls);
-        this.left = left / shares.iter().map(|share| share * share).sum::<f64>();
+        let left = missed / (1.0 - missed)
+            * (scans.beside() + scans.tolerance.powi(2) + this.share * of_controls);
+        // The scatter of few rows may come out low by chance, which gives the pulls a long tail. The
+        // peak cannot truly scatter less than the points beside it, and those are many.
+        let (beside, peak) = (scans.beside(), scans.peak.of_pairs);
+        let short = if beside > peak { (beside / peak - 1.0).min(1.0) } else { 0.0 };
+        let short = short * BESIDE_ROWS / (BESIDE_ROWS + scatter.freedom);
+        this.left =
+            (left + short * of_pairs) / shares.iter().map(|share| share * share).sum::<f64>();
         this.widening = (1.0 + left / (of_pairs + this.share * of_controls)).sqrt().max(1.0);
         this.null_test = (squares.iter().sum(), squares.len() as f64);
         this.scan = scans.report(this.share);
@@ -135,7 +147,8 @@ impl SharedNoise {
 
 /// The share of a mean square that chance does not explain, if chance gives 1 and may reach `bar`.
 fn beyond_chance(mean_square: f64, bar: f64) -> f64 {
-    (1.0 - mean_square.recip().max((bar / mean_square).powi(2))).max(0.0).min(1.0 - 1e-12)
+    let chance = mean_square.recip().max((bar / mean_square).powi(2));
+    if chance < 1.0 { 1.0 - chance.max(1e-12) } else { 0.0 }
 }
 
 /// The same for squared pulls, whose sum may reach so many of its standard `deviations`.
@@ -201,10 +214,10 @@ impl Scans {
             .collect()
     }
 
-    /// That of a point of the pairs' scan just beside the peak.
-    fn null_variance(&self) -> f64 {
-        let nulls = self.points.iter().filter(|point| point.0 != 0).map(|point| point.1.of_pairs);
-        nulls.fold(0.0, f64::max) + self.tolerance.powi(2)
+    /// The mean variance of the pairs' scan just beside the peak.
+    fn beside(&self) -> f64 {
+        let near = || self.points.iter().filter(|point| (1..=7).contains(&point.0.abs()));
+        near().map(|point| point.1.of_pairs).sum::<f64>() / near().count().max(1) as f64
     }
 
     fn report(&self, share: f64) -> Vec<LagPoint> {
