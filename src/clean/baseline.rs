@@ -75,6 +75,11 @@ impl Baseline {
         self.modes == Modes::default() && self.basis.dead.iter().all(|&dead| dead == 0)
     }
 
+    /// Whether it has no lines.
+    pub fn is_smooth(&self) -> bool {
+        self.modes.waves.is_empty()
+    }
+
     /// A channel's valid pixels, the sum of their squares, and the degrees of freedom left in it.
     pub fn squares(&self, channel: usize) -> (f64, f64, f64) {
         let rows = &self.residuals[channel];

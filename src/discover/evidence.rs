@@ -5,6 +5,7 @@ use std::f64::consts::TAU;
 use super::cabling::Cabling;
 use super::survey::Survey;
 use crate::geometry::Pairs;
+use crate::p_value::chi_square_p_value;
 
 /// The share of searches in which noise alone may pass for charge.
 const FALSE_ALARMS: f64 = 1e-4;
@@ -37,6 +38,31 @@ impl Survey {
             }
             (terms > 0.0).then(|| sum / (terms * inflation).sqrt())
         }
+    }
+
+    /// Whether all pairs of a cabling show the charge, each as far as the noise of its images lets it.
+    /// One that fits only some of them is a half truth, as when some images are mirrored.
+    pub fn is_even(&self, cabling: &Cabling) -> bool {
+        /// Windows and the charge that grows along the stages make the pairs differ by this share.
+        const TOLERANCE: f64 = 0.25;
+        let pairs = Vec::from_iter(
+            Pairs::indices(self.images).filter_map(|(a, b)| Some((a, b, self.at(cabling, a, b)?))),
+        );
+        let mean = |image: Option<usize>| {
+            let own = || {
+                pairs
+                    .iter()
+                    .filter(|pair| image.is_none_or(|image| pair.0 == image || pair.1 == image))
+            };
+            own().map(|pair| pair.2).sum::<f64>() / own().count() as f64
+        };
+        let (all, means) = (mean(None), Vec::from_iter((0..self.images).map(Some).map(mean)));
+        let square = |&(a, b, pull): &(usize, usize, f64)| {
+            // An image may be twice as noisy as the rest, but it may not lack the charge.
+            let expected = means[a].max(0.5 * all) * means[b].max(0.5 * all) / all;
+            (pull - expected).powi(2) / (1.0 + (TOLERANCE * expected).powi(2))
+        };
+        chi_square_p_value(pairs.iter().map(square).sum(), pairs.len() as f64) > 0.01
     }
 
     fn at(&self, cabling: &Cabling, a: usize, b: usize) -> Option<f64> {

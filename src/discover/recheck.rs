@@ -40,6 +40,13 @@ impl MisplacedPeak {
         Self { spacing, stages, significance, ambiguous, mirrored, aligned, may_be_mirrored }
     }
 
+    fn cabling(&self) -> Cabling {
+        Cabling {
+            spacing: self.spacing,
+            stages: self.stages.iter().map(|stage| stage - 1).collect(),
+        }
+    }
+
     fn all_aligned(given: &Cabling, significance: f64) -> Self {
         Self { aligned: (1..=given.stages.len()).collect(), ..Self::new(given, significance) }
     }
@@ -106,8 +113,10 @@ pub(crate) fn recheck(
 /// The same search on the surveys that several frames have left. Their pixels are gone.
 pub(crate) fn recheck_kept(kept: &KeptSurvey, sensor: &Sensor) -> Option<MisplacedPeak> {
     let (given, survey) = (Cabling::of(sensor), kept.survey(sensor.amplifiers().len()));
-    let found =
-        better_than(&given, &survey, &Search::of(&survey)).map(|found| found.facing(&given, None));
+    let found = better_than(&given, &survey, &Search::of(&survey)).map(|found| {
+        let ambiguous = found.ambiguous || !survey.is_even(&found.cabling());
+        MisplacedPeak { ambiguous, ..found }.facing(&given, None)
+    });
     let aligned = || MisplacedPeak::all_aligned(&given, kept.instant.second.significance());
     found.or_else(|| kept.instant.is_skewed().then(aligned))
 }
@@ -127,21 +136,9 @@ impl WholeRows<'_> {
         instant: Option<&Instant>,
     ) -> Result<Option<MisplacedPeak>> {
         let (extent, given) = (self.frame.extent(), Cabling::of(self.sensor));
-        // Some mirrored images pass for a part of the order reversed, so they are sought first.
-        if let Some((channels, significance)) = self.placement(self.sensor)?.misplaced() {
-            let used = self.sensor.amplifiers_in_use();
-            let [mirrored, aligned] = channels.map(|channels| {
-                let images = channels.into_iter().map(|channel| used[channel].image().number());
-                Vec::from_iter(BTreeSet::from_iter(images))
-            });
-            return Ok(Some(MisplacedPeak {
-                mirrored,
-                aligned,
-                ..MisplacedPeak::new(&given, significance)
-            }));
-        }
         let layout = bounded_layout(self.sensor, |_| self.columns.within(extent.columns));
         let mut spectra = Spectra::new(&layout, self.rows.clone());
+        let mut is_placed = false;
         for total in ATTEMPTS {
             if !spectra.read_up_to(self.frame, total)? {
                 break;
@@ -150,15 +147,25 @@ impl WholeRows<'_> {
             let is_aligned = |overscan: &Instant| {
                 overscan.is_skewed() || whole.is_skewed() || whole.shares_the_light(overscan)
             };
-            match better_than(&given, &survey, &Search::of(&survey)) {
-                Some(found) => tentative = Some(found),
-                None if is_confirmed(&given, &survey) => return Ok(None),
-                None if instant.is_some_and(is_aligned) => {
+            let found = better_than(&given, &survey, &Search::of(&survey));
+            let best = found.as_ref().map_or_else(|| given.clone(), MisplacedPeak::cabling);
+            let is_whole =
+                survey.is_even(&best) && survey.significance(&best) > survey.needed_for_order();
+            // Some mirrored or aligned images make another order fit a part of the pairs.
+            if !is_whole && !std::mem::replace(&mut is_placed, true) {
+                if instant.is_some_and(is_aligned) {
                     return Ok(Some(MisplacedPeak::all_aligned(
                         &given,
                         whole.second.significance(),
                     )));
                 }
+                if let Some(found) = self.misplaced_images(&given)? {
+                    return Ok(Some(found));
+                }
+            }
+            match found {
+                Some(found) => tentative = Some(found),
+                None if is_confirmed(&given, &survey) => return Ok(None),
                 None => continue,
             }
             if tentative.as_ref().is_some_and(|found| !found.ambiguous) {
@@ -169,6 +176,18 @@ impl WholeRows<'_> {
         let recabled =
             self.sensor.to_builder().spacing(found.spacing).stages(found.stages.clone()).build()?;
         Ok(Some(found.facing(&given, self.placement(&recabled)?.all_are_mirrored(&recabled))))
+    }
+
+    fn misplaced_images(&self, given: &Cabling) -> Result<Option<MisplacedPeak>> {
+        let Some((channels, significance)) = self.placement(self.sensor)?.misplaced() else {
+            return Ok(None);
+        };
+        let used = self.sensor.amplifiers_in_use();
+        let [mirrored, aligned] = channels.map(|channels| {
+            let images = channels.into_iter().map(|channel| used[channel].image().number());
+            Vec::from_iter(BTreeSet::from_iter(images))
+        });
+        Ok(Some(MisplacedPeak { mirrored, aligned, ..MisplacedPeak::new(given, significance) }))
     }
 
     /// Whole rows hold two or three times the pixels of their overscan, so half of a long frame will do.

@@ -40,10 +40,9 @@ pub(super) fn estimate(
         let standard_error = standard_error.hypot(transfers * spurious_charge.standard_error);
         dark_current = Some(Measurement { value, standard_error });
         let mut own = checks::doubts(&dark, None);
-        own.retain(|doubt| {
-            !doubts.contains(doubt)
-                && !(is_explained && matches!(doubt, Doubt::PairsDisagree { .. }))
-        });
+        let is_symptom =
+            |doubt: &Doubt| is_explained && matches!(doubt, Doubt::PairsDisagree { .. });
+        own.retain(|doubt| !doubts.contains(doubt) && !is_symptom(doubt));
         doubts.extend(own.into_iter().map(Doubt::in_active_area));
     }
     Estimate {

@@ -72,7 +72,7 @@ same_fields! {
     clean::Findings = v2::Findings { rows, rows_removed, rows_decorrelated, rows_filtered, rows_crowded, channels, lines }
     clean::ChannelFindings = v2::ChannelFindings { invalid, outliers, wild_rows }
     sums::FrameSums<C> = v2::FrameSums { columns, overscan, active, misplaced_peak, survey }
-    sums::RegionSums<C> = v2::RegionSums { covariances, findings, scatter, controls, scan, profile, residual_noise, trend, cleaning, converter }
+    sums::RegionSums<C> = v2::RegionSums { covariances, findings, scatter, even_charge, controls, scan, profile, residual_noise, trend, cleaning, converter }
     sums::covariances::Covariances = v2::Covariances { channels, charge_phase, noise_phase, responses }
     sums::covariances::ChannelMoments = v2::ChannelMoments { moments, largest, freedom, working_squares }
     sums::response::Response = v2::Response { uniform, serial }
@@ -82,7 +82,8 @@ same_fields! {
     sums::totals::Products = v2::Products { count, sum, divisor, effective }
     sums::Scatter = v2::Scatter { lower, controls, freedom }
     sums::controls::Controls = v2::Controls { noise }
-    sums::scan::Scan = v2::Scan { points, weight, filtered, in_controls }
+    sums::even_charge::EvenCharge = v2::EvenCharge { beyond_divisor }
+    sums::scan::Scan = v2::Scan { points, weight, filtered, spread, in_controls }
     sums::scan::ScanPoint = v2::ScanPoint { pairs, controls, of_pairs, of_controls, of_both }
     sums::profile::Profile = v2::Profile { used, cut, active }
     sums::profile::Bin = v2::Bin { sum, weight, variance, packets }

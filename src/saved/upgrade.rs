@@ -102,11 +102,12 @@ fn region<C>(
         freedom,
     });
     // These are empty, so their checks see only the frames that are added later.
-    let (controls, scan, profile, converter) = Default::default();
+    let (even_charge, controls, scan, profile, converter) = Default::default();
     v2::RegionSums {
         covariances,
         findings,
         scatter,
+        even_charge,
         controls,
         scan,
         profile,

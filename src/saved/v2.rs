@@ -49,6 +49,7 @@ pub(super) struct RegionSums<C> {
     pub covariances: C,
     pub findings: Findings,
     pub scatter: Option<Scatter>,
+    pub even_charge: EvenCharge,
     pub controls: Controls,
     pub scan: Scan,
     pub profile: Profile,
@@ -161,6 +162,7 @@ pub(super) struct Scan {
     pub points: Vec<ScanPoint>,
     pub weight: f64,
     pub filtered: f64,
+    pub spread: f64,
     pub in_controls: f64,
 }
 
@@ -209,4 +211,9 @@ pub(super) struct RowMean {
     pub sum: f64,
     pub weight: f64,
     pub variance: f64,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct EvenCharge {
+    pub beyond_divisor: Vec<f64>,
 }

@@ -88,6 +88,10 @@ impl<'a> CleanPass<'a> {
             sample: sampled.then_some(block),
             ..MeasuredBlock::new(self.settings, covariances, Pixels::Clean(clean))
         };
+        if self.overscan && clean.common_mode.is_some() {
+            let of_rows = response.beyond_divisor.iter().zip(&rows).map(|(one, rows)| one * rows);
+            measured.even_charge.beyond_divisor = of_rows.collect();
+        }
         let Some(controls) = products.controls.as_ref().filter(|_| mean_rows > 0.0) else {
             return measured;
         };
@@ -108,8 +112,11 @@ impl<'a> CleanPass<'a> {
         }
         let weight = products.scale * weighted(&|u| response.pairs[u].uniform * rows[u]);
         let filtered = if clean.masks.filter.is_on() { weight } else { 0.0 };
-        measured.scan =
-            Scan { points, weight, filtered, in_controls: weight * controls.signal_share };
+        let whole = products.scale * weighted(&|u| products.counts[u] * rows[u]);
+        let spread =
+            if filtered == 0.0 && clean.baseline.is_smooth() { whole - weight } else { 0.0 };
+        let in_controls = weight * controls.signal_share;
+        measured.scan = Scan { points, weight, filtered, spread, in_controls };
         measured
     }
 

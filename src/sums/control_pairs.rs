@@ -200,7 +200,7 @@ impl<'a> ControlPairs<'a> {
         let rights = (!std::ptr::eq(left, right)).then(|| sums(right));
         for at in 0..size {
             let rows = [&lefts[at / sources][..], &rights.as_ref().unwrap_or(&lefts)[at % sources]];
-            self.correlate(rows, &mut dots, (scan, &|fit| fit.of_scan[at]), scratch);
+            self.correlate(rows, &mut dots, (scan, |fit: &Fit| fit.of_scan[at]), scratch);
             dots.iter().enumerate().for_each(|(lag, dot)| products[lag * size + at] = *dot);
         }
         let scan = if own == 0.0 { &mut [] } else { scan };
@@ -208,7 +208,7 @@ impl<'a> ControlPairs<'a> {
             let rows = [left, right].map(|row| &row[channel.padded()]);
             if rows.iter().all(|row| row.iter().any(|&pixel| pixel != 0.0)) {
                 let weight = |fit: &Fit| -own * fit.of_scan.dot(factors);
-                self.correlate(rows, &mut dots, (scan, &weight), scratch);
+                self.correlate(rows, &mut dots, (scan, weight), scratch);
                 for (products, dot) in products.chunks_exact_mut(size).zip(&dots) {
                     products
                         .iter_mut()
@@ -226,12 +226,13 @@ impl<'a> ControlPairs<'a> {
         &self,
         [left, right]: [&[f32]; 2],
         dots: &mut [f64],
-        (scan, weight): (&mut [f64], &dyn Fn(&Fit) -> f64),
+        (scan, weight): (&mut [f64], impl Fn(&Fit) -> f64),
         Scratch { right: padded, comb }: &mut Scratch,
     ) {
         let (end, spacing) = (MARGIN + right.len(), self.layout.spacing);
-        let room = 2 * (MARGIN + self.length + VECTOR) + self.offsets.last().unwrap_or(&0);
-        padded.resize(room, 0.0);
+        let room = 2 * (MARGIN + self.length.max(right.len()) + VECTOR)
+            + self.offsets.last().unwrap_or(&0);
+        padded.resize(room.max(padded.len()), 0.0);
         padded[MARGIN..end].copy_from_slice(right);
         let mut starts = [0; crate::geometry::MAX_AMPLIFIERS];
         let lags = dots.len().min(end.saturating_sub(1) / spacing);
@@ -278,7 +279,10 @@ impl<'a> ControlPairs<'a> {
     /// What the controls say is in each pair's products.
     pub fn by_pair(&self, controls: &[f64]) -> Vec<f64> {
         let (noise, pairs) = (self.noise(controls), self.kernel.terms.iter().zip(&self.reach));
-        pairs.map(|(&term, reach)| reach.dot(&noise[self.layout.lag_index(term)])).collect()
+        let of_pair = |(&term, reach): (_, &DVector<f64>)| {
+            Some(reach.dot(noise.get(self.layout.lag_index(term))?))
+        };
+        pairs.map(|pair| of_pair(pair).unwrap_or(0.0)).collect()
     }
 }
 

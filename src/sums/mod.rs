@@ -12,6 +12,7 @@ pub(crate) mod controls;
 mod converter;
 pub(crate) mod covariances;
 mod cut;
+pub(crate) mod even_charge;
 pub(crate) mod excess;
 mod findings;
 mod frame;

@@ -3,6 +3,7 @@
 use super::cleaning::Cleaning;
 use super::controls::Controls;
 use super::covariances::Covariances;
+use super::even_charge::EvenCharge;
 use super::profile::Profile;
 use super::residual_noise::ResidualNoise;
 use super::scan::Scan;
@@ -57,6 +58,7 @@ macro_rules! region_sums {
 region_sums! {
     findings: Findings,
     scatter: Option<Scatter>,
+    even_charge: EvenCharge,
     controls: Controls,
     scan: Scan,
     profile: Profile,

@@ -54,6 +54,8 @@ pub(super) struct RowResponse {
     /// For each pair, the share of its charge that the controls take for shared noise. The baseline
     /// spreads a little of the charge over all lags, and so into them.
     pub in_controls: Vec<f64>,
+    /// That of [`EvenCharge`](super::even_charge::EvenCharge).
+    pub beyond_divisor: Vec<f64>,
 }
 
 impl Products<'_> {
@@ -67,21 +69,21 @@ impl Products<'_> {
         };
         let (serial, uniform) = (self.lost(&transfers), (!overscan).then(|| self.lost(&ones)));
         let of_pair = |(u, &term): (usize, &Term)| {
+            let found = whole(term, &transfers) - serial.pairs[u];
+            let scale = found / transfers(term.x);
             let lost =
                 uniform.as_ref().map_or(serial.pairs[u] / transfers(term.x), |lost| lost.pairs[u]);
-            Response {
-                uniform: whole(term, &ones) - lost,
-                serial: whole(term, &transfers) - serial.pairs[u],
-            }
+            let even = whole(term, &ones) - lost;
+            (Response { uniform: if overscan { scale } else { even }, serial: found }, even - scale)
         };
-        let pairs = Vec::from_iter(terms.iter().enumerate().map(of_pair));
+        let (pairs, beyond_divisor): (Vec<_>, _) = terms.iter().enumerate().map(of_pair).unzip();
         let share = |(lost, pair): (f64, &Response)| {
             let left = if overscan { pair.serial } else { pair.uniform };
             if left > 0.0 { (-lost / left).min(0.5) } else { 0.0 }
         };
         let lost = &uniform.as_ref().unwrap_or(&serial).controls;
         let lost = self.controls.iter().flat_map(|controls| controls.by_pair(lost));
-        RowResponse { in_controls: lost.zip(&pairs).map(share).collect(), pairs }
+        RowResponse { in_controls: lost.zip(&pairs).map(share).collect(), pairs, beyond_divisor }
     }
 
     /// What the baseline takes from a row's products because of the common mode.

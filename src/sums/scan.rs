@@ -21,7 +21,10 @@ pub(crate) struct Scan {
     pub weight: f64,
     /// The part of that weight whose rows were filtered.
     pub filtered: f64,
-    /// The part of it that the peak of the controls has too, since they take in the pairs themselves.
+    /// What the rows' offsets and slopes took from it, and so from the offsets nearby, in the rows that
+    /// were not filtered.
+    pub spread: f64,
+    /// The part of the weight that the peak of the controls has too, since they take in the pairs themselves.
     pub in_controls: f64,
 }
 
@@ -36,7 +39,7 @@ pub(crate) struct ScanPoint {
     pub of_both: f64,
 }
 
-merge_fields!(Scan: points, weight, filtered, in_controls);
+merge_fields!(Scan: points, weight, filtered, spread, in_controls);
 merge_fields!(ScanPoint: pairs, controls, of_pairs, of_controls, of_both);
 
 impl Sum for Scan {

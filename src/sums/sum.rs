@@ -4,6 +4,7 @@ use ndarray::Array2;
 
 use super::controls::Controls;
 use super::covariances::Covariances;
+use super::even_charge::EvenCharge;
 use super::profile::Profile;
 use super::scan::Scan;
 use crate::block::{Block, Converter};
@@ -29,6 +30,8 @@ pub(crate) struct MeasuredBlock<'a> {
     /// For each row and pair, the row's summed products less its share of the block's, and then the
     /// same for any controls of each lag. It is `None` unless the scatter between rows is wanted.
     pub residuals: Option<Array2<f64>>,
+    /// It is empty but in an overscan that has lost a common mode.
+    pub even_charge: EvenCharge,
     /// These three are empty under every correction but `auto`.
     pub controls: Controls,
     pub scan: Scan,
@@ -52,11 +55,13 @@ pub(crate) enum Pixels<'a> {
 impl<'a> MeasuredBlock<'a> {
     /// One of which nothing else is known.
     pub fn new(settings: &'a Settings, covariances: Covariances, pixels: Pixels<'a>) -> Self {
-        let (residuals, controls, scan, profile, converter, sample) = Default::default();
+        let (residuals, even_charge, controls, scan, profile, converter, sample) =
+            Default::default();
         Self {
             settings,
             covariances,
             residuals,
+            even_charge,
             controls,
             scan,
             profile,

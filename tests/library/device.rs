@@ -144,29 +144,36 @@ fn shared_noise_of_any_spectrum_leaves_no_bias() {
     }
 }
 
-/// Its bias does not fall with the rows, so it takes a long frame to show.
+/// Short frames, whose single blocks hide a faint line.
+fn pooled_with(noise: &str, frames: u64) -> Estimate {
+    let (simulation, estimator) =
+        (with_noise(device(32).spurious_charge(1e-4), noise), Estimator::new(&sensor(9)));
+    let mut pool = Pool::new();
+    over_frames(&simulation, frames, |frame| estimator.measure(frame).unwrap())
+        .iter()
+        .for_each(|sums| _ = pool.add(sums).unwrap());
+    pool.estimate().unwrap()
+}
+
 #[test]
 fn a_line_that_is_too_faint_for_one_block_is_subtracted_from_all() {
-    let white = device(8000).spurious_charge(2e-4);
-    let noisy = with_noise(white.clone(), "sine:amplitude=0.075,frequency=0.3");
-    let estimator = Estimator::new(&sensor(9));
-    let (clean, found) =
-        (estimate(&white, &estimator).spurious_charge, estimate(&noisy, &estimator));
-    assert!(found.diagnostics.lines.iter().all(|line| line.rows < 2000), "{found}");
+    let (clean, found) = (
+        pooled_with("", 300).spurious_charge,
+        pooled_with("sine:amplitude=0.08,frequency=0.3", 300),
+    );
+    assert!(found.diagnostics.lines.iter().all(|line| line.rows < 500), "{found}");
     // A sinusoid that keeps step with the packets adds half its squared amplitude to every pair.
-    let bias = 0.075f64.powi(2) / 2.0 / 132.0;
-    assert!(bias > 3.0 * clean.standard_error);
+    let bias = 0.08f64.powi(2) / 2.0 / 129.0;
+    assert!(bias > 4.0 * clean.standard_error);
     assert_within("noise", (found.diagnostics.shared_noise, 0.4 * clean.standard_error), bias);
-    assert!(found.spurious_charge.pull(clean.value).abs() < 1.2, "{found}");
+    assert!((found.spurious_charge.value - clean.value).abs() < clean.standard_error, "{found}");
     assert_eq!(found.warnings, [""; 0]);
 }
 
 /// The controls cannot see a line that is delayed so as to keep step with the packets.
 #[test]
 fn noise_that_is_left_widens_the_error() {
-    let line = "delayed:amplitude=0.09,frequency=0.175,delay=1.5708";
-    let simulation = with_noise(device(16_000).spurious_charge(1e-4), line);
-    let found = estimate(&simulation, &Estimator::new(&sensor(9)));
+    let found = pooled_with("delayed:amplitude=0.085,frequency=0.175,delay=1.5708", 500);
     let (charge, widening) = (found.spurious_charge, found.diagnostics.widening);
     assert!(charge.pull(1e-4) * widening > 3.5 && charge.pull(1e-4) < 3.0, "{found}");
     assert!(matches!(found.diagnostics.doubts[..], [Doubt::SharedNoiseLeft { .. }]), "{found}");

@@ -95,7 +95,10 @@ proptest! {
                 }
             }
         }
-        assert_same(&estimates(&case, &adu), &estimates(&case, &case.frame(0)));
+        // Only the edge of the active area is read from them.
+        let mut expected = estimates(&case, &case.frame(0));
+        expected.iter_mut().for_each(|estimate| estimate.diagnostics.edge = None);
+        assert_same(&estimates(&case, &adu), &expected);
     }
 
     #[test]

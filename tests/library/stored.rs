@@ -126,6 +126,7 @@ fn the_sums_and_the_pool_give_their_estimates() {
 const NOT_FROM_VERSION_1: &[&str] = &[
     "format_version",
     "cleaning",
+    "even_charge",
     "controls",
     "scan",
     "profile",
@@ -165,6 +166,9 @@ fn sums_and_pools_are_upgraded_whole() {
         if name.ends_with("noisy") || name.ends_with("misplaced") {
             let mut expected = json(&text(&format!("{name}-result.json")));
             expected.as_object_mut().unwrap().remove("warnings");
+            // Where the cause is known, its symptom is no longer listed.
+            let doubts = expected["diagnostics"]["doubts"].as_array_mut().unwrap();
+            doubts.retain(|doubt| doubt["kind"] != "pairs_disagree");
             assert_keeps(&expected, &json(&estimate.unwrap().to_json()), 1e-9);
         }
     }

@@ -74,7 +74,8 @@ fn combining_gives_the_error_of_all_frames_whatever_their_offsets() {
         column(&json!(alone), "spurious_charge")
     );
     let error = |result: &Value| number(&result["spurious_charge"]["standard_error"]);
-    assert!((error(&alone[0]) / error(&all) - 2.0).abs() < 0.1);
+    // Either error is a tenth larger if its control pairs happen to show noise.
+    assert!((error(&alone[0]) / error(&all) - 2.0).abs() < 0.25);
     assert!(
         folder.run("estimate night --combine").stdout.contains("4 frames combined; they agree")
     );

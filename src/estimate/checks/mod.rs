@@ -42,13 +42,15 @@ const CHECKS: &[fn(&Solved<'_>) -> Option<Doubt>] = &[
 /// What is wrong with the settings, then the doubts about single amplifiers, and then those about the
 /// whole region. A cause that is found stands in for its symptoms, whose own advice would mislead.
 pub(super) fn doubts(solved: &Solved<'_>, misplaced: Option<MisplacedPeak>) -> Vec<Doubt> {
-    let mut doubts =
-        match inverted::inverted(solved).or_else(|| columns::mirrored_and_reversed(solved)) {
-            Some(cause) => vec![cause],
-            None => {
-                misplaced.map_or(Vec::new(), |found| cabling::doubts(found, solved.system.settings))
-            }
-        };
+    let in_sums = || inverted::inverted(solved).or_else(|| columns::mirrored_and_reversed(solved));
+    let mut doubts = match (
+        misplaced.as_ref().is_none_or(|found| found.ambiguous).then(in_sums).flatten(),
+        misplaced,
+    ) {
+        (Some(cause), _) => vec![cause],
+        (None, Some(found)) => cabling::doubts(found, solved.system.settings),
+        (None, None) => Vec::new(),
+    };
     let is_as_described = doubts.is_empty();
     if is_as_described {
         // The register's figures are compared by way of the transfers, which a wrong edge spoils.
@@ -60,7 +62,8 @@ pub(super) fn doubts(solved: &Solved<'_>, misplaced: Option<MisplacedPeak>) -> V
         && solved.agreement.is_some_and(|pairs| pairs.fits_register);
     let is_symptom = |doubt: &Doubt| match doubt {
         Doubt::PairsDisagree { .. } => explains_pairs || !is_as_described,
-        Doubt::NegativeCharge { .. }
+        Doubt::ChangesWithRow
+        | Doubt::NegativeCharge { .. }
         | Doubt::SharedNoiseLeft { .. }
         | Doubt::ExcessCharge { .. } => !is_as_described,
         _ => false,

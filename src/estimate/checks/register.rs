@@ -28,8 +28,10 @@ pub(super) fn register(
     let gains =
         excess.pull(0.0).abs() > CLEAR && (excess.value * fit.mean_stage / charge).abs() > MATTERS;
     let loses = loss.pull(0.0).abs() > CLEAR && (loss.value * fit.mean_distance).abs() > MATTERS;
-    // A trend t of the gains along the stages gives a loss of −t, and an excess of 2t times the charge.
-    let beside_trend = fit.sum([-per_stage, 1.0, 2.0 * first]);
+    // A trend t of the gains along the stages gives a loss of −t, and an excess of 2t times the charge,
+    // which itself grows along them.
+    let growth = per_stage * 2.0 * (system.layout.lags() - 1) as f64 / 3.0;
+    let beside_trend = fit.sum([-per_stage, 1.0, 2.0 * first * (1.0 + growth)]);
     let is_trend = beside_trend.pull(0.0).abs() < 3.0 + 0.2 * excess.pull(0.0).abs()
         && excess.pull(0.0).abs().min(loss.pull(0.0).abs()) > 3.0;
     if (gains || loses) && is_trend || loses && loss.value < 0.0 {

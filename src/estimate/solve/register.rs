@@ -36,9 +36,14 @@ impl RegisterFit {
     pub fn of(system: &System<'_>, solution: &Solution) -> Option<Self> {
         let (layout, terms) = (&system.layout, system.layout.charge_terms());
         let (edge, spacing) = (layout.edge() as f64, layout.spacing as f64);
-        // After the common mode's step a pair sees a little of the other stages' charge, and its
-        // transfers say how much.
-        let stages = system.transfers.mapv(|transfers| (transfers - edge) / spacing);
+        // Each pair's response to the charge at the first stage, and to that of each stage after it. They
+        // are 1 and i − 1, unless a common mode was subtracted.
+        let even = |&u: &usize| {
+            let beyond = system.sums.even_charge.beyond_divisor.get(u).unwrap_or(&0.0);
+            1.0 + beyond / system.sums.covariances.pairs[u].charge_phase.divisor
+        };
+        let even = Array1::from_iter(system.used.iter().map(even));
+        let stages = (&system.transfers - edge * &even) / spacing;
         let distances = Vec::from_iter(system.used.iter().map(|&u| layout.lag_index(terms[u]) + 1));
         let (first, count) = (terms[system.used[0]], distances.len());
         let differ = |same: &dyn Fn(usize) -> bool| !system.used.iter().all(|&u| same(u));
@@ -70,12 +75,12 @@ impl RegisterFit {
         for _ in 0..if charge.pull(0.0) > CLEAR { ROUNDS } else { 1 } {
             let loss = values[2].clamp(-0.2, 0.5);
             let slopes = DMatrix::from_fn(count, 3, |u, figure| match figure {
-                0 => kept(loss, distances[u]),
+                0 => kept(loss, distances[u]) * even[u],
                 1 => kept(loss, distances[u]) * stages[u],
                 _ => {
                     let slope =
                         (kept(loss + 1e-5, distances[u]) - kept(loss - 1e-5, distances[u])) / 2e-5;
-                    (values[0] + values[1] * stages[u]) * slope
+                    (values[0] * even[u] + values[1] * stages[u]) * slope
                 }
             });
             let mut solved = slopes.clone();

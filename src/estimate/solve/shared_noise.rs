@@ -159,7 +159,7 @@ fn unexplained(squares: &[f64], deviations: f64) -> f64 {
 
 /// The scans of the pairs and of their controls, in e⁻².
 struct Scans {
-    /// Each offset, its point, and the share of the peak that the filter has subtracted there.
+    /// Each offset, its point, and the share of the peak that the cleaning has subtracted there.
     points: Vec<(isize, ScanPoint, f64)>,
     peak: ScanPoint,
     /// The cleaning spreads up to this much of the charge beside the peak.
@@ -180,7 +180,15 @@ impl Scans {
                 of_controls: point.of_controls * squared,
                 of_both: point.of_both * squared,
             };
-            (offset, point, filtered * filter.tap(offset.unsigned_abs()))
+            // The offset and the slope of a row are felt less and less with the distance.
+            let distance = offset.unsigned_abs();
+            let spread =
+                scan.spread / scan.weight * (1.0 - 2.0 * distance as f64 / layout.mean_width());
+            (
+                offset,
+                point,
+                if offset == 0 { 0.0 } else { filtered * filter.tap(distance) + spread.max(0.0) },
+            )
         };
         let points =
             Vec::from_iter(scan::offsets(layout).into_iter().zip(&scan.points).map(scaled));
@@ -194,7 +202,7 @@ impl Scans {
         Self { points, peak, tolerance: share * peak.pairs.abs(), in_controls }
     }
 
-    /// A sum of the two scans with these factors, with the filter's share of its peak put back.
+    /// A sum of the two scans with these factors, with the cleaning's share of its peak put back.
     fn combined(&self, [a, b]: [f64; 2]) -> impl Iterator<Item = (isize, f64, f64)> {
         let value = move |point: &ScanPoint| a * point.pairs + b * point.controls;
         self.points.iter().map(move |(offset, point, taken)| {
