@@ -188,9 +188,21 @@ impl Periodogram<'_> {
         // A mean of periodograms follows a gamma distribution, whose cube root is nearly Gaussian.
         let limit = (1.0 + SIGNIFICANCE * scatter / (3.0 - scatter * scatter / 3.0)).powi(3) - 1.0;
 
+        // A line falls off within two independent frequencies, at least on one side. A hump does not, and
+        // is left to the control pairs: it would take many modes, and they would remove only a part.
+        let shoulder = |bin: usize| {
+            let side = |sign: isize| {
+                let at = |steps: usize| {
+                    self.power.get(bin.checked_add_signed(sign * (steps * breadth) as isize)?)
+                };
+                at(2).zip(at(3)).map_or(0.0, |(near, far)| (near + far) / 2.0)
+            };
+            side(1).min(side(-1))
+        };
         let is_peak = |&bin: &usize| {
             let mut near = bin.saturating_sub(breadth)..self.power.len().min(bin + breadth + 1);
             excess(bin) * self.transform.gains[bin].clamp(0.05, 1.0) > limit
+                && self.power[bin] > (1.0 + limit) * shoulder(bin)
                 && near.all(|other| height(other) <= height(bin))
         };
         let mut peaks: Vec<_> = (0..self.power.len()).filter(is_peak).collect();

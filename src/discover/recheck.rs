@@ -24,7 +24,7 @@ pub(crate) struct MisplacedPeak {
     /// From 1, in file order.
     pub stages: Vec<usize>,
     pub significance: f64,
-    /// Whether other orders fit nearly as well.
+    /// Whether other orders fit nearly as well, or this one fits only a part of the pairs.
     pub ambiguous: bool,
     /// The images, from 1, that must be mirrored for that, and those that are aligned already.
     pub mirrored: Vec<usize>,
@@ -149,8 +149,8 @@ impl WholeRows<'_> {
             };
             let found = better_than(&given, &survey, &Search::of(&survey));
             let best = found.as_ref().map_or_else(|| given.clone(), MisplacedPeak::cabling);
-            let is_whole =
-                survey.is_even(&best) && survey.significance(&best) > survey.needed_for_order();
+            let is_even = survey.is_even(&best);
+            let is_whole = is_even && survey.significance(&best) > survey.needed_for_order();
             // Some mirrored or aligned images make another order fit a part of the pairs.
             if !is_whole && !std::mem::replace(&mut is_placed, true) {
                 if instant.is_some_and(is_aligned) {
@@ -164,7 +164,10 @@ impl WholeRows<'_> {
                 }
             }
             match found {
-                Some(found) => tentative = Some(found),
+                Some(found) => {
+                    tentative =
+                        Some(MisplacedPeak { ambiguous: found.ambiguous || !is_even, ..found })
+                }
                 None if is_confirmed(&given, &survey) => return Ok(None),
                 None => continue,
             }
@@ -172,7 +175,7 @@ impl WholeRows<'_> {
                 break;
             }
         }
-        let Some(found) = tentative else { return Ok(None) };
+        let Some(found) = tentative.take_if(|found| !found.ambiguous) else { return Ok(tentative) };
         let recabled =
             self.sensor.to_builder().spacing(found.spacing).stages(found.stages.clone()).build()?;
         Ok(Some(found.facing(&given, self.placement(&recabled)?.all_are_mirrored(&recabled))))
@@ -241,13 +244,16 @@ fn better_than(given: &Cabling, survey: &Survey, search: &Search) -> Option<Misp
         if beats(best, needed) {
             ambiguous = Some(report(best, true));
         }
-        if ambiguous.is_some() && survey.lead_of(best)(&respaced).is_some_and(|lead| lead > LEAD) {
+        let leads = |rival: &Cabling| survey.lead_of(best)(rival).is_some_and(|lead| lead > LEAD);
+        if ambiguous.is_some() && leads(&respaced) && leads(&respaced.reversed()) {
             return ambiguous;
         }
     }
-    // The user's order at another spacing is one of few trials, and so needs less charge.
+    // The user's order at another spacing, or its reverse, is one of few trials, and so needs less charge.
     let (significance, respaced) = (1..=survey.widest_spacing())
-        .map(|spacing| Cabling { spacing, ..given.clone() })
+        .flat_map(|spacing| {
+            [given.clone(), given.reversed()].map(|order| Cabling { spacing, ..order })
+        })
         .map(|respaced| (survey.significance(&respaced), respaced))
         .max_by(|a, b| a.0.total_cmp(&b.0))?;
     (significance > survey.needed_for_spacing() && beats(&respaced, 3.0))

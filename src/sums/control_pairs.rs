@@ -11,8 +11,9 @@
 //! sources may be one noise in two phases, so `R_st` is not taken to be symmetric.
 //!
 //! The fit needs only the products of the sums `y_s = Σ_a c_sa·x_a/σ_a²`, less those of the pairs
-//! with charge and of each channel with itself. The latter hold an amplifier's own coloured noise,
-//! which harms no pair.
+//! with charge and of each channel with itself. The latter hold an amplifier's own coloured noise.
+//! That harms no pair, unless the common mode's step has mixed a little of each channel into the
+//! others. It is then one more unknown for each channel.
 
 use nalgebra::{DMatrix, DVector};
 
@@ -41,23 +42,26 @@ pub(super) struct ControlPairs<'a> {
     own: Vec<DVector<f64>>,
     /// The same for each pair with charge.
     signal: Vec<DVector<f64>>,
+    /// At each lag: `R_st`, and then each channel's own noise if that matters. There are as many
+    /// *sums*: the products of `y_s` and `y_t`, and of those channels with themselves.
+    unknowns: usize,
     /// Each source as a working row, after the common mode's step.
     pub couplings: Vec<Vec<f32>>,
-    /// For each pair, what a unit of each `R_st` adds to its products in a usual row.
+    /// For each pair, what a unit of each unknown adds to its products in a usual row.
     reach: Vec<DVector<f64>>,
     lags: Vec<Fit>,
     /// The share that the pairs with charge have in the controls of the scan.
     pub signal_share: f64,
 }
 
-/// The fit at one lag. It maps the products of the sums, by (s, t), to:
+/// The fit at one lag. It maps the sums to:
 #[derive(Clone)]
 struct Fit {
-    /// R.
+    /// The unknowns.
     noise: DMatrix<f64>,
-    /// What R adds to the products of all pairs of this lag, if each has their weighted mean.
+    /// What they add to the products of all pairs of this lag, if each has their weighted mean.
     of_pairs: DVector<f64>,
-    /// What it adds to the scan. There the pairs hold no charge, and so are controls too.
+    /// What they add to the scan. There the pairs hold no charge, and so are controls too.
     of_scan: DVector<f64>,
 }
 
@@ -107,6 +111,8 @@ impl<'a> ControlPairs<'a> {
             length: end.unwrap_or(0).next_multiple_of(VECTOR),
             own: (0..weights.len()).map(|channel| product(channel, channel)).collect(),
             signal: kernel.terms.iter().map(|term| product(term.x, term.y)).collect(),
+            unknowns: sources.len().pow(2)
+                + if clean.common_mode.is_some() { weights.len() } else { 0 },
             couplings: sources.iter().map(as_row).collect(),
             reach: Vec::new(),
             lags: Vec::new(),
@@ -119,37 +125,50 @@ impl<'a> ControlPairs<'a> {
     /// Sends each source through the same sums as the pixels, which gives the normal equations.
     fn fit(&mut self, clean: &CleanBlock<'_>, weights: &[f32]) {
         let (layout, mask, terms) = (self.layout, &clean.masks.usual, &self.kernel.terms);
-        let (size, mut scratch) = (self.couplings.len().pow(2), Scratch::default());
-        // A source is the same at both ends of the lag, and of the right factor only the share that
-        // passes the filter counts.
-        let factors = |rows: &[Vec<f32>]| {
-            let passed =
-                |row: &Vec<f32>| Vec::from_iter(row.iter().zip(&mask.own).map(|(a, b)| a * b));
-            let both =
-                rows.iter().flat_map(|left| rows.iter().map(|right| (left.clone(), passed(right))));
-            both.collect::<Vec<_>>()
+        let (size, mut scratch) = (self.unknowns, Scratch::default());
+        let sources = self.couplings.len();
+        let alone = |channel: usize| {
+            layout.row_with(channel, &mask.valid[layout.channels[channel].padded()])
+        };
+        let mut rows =
+            [self.couplings.clone(), (0..size - sources * sources).map(alone).collect()].concat();
+        // The two factors that a unit of an unknown gives. Of the right one only the share that passes
+        // the filter counts.
+        let factors = |rows: &[Vec<f32>], unknown: usize| {
+            let (left, right) = match unknown.checked_sub(sources * sources) {
+                None => (unknown / sources, unknown % sources),
+                Some(channel) => (sources + channel, sources + channel),
+            };
+            (
+                rows[left].clone(),
+                Vec::from_iter(rows[right].iter().zip(&mask.own).map(|(a, b)| a * b)),
+            )
         };
         let mut normals =
             vec![[DMatrix::zeros(size, size), DMatrix::zeros(size, size)]; layout.lags()];
-        for (column, (left, right)) in factors(&self.couplings).iter().enumerate() {
-            let all = self.of_all_pairs([left, right], &mut [], 0.0, &mut scratch);
-            let controls = self.less_signal(all.clone(), &self.kernel.sums(left, right));
+        for unknown in 0..size {
+            let (left, right) = factors(&rows, unknown);
+            let all = self.of_all_pairs([&left, &right], &mut [], 0.0, &mut scratch);
+            let controls = self.less_signal(all.clone(), &self.kernel.sums(&left, &right));
             for (lag, [of_controls, of_all]) in normals.iter_mut().enumerate() {
-                of_controls.column_mut(column).copy_from_slice(&controls[lag * size..][..size]);
-                of_all.column_mut(column).copy_from_slice(&all[lag * size..][..size]);
+                of_controls.column_mut(unknown).copy_from_slice(&controls[lag * size..][..size]);
+                of_all.column_mut(unknown).copy_from_slice(&all[lag * size..][..size]);
             }
         }
         if let Some(common_mode) = &clean.common_mode {
-            for row in &mut self.couplings {
+            for row in &mut rows {
                 let mut mixed = vec![0.0; row.len()];
                 common_mode.couplings.decorrelate(row, &mask.valid, &mut mixed);
                 *row = mixed;
             }
         }
-        let sums = factors(&self.couplings).into_iter().map(|(x, y)| self.kernel.sums(&x, &y));
+        let sums =
+            (0..size).map(|unknown| factors(&rows, unknown)).map(|(x, y)| self.kernel.sums(&x, &y));
         let sums = Vec::from_iter(sums);
         self.reach =
             (0..terms.len()).map(|u| DVector::from_fn(size, |at, _| sums[at][u])).collect();
+        rows.truncate(sources);
+        self.couplings = rows;
 
         let counts = self.kernel.sums(&mask.valid, &mask.own);
         let (mut signal, mut all) = (0.0, 0.0);
@@ -161,20 +180,26 @@ impl<'a> ControlPairs<'a> {
             let weighted: f64 = pairs().map(|u| weight(u) * counts[u]).sum();
             let count: f64 = pairs().map(|u| counts[u]).sum();
             // The ridge leaves alone what the controls cannot tell, as where a lag has none.
-            let ridge = DMatrix::identity(size, size) * (1e-4 * of_all.trace() / size as f64);
+            let shared = sources * sources;
+            let least = 1e-4 * of_all.diagonal().rows(0, shared).mean();
+            let ridge = DVector::from_fn(size, |at, _| if at < shared { least } else { 0.1 });
             let inverse = |normal: DMatrix<f64>| {
-                (normal + &ridge).cholesky().map_or(DMatrix::zeros(size, size), |one| one.inverse())
+                let inverse = (normal + DMatrix::from_diagonal(&ridge)).try_inverse();
+                inverse.filter(|_| least > 1e-12).unwrap_or(DMatrix::zeros(size, size))
             };
-            let (noise, of_scan) = (inverse(of_controls), inverse(of_all) * &reach);
-            let of_pairs = &noise * &reach * if weighted > 0.0 { count / weighted } else { 0.0 };
-            signal += pairs().map(|u| of_scan.dot(&self.signal[u]) * counts[u]).sum::<f64>();
+            let (noise, of_scan) = (inverse(of_controls), inverse(of_all).tr_mul(&reach));
+            let of_pairs =
+                noise.tr_mul(&reach) * if weighted > 0.0 { count / weighted } else { 0.0 };
+            signal += pairs()
+                .map(|u| of_scan.rows(0, shared).dot(&self.signal[u]) * counts[u])
+                .sum::<f64>();
             all += weighted;
             self.lags.push(Fit { noise, of_pairs, of_scan });
         }
         self.signal_share = if all > 0.0 { signal / all } else { 0.0 };
     }
 
-    /// The products of the sums over all ordered pairs of two channels, for each lag by (s, t).
+    /// The sums of each lag, over all ordered pairs of two channels.
     ///
     /// What they give at each offset is added to `scan`, unless that is empty. The channels' products
     /// with themselves are taken off it `own` times: they are slow, and a sample of the rows will do.
@@ -186,7 +211,7 @@ impl<'a> ControlPairs<'a> {
         scratch: &mut Scratch,
     ) -> Vec<f64> {
         let (sources, lags) = (self.pieces.len(), self.layout.lags());
-        let (size, mut dots) = (sources * sources, vec![0.0; lags]);
+        let (size, shared, mut dots) = (self.unknowns, sources * sources, vec![0.0; lags]);
         let mut products = vec![0.0; lags * size];
         let sums = |row: &[f32]| {
             let sum = |pieces: &Vec<Piece>| {
@@ -198,22 +223,25 @@ impl<'a> ControlPairs<'a> {
         };
         let lefts = sums(left);
         let rights = (!std::ptr::eq(left, right)).then(|| sums(right));
-        for at in 0..size {
+        for at in 0..shared {
             let rows = [&lefts[at / sources][..], &rights.as_ref().unwrap_or(&lefts)[at % sources]];
             self.correlate(rows, &mut dots, (scan, |fit: &Fit| fit.of_scan[at]), scratch);
             dots.iter().enumerate().for_each(|(lag, dot)| products[lag * size + at] = *dot);
         }
         let scan = if own == 0.0 { &mut [] } else { scan };
-        for (channel, factors) in self.layout.channels.iter().zip(&self.own) {
+        for ((channel, factors), at) in self.layout.channels.iter().zip(&self.own).zip(shared..) {
             let rows = [left, right].map(|row| &row[channel.padded()]);
             if rows.iter().all(|row| row.iter().any(|&pixel| pixel != 0.0)) {
-                let weight = |fit: &Fit| -own * fit.of_scan.dot(factors);
+                let weight = |Fit { of_scan, .. }: &Fit| {
+                    own * (of_scan.get(at).unwrap_or(&0.0) - of_scan.rows(0, shared).dot(factors))
+                };
                 self.correlate(rows, &mut dots, (scan, weight), scratch);
                 for (products, dot) in products.chunks_exact_mut(size).zip(&dots) {
                     products
                         .iter_mut()
                         .zip(factors.as_slice())
                         .for_each(|(sum, one)| *sum -= dot * one);
+                    products.get_mut(at).into_iter().for_each(|sum| *sum = *dot);
                 }
             }
         }
@@ -255,7 +283,7 @@ impl<'a> ControlPairs<'a> {
     /// Takes the pairs with charge out of [`Self::of_all_pairs`], which leaves the controls.
     pub fn less_signal(&self, mut all: Vec<f64>, pairs: &[f64]) -> Vec<f64> {
         for ((&term, factors), sum) in self.kernel.terms.iter().zip(&self.signal).zip(pairs) {
-            let products = &mut all[self.layout.lag_index(term) * factors.len()..];
+            let products = &mut all[self.layout.lag_index(term) * self.unknowns..];
             products.iter_mut().zip(factors.as_slice()).for_each(|(all, one)| *all -= sum * one);
         }
         all
@@ -263,16 +291,16 @@ impl<'a> ControlPairs<'a> {
 
     /// What the controls say is in the products of each lag's pairs together.
     pub fn by_lag<'s>(&'s self, controls: &'s [f64]) -> impl Iterator<Item = f64> + 's {
-        let products = controls.chunks(self.pieces.len().pow(2));
+        let products = controls.chunks(self.unknowns);
         let dot = |(fit, products): (&Fit, &[f64])| {
             fit.of_pairs.iter().zip(products).map(|(a, b)| a * b).sum()
         };
         self.lags.iter().zip(products).map(dot)
     }
 
-    /// R at each lag, by (s, t), times the rows that the controls rest on.
+    /// The unknowns of each lag, times the rows that the controls rest on.
     pub fn noise(&self, controls: &[f64]) -> Vec<DVector<f64>> {
-        let products = controls.chunks(self.pieces.len().pow(2)).map(DVector::from_column_slice);
+        let products = controls.chunks(self.unknowns).map(DVector::from_column_slice);
         self.lags.iter().zip(products).map(|(fit, products)| &fit.noise * products).collect()
     }
 

@@ -136,7 +136,8 @@ fn shared_noise_of_any_spectrum_leaves_no_bias() {
         "hump:frequency=0.4,spread=0.8",
         "hump:frequency=0.3,boards=2",
         "echo",
-        "echo:share=-0.7,boards=2,spread=0.5",
+        "echo:rms=2,boards=2,spread=0.5",
+        "echo:share=-0.7,boards=8 common",
     ] {
         let simulation = with_noise(device(64), noise);
         let found = pulls.over_frames(&simulation, 200, |frame| estimator.estimate(frame).unwrap());

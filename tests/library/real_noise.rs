@@ -17,6 +17,7 @@ struct Real {
     pixels: Array3<f64>,
     sensor: Sensor,
     estimator: Estimator,
+    first_row: usize,
     /// A charge that this frame can measure to under 15 %.
     added: f64,
 }
@@ -46,6 +47,7 @@ fn real_frames() -> Vec<Real> {
             name: format!("`{file}` | {}", sensor.spacing()),
             pixels: pixels(&FitsFrame::open(Path::new(&folder).join(file)).unwrap()),
             estimator: Estimator::new(&sensor).rows(first_row..),
+            first_row,
             sensor,
             added,
         }
@@ -78,7 +80,7 @@ fn no_charge_is_found() {
 
 #[test]
 fn added_charge_comes_back() {
-    for Real { name, pixels, sensor, estimator, added } in real_frames() {
+    for Real { name, pixels, sensor, estimator, added, .. } in real_frames() {
         let (_, rows, columns) = pixels.dim();
         let charge = Simulation::new(&sensor, rows, columns)
             .spurious_charge(added)
@@ -90,4 +92,34 @@ fn added_charge_comes_back() {
         println!("| {name} | {added:e} | {found} | {pull:+.1} | {:.1} % |", 100.0 * share);
         assert!(pull.abs() < 3.0 && share < 0.15, "{name}: {found}");
     }
+}
+
+/// The spacing and the order are arbitrary, so every choice of them is another null test.
+#[test]
+fn pulls_are_standard_over_all_spacings() {
+    let (mut pulls, mut warned) = (Vec::new(), Vec::new());
+    for Real { name, pixels, sensor, first_row, .. } in
+        real_frames().into_iter().filter(|real| real.sensor.spacing() == 15)
+    {
+        let used = sensor.amplifiers_in_use().len();
+        let reversed = (1..=used).rev().chain(used + 1..=4);
+        for (spacing, builder) in (4..=55).flat_map(|spacing| {
+            [sensor.to_builder(), sensor.to_builder().stages(reversed.clone())]
+                .map(|builder| (spacing, builder))
+        }) {
+            let estimator =
+                Estimator::new(&builder.spacing(spacing).build().unwrap()).rows(first_row..);
+            // The widest spacings leave the narrowest frame no window.
+            let Ok(found) = estimator.estimate(&pixels) else { continue };
+            warned.extend(
+                found.warnings.first().map(|warning| format!("{name}, {spacing}: {warning}")),
+            );
+            pulls.push(found.spurious_charge.pull(0.0));
+        }
+    }
+    let rms = (pulls.iter().map(|pull| pull * pull).sum::<f64>() / pulls.len() as f64).sqrt();
+    let largest = pulls.iter().fold(0.0, |largest: f64, pull| largest.max(pull.abs()));
+    println!("{} pulls of rms {rms:.2}, the largest {largest:.1}", pulls.len());
+    assert!(100 * warned.len() <= pulls.len(), "{warned:?}");
+    assert!(pulls.is_empty() || (0.85..1.15).contains(&rms) && largest < 4.0);
 }

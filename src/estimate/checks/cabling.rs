@@ -82,8 +82,22 @@ pub(super) fn doubts(found: MisplacedPeak, settings: &Settings) -> Vec<Doubt> {
     doubts.into_iter().flatten().collect()
 }
 
-/// Charge grows with the transfers in the `overscan`, and is taken as uniform elsewhere.
+/// Shared noise at the lags of the charge makes symptoms too, and would mislead the search. So one
+/// counts only if it is still there once the controls are subtracted.
 fn symptom(
+    settings: &Settings,
+    sums: &RegionSums<Totals>,
+    layout: &Layout,
+    overscan: bool,
+) -> Option<Symptom> {
+    symptom_less(&[], settings, sums, layout, overscan)?;
+    symptom_less(&sums.controls.noise, settings, sums, layout, overscan)
+}
+
+/// `noise` is taken off each pair's products. Charge grows with the transfers in the `overscan`, and is
+/// taken as uniform elsewhere.
+fn symptom_less(
+    noise: &[f64],
     settings: &Settings,
     sums: &RegionSums<Totals>,
     layout: &Layout,
@@ -91,7 +105,7 @@ fn symptom(
 ) -> Option<Symptom> {
     let (totals, noise_phase) = (&sums.covariances, settings.measures_noise_phase());
     // A pair's own charge, and the inverse of its variance.
-    let reading = |(term, pair): (Term, &PairTotals)| {
+    let reading = |(u, (term, pair)): (usize, (Term, &PairTotals))| {
         let of_noise = if noise_phase { pair.noise_phase.count.recip() } else { 0.0 };
         let per_count = pair.charge_phase.count.recip() + of_noise;
         let [x, y] = [term.x, term.y].map(|channel| totals.channels[channel].working_variance);
@@ -99,12 +113,15 @@ fn symptom(
         let variance = x * y * per_count * settings.noise_gain(&sums.findings) / transfers.powi(2);
         (variance > 0.0).then_some((
             term,
-            pair.corrected(noise_phase)? / transfers,
+            (pair.corrected(noise_phase)?
+                - noise.get(u).unwrap_or(&0.0) / pair.charge_phase.divisor)
+                / transfers,
             variance.recip(),
         ))
     };
-    let pairs =
-        Vec::from_iter(layout.charge_terms().into_iter().zip(&totals.pairs).filter_map(reading));
+    let pairs = Vec::from_iter(
+        layout.charge_terms().into_iter().zip(&totals.pairs).enumerate().filter_map(reading),
+    );
     // The weighted mean and its variance: of the pairs with none of these channels, and of the rest.
     let means = |channels: &[usize]| {
         let mut sums = [(0.0, 0.0); 2];

@@ -18,33 +18,21 @@ pub(super) fn wrong_edge(Solved { system, edge, .. }: &Solved<'_>) -> Option<Dou
         .then_some(Doubt::WrongEdge { given, found })
 }
 
-/// Mirrored images whose stages are given in reverse have a clear peak, and their active area ends as
-/// far from the row's end as it should start from its beginning.
-pub(super) fn mirrored_and_reversed(solved: &Solved<'_>) -> Option<Doubt> {
-    let Some(Doubt::WrongEdge { found, .. }) = wrong_edge(solved) else { return None };
-    let (sensor, channels) = (&solved.system.settings.sensor, &solved.system.layout.channels);
-    let (images, width) = (sensor.amplifiers().len(), channels[0].window.end);
-    let end = width.checked_sub((images - 1) * sensor.spacing() + sensor.prescan())?;
+/// Mirrored images whose stages are given in reverse have a clear peak. But their active area ends as
+/// far from the last packet that all stages read as it should start from the first.
+pub(super) fn mirrored_and_reversed(
+    Solved { system, whole_row, .. }: &Solved<'_>,
+) -> Option<Doubt> {
+    let (sensor, width) = (&system.settings.sensor, system.layout.channels.last()?.window.end);
+    let (images, active) = (sensor.amplifiers().len(), sensor.amplifiers()[0].active());
+    let packets = width.checked_sub((images - 1) * sensor.spacing())?;
+    let mirrored = packets.saturating_sub(active.end)..packets.saturating_sub(active.start);
     let mut by_image = sensor.amplifiers().to_vec();
     by_image.sort_by_key(|amplifier| amplifier.image());
-    let stages = by_image.iter().map(|amplifier| images - amplifier.stage().index()).collect();
-    // The first columns of its active area are then dark.
-    let (first, active) = (sensor.active_columns(), &solved.system.sums.profile.active);
-    let mean = |packets: std::ops::Range<usize>| {
-        let bins = active
-            .iter()
-            .enumerate()
-            .filter(|(at, _)| packets.contains(&packets_of(*at..at + 1).start));
-        let (sum, weight) =
-            bins.fold((0.0, 0.0), |(sum, weight), (_, bin)| (sum + bin.sum, weight + bin.weight));
-        sum / weight
-    };
-    let moved = found.checked_sub(solved.system.layout.edge());
-    let is_moved = moved.is_none_or(|by| {
-        mean(first.saturating_sub(by)..first) < 0.75 * mean(0..first.saturating_sub(by))
-    });
-    (found.abs_diff(end) <= 2 && is_moved)
-        .then(|| Doubt::Mirrored { images: (1..=images).collect(), stages: Some(stages) })
+    let stages =
+        Some(by_image.iter().map(|amplifier| images - amplifier.stage().index()).collect());
+    let doubt = Doubt::Mirrored { images: (1..=images).collect(), stages };
+    whole_row.as_ref()?.is_lit_instead(mirrored, active).then_some(doubt)
 }
 
 /// One doubt for each run of columns.

@@ -30,7 +30,6 @@ const CHECKS: &[fn(&Solved<'_>) -> Option<Doubt>] = &[
     shared_noise::common_noise,
     shared_noise::too_many_lines,
     shared_noise::shared_noise_left,
-    columns::excess_charge,
     charge::changes_with_row,
     charge::negative_charge,
     charge::pairs_disagree,
@@ -53,19 +52,21 @@ pub(super) fn doubts(solved: &Solved<'_>, misplaced: Option<MisplacedPeak>) -> V
     };
     let is_as_described = doubts.is_empty();
     if is_as_described {
-        // The register's figures are compared by way of the transfers, which a wrong edge spoils.
-        doubts = columns::wrong_edge(solved)
-            .map_or_else(|| register::register(solved), |edge| vec![edge]);
+        doubts.extend(columns::wrong_edge(solved));
+        doubts.extend(columns::excess_charge(solved));
+        // Either of those would pass for a register that is not the paper's.
+        if doubts.is_empty() {
+            doubts = register::register(solved);
+        }
         doubts.extend(columns::columns_cut(solved));
     }
     let explains_pairs = doubts.iter().any(Doubt::is_of_the_register)
         && solved.agreement.is_some_and(|pairs| pairs.fits_register);
     let is_symptom = |doubt: &Doubt| match doubt {
         Doubt::PairsDisagree { .. } => explains_pairs || !is_as_described,
-        Doubt::ChangesWithRow
-        | Doubt::NegativeCharge { .. }
-        | Doubt::SharedNoiseLeft { .. }
-        | Doubt::ExcessCharge { .. } => !is_as_described,
+        Doubt::ChangesWithRow | Doubt::NegativeCharge { .. } | Doubt::SharedNoiseLeft { .. } => {
+            !is_as_described
+        }
         _ => false,
     };
     let channels = 0..solved.system.layout.channels.len();

@@ -110,7 +110,7 @@ pub enum Doubt {
     /// `edge` of the active area, if that is lit.
     #[non_exhaustive]
     ColumnsCut { start: usize, end: usize, rows: u64, given: usize, edge: Option<usize> },
-    /// The columns from `start` to before `end` hold charge that no single block of rows showed. It
+    /// The columns from `start` to before `end` hold charge that no single block of rows could cut. It
     /// raises the value by a `bias`, in standard errors. The columns to `keep` are for
     /// [`Estimator::overscan_columns`](crate::Estimator::overscan_columns).
     #[non_exhaustive]

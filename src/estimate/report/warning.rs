@@ -126,7 +126,7 @@ impl fmt::Display for Doubt {
             }
             Self::ExcessCharge { start, end, bias, keep } => write!(
                 f,
-                "columns {start}:{end} of stage 1 hold a faint tail or glow, which only all rows together show, and which raises the value by {bias:.1} standard errors: use the columns --overscan-columns {keep}"
+                "columns {start}:{end} of stage 1 hold a tail or glow that no single block of rows could cut, and that raises the value by {bias:.1} standard errors: use the columns --overscan-columns {keep}"
             ),
             Self::SharedNoiseLeft { widening } => write!(
                 f,

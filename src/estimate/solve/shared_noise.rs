@@ -2,7 +2,7 @@
 //!
 //! The controls have noise of their own: with two amplifiers as much as the pair has. They are
 //! therefore subtracted as far as they, or their scan, show shared noise. The more they cost, the
-//! clearer that must be. With many amplifiers it leaves a bias of a third of an error at worst, and the
+//! clearer that must be. With many amplifiers it leaves a bias of under half an error at worst, and the
 //! bias falls with the rows as the error does.
 //!
 //! The scan beside the peak is then a null test. If it scatters more than its errors allow, the noise
@@ -197,9 +197,14 @@ impl Scans {
         // Each mode takes its share of the charge from every lag. The filter takes some from the
         // controls, beside the peaks of the other lags.
         let (modes, in_controls) =
-            (4.0 + 4.0 * sums.findings.lines.len() as f64, scan.in_controls / scan.weight);
+            (1.5 + 2.5 * sums.findings.lines.len() as f64, scan.in_controls / scan.weight);
         let share = modes / layout.mean_width() + filtered * filter.tap(1) * in_controls;
-        Self { points, peak, tolerance: share * peak.pairs.abs(), in_controls }
+        Self {
+            points,
+            peak,
+            tolerance: share * (peak.pairs - 2.0 * peak.of_pairs.sqrt()).max(0.0),
+            in_controls,
+        }
     }
 
     /// A sum of the two scans with these factors, with the cleaning's share of its peak put back.

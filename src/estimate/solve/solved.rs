@@ -1,7 +1,7 @@
 //! A solved region, and the reports on its pairs and amplifiers.
 
 use super::agreement::Agreement;
-use super::edge::edge;
+use super::edge::WholeRow;
 use super::register::RegisterFit;
 use super::solution::Solution;
 use super::system::{Quantity, System};
@@ -24,6 +24,8 @@ pub(crate) struct Solved<'a> {
     pub agreement: Option<Agreement>,
     /// `None` outside the overscan, and for too few pairs.
     pub register: Option<RegisterFit>,
+    /// `None` unless the profile was measured.
+    pub whole_row: Option<WholeRow>,
     /// The prescan plus the active columns, if the pixels show them.
     pub edge: Option<usize>,
 }
@@ -35,8 +37,9 @@ impl<'a> Solved<'a> {
         let register = is_overscan.then(|| RegisterFit::of(&system, &solution)).flatten();
         let expected = register.as_ref().map(|fit| &fit.expected);
         let agreement = Agreement::of(&system, solution.charge.value, expected);
-        let edge = edge(&system.sums.profile, system.layout.edge());
-        Ok(Self { system, wanted, solution, agreement, register, edge })
+        let whole_row = WholeRow::new(&system.sums.profile, system.layout.edge());
+        let edge = whole_row.as_ref().and_then(WholeRow::edge);
+        Ok(Self { system, wanted, solution, agreement, register, whole_row, edge })
     }
 
     pub fn profile(&self) -> Vec<ProfileBin> {
