@@ -47,7 +47,7 @@ impl<'a> LineSearch<'a> {
     /// [smooth share](Periodogram::smooth_share).
     pub fn in_stack(&self) -> (Vec<Peak>, f64) {
         let stack = self.of_stack();
-        (self.lines(&stack, self.rows.len()), stack.smooth_share(self.layout, self.basis))
+        (self.lines_of_stack(&stack, self.rows.len()), stack.smooth_share(self.layout, self.basis))
     }
 
     /// The faint lines of rows that have been decorrelated.
@@ -57,7 +57,7 @@ impl<'a> LineSearch<'a> {
         let alive = self.variances.iter().filter(|&&variance| variance > 0.0).count();
         match self.in_channels() {
             lines if !lines.is_empty() || alive < 8 || self.basis.line_share() > 0.03 => lines,
-            _ => self.lines(&self.of_stack(), self.rows.len() / 4),
+            _ => self.lines_of_stack(&self.of_stack(), self.rows.len() / 4),
         }
     }
 
@@ -70,6 +70,21 @@ impl<'a> LineSearch<'a> {
             spectrum.add(&sums, power);
         }
         spectrum.finish()
+    }
+
+    /// Noise that reaches all channels in phase adds up in the stack at whole cycles per spacing, whatever
+    /// its spectrum. Where those teeth are as narrow as lines, they are left to the control pairs.
+    fn lines_of_stack(&self, spectrum: &Periodogram<'_>, independent_rows: usize) -> Vec<Peak> {
+        let (spacing, stages) = (self.layout.spacing as f64, (self.layout.lags() + 1) as f64);
+        let is_tooth = |peak: &Peak| {
+            let cycles = peak.frequency * spacing;
+            cycles > 0.5 && (cycles - cycles.round()).abs() * stages < 1.0
+        };
+        let mut lines = self.lines(spectrum, independent_rows);
+        lines.retain(|peak| {
+            !(is_tooth(peak) && stages >= 4.0 && 5.0 * stages * spacing > self.layout.mean_width())
+        });
+        lines
     }
 
     fn lines(&self, spectrum: &Periodogram<'_>, independent_rows: usize) -> Vec<Peak> {

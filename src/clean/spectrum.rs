@@ -18,6 +18,8 @@ const SIGNIFICANCE: f32 = 5.3;
 const SURROUNDINGS: isize = 12;
 /// A line's side lobes reach 5 % of it. Peaks under this share of the highest wait until it is gone.
 const SIDE_LOBES: f32 = 0.15;
+/// A peak is a hump if both its shoulders reach this share of it, and stand out of the scatter.
+const SHOULDER: f32 = 0.12;
 
 /// The transform for rows of up to some width.
 #[derive(Clone)]
@@ -189,20 +191,20 @@ impl Periodogram<'_> {
         let limit = (1.0 + SIGNIFICANCE * scatter / (3.0 - scatter * scatter / 3.0)).powi(3) - 1.0;
 
         // A line falls off within two independent frequencies, at least on one side. A hump does not, and
-        // is left to the control pairs: it would take many modes, and they would remove only a part.
+        // is left to the control pairs. Modes would cut a notch in it, which they could not follow.
         let shoulder = |bin: usize| {
             let side = |sign: isize| {
-                let at = |steps: usize| {
-                    self.power.get(bin.checked_add_signed(sign * (steps * breadth) as isize)?)
-                };
-                at(2).zip(at(3)).map_or(0.0, |(near, far)| (near + far) / 2.0)
+                let at = |steps: usize| bin.checked_add_signed(sign * (steps * breadth) as isize);
+                let both = at(2).zip(at(3)).filter(|&(near, far)| near.max(far) < self.power.len());
+                both.map_or(0.0, |(near, far)| (height(near) + height(far)) / 2.0)
             };
             side(1).min(side(-1))
         };
         let is_peak = |&bin: &usize| {
             let mut near = bin.saturating_sub(breadth)..self.power.len().min(bin + breadth + 1);
             excess(bin) * self.transform.gains[bin].clamp(0.05, 1.0) > limit
-                && self.power[bin] > (1.0 + limit) * shoulder(bin)
+                && shoulder(bin)
+                    < (SHOULDER * height(bin)).max(1.3 * scatter * continuum[bin / breadth])
                 && near.all(|other| height(other) <= height(bin))
         };
         let mut peaks: Vec<_> = (0..self.power.len()).filter(is_peak).collect();

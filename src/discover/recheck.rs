@@ -159,7 +159,7 @@ impl WholeRows<'_> {
                         whole.second.significance(),
                     )));
                 }
-                if let Some(found) = self.misplaced_images(&given)? {
+                if let Some(found) = self.misplaced_images(&given, instant.is_none())? {
                     return Ok(Some(found));
                 }
             }
@@ -181,8 +181,17 @@ impl WholeRows<'_> {
         Ok(Some(found.facing(&given, self.placement(&recabled)?.all_are_mirrored(&recabled))))
     }
 
-    fn misplaced_images(&self, given: &Cabling) -> Result<Option<MisplacedPeak>> {
-        let Some((channels, significance)) = self.placement(self.sensor)?.misplaced() else {
+    /// Shared noise at a lag of one spacing passes for aligned images. So those are believed only beside
+    /// others that `have_a_peak`.
+    fn misplaced_images(
+        &self,
+        given: &Cabling,
+        have_a_peak: bool,
+    ) -> Result<Option<MisplacedPeak>> {
+        let found = self.placement(self.sensor)?.misplaced();
+        let Some((channels, significance)) =
+            found.filter(|([mirrored, _], _)| have_a_peak || !mirrored.is_empty())
+        else {
             return Ok(None);
         };
         let used = self.sensor.amplifiers_in_use();
@@ -217,6 +226,10 @@ fn is_confirmed(given: &Cabling, survey: &Survey) -> bool {
 }
 
 fn better_than(given: &Cabling, survey: &Survey, search: &Search) -> Option<MisplacedPeak> {
+    // An inverted amplifier makes a trough, and the lags beside a trough look like peaks.
+    if survey.significance(given) < -search.significance.abs() {
+        return None;
+    }
     // Noise that the amplifiers share shows at a lag and at its mirror image alike.
     let beats = |found: &Cabling, by: f64| {
         let lead = survey.lead_of(found);

@@ -21,11 +21,14 @@ impl Sum for Trend {
     fn of(block: &MeasuredBlock<'_>) -> Self {
         let Covariances { charge_phase, responses, .. } = &block.covariances;
         let variances = block.covariances.variances();
+        // Shared noise may be cleaned in one block and not in the next.
+        let is_noisy = block.clean().is_some_and(|clean| !clean.sources.is_empty());
+        let noise = if is_noisy { &block.controls.noise[..] } else { &[] };
         let (mut sum, mut divisor, mut information, mut widest) = (0.0, 0.0, 0.0, 0.0f64);
         for (u, (i, j)) in Pairs::indices(variances.len()).enumerate() {
             let Some((x, y)) = variances[i].zip(variances[j]) else { continue };
             let (weight, moments) = (1.0 / (x * y), charge_phase[u]);
-            sum += weight * moments.product;
+            sum += weight * (moments.product - noise.get(u).unwrap_or(&0.0));
             divisor += weight * responses.get(u).map_or(moments.count, |response| response.uniform);
             information += weight * moments.count;
             widest = widest.max(moments.count);
@@ -34,13 +37,15 @@ impl Sum for Trend {
             return Self::default();
         }
         // The variance of that mean by the pixel model, as if all amplifiers were alike: the read
-        // noise's part, and then the charge's. It is doubled below, to leave room for real noise.
+        // noise's part, and then the charge's. It is doubled below, to leave room for real noise,
+        // and more for that of the controls.
         let channels = variances.iter().flatten().count() as f64;
         let (value, pixel) = (sum / divisor, variances.iter().flatten().sum::<f64>() / channels);
         let charge = value.max(0.0);
         let variance =
             information.recip() + charge * (4.0 * pixel / channels + 2.0 * charge + 1.0) / widest;
-        Self { blocks: WeightedMean::of(Measurement::from_variance(value, 2.0 * variance)) }
+        let room = if is_noisy { 2.0 + 6.0 / channels } else { 2.0 };
+        Self { blocks: WeightedMean::of(Measurement::from_variance(value, room * variance)) }
     }
 
     /// A pool compares whole frames, and not their blocks.

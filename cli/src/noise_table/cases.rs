@@ -11,7 +11,7 @@ const COLUMNS: usize = 900;
 const ROWS: usize = 200;
 
 const BASIC: [&str; 6] = ["sine", "delayed", "common", "drift", "transient", "hits"];
-const FURTHER: [(&str, &str); 11] = [
+const FURTHER: [(&str, &str); 15] = [
     ("wander", "wander"),
     ("harmonics", "harmonics"),
     ("bursts", "bursts"),
@@ -23,6 +23,10 @@ const FURTHER: [(&str, &str); 11] = [
     ("glitches", "glitches"),
     ("tracks", "tracks"),
     ("faint hits", "hits:rate=0.05,packets=200,from=0,to=4"),
+    ("hump", "hump"),
+    ("echo, two boards", "echo:boards=2,spread=0.5"),
+    ("tail", "tail:charge=1.5"),
+    ("glow", "glow"),
 ];
 
 pub struct Case {

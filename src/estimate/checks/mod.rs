@@ -60,8 +60,7 @@ pub(super) fn doubts(solved: &Solved<'_>, misplaced: Option<MisplacedPeak>) -> V
         }
         doubts.extend(columns::columns_cut(solved));
     }
-    let explains_pairs = doubts.iter().any(Doubt::is_of_the_register)
-        && solved.agreement.is_some_and(|pairs| pairs.fits_register);
+    let explains_pairs = doubts.iter().any(Doubt::is_of_the_register);
     let is_symptom = |doubt: &Doubt| match doubt {
         Doubt::PairsDisagree { .. } => explains_pairs || !is_as_described,
         Doubt::ChangesWithRow | Doubt::NegativeCharge { .. } | Doubt::SharedNoiseLeft { .. } => {

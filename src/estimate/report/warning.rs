@@ -41,7 +41,7 @@ impl fmt::Display for Doubt {
                 write!(f, "the pairs do not show one common charge (χ² = {chi_square:.0} for {degrees_of_freedom} degrees of freedom): ")?;
                 match stage.zip(*image) {
                     Some((stage, image)) => write!(f, "image {image} (stage {stage}) spoils it; check its gain and stage, or exclude it"),
-                    None => f.write_str("no other cabling fits better, so check the gains, and that the images are of one readout with their rows in the same order (--flip)"),
+                    None => f.write_str("no other cabling fits better, so check the gains, and that the images are of one readout and stored alike (--flip, --mirror)"),
                 }
             }
             Self::PeakElsewhere { spacing, stages, significance, may_be_mirrored: true, .. } => write!(

@@ -1,5 +1,7 @@
 //! Whether the pairs show one common charge, and if not, which amplifier spoils it.
 
+use std::ops::Range;
+
 use ndarray::Array1;
 
 use super::system::System;
@@ -22,7 +24,7 @@ pub(crate) struct Agreement {
     pub fails: bool,
     /// The channel whose pairs make most of the disagreement.
     pub culprit: Option<usize>,
-    /// Whether one channel explains more of it than the register's fit does.
+    /// Whether one channel, or a few at either end, explain more of it than the register's fit does.
     pub prefers_culprit: bool,
     /// Whether that fit explains most of it.
     pub fits_register: bool,
@@ -55,16 +57,19 @@ impl Agreement {
         let pulls = factor.solve(residuals.view()).ok()?;
         let chi_square = pulls.dot(&residuals).max(0.0);
 
-        // By how much χ² falls if one channel's pairs may have a charge of their own.
+        // By how much χ² falls if some channels' pairs may have a charge of their own.
         let terms = system.layout.charge_terms();
-        let fall = |channel: usize| {
-            let has = |&u: &usize| f64::from([terms[u].x, terms[u].y].contains(&channel));
+        let fall = |channels: Range<usize>| {
+            let has = |&u: &usize| {
+                f64::from(channels.contains(&terms[u].x) || channels.contains(&terms[u].y))
+            };
             let own = without_common(&(Array1::from_iter(system.used.iter().map(has)) * distances));
             let information = factor.solve(own.view()).ok()?.dot(&own);
             (information > 1e-9 * weights.dot(distances))
-                .then(|| (pulls.dot(&own).powi(2) / information, channel))
+                .then(|| (pulls.dot(&own).powi(2) / information, channels.start))
         };
-        let falls: Vec<_> = (0..system.layout.channels.len()).filter_map(fall).collect();
+        let count = system.layout.channels.len();
+        let falls: Vec<_> = (0..count).filter_map(|channel| fall(channel..channel + 1)).collect();
         let worst =
             (falls.iter().copied().max_by(|a, b| a.0.total_cmp(&b.0))).filter(|&(fall, _)| {
                 chi_square_p_value(fall, 1.0) * (falls.len() as f64) < FALSE_ALARMS
@@ -76,6 +81,8 @@ impl Agreement {
             let own = without_common(expected);
             Some(pulls.dot(&own).powi(2) / factor.solve(own.view()).ok()?.dot(&own))
         })?;
+        // The first or the last few stages, if they are faulty, look most like a register's trend.
+        let ends = (2..=count / 2).flat_map(|few| [0..few, count - few..count]).filter_map(fall);
         let p_value = chi_square_p_value(chi_square, freedom);
         Some(Self {
             chi_square,
@@ -83,7 +90,8 @@ impl Agreement {
             p_value,
             fails: p_value < FALSE_ALARMS || worst.is_some(),
             culprit: culprit.map(|(_, channel)| channel),
-            prefers_culprit: culprit.is_some_and(|(fall, _)| fall > by_register),
+            prefers_culprit: count > 3
+                && falls.iter().copied().chain(ends).any(|(fall, _)| fall > by_register + 2.0),
             fits_register: by_register > 0.7 * (chi_square - freedom)
                 || chi_square_p_value(chi_square - by_register, freedom) > FALSE_ALARMS,
         })
