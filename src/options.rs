@@ -7,7 +7,7 @@ choices!(
     #[derive(Default)]
     Correction, "correction", {
         /// Cleans each block of rows of tracks, glitches, wild amplifiers, fixed patterns, drifts,
-        /// lines, common and smooth noise, with nothing to tune. The error comes from the scatter
+        /// lines, shared noise and columns with other charge, with nothing to tune. The error comes from the scatter
         /// between rows. This is the default. A later release may clean better, and so give other digits.
         #[default]
         Auto = "auto",

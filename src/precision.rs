@@ -26,7 +26,7 @@ fn needed(of_one: f64, wanted: f64) -> Result<u64> {
 /// The exact precision, from Σ: for unequal read noise, any expected charge and a frame's real windows.
 ///
 /// It is that of white read noise, under [`Correction::None`] unless another is chosen. The
-/// default estimator, [`Correction::Auto`], needs about an eighth more rows: pass it to
+/// default estimator, [`Correction::Auto`], needs about 3 % more rows: pass it to
 /// [`correction`](Self::correction) to plan for it.
 ///
 /// ```

@@ -163,7 +163,11 @@ impl WholeRows<'_> {
                     return Ok(Some(found));
                 }
             }
+            // An order that fits only a part of the pairs, and hardly more than the given one, is no advice.
+            let is_telling =
+                is_even || survey.significance(&best) > 1.25 * survey.significance(&given);
             match found {
+                Some(_) if !is_telling => return Ok(None),
                 Some(found) => {
                     tentative =
                         Some(MisplacedPeak { ambiguous: found.ambiguous || !is_even, ..found })

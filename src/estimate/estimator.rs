@@ -117,7 +117,7 @@ impl Estimator {
     ///
     /// If they show no clear peak, or pairs that disagree, a sample of the rows is read again and
     /// searched as in [`discover`](crate::discover). The estimate then warns of a peak that sits at
-    /// another spacing or cabling.
+    /// another spacing or cabling, and of images that are mirrored or aligned already.
     ///
     /// # Errors
     /// Those of [`measure_part`](Self::measure_part), and [`Error::EmptyWindow`] if the chosen

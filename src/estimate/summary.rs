@@ -24,8 +24,10 @@ pub(super) fn estimate(
     let misplaced = checks::cabling::of_pool(settings, frame, &solved.system.layout);
     let is_explained = misplaced.is_some();
     let mut doubts = checks::doubts(&solved, misplaced);
-    let is_explained =
-        is_explained || doubts.iter().any(|doubt| matches!(doubt, Doubt::Inverted { .. }));
+    let is_explained = is_explained
+        || doubts
+            .iter()
+            .any(|doubt| matches!(doubt, Doubt::Inverted { .. } | Doubt::Duplicated { .. }));
     let notes = Vec::from_iter(
         (spurious_charge.pull(0.0) < PEAK && !is_explained).then(|| NO_PEAK.to_owned()),
     );

@@ -47,8 +47,8 @@
 //!
 //! [`Estimator::sigma`](crate::Estimator::sigma) gives Σ for a planned frame, as here, and
 //! [`Sums::sigma`](crate::estimate::Sums::sigma) for a measured one. Under
-//! [`Correction::Auto`](crate::Correction::Auto) the matrix is larger than the formula, since
-//! the cleaning subtracts neighbouring lags, and with them their noise.
+//! [`Correction::Auto`](crate::Correction::Auto) the matrix is a little larger than the formula,
+//! since the cleaning spends some of the pixels.
 
 mod frame;
 mod packet;

@@ -127,19 +127,26 @@ impl Excess {
             (run(core.clone()), all.less(run(core.clone())), packets_of(core));
         let (height, length) = (own.over(rest, 0.0).0, packets.len());
         // If as many columns beside it still show some excess, it falls off by that ratio. It is then
-        // followed until it would show at an eighth of a standard error.
-        let margin = |beside: Range<usize>| {
+        // followed until it would show at an eighth of a standard error, or half way to the window's end.
+        let margin = |beside: Range<usize>, room: usize| {
             let beside = run(bin_of(beside.start)..bin_of(beside.end));
             let (lower, significance) = beside.over(rest.less(beside), 0.0);
             let ratio = (lower / height).min(0.5);
             let lengths =
                 if significance > 1.3 { (8.0 * significance).ln() / -ratio.ln() } else { 0.0 };
-            ((lengths.min(5.0) * length as f64) as usize).max(Self::least_margin(length))
+            ((lengths.min(5.0) * length as f64) as usize)
+                .min(room / 2)
+                .max(Self::least_margin(length))
         };
-        let start = packets
-            .start
-            .saturating_sub(margin(packets.start.saturating_sub(length)..packets.start));
-        let end = packets.end + margin(packets.end..packets.end + length);
+        let start = packets.start.saturating_sub(margin(
+            packets.start.saturating_sub(length)..packets.start,
+            packets.start,
+        ));
+        let end = packets.end
+            + margin(
+                packets.end..packets.end + length,
+                packets_of(0..bins.len()).end - packets.end,
+            );
         let packets = packets_of(bin_of(start)..(bin_of(end - 1) + 1).min(bins.len()));
         Some(Self { packets, bias: height * own.precision / all.precision })
     }

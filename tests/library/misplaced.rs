@@ -164,3 +164,35 @@ fn a_result_with_no_peak_says_that_it_confirms_nothing() {
         );
     }
 }
+
+#[test]
+fn copies_and_amplifiers_that_have_not_settled_are_named() {
+    let (sound, estimator) =
+        (pixels(&device(600), 0, Slip::Mirror, &[]), Estimator::new(&sensor(STAGES)));
+    let mut twice = sound.clone();
+    twice.slice_mut(s![6, .., ..]).assign(&sound.slice(s![1, .., ..]));
+    let found = doubts(estimator.estimate(&twice).unwrap());
+    assert!(
+        matches!(&found[..], [Doubt::Duplicated { images, .. }] if *images == [2, 7]),
+        "{found:?}"
+    );
+    for spilt in [0.1, -0.08] {
+        let mut slow = &sound * (1.0 - spilt);
+        slow.slice_mut(s![.., .., 1..]).scaled_add(spilt, &sound.slice(s![.., .., ..-1]));
+        let found = doubts(estimator.estimate(&slow).unwrap());
+        let is_named = matches!(found[..], [Doubt::Smeared { share, .. }] if (share - f64::from(spilt)).abs() < 0.04);
+        assert!(is_named, "{spilt}: {found:?}");
+    }
+}
+
+#[test]
+fn images_that_lag_by_a_column_get_no_other_cabling() {
+    let (sound, estimator) =
+        (pixels(&device(600), 0, Slip::Mirror, &[]), Estimator::new(&sensor(STAGES)));
+    let mut late = sound.clone();
+    for image in [1, 2, 5] {
+        late.slice_mut(s![image, .., 1..]).assign(&sound.slice(s![image, .., ..-1]));
+    }
+    let found = doubts(estimator.estimate(&late).unwrap());
+    assert!(found.iter().any(|doubt| matches!(doubt, Doubt::PairsDisagree { .. })), "{found:?}");
+}

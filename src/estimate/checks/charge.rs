@@ -2,6 +2,7 @@
 
 use crate::estimate::report::Doubt;
 use crate::estimate::solve::Solved;
+use crate::measurement::Measurement;
 
 /// The blocks differ beyond chance, and by over a fifth of the charge.
 pub(super) fn changes_with_row(Solved { system, solution, .. }: &Solved<'_>) -> Option<Doubt> {
@@ -24,4 +25,29 @@ pub(super) fn pairs_disagree(Solved { system, agreement, .. }: &Solved<'_>) -> O
         stage: amplifier.map(|amplifier| amplifier.stage()),
         image: amplifier.map(|amplifier| amplifier.image()),
     })
+}
+
+/// A reading that holds some of the packet before it shows charge on both sides of the peak, and no
+/// farther. Charge that comes late shows on one side only, and shared noise far and wide.
+pub(super) fn smeared(Solved { system, .. }: &Solved<'_>) -> Option<Doubt> {
+    let at = |offset: isize| {
+        Some(system.shared.scan.iter().find(|point| point.offset == offset)?.covariance)
+    };
+    let (peak, early, late) = (at(0)?, at(-1)?, at(1)?);
+    let (share, is_clear) = (early.value / peak.value, |point: Measurement| {
+        point.pull(0.0) * early.value.signum() > 4.0
+    });
+    let is_narrow =
+        (system.shared.scan.iter().filter(|point| (2..=7).contains(&point.offset.abs()))).all(
+            |point| {
+                point.covariance.value.abs()
+                    < 0.4 * early.value.abs() + 3.0 * point.covariance.standard_error
+            },
+        );
+    (is_clear(early)
+        && is_clear(late)
+        && is_narrow
+        && peak.value > 0.0
+        && (0.02..0.5).contains(&share.abs()))
+    .then_some(Doubt::Smeared { share: share / (1.0 + share) })
 }

@@ -30,6 +30,7 @@ const CHECKS: &[fn(&Solved<'_>) -> Option<Doubt>] = &[
     shared_noise::common_noise,
     shared_noise::too_many_lines,
     shared_noise::shared_noise_left,
+    charge::smeared,
     charge::changes_with_row,
     charge::negative_charge,
     charge::pairs_disagree,
@@ -41,15 +42,14 @@ const CHECKS: &[fn(&Solved<'_>) -> Option<Doubt>] = &[
 /// What is wrong with the settings, then the doubts about single amplifiers, and then those about the
 /// whole region. A cause that is found stands in for its symptoms, whose own advice would mislead.
 pub(super) fn doubts(solved: &Solved<'_>, misplaced: Option<MisplacedPeak>) -> Vec<Doubt> {
+    let is_open = misplaced.as_ref().is_none_or(|found| found.ambiguous);
     let in_sums = || inverted::inverted(solved).or_else(|| columns::mirrored_and_reversed(solved));
-    let mut doubts = match (
-        misplaced.as_ref().is_none_or(|found| found.ambiguous).then(in_sums).flatten(),
-        misplaced,
-    ) {
-        (Some(cause), _) => vec![cause],
-        (None, Some(found)) => cabling::doubts(found, solved.system.settings),
-        (None, None) => Vec::new(),
-    };
+    let mut doubts =
+        match (amplifiers::duplicated(solved).or_else(|| is_open.then(in_sums)?), misplaced) {
+            (Some(cause), _) => vec![cause],
+            (None, Some(found)) => cabling::doubts(found, solved.system.settings),
+            (None, None) => Vec::new(),
+        };
     let is_as_described = doubts.is_empty();
     if is_as_described {
         doubts.extend(columns::wrong_edge(solved));
@@ -63,9 +63,10 @@ pub(super) fn doubts(solved: &Solved<'_>, misplaced: Option<MisplacedPeak>) -> V
     let explains_pairs = doubts.iter().any(Doubt::is_of_the_register);
     let is_symptom = |doubt: &Doubt| match doubt {
         Doubt::PairsDisagree { .. } => explains_pairs || !is_as_described,
-        Doubt::ChangesWithRow | Doubt::NegativeCharge { .. } | Doubt::SharedNoiseLeft { .. } => {
-            !is_as_described
-        }
+        Doubt::ChangesWithRow
+        | Doubt::Smeared { .. }
+        | Doubt::NegativeCharge { .. }
+        | Doubt::SharedNoiseLeft { .. } => !is_as_described,
         _ => false,
     };
     let channels = 0..solved.system.layout.channels.len();

@@ -102,6 +102,12 @@ pub enum Doubt {
     /// The signal of these `images` (from 1) has the opposite sign to that of the rest.
     #[non_exhaustive]
     Inverted { images: Vec<usize> },
+    /// These `images` (from 1) hold the same pixels, so they share their read noise too.
+    #[non_exhaustive]
+    Duplicated { images: Vec<usize> },
+    /// Each reading holds this `share` of the packet before it, as when an amplifier has not settled.
+    #[non_exhaustive]
+    Smeared { share: f64 },
     /// The prescan plus the active columns are `given`, and the pixels show `found`.
     #[non_exhaustive]
     WrongEdge { given: usize, found: usize },

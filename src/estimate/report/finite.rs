@@ -43,6 +43,7 @@ fn figure(doubt: &Doubt) -> Option<f64> {
         }
         Doubt::ExcessCharge { bias: figure, .. }
         | Doubt::SharedNoiseLeft { widening: figure }
+        | Doubt::Smeared { share: figure }
         | Doubt::TransferLoss { share: figure }
         | Doubt::GainTrend { per_stage: figure } => Some(*figure),
         Doubt::StageCharge { found, expected } => Some(found + expected),

@@ -171,7 +171,7 @@ pub struct Diagnostics {
     pub rows_removed: u64,
     /// The rows from which noise that the amplifiers share at the same instant was subtracted.
     pub rows_decorrelated: u64,
-    /// The rows whose covariance at the neighbouring lags was subtracted, as their noise was not white.
+    /// The rows whose covariance at the neighbouring lags was subtracted, as their noise was shared or not white.
     #[cfg_attr(feature = "serde", serde(default))]
     pub rows_filtered: u64,
     /// The spectral lines that were removed.

@@ -109,9 +109,21 @@ impl fmt::Display for Doubt {
                 "the signal of image {0} is inverted against that of the rest, so the value is too small: negate those pixels, or give --exclude {0}",
                 comma_separated(images)
             ),
+            Self::Duplicated { images } => write!(
+                f,
+                "image {} repeat the same pixels, so the value is wrong: give each amplifier once, or exclude the copies",
+                comma_separated(images)
+            ),
+            Self::Smeared { share } => write!(
+                f,
+                "each reading holds {:+.1} % of the packet before it, as when an amplifier has not settled, so unless the gains are from photon transfer the value is off by about {:+.0} %: give each pixel more time",
+                100.0 * share,
+                -200.0 * share
+            ),
             Self::WrongEdge { given, found } => write!(
                 f,
-                "the prescan plus the active columns are given as {given}, and the pixels show {found}, so the value is {:.1} % too {}: correct --prescan or --active-columns",
+                "the prescan plus the active columns are given as {given}, and the pixels show {found}, so{} the value is {:.1} % too {}: correct --prescan or --active-columns",
+                if found > given { "" } else { " unless the columns between are shaded," },
                 100.0 * found.abs_diff(*given) as f64 / (*given).max(1) as f64,
                 if found > given { "large" } else { "small" }
             ),
