@@ -54,6 +54,13 @@ impl KeptSurvey {
         }
     }
 
+    /// Whether one that was read could have come from so many images.
+    #[cfg(feature = "serde")]
+    pub fn fits(&self, images: usize) -> bool {
+        let fits = |lags: usize| lags == 0 || lags % 2 == 1 && lags <= 2 * REACH * images + 1;
+        self.pulls.iter().all(|pulls| fits(pulls.len()))
+    }
+
     /// As if one frame had all the rows.
     pub(super) fn survey(&self, images: usize) -> Survey {
         let reach = self.pulls.iter().map(|pulls| pulls.len() / 2).max().unwrap_or(0);

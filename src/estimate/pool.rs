@@ -130,7 +130,12 @@ impl Pool {
         let mut doubts = Vec::from_iter(frames_disagree(pooled.spurious_charge));
         doubts.extend(frames_disagree(pooled.dark_current).map(Doubt::in_active_area));
         let shown = &estimate.diagnostics.doubts;
-        for (doubt, frames) in pooled.doubts.iter().filter(|(doubt, _)| !shown.contains(doubt)) {
+        // The pool's own count of crowded rows stands for those of its frames.
+        let is_crowded = |doubt: &Doubt| matches!(doubt, Doubt::TooManyLines { .. });
+        let is_shown = |doubt: &Doubt| {
+            shown.contains(doubt) || is_crowded(doubt) && shown.iter().any(is_crowded)
+        };
+        for (doubt, frames) in pooled.doubts.iter().filter(|(doubt, _)| !is_shown(doubt)) {
             doubts.push(Doubt::InSomeFrames { frames: *frames, doubt: Box::new(doubt.clone()) });
         }
         estimate.warnings.extend(doubts.iter().map(Doubt::to_string));

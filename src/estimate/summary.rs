@@ -23,7 +23,7 @@ pub(super) fn estimate(
     let spurious_charge = solved.solution.charge;
     let misplaced = checks::cabling::of_pool(settings, frame, &solved.system.layout);
     let is_explained = misplaced.is_some();
-    let mut doubts = checks::doubts(&solved, misplaced);
+    let mut doubts = checks::doubts(&solved, misplaced, frame.columns);
     let is_explained = is_explained
         || doubts
             .iter()
@@ -41,7 +41,7 @@ pub(super) fn estimate(
         let Measurement { value, standard_error } = dark.solution.charge;
         let standard_error = standard_error.hypot(transfers * spurious_charge.standard_error);
         dark_current = Some(Measurement { value, standard_error });
-        let mut own = checks::doubts(&dark, None);
+        let mut own = checks::doubts(&dark, None, frame.columns);
         let is_symptom =
             |doubt: &Doubt| is_explained && matches!(doubt, Doubt::PairsDisagree { .. });
         own.retain(|doubt| !doubts.contains(doubt) && !is_symptom(doubt));
@@ -86,7 +86,7 @@ pub(super) fn mean_charge(
     let totals = sums.close(&layout);
     let system = System::new(settings, &totals, layout, Quantity::Uniform { spurious: 0.0 })?;
     let solved = Solved::new(system, settings.weights)?;
-    let doubts = checks::doubts(&solved, misplaced);
+    let doubts = checks::doubts(&solved, misplaced, frame.extent().columns);
     let without_own_charge = |pair| PairReport { spurious_charge: None, ..pair };
     Ok(MeanCharge {
         mean_charge: solved.solution.charge,

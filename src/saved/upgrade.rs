@@ -101,7 +101,7 @@ fn region<C>(
         controls: Vec::new(),
         freedom,
     });
-    // These are empty, so their checks see only the frames that are added later.
+    // These are empty, so they hold only the frames that are added later.
     let (even_charge, controls, scan, profile, converter) = Default::default();
     v2::RegionSums {
         covariances,

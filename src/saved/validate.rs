@@ -56,7 +56,7 @@ fn regions<C>(
     };
     frame.active.is_some() == settings.dark_current
         && settings.regions().all(|region| region.layout_for(frame.columns).is_ok())
-        && frame.survey.pulls.iter().all(|lags| lags.is_empty() || lags.len() % 2 == 1)
+        && frame.survey.fits(settings.sensor.amplifiers().len())
         && is_sound(&frame.overscan)
         && frame.active.iter().all(is_sound)
 }

@@ -22,7 +22,7 @@ pub(super) struct CleanPass<'a> {
     overscan: bool,
     /// Those of the scan. There are none unless the controls are measured.
     offsets: Vec<isize>,
-    /// Of a row with no lines, no common mode and no dead columns, which most blocks are made of:
+    /// Of a row with no lines, no shared noise and no dead columns, which most blocks are made of:
     /// without the filter, and with it.
     plain_responses: [OnceLock<RowResponse>; 2],
 }
@@ -170,7 +170,7 @@ impl<'a> CleanPass<'a> {
 
     fn response(&self, products: &Products<'_>) -> RowResponse {
         let clean = products.clean;
-        if clean.common_mode.is_some() || !clean.baseline.is_plain() {
+        if clean.common_mode.is_some() || !clean.sources.is_empty() || !clean.baseline.is_plain() {
             return products.response(self.overscan);
         }
         // The channels' weights have hardly a part in it. Equal ones make it the same for all blocks.

@@ -314,9 +314,8 @@ impl<'a> ControlPairs<'a> {
     }
 }
 
-/// The couplings of the `measured` sources, and then of one that reaches all channels alike. That one
-/// is always tried, since a faint line does not show at lag 0. There are no more than the controls
-/// can tell apart.
+/// The couplings of the `measured` sources, as many as the controls can tell apart. If there is room,
+/// one follows that reaches all channels alike, since a faint line does not show at lag 0.
 fn orthonormal(measured: &[Vec<f64>], weights: &[f32]) -> Vec<Vec<f64>> {
     let channels = weights.iter().filter(|&&weight| weight > 0.0).count();
     // The adjacent pairs have (N − 1)² controls, and the unknowns are the sources squared.

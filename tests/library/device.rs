@@ -281,3 +281,20 @@ fn sound_frames_are_seldom_warned_of() {
     // Three are expected, and ten come once in a thousand seeds.
     assert!(warned.len() < 10, "{warned:?}");
 }
+
+#[test]
+fn three_amplifiers_cannot_tell_a_wrong_gain_from_the_register() {
+    let simulation = compact(3, 2000).spurious_charge(0.1).read_noise(1.0);
+    let told = simulation.sensor().to_builder().gains([50.0, 42.0, 50.0]).build().unwrap();
+    let found = estimate(&simulation, &Estimator::new(&told));
+    assert!(matches!(found.diagnostics.doubts[..], [Doubt::PairsDisagree { .. }]), "{found}");
+}
+
+#[test]
+fn a_cut_on_the_overscan_hides_no_edge_that_comes_early() {
+    let edge = |prescan| {
+        let estimator = Estimator::new(&sensor(prescan)).overscan_columns(150..);
+        estimate(&device(64).dark_current(20.0), &estimator).diagnostics.edge
+    };
+    assert_eq!([edge(9), edge(30)], [None, Some(109)]);
+}

@@ -22,8 +22,9 @@ pub(super) fn wrong_edge(Solved { system, edge, .. }: &Solved<'_>) -> Option<Dou
 /// far from the last packet that all stages read as it should start from the first.
 pub(super) fn mirrored_and_reversed(
     Solved { system, whole_row, .. }: &Solved<'_>,
+    width: usize,
 ) -> Option<Doubt> {
-    let (sensor, width) = (&system.settings.sensor, system.layout.channels.last()?.window.end);
+    let sensor = &system.settings.sensor;
     let (images, active) = (sensor.amplifiers().len(), sensor.amplifiers()[0].active());
     let packets = width.checked_sub((images - 1) * sensor.spacing())?;
     let mirrored = packets.saturating_sub(active.end)..packets.saturating_sub(active.start);
@@ -68,12 +69,16 @@ pub(super) fn excess_charge(Solved { system, solution, .. }: &Solved<'_>) -> Opt
         bins.iter().enumerate().filter(on_side).map(|(_, bin)| bin.weight).sum()
     };
     let (start, end) = (given + packets.start, given + packets.end);
+    let last = given + packets_of(0..bins.len()).end - 1;
     let keep = match weight(&|at| at < packets.start) > weight(&|at| at >= packets.end) {
         true => (given
             + packets_of(bins.iter().position(|bin| bin.packets > 0.0)?..bins.len()).start
             ..start)
             .into(),
-        false => (end..).into(),
+        false => match system.settings.overscan_columns.within(usize::MAX).end {
+            usize::MAX => (end.min(last)..).into(),
+            bound => (end.min(last)..bound).into(),
+        },
     };
     (bias > LEAST_BIAS).then_some(Doubt::ExcessCharge { start, end, bias, keep })
 }

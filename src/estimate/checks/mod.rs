@@ -41,9 +41,15 @@ const CHECKS: &[fn(&Solved<'_>) -> Option<Doubt>] = &[
 
 /// What is wrong with the settings, then the doubts about single amplifiers, and then those about the
 /// whole region. A cause that is found stands in for its symptoms, whose own advice would mislead.
-pub(super) fn doubts(solved: &Solved<'_>, misplaced: Option<MisplacedPeak>) -> Vec<Doubt> {
+/// The frame has a `width` of so many columns.
+pub(super) fn doubts(
+    solved: &Solved<'_>,
+    misplaced: Option<MisplacedPeak>,
+    width: usize,
+) -> Vec<Doubt> {
     let is_open = misplaced.as_ref().is_none_or(|found| found.ambiguous);
-    let in_sums = || inverted::inverted(solved).or_else(|| columns::mirrored_and_reversed(solved));
+    let in_sums =
+        || inverted::inverted(solved).or_else(|| columns::mirrored_and_reversed(solved, width));
     let mut doubts =
         match (amplifiers::duplicated(solved).or_else(|| is_open.then(in_sums)?), misplaced) {
             (Some(cause), _) => vec![cause],

@@ -11,8 +11,9 @@ const MATTERS: f64 = 0.03;
 pub(super) fn register(
     Solved { system, solution, register, agreement, .. }: &Solved<'_>,
 ) -> Vec<Doubt> {
-    // Shared noise, or faulty amplifiers, bend the fit too.
-    let is_bent = system.sums.residual_noise.beside_peak
+    // Shared noise, or faulty amplifiers, bend the fit too. Three pairs fit any three figures.
+    let is_bent = system.used.len() <= 3
+        || system.sums.residual_noise.beside_peak
         || agreement.is_some_and(|pairs| pairs.prefers_culprit || !pairs.fits_register);
     let Some(fit) = register.as_ref().filter(|_| !is_bent && solution.charge.pull(0.0) > CLEAR)
     else {

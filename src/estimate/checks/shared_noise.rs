@@ -20,7 +20,9 @@ pub(super) fn common_noise(Solved { system, solution, .. }: &Solved<'_>) -> Opti
 pub(super) fn too_many_lines(Solved { system, .. }: &Solved<'_>) -> Option<Doubt> {
     let rows = system.sums.findings.rows_crowded;
     // In wide rows they are mostly the parts of a hump, which the controls take off and the scan checks.
-    let is_checked = system.layout.mean_width() >= WIDE && system.shared.null_test.1 > 0.0;
+    let is_checked = system.layout.mean_width() >= WIDE
+        && system.shared.null_test.1 > 0.0
+        && system.sums.cleaning.revisions.len() == 1;
     (rows > 0 && !is_checked).then_some(Doubt::TooManyLines { rows })
 }
 

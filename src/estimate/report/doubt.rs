@@ -150,7 +150,7 @@ impl Doubt {
     /// Whether a frame's doubt has to be remembered, as the pooled sums would not show it.
     pub(crate) fn is_lost_in_a_pool(&self) -> bool {
         match self {
-            Self::DeadAmplifier { .. } | Self::ChangesWithRow => true,
+            Self::DeadAmplifier { .. } | Self::ChangesWithRow | Self::TooManyLines { .. } => true,
             Self::InActiveArea { doubt } => doubt.is_lost_in_a_pool(),
             _ => false,
         }

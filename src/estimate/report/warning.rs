@@ -133,7 +133,7 @@ impl fmt::Display for Doubt {
                     _ if start > given => f.write_str("glow or other charge that the rest of the overscan lacks"),
                     Some(edge) if edge > given => write!(f, "active pixels: the pixels show {edge} for the prescan plus the active columns, and {given} are given"),
                     Some(edge) => write!(f, "deferred charge or a tail from the active area, which ends at column {edge}"),
-                    None => write!(f, "a tail or glow; the active area is too dark to confirm that the prescan plus the active columns are {given}"),
+                    None => write!(f, "a tail or glow; no lit active area confirms that the prescan plus the active columns are {given}"),
                 }
             }
             Self::ExcessCharge { start, end, bias, keep } => write!(

@@ -31,6 +31,8 @@ pub(crate) struct WholeRow {
     columns: Vec<Column>,
     /// The place in that list where the settings put the edge.
     given: usize,
+    /// Its column, unless a cut hides that.
+    edge: Option<usize>,
     /// The variance of the mean of a packet's readings.
     noise: f64,
 }
@@ -67,8 +69,9 @@ impl WholeRow {
             profile.cut.get(at).filter(|bin| bin.packets > 0.0).or(profile.used.get(at))
         };
         let bins = 0..profile.used.len().max(profile.cut.len());
-        columns.extend(bins.map_while(|at| column(edge + packets_of(at..at + 1).start, lit(at)?)));
-        (0 < given && given < columns.len()).then_some(Self { columns, given, noise })
+        columns.extend(bins.filter_map(|at| column(edge + packets_of(at..at + 1).start, lit(at)?)));
+        let edge = Some(columns.get(given)?.start).filter(|&first| first == edge);
+        (given > 0).then_some(Self { columns, given, edge, noise })
     }
 
     /// That of one packet's charge, as the products give it.
@@ -149,7 +152,7 @@ impl WholeRow {
         match (odds > LOG_ODDS, is_step) {
             (true, true) => Some(self.columns[found].start),
             (true, false) if found < given => None,
-            _ => Some(self.columns[given].start),
+            _ => self.edge,
         }
     }
 

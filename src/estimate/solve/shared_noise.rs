@@ -96,8 +96,10 @@ impl SharedNoise {
 
         let squares = scans.squared_pulls([1.0, -this.share]);
         let missed = unexplained(&squares, NULL_FAILS);
-        let left = missed / (1.0 - missed)
-            * (scans.beside() + scans.tolerance.powi(2) + this.share * of_controls);
+        // Where older sums have no scan, it speaks for a share of the rows only.
+        let scanned = (of_pairs / scans.peak.of_pairs).min(1.0);
+        let null = scanned * (scans.beside() + scans.tolerance.powi(2) * scanned);
+        let left = missed / (1.0 - missed) * (null + this.share * of_controls);
         // The scatter of few rows may come out low by chance, which gives the pulls a long tail. The
         // peak cannot truly scatter less than the points beside it, and those are many.
         let (beside, peak) = (scans.beside(), scans.peak.of_pairs);
