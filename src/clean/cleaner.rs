@@ -156,10 +156,21 @@ impl Cleaner {
                     search.rows = decorrelated.chunks_exact(layout.length).collect();
                     (search.in_decorrelated(), false)
                 } else {
-                    let (lines, smooth_share) = search.in_stack();
+                    let (mut lines, smooth_share) = search.in_stack();
+                    lines.extend(
+                        work.baseline
+                            .modes
+                            .is_straight()
+                            .then(|| search.bend(work.charge))
+                            .flatten(),
+                    );
                     let packets = search.rows.len() as f64 * layout.mean_width();
                     let error = (2.0 * (self.filter.noise_gain() - 1.0) / packets).sqrt();
-                    (lines, smooth_share.abs() < NOT_WHITE * error)
+                    // The tails of tracks and the structure of a scene are smooth, and never quite absent.
+                    (
+                        lines,
+                        smooth_share.abs() < NOT_WHITE * error && self.ground == Ground::Overscan,
+                    )
                 };
                 if work.baseline.modes.admit(&lines, layout.mean_width()) {
                     work.refit();

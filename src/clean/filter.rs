@@ -40,6 +40,11 @@ impl Filter {
         !self.taps.is_empty()
     }
 
+    /// The farthest neighbour that it subtracts.
+    pub fn reach(&self) -> usize {
+        self.taps.len()
+    }
+
     /// `w_d`: the share of the covariance at this distance that it subtracts.
     pub fn tap(&self, distance: usize) -> f64 {
         self.taps.get(distance.wrapping_sub(1)).map_or(0.0, |&tap| tap.into())

@@ -9,7 +9,7 @@ use super::baseline::Baseline;
 use super::modes::{Basis, Peak};
 use super::spectrum::{Notches, Periodogram, Spectrum, Transform};
 use crate::block::{Layout, Stack};
-use crate::simd::power_and_peak;
+use crate::simd::{dot, power_and_peak};
 
 /// The number of single channels' periodograms that a block is judged by.
 const SAMPLE: usize = 512;
@@ -48,6 +48,39 @@ impl<'a> LineSearch<'a> {
     pub fn in_stack(&self) -> (Vec<Peak>, f64) {
         let stack = self.of_stack();
         (self.lines_of_stack(&stack, self.rows.len()), stack.smooth_share(self.layout, self.basis))
+    }
+
+    /// A slow peak, if the rows bend alike in all channels, as they do where a settling curve changes
+    /// its height. One shape in all channels shows long before a spectrum does. A packet holds about
+    /// this mean `charge`.
+    pub fn bend(&self, charge: f64) -> Option<Peak> {
+        const SIGNIFICANCE: f64 = 4.0;
+        let (mut shape, mut noise) = (vec![0.0; self.layout.length], 0.0);
+        for (channel, &variance) in
+            self.layout.channels.iter().zip(self.variances).filter(|(_, own)| **own > 0.0)
+        {
+            let middle = (channel.window.len() - 1) as f32 / 2.0;
+            let slots = shape[channel.slots.clone()]
+                .iter_mut()
+                .zip(&self.basis.live[channel.slots.clone()]);
+            for (column, (shape, live)) in slots.enumerate() {
+                *shape = live
+                    * ((column as f32 - middle) / self.layout.mean_width() as f32).powi(2)
+                    / variance;
+            }
+        }
+        self.basis.project(self.layout, &mut shape);
+        for (channel, &variance) in self.layout.channels.iter().zip(self.variances) {
+            noise += f64::from(power_and_peak(&shape[channel.padded()]).0) * f64::from(variance);
+        }
+        let stack = Stack::new(self.layout, &vec![1.0; self.variances.len()]);
+        noise += 2.0 * charge * stack.pair_sums([&shape, &shape], &[0], &mut [])[0].max(0.0);
+        let rows = self.rows.len() as f64;
+        let power = self.rows.iter().map(|row| f64::from(dot(row, &shape)).powi(2)).sum::<f64>()
+            / (rows * noise);
+        // The cube root of a mean square is nearly Gaussian.
+        (power.cbrt() > 1.0 + SIGNIFICANCE * (2.0 / rows).sqrt() / 3.0)
+            .then_some(Peak { frequency: 0.0, excess: power - 1.0 })
     }
 
     /// The faint lines of rows that have been decorrelated.

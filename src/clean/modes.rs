@@ -47,6 +47,11 @@ impl Modes {
         self.degree + 1 + self.waves.iter().map(|wave| 2 * (wave.order + 1)).sum::<usize>()
     }
 
+    /// Whether the polynomial is an offset and a slope alone.
+    pub fn is_straight(&self) -> bool {
+        self.degree == 1
+    }
+
     /// Adds modes for these peaks, as far as rows of this width can afford them. Tells whether it
     /// added any.
     pub fn admit(&mut self, peaks: &[Peak], width: f64) -> bool {

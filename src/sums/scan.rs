@@ -5,6 +5,7 @@
 
 use super::sum::{MeasuredBlock, Sum};
 use crate::block::Layout;
+use crate::clean::Recipe;
 use crate::covariance::RowProducts;
 use crate::merge::merge_fields;
 
@@ -71,12 +72,12 @@ impl ScanPoint {
     }
 }
 
-/// The offsets τ′, in order. They keep away from lag 0, where the common mode lies. Few channels have
-/// few controls, and the time for more offsets. Those at which other pairs meet the charge, or the
-/// charge that is late by one packet, are left out.
+/// The offsets τ′, in order. They keep out of the filter's reach of lag 0, where the common mode
+/// lies. Few channels have few controls, and the time for more offsets. Those at which other pairs
+/// meet the charge, or the charge that is late by one packet, are left out.
 pub(crate) fn offsets(layout: &Layout) -> Vec<isize> {
     let (spacing, count) = (layout.spacing, (EFFORT / layout.channels.len()).max(2 * BACK + 1));
-    let back = BACK.min(spacing / 2).min(spacing.saturating_sub(2));
+    let back = BACK.min(spacing - 1 - Recipe::Full.filter(spacing).reach());
     let ahead = (0..4 * count).filter(|&offset| offset < spacing || offset % spacing > 1);
     (-(back as isize)..0).chain(ahead.map(|offset| offset as isize)).take(count).collect()
 }

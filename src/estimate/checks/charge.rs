@@ -37,6 +37,8 @@ pub(super) fn smeared(Solved { system, .. }: &Solved<'_>) -> Option<Doubt> {
     let (share, is_clear) = (early.value / peak.value, |point: Measurement| {
         point.pull(0.0) * early.value.signum() > 4.0
     });
+    // Each line that is removed takes a little of the charge from the lags beside the peak.
+    let least = 0.02 + 8.0 * system.sums.findings.lines.len() as f64 / system.layout.mean_width();
     let is_narrow =
         (system.shared.scan.iter().filter(|point| (2..=7).contains(&point.offset.abs()))).all(
             |point| {
@@ -48,6 +50,6 @@ pub(super) fn smeared(Solved { system, .. }: &Solved<'_>) -> Option<Doubt> {
         && is_clear(late)
         && is_narrow
         && peak.value > 0.0
-        && (0.02..0.5).contains(&share.abs()))
+        && (least..0.5).contains(&share.abs()))
     .then_some(Doubt::Smeared { share: share / (1.0 + share) })
 }

@@ -7,7 +7,8 @@ use std::ops::Range;
 
 use crate::clean::median;
 use crate::measurement::Measurement;
-use crate::sums::profile::{Bin, Profile, packets_of};
+use crate::sums::profile::{Bin, packets_of};
+use crate::sums::{RegionSums, Totals};
 
 /// The columns before the edge that give the height of the plateau.
 const PLATEAU: usize = 128;
@@ -24,6 +25,15 @@ struct Column {
     /// The e⁻ above the clean overscan.
     charge: f64,
     packets: f64,
+    /// The variance that noise gives the mean of a packet's readings.
+    noise: f64,
+}
+
+impl Column {
+    /// That of one packet's charge, as the products give it, if it holds this `charge`.
+    fn variance(&self, charge: f64) -> f64 {
+        2.0 * (self.noise + charge.max(0.0)).powi(2) + charge.max(0.0)
+    }
 }
 
 /// The profile of a whole row: the outline, and then the overscan.
@@ -33,13 +43,12 @@ pub(crate) struct WholeRow {
     given: usize,
     /// Its column, unless a cut hides that.
     edge: Option<usize>,
-    /// The variance of the mean of a packet's readings.
-    noise: f64,
 }
 
 impl WholeRow {
     /// The settings put the overscan's first packet at the column `edge`.
-    pub fn new(profile: &Profile, edge: usize) -> Option<Self> {
+    pub fn new(sums: &RegionSums<Totals>, edge: usize) -> Option<Self> {
+        let profile = &sums.profile;
         let used = Vec::from_iter(
             profile.used.iter().filter_map(|bin| Some((bin.charge()?, bin.packets))),
         );
@@ -55,28 +64,25 @@ impl WholeRow {
         let usual = f64::from(median(used.iter().map(|(charge, _)| charge.value as f32)));
         let base = if last + 5.0 / precision.sqrt() < usual / 2.0 { last } else { usual };
 
-        let column = |start: usize, bin: &Bin| {
-            Some(Column { start, charge: bin.charge()?.value - base, packets: bin.packets })
+        let column = |start: usize, bin: &Bin, noise: f64| {
+            Some(Column { start, charge: bin.charge()?.value - base, packets: bin.packets, noise })
         };
+        let of_outline = noise.max(with_common_mode(&sums.covariances));
         let before = profile.active.iter().enumerate().rev();
-        let mut columns =
-            Vec::from_iter(before.filter_map(|(at, bin)| {
-                column(edge.saturating_sub(packets_of(at..at + 1).end), bin)
-            }));
+        let mut columns = Vec::from_iter(before.filter_map(|(at, bin)| {
+            column(edge.saturating_sub(packets_of(at..at + 1).end), bin, of_outline)
+        }));
         let given = columns.len();
         // If only some rows are lit, those that cut the columns show them best.
         let lit = |at: usize| {
             profile.cut.get(at).filter(|bin| bin.packets > 0.0).or(profile.used.get(at))
         };
         let bins = 0..profile.used.len().max(profile.cut.len());
-        columns.extend(bins.filter_map(|at| column(edge + packets_of(at..at + 1).start, lit(at)?)));
+        columns.extend(
+            bins.filter_map(|at| column(edge + packets_of(at..at + 1).start, lit(at)?, noise)),
+        );
         let edge = Some(columns.get(given)?.start).filter(|&first| first == edge);
-        (given > 0).then_some(Self { columns, given, edge, noise })
-    }
-
-    /// That of one packet's charge, as the products give it.
-    fn variance(&self, charge: f64) -> f64 {
-        2.0 * (self.noise + charge.max(0.0)).powi(2) + charge.max(0.0)
+        (given > 0).then_some(Self { columns, given, edge })
     }
 
     /// The mean charge of some bins, with its error if they are no brighter than `height`.
@@ -85,7 +91,9 @@ impl WholeRow {
         let packets: f64 = columns.iter().map(|column| column.packets).sum();
         let charge =
             columns.iter().map(|column| column.charge * column.packets).sum::<f64>() / packets;
-        Measurement::from_variance(charge, self.variance(charge.min(height)) / packets)
+        let variance: f64 =
+            columns.iter().map(|column| column.packets * column.variance(charge.min(height))).sum();
+        Measurement::from_variance(charge, variance / packets / packets)
     }
 
     /// Whether some bins lie at a `share` of a plateau's height, to within a `tolerance` of it.
@@ -110,8 +118,8 @@ impl WholeRow {
     /// that beats the given edge.
     fn best_end(&self, height: f64) -> (usize, f64) {
         let of = |column: &Column| {
-            let charge = column.charge.min(2.0 * height + 4.0 * self.noise);
-            (charge - height / 2.0) * height * column.packets / self.variance(height)
+            let charge = column.charge.min(2.0 * height + 4.0 * column.noise);
+            (charge - height / 2.0) * height * column.packets / column.variance(height)
         };
         let odds = self
             .columns
@@ -179,4 +187,18 @@ impl WholeRow {
             && is_at(lit.end.saturating_sub(STEP)..lit.end, 1.0, 0.3)
             && is_at(lit.end + 2..lit.end + STEP, 0.0, 0.1)
     }
+}
+
+/// The noise of a column of the outline, which still has its common mode. That also links the columns,
+/// so it counts for more in their mean.
+fn with_common_mode(totals: &Totals) -> f64 {
+    let both = totals
+        .channels
+        .iter()
+        .filter_map(|one| Some((one.squares.covariance()?, one.working_variance)));
+    let (count, all, own) =
+        both.fold((0.0f64, 0.0, 0.0), |sums, one| (sums.0 + 1.0, sums.1 + one.0, sums.2 + one.1));
+    let shared = (1.0 - own / all).max(0.0);
+    all / count
+        * ((1.0 + shared * shared * 2.0 * (count - 2.0) / 3.0) / (count * (count - 1.0))).sqrt()
 }

@@ -37,7 +37,7 @@ impl<'a> Solved<'a> {
         let register = is_overscan.then(|| RegisterFit::of(&system, &solution)).flatten();
         let expected = register.as_ref().map(|fit| &fit.expected);
         let agreement = Agreement::of(&system, solution.charge.value, expected);
-        let whole_row = WholeRow::new(&system.sums.profile, system.layout.edge());
+        let whole_row = WholeRow::new(system.sums, system.layout.edge());
         let edge = whole_row.as_ref().and_then(WholeRow::edge);
         Ok(Self { system, wanted, solution, agreement, register, whole_row, edge })
     }
