@@ -17,7 +17,7 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use crate::block::{Kernel, Layout};
+use crate::block::{Kernel, Layout, Term};
 use crate::clean::CleanBlock;
 use crate::simd::{Piece, VECTOR, add_dots, add_pieces, add_scaled};
 
@@ -43,7 +43,8 @@ pub(super) struct ControlPairs<'a> {
     /// The same for each pair with charge.
     signal: Vec<DVector<f64>>,
     /// At each lag: `R_st`, and then each channel's own noise if that matters. There are as many
-    /// *sums*: the products of `y_s` and `y_t`, and of those channels with themselves.
+    /// *sums*: the products of `y_s` and `y_t`, and of those channels with themselves, once the
+    /// common mode is out of them.
     unknowns: usize,
     /// Each source as a working row, after the common mode's step.
     pub couplings: Vec<Vec<f32>>,
@@ -130,7 +131,7 @@ impl<'a> ControlPairs<'a> {
         let alone = |channel: usize| {
             layout.row_with(channel, &mask.valid[layout.channels[channel].padded()])
         };
-        let mut rows =
+        let rows =
             [self.couplings.clone(), (0..size - sources * sources).map(alone).collect()].concat();
         // The two factors that a unit of an unknown gives. Of the right one only the share that passes
         // the filter counts.
@@ -139,36 +140,36 @@ impl<'a> ControlPairs<'a> {
                 None => (unknown / sources, unknown % sources),
                 Some(channel) => (sources + channel, sources + channel),
             };
-            (
+            [
                 rows[left].clone(),
                 Vec::from_iter(rows[right].iter().zip(&mask.own).map(|(a, b)| a * b)),
-            )
+            ]
         };
-        let mut normals =
-            vec![[DMatrix::zeros(size, size), DMatrix::zeros(size, size)]; layout.lags()];
+        let decorrelated = |row: &Vec<f32>| {
+            let mut mixed = vec![0.0; row.len()];
+            clean.common_mode.as_ref()?.couplings.decorrelate(row, &mask.valid, &mut mixed);
+            Some(mixed)
+        };
+        let mixed: Option<Vec<_>> = rows.iter().map(decorrelated).collect();
+        let mut normals = vec![[(); 2].map(|()| DMatrix::zeros(size, size)); layout.lags()];
+        self.reach = vec![DVector::zeros(size); terms.len()];
         for unknown in 0..size {
-            let (left, right) = factors(&rows, unknown);
-            let all = self.of_all_pairs([&left, &right], &mut [], 0.0, &mut scratch);
-            let controls = self.less_signal(all.clone(), &self.kernel.sums(&left, &right));
+            let (plain, mixed) =
+                (factors(&rows, unknown), mixed.as_ref().map(|rows| factors(rows, unknown)));
+            let plain = plain.each_ref().map(Vec::as_slice);
+            let mixed = mixed.as_ref().map(|both| both.each_ref().map(Vec::as_slice));
+            let sums = |[left, right]: [&[f32]; 2]| self.kernel.sums(left, right);
+            let all = self.of_all_pairs((plain, mixed), &mut [], 0.0, &mut scratch);
+            let controls = self.less_signal(all.clone(), &sums(plain));
             for (lag, [of_controls, of_all]) in normals.iter_mut().enumerate() {
                 of_controls.column_mut(unknown).copy_from_slice(&controls[lag * size..][..size]);
                 of_all.column_mut(unknown).copy_from_slice(&all[lag * size..][..size]);
             }
+            let in_pairs = sums(mixed.unwrap_or(plain));
+            self.reach.iter_mut().zip(in_pairs).for_each(|(reach, sum)| reach[unknown] = sum);
         }
-        if let Some(common_mode) = &clean.common_mode {
-            for row in &mut rows {
-                let mut mixed = vec![0.0; row.len()];
-                common_mode.couplings.decorrelate(row, &mask.valid, &mut mixed);
-                *row = mixed;
-            }
-        }
-        let sums =
-            (0..size).map(|unknown| factors(&rows, unknown)).map(|(x, y)| self.kernel.sums(&x, &y));
-        let sums = Vec::from_iter(sums);
-        self.reach =
-            (0..terms.len()).map(|u| DVector::from_fn(size, |at, _| sums[at][u])).collect();
-        rows.truncate(sources);
-        self.couplings = rows;
+        self.couplings = mixed.unwrap_or(rows);
+        self.couplings.truncate(sources);
 
         let counts = self.kernel.sums(&mask.valid, &mask.own);
         let (mut signal, mut all) = (0.0, 0.0);
@@ -199,13 +200,14 @@ impl<'a> ControlPairs<'a> {
         self.signal_share = if all > 0.0 { signal / all } else { 0.0 };
     }
 
-    /// The sums of each lag, over all ordered pairs of two channels.
+    /// The sums of each lag, over all ordered pairs of two channels. They are of a row's two factors,
+    /// and of the `mixed` ones that the common mode's step makes of them.
     ///
     /// What they give at each offset is added to `scan`, unless that is empty. The channels' products
     /// with themselves are taken off it `own` times: they are slow, and a sample of the rows will do.
-    pub fn of_all_pairs(
+    pub fn of_all_pairs<'r>(
         &self,
-        [left, right]: [&[f32]; 2],
+        ([left, right], mixed): ([&'r [f32]; 2], Option<[&'r [f32]; 2]>),
         scan: &mut [f64],
         own: f64,
         scratch: &mut Scratch,
@@ -230,19 +232,23 @@ impl<'a> ControlPairs<'a> {
         }
         let scan = if own == 0.0 { &mut [] } else { scan };
         for ((channel, factors), at) in self.layout.channels.iter().zip(&self.own).zip(shared..) {
-            let rows = [left, right].map(|row| &row[channel.padded()]);
-            if rows.iter().all(|row| row.iter().any(|&pixel| pixel != 0.0)) {
-                let weight = |Fit { of_scan, .. }: &Fit| {
-                    own * (of_scan.get(at).unwrap_or(&0.0) - of_scan.rows(0, shared).dot(factors))
-                };
+            let of_channel = |rows: [&'r [f32]; 2]| {
+                let rows = rows.map(|row| &row[channel.padded()]);
+                rows.iter().all(|row| row.iter().any(|&pixel| pixel != 0.0)).then_some(rows)
+            };
+            if let Some(rows) = of_channel([left, right]) {
+                let weight = |fit: &Fit| -own * fit.of_scan.rows(0, shared).dot(factors);
                 self.correlate(rows, &mut dots, (scan, weight), scratch);
                 for (products, dot) in products.chunks_exact_mut(size).zip(&dots) {
                     products
                         .iter_mut()
                         .zip(factors.as_slice())
                         .for_each(|(sum, one)| *sum -= dot * one);
-                    products.get_mut(at).into_iter().for_each(|sum| *sum = *dot);
                 }
+            }
+            if let Some(rows) = mixed.and_then(of_channel) {
+                self.correlate(rows, &mut dots, (scan, |fit: &Fit| own * fit.of_scan[at]), scratch);
+                products.chunks_exact_mut(size).zip(&dots).for_each(|(sums, dot)| sums[at] = *dot);
             }
         }
         products
@@ -289,6 +295,17 @@ impl<'a> ControlPairs<'a> {
         all
     }
 
+    /// The sums that charge gives, where `of_term` is what it gives to one product. It reaches only those
+    /// of a mixed channel with itself.
+    pub fn of_charge(&self, of_term: impl Fn(Term) -> f64) -> Vec<f64> {
+        let of_sum = |at: usize| {
+            let channel = (at % self.unknowns).checked_sub(self.pieces.len().pow(2))?;
+            let lag = ((at / self.unknowns + 1) * self.layout.spacing) as isize;
+            Some(of_term(Term { x: channel, y: channel, lag }))
+        };
+        (0..self.lags.len() * self.unknowns).map(|at| of_sum(at).unwrap_or(0.0)).collect()
+    }
+
     /// What the controls say is in the products of each lag's pairs together.
     pub fn by_lag<'s>(&'s self, controls: &'s [f64]) -> impl Iterator<Item = f64> + 's {
         let products = controls.chunks(self.unknowns);
@@ -307,10 +324,7 @@ impl<'a> ControlPairs<'a> {
     /// What the controls say is in each pair's products.
     pub fn by_pair(&self, controls: &[f64]) -> Vec<f64> {
         let (noise, pairs) = (self.noise(controls), self.kernel.terms.iter().zip(&self.reach));
-        let of_pair = |(&term, reach): (_, &DVector<f64>)| {
-            Some(reach.dot(noise.get(self.layout.lag_index(term))?))
-        };
-        pairs.map(|pair| of_pair(pair).unwrap_or(0.0)).collect()
+        pairs.map(|(&term, reach)| reach.dot(&noise[self.layout.lag_index(term)])).collect()
     }
 }
 

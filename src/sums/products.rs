@@ -119,8 +119,12 @@ impl<'a> Products<'a> {
             let scan = self.stack.pair_sums(mixed.unwrap_or(plain), self.offsets, packets);
             (own, found.scans) = (factor, [scan, vec![0.0; self.offsets.len()]]);
         }
-        let all =
-            controls.of_all_pairs(plain, &mut found.scans[1], own, &mut self.scratch.borrow_mut());
+        let all = controls.of_all_pairs(
+            (plain, mixed),
+            &mut found.scans[1],
+            own,
+            &mut self.scratch.borrow_mut(),
+        );
         found.controls =
             controls.less_signal(all, mixed.map(|_| sums(plain)).as_ref().unwrap_or(&found.pairs));
         found

@@ -21,6 +21,7 @@
 //! With the common mode's covariance in place of V, the same formula gives what the baseline has
 //! moved from lag 0 to the lag of the charge.
 
+use super::control_pairs::ControlPairs;
 use super::products::{Factors, Products, Purpose, RowSums};
 use crate::block::Term;
 use crate::clean::{CleanBlock, Stretch};
@@ -52,7 +53,7 @@ type Charge<'a> = &'a dyn Fn(usize) -> f64;
 pub(super) struct RowResponse {
     pub pairs: Vec<Response>,
     /// For each pair, the share of its charge that the controls take for shared noise. The baseline
-    /// spreads a little of the charge over all lags, and so into them.
+    /// spreads a little of the charge over all lags, and the common mode's step over all channels.
     pub in_controls: Vec<f64>,
     /// That of [`EvenCharge`](super::even_charge::EvenCharge).
     pub beyond_divisor: Vec<f64>,
@@ -77,13 +78,19 @@ impl Products<'_> {
             (Response { uniform: if overscan { scale } else { even }, serial: found }, even - scale)
         };
         let (pairs, beyond_divisor): (Vec<_>, _) = terms.iter().enumerate().map(of_pair).unzip();
-        let share = |(lost, pair): (f64, &Response)| {
+        let share = |(taken, pair): (f64, &Response)| {
             let left = if overscan { pair.serial } else { pair.uniform };
-            if left > 0.0 { (-lost / left).min(0.5) } else { 0.0 }
+            if left > 0.0 { (taken / left).min(0.5) } else { 0.0 }
         };
-        let lost = &uniform.as_ref().unwrap_or(&serial).controls;
-        let lost = self.controls.iter().flat_map(|controls| controls.by_pair(lost));
-        RowResponse { in_controls: lost.zip(&pairs).map(share).collect(), pairs, beyond_divisor }
+        let of_controls = |controls: &ControlPairs<'_>| {
+            let mut sums =
+                controls.of_charge(|term| whole(term, if overscan { &transfers } else { &ones }));
+            let lost = &uniform.as_ref().unwrap_or(&serial).controls;
+            sums.iter_mut().zip(lost).for_each(|(sum, lost)| *sum -= lost);
+            controls.by_pair(&sums)
+        };
+        let taken = self.controls.iter().flat_map(of_controls);
+        RowResponse { in_controls: taken.zip(&pairs).map(share).collect(), pairs, beyond_divisor }
     }
 
     /// What the baseline takes from a row's products because of the common mode.
