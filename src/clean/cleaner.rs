@@ -151,12 +151,13 @@ impl Cleaner {
             let mut is_white = false;
             if searches.next().is_some() {
                 let mut search = self.line_search(&work, &variances);
+                let sources = || self.sources(&work, &masks, &variances);
                 let lines;
                 (lines, is_white) = if common_mode.is_some() {
                     search.rows = decorrelated.chunks_exact(layout.length).collect();
-                    (search.in_decorrelated(), false)
+                    (search.in_decorrelated(&sources), false)
                 } else {
-                    let (mut lines, smooth_share) = search.in_stack();
+                    let (mut lines, smooth_share) = search.in_stack(&sources);
                     lines.extend(
                         work.baseline
                             .modes

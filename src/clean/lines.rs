@@ -5,14 +5,22 @@
 //! survives because it is white: each line takes two pixels' worth of it from a row, or a few more if
 //! it wanders. The search itself costs a Fourier transform for every row.
 
+use std::f64::consts::TAU;
+
+use rustfft::num_complex::Complex64;
+
 use super::baseline::Baseline;
 use super::modes::{Basis, Peak};
+use super::sources::for_controls;
 use super::spectrum::{Notches, Periodogram, Spectrum, Transform};
 use crate::block::{Layout, Stack};
 use crate::simd::{dot, power_and_peak};
 
 /// The number of single channels' periodograms that a block is judged by.
 const SAMPLE: usize = 512;
+
+/// Gives the block's [sources](super::sources), which take time to find.
+type Sources<'a> = &'a dyn Fn() -> Vec<Vec<f64>>;
 
 /// Working rows, and what is known of them.
 pub(super) struct LineSearch<'a> {
@@ -45,9 +53,12 @@ impl<'a> LineSearch<'a> {
     /// The lines that are too faint for [`Self::in_channels`] to have found before. Those that do most
     /// harm keep step with the packets, and so add up in their stack. It also gives the stack's
     /// [smooth share](Periodogram::smooth_share).
-    pub fn in_stack(&self) -> (Vec<Peak>, f64) {
+    pub fn in_stack(&self, sources: Sources<'_>) -> (Vec<Peak>, f64) {
         let stack = self.of_stack();
-        (self.lines_of_stack(&stack, self.rows.len()), stack.smooth_share(self.layout, self.basis))
+        (
+            self.lines_of_stack(&stack, self.rows.len(), sources),
+            stack.smooth_share(self.layout, self.basis),
+        )
     }
 
     /// A slow peak, if the rows bend alike in all channels, as they do where a settling curve changes
@@ -84,13 +95,13 @@ impl<'a> LineSearch<'a> {
     }
 
     /// The faint lines of rows that have been decorrelated.
-    pub fn in_decorrelated(&self) -> Vec<Peak> {
+    pub fn in_decorrelated(&self, sources: Sources<'_>) -> Vec<Peak> {
         // Decorrelation puts ripples into the stack's spectrum. With few channels or many lines
         // they would pass for lines. Otherwise it is enough to allow twice the usual scatter.
         let alive = self.variances.iter().filter(|&&variance| variance > 0.0).count();
         match self.in_channels() {
             lines if !lines.is_empty() || alive < 8 || self.basis.line_share() > 0.03 => lines,
-            _ => self.lines_of_stack(&self.of_stack(), self.rows.len() / 4),
+            _ => self.lines_of_stack(&self.of_stack(), self.rows.len() / 4, sources),
         }
     }
 
@@ -105,18 +116,37 @@ impl<'a> LineSearch<'a> {
         spectrum.finish()
     }
 
-    /// Noise that reaches all channels in phase adds up in the stack at whole cycles per spacing, whatever
-    /// its spectrum. Where those teeth are as narrow as lines, they are left to the control pairs.
-    fn lines_of_stack(&self, spectrum: &Periodogram<'_>, independent_rows: usize) -> Vec<Peak> {
-        let (spacing, stages) = (self.layout.spacing as f64, (self.layout.lags() + 1) as f64);
-        let is_tooth = |peak: &Peak| {
-            let cycles = peak.frequency * spacing;
-            cycles > 0.5 && (cycles - cycles.round()).abs() * stages < 1.0
-        };
+    /// Shared noise adds up in the stack wherever its couplings keep step with the packets, whatever its
+    /// spectrum. Where those teeth are as narrow as lines, they are left to the control pairs.
+    fn lines_of_stack(
+        &self,
+        spectrum: &Periodogram<'_>,
+        independent_rows: usize,
+        sources: Sources<'_>,
+    ) -> Vec<Peak> {
         let mut lines = self.lines(spectrum, independent_rows);
-        lines.retain(|peak| {
-            !(is_tooth(peak) && stages >= 4.0 && 5.0 * stages * spacing > self.layout.mean_width())
-        });
+        let alive =
+            Vec::from_iter((0..self.variances.len()).filter(|&one| self.variances[one] > 0.0));
+        let reach = (self.layout.lags() + 1) * self.layout.spacing;
+        if lines.is_empty() || alive.len() < 4 || 5.0 * (reach as f64) < self.layout.mean_width() {
+            return lines;
+        }
+        let sources = for_controls(
+            &sources(),
+            &Vec::from_iter(self.variances.iter().map(|&own| f32::from(own > 0.0))),
+        );
+        let is_tooth = |peak: &Peak| {
+            let wave =
+                |one: usize| Complex64::cis(TAU * peak.frequency * self.layout.delay(one) as f64);
+            let overlap = |source: &Vec<f64>| {
+                alive.iter().map(|&one| source[one] * wave(one)).sum::<Complex64>()
+            };
+            // Of a wave that has nothing to do with them, each source holds one channel's worth.
+            let held: f64 = sources.iter().map(|source| overlap(source).norm_sqr()).sum();
+            peak.frequency * self.layout.spacing as f64 > 0.5
+                && held > sources.len() as f64 + 0.1 * alive.len() as f64
+        };
+        lines.retain(|peak| !is_tooth(peak));
         lines
     }
 

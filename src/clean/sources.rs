@@ -5,6 +5,10 @@
 
 use nalgebra::DMatrix;
 
+/// The most sources. That is enough for four boards, and noise that all of them share.
+const MOST_SOURCES: usize = 5;
+/// A source that the others hold to this share of its power adds nothing to them.
+const HELD: f64 = 0.98;
 const ROUNDS: usize = 3;
 
 /// For each source that stands out, from the strongest, how strongly it reaches each channel. A source's
@@ -52,4 +56,29 @@ fn factors(covariance: &DMatrix<f64>, own: &[f64]) -> Vec<(f64, Vec<f64>)> {
         Vec::from_iter((0..own.len()).map(|at| (found.eigenvalues[at], in_electrons(at))));
     factors.sort_by(|a, b| b.0.total_cmp(&a.0));
     factors
+}
+
+/// The couplings of the `measured` sources, as many as the controls can tell apart. If there is room,
+/// one follows that reaches all channels alike, since a faint line does not show at lag 0. They are
+/// orthonormal under the channels' `weights`.
+pub(crate) fn for_controls(measured: &[Vec<f64>], weights: &[f32]) -> Vec<Vec<f64>> {
+    let channels = weights.iter().filter(|&&weight| weight > 0.0).count();
+    // The adjacent pairs have (N − 1)² controls, and the unknowns are the sources squared.
+    let most = ((channels.saturating_sub(1) as f64 / 2f64.sqrt()) as usize).clamp(1, MOST_SOURCES);
+    let dot = |a: &[f64], b: &[f64]| -> f64 {
+        a.iter().zip(b).zip(weights).map(|((a, b), &weight)| a * b * f64::from(weight)).sum()
+    };
+    let mut sources: Vec<Vec<f64>> = Vec::new();
+    for mut source in measured.iter().cloned().chain([vec![1.0; weights.len()]]) {
+        let power = dot(&source, &source);
+        for known in &sources {
+            let overlap = dot(&source, known);
+            source.iter_mut().zip(known).for_each(|(own, known)| *own -= overlap * known);
+        }
+        let left = dot(&source, &source);
+        if sources.len() < most && left > (1.0 - HELD) * power {
+            sources.push(source.iter().map(|coupling| coupling / left.sqrt()).collect());
+        }
+    }
+    if sources.is_empty() { vec![vec![0.0; weights.len()]] } else { sources }
 }

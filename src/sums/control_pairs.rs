@@ -18,13 +18,9 @@
 use nalgebra::{DMatrix, DVector};
 
 use crate::block::{Kernel, Layout, Term};
-use crate::clean::CleanBlock;
+use crate::clean::{CleanBlock, for_controls};
 use crate::simd::{Piece, VECTOR, add_dots, add_pieces, add_scaled};
 
-/// The most sources. That is enough for four boards, and noise that all of them share.
-const MOST_SOURCES: usize = 5;
-/// A source that the others hold to this share of its power adds nothing to them.
-const HELD: f64 = 0.98;
 /// The zeros before a row, for the negative offsets of the scan.
 const MARGIN: usize = VECTOR;
 
@@ -82,7 +78,7 @@ impl<'a> ControlPairs<'a> {
         offsets: &[isize],
     ) -> Self {
         let (layout, mask) = (clean.block.layout, &clean.masks.usual);
-        let sources = orthonormal(&clean.sources, weights);
+        let sources = for_controls(&clean.sources, weights);
         let weighted = |channel: usize| {
             let of = |source: &Vec<f64>| source[channel] * f64::from(weights[channel]);
             DVector::from_iterator(sources.len(), sources.iter().map(of))
@@ -326,28 +322,4 @@ impl<'a> ControlPairs<'a> {
         let (noise, pairs) = (self.noise(controls), self.kernel.terms.iter().zip(&self.reach));
         pairs.map(|(&term, reach)| reach.dot(&noise[self.layout.lag_index(term)])).collect()
     }
-}
-
-/// The couplings of the `measured` sources, as many as the controls can tell apart. If there is room,
-/// one follows that reaches all channels alike, since a faint line does not show at lag 0.
-fn orthonormal(measured: &[Vec<f64>], weights: &[f32]) -> Vec<Vec<f64>> {
-    let channels = weights.iter().filter(|&&weight| weight > 0.0).count();
-    // The adjacent pairs have (N − 1)² controls, and the unknowns are the sources squared.
-    let most = ((channels.saturating_sub(1) as f64 / 2f64.sqrt()) as usize).clamp(1, MOST_SOURCES);
-    let dot = |a: &[f64], b: &[f64]| -> f64 {
-        a.iter().zip(b).zip(weights).map(|((a, b), &weight)| a * b * f64::from(weight)).sum()
-    };
-    let mut sources: Vec<Vec<f64>> = Vec::new();
-    for mut source in measured.iter().cloned().chain([vec![1.0; weights.len()]]) {
-        let power = dot(&source, &source);
-        for known in &sources {
-            let overlap = dot(&source, known);
-            source.iter_mut().zip(known).for_each(|(own, known)| *own -= overlap * known);
-        }
-        let left = dot(&source, &source);
-        if sources.len() < most && left > (1.0 - HELD) * power {
-            sources.push(source.iter().map(|coupling| coupling / left.sqrt()).collect());
-        }
-    }
-    if sources.is_empty() { vec![vec![0.0; weights.len()]] } else { sources }
 }
