@@ -147,21 +147,19 @@ impl WholeRows<'_> {
             let is_aligned = |overscan: &Instant| {
                 overscan.is_skewed() || whole.is_skewed() || whole.shares_the_light(overscan)
             };
+            if instant.is_some_and(is_aligned) {
+                return Ok(Some(MisplacedPeak::all_aligned(&given, whole.second.significance())));
+            }
             let found = better_than(&given, &survey, &Search::of(&survey));
             let best = found.as_ref().map_or_else(|| given.clone(), MisplacedPeak::cabling);
             let is_even = survey.is_even(&best);
             let is_whole = is_even && survey.significance(&best) > survey.needed_for_order();
             // Some mirrored or aligned images make another order fit a part of the pairs.
-            if !is_whole && !std::mem::replace(&mut is_placed, true) {
-                if instant.is_some_and(is_aligned) {
-                    return Ok(Some(MisplacedPeak::all_aligned(
-                        &given,
-                        whole.second.significance(),
-                    )));
-                }
-                if let Some(found) = self.misplaced_images(&given, instant.is_none())? {
-                    return Ok(Some(found));
-                }
+            if !is_whole
+                && !std::mem::replace(&mut is_placed, true)
+                && let Some(found) = self.misplaced_images(&given, instant.is_none())?
+            {
+                return Ok(Some(found));
             }
             // An order that fits only a part of the pairs, and hardly more than the given one, is no advice.
             let is_telling =

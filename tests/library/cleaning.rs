@@ -69,7 +69,7 @@ fn costs_little_more_than_the_optimum() {
     let optimum = Plan::new(white.sensor(), &model).precision_of_rows(200, 900).unwrap();
     // The limits are the costs of docs/noise.md, with 0.01 for their rounding.
     let slow = "sine delayed drift transient hits";
-    for (noise, limit) in [("", 1.03), (slow, 1.1), ("common", 1.12), (BASIC_NOISE, 1.14)] {
+    for (noise, limit) in [("", 1.03), (slow, 1.05), ("common", 1.13), (BASIC_NOISE, 1.16)] {
         let found = charges(&with_noise(white.clone(), noise), Correction::Auto, 32);
         let (cost, error) = mean_and_error(found.iter().map(|one| one.standard_error / optimum));
         println!("{noise}: {cost:.3} ± {error:.3} times the optimum");
