@@ -20,7 +20,7 @@ pub(crate) struct Profile {
     pub used: Vec<Bin>,
     /// Of the columns that their block cut, as they were before.
     pub cut: Vec<Bin>,
-    /// The [outline](super::outline) of the columns before the overscan, counted backwards.
+    /// The [outline](mod@super::outline) of the columns before the overscan, counted backwards.
     pub active: Vec<Bin>,
 }
 
