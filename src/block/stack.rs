@@ -79,7 +79,7 @@ impl<'a> Stack<'a> {
                 later.clear();
                 later.extend(pixels.iter().map(|pixel| factor * pixel));
                 let partners = &earlier[*start..];
-                add_dots(&mut sums, 1.0, &later, (partners, partners.len()), &starts);
+                add_dots(&mut sums, &later, (partners, partners.len()), &starts);
                 if !by_packet.is_empty() {
                     add_products(&mut by_packet[*start..], &later, &partners[margin..]);
                 }

@@ -64,11 +64,11 @@ impl Instant {
         let width = channels().map(|(one, _)| one.window.end - first).max().unwrap_or(0);
         let mut running = [(); 4].map(|()| vec![0.0f32; width]);
         // Running sums over the channels give all pairs and all triples in three products a pixel.
-        let mut products = |row: &[f32], factor: &dyn Fn(f32) -> f32| {
+        let mut products = |row: &[f32]| {
             running.iter_mut().for_each(|sums| sums.fill(0.0));
             let [own, ones, twos, threes] = &mut running;
             for (channel, &scale) in channels() {
-                let (at, factor) = (channel.window.start - first, factor(scale));
+                let at = channel.window.start - first;
                 let sums = own[at..]
                     .iter_mut()
                     .zip(&mut ones[at..])
@@ -79,7 +79,7 @@ impl Instant {
                         for (((own, one), (two, three)), &pixel) in
                             sums.zip(&row[channel.slots.clone()])
                         {
-                            let pixel = or_zero(pixel) * factor;
+                            let pixel = or_zero(pixel) * scale;
                             (*own, *three, *two, *one) = (
                                 *own + pixel * pixel,
                                 *three + *two * pixel,
@@ -92,10 +92,9 @@ impl Instant {
             }
             [own, twos, threes].map(|sums| f64::from(sums.iter().sum::<f32>()))
         };
-        let weights = products(&block.layout.ones, &|scale| scale);
-        let rows = Vec::from_iter(
-            block.live_rows().into_iter().map(|row| products(block.row(row), &|scale| scale)),
-        );
+        let weights = products(&block.layout.ones);
+        let rows =
+            Vec::from_iter(block.live_rows().into_iter().map(|row| products(block.row(row))));
         let [own, second, third] = [0, 1, 2].map(|order| {
             RowMean::of(&Vec::from_iter(rows.iter().map(|row| row[order])), weights[order])
         });

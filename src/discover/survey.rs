@@ -78,10 +78,7 @@ impl Survey {
     /// Noise that was too faint to show in each frame adds up in a sum of their surveys. It scatters a
     /// pair's pulls, as it would have in one long frame.
     pub fn remove_what_adds_up(&mut self) {
-        for pulls in &mut self.pulls {
-            let scatter = mad_sigma(pulls.iter().copied()).max(1.0);
-            pulls.iter_mut().for_each(|pull| *pull /= scatter);
-        }
+        self.pulls.iter_mut().for_each(|pulls| allow_for_scatter(pulls));
     }
 
     /// The evidence that image b records a packet `lag` columns after image a, if it was measured.
@@ -141,10 +138,15 @@ impl Coherence {
             if measured { values[at] / (variance * shares[at]).sqrt() } else { f32::NAN }
         };
         let mut pulls: Vec<_> = (-reach..=reach).map(pull).collect();
-        let scatter = mad_sigma(pulls.iter().copied()).max(1.0);
-        pulls.iter_mut().for_each(|pull| *pull /= scatter);
+        allow_for_scatter(&mut pulls);
         pulls
     }
+}
+
+/// Divides a pair's pulls by their own scatter, if that is more than their errors allow.
+fn allow_for_scatter(pulls: &mut [f32]) {
+    let scatter = mad_sigma(pulls.iter().copied()).max(1.0);
+    pulls.iter_mut().for_each(|pull| *pull /= scatter);
 }
 
 /// Subtracts from each lag the median over all pairs and both signs. Charge puts one in N of those

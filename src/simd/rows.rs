@@ -83,9 +83,9 @@ dispatch!(
     add_products = add_products_with(sums: &'a mut [f32], x: &'a [f32], y: &'a [f32]) -> ()
 );
 dispatch!(
-    /// For each of some starts, adds `factor` times the dot product of `x` with `y` from there on to
+    /// For each of some starts, adds the dot product of `x` with `y` from there on to
     /// its sum. `y` has room for that, and is 0 from `end` on. NaN spreads.
-    add_dots = add_dots_with(sums: &'a mut [f64], factor: f64, x: &'a [f32], y: (&'a [f32], usize), starts: &'a [usize]) -> ()
+    add_dots = add_dots_with(sums: &'a mut [f64], x: &'a [f32], y: (&'a [f32], usize), starts: &'a [usize]) -> ()
 );
 
 /// `sums += values`, on any length. NaN spreads.
@@ -155,7 +155,6 @@ fn add_products_with<S: Simd>(simd: S, sums: &mut [f32], x: &[f32], y: &[f32]) {
 fn add_dots_with<S: Simd>(
     simd: S,
     sums: &mut [f64],
-    factor: f64,
     x: &[f32],
     (y, end): (&[f32], usize),
     starts: &[usize],
@@ -177,7 +176,7 @@ fn add_dots_with<S: Simd>(
             }
         }
         for (sum, total) in sums.iter_mut().zip(totals) {
-            *sum += factor * f64::from(simd.reduce_sum_f32s(total));
+            *sum += f64::from(simd.reduce_sum_f32s(total));
         }
     }
 }

@@ -268,7 +268,7 @@ impl<'a> ControlPairs<'a> {
         let lags = dots.len().min(end.saturating_sub(1) / spacing);
         (0..lags).for_each(|lag| starts[lag] = MARGIN + (lag + 1) * spacing);
         dots.fill(0.0);
-        add_dots(dots, 1.0, left, (padded, end + MARGIN), &starts[..lags]);
+        add_dots(dots, left, (padded, end + MARGIN), &starts[..lags]);
         if !scan.is_empty() {
             comb.clear();
             comb.resize(room, 0.0);
@@ -277,7 +277,7 @@ impl<'a> ControlPairs<'a> {
                     &padded[start - MARGIN..][..(end + MARGIN - start).next_multiple_of(VECTOR)];
                 add_scaled(comb, weight(fit) as f32, from);
             }
-            add_dots(scan, 1.0, left, (comb, room), &self.offsets);
+            add_dots(scan, left, (comb, room), &self.offsets);
         }
         padded[MARGIN..end].fill(0.0);
     }
