@@ -20,7 +20,7 @@
 //!
 //! | To | See |
 //! | --- | --- |
-//! | describe a sensor, or find its cabling | [`geometry`], [`discover`] |
+//! | describe a sensor, or find its settings from the pixels | [`geometry`], [`calibrate`], [`discover`] |
 //! | bring pixels | [`frame`], [`simulate`], and `fits` with the feature of that name |
 //! | measure one frame, rows as they arrive, or many frames | [`Estimator`], [`estimate::Feed`], [`estimate::Pool`] |
 //! | check a result | [`estimate::Doubt`], [`covariance::LagScan`], [`histogram`] |
@@ -139,6 +139,7 @@
 #![warn(missing_docs, missing_debug_implementations, clippy::missing_errors_doc)]
 
 mod block;
+pub mod calibrate;
 mod choices;
 mod clean;
 pub mod covariance;

@@ -44,6 +44,17 @@ impl Merge for bool {
     }
 }
 
+impl Merge for () {
+    fn merge(&mut self, (): &Self) {}
+}
+
+impl<A: Merge, B: Merge> Merge for (A, B) {
+    fn merge(&mut self, other: &Self) {
+        self.0.merge(&other.0);
+        self.1.merge(&other.1);
+    }
+}
+
 /// What was seen in either part.
 impl<T: Ord + Copy> Merge for std::collections::BTreeSet<T> {
     fn merge(&mut self, other: &Self) {

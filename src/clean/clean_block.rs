@@ -1,6 +1,7 @@
 //! What the cleaning gives.
 
 use super::baseline::Baseline;
+use super::cleaner::Ground;
 use super::common_mode::CommonMode;
 use super::findings::Findings;
 use super::mask::{Mask, Masks};
@@ -12,6 +13,7 @@ use crate::simd::Buffer;
 pub(crate) struct CleanBlock<'a> {
     /// The pixels less their baseline, with the common mode still in. What was masked is NaN.
     pub block: &'a Block<'a>,
+    pub ground: Ground,
     pub masks: Masks<'a>,
     pub baseline: Baseline,
     /// The couplings of the channels to the noise that they share, if there is any.
@@ -29,6 +31,18 @@ pub(crate) struct CleanBlock<'a> {
 }
 
 impl CleanBlock<'_> {
+    /// What the baseline's modes and the common mode's step make of a row with the usual mask.
+    pub fn treat(&self, mut row: Vec<f32>) -> Vec<f32> {
+        let Some(common_mode) = &self.common_mode else {
+            self.baseline.basis.project(self.block.layout, &mut row);
+            return row;
+        };
+        let (valid, mut out) = (&self.masks.usual.valid, vec![0.0; row.len()]);
+        common_mode.refit_baseline(&mut row, valid, &mut out);
+        common_mode.couplings.decorrelate(&row, valid, &mut out);
+        out
+    }
+
     /// Calls `visit` with each row that has a valid pixel, the same row less the common mode if there
     /// is one, and its mask. Both are 0 where they are not valid. The filter is for one factor of a
     /// product only, and has not been applied.

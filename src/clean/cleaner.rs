@@ -50,7 +50,8 @@ pub(crate) enum Ground {
     Overscan,
     /// An even charge, with too many tracks to give up a row for each.
     Even,
-    /// Both, as whole rows do, so some columns may be far brighter than most.
+    /// Both, as whole rows do, so some columns may be far brighter than most. One that is brighter
+    /// still goes.
     PartlyLit,
 }
 
@@ -190,6 +191,7 @@ impl Cleaner {
             let Work { block, baseline, bright, .. } = work;
             return CleanBlock {
                 block,
+                ground: self.ground,
                 masks,
                 baseline,
                 common_mode,
@@ -203,9 +205,10 @@ impl Cleaner {
     }
 
     /// Runs only the steps up to the lines that single channels show, in place. Returns the
-    /// channels' variances, with 0 for one that is left out.
-    pub fn clean_each_channel(&self, block: &mut Block<'_>) -> Vec<f32> {
-        self.remove_outliers_and_lines(block, &[]).variances
+    /// channels' variances, with 0 for one that is left out, and the [bright](CleanBlock::bright) columns.
+    pub fn clean_each_channel(&self, block: &mut Block<'_>) -> (Vec<f32>, Vec<(isize, f32)>) {
+        let Work { variances, bright, .. } = self.remove_outliers_and_lines(block, &[]);
+        (variances, bright)
     }
 
     fn remove_outliers_and_lines<'w, 'a>(
@@ -236,7 +239,10 @@ impl Cleaner {
             let outliers =
                 Outliers::new(work.block, &work.baseline, &work.variances, work.partly_lit);
             work.charge = outliers.charge.into();
-            let bright = outliers.bright_columns(if overscan { work.block.rows } else { 0 });
+            let bright = match self.ground {
+                Ground::Even => Vec::new(),
+                _ => outliers.bright_columns(work.block.rows),
+            };
             for &(packet, _) in &bright {
                 work.cut.merge(&work.block.mask_packets(packet..packet + 1));
             }

@@ -43,7 +43,7 @@ pub use findings::Line;
 pub(crate) use findings::{ChannelFindings, Findings};
 pub(crate) use mask::Mask;
 pub(crate) use noise::MIN_COLUMNS;
-pub(crate) use robust::{mad_sigma, median, outlier_limit};
+pub(crate) use robust::{mad_sigma, median, outlier_limit, quantile};
 pub(crate) use sources::for_controls;
 
 /// Which cleaning this is. Sums carry it, so that those of two cleanings are never joined in silence.

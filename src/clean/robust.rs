@@ -10,6 +10,11 @@ pub(super) const LOG_ODDS: f64 = 23.0;
 
 /// The lower median, or 0 of nothing.
 pub(crate) fn median(values: impl IntoIterator<Item = f32>) -> f32 {
+    quantile(values, 0.5)
+}
+
+/// The value that this share of the others lie below, or 0 of nothing. NaN is skipped.
+pub(crate) fn quantile(values: impl IntoIterator<Item = f32>, share: f64) -> f32 {
     // This flips the order of negative floats' bits, and back; whole numbers compare much faster.
     let flip = |bits: i32| bits ^ ((bits >> 31) as u32 >> 1) as i32;
     let values = values.into_iter();
@@ -17,7 +22,10 @@ pub(crate) fn median(values: impl IntoIterator<Item = f32>) -> f32 {
     keys.extend(values.filter(|value| !value.is_nan()).map(|value| flip(value.to_bits() as i32)));
     match keys.len() {
         0 => 0.0,
-        count => f32::from_bits(flip(*keys.select_nth_unstable((count - 1) / 2).1) as u32),
+        count => {
+            let place = ((count - 1) as f64 * share) as usize;
+            f32::from_bits(flip(*keys.select_nth_unstable(place).1) as u32)
+        }
     }
 }
 

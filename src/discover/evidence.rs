@@ -22,6 +22,15 @@ impl Survey {
         sum / (pairs.max(1.0) * self.inflation(cabling)).sqrt()
     }
 
+    /// For each image, the same of its own pairs.
+    pub fn significances(&self, cabling: &Cabling) -> Vec<f64> {
+        let of = |a: usize| {
+            let pulls = || (0..self.images).filter_map(|b| self.at(cabling, a, b));
+            pulls().sum::<f64>() / (pulls().count().max(1) as f64).sqrt()
+        };
+        (0..self.images).map(of).collect()
+    }
+
     /// By how many standard errors a cabling leads each rival, from the pairs on which they
     /// differ; `None` if none of those was measured.
     pub fn lead_of(&self, cabling: &Cabling) -> impl Fn(&Cabling) -> Option<f64> {

@@ -1,21 +1,16 @@
 //! Discovery on a frame of which nothing is known.
 
 use std::fmt;
-use std::ops::Range;
 
 use super::cabling::Cabling;
+use super::glance::Glance;
 use super::search::Search;
 use super::spectra::{ATTEMPTS, Spectra, bounded_layout};
 use super::survey::Survey;
-use crate::clean::mad_sigma;
 use crate::covariance::Region;
 use crate::error::{Error, Result};
 use crate::frame::Frame;
 use crate::geometry::{Image, SEVERAL_IN_ONE, Sensor, SensorSettings, Span, comma_separated};
-
-/// The read noise in e⁻ that stands in for the gains. It is low, so that the cleaning never takes
-/// resolved electrons for outliers.
-const NOMINAL_NOISE: f64 = 0.3;
 
 /// The spacing and the cabling that a frame shows.
 #[derive(Debug, Clone, PartialEq)]
@@ -120,17 +115,15 @@ impl Finder {
                 self.columns, extent.columns
             )));
         }
-        let mut gains = vec![1.0; extent.images];
-        for channel in bounded_layout(region.sensor(), |_| columns.clone()).channels {
-            let image = channel.amplifier.image();
-            gains[image.index()] = nominal_gain(&frame, image, &rows, channel.window)?;
-        }
+        let gains = Glance::of(&frame, (&rows, &columns), &self.exclude)?.nominal_gains();
         let layout = bounded_layout(&unknown.gains(gains).build()?, |_| columns.clone());
-        let mut spectra = Spectra::new(&layout, rows);
+        let mut spectra = Spectra::new(&layout, rows, false);
         let mut attempts = ATTEMPTS.into_iter();
         spectra.read_up_to(&frame, attempts.next().unwrap_or_default())?;
         loop {
-            let verdict = decide(&Survey::new(&spectra, extent.images), spectra.rows);
+            let survey = Survey::new(&spectra, extent.images);
+            let verdict = decide(&survey, &Search::of(&survey), spectra.rows)
+                .and_then(|verdict| verdict.discovery(&survey, spectra.rows));
             let more = attempts.next().unwrap_or_default();
             if verdict.is_ok() || !spectra.read_up_to(&frame, more)? {
                 return verdict.map_err(Error::too_little_data);
@@ -139,76 +132,86 @@ impl Finder {
     }
 }
 
-/// The gain that puts an image's noise, from the steps between pixels, at [`NOMINAL_NOISE`].
-fn nominal_gain(
-    frame: &dyn Frame,
-    image: Image,
-    rows: &Range<usize>,
-    columns: Range<usize>,
-) -> Result<f64> {
-    const SAMPLE_ROWS: usize = 8;
-    let (mut pixels, mut steps) = (vec![0.0; columns.len()], Vec::new());
-    let first = rows.len().min(ATTEMPTS[0]);
-    for row in rows.clone().take(first).step_by(first.div_ceil(SAMPLE_ROWS)) {
-        frame.read(image, row..row + 1, columns.clone(), &mut pixels)?;
-        steps.extend(pixels.windows(2).map(|two| (two[1] - two[0]) as f32));
-    }
-    let noise = f64::from(mad_sigma(steps.into_iter().filter(|&step| step != 0.0))) / 2f64.sqrt();
-    Ok(if noise > 0.0 { (noise / NOMINAL_NOISE).clamp(1e-14, 1e14) } else { 1.0 })
+const MORE_CHARGE: &str =
+    "take a frame with more rows or more charge, such as a long dark exposure or a faint flat";
+
+/// A cabling that leads every rival which the pixels can tell from it.
+pub(super) struct Verdict {
+    pub cabling: Cabling,
+    significance: f64,
+    /// One that differs only in where the images with no pixels go.
+    twin: Option<Cabling>,
 }
 
-/// The discovery, or why there is none.
-fn decide(survey: &Survey, rows: usize) -> Result<Discovery, String> {
-    const MORE_CHARGE: &str =
-        "take a frame with more rows or more charge, such as a long dark exposure or a faint flat";
-    let missing: Vec<_> =
-        (0..survey.images).filter(|&image| !survey.alive[image]).map(Image::from_index).collect();
+impl Verdict {
+    fn discovery(self, survey: &Survey, rows: usize) -> Result<Discovery, String> {
+        let (Self { cabling, significance, twin }, missing) = (self, missing(survey));
+        if let Some(twin) = twin {
+            let advice = format!(
+                "no pixels can place what is dead or excluded (image {}), so take that from the cabling",
+                comma_separated(&missing)
+            );
+            return Err(ambiguous([&cabling, &twin], (significance, 0.0), rows, &advice));
+        }
+        let (spacing, stages, by_elimination) =
+            (cabling.spacing, cabling.numbers(), missing.first().copied());
+        Ok(Discovery { spacing, stages, significance, rows: rows as u64, by_elimination })
+    }
+}
+
+fn missing(survey: &Survey) -> Vec<Image> {
+    (0..survey.images).filter(|&image| !survey.alive[image]).map(Image::from_index).collect()
+}
+
+/// The verdict, or why there is none.
+pub(super) fn decide(survey: &Survey, search: &Search, rows: usize) -> Result<Verdict, String> {
+    let (missing, Search { best, significance, .. }) = (missing(survey), search);
     if missing.len() + 2 > survey.images {
         return Err(format!(
             "fewer than two images vary over 3 rows and 6 columns: check the frame and the cuts (without pixels to use: {})",
             comma_separated(&missing)
         ));
     }
-    let search = Search::of(survey);
-    let Search { best, significance, .. } = &search;
     if !search.significant {
         return Err(format!(
             "the images share no charge that {rows} rows can show: the best spacing and order reach {significance:.1} standard errors, and {:.1} are needed; check that they come from one MAS-CCD, and {MORE_CHARGE}",
             survey.needed_for_order()
         ));
     }
-    let rivals = search.close_rivals(survey);
-    let lead = |rival: &&(Cabling, Option<f64>)| rival.1.unwrap_or(0.0);
-    // An open spacing matters more than an open order.
-    let only_order = rivals.iter().all(|(rival, _)| rival.spacing == best.spacing);
-    let telling = rivals.iter().filter(|(rival, _)| only_order || rival.spacing != best.spacing);
-    let Some(closest) = telling.min_by(|a, b| lead(a).total_cmp(&lead(b))) else {
-        return Ok(Discovery {
-            spacing: best.spacing,
-            stages: best.numbers(),
-            significance: *significance,
-            rows: rows as u64,
-            by_elimination: missing.first().copied(),
+    let (twins, rivals): (Vec<_>, Vec<_>) =
+        (search.close_rivals(survey).into_iter()).partition(|(rival, lead)| {
+            lead.is_none() && rival.spacing == best.spacing && !missing.is_empty()
         });
+    let lead = |rival: &(Cabling, Option<f64>)| rival.1.unwrap_or(0.0);
+    // An open spacing matters more than an open order.
+    let is_order = |rival: &(Cabling, _)| rival.0.spacing == best.spacing;
+    let closest = rivals
+        .iter()
+        .min_by(|a, b| is_order(a).cmp(&is_order(b)).then(lead(a).total_cmp(&lead(b))));
+    let Some(closest) = closest else {
+        let twin = twins.into_iter().next().map(|(twin, _)| twin);
+        return Ok(Verdict { cabling: best.clone(), significance: *significance, twin });
     };
-    let open = match only_order {
+    let advice = format!("look for an amplifier that sees no charge, or {MORE_CHARGE}");
+    Err(ambiguous([best, &closest.0], (*significance, lead(closest)), rows, &advice))
+}
+
+fn ambiguous(
+    [best, rival]: [&Cabling; 2],
+    (significance, lead): (f64, f64),
+    rows: usize,
+    advice: &str,
+) -> String {
+    let open = match best.spacing == rival.spacing {
         true => format!("the spacing is {}, but the order is ambiguous", best.spacing),
         false => "the spacing is ambiguous".to_owned(),
-    };
-    let advice = match closest.1 {
-        None if !missing.is_empty() => format!(
-            "no pixels can place what is dead or excluded (image {}), so take that from the cabling",
-            comma_separated(&missing)
-        ),
-        _ => format!("look for an amplifier that sees no charge, or {MORE_CHARGE}"),
     };
     let name = |cabling: &Cabling| {
         format!("spacing {} with stages {}", cabling.spacing, comma_separated(&cabling.numbers()))
     };
-    Err(format!(
-        "the images are correlated ({significance:.1} standard errors in {rows} rows) and {open}: {} leads {} by only {:.1} standard errors; {advice}",
+    format!(
+        "the images are correlated ({significance:.1} standard errors in {rows} rows) and {open}: {} leads {} by only {lead:.1} standard errors; {advice}",
         name(best),
-        name(&closest.0),
-        lead(&closest),
-    ))
+        name(rival),
+    )
 }

@@ -33,8 +33,16 @@ fn lag(place: usize) -> isize {
 
 impl KeptSurvey {
     pub(super) fn of(survey: &Survey, rows: usize, instant: Instant) -> Self {
-        let (scale, lags) =
-            (STEPS * (rows as f64).sqrt(), 2 * survey.reach.min(REACH * survey.images) + 1);
+        Self::within(REACH * survey.images, survey, rows, instant)
+    }
+
+    /// With every lag, which is too much to store.
+    pub(super) fn whole(survey: &Survey, rows: usize, instant: Instant) -> Self {
+        Self::within(survey.reach, survey, rows, instant)
+    }
+
+    fn within(reach: usize, survey: &Survey, rows: usize, instant: Instant) -> Self {
+        let (scale, lags) = (STEPS * (rows as f64).sqrt(), 2 * survey.reach.min(reach) + 1);
         let of_pair = |(a, b): (usize, usize)| {
             let pull =
                 |place| Some((scale * f64::from(survey.pull(a, b, lag(place))?)).round() as i64);

@@ -28,6 +28,7 @@
 mod cabling;
 mod evidence;
 mod finder;
+mod glance;
 pub(crate) mod instant;
 mod kept;
 mod placement;
@@ -35,7 +36,11 @@ mod recheck;
 mod search;
 mod spectra;
 mod survey;
+mod surveys;
 
 pub use finder::{Discovery, Finder};
+pub(crate) use glance::{Glance, gains_for};
 pub(crate) use kept::KeptSurvey;
 pub(crate) use recheck::{MisplacedPeak, Symptom, recheck, recheck_kept};
+pub(crate) use search::Way;
+pub(crate) use surveys::{Arrayed, Surveys};

@@ -66,7 +66,7 @@ impl Placement {
             (Self::default(), 4096),
             |rows, block| {
                 block.load(frame, rows)?;
-                let variances = cleaner.clean_each_channel(block);
+                let variances = cleaner.clean_each_channel(block).0;
                 Ok(Self::of_block(block, &variances, width, &template))
             },
         )

@@ -95,7 +95,7 @@ pub(crate) fn recheck(
         return Ok((whole_rows.search(None, None)?, KeptSurvey::default()));
     }
     let layout = bounded_layout(sensor, |amplifier| overscan.window(amplifier, extent.columns));
-    let mut spectra = Spectra::new(&layout, rows.clone());
+    let mut spectra = Spectra::new(&layout, rows.clone(), false);
     spectra.read_up_to(frame, sample(&rows))?;
     let (survey, instant) = (Survey::new(&spectra, extent.images), spectra.sums.instant);
     let search = Search::of(&survey);
@@ -137,7 +137,7 @@ impl WholeRows<'_> {
     ) -> Result<Option<MisplacedPeak>> {
         let (extent, given) = (self.frame.extent(), Cabling::of(self.sensor));
         let layout = bounded_layout(self.sensor, |_| self.columns.within(extent.columns));
-        let mut spectra = Spectra::new(&layout, self.rows.clone());
+        let mut spectra = Spectra::new(&layout, self.rows.clone(), false);
         let mut is_placed = false;
         for total in ATTEMPTS {
             if !spectra.read_up_to(self.frame, total)? {

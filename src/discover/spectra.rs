@@ -116,12 +116,14 @@ pub(super) struct Spectra<'a> {
     pub sums: CrossSpectra,
     /// The rows that have been read.
     pub rows: usize,
+    /// Whether the second channel of each pair is mirrored. The windows are then all the same.
+    pub crossed: bool,
     unread: Range<usize>,
     first_column: usize,
 }
 
 impl<'a> Spectra<'a> {
-    pub fn new(layout: &'a Layout, rows: Range<usize>) -> Self {
+    pub fn new(layout: &'a Layout, rows: Range<usize>, crossed: bool) -> Self {
         let windows =
             || layout.channels.iter().map(|channel| &channel.window).filter(|w| !w.is_empty());
         let first_column = windows().map(|window| window.start).min().unwrap_or(0);
@@ -129,7 +131,7 @@ impl<'a> Spectra<'a> {
         let reach = span * 7 / 10;
         let fourier = Fourier::at_least(span + reach);
         let sums = CrossSpectra::zeros(layout.channels.len(), &fourier);
-        Self { layout, fourier, reach, sums, rows: 0, unread: rows, first_column }
+        Self { layout, fourier, reach, sums, rows: 0, crossed, unread: rows, first_column }
     }
 
     /// Reads on until it holds this many rows, and tells whether there were any more.
@@ -144,7 +146,8 @@ impl<'a> Spectra<'a> {
         let measure = |rows, block: &mut Block<'_>| {
             block.load(frame, rows)?;
             let scale = |variance: f32| if variance > 0.0 { variance.sqrt().recip() } else { 0.0 };
-            let scales: Vec<_> = cleaner.clean_each_channel(block).into_iter().map(scale).collect();
+            let scales: Vec<_> =
+                cleaner.clean_each_channel(block).0.into_iter().map(scale).collect();
             Ok(self.of_block(block, &scales))
         };
         let zeros = CrossSpectra::zeros(self.layout.channels.len(), &self.fourier);
@@ -156,6 +159,13 @@ impl<'a> Spectra<'a> {
         Ok(true)
     }
 
+    /// What turns the conjugate of a row's spectrum into the spectrum of its mirror image.
+    pub fn mirror(&self) -> Vec<Complex32> {
+        let mut last_column = vec![0.0; self.fourier.length()];
+        last_column[self.layout.channels[0].window.len().saturating_sub(1)] = 1.0;
+        self.fourier.spectrum(last_column)
+    }
+
     fn of_block(&self, block: &Block<'_>, scales: &[f32]) -> CrossSpectra {
         let (channels, bins, forward) = (scales.len(), self.fourier.bins(), &self.fourier.forward);
         let mut sums = CrossSpectra::zeros(channels, &self.fourier);
@@ -163,7 +173,10 @@ impl<'a> Spectra<'a> {
         let (mut pixels, mut spectrum, mut scratch) =
             (forward.make_input_vec(), forward.make_output_vec(), forward.make_scratch_vec());
         // For each channel, for each row, the real parts and then the imaginary ones.
-        let mut batch = Array3::<f32>::zeros((channels, BATCH, 2 * bins));
+        // Mirrored channels follow the others.
+        let ways = 1 + usize::from(self.crossed);
+        let mut batch = Array3::<f32>::zeros((ways * channels, BATCH, 2 * bins));
+        let mirror = self.mirror();
         for rows in block.live_rows().chunks(BATCH) {
             for channel in (0..channels).filter(|&channel| scales[channel] > 0.0) {
                 let start = self.layout.channels[channel].window.start - self.first_column;
@@ -185,13 +198,22 @@ impl<'a> Spectra<'a> {
                         (*re, *im) = (bin.re, bin.im);
                         *power += bin.norm_sqr();
                     }
+                    if self.crossed {
+                        let (re, im) = slice(batch.slice_mut(s![channels + channel, at, ..]))
+                            .split_at_mut(bins);
+                        for (((re, im), bin), turn) in
+                            re.iter_mut().zip(im).zip(&spectrum).zip(&mirror)
+                        {
+                            Complex32 { re: *re, im: *im } = bin.conj() * turn;
+                        }
+                    }
                 }
             }
             let batch = slice(batch.view_mut());
             let of = |channel: usize| &batch[channel * BATCH * 2 * bins..][..rows.len() * 2 * bins];
             let cross = slice(sums.cross.view_mut()).chunks_exact_mut(2 * bins);
             for ((x, y), cross) in Pairs::indices(channels).zip(cross) {
-                add_cross_spectra(of(x), of(y), cross);
+                add_cross_spectra(of(x), of((ways - 1) * channels + y), cross);
             }
         }
         for channel in (0..channels).filter(|&channel| scales[channel] > 0.0) {

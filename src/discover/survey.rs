@@ -6,6 +6,7 @@ use ndarray::Array2;
 use rayon::prelude::*;
 use realfft::num_complex::Complex32;
 
+use super::search::Way;
 use super::spectra::Spectra;
 use crate::clean::{mad_sigma, median};
 use crate::geometry::Pairs;
@@ -18,6 +19,7 @@ const NEIGHBOURS: usize = 6;
 const LEAST_OVERLAP: f32 = 0.05;
 
 /// Images are numbered from 0 in file order.
+#[derive(Clone)]
 pub(super) struct Survey {
     pub images: usize,
     /// The largest lag.
@@ -60,8 +62,16 @@ impl Survey {
         let weights = weights(&pairs, fourier.bins());
         let profiles: Vec<_> =
             sums.profile.outer_iter().map(|profile| fourier.spectrum(profile.to_vec())).collect();
-        let mut pulls: Vec<_> =
-            pairs.par_iter().map(|pair| pair.pulls(spectra, &weights, &profiles)).collect();
+        let mirror = spectra.mirror();
+        let mirrored = |profile: &Vec<Complex32>| {
+            Vec::from_iter(profile.iter().zip(&mirror).map(|(bin, turn)| bin.conj() * turn))
+        };
+        let seconds =
+            if spectra.crossed { &profiles.iter().map(mirrored).collect() } else { &profiles };
+        let of_pair = |pair: &Coherence| {
+            pair.pulls(spectra, &weights, [&profiles[pair.channels.0], &seconds[pair.channels.1]])
+        };
+        let mut pulls: Vec<_> = pairs.par_iter().map(of_pair).collect();
         remove_what_all_share(&mut pulls, *reach);
         for (pair, mut pulls) in pairs.iter().zip(pulls) {
             let (a, b) = (image(pair.channels.0), image(pair.channels.1));
@@ -73,6 +83,42 @@ impl Survey {
             survey.same_instant[[b, a]] = pair.same_instant.into();
         }
         survey
+    }
+
+    /// The survey of images that are taken in these `ways`. It is made of `both`: that of the images as
+    /// they are stored, and that with the second of each pair mirrored.
+    pub fn turned(both: [&Self; 2], ways: &[Way]) -> Self {
+        let mut turned = both[0].clone();
+        let reach = turned.reach as isize;
+        for (a, b) in Pairs::indices(turned.images) {
+            let pull = |lag| Self::pull_in_ways(both, [(a, ways[a]), (b, ways[b])], lag);
+            turned.pulls[[a, b]] =
+                (-reach..=reach).map(|lag| pull(lag).unwrap_or(f32::NAN)).collect();
+            let alike =
+                both[usize::from(ways[a].mirrored != ways[b].mirrored)].same_instant[[a, b]];
+            let alike = if ways[a].inverted == ways[b].inverted { alike } else { -alike };
+            (turned.same_instant[[a, b]], turned.same_instant[[b, a]]) = (alike, alike);
+        }
+        turned
+    }
+
+    /// One [pull](Self::pull) of such a survey.
+    pub fn pull_in_ways(
+        both: [&Self; 2],
+        [first, second]: [(usize, Way); 2],
+        lag: isize,
+    ) -> Option<f32> {
+        let ((a, of_a), (b, of_b), lag) =
+            if first.0 < second.0 { (first, second, lag) } else { (second, first, -lag) };
+        let survey = both[usize::from(of_a.mirrored != of_b.mirrored)];
+        let pull = survey.pull(a, b, if of_a.mirrored { -lag } else { lag })?;
+        Some(if of_a.inverted == of_b.inverted { pull } else { -pull })
+    }
+
+    /// Forgets an image, as if it had no pixels.
+    pub fn leave_out(&mut self, image: usize) {
+        self.alive[image] = false;
+        (0..self.images).for_each(|other| self.pulls[[image.min(other), image.max(other)]].clear());
     }
 
     /// Noise that was too faint to show in each frame adds up in a sum of their surveys. It scatters a
@@ -116,19 +162,13 @@ impl Coherence {
         Self { channels: (x, y), bins: fourier.spectrum(lags), same_instant }
     }
 
-    /// `profiles` are the transforms of each channel's squares by column.
-    fn pulls(
-        &self,
-        spectra: &Spectra<'_>,
-        weights: &[f32],
-        profiles: &[Vec<Complex32>],
-    ) -> Vec<f32> {
+    /// x and y are the transforms of the two channels' squares by column.
+    fn pulls(&self, spectra: &Spectra<'_>, weights: &[f32], [x, y]: [&[Complex32]; 2]) -> Vec<f32> {
         let (fourier, reach) = (&spectra.fourier, spectra.reach as isize);
         let values =
             fourier.values(self.bins.iter().zip(weights).map(|(bin, weight)| bin * weight));
         // The variance is shared among the lags as the products of the columns' variances are,
         // which allows for windows, masked columns and a bright active area.
-        let (x, y) = (&profiles[self.channels.0], &profiles[self.channels.1]);
         let shares = fourier.values(x.iter().zip(y).map(|(a, b)| a.conj() / x[0].re * b / y[0].re));
         let variance = 2.0 * weights.iter().map(|weight| weight * weight).sum::<f32>();
         let least = LEAST_OVERLAP * shares.iter().copied().fold(0.0, f32::max);

@@ -36,7 +36,7 @@ use crate::sigma::Sigma;
 #[derive(Debug, Clone, PartialEq)]
 #[must_use]
 pub struct Estimator {
-    settings: Settings,
+    pub(crate) settings: Settings,
 }
 
 impl Estimator {

@@ -9,7 +9,7 @@ mod feed;
 pub(crate) mod pool;
 mod repeats;
 mod report;
-mod solve;
+pub(crate) mod solve;
 mod summary;
 mod sums;
 

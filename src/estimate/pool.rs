@@ -69,7 +69,7 @@ impl Pool {
         let mut totals = frame.frame.close(&frame.settings)?;
         let estimate = summary::estimate(&frame.settings, frame.settings.weights, &totals)?;
         totals.overscan.weigh();
-        totals.active.iter_mut().for_each(|active| active.weigh());
+        totals.active.iter_mut().for_each(|active| _ = active.weigh());
         let lasting = estimate.diagnostics.doubts.iter().filter(|doubt| doubt.is_lost_in_a_pool());
         self.absorb(&Pooled {
             settings: frame.settings.clone(),

@@ -49,6 +49,7 @@ pub(super) fn estimate(
     }
     Estimate {
         spurious_charge,
+        gain_error: None,
         dark_current,
         register: solved.register.as_ref().and_then(|fit| fit.report()),
         correction: settings.correction,

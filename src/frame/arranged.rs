@@ -7,7 +7,7 @@ use super::source::{Extent, Frame};
 use crate::error::{Error, Result};
 use crate::geometry::{Arrangement, Image, Split};
 
-/// A frame whose images are split, mirrored and flipped as they are read. See [`Arrangement`].
+/// A frame whose images are split, mirrored, flipped and inverted as they are read. See [`Arrangement`].
 #[derive(Debug, Clone)]
 pub struct Arranged<F> {
     frame: F,
@@ -84,6 +84,7 @@ pub(crate) struct Part {
     pub stored: usize,
     rows: Axis,
     columns: Axis,
+    inverted: bool,
 }
 
 #[derive(Debug, Clone)]
@@ -104,7 +105,7 @@ impl Axis {
 impl Part {
     /// Every part in order. `shapes` has the [`part_shape`] of each stored image.
     pub fn all(shapes: &[[usize; 2]], arrangement: &Arrangement) -> Result<Vec<Self>> {
-        let Arrangement { split, mirror, flip, .. } = arrangement;
+        let Arrangement { split, mirror, flip, invert, .. } = arrangement;
         let count = shapes.len() * split.parts();
         arrangement.check(count)?;
         let part = |index: usize| {
@@ -118,6 +119,7 @@ impl Part {
                 stored,
                 rows: axis(within / split.across(), rows, flip.contains(index)),
                 columns: axis(within % split.across(), columns, mirror.contains(index)),
+                inverted: invert.contains(index),
             }
         };
         Ok((0..count).map(part).collect())
@@ -140,12 +142,15 @@ impl Part {
         if self.rows.reversed != self.columns.reversed {
             out.chunks_exact_mut(width).for_each(<[f64]>::reverse);
         }
+        if self.inverted {
+            out.iter_mut().for_each(|pixel| *pixel = -*pixel);
+        }
         Ok(())
     }
 
-    /// The stored rows and columns of a rectangle, if they are in readout order.
+    /// The stored rows and columns of a rectangle, if they can be used as they are stored.
     pub fn in_order(&self, rows: Range<usize>, columns: Range<usize>) -> Option<[Range<usize>; 2]> {
-        (!self.rows.reversed && !self.columns.reversed)
+        (!self.rows.reversed && !self.columns.reversed && !self.inverted)
             .then(|| [self.rows.stored(rows), self.columns.stored(columns)])
     }
 }

@@ -12,7 +12,7 @@ pub(crate) const SEVERAL_IN_ONE: &str = "if an image holds several amplifiers, g
 
 /// How a readout's amplifiers are stored, where that is not one image each in readout order.
 ///
-/// The HDUs are chosen first, then each image is split, and then the parts are mirrored and flipped.
+/// The HDUs are chosen first, then each image is split, and then the parts are mirrored, flipped and inverted.
 /// Those parts are *the images* to everything else: stages, gains and exclusions count them.
 /// [`Arranged`](crate::frame::Arranged) applies it to any frame, and with the feature `fits`,
 /// `FitsOptions::arrangement` to files. No frame is copied.
@@ -34,6 +34,7 @@ pub struct Arrangement {
     pub(crate) split: Split,
     pub(crate) mirror: Selection,
     pub(crate) flip: Selection,
+    pub(crate) invert: Selection,
 }
 
 impl Arrangement {
@@ -63,6 +64,11 @@ impl Arrangement {
         Self { flip: images.into(), ..self }
     }
 
+    /// The images whose pixels fall as the charge grows. They are negated.
+    pub fn invert(self, images: impl Into<Selection>) -> Self {
+        Self { invert: images.into(), ..self }
+    }
+
     /// Checks it for a readout that has this many images once it is split.
     pub(crate) fn check(&self, images: usize) -> Result<()> {
         if let Some(hdus) = &self.hdus {
@@ -75,7 +81,8 @@ impl Arrangement {
             }
         }
         self.mirror.check("mirror", images)?;
-        self.flip.check("flip", images)
+        self.flip.check("flip", images)?;
+        self.invert.check("invert", images)
     }
 }
 

@@ -120,6 +120,7 @@ impl Layers {
             split: layered.value(|s| &s.split),
             mirror: layered.value(|s| &s.mirror),
             flip: layered.value(|s| &s.flip),
+            invert: layered.value(|s| &s.invert),
         };
         if let (Some(unit), Some(gains)) = (sources.gain_unit.value, &mut sources.gain.value)
             && sources.gain.source != Source::OwnCards

@@ -132,6 +132,11 @@ impl Sensor {
         }
     }
 
+    /// For pixels that are made of others, whose saturation has been seen to.
+    pub(crate) fn without_saturation(&self) -> Self {
+        Self { saturation: None, ..self.clone() }
+    }
+
     /// `N_p`, the pixels between two stages.
     pub fn spacing(&self) -> usize {
         self.spacing

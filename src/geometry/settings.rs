@@ -71,6 +71,8 @@ pub struct SensorSettings {
     pub mirror: Option<Selection>,
     /// The images whose rows are stored against the readout order.
     pub flip: Option<Selection>,
+    /// The images whose pixels fall as the charge grows.
+    pub invert: Option<Selection>,
 }
 
 impl SensorSettings {
@@ -121,6 +123,7 @@ impl SensorSettings {
             split: self.split.unwrap_or(other.split),
             mirror: self.mirror.clone().unwrap_or(other.mirror),
             flip: self.flip.clone().unwrap_or(other.flip),
+            invert: self.invert.clone().unwrap_or(other.invert),
         }
     }
 

@@ -75,6 +75,11 @@ pub struct Sources {
         serde(default = "Sourced::unset", skip_serializing_if = "Sourced::is_unset")
     )]
     pub flip: Sourced<Selection>,
+    #[cfg_attr(
+        feature = "serde",
+        serde(default = "Sourced::unset", skip_serializing_if = "Sourced::is_unset")
+    )]
+    pub invert: Sourced<Selection>,
 }
 
 impl Sources {
@@ -149,6 +154,7 @@ impl fmt::Display for Sources {
             self.split.words("", |split| format!("split {split}")),
             self.mirror.words("", |images| format!("mirror {images}")),
             self.flip.words("", |images| format!("flip {images}")),
+            self.invert.words("", |images| format!("invert {images}")),
         ];
         settings.retain(|(_, words)| !words.is_empty());
         for (at, (source, _)) in settings.iter().enumerate() {

@@ -56,6 +56,8 @@ macro_rules! same_fields {
     };
 }
 
+pub(super) use {same_fields, saved_as_they_are};
+
 saved_as_they_are!(bool, i64, u64, usize, f64, Range<usize>, BTreeSet<u64>, BTreeSet<usize>);
 saved_as_they_are!(Sensor, Span, Correction, Weighting, Line, (Doubt, u64));
 
@@ -72,7 +74,7 @@ same_fields! {
     clean::Findings = v2::Findings { rows, rows_removed, rows_decorrelated, rows_filtered, rows_crowded, channels, lines }
     clean::ChannelFindings = v2::ChannelFindings { invalid, outliers, wild_rows }
     sums::FrameSums<C> = v2::FrameSums { columns, overscan, active, misplaced_peak, survey }
-    sums::RegionSums<C> = v2::RegionSums { covariances, findings, scatter, even_charge, controls, scan, profile, residual_noise, trend, cleaning, converter }
+    sums::RegionSums<C> = v2::RegionSums { covariances, findings, scatter, even_charge, controls, scan, profile, triples, residual_noise, trend, cleaning, converter }
     sums::covariances::Covariances = v2::Covariances { channels, charge_phase, noise_phase, responses }
     sums::covariances::ChannelMoments = v2::ChannelMoments { moments, largest, freedom, working_squares }
     sums::response::Response = v2::Response { uniform, serial }
@@ -87,6 +89,8 @@ same_fields! {
     sums::scan::ScanPoint = v2::ScanPoint { pairs, controls, of_pairs, of_controls, of_both }
     sums::profile::Profile = v2::Profile { used, cut, active }
     sums::profile::Bin = v2::Bin { sum, weight, variance, packets }
+    sums::triples::Triples = v2::Triples { tilts, middles }
+    sums::triples::Cumulants = v2::Cumulants { third, second, noise, of_third, of_second, of_both }
     sums::residual_noise::ResidualNoise = v2::Unremoved { beside_peak, same_instant }
     sums::trend::Trend = v2::Trend { blocks }
     sums::WeightedMean = v2::Spread { count, moments }

@@ -1,10 +1,11 @@
 //! Sums and pools as text, to be kept or sent and merged later.
 //!
 //! Each version of the format has plain structs of its own, and no other private type is
-//! serialised. A file is read into the structs of its version, [upgraded](upgrade) to the newest,
+//! stored. A file is read into the structs of its version, [upgraded](upgrade) to the newest,
 //! [converted](convert) into the library's, and [validated](validate).
 
 mod convert;
+mod evidence;
 mod upgrade;
 mod v1;
 mod v2;

@@ -102,7 +102,7 @@ fn region<C>(
         freedom,
     });
     // These are empty, so they hold only the frames that are added later.
-    let (even_charge, controls, scan, profile, converter) = Default::default();
+    let (even_charge, controls, scan, profile, triples, converter) = Default::default();
     v2::RegionSums {
         covariances,
         findings,
@@ -111,6 +111,7 @@ fn region<C>(
         controls,
         scan,
         profile,
+        triples,
         residual_noise,
         trend,
         cleaning,

@@ -53,6 +53,7 @@ pub(super) struct RegionSums<C> {
     pub controls: Controls,
     pub scan: Scan,
     pub profile: Profile,
+    pub triples: Triples,
     pub residual_noise: Unremoved,
     pub trend: Trend,
     pub cleaning: Cleaning,
@@ -216,4 +217,20 @@ pub(super) struct RowMean {
 #[derive(Default, Serialize, Deserialize)]
 pub(super) struct EvenCharge {
     pub beyond_divisor: Vec<f64>,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct Triples {
+    pub tilts: Vec<Cumulants>,
+    pub middles: Vec<f64>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Cumulants {
+    pub third: f64,
+    pub second: f64,
+    pub noise: f64,
+    pub of_third: f64,
+    pub of_second: f64,
+    pub of_both: f64,
 }

@@ -16,7 +16,7 @@ type Store = fn(&mut SensorSettings, Entry<'_>) -> Result<(), Fault>;
 const VERSION: &str = "format_version";
 
 /// Keys that tell the number of amplifiers come first, so that a list that does not fit is blamed.
-const KEYS: [(&str, Store); 18] = [
+const KEYS: [(&str, Store); 19] = [
     ("amplifiers", |to, entry| set(&mut to.amplifiers, entry.whole())),
     ("stages", |to, entry| set(&mut to.stages, entry.list(Entry::whole))),
     ("gain", |to, entry| set(&mut to.gain, entry.gains())),
@@ -35,6 +35,7 @@ const KEYS: [(&str, Store); 18] = [
     ("split", |to, entry| set(&mut to.split, entry.split())),
     ("mirror", |to, entry| set(&mut to.mirror, entry.selection())),
     ("flip", |to, entry| set(&mut to.flip, entry.selection())),
+    ("invert", |to, entry| set(&mut to.invert, entry.selection())),
 ];
 
 const USE_A_POINT: &str = "write decimals with a point and no thousands separator, and a list in \
@@ -235,7 +236,8 @@ fn not_toml(text: &str, error: &toml::de::Error) -> Fault {
 /// Whether the line's value is such as `all`, `SCI` or `2x2`.
 fn is_bare_word(line: &str) -> bool {
     let (key, value) = line.split_once('=').unwrap_or_default();
-    let takes_text = ["hdus", "split", "mirror", "flip", "gain_unit"].contains(&key.trim());
+    let takes_text =
+        ["hdus", "split", "mirror", "flip", "invert", "gain_unit"].contains(&key.trim());
     takes_text && !value.contains(['"', '\'']) && value.contains(|c: char| c.is_ascii_alphabetic())
 }
 

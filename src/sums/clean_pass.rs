@@ -66,8 +66,9 @@ impl<'a> CleanPass<'a> {
             worth(weighted(&|u| found.by_row.total_counts[u]), weighted(&|u| products.counts[u]));
 
         let mut lost = products.noise_lost();
-        let pairs = found.totals.pairs.iter_mut().zip(std::mem::take(&mut lost.pairs));
-        pairs.zip(&rows).for_each(|((sum, lost), rows)| *sum += lost * rows);
+        let restored =
+            Vec::from_iter(lost.pairs.drain(..).zip(&rows).map(|(lost, rows)| lost * rows));
+        found.totals.pairs.iter_mut().zip(&restored).for_each(|(sum, lost)| *sum += lost);
         found.totals.add(mean_rows, &lost);
 
         let moments = |(&count, &product)| Moments { count, product, ..Moments::default() };
@@ -84,6 +85,7 @@ impl<'a> CleanPass<'a> {
         };
         let mut measured = MeasuredBlock {
             residuals: Some(found.by_row.residuals(0..found.by_row.total_sums.len())),
+            restored,
             converter: block.converter.clone(),
             sample: sampled.then_some(block),
             ..MeasuredBlock::new(self.settings, covariances, Pixels::Clean(clean))

@@ -66,8 +66,7 @@ impl Cut {
         let mut packets = Vec::new();
         for &(column, charge) in &clean.bright {
             let (packet, sum) = ((column - edge) as usize, weight * f64::from(charge));
-            // A variance from the median deviation is uncertain by √(5.4/rows).
-            Bin { sum, weight, variance: 5.4 * sum * sum / rows, packets: rows }
+            Bin { sum, weight, variance: Bin::variance_from_median(sum, rows), packets: rows }
                 .add_to(&mut self.bins, packet);
             packets.push(packet);
         }

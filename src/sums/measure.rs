@@ -8,11 +8,12 @@ use super::plain_pass::PlainPass;
 use super::region::RegionSums;
 use super::sum::MeasuredBlock;
 use crate::block::{BLOCK_ROWS, Block, fold_blocks};
-use crate::clean::{Cleaner, Ground, MIN_ROWS, Recipe};
+use crate::clean::{CleanBlock, Cleaner, Ground, MIN_ROWS, Recipe};
 use crate::covariance::Region;
 use crate::error::{Error, Result};
 use crate::frame::Frame;
 use crate::geometry::overlap;
+use crate::merge::Merge;
 use crate::settings::Settings;
 
 /// The rows from one block that is searched for residual noise to the next.
@@ -25,6 +26,16 @@ pub(crate) fn measure(
     part: &dyn Frame,
     first_row: usize,
 ) -> Result<RegionSums> {
+    Ok(measure_with(settings, region, (part, first_row), |_, _| Ok(()))?.0)
+}
+
+/// The same, and `also` a sum of the caller's own from each clean block and its rows of the part.
+pub(crate) fn measure_with<T: Merge + Default + Send>(
+    settings: &Settings,
+    region: &Region,
+    (part, first_row): (&dyn Frame, usize),
+    also: impl Fn(&CleanBlock<'_>, Range<usize>) -> Result<T> + Sync,
+) -> Result<(RegionSums, T)> {
     let layout = region.layout(part.extent())?;
     let end = (first_row.checked_add(part.extent().rows))
         .ok_or_else(|| Error::setting("first_row", "is too large"))?;
@@ -43,11 +54,13 @@ pub(crate) fn measure(
         ),
         None => Pass::Plain(PlainPass::new(settings, &layout)),
     };
-    let nothing = || RegionSums::of(MeasuredBlock::empty(settings));
+    let nothing = || (RegionSums::of(MeasuredBlock::empty(settings)), T::default());
     let of_block = |rows: Range<usize>, block: &mut Block<'_>| {
         let (sampled, rows) = (is_sample(rows.start), rows.start - first_row..rows.end - first_row);
         match &pass {
-            Pass::Plain(pass) => pass.measure(part, rows, block, sampled).map(RegionSums::of),
+            Pass::Plain(pass) => {
+                Ok((RegionSums::of(pass.measure(part, rows, block, sampled)?), T::default()))
+            }
             Pass::Clean(..) if rows.len() < MIN_ROWS => Ok(nothing()),
             Pass::Clean(cleaner, pass) => {
                 let mut cut = Cut::default();
@@ -57,7 +70,7 @@ pub(crate) fn measure(
                     let mut measured = pass.measure(&clean, sampled);
                     if !cut.grow(&clean, &measured.profile.used) {
                         measured.profile.cut = cut.bins;
-                        return Ok(RegionSums::of(measured));
+                        return Ok((RegionSums::of(measured), also(&clean, rows)?));
                     }
                 }
             }

@@ -29,11 +29,12 @@ mod scatter;
 mod sum;
 pub(crate) mod totals;
 pub(crate) mod trend;
+pub(crate) mod triples;
 mod weighted_mean;
 
 pub(crate) use frame::FrameSums;
-pub(crate) use measure::measure;
-pub(crate) use outline::outline;
+pub(crate) use measure::{measure, measure_with};
+pub(crate) use outline::{outline, packet_charges};
 pub(crate) use region::RegionSums;
 pub(crate) use scatter::Scatter;
 pub(crate) use totals::{PairTotals, Totals};

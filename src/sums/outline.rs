@@ -32,36 +32,54 @@ pub(crate) fn outline(settings: &Settings, part: &dyn Frame, first_row: usize) -
     }
     let (mut block, first) = (Block::new(&layout), chosen.start - first_row);
     block.load(part, first..first + chosen.len().min(ROWS))?;
-    let variances =
-        Cleaner::new(&layout, Recipe::Full, Ground::PartlyLit).clean_each_channel(&mut block);
+    let cleaner = Cleaner::new(&layout, Recipe::Full, Ground::PartlyLit);
+    let mut bins = Vec::new();
+    for (packet, bin) in packet_charges(&cleaner, &mut block) {
+        bin.add_to(&mut bins, (layout.edge() as isize - 1 - packet) as usize);
+    }
+    Ok(bins)
+}
 
-    let (stack, rows) = (Stack::relative(&layout, &variances).0, block.live_rows());
-    let [mut products, mut weights] = [(); 2].map(|()| vec![0.0; stack.length]);
+/// Cleans a block of rows that are partly lit, and gives the charge in each of their packets, by the
+/// column in which stage 1 records it. A bin's weight is its rows, or less if some channels lack it.
+pub(crate) fn packet_charges(cleaner: &Cleaner, block: &mut Block<'_>) -> Vec<(isize, Bin)> {
+    let (layout, (variances, bright)) = (block.layout, cleaner.clean_each_channel(block));
+    let (stack, rows) = (Stack::relative(layout, &variances).0, block.live_rows());
+    // For each packet, the sums over the rows of its products p and their weight w: p, w, p², p·w, w².
+    let mut sums = vec![[0.0; 5]; stack.length];
     let (mut values, mut valid) = (Vec::new(), Vec::new());
     // The filter takes off smooth noise, such as a settling curve that changes from row to row.
-    let (filter, mut filtered) = (settings.filter(), vec![0.0; layout.length]);
+    let (filter, mut filtered) = (Recipe::Full.filter(layout.spacing), vec![0.0; layout.length]);
     for &row in &rows {
         block.split(row, &mut values, &mut valid);
         let own = filter.own_weights(&valid);
         filter.apply([&values, &own, &valid], &mut filtered);
+        let [mut products, mut weights] = [(); 2].map(|()| vec![0.0; stack.length]);
         stack.pair_sums([&values, &filtered], &[], &mut products);
         stack.pair_sums([&valid, &own], &[], &mut weights);
-    }
-    // The column means have taken one row.
-    let (mut bins, rows) = (Vec::new(), rows.len() as f64);
-    let fullest = weights.iter().copied().fold(0.0, f32::max);
-    for (at, (&sum, &weight)) in
-        products.iter().zip(&weights).enumerate().filter(|(_, (_, weight))| **weight > 0.0)
-    {
-        let (charge, packets) = (
-            f64::from(sum / weight) * rows / (rows - 1.0),
-            (rows - 1.0) * f64::from(weight / fullest),
-        );
-        // Every row counts alike, and the variance is a stand-in: it depends on what is being tested.
-        let bin = Bin { sum: charge * packets, weight: packets, variance: packets, packets };
-        if charge.is_finite() {
-            bin.add_to(&mut bins, (layout.edge() as isize - 1 - stack.first) as usize - at);
+        for (sums, (p, w)) in sums.iter_mut().zip(products.into_iter().zip(weights)) {
+            let (p, w) = (f64::from(p), f64::from(w));
+            sums.iter_mut().zip([p, w, p * p, p * w, w * w]).for_each(|(sum, one)| *sum += one);
         }
     }
-    Ok(bins)
+    // The column means have taken one row.
+    let (rows, fullest) = (rows.len() as f64, sums.iter().map(|sums| sums[1]).fold(0.0, f64::max));
+    let bin = |charge: f64, variance: f64, packets: f64| {
+        let bin = Bin {
+            sum: charge * packets,
+            weight: packets,
+            variance: variance * packets * packets,
+            packets,
+        };
+        bin.charge().map(|_| bin)
+    };
+    let measured = sums.iter().zip(stack.first..).map(|(&[p, w, pp, pw, ww], packet)| {
+        let (mean, factor) = (p / w, rows / (rows - 1.0));
+        let variance = (pp - 2.0 * mean * pw + mean * mean * ww) * (factor / w).powi(2);
+        Some((packet, bin(mean * factor, variance, (rows - 1.0) * w / fullest)?))
+    });
+    let too_bright = bright.into_iter().map(|(packet, charge)| {
+        Some((packet, bin(charge.into(), Bin::variance_from_median(charge.into(), rows), rows)?))
+    });
+    measured.chain(too_bright).flatten().collect()
 }

@@ -58,6 +58,11 @@ impl Bin {
         crate::merge::Merge::merge(&mut bins[bin_of(packet)], &self);
     }
 
+    /// The variance of a `charge` that the median deviation of so many `rows` has given.
+    pub fn variance_from_median(charge: f64, rows: f64) -> f64 {
+        5.4 * charge * charge / rows
+    }
+
     /// The variance of one packet's products, `Σ_pairs w_i·w_j·x_i·x_j`, under the pixel model.
     ///
     /// `pairs` is the sum of `w_i·w_j`, `all` that of the channels' weights, and `one` a typical

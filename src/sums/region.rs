@@ -11,6 +11,7 @@ use super::scatter::Scatter;
 use super::sum::{MeasuredBlock, Sum};
 use super::totals::Totals;
 use super::trend::Trend;
+use super::triples::Triples;
 use crate::block::{Converter, Layout};
 use crate::clean::Findings;
 use crate::merge::Merge;
@@ -39,10 +40,11 @@ macro_rules! region_sums {
         }
 
         impl RegionSums<Totals> {
-            /// Gives one frame the weight that it has in a pool.
-            pub fn weigh(&mut self) {
+            /// Gives one frame the weight that it has in a pool, and returns that.
+            pub fn weigh(&mut self) -> f64 {
                 let weight = self.covariances.weigh();
                 $(self.$name.weigh(weight);)*
+                weight
             }
         }
 
@@ -62,6 +64,7 @@ region_sums! {
     controls: Controls,
     scan: Scan,
     profile: Profile,
+    triples: Triples,
     residual_noise: ResidualNoise,
     trend: Trend,
     cleaning: Cleaning,

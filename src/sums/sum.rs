@@ -32,6 +32,8 @@ pub(crate) struct MeasuredBlock<'a> {
     pub residuals: Option<Array2<f64>>,
     /// It is empty but in an overscan that has lost a common mode.
     pub even_charge: EvenCharge,
+    /// What each pair's products were given back, because the baseline had moved common mode into them.
+    pub restored: Vec<f64>,
     /// These three are empty under every correction but `auto`.
     pub controls: Controls,
     pub scan: Scan,
@@ -62,6 +64,7 @@ impl<'a> MeasuredBlock<'a> {
             covariances,
             residuals,
             even_charge,
+            restored: Vec::new(),
             controls,
             scan,
             profile,

@@ -130,6 +130,7 @@ const NOT_FROM_VERSION_1: &[&str] = &[
     "controls",
     "scan",
     "profile",
+    "triples",
     "survey",
     "rows_filtered",
     "overscan_columns",

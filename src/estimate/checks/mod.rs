@@ -10,6 +10,7 @@ mod cleaning;
 mod columns;
 mod converter;
 mod error_bar;
+mod gain;
 mod inverted;
 mod register;
 mod shared_noise;
@@ -31,6 +32,7 @@ const CHECKS: &[fn(&Solved<'_>) -> Option<Doubt>] = &[
     shared_noise::too_many_lines,
     shared_noise::shared_noise_left,
     charge::smeared,
+    gain::wrong_gain,
     charge::changes_with_row,
     charge::negative_charge,
     charge::pairs_disagree,
@@ -71,6 +73,7 @@ pub(super) fn doubts(
         Doubt::PairsDisagree { .. } => explains_pairs || !is_as_described,
         Doubt::ChangesWithRow
         | Doubt::Smeared { .. }
+        | Doubt::WrongGain { .. }
         | Doubt::NegativeCharge { .. }
         | Doubt::SharedNoiseLeft { .. } => !is_as_described,
         _ => false,
@@ -79,5 +82,8 @@ pub(super) fn doubts(
     doubts.extend(channels.filter_map(|channel| amplifiers::left_out(solved, channel)));
     doubts
         .extend(CHECKS.iter().filter_map(|check| check(solved)).filter(|doubt| !is_symptom(doubt)));
+    if doubts.iter().any(Doubt::distorts_electrons) {
+        doubts.retain(|doubt| !matches!(doubt, Doubt::WrongGain { .. }));
+    }
     doubts
 }

@@ -1,6 +1,7 @@
 //! What may be wrong with a result.
 
 use crate::geometry::{Image, Span, Stage};
+use crate::measurement::Measurement;
 
 /// A reason to look twice at an [`Estimate`](super::Estimate). It prints as a plain warning.
 ///
@@ -133,6 +134,11 @@ pub enum Doubt {
     /// The true gains over the given ones grow by this share `per_stage`.
     #[non_exhaustive]
     GainTrend { per_stage: f64 },
+    /// The gains have a mean of `given` ADU per electron, and the third cumulant of the charge has `found`
+    /// another. Either they are wrong, or the charge comes in clusters. If the `inverse_fits`, they are
+    /// likely in electrons per ADU.
+    #[non_exhaustive]
+    WrongGain { given: f64, found: Measurement, inverse_fits: bool },
 }
 
 impl Doubt {
@@ -141,6 +147,11 @@ impl Doubt {
             self,
             Self::StageCharge { .. } | Self::TransferLoss { .. } | Self::GainTrend { .. }
         )
+    }
+
+    /// Whether it makes an electron seem larger or smaller than it is.
+    pub(crate) fn distorts_electrons(&self) -> bool {
+        matches!(self, Self::Smeared { .. } | Self::Clipped { .. } | Self::Wrapped { .. })
     }
 
     pub(crate) fn in_active_area(self) -> Self {

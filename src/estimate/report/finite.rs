@@ -46,6 +46,7 @@ fn figure(doubt: &Doubt) -> Option<f64> {
         | Doubt::Smeared { share: figure }
         | Doubt::TransferLoss { share: figure }
         | Doubt::GainTrend { per_stage: figure } => Some(*figure),
+        Doubt::WrongGain { given, .. } => Some(*given),
         Doubt::StageCharge { found, expected } => Some(found + expected),
         Doubt::InActiveArea { doubt } | Doubt::InSomeFrames { doubt, .. } => figure(doubt),
         _ => None,

@@ -13,6 +13,11 @@ use crate::options::{Correction, Weighting};
 pub struct Estimate {
     /// In e⁻ per pixel per transfer.
     pub spurious_charge: Measurement,
+    /// The part of its standard error that comes from the gains, once a
+    /// [calibration](crate::calibrate::Calibration::widen) has added that. All results that rest on one
+    /// calibration share it: it moves them by the same factor.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub gain_error: Option<f64>,
     /// In e⁻ per pixel, if it was asked for: the active columns' charge less the serial
     /// register's share, whose error it includes.
     pub dark_current: Option<Measurement>,

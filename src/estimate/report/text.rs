@@ -7,6 +7,13 @@ use super::results::{AmplifierReport, Diagnostics, Estimate, MeanCharge, PairRep
 impl Display for Estimate {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         writeln!(f, "spurious charge  {} e⁻/pixel/transfer", self.spurious_charge)?;
+        if let Some(error) = self.gain_error {
+            let share = 100.0 * error / self.spurious_charge.value.abs().max(f64::MIN_POSITIVE);
+            writeln!(
+                f,
+                "gains            their error is in that, and is {share:.1} % of the value"
+            )?;
+        }
         if let Some(dark_current) = self.dark_current {
             writeln!(f, "dark current     {dark_current} e⁻/pixel")?;
         }

@@ -106,7 +106,7 @@ impl fmt::Display for Doubt {
             ),
             Self::Inverted { images } => write!(
                 f,
-                "the signal of image {0} is inverted against that of the rest, so the value is too small: negate those pixels, or give --exclude {0}",
+                "the signal of image {0} is inverted against that of the rest, so the value is too small: give --invert {0}, or take those off it if they are on it",
                 comma_separated(images)
             ),
             Self::Duplicated { images } => write!(
@@ -158,6 +158,14 @@ impl fmt::Display for Doubt {
                 "the true gains change by {:+.2} % a stage against those given, which biases the value and the register's figures: give each amplifier its own gain",
                 100.0 * per_stage
             ),
+            Self::WrongGain { given, found, inverse_fits } => {
+                write!(f, "the pixels contradict the gain: either it is wrong, and a mean of {found} ADU/e⁻ fits in place of {given:.3}, or the charge comes in clusters")?;
+                f.write_str(match inverse_fits {
+                    true => "; the inverse fits, so if the gains are in electrons per ADU, give --gain-unit electrons-per-adu, or take that off if they are not",
+                    false if found.value < *given => ", though those would raise it; a mean or a difference of frames lowers it, so measure raw frames, and find the gains with calibrate",
+                    false => "; calibrate tells which from two flats",
+                })
+            }
             Self::Wrapped { images } => write!(
                 f,
                 "the integers have wrapped round from one end of their range to the other in image {}, so the value is wrong: if unsigned pixels are stored as signed, mend BZERO or the array's type; if not, move the offset away from that end",

@@ -4,12 +4,16 @@ mod agreement;
 mod edge;
 mod planned;
 mod register;
+mod responses;
+mod scale;
 mod shared_noise;
 mod solution;
 mod solved;
 mod system;
 
 pub(super) use planned::{sigma_of_frame, sigma_of_one_packet};
+pub(crate) use responses::Responses;
+pub(crate) use scale::Scale;
 pub(super) use solution::ErrorFrom;
 pub(super) use solved::Solved;
-pub(super) use system::{Quantity, System};
+pub(crate) use system::{Quantity, System};

@@ -10,6 +10,7 @@
 use nalgebra::{DMatrix, DVector, Matrix3, Vector3};
 use ndarray::{Array1, Array2, aview1};
 
+use super::responses::Responses;
 use super::solution::{ErrorFrom, Solution, student};
 use super::system::System;
 use crate::estimate::report::Register;
@@ -36,15 +37,8 @@ impl RegisterFit {
     pub fn of(system: &System<'_>, solution: &Solution) -> Option<Self> {
         let (layout, terms) = (&system.layout, system.layout.charge_terms());
         let (edge, spacing) = (layout.edge() as f64, layout.spacing as f64);
-        // Each pair's response to the charge at the first stage, and to that of each stage after it. They
-        // are 1 and i − 1, unless a common mode was subtracted.
-        let even = |&u: &usize| {
-            let beyond = system.sums.even_charge.beyond_divisor.get(u).unwrap_or(&0.0);
-            1.0 + beyond / system.sums.covariances.pairs[u].charge_phase.divisor
-        };
-        let even = Array1::from_iter(system.used.iter().map(even));
-        let stages = (&system.transfers - edge * &even) / spacing;
-        let distances = Vec::from_iter(system.used.iter().map(|&u| layout.lag_index(terms[u]) + 1));
+        let responses = system.responses();
+        let Responses { even, stages, distances, .. } = &responses;
         let (first, count) = (terms[system.used[0]], distances.len());
         let differ = |same: &dyn Fn(usize) -> bool| !system.used.iter().all(|&u| same(u));
         if count < 3
@@ -53,18 +47,6 @@ impl RegisterFit {
         {
             return None;
         }
-        // The filter subtracts a share of the charge that comes late.
-        let (filter, filtered) = (system.settings.filter(), system.sums.findings.filtered_share());
-        let kept = |loss: f64, distance: usize| {
-            let (mut chance, k) = ((1.0 - loss).powi(distance as i32), distance as f64);
-            let mut kept = chance;
-            for late in 1..=distance {
-                chance *= (k + 1.0 - late as f64) / late as f64 * loss / (1.0 - loss);
-                kept -= filtered * filter.tap(late) * chance;
-            }
-            kept
-        };
-
         let model = system.weighting_sigma();
         let (factor, charge) = (Factor::new(model.clone()).ok()?, solution.charge);
         // A loss shows only in proportion to the charge, so without any its error is merely large.
@@ -75,13 +57,9 @@ impl RegisterFit {
         for _ in 0..if charge.pull(0.0) > CLEAR { ROUNDS } else { 1 } {
             let loss = values[2].clamp(-0.2, 0.5);
             let slopes = DMatrix::from_fn(count, 3, |u, figure| match figure {
-                0 => kept(loss, distances[u]) * even[u],
-                1 => kept(loss, distances[u]) * stages[u],
-                _ => {
-                    let slope =
-                        (kept(loss + 1e-5, distances[u]) - kept(loss - 1e-5, distances[u])) / 2e-5;
-                    (values[0] * even[u] + values[1] * stages[u]) * slope
-                }
+                0 => responses.kept(loss, u) * even[u],
+                1 => responses.kept(loss, u) * stages[u],
+                _ => (values[0] * even[u] + values[1] * stages[u]) * responses.kept_slope(loss, u),
             });
             let mut solved = slopes.clone();
             for mut column in solved.column_iter_mut() {
@@ -116,9 +94,9 @@ impl RegisterFit {
             _ => under(&model),
         };
         let shares = &solution.weights.values() * &system.distances;
-        let mean_distance = shares.iter().zip(distances).map(|(share, k)| share * k as f64).sum();
+        let mean_distance = shares.iter().zip(distances).map(|(share, &k)| share * k as f64).sum();
         let expected = expected.iter().copied().collect();
-        Some(Self { values, covariance, expected, mean_stage: shares.dot(&stages), mean_distance })
+        Some(Self { values, covariance, expected, mean_stage: shares.dot(stages), mean_distance })
     }
 
     /// The sum of the three figures with these factors.

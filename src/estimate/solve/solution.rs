@@ -94,13 +94,19 @@ impl System<'_> {
         4 * self.used.len() + 20
     }
 
-    pub(super) fn weighting_sigma(&self) -> Array2<f64> {
+    pub fn weighting_sigma(&self) -> Array2<f64> {
         let cleaned = self.settings.recipe().is_some();
         self.model_sigma(if cleaned { CLEANED_NOISE_FLOOR } else { NOISE_FLOOR })
     }
 
     pub(super) fn empirical_sigma(&self, scatter: &Scatter) -> Array2<f64> {
         Array2::from_shape_fn([self.used.len(); 2], |(u, v)| self.shared.element(scatter, u, v))
+    }
+
+    /// Σ from the scatter between rows, if those are enough to trust it.
+    pub fn sigma_of_rows(&self) -> Option<Array2<f64>> {
+        let scatter = self.sums.scatter.as_ref().filter(|rows| rows.freedom >= TRUSTED_FREEDOM)?;
+        Some(self.empirical_sigma(scatter) * student(scatter.freedom))
     }
 
     fn fit_empirical(&self, scatter: &Scatter) -> Result<Solution> {

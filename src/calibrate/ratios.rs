@@ -1,0 +1,204 @@
+//! The gains' ratios, fitted to the covariances of all classes at once.
+//!
+//! ```text
+//! E[c_ij] = r_i·r_j·(charge + (i − 1)·stage_charge)·(1 − transfer_loss)^(j − i)
+//! ```
+//!
+//! r is a channel's true gain over the one that it was measured with, and has a mean of 1. Each area
+//! has a charge of its own, each class a stage charge, and all share the loss. A flat's light is `r_i`
+//! times its own level.
+//!
+//! In one area alone, a trend of the gains along the stages imitates the stage charge and the loss
+//! together. Two areas of unlike charge tell them apart. Without those, the loss is taken to be as small
+//! as real devices have it, and the errors allow for that.
+
+use nalgebra::{Cholesky, DMatrix, DVector, Dyn};
+use ndarray::Array2;
+
+use super::flats::Light;
+use crate::estimate::solve::{Responses, System};
+use crate::measurement::Measurement;
+
+/// The rms of the transfer loss, before any pixel is seen.
+const LOSS: f64 = 0.002;
+/// That of r. It only keeps the fit solvable where a channel has no pairs.
+const RATIO: f64 = 3.0;
+/// How far the baseline of the active columns may lie from that of the overscan, in read noises.
+const BASELINE: f64 = 0.06;
+const ROUNDS: usize = 40;
+
+/// The fit's unknowns: r for each channel, the loss, and then whatever the classes add.
+pub(super) struct Ratios {
+    channels: usize,
+    pub values: DVector<f64>,
+    /// Each unknown's value and rms before any pixel is seen.
+    priors: Vec<(f64, f64)>,
+    groups: Vec<Group>,
+    pub covariance: DMatrix<f64>,
+}
+
+/// Measurements whose errors are independent of those of all others.
+struct Group {
+    values: DVector<f64>,
+    /// Of the Σ that weighs them, and the Σ that they truly have.
+    factor: Cholesky<f64, Dyn>,
+    sigma: DMatrix<f64>,
+    /// The unknown that they are in proportion to.
+    level: usize,
+    model: Model,
+}
+
+enum Model {
+    /// The channels of each pair, and the unknown that is the stage charge.
+    Pairs {
+        channels: Vec<(usize, usize)>,
+        responses: Responses,
+        stage_charge: usize,
+    },
+    Light {
+        channels: Vec<usize>,
+    },
+}
+
+impl Ratios {
+    pub fn new(channels: usize) -> Self {
+        let priors = [vec![(1.0, RATIO); channels], vec![(0.0, LOSS)]].concat();
+        Self {
+            channels,
+            values: DVector::zeros(0),
+            priors,
+            groups: Vec::new(),
+            covariance: DMatrix::zeros(0, 0),
+        }
+    }
+
+    /// Adds an unknown that starts from `value`, and is at most about this `size`. Returns its place.
+    pub fn unknown(&mut self, value: f64, size: f64) -> usize {
+        self.priors.push((value, size));
+        self.priors.len() - 1
+    }
+
+    /// Adds an area's covariances, and returns the place of its charge.
+    pub fn add_pairs(&mut self, system: &System<'_>, stage_charge: usize) -> Option<usize> {
+        let matrix =
+            |sigma: Array2<f64>| DMatrix::from_iterator(sigma.nrows(), sigma.nrows(), sigma);
+        let model = matrix(system.weighting_sigma());
+        let sigma = system.sigma_of_rows().map_or_else(|| model.clone(), matrix);
+        let size = system.charges[0] + model[(0, 0)].sqrt();
+        let factor = model.cholesky()?;
+        let terms = system.layout.charge_terms();
+        let channels = system.used.iter().map(|&u| (terms[u].x, terms[u].y)).collect();
+        let level = self.unknown(system.charges[0].max(1e-3 * size), 100.0 * size);
+        let model = Model::Pairs { channels, responses: system.responses(), stage_charge };
+        self.groups.push(Group {
+            values: system.covariances.to_vec().into(),
+            factor,
+            sigma,
+            level,
+            model,
+        });
+        Some(level)
+    }
+
+    /// Adds the light of a pair of flats, whose read `noise` is about so many e⁻. Returns the place of
+    /// its level, and the error that the channels' baselines may all have.
+    pub fn add_light(&mut self, lights: &[Light], noise: f64) -> Option<(usize, f64)> {
+        let channels = Vec::from_iter((0..lights.len()).filter(|&at| lights[at].mean().is_some()));
+        let of = |figure: &dyn Fn(Light) -> f64| {
+            DVector::from_iterator(channels.len(), channels.iter().map(|&at| figure(lights[at])))
+        };
+        let (values, near) =
+            (of(&|light| light.sum / light.pixels), of(&|light| light.near / light.pixels));
+        let variances = near.zip_map(&values, |near, light| {
+            near * near + (BASELINE * noise).powi(2) + (1e-4 * light).powi(2)
+        });
+        let (sigma, mean) = (
+            DMatrix::from_diagonal(&variances),
+            Some(values.mean()).filter(|mean| mean.is_normal())?,
+        );
+        let (factor, level) = (sigma.clone().cholesky()?, self.unknown(mean, 100.0 * mean.abs()));
+        self.groups.push(Group { values, factor, sigma, level, model: Model::Light { channels } });
+        Some((level, near.mean().hypot(BASELINE * noise)))
+    }
+
+    /// Gauss and Newton's steps. `None` if they do not settle.
+    pub fn solve(mut self) -> Option<Self> {
+        let count = self.priors.len();
+        let start = DVector::from_iterator(count, self.priors.iter().map(|prior| prior.0));
+        let precisions =
+            DVector::from_iterator(count, self.priors.iter().map(|prior| prior.1.powi(-2)));
+        // Only products of r with a charge are measured, so their mean is held at 1.
+        let mean = DVector::from_fn(count, |at, _| {
+            if at < self.channels { 1e3 / self.channels as f64 } else { 0.0 }
+        });
+        let before = DMatrix::from_diagonal(&precisions) + &mean * mean.transpose();
+        self.values = start.clone();
+        for _ in 0..ROUNDS {
+            let (mut normal, mut pull) = (before.clone(), &before * (&start - &self.values));
+            let mut weighted = Vec::new();
+            for group in &self.groups {
+                let (expected, slopes) = group.expect(&self.values, self.channels);
+                let weights = group.factor.solve(&slopes);
+                normal += weights.tr_mul(&slopes);
+                pull += weights.tr_mul(&(&group.values - expected));
+                weighted.push(weights);
+            }
+            let inverse = normal.cholesky()?.inverse();
+            let step = &inverse * pull;
+            let is_settled = (0..count).all(|at| step[at].abs() <= 0.02 * inverse[(at, at)].sqrt());
+            // The model is far from linear, so no ratio moves far at once.
+            self.values += &step / (2.0 * step.rows(0, self.channels).amax()).max(1.0);
+            if is_settled {
+                let scatter = self
+                    .groups
+                    .iter()
+                    .zip(weighted)
+                    .map(|(group, weights)| weights.tr_mul(&(&group.sigma * &weights)));
+                self.covariance = &inverse * scatter.fold(before, |sum, one| sum + one) * &inverse;
+                return Some(self);
+            }
+        }
+        None
+    }
+
+    pub fn get(&self, unknown: usize) -> Measurement {
+        Measurement::from_variance(
+            self.values[unknown],
+            self.covariance[(unknown, unknown)].max(0.0),
+        )
+    }
+}
+
+impl Group {
+    /// What the `unknowns` give, and its derivatives by them. The loss lies at `loss`.
+    fn expect(&self, unknowns: &DVector<f64>, loss: usize) -> (DVector<f64>, DMatrix<f64>) {
+        let (mut expected, level) = (DVector::zeros(self.values.len()), unknowns[self.level]);
+        let mut slopes = DMatrix::zeros(self.values.len(), unknowns.len());
+        match &self.model {
+            Model::Light { channels } => {
+                for (at, &channel) in channels.iter().enumerate() {
+                    expected[at] = unknowns[channel] * level;
+                    (slopes[(at, channel)], slopes[(at, self.level)]) = (level, unknowns[channel]);
+                }
+            }
+            Model::Pairs { channels, responses, stage_charge } => {
+                let share = unknowns[loss].clamp(-0.2, 0.5);
+                for (u, &(i, j)) in channels.iter().enumerate() {
+                    let (even, stages, kept) =
+                        (responses.even[u], responses.stages[u], responses.kept(share, u));
+                    let (charge, gains) = (
+                        level * even + unknowns[*stage_charge] * stages,
+                        unknowns[i] * unknowns[j],
+                    );
+                    expected[u] = gains * charge * kept;
+                    slopes[(u, i)] = unknowns[j] * charge * kept;
+                    slopes[(u, j)] = unknowns[i] * charge * kept;
+                    slopes[(u, loss)] = gains * charge * responses.kept_slope(share, u);
+                    slopes[(u, self.level)] = gains * even * kept;
+                    slopes[(u, *stage_charge)] = gains * stages * kept;
+                }
+            }
+        }
+        (expected, slopes)
+    }
+}

@@ -1,0 +1,63 @@
+//! A calibration as a physicist reads it.
+
+use std::fmt::{self, Display, Formatter};
+
+use super::calibration::{Calibration, Open};
+use crate::geometry::comma_separated;
+
+impl Display for Open {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        write!(f, "the frames do not tell {}: {}", self.settings.join(", "), self.reason)
+    }
+}
+
+impl Display for Calibration {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let Self { given, frames, rows, pairs_of_flats, .. } = self;
+        write!(f, "frames           {frames}, with {rows} rows; pairs of flats: {pairs_of_flats}")?;
+        let number = |value: Option<usize>| value.map(|value| value.to_string());
+        for (name, value, is_given) in [
+            ("spacing", number(self.spacing), given.spacing.is_some()),
+            ("stages", self.stages.as_deref().map(comma_separated), given.stages.is_some()),
+            ("prescan", number(self.prescan), given.prescan.is_some()),
+            ("active columns", number(self.active_columns), given.active_columns.is_some()),
+        ] {
+            let source = if is_given { ", as given" } else { "" };
+            write!(f, "\n{name:<17}{}{source}", value.as_deref().unwrap_or("open"))?;
+        }
+        for (name, images) in
+            [("mirror", &self.mirror), ("invert", &self.invert), ("exclude", &self.exclude)]
+        {
+            if !images.is_empty() {
+                write!(f, "\n{name:<17}{}", comma_separated(images))?;
+            }
+        }
+        for (way, gain) in
+            [("the third cumulant", self.third_cumulant), ("photon transfer", self.photon_transfer)]
+        {
+            gain.iter()
+                .try_for_each(|gain| write!(f, "\nmean gain        {gain} ADU/e⁻, by {way}"))?;
+        }
+        match &self.gain {
+            None => write!(f, "\ngain             open")?,
+            Some(gains) => {
+                write!(f, "\n\nimage  gain/(ADU/e⁻)")?;
+                for (image, gain) in (1..).zip(gains) {
+                    match gain {
+                        Some(gain) if given.gain.is_some() => {
+                            write!(f, "\n{image:>5}  {}, as given", gain.value)
+                        }
+                        Some(gain) => write!(f, "\n{image:>5}  {gain}"),
+                        None => write!(f, "\n{image:>5}  left out"),
+                    }?;
+                }
+            }
+        }
+        if self.open.len() + self.warnings.len() + self.notes.len() > 0 {
+            writeln!(f)?;
+        }
+        self.open.iter().try_for_each(|open| write!(f, "\nopen: {open}"))?;
+        self.warnings.iter().try_for_each(|warning| write!(f, "\nwarning: {warning}"))?;
+        self.notes.iter().try_for_each(|note| write!(f, "\nnote: {note}"))
+    }
+}

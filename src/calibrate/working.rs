@@ -1,0 +1,130 @@
+//! What the passes have found so far, and measure with.
+
+use super::edges::Edge;
+use super::task::Areas;
+use crate::discover::{Arrayed, Way};
+use crate::geometry::{Selection, SensorSettings};
+
+/// The columns beside each edge that are left out. They may be bright, or hold deferred charge.
+const MARGIN: usize = 2;
+/// The packets that make an area.
+const LEAST_PACKETS: usize = 8;
+
+#[derive(Debug, Clone)]
+pub(super) struct Working {
+    pub spacing: usize,
+    /// Each image's, from 0. The first that has pixels is stage 0, wherever it truly lies.
+    pub stages: Vec<Option<usize>>,
+    /// The last of those. It stays if that image is left out later.
+    pub last: usize,
+    /// How each must be taken, on top of the given arrangement.
+    pub ways: Vec<Way>,
+    /// In ADU per electron.
+    pub gains: Vec<f64>,
+    /// The first active column and the first past them, as stage 0 records them.
+    pub edges: Option<[Edge; 2]>,
+    /// Of the narrowest frame.
+    pub columns: usize,
+}
+
+impl Working {
+    pub fn new(
+        Arrayed { spacing, stages, ways }: Arrayed,
+        gains: Vec<f64>,
+        columns: usize,
+    ) -> Self {
+        let first = stages.iter().flatten().min().copied().unwrap_or(0);
+        let stages = Vec::from_iter(stages.iter().map(|stage| Some((*stage)? - first)));
+        let last = stages.iter().flatten().max().copied().unwrap_or(0);
+        Self { spacing, stages, last, ways, gains, edges: None, columns }
+    }
+
+    /// The packets that every stage reads.
+    pub fn packets(&self) -> usize {
+        self.columns.saturating_sub(self.last * self.spacing)
+    }
+
+    /// Mirrors all images and reverses their order, which leaves every lag as it is.
+    pub fn turn(&mut self) {
+        let last = self.last;
+        for (stage, way) in self.stages.iter_mut().zip(&mut self.ways) {
+            *stage = stage.map(|stage| last - stage);
+            way.mirrored ^= stage.is_some();
+        }
+        self.edges = None;
+    }
+
+    /// Every image's stage from 1, if so many `before` stage 0 have no pixels. Those images take the free
+    /// stages in file order.
+    pub fn numbers(&self, before: usize) -> Vec<usize> {
+        let is_free = |number: &usize| {
+            self.stages.iter().flatten().all(|stage| stage + before + 1 != *number)
+        };
+        let mut free = (1..).filter(is_free);
+        self.stages
+            .iter()
+            .filter_map(|stage| stage.map(|stage| stage + before + 1).or_else(|| free.next()))
+            .collect()
+    }
+
+    /// The numbers of the images that have no pixels.
+    pub fn dead(&self) -> Vec<usize> {
+        (1..)
+            .zip(&self.stages)
+            .filter(|(_, stage)| stage.is_none())
+            .map(|(number, _)| number)
+            .collect()
+    }
+
+    /// The numbers of the images that are taken in such a way.
+    pub fn taken(&self, is: fn(&Way) -> bool) -> Vec<usize> {
+        (1..).zip(&self.ways).filter(|(_, way)| is(way)).map(|(number, _)| number).collect()
+    }
+
+    /// The active columns, if they make an area of the frames.
+    fn active(&self) -> Option<std::ops::Range<usize>> {
+        let [start, end] = self.edges?.map(|edge| usize::try_from(edge.column).ok());
+        let (start, end) = (start?, end?.min(self.columns));
+        (start + LEAST_PACKETS + 2 * MARGIN <= end.min(self.packets())).then_some(start..end)
+    }
+
+    pub fn areas(&self) -> Areas {
+        let Some(active) = self.active() else {
+            return Areas { active: 0..self.packets().max(LEAST_PACKETS), overscan: None };
+        };
+        let second = self.stages.iter().flatten().filter(|&&stage| stage > 0).min().unwrap_or(&1);
+        let overscan = active.end + MARGIN..self.columns;
+        let is_read = overscan.len() >= second * self.spacing + LEAST_PACKETS;
+        Areas {
+            active: active.start + MARGIN..active.end - MARGIN,
+            overscan: is_read.then_some(overscan),
+        }
+    }
+
+    /// For a task.
+    pub fn settings(&self, saturation: Option<f64>) -> SensorSettings {
+        let active = self.active().unwrap_or(0..1);
+        SensorSettings {
+            amplifiers: Some(self.stages.len()),
+            spacing: Some(self.spacing),
+            stages: Some(self.numbers(0)),
+            prescan: Some(active.start),
+            active_columns: Some(active.len()),
+            gain: Some(self.gains.clone()),
+            exclude: Some(self.dead()),
+            saturation,
+            mirror: Some(Selection::Only(self.taken(|way| way.mirrored))),
+            invert: Some(Selection::Only(self.taken(|way| way.inverted))),
+            ..SensorSettings::default()
+        }
+    }
+
+    /// How many stages lie before stage 0, if the images that have pixels lie as in these `numbers`.
+    pub fn offset_in(&self, numbers: &[usize]) -> Option<usize> {
+        let both = self.stages.iter().zip(numbers);
+        let mut offsets =
+            both.filter_map(|(stage, number)| Some(number.checked_sub((*stage)? + 1)));
+        let first = offsets.next()?;
+        first.filter(|_| offsets.all(|offset| offset == first))
+    }
+}

@@ -1,0 +1,85 @@
+//! A calibration's evidence as text, to be sent from one process to another.
+//!
+//! It is no stored format: only the release that wrote it reads it. A checksum stands in for the
+//! validation that a stored file needs.
+
+use serde::{Deserialize, Serialize};
+
+use super::convert::{Convert, same_fields, saved_as_they_are};
+use super::v2::{Bin, KeptSurvey, RegionSums, Totals};
+use crate::calibrate::{self, classes};
+use crate::discover;
+use crate::error::{Error, Result};
+
+const HEAD: &str = concat!("masccd-cov ", env!("CARGO_PKG_VERSION"), " evidence");
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Evidence {
+    pass: usize,
+    images: usize,
+    frames: Vec<calibrate::Seen>,
+    noises: Vec<f64>,
+    surveys: Surveys,
+    profiles: Profiles,
+    classes: Vec<Class>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Surveys {
+    clear: Vec<KeptSurvey>,
+    faint: Vec<KeptSurvey>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Profiles {
+    faint: Vec<Bin>,
+    bright: Vec<Bin>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Class {
+    kind: classes::Kind,
+    step: i64,
+    active: Option<RegionSums<Totals>>,
+    overscan: Option<RegionSums<Totals>>,
+    light: Vec<calibrate::Light>,
+}
+
+saved_as_they_are!(calibrate::Seen, calibrate::Light, classes::Kind);
+
+same_fields! {
+    calibrate::Evidence = Evidence { pass, images, frames, noises, surveys, profiles, classes }
+    discover::Surveys = Surveys { clear, faint }
+    calibrate::Profiles = Profiles { faint, bright }
+    classes::Class = Class { kind, step, active, overscan, light }
+}
+
+impl calibrate::Evidence {
+    /// Text to send to another process that runs the same release. It is not for keeping.
+    pub fn to_text(&self) -> String {
+        let body = serde_json::to_string(&self.clone().convert())
+            .expect("JSON takes any struct of numbers and lists");
+        format!("{HEAD} {:016x}\n{body}", checksum(&body))
+    }
+
+    /// Reads what [`to_text`](Self::to_text) wrote.
+    ///
+    /// # Errors
+    /// [`Error::Format`] for text of another release, or text that has changed.
+    pub fn from_text(text: &str) -> Result<Self> {
+        let whole = text
+            .split_once('\n')
+            .filter(|(head, body)| *head == format!("{HEAD} {:016x}", checksum(body)));
+        let read = whole.and_then(|(_, body)| serde_json::from_str::<Evidence>(body).ok());
+        read.map(Convert::convert).ok_or_else(|| {
+            Error::format(format!("this is not whole {HEAD}: all processes must run that release"))
+        })
+    }
+}
+
+/// The hash of Fowler, Noll and Vo, which is the same under every compiler.
+fn checksum(text: &str) -> u64 {
+    text.bytes().fold(0xcbf2_9ce4_8422_2325, |hash, byte| {
+        (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3)
+    })
+}

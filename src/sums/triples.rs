@@ -1,0 +1,313 @@
+//! The third cumulant of a packet's readings, which measures an electron.
+//!
+//! For stages i < j < k whose true gains are g times the given ones, and Poisson charge of mean λ,
+//!
+//! ```text
+//! E[x_i·x_j·x_k] = g_i·g_j·g_k·λ_i        E[x_i·x_k] = g_i·g_k·λ_i
+//! ```
+//!
+//! The read noise is in neither. Their ratio is `g_j`, whatever charge the packet gains or loses on
+//! its way.
+//!
+//! A hot pixel counts by the cube of its charge, so those that are too faint to be masked still
+//! matter. Outside the overscan the sums are therefore also taken with each packet weighted by
+//! `exp(−t·S)`, where S is the mean of its readings. Under such a *tilt* Poisson charge stays Poisson
+//! and the amplifiers' noises stay independent, so the ratio is the same. But hot pixels fade.
+//!
+//! The cleaning takes more from the triples than from the pairs. Single electrons are sent through the
+//! same steps to tell by how much.
+
+use super::sum::{MeasuredBlock, Sum};
+use crate::block::{Layout, Stack};
+use crate::clean::{CleanBlock, Ground};
+use crate::merge::merge_fields;
+use crate::simd::{VECTOR, dot, vectorized};
+
+/// The values of t, times the rms of S.
+const TILTS: [f32; 4] = [0.25, 0.5, 0.8, 1.1];
+/// The electrons that are sent through the cleaning, evenly spaced along a row.
+const PROBES: usize = 12;
+const LEAST_ROWS: f64 = 8.0;
+
+/// Blocks are weighted by their inverse variance, so a pool need not weigh them again.
+#[derive(Debug, Clone, PartialEq, Default)]
+pub(crate) struct Triples {
+    /// With no tilt, and then with ever more. It is empty where nothing was measured.
+    pub tilts: Vec<Cumulants>,
+    /// The weight that each channel has as the middle one.
+    pub middles: Vec<f64>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Default)]
+pub(crate) struct Cumulants {
+    /// The weighted sum of the triples' products.
+    pub third: f64,
+    /// The same with 1 for the middle reading.
+    pub second: f64,
+    /// The shared noise in that, as the control pairs measure it.
+    pub noise: f64,
+    /// The variances of the first two and their covariance, from the scatter between rows.
+    pub of_third: f64,
+    pub of_second: f64,
+    pub of_both: f64,
+}
+
+merge_fields!(Triples: tilts, middles);
+merge_fields!(Cumulants: third, second, noise, of_third, of_second, of_both);
+
+impl Sum for Triples {
+    fn of(block: &MeasuredBlock<'_>) -> Self {
+        let clean = block.clean().filter(|_| !block.controls.noise.is_empty());
+        clean.and_then(|clean| Pass::new(clean)?.sums(block)).unwrap_or_default()
+    }
+}
+
+/// How the packets of a block are weighted.
+#[derive(Clone)]
+struct Tilt {
+    /// t, in 1/e⁻.
+    slope: f32,
+    /// Each channel's weighted mean.
+    centres: Vec<f32>,
+    /// The weight of each packet of the stack, row after row. One row stands for all.
+    packets: Vec<f32>,
+}
+
+struct Pass<'a> {
+    clean: &'a CleanBlock<'a>,
+    layout: &'a Layout,
+    stack: Stack<'a>,
+    /// The channels' inverse variances, as shares of their sum.
+    shares: Vec<f32>,
+    /// The noise of S in e⁻. Products are taken in this unit, so that none overflows.
+    unit: f32,
+    rows: usize,
+}
+
+impl<'a> Pass<'a> {
+    fn new(clean: &'a CleanBlock<'a>) -> Option<Self> {
+        let (layout, rows) = (clean.block.layout, clean.block.live_rows().len());
+        let stack = Stack::new(layout, &clean.variances);
+        let total: f32 = stack.weights.iter().sum();
+        let shares = Vec::from_iter(stack.weights.iter().map(|weight| weight / total));
+        let is_enough = shares.iter().filter(|&&share| share > 0.0).count() >= 3;
+        let unit = total.sqrt().recip();
+        (is_enough && rows as f64 >= LEAST_ROWS).then_some(Self {
+            clean,
+            layout,
+            stack,
+            shares,
+            unit,
+            rows,
+        })
+    }
+
+    fn sums(&self, block: &MeasuredBlock<'_>) -> Option<Triples> {
+        let (tilts, variance) = self.tilts();
+        let (mut by_row, mut sizes) = (vec![Vec::new(); tilts.len()], Vec::new());
+        let mut filtered = vec![0.0; self.layout.length];
+        self.clean.for_each_row(|row, decorrelated, mask| {
+            let row = decorrelated.unwrap_or(row);
+            let later = self.filtered([row, &mask.own, &mask.valid], &mut filtered);
+            for (tilt, sums) in tilts.iter().zip(&mut by_row) {
+                let first = sums.len() * self.stack.length % tilt.packets.len();
+                sums.push(self.products([row, later, &mask.valid], tilt, first));
+            }
+            sizes.push(f64::from(dot(&mask.valid, &mask.valid)));
+        });
+
+        let (rows, unit) = (self.rows as f64, f64::from(self.unit));
+        // Below a variance of 1 e⁻² the electrons' own scatter takes over.
+        let weight = (f64::from(variance) + 1.0).powi(-3);
+        let of_pairs = |products: &[f64]| -> f64 {
+            self.outer_weights().zip(products).map(|(weight, sum)| weight * sum).sum()
+        };
+        let (restored, noise) = (of_pairs(&block.restored), of_pairs(&block.controls.noise));
+        let (responses, all_packets) = (self.responses(&tilts), total(&by_row[0])[3]);
+        let cumulants = |(by_row, response): (&Vec<[f64; 4]>, f64)| {
+            let [third, second, _, packets] = total(by_row);
+            let (to_third, to_second) = (weight * unit.powi(3) / response, weight * unit * unit);
+            let mut sums = Cumulants {
+                third: to_third * third,
+                second: to_second * second + weight * restored * packets / all_packets,
+                noise: weight * noise * packets / all_packets,
+                ..Cumulants::default()
+            };
+            let all: f64 = sizes.iter().sum();
+            for ([own_third, own_second, lean, _], size) in by_row.iter().zip(&sizes) {
+                // Each row has its part in the centres, and moves the third cumulant through them too.
+                let own_third = own_third - 3.0 * second / packets * lean - third * size / all;
+                let [x, y] = [to_third * own_third, to_second * (own_second - second * size / all)]
+                    .map(|residual| residual * (rows / (rows - 4.0)).sqrt());
+                (sums.of_third, sums.of_second) = (sums.of_third + x * x, sums.of_second + y * y);
+                sums.of_both += x * y;
+            }
+            (sums.of_third + sums.of_second + sums.third + sums.second).is_finite().then_some(sums)
+        };
+        let tilts = by_row.iter().zip(responses).map(cumulants).collect::<Option<_>>()?;
+        let middle = |one: usize| {
+            let side = |shares: &[f32]| f64::from(shares.iter().sum::<f32>());
+            let [earlier, own, later] = [0..one, one..one + 1, one + 1..self.shares.len()];
+            weight
+                * all_packets
+                * [earlier, own, later].map(|at| side(&self.shares[at])).iter().product::<f64>()
+        };
+        Some(Triples { tilts, middles: (0..self.shares.len()).map(middle).collect() })
+    }
+
+    /// For each pair, the weight that its products have among the triples.
+    fn outer_weights(&self) -> impl Iterator<Item = f64> {
+        self.layout.charge_terms().into_iter().map(|term| {
+            let middle: f32 = self.shares[term.x + 1..term.y].iter().sum();
+            f64::from(self.shares[term.x] * middle * self.shares[term.y])
+        })
+    }
+
+    /// The last factor passes the filter as it does in a pair, so that the controls know its noise.
+    fn filtered<'r>(&self, row: [&'r [f32]; 3], out: &'r mut [f32]) -> &'r [f32] {
+        if !self.clean.masks.filter.is_on() {
+            return row[0];
+        }
+        self.clean.masks.filter.apply(row, out);
+        out
+    }
+
+    /// The tilts, of which the first is none, and the variance of S.
+    fn tilts(&self) -> (Vec<Tilt>, f32) {
+        let (length, channels) = (self.stack.length, self.shares.len());
+        let level = Tilt { slope: 0.0, centres: vec![0.0; channels], packets: vec![1.0; length] };
+        if self.clean.ground == Ground::Overscan {
+            return (vec![level], self.unit.powi(2));
+        }
+        // A packet that lacks a reading has other noise, and so other centres. It is left out.
+        let (mut means, mut readers) = (Vec::new(), vec![0.0; length]);
+        self.stack.sum(&self.clean.masks.usual.valid, &mut readers);
+        let most = readers.iter().copied().fold(0.0, f32::max);
+        self.clean.for_each_row(|row, decorrelated, mask| {
+            self.stack.sum(&mask.valid, &mut readers);
+            let own = self.means(decorrelated.unwrap_or(row)).into_iter().zip(&readers);
+            means.extend(own.map(|(mean, &all)| (all > 0.999 * most).then_some(mean)));
+        });
+        let squares: f64 = means.iter().flatten().map(|&mean| f64::from(mean).powi(2)).sum();
+        let variance = (squares / means.iter().flatten().count().max(1) as f64) as f32;
+        let mut tilts = TILTS.map(|tilt| {
+            // The 1 keeps single electrons from fading where they are resolved.
+            let slope = tilt / (variance + 1.0).sqrt();
+            let weight = |mean: &Option<f32>| mean.map_or(0.0, |mean| libm::expf(-slope * mean));
+            Tilt { slope, packets: means.iter().map(weight).collect(), ..level.clone() }
+        });
+        let (mut sums, mut first) = (vec![vec![[0.0; 2]; channels]; TILTS.len()], 0);
+        let mut weights = vec![0.0; length + VECTOR];
+        self.clean.for_each_row(|row, decorrelated, mask| {
+            for (tilt, sums) in tilts.iter().zip(&mut sums) {
+                weights[..length].copy_from_slice(&tilt.packets[first..][..length]);
+                for (at, (channel, sums)) in self.layout.channels.iter().zip(sums).enumerate() {
+                    let weights = &weights[self.stack.starts[at]..][..channel.padded().len()];
+                    for (sum, row) in
+                        sums.iter_mut().zip([decorrelated.unwrap_or(row), &mask.valid])
+                    {
+                        *sum += f64::from(dot(&row[channel.padded()], weights));
+                    }
+                }
+            }
+            first += length;
+        });
+        for (tilt, sums) in tilts.iter_mut().zip(sums) {
+            let centre =
+                |[sum, weight]: [f64; 2]| if weight > 0.0 { (sum / weight) as f32 } else { 0.0 };
+            tilt.centres = sums.into_iter().map(centre).collect();
+        }
+        (std::iter::once(level).chain(tilts).collect(), variance)
+    }
+
+    /// S for each packet of a row.
+    fn means(&self, row: &[f32]) -> Vec<f32> {
+        let mut means = vec![0.0; self.stack.length];
+        self.stack.sum(row, &mut means);
+        means.iter_mut().for_each(|mean| *mean *= self.unit * self.unit);
+        means
+    }
+
+    /// A row's weighted sums over its packets: of the triples, of their outer pairs, of S about its
+    /// centre, and of 1. The weights of the packets start at `first`.
+    fn products(&self, [row, later, valid]: [&[f32]; 3], tilt: &Tilt, first: usize) -> [f64; 4] {
+        type Lanes = [f32; VECTOR];
+        let lanes = |row: &[f32], at: usize| -> Lanes {
+            *row[at..].first_chunk().expect("rows are padded")
+        };
+        let mut sums = [[0.0; VECTOR]; 4];
+        vectorized(
+            #[inline(always)]
+            || {
+                for at in (0..self.stack.length).step_by(VECTOR) {
+                    // Running sums over the channels give all triples in a few products a pixel.
+                    let [mut ones, mut twos, mut threes, mut gaps, mut outer, mut readers] =
+                        [[0.0; VECTOR]; 6];
+                    for (index, channel) in self.layout.channels.iter().enumerate() {
+                        let packets = self.stack.packets(index);
+                        if at >= packets.end || at + VECTOR <= packets.start || packets.is_empty() {
+                            continue;
+                        }
+                        let (share, centre) = (self.shares[index], tilt.centres[index]);
+                        let (slot, factor) =
+                            (channel.slots.start + at - packets.start, share / self.unit);
+                        let (x, y, valid) =
+                            (lanes(row, slot), lanes(later, slot), lanes(valid, slot));
+                        for n in 0..VECTOR {
+                            let own = factor * (x[n] - centre * valid[n]);
+                            threes[n] += twos[n] * own;
+                            outer[n] += gaps[n] * factor * (y[n] - centre * valid[n]);
+                            twos[n] += ones[n] * own;
+                            gaps[n] += ones[n] * share * valid[n];
+                            ones[n] += own;
+                            readers[n] += share * valid[n];
+                        }
+                    }
+                    let weights = lanes(&tilt.packets, first + at);
+                    for (sums, own) in sums.iter_mut().zip([threes, outer, ones, readers]) {
+                        (0..VECTOR).for_each(|n| sums[n] += weights[n] * own[n]);
+                    }
+                }
+            },
+        );
+        sums.map(|lanes: Lanes| f64::from(lanes.iter().sum::<f32>()))
+    }
+
+    /// For each tilt, the ratio of the two sums that electrons give after the cleaning.
+    fn responses(&self, tilts: &[Tilt]) -> Vec<f64> {
+        let mask = &self.clean.masks.usual;
+        let (mut sums, mut filtered) = (vec![[0.0; 2]; tilts.len()], vec![0.0; self.layout.length]);
+        let packets =
+            (0..self.shares.len()).map(|one| self.stack.packets(one).end).max().unwrap_or(0);
+        for packet in (0..PROBES).map(|probe| (2 * probe + 1) * packets / (2 * PROBES)) {
+            let mut row = vec![0.0; self.layout.length];
+            for (at, channel) in self.layout.channels.iter().enumerate() {
+                if self.stack.packets(at).contains(&packet) {
+                    let slot = channel.slots.start + packet - self.stack.starts[at];
+                    row[slot] = self.unit * mask.valid[slot];
+                }
+            }
+            let row = self.clean.treat(row);
+            let (means, later) =
+                (self.means(&row), self.filtered([&row, &mask.own, &mask.valid], &mut filtered));
+            for (tilt, sums) in tilts.iter().zip(&mut sums) {
+                let packets =
+                    means.iter().map(|mean| libm::expf(-tilt.slope * mean / self.unit)).collect();
+                let of_one = Tilt { packets, ..tilts[0].clone() };
+                let [third, second, ..] = self.products([&row, later, &mask.valid], &of_one, 0);
+                *sums = [sums[0] + third, sums[1] + second];
+            }
+        }
+        // The column means move a part of each electron into the other rows, where no tilt dims it.
+        let (part, [whole_third, whole_second]) = ((self.rows as f64).recip(), sums[0]);
+        let ratio = |[third, second]: [f64; 2]| {
+            (third * (1.0 - part).powi(2) - whole_third * part * part)
+                / (second * (1.0 - part) + whole_second * part)
+        };
+        sums.into_iter().map(ratio).collect()
+    }
+}
+
+fn total(rows: &[[f64; 4]]) -> [f64; 4] {
+    std::array::from_fn(|at| rows.iter().map(|row| row[at]).sum())
+}
