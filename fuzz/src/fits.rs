@@ -44,7 +44,8 @@ pub fn arrangement(choice: u8, split: u8) -> Arrangement {
     let split = Split::new(count(split), count(split >> 3)).unwrap_or_default();
     let arrangement =
         Arrangement::new().split(split).mirror(images(choice)).flip(images(choice >> 2));
-    match choice >> 4 {
+    let arrangement = arrangement.invert(images(choice >> 6));
+    match (choice >> 4) % 4 {
         1 => arrangement.hdus([2, 1]),
         2 => arrangement.hdus([0]),
         3 => arrangement.hdus(["sci", "1"]),

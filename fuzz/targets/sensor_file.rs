@@ -11,7 +11,8 @@ fn seeds() -> Vec<Vec<u8>> {
     let own = [SensorSettings::default(), settings(), keywords()]
         .map(|settings| written(|path| sensor_file::write(path, &settings, false)));
     let dense = "format_version=0x1\r\ngain=[48,50.5,1e2]\rgain_keyword='A\\\"'\nexclude=0b1\n\
-        hdus=[1,'SCI']\nsplit='2x2'\nmirror='all'\nflip=[1,2]\ngain_unit='electrons-per-adu'";
+        hdus=[1,'SCI']\nsplit='2x2'\nmirror='all'\nflip=[1,2]\ninvert=[3]\n\
+        gain_unit='electrons-per-adu'";
     let utf16 = |unit: fn(u16) -> [u8; 2]| dense.encode_utf16().flat_map(unit).collect();
     let typed = vec![dense.into(), utf16(u16::to_le_bytes), utf16(u16::to_be_bytes)];
     [files("sensors", "toml"), own.into(), typed].concat()

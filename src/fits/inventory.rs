@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 
 use super::skipper::could_be_raw;
 use crate::error::{Error, Result};
-use crate::geometry::{Arrangement, Hdu, Sources, Split, comma_separated};
+use crate::geometry::{Arrangement, Hdu, Source, Sources, Split, comma_separated};
 
 /// The cards that hold the binning of the columns, as their first number.
 const BINNING: [&str; 4] = ["CCDSUM", "NBINCOL", "XBINNING", "NSBIN"];
@@ -96,7 +96,9 @@ pub fn warnings(images: &[Entry], arrangement: &Arrangement) -> Vec<String> {
 
 /// A warning if pixels that are in electrons already are divided by a gain.
 pub fn gain_on_electrons(images: &[Entry], split: Split, sources: &Sources) -> Option<String> {
-    let gains = sources.gain.value.as_deref()?;
+    // Calibrated gains are those of the pixels, whatever their unit.
+    let gains =
+        sources.gain.value.as_deref().filter(|_| sources.gain.source != Source::Calibration)?;
     let planes = images.iter().flat_map(|image| std::iter::repeat_n(image, image.shape[2]));
     let amplifiers = planes.flat_map(|image| std::iter::repeat_n(image, split.parts()));
     amplifiers.zip(gains.iter().cycle()).zip(1..).find_map(|((image, &gain), number)| {

@@ -7,7 +7,9 @@ use super::reader::FitsFrame;
 use super::sensor_cards::agreed;
 use crate::error::{Error, Result, positive};
 use crate::frame::Frame;
-use crate::geometry::{Arrangement, Headers, Image, Layers, Sensor, Source, Sources};
+use crate::geometry::{
+    Arrangement, Headers, Image, Layers, Sensor, SensorSettings, Source, Sources,
+};
 
 impl FitsFrame {
     /// The sensor that the [`Layers`] give for this readout, and where each setting came from.
@@ -24,6 +26,16 @@ impl FitsFrame {
             return Err(Error::setting("arrangement", reason));
         }
         layers.resolve(self.extent().images, Some(self), &self.own_settings()?)
+    }
+
+    /// What the user has stated in the [`Layers`], with the named keywords read from this readout. Its
+    /// own cards play no part. It is what a [`Calibrator`](crate::calibrate::Calibrator::given) is given.
+    ///
+    /// # Errors
+    /// As [`SensorSettings::check`]; [`Error::File`] for a named keyword, as in
+    /// [`layered_sensor`](Self::layered_sensor).
+    pub fn stated_settings(&self, layers: &Layers) -> Result<SensorSettings> {
+        layers.stated_in(Some(self))
     }
 
     /// What the headers say against the gains of a [layered sensor](Self::layered_sensor): that the

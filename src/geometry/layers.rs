@@ -13,10 +13,11 @@ use crate::error::{Error, Result};
 /// 1. the given values;
 /// 2. a header keyword that the given settings name, or else the sensor file;
 /// 3. the sensor file's values;
-/// 4. the cards that this crate writes into its own frames.
+/// 4. what a [calibration](Self::calibration) has found;
+/// 5. the cards that this crate writes into its own frames.
 ///
 /// A keyword that is named and not overridden must be in the headers: nothing stands in for it.
-/// The unit of the gains holds for those of the first three sources; our own cards state theirs.
+/// The unit of the gains holds for those of the first three sources; the others state theirs.
 ///
 /// ```
 /// use masccd_cov::geometry::{Layers, SensorSettings, Source};
@@ -35,6 +36,7 @@ pub struct Layers {
     given: SensorSettings,
     file: SensorSettings,
     file_name: Option<String>,
+    calibration: Option<SensorSettings>,
 }
 
 /// A readout's headers. `setting` is the one that a keyword was named for.
@@ -55,16 +57,75 @@ impl Layers {
         Self { file: settings, file_name: Some(path.as_ref().display().to_string()), ..self }
     }
 
+    /// Adds the settings of a calibration that was told the [stated](Self::stated) ones. They fill what
+    /// the user left out, and their `exclude` holds in any case, since it adds the dead images.
+    /// A prescan or stages that no source has are then an error, and have no default.
+    pub fn calibration(self, found: &SensorSettings) -> Self {
+        let unit = found.gain_unit.unwrap_or_default();
+        let found = SensorSettings {
+            amplifiers: found.amplifiers,
+            spacing: found.spacing,
+            prescan: found.prescan,
+            active_columns: found.active_columns,
+            gain: found.gain.as_ref().map(|gains| unit.to_adu_per_electron(gains)),
+            stages: found.stages.clone(),
+            exclude: found.exclude.clone(),
+            mirror: found.mirror.clone(),
+            invert: found.invert.clone(),
+            ..SensorSettings::default()
+        };
+        Self { calibration: Some(found), ..self }
+    }
+
+    /// What the user has stated, in the first three sources, for images that have no headers. For FITS
+    /// files, the feature `fits` has `FitsFrame::stated_settings`.
+    ///
+    /// # Errors
+    /// As [`SensorSettings::check`]; [`Error::Setting`] if a keyword would be needed.
+    pub fn stated(&self) -> Result<SensorSettings> {
+        self.stated_in(None)
+    }
+
+    pub(crate) fn stated_in(&self, headers: Option<&dyn Headers>) -> Result<SensorSettings> {
+        let layers = &Self { calibration: None, ..self.clone() };
+        let layered = Layered { layers, headers, own: &SensorSettings::default() };
+        let sources = layered.sources()?;
+        // A keyword that a given value overrides must not come back to life in a sensor file.
+        let keyword = |source: &Source| match source {
+            Source::Keyword(name) => Some(name.clone()),
+            _ => None,
+        };
+        let stated = SensorSettings {
+            amplifiers: layered.value(|s| &s.amplifiers).value,
+            spacing_keyword: keyword(&sources.spacing.source),
+            prescan_keyword: keyword(&sources.prescan.source),
+            active_columns_keyword: keyword(&sources.active_columns.source),
+            gain_keyword: keyword(&sources.gain.source),
+            saturation_keyword: keyword(&sources.saturation.source),
+            gain_unit: sources.gain_unit.value,
+            hdus: sources.hdus.value.clone(),
+            split: sources.split.value,
+            mirror: sources.mirror.value.clone(),
+            flip: sources.flip.value.clone(),
+            invert: sources.invert.value.clone(),
+            ..sources.of_the_sensor()
+        };
+        stated.check().map_err(|error| self.with_source(error, &sources))?;
+        Ok(stated)
+    }
+
     /// Whether each readout brings its own gains, so that they may differ between readouts.
     pub fn gains_from_headers(&self) -> bool {
-        let Self { given, file, .. } = self;
+        let Self { given, file, calibration, .. } = self;
         let named = given.gain_keyword.is_some() || file.gain_keyword.is_some();
-        given.gain.is_none() && (named || file.gain.is_none())
+        let is_calibrated = calibration.as_ref().is_some_and(|found| found.gain.is_some());
+        given.gain.is_none() && (named || file.gain.is_none() && !is_calibrated)
     }
 
     /// How the images are stored. A frame must be arranged so before its sensor is made.
     pub fn arrangement(&self) -> Arrangement {
-        self.given.arrange(self.file.arrange(Arrangement::new()))
+        let layers = self.calibration.iter().chain([&self.file, &self.given]);
+        layers.fold(Arrangement::new(), |below, settings| settings.arrange(below))
     }
 
     /// The sensor for this many images that have no headers, such as an array's once it is
@@ -96,48 +157,17 @@ impl Layers {
                 ),
             ).with_warnings(advice));
         }
-        let (length, level, levels) = (Headers::length, Headers::level, Headers::levels);
-        let mut sources = Sources {
-            spacing: layered.named("spacing", |s| &s.spacing, |s| &s.spacing_keyword, length)?,
-            prescan: layered.named("prescan", |s| &s.prescan, |s| &s.prescan_keyword, length)?,
-            active_columns: layered.named(
-                "active_columns",
-                |s| &s.active_columns,
-                |s| &s.active_columns_keyword,
-                length,
-            )?,
-            gain: layered.named("gain", |s| &s.gain, |s| &s.gain_keyword, levels)?,
-            stages: layered.value(|s| &s.stages),
-            exclude: layered.value(|s| &s.exclude),
-            saturation: layered.named(
-                "saturation",
-                |s| &s.saturation,
-                |s| &s.saturation_keyword,
-                level,
-            )?,
-            gain_unit: layered.value(|s| &s.gain_unit),
-            hdus: layered.value(|s| &s.hdus),
-            split: layered.value(|s| &s.split),
-            mirror: layered.value(|s| &s.mirror),
-            flip: layered.value(|s| &s.flip),
-            invert: layered.value(|s| &s.invert),
-        };
+        let mut sources = layered.sources()?;
         if let (Some(unit), Some(gains)) = (sources.gain_unit.value, &mut sources.gain.value)
-            && sources.gain.source != Source::OwnCards
+            && sources.gain.source.is_the_users()
         {
             *gains = unit.to_adu_per_electron(gains);
         }
-        let chosen = SensorSettings {
-            spacing: sources.spacing.value,
-            prescan: sources.prescan.value,
-            active_columns: sources.active_columns.value,
-            gain: sources.gain.value.clone(),
-            stages: sources.stages.value.clone(),
-            exclude: sources.exclude.value.clone(),
-            saturation: sources.saturation.value,
-            ..SensorSettings::default()
-        };
-        match chosen.apply(Sensor::builder(images)).build() {
+        if let Some(setting) = sources.first_unset().filter(|_| self.calibration.is_some()) {
+            let reason = "is left open by the calibration, and is not assumed: give it";
+            return Err(Error::setting(setting, reason));
+        }
+        match sources.of_the_sensor().apply(Sensor::builder(images)).build() {
             Ok(sensor) => Ok((sensor, sources)),
             Err(error) => Err(self.with_source(error, &sources).with_warnings(advice)),
         }
@@ -190,11 +220,53 @@ struct Layered<'a> {
 type Field<T> = fn(&SensorSettings) -> &Option<T>;
 
 impl<'a> Layered<'a> {
+    /// The gains are in the unit of their source.
+    fn sources(&self) -> Result<Sources> {
+        let (length, level, levels) = (Headers::length, Headers::level, Headers::levels);
+        Ok(Sources {
+            spacing: self.named("spacing", |s| &s.spacing, |s| &s.spacing_keyword, length)?,
+            prescan: self.named("prescan", |s| &s.prescan, |s| &s.prescan_keyword, length)?,
+            active_columns: self.named(
+                "active_columns",
+                |s| &s.active_columns,
+                |s| &s.active_columns_keyword,
+                length,
+            )?,
+            gain: self.named("gain", |s| &s.gain, |s| &s.gain_keyword, levels)?,
+            stages: self.value(|s| &s.stages),
+            exclude: self.exclude(),
+            saturation: self.named(
+                "saturation",
+                |s| &s.saturation,
+                |s| &s.saturation_keyword,
+                level,
+            )?,
+            gain_unit: self.value(|s| &s.gain_unit),
+            hdus: self.value(|s| &s.hdus),
+            split: self.value(|s| &s.split),
+            mirror: self.value(|s| &s.mirror),
+            flip: self.value(|s| &s.flip),
+            invert: self.value(|s| &s.invert),
+        })
+    }
+
+    fn exclude(&self) -> Sourced<Vec<usize>> {
+        let first = self.value(|s| &s.exclude);
+        match self.layers.calibration.as_ref().and_then(|found| found.exclude.clone()) {
+            value @ Some(_) if value != first.value => {
+                Sourced { value, source: Source::Calibration }
+            }
+            _ => first,
+        }
+    }
+
     fn value<T: Clone>(&self, field: Field<T>) -> Sourced<T> {
-        let Layers { given, file, file_name } = self.layers;
+        let Layers { given, file, file_name, calibration } = self.layers;
         let file_source = Source::SensorFile(file_name.clone().unwrap_or_default());
-        [(given, Source::Given), (file, file_source), (self.own, Source::OwnCards)]
+        [(given, Source::Given), (file, file_source)]
             .into_iter()
+            .chain(calibration.iter().map(|found| (found, Source::Calibration)))
+            .chain([(self.own, Source::OwnCards)])
             .map(|(settings, source)| Sourced { value: field(settings).clone(), source })
             .find(|found| found.value.is_some())
             .unwrap_or_else(Sourced::unset)

@@ -4,7 +4,7 @@ use std::fmt;
 
 use super::arrangement::{Hdu, Selection, Split};
 use super::numbers::comma_separated;
-use super::settings::GainUnit;
+use super::settings::{GainUnit, SensorSettings};
 
 /// Where one setting came from.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -22,6 +22,15 @@ pub enum Source {
     OwnCards,
     /// Nothing said it: no prescan, file order, no image left out, or no saturation.
     Default,
+    /// A [calibration](super::Layers::calibration) found it in the pixels.
+    Calibration,
+}
+
+impl Source {
+    /// Whether the user stated it, and so chose its unit.
+    pub(super) fn is_the_users(&self) -> bool {
+        matches!(self, Self::Given | Self::Keyword(_) | Self::SensorFile(_))
+    }
 }
 
 /// A setting's value, and where it came from.
@@ -36,7 +45,7 @@ pub struct Sourced<T> {
     pub source: Source,
 }
 
-/// The settings that made a sensor, as in [`SensorSettings`](super::SensorSettings). It prints a
+/// The settings that made a sensor, as in [`SensorSettings`]. It prints a
 /// line for each source. The gains are in ADU per electron, whatever unit they were given in.
 #[derive(Debug, Clone, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
@@ -83,6 +92,33 @@ pub struct Sources {
 }
 
 impl Sources {
+    /// The values that a sensor is built from.
+    pub(super) fn of_the_sensor(&self) -> SensorSettings {
+        SensorSettings {
+            spacing: self.spacing.value,
+            prescan: self.prescan.value,
+            active_columns: self.active_columns.value,
+            gain: self.gain.value.clone(),
+            stages: self.stages.value.clone(),
+            exclude: self.exclude.value.clone(),
+            saturation: self.saturation.value,
+            ..SensorSettings::default()
+        }
+    }
+
+    /// The first that has no value, of the settings that a calibration seeks.
+    pub(super) fn first_unset(&self) -> Option<&'static str> {
+        [
+            ("spacing", self.spacing.is_unset()),
+            ("stages", self.stages.is_unset()),
+            ("prescan", self.prescan.is_unset()),
+            ("active_columns", self.active_columns.is_unset()),
+            ("gain", self.gain.is_unset()),
+        ]
+        .into_iter()
+        .find_map(|(setting, is_unset)| is_unset.then_some(setting))
+    }
+
     /// What was assumed for want of a setting, and what it costs if that is wrong, in words.
     pub fn notes(&self) -> Vec<String> {
         const NO_PRESCAN: &str = "no prescan is given, so it is taken as 0. If the sensor has one, \
@@ -117,6 +153,7 @@ impl fmt::Display for Source {
             Self::Keyword(name) => write!(f, "from the keyword {name:?}"),
             Self::SensorFile(name) => write!(f, "from the sensor file {name:?}"),
             Self::OwnCards => f.write_str("from the frame's own cards"),
+            Self::Calibration => f.write_str("from the calibration"),
             Self::Default => f.write_str("by default"),
         }
     }

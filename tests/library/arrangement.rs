@@ -16,17 +16,20 @@ struct Mosaic {
     down: usize,
     mirror: Vec<usize>,
     flip: Vec<usize>,
+    invert: Vec<usize>,
 }
 
 impl Mosaic {
     fn random(rng: &mut impl RngExt, images: usize, (across, down): (usize, usize)) -> Self {
         let mut some = || (1..=images * across * down).filter(|_| rng.random()).collect();
-        Self { across, down, mirror: some(), flip: some() }
+        Self { across, down, mirror: some(), flip: some(), invert: some() }
     }
 
     fn arrangement(&self) -> Arrangement {
         let split = Arrangement::new().split(Split::new(self.across, self.down).unwrap());
-        split.mirror(Selection::Only(self.mirror.clone())).flip(Selection::Only(self.flip.clone()))
+        let [mirror, flip, invert] =
+            [&self.mirror, &self.flip, &self.invert].map(|list| Selection::Only(list.clone()));
+        split.mirror(mirror).flip(flip).invert(invert)
     }
 
     /// The stored images of these amplifiers, pixel by pixel.
@@ -40,7 +43,9 @@ impl Mosaic {
                 true => length - 1 - at % length,
                 false => at % length,
             };
-            amplifiers[[index, place(&self.flip, y, rows), place(&self.mirror, x, columns)]]
+            let pixel =
+                amplifiers[[index, place(&self.flip, y, rows), place(&self.mirror, x, columns)]];
+            if self.invert.contains(&(index + 1)) { -pixel } else { pixel }
         })
     }
 }
@@ -95,6 +100,7 @@ fn an_arrangement_that_does_not_fit_names_its_setting() {
         (split("1X2"), "split"),
         (split("2x1").mirror([5]), "mirror"),
         (plain().flip([0]), "flip"),
+        (plain().invert([3]), "invert"),
         (plain().hdus([1, 2, 1]), "hdus"),
         (plain().hdus(["-1"]), "hdus"),
     ] {
@@ -120,7 +126,7 @@ mod files {
     }
 
     #[test]
-    fn every_form_of_file_is_split_mirrored_and_flipped() {
+    fn every_form_of_file_is_split_mirrored_flipped_and_inverted() {
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed(0));
         for Form { name, .. } in forms().filter(|form| !form.name.starts_with("skipper")) {
             let stored = decoded(&fixture(name)).unwrap();
@@ -162,7 +168,7 @@ mod files {
         let raw = Array3::from_shape_fn((2, 4, 60), |(image, row, stored)| {
             level[[image, row, stored / 3]] + [500.0, 1.0, -1.0][stored % 3]
         });
-        let mosaic = Mosaic { across: 2, down: 1, mirror: vec![2], flip: vec![] };
+        let mosaic = Mosaic { across: 2, down: 1, mirror: vec![2], flip: vec![], invert: vec![1] };
         let options = FitsOptions::new().arrangement(mosaic.arrangement()).skip_samples(1);
         let file = |samples: usize, columns: usize| {
             let writer = FitsWriter::new().card("NSAMP", samples).unwrap().card("NCOL", columns);

@@ -45,10 +45,10 @@ fn every_encoding_and_line_end_gives_the_same_sensor() {
 #[test]
 fn an_arrangement_may_be_written_as_lists_or_as_its_flags_take_it() {
     let arrangement = Arrangement::new().hdus(["1", "SCI"]).split(Split::new(4, 2).unwrap());
-    let expected = arrangement.mirror(Selection::All).flip([3, 4]);
+    let expected = arrangement.mirror(Selection::All).flip([3, 4]).invert([2]);
     for lines in [
-        "hdus = [1, 'SCI']\nsplit = [4, 2]\nmirror = 'all'\nflip = [3, 4]",
-        "hdus = '1, SCI'\nsplit = '4 × 2'\nmirror = 'ALL'\nflip = '3,4'",
+        "hdus = [1, 'SCI']\nsplit = [4, 2]\nmirror = 'all'\nflip = [3, 4]\ninvert = [2]",
+        "hdus = '1, SCI'\nsplit = '4 × 2'\nmirror = 'ALL'\nflip = '3,4'\ninvert = '2'",
     ] {
         let settings = keys(&format!("{lines}\ngain_unit = 'electrons-per-adu'")).unwrap();
         assert_eq!(Layers::default().file("a.toml", settings.clone()).arrangement(), expected);
@@ -94,6 +94,7 @@ fn a_mistake_is_named_with_its_line() {
         ("mirror = true", ["line 2", "whole number"]),
         ("flip = 'some'", ["line 2", "all, none"]),
         ("amplifiers = 4\nflip = [5]", ["line 3", "image 5"]),
+        ("amplifiers = 4\ninvert = [5]", ["line 3", "image 5"]),
         ("hdus = []", ["line 2", "at least one"]),
         ("hdus = [1, -2]", ["line 2", "not negative"]),
         ("gain_unit = 'e/ADU'", ["line 2", "electrons-per-adu"]),
@@ -156,6 +157,37 @@ fn the_shipped_sensor_has_the_cabling_and_assumes_no_gain() {
     let expected = Sensor::laboratory().to_builder().stages(stages).saturation(1.6e6);
     assert_eq!(sensor, expected.build().unwrap());
     assert_eq!((sources.gain.source, sources.exclude.source), (Source::Given, Source::Default));
+}
+
+#[test]
+fn a_calibration_fills_what_is_not_stated_and_leaves_no_default() {
+    let mut given = SensorSettings::default();
+    given.spacing = Some(14);
+    let file =
+        "spacing_keyword = 'NP'\nexclude = [3]\nmirror = []\ngain_unit = 'electrons-per-adu'";
+    let layers = Layers::new(given).file("a.toml", keys(file).unwrap());
+    let stated = "spacing = 14\nexclude = [3]\nmirror = []\ngain_unit = 'electrons-per-adu'";
+    assert_eq!(layers.stated().unwrap(), keys(stated).unwrap());
+
+    let mut found = read(FULL).unwrap();
+    (found.exclude, found.mirror, found.invert) =
+        (Some(vec![1, 3]), Some([1].into()), Some([2].into()));
+    let calibrated = layers.clone().calibration(&found);
+    assert_eq!(calibrated.stated().unwrap(), layers.stated().unwrap());
+    assert_eq!(calibrated.arrangement(), Arrangement::new().invert([2]));
+    assert!(layers.gains_from_headers() && !calibrated.gains_from_headers());
+    let (sensor, sources) = calibrated.sensor(4).unwrap();
+    assert_eq!((sensor.spacing(), sensor.prescan()), (14, 27));
+    assert_eq!(
+        (sources.gain.value, sources.gain.source),
+        (found.gain.clone(), Source::Calibration)
+    );
+    assert_eq!(sources.exclude.value, found.exclude);
+
+    let open = |found| layers.clone().calibration(found).sensor(4).unwrap_err().setting_name();
+    let (mut no_prescan, mut no_stages) = (found.clone(), found);
+    (no_prescan.prescan, no_stages.stages) = (None, None);
+    assert_eq!((open(&no_prescan), open(&no_stages)), (Some("prescan"), Some("stages")));
 }
 
 #[test]
