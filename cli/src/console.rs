@@ -118,6 +118,7 @@ impl Console {
                 let _ = self.file_refused(&path, &reason);
                 return FAILED.into();
             }
+            Err(Failure::Open(reason)) => (FAILED, reason),
             Err(Failure::Render(reason)) => (FAILED, format!("cannot make the output: {reason}")),
             Err(Failure::Threads(error)) => {
                 (FAILED, format!("cannot start the threads: {error} (give fewer --threads)"))

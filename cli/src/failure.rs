@@ -21,6 +21,8 @@ pub enum Failure {
     Output(io::Error),
     /// A file may not or could not be written.
     Refused { path: PathBuf, reason: String },
+    /// The frames do not tell every setting.
+    Open(String),
     /// A picture or a table could not be made.
     Render(String),
 }
@@ -72,7 +74,9 @@ impl Flags {
         let message = name_flags(&message);
         let suspects = match error {
             Error::Setting { setting, reason, .. } => {
-                let under = |flag| format!("{flag}: {}", name_flags(reason));
+                let under = |flag| {
+                    format!("{flag}: {}{}", name_flags(reason), self.finder(setting, reason))
+                };
                 return self.flag(setting).map_or(message, under);
             }
             Error::Shape { setting: Some("amplifiers"), .. } => vec!["files_per_readout"],
@@ -92,6 +96,17 @@ impl Flags {
         };
         let flags: Vec<_> = suspects.iter().filter_map(|setting| self.flag(setting)).collect();
         if flags.is_empty() { message } else { format!("{message} (see {})", flags.join(", ")) }
+    }
+
+    /// What would find a missing setting, for a command that reads frames.
+    fn finder(&self, setting: &str, reason: &str) -> &'static str {
+        let is_sought = ["spacing", "active_columns", "gain"].contains(&setting);
+        match (self.flag("calibrate"), self.flag("sensor")) {
+            _ if !(is_sought && reason.starts_with("is missing")) => "",
+            (Some(_), _) => " (--calibrate finds it from the frames)",
+            (None, Some(_)) => " (the command calibrate finds it from the frames, for --sensor)",
+            (None, None) => "",
+        }
     }
 
     /// Flags, or their aliases, are named after the library's builder methods.

@@ -35,6 +35,10 @@ pub struct Reading {
     #[arg(long, value_name = "all|K,...", value_parser = values::parsed::<Selection>)]
     flip: Option<Selection>,
 
+    /// Images whose pixels fall as the charge grows; from 1, after splitting
+    #[arg(long, value_name = "all|K,...", value_parser = values::parsed::<Selection>)]
+    invert: Option<Selection>,
+
     /// The unit of the gains from a flag, a keyword or a sensor file; the first unless given
     #[arg(long, value_name = "UNIT")]
     #[arg(value_parser = values::one_of::<GainUnit>(GainUnit::ALL.iter().map(|unit| unit.name())))]
@@ -77,6 +81,7 @@ impl Reading {
             self.hdus.as_ref().map(|all| all.iter().map(|one| Hdu::from(&**one)).collect());
         (settings.split, settings.gain_unit) = (self.split, self.gain_unit);
         (settings.mirror, settings.flip) = (self.mirror.clone(), self.flip.clone());
+        settings.invert = self.invert.clone();
         settings
     }
 
@@ -140,6 +145,10 @@ pub struct Readout {
     /// The sensor file is read once, so that all readouts get the same.
     #[arg(skip)]
     layers: OnceLock<Layers>,
+
+    /// Those, and what a calibration has found.
+    #[arg(skip)]
+    calibrated: OnceLock<Layers>,
 }
 
 /// A readout that is ready to be measured.
@@ -164,13 +173,30 @@ impl Readout {
     /// Opens the files of one readout.
     pub fn open(&self, files: &[PathBuf]) -> Result<Opened> {
         let layers = self.layers()?;
-        let frame = self.reading.open_as(layers.arrangement(), files)?;
+        let frame = self.frame(files)?;
         let (sensor, sources) =
             frame.layered_sensor(layers).map_err(|error| error.with_warnings(frame.warnings()))?;
         let notes = [printable(frame.notes()), sources.notes()].concat();
         let warnings =
             [printable(frame.warnings()), printable(&frame.gain_warnings(&sources))].concat();
         Ok(Opened { frame, sensor, sources, notes, warnings })
+    }
+
+    /// Opens them for their pixels alone, which needs no sensor.
+    pub fn frame(&self, files: &[PathBuf]) -> Result<FitsFrame> {
+        self.reading.open_as(self.layers()?.arrangement(), files)
+    }
+
+    /// What the flags, the sensor file and the keywords that they name say of this frame.
+    pub fn stated(&self, frame: &FitsFrame) -> Result<SensorSettings> {
+        frame.stated_settings(self.layers()?)
+    }
+
+    /// From now on, these settings of a calibration fill what the user left out.
+    pub fn adopt(&self, found: &SensorSettings) -> Result<()> {
+        let layers = self.layers()?.clone().calibration(found);
+        let _ = self.calibrated.get_or_init(|| layers);
+        Ok(())
     }
 
     /// Whether each readout brings its own gains, so that they may differ between readouts.
@@ -184,7 +210,7 @@ impl Readout {
     }
 
     fn layers(&self) -> Result<&Layers> {
-        if let Some(layers) = self.layers.get() {
+        if let Some(layers) = self.calibrated.get().or(self.layers.get()) {
             return Ok(layers);
         }
         let given = self.given();

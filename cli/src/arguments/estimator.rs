@@ -61,6 +61,10 @@ pub struct OverscanCuts {
 }
 
 impl OverscanCuts {
+    pub fn rows(&self) -> Span {
+        self.frame.rows.unwrap_or_default()
+    }
+
     pub fn overscan(&self, sensor: &Sensor) -> Region {
         self.apply(Estimator::new(sensor)).region()
     }

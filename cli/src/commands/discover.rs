@@ -18,7 +18,8 @@ use crate::text;
 
 #[derive(Args)]
 #[command(after_help = "The frame must hold some charge: a long dark exposure or a faint flat. \
-                        Where it cannot tell, nothing is guessed or written.")]
+                        Where it cannot tell, nothing is guessed or written.\n\
+                        `calibrate` finds the other settings too, from many frames together.")]
 pub struct Arguments {
     /// FITS files with one image for each amplifier, in any order of stages
     #[arg(value_name = "FILE", required = true)]
@@ -58,7 +59,10 @@ impl fmt::Display for Report {
         write!(f, "{}", self.found)?;
         if let Some(name) = &self.sensor_file {
             let name = text::one_line(name);
-            write!(f, "\nwritten          {name}: add the prescan, active columns and gains")?;
+            write!(
+                f,
+                "\nwritten          {name}: add the prescan, active columns and gains, which calibrate finds"
+            )?;
         }
         self.notes.iter().try_for_each(|note| write!(f, "\nnote: {note}"))?;
         self.warnings.iter().try_for_each(|warning| write!(f, "\nwarning: {warning}"))

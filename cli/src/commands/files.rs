@@ -72,3 +72,12 @@ pub fn report_each<T: Serialize + fmt::Display>(
     }
     Ok(())
 }
+
+/// Adds the items that the list lacks.
+pub fn add_new<T: Clone + PartialEq>(list: &mut Vec<T>, items: &[T]) {
+    for item in items {
+        if !list.contains(item) {
+            list.push(item.clone());
+        }
+    }
+}

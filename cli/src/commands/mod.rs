@@ -1,12 +1,18 @@
 //! The commands, one to a file.
 
+mod batches;
+mod calibrate;
+mod calibrating;
 mod demo;
 mod discover;
 mod estimate;
+mod fault;
 mod files;
 mod histogram;
 mod lag_scan;
+mod listing;
 mod mean_charge;
+mod natural;
 mod noise_table;
 mod plan;
 mod reproduce;
@@ -21,6 +27,8 @@ use crate::failure::Failure;
 pub enum Command {
     /// Measure the spurious charge of FITS frames
     Estimate(estimate::Arguments),
+    /// Find the geometry, cabling and gains from the frames, and write a sensor file
+    Calibrate(calibrate::Arguments),
     /// Find the spacing and the cabling from the pixels, and start a sensor file
     Discover(discover::Arguments),
     /// Measure the mean charge per pixel of any region
@@ -45,6 +53,7 @@ impl Command {
     pub fn run(&self, console: &mut Console) -> Result<(), Failure> {
         match self {
             Self::Estimate(arguments) => estimate::run(arguments, console),
+            Self::Calibrate(arguments) => calibrate::run(arguments, console),
             Self::Discover(arguments) => discover::run(arguments, console),
             Self::MeanCharge(arguments) => mean_charge::run(arguments, console),
             Self::LagScan(arguments) => lag_scan::run(arguments, console),

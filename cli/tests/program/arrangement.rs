@@ -15,7 +15,7 @@ fn with_quadrants() -> (Folder, Value) {
     let plain: Array3<i32> = simulation.frame(1).unwrap().to_array().unwrap();
     let beside =
         |left, right| concatenate(Axis(2), &[plain.slice(left), plain.slice(right)]).unwrap();
-    let top = beside(s![0..1, .., ..], s![1..2, .., ..;-1]);
+    let top = -beside(s![0..1, .., ..], s![1..2, .., ..;-1]);
     let bottom = beside(s![2..3, ..;-1, ..], s![3..4, ..;-1, ..;-1]);
     let (folder, writer) = (Folder::new(), FitsWriter::new().format(Format::Rice));
     writer.write(folder.path("plain.fz"), &plain).unwrap();
@@ -25,7 +25,7 @@ fn with_quadrants() -> (Folder, Value) {
     (folder, result)
 }
 
-const QUADRANTS: &str = "--split 2x2 --mirror 2,4 --flip [3,4]";
+const QUADRANTS: &str = "--split 2x2 --mirror 2,4 --flip [3,4] --invert 1,2";
 
 #[test]
 fn every_command_that_reads_a_frame_takes_the_arrangement() {
@@ -57,7 +57,8 @@ fn a_sensor_file_from_discover_keeps_the_arrangement_and_flags_override_it() {
         (&result["sources"]["split"], &result["sources"]["gain"]["value"]),
         (&from_file, &json!([50.0]))
     );
-    let undone = folder.result(&format!("{call} plain.fz --split 1x1 --mirror none --flip none"));
+    let undone = folder
+        .result(&format!("{call} plain.fz --split 1x1 --mirror none --flip none --invert none"));
     assert_eq!(undone["spurious_charge"], plain["spurious_charge"]);
 }
 
@@ -69,6 +70,7 @@ fn an_arrangement_that_is_wrong_names_its_flag() {
         ("--split 4", 2, "4x1"),
         ("--mirror 5", 1, "--mirror"),
         ("--flip 0", 2, "--flip"),
+        ("--invert 5", 1, "--invert"),
         ("--hdus 1,2,9", 1, "--hdus"),
         ("--hdus 1,1", 2, "twice"),
         ("--stages 1,2", 1, "--hdus"),

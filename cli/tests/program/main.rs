@@ -1,6 +1,7 @@
 //! Runs the built program as a user would.
 
 mod arrangement;
+mod calibrate;
 mod campaign;
 mod charge;
 mod demo;

@@ -10,7 +10,7 @@ use masccd_cov::simulate::Noise;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
-use crate::support::{Folder, SMALL};
+use crate::support::{DARK, Folder, SMALL};
 
 type Names = BTreeSet<String>;
 
@@ -91,10 +91,12 @@ fn json_names_and_csv_columns() {
     folder.result(&format!("simulate resolved.fits {resolved}"));
     folder.result(&format!("simulate b.fits {SMALL} --seed 1 --card V=1 --noise sine:amplitude=3"));
     folder.result(&format!("simulate tail.fits {SMALL} --noise tail:charge=20"));
+    folder.result(&format!("simulate dark.fits {DARK} --bare --card V=1"));
     // From a file, each setting's source has a name too.
     let settings = "format_version = 1\nspacing = 5\nprescan = 0\nactive_columns = 40\ngain = 50\n\
                     stages = [1, 2, 3, 4]\nexclude = []\nsaturation = 1e6\nhdus = [1, 2, 3, 4]\n\
-                    split = '1x1'\nmirror = []\nflip = []\ngain_unit = 'adu-per-electron'";
+                    split = '1x1'\nmirror = []\nflip = []\ninvert = []\n\
+                    gain_unit = 'adu-per-electron'";
     folder.write("s.toml", settings);
 
     let mut names = Names::new();
@@ -107,6 +109,9 @@ fn json_names_and_csv_columns() {
         ("estimate --combine", format!("{each} --combine --csv estimate--combine.csv"), 0),
         ("estimate --group-by", format!("{each} --group-by V --csv estimate--group-by.csv"), 0),
         ("a failed file", "estimate gone.fits".into(), 1),
+        ("calibrate", "calibrate dark.fits --out found.toml".into(), 0),
+        ("calibrate", "calibrate dark.fits --rows :4".into(), 1),
+        ("estimate --calibrate", "estimate dark.fits --calibrate".into(), 0),
         ("discover", "discover a.fits".into(), 0),
         ("mean-charge", "mean-charge a.fits --sensor s.toml --columns :40".into(), 0),
         ("lag-scan", "lag-scan a.fits --sensor s.toml --csv lag-scan.csv".into(), 0),
@@ -172,8 +177,10 @@ fn variants<T: DeserializeOwned>(unknown: Value) -> Vec<String> {
 
 /// A doubt with all its fields, found by giving serde each one that it misses.
 fn doubt_of_kind(kind: &str) -> Value {
-    let doubt_or_span = json!({"kind": "few_rows", "rows": 1, "start": 1, "end": 2});
-    let fillers = [json!(1), json!([1]), json!(true), doubt_or_span];
+    // It serves as a doubt, a span or a measurement.
+    let object = json!({"kind": "few_rows", "rows": 1, "start": 1, "end": 2,
+                        "value": 1, "standard_error": 1});
+    let fillers = [json!(1), json!([1]), json!(true), object];
     let parse = |value: &Value| serde_json::from_value::<Doubt>(value.clone());
     let mut doubt = json!({ "kind": kind });
     while let [field] = &named_in_refusal::<Doubt>(doubt.clone())[..] {

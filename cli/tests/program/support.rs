@@ -15,6 +15,11 @@ pub const GEOMETRY: &str = "--spacing 5 --active-columns 40 --gain 50";
 pub const SMALL: &str = "--amplifiers 4 --spacing 5 --active-columns 40 --rows 200 --columns 160 \
                          --spurious-charge 0.02 --read-noise 1";
 
+/// `simulate` flags for a dark that tells every setting.
+pub const DARK: &str = "--spacing 9 --prescan 7 --active-columns 200 --stages 2,4,6,1,3,5 \
+                        --gain 46,48,50,52,54,56 --rows 300 --columns 400 --read-noise 2 \
+                        --dark-current 2 --spurious-charge 2e-3";
+
 pub struct Folder(TempDir);
 
 impl Folder {

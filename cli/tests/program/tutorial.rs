@@ -20,17 +20,15 @@ fn shell(folder: &Folder, script: &str) -> Run {
 }
 
 #[test]
-fn the_tutorial_goes_from_discovery_to_the_true_curve() {
+fn the_tutorial_goes_from_a_bare_folder_to_the_true_curve() {
     let tutorial = Path::new(env!("CARGO_MANIFEST_DIR")).join("../docs/tutorial.md");
     let tutorial = std::fs::read_to_string(tutorial).unwrap();
     let blocks = tutorial.split("```sh").skip(1).map(|rest| rest.split_once("```").unwrap().0);
-    let [simulate, discover, complete, scan] = blocks.collect::<Vec<_>>().try_into().unwrap();
+    let [simulate, scan, keep] = blocks.collect::<Vec<_>>().try_into().unwrap();
 
     let folder = Folder::new();
     shell(&folder, simulate).expect_status(0);
     folder.run("estimate night/run1.fz").expect_status(1).expect_complaint(&["missing"]);
-    shell(&folder, discover).expect_status(0);
-    shell(&folder, complete).expect_status(0);
     let run = shell(&folder, scan).expect_status(1).expect_complaint(&["run10.fz", "cut"]);
     assert_eq!(run.stderr.lines().count(), 1, "{run:#?}");
 
@@ -45,4 +43,8 @@ fn the_tutorial_goes_from_discovery_to_the_true_curve() {
     assert!(folder.picture_texts("scan.svg").contains(&"VH".to_owned()));
     let page = String::from_utf8(folder.read("scan.html")).unwrap();
     assert!(page.contains("run10.fz failed") && page.contains("<h2>VH = 2.5</h2>"));
+
+    shell(&folder, keep).expect_status(0);
+    let kept = String::from_utf8(folder.read("sensor.toml")).unwrap();
+    assert!(kept.contains("prescan = 27") && kept.contains("active_columns = 512"), "{kept}");
 }

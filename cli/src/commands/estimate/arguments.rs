@@ -13,13 +13,18 @@ use crate::input::Readout;
 #[derive(Args)]
 #[command(
     after_help = "--spacing, --active-columns and --gain are never assumed, and the prescan \
-                        is 0 unless given.\nFrames written by `simulate` carry all of them in \
-                        their headers; flags override those."
+                  is 0 unless given: --calibrate finds them all.\nFrames written by `simulate` \
+                  carry them in their headers; flags and --calibrate override those."
 )]
 pub struct Arguments {
     /// FITS files with one image for each amplifier, or folders of them
     #[arg(value_name = "FILE", required = true)]
     pub files: Vec<PathBuf>,
+
+    /// First find every setting that is not given, from all the frames; the errors then include
+    /// the gains'
+    #[arg(long, help_heading = "Sensor")]
+    pub calibrate: bool,
 
     #[command(flatten)]
     pub readout: Readout,
@@ -57,6 +62,10 @@ impl Arguments {
     pub fn estimator(&self, sensor: &Sensor) -> Estimator {
         let estimator = self.cuts.apply(self.method.estimator(sensor));
         estimator.dark_current(self.dark_current).with(self.dark_rows, Estimator::dark_rows)
+    }
+
+    pub fn rows(&self) -> Span {
+        self.cuts.rows()
     }
 
     pub fn combines(&self) -> bool {

@@ -3,27 +3,23 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use indicatif::ProgressBar;
+use masccd_cov::Estimate;
 use masccd_cov::covariance::LagScan;
 use masccd_cov::estimate::Pool;
-use rayon::prelude::*;
 
 use super::arguments::Arguments;
-use super::fault::Fault;
+use super::calibrated::Calibrated;
 use super::group::{Combined, Group, Reading};
-use super::listing;
 use super::noted::Noted;
-use super::outcome::{Failed, Outcome};
+use super::outcome::{Failed, Independent, Member, Outcome};
 use super::setting::Setting;
+use crate::commands::fault::Fault;
 use crate::commands::files::{Measured, OfFile};
+use crate::commands::{batches, listing};
 use crate::console::Console;
 use crate::failure::Failure;
 use crate::input::Opened;
-use crate::{progress, text};
-
-// What one batch may hold for each thread. A larger file keeps them all busy on its own.
-const READOUTS_PER_THREAD: usize = 4;
-const BYTES_PER_THREAD: u64 = 32 << 20;
+use crate::text;
 
 /// Pixels on each side of the charge's lag, where the pairs are few enough for that.
 const REACH: usize = 20;
@@ -34,54 +30,29 @@ const LEAST_REACH: usize = 4;
 /// Prints each failure, and each result that stands alone. Combined ones are returned.
 pub fn run(
     arguments: &Arguments,
+    calibrated: &Calibrated,
     readouts: &[Vec<PathBuf>],
     console: &mut Console,
 ) -> Result<(Outcome, Vec<Combined>), Failure> {
     let outcome = Outcome::new(arguments.group_by.clone(), arguments.combines());
-    let mut campaign = Campaign { arguments, console, outcome, groups: BTreeMap::new() };
-    let progress = progress(readouts.len());
-    let mut rest = readouts;
-    while !rest.is_empty() {
-        let batch;
-        (batch, rest) = rest.split_at(batch_size(rest));
-        let read = |files: &Vec<PathBuf>| {
-            let reading = read(arguments, files);
-            progress.inc(1);
-            reading
-        };
-        let readings: Vec<_> = batch.par_iter().with_max_len(1).map(read).collect();
-        let mut readings = batch.iter().zip(readings);
-        progress.suspend(|| readings.try_for_each(|(files, read)| campaign.take(files, read)))?;
-    }
-    progress.finish_and_clear();
+    let mut campaign =
+        Campaign { arguments, calibrated, console, outcome, groups: BTreeMap::new() };
+    batches::run(
+        &Vec::from_iter(readouts.iter().enumerate()),
+        "readouts",
+        |(_, files)| batches::bytes(*files),
+        |(at, files)| calibrated.faults.get(at).map_or_else(|| Ok(read(arguments, files)), Err),
+        |(_, files), reading| match reading {
+            Ok(Ok(reading)) => campaign.take(files, reading),
+            Ok(Err(fault)) => campaign.fail(&files[0], &fault),
+            Err(earlier) => campaign.fail(&files[0], earlier),
+        },
+    )?;
     campaign.finish()
 }
 
-fn progress(readouts: usize) -> ProgressBar {
-    if readouts < 2 {
-        return ProgressBar::hidden();
-    }
-    let progress = progress::bar("{wide_bar} {pos}/{len} readouts, {eta} left");
-    progress.set_length(readouts as u64);
-    progress.tick();
-    progress
-}
-
-fn batch_size(readouts: &[Vec<PathBuf>]) -> usize {
-    let threads = rayon::current_num_threads();
-    let mut bytes = 0_u64;
-    let fits = |files: &&Vec<PathBuf>| {
-        let sizes = files.iter().filter_map(|file| Some(file.metadata().ok()?.len()));
-        bytes = sizes.fold(bytes, u64::saturating_add);
-        bytes <= BYTES_PER_THREAD * threads as u64
-    };
-    readouts.iter().take(READOUTS_PER_THREAD * threads).take_while(fits).count().max(1)
-}
-
 fn read(arguments: &Arguments, files: &[PathBuf]) -> Result<Reading, Fault> {
-    if files[0].is_dir() {
-        return Err(Fault::Own(listing::fault_of(&files[0])));
-    }
+    listing::check(files)?;
     let Opened { frame, sensor, sources, notes, warnings } = arguments.readout.open(files)?;
     let keyword = arguments.group_by.as_deref();
     let setting = keyword.map(|keyword| Setting::read(&frame, keyword)).transpose()?;
@@ -104,23 +75,21 @@ pub fn lag_scan(arguments: &Arguments, files: &[PathBuf]) -> masccd_cov::Result<
 
 struct Campaign<'a> {
     arguments: &'a Arguments,
+    calibrated: &'a Calibrated,
     console: &'a mut Console,
     outcome: Outcome,
     groups: BTreeMap<Option<Setting>, Group>,
 }
 
 impl Campaign<'_> {
-    fn take(&mut self, files: &[PathBuf], reading: Result<Reading, Fault>) -> Result<(), Failure> {
-        let reading = match reading {
-            Ok(reading) => reading,
-            Err(fault) => return self.fail(&files[0], fault),
-        };
+    fn take(&mut self, files: &[PathBuf], reading: Reading) -> Result<(), Failure> {
         if !self.arguments.combines() {
-            self.outcome.add_alone(files, &reading.alone);
+            self.outcome.read_as(&reading.alone);
             let Measured { result, sources, notes } = reading.alone;
-            return self
-                .console
-                .report(&OfFile::new(&files[0], Noted::new(result, sources, notes)));
+            let result =
+                self.conclude(Setting::Text(text::file_name(&files[0])), result, files, &[]);
+            let noted = OfFile::new(&files[0], Noted::new(result, sources, notes));
+            return self.console.report(&self.calibrated.line(&noted));
         }
         let new = || Group::new(self.arguments.readout.gains_from_headers());
         match self.groups.entry(reading.setting.clone()).or_insert_with(new).add(files, &reading) {
@@ -128,15 +97,26 @@ impl Campaign<'_> {
                 self.outcome.read_as(&reading.alone);
                 Ok(())
             }
-            Err(fault) => self.fail(&files[0], fault),
+            Err(fault) => self.fail(&files[0], &fault),
         }
     }
 
-    fn fail(&mut self, path: &Path, fault: Fault) -> Result<(), Failure> {
-        let reason = match fault {
-            Fault::Library(error) => self.console.explain(path, &error),
-            Fault::Own(reason) => reason,
-        };
+    /// Keeps a result for the exports, and gives it as it is to be printed.
+    fn conclude(
+        &mut self,
+        name: Setting,
+        estimate: Estimate,
+        first: &[PathBuf],
+        members: &[Member],
+    ) -> Estimate {
+        let independent = Independent::of(&estimate);
+        let estimate = self.calibrated.finish(estimate);
+        self.outcome.add(name, &estimate, independent, first, members);
+        estimate
+    }
+
+    fn fail(&mut self, path: &Path, fault: &Fault) -> Result<(), Failure> {
+        let reason = fault.reason(path, self.console);
         let printed = self.console.file_refused(path, &reason);
         self.outcome.failures.push(Failed { file: text::file_name(path), reason });
         printed
@@ -149,7 +129,7 @@ impl Campaign<'_> {
             match group.estimate() {
                 Ok(estimate) => {
                     let name = setting.clone().unwrap_or(Setting::Text("all frames".into()));
-                    self.outcome.add(name, &estimate, &first, group.members());
+                    let estimate = self.conclude(name, estimate, &first, group.members());
                     results.push(group.combined(
                         estimate,
                         self.arguments.group_by.clone(),
@@ -158,7 +138,7 @@ impl Campaign<'_> {
                 }
                 Err(error) => {
                     let reason = format!("its group of frames gives no result: {error}");
-                    self.fail(&first[0], Fault::Own(reason))?;
+                    self.fail(&first[0], &Fault::Own(reason))?;
                 }
             }
         }

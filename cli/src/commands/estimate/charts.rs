@@ -16,10 +16,10 @@ const MOST_BARS: usize = 500;
 /// A value at its place, and whether it has warnings.
 type Marked = (f64, Measurement, bool);
 
-/// Gives one of a point's measurements.
+/// Gives one of a point's measurements. A picture compares points, so the gains' error is not in it.
 type Quantity = fn(&Point) -> Option<Measurement>;
-const CHARGE: Quantity = |point| Some(point.spurious_charge);
-const DARK_CURRENT: Quantity = |point| point.dark_current;
+const CHARGE: Quantity = |point| Some(point.independent.spurious_charge);
+const DARK_CURRENT: Quantity = |point| point.independent.dark_current;
 
 /// The results against their setting or their file. A lone combined result shows its frames.
 pub fn curve(outcome: &Outcome) -> Result<String, Failure> {
@@ -38,12 +38,14 @@ fn curve_beside(outcome: &Outcome, other: Option<Chart>) -> Result<String, Failu
     let (title, mut charts) = match (&outcome.keyword, &outcome.details[..]) {
         (Some(keyword), _) => (format!("Scan of {keyword}"), of_points(outcome)),
         (None, [all]) if outcome.is_combined => {
-            ("Combined frames".into(), vec![of_members(&all.members, &all.estimate)])
+            ("Combined frames".into(), vec![of_members(&all.members, &outcome.points[all.point])])
         }
         (None, _) => ("Each file".into(), of_points(outcome)),
     };
     charts.truncate(1 + usize::from(outcome.has_dark_current()));
     charts.extend(other);
+    let title =
+        if outcome.has_gain_error() { title + ", bars without the gains' error" } else { title };
     match outcome.failures.len() {
         0 => plot::figure(&title, &charts),
         failed => plot::figure(&format!("{title} ({failed} failed, and left out)"), &charts),
@@ -52,7 +54,12 @@ fn curve_beside(outcome: &Outcome, other: Option<Chart>) -> Result<String, Failu
 
 /// How to read the [`curve`].
 pub fn caption(outcome: &Outcome) -> String {
-    let bars = "A bar is ±1 standard error, and may be within its dot.";
+    let bars = match outcome.has_gain_error() {
+        true => {
+            "A bar is ±1 standard error without the gains' common part, and may be within its dot."
+        }
+        false => "A bar is ±1 standard error, and may be within its dot.",
+    };
     let has_limits = |quantity| {
         let mut values = outcome.points.iter().filter_map(quantity);
         is_logarithmic(outcome, quantity) && values.any(|one| Shown::of(one) != Shown::Value)
@@ -116,9 +123,9 @@ fn logarithmic(x: Axis, y: Axis, points: &[Marked]) -> Chart {
 }
 
 /// Each frame's own value about the combined one.
-fn of_members(members: &[Member], all: &Estimate) -> Chart {
+fn of_members(members: &[Member], all: &Point) -> Chart {
     let x = Axis::new("file", "").named(members.iter().map(|member| stem(&member.file)));
-    let Measurement { value, standard_error, .. } = all.spurious_charge;
+    let Measurement { value, standard_error, .. } = all.independent.spurious_charge;
     let level = |y: f64| [(0.5, y), (members.len() as f64 + 0.5, y)];
     let (label, colour) = if all.warnings.is_empty() {
         ("combined", BLACK)

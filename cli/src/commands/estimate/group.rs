@@ -7,12 +7,12 @@ use masccd_cov::estimate::{Pool, Repeats};
 use masccd_cov::{Error, Estimate};
 use serde::Serialize;
 
-use super::fault::Fault;
 use super::noted::Noted;
-use super::outcome::{Agreement, Member, Provenance, add_new};
+use super::outcome::{Agreement, Member, Provenance};
 use super::setting::Setting;
 use super::table;
-use crate::commands::files::Measured;
+use crate::commands::fault::Fault;
+use crate::commands::files::{Measured, add_new};
 use crate::input::Sources;
 use crate::text;
 

@@ -1,15 +1,13 @@
 //! `estimate`: the spurious charge of each readout, of all together, or at each setting of a scan.
 
 mod arguments;
+mod calibrated;
 mod campaign;
 mod charts;
 mod decades;
 mod exports;
-mod fault;
 mod group;
 mod html;
-mod listing;
-mod natural;
 mod noted;
 mod outcome;
 mod page;
@@ -20,7 +18,8 @@ mod table;
 use std::path::PathBuf;
 
 pub use self::arguments::Arguments;
-use self::listing::Listing;
+use self::calibrated::Calibrated;
+use super::listing::Listing;
 use crate::console::Console;
 use crate::failure::Failure;
 
@@ -34,14 +33,16 @@ pub fn run(arguments: &Arguments, console: &mut Console) -> Result<(), Failure> 
     }
     notes.iter().for_each(|note| console.note(note));
 
-    let (mut outcome, groups) = campaign::run(arguments, &readouts, console)?;
+    let calibrated = Calibrated::of(arguments, &readouts, console)?;
+    let (mut outcome, groups) = campaign::run(arguments, &calibrated, &readouts, console)?;
+    outcome.calibration = calibrated.calibration.clone();
     outcome.notes = notes;
     // The numbers are printed even if a file cannot be written, and the other way round.
     let printed = match &arguments.group_by {
         Some(_) if !console.is_json() && !groups.is_empty() => {
             console.print(&table::Scan(&outcome))
         }
-        _ => groups.iter().try_for_each(|group| console.report(group)),
+        _ => groups.iter().try_for_each(|group| console.report(&calibrated.line(group))),
     };
     let scan = |files: &[PathBuf]| campaign::lag_scan(arguments, files);
     arguments.exports.write(&outcome, &scan, &inputs, console).and(printed)

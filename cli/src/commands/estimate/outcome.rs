@@ -3,14 +3,14 @@
 use std::fmt;
 use std::path::PathBuf;
 
+use masccd_cov::calibrate::Calibration;
 use masccd_cov::estimate::{Doubt, Register};
 use masccd_cov::{Estimate, Measurement};
 use serde::Serialize;
 
 use super::setting::Setting;
-use crate::commands::files::Measured;
+use crate::commands::files::{Measured, add_new};
 use crate::input::Sources;
-use crate::text;
 
 /// The results that are kept in full, and so drawn on the page.
 const MOST_DETAILS: usize = 12;
@@ -26,6 +26,7 @@ pub struct Outcome {
     pub details: Vec<Detail>,
     pub failures: Vec<Failed>,
     pub provenance: Provenance,
+    pub calibration: Option<Calibration>,
     /// On what the folders held.
     pub notes: Vec<String>,
 }
@@ -38,10 +39,26 @@ pub struct Point {
     pub spurious_charge: Measurement,
     pub dark_current: Option<Measurement>,
     pub register: Option<Register>,
+    /// The part of the spurious charge's error that all points share.
+    pub gain_error: Option<f64>,
+    pub independent: Independent,
     pub agreement: Agreement,
     pub warnings: Vec<String>,
     /// The library's, not those on how it was read.
     pub notes: Vec<String>,
+}
+
+/// A result before the gains' error is added. Only so can it be compared with the others.
+#[derive(Clone, Copy)]
+pub struct Independent {
+    pub spurious_charge: Measurement,
+    pub dark_current: Option<Measurement>,
+}
+
+impl Independent {
+    pub fn of(estimate: &Estimate) -> Self {
+        Self { spurious_charge: estimate.spurious_charge, dark_current: estimate.dark_current }
+    }
 }
 
 /// One result in full.
@@ -93,15 +110,11 @@ impl Outcome {
         self.provenance.add(measured);
     }
 
-    pub fn add_alone(&mut self, files: &[PathBuf], measured: &Measured<Estimate>) {
-        self.read_as(measured);
-        self.add(Setting::Text(text::file_name(&files[0])), &measured.result, files, &[]);
-    }
-
     pub fn add(
         &mut self,
         name: Setting,
         estimate: &Estimate,
+        independent: Independent,
         first: &[PathBuf],
         members: &[Member],
     ) {
@@ -122,6 +135,8 @@ impl Outcome {
             spurious_charge: estimate.spurious_charge,
             dark_current: estimate.dark_current,
             register: estimate.register,
+            gain_error: estimate.gain_error,
+            independent,
             agreement: Agreement::of(estimate),
             warnings: estimate.warnings.clone(),
             notes: estimate.notes.clone(),
@@ -143,6 +158,10 @@ impl Outcome {
 
     pub fn has_dark_current(&self) -> bool {
         self.points.iter().any(|point| point.dark_current.is_some())
+    }
+
+    pub fn has_gain_error(&self) -> bool {
+        self.points.iter().any(|point| point.gain_error.is_some())
     }
 
     /// Every warning, after the title of its result.
@@ -173,15 +192,6 @@ impl Provenance {
     pub fn add(&mut self, measured: &Measured<Estimate>) {
         add_new(&mut self.sources, std::slice::from_ref(&measured.sources));
         add_new(&mut self.notes, &measured.notes);
-    }
-}
-
-/// Adds the items that the list lacks.
-pub fn add_new<T: Clone + PartialEq>(list: &mut Vec<T>, items: &[T]) {
-    for item in items {
-        if !list.contains(item) {
-            list.push(item.clone());
-        }
     }
 }
 

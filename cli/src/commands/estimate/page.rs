@@ -50,6 +50,10 @@ pub fn page(outcome: &Outcome, scan: Scanner<'_>) -> Result<String, Failure> {
         html.within("section", |html| section(html, scan, outcome, detail))?;
     }
 
+    if let Some(calibration) = &outcome.calibration {
+        html.element("h2", "The calibration");
+        html.list(LINES, calibration.to_string().lines().filter(|line| !line.is_empty()));
+    }
     html.element("h2", "How the files were read");
     let sources = table::first_sources(&outcome.provenance.sources);
     html.list(LINES, sources.iter().flat_map(|sources| sources.lines()));
@@ -64,6 +68,12 @@ fn summary(html: &mut Html, outcome: &Outcome) -> Result<(), Failure> {
     match &outcome.points[..] {
         [only] if !is_scan => {
             html.element(RESULT, &format!("{} {PER_TRANSFER}", only.spurious_charge));
+            if let Some(error) = only.gain_error {
+                html.element(
+                    "p",
+                    &format!("That error includes the gains', which is {error:.1e}."),
+                );
+            }
             if let Some(dark_current) = only.dark_current {
                 html.element("p", &format!("Dark current: {dark_current} e⁻/pixel."));
             }
@@ -71,7 +81,12 @@ fn summary(html: &mut Html, outcome: &Outcome) -> Result<(), Failure> {
                 html.element("p", &format!("The {} frames {}.", only.frames, only.agreement));
             }
         }
-        _ => html.table(&table::of_points(outcome)),
+        _ => {
+            html.table(&table::of_points(outcome));
+            if outcome.has_gain_error() {
+                html.element("p", table::COMMON_ERROR);
+            }
+        }
     }
     if let Some(registers) = table::of_registers(outcome) {
         html.table(&registers);

@@ -8,8 +8,8 @@ use masccd_cov::fits::{FitsFrame, Keyword};
 use masccd_cov::geometry::Image;
 use serde::Serialize;
 
-use super::fault::Fault;
-use super::natural;
+use crate::commands::fault::Fault;
+use crate::commands::natural;
 
 /// Whole numbers from here on would share a float with their neighbours, and so are kept as text.
 const INEXACT: u128 = 1 << 53;

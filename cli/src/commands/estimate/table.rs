@@ -16,13 +16,18 @@ use crate::{output, text};
 const WIDEST_COLUMN: usize = 60;
 const MOST_SOURCES: usize = 3;
 
+/// How to read the two parts of the error.
+pub const COMMON_ERROR: &str = "The common error is the gains', and moves all results by one factor: \
+                                compare them with each other by their own errors.";
+
 /// The headings, then the rows. Any cell may be a user's text.
 pub type Cells = Vec<Vec<String>>;
 
 pub fn of_points(outcome: &Outcome) -> Cells {
     let (combined, dark) = (outcome.is_combined, outcome.has_dark_current());
-    let shown = [true, combined, true, dark, combined, true];
-    let keep = |cells: [String; 6]| {
+    let gains = outcome.has_gain_error();
+    let shown = [true, combined, true, gains, gains, dark, combined, true];
+    let keep = |cells: [String; 8]| {
         cells.into_iter().zip(shown).filter_map(|(cell, shown)| shown.then_some(cell)).collect()
     };
     let row = |point: &Point| {
@@ -30,13 +35,24 @@ pub fn of_points(outcome: &Outcome) -> Cells {
             point.name.to_string(),
             point.frames.to_string(),
             point.spurious_charge.to_string(),
+            format!("{:.1e}", point.independent.spurious_charge.standard_error),
+            point.gain_error.map(|error| format!("{error:.1e}")).unwrap_or_default(),
             point.dark_current.map(|dark| dark.to_string()).unwrap_or_default(),
             point.agreement.to_string(),
             point.warnings.len().to_string(),
         ]
     };
     let (name, charge) = (outcome.heading(), charge_heading());
-    let headings = [name, "frames", &charge, "dark current (e⁻/pixel)", "agreement", "warnings"];
+    let headings = [
+        name,
+        "frames",
+        &charge,
+        "own error",
+        "common error",
+        "dark current (e⁻/pixel)",
+        "agreement",
+        "warnings",
+    ];
     let rows = outcome.points.iter().map(row);
     std::iter::once(headings.map(String::from)).chain(rows).map(keep).collect()
 }
@@ -104,6 +120,9 @@ impl fmt::Display for Scan<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self(outcome) = self;
         writeln!(f, "{}", aligned(&of_points(outcome)))?;
+        if outcome.has_gain_error() {
+            writeln!(f, "\n{COMMON_ERROR}")?;
+        }
         if let Some(registers) = of_registers(outcome) {
             writeln!(f, "\n{}", aligned(&registers))?;
         }
@@ -136,6 +155,7 @@ struct Row {
     stage_charge_error: Option<f64>,
     transfer_loss: Option<f64>,
     transfer_loss_error: Option<f64>,
+    gain_error: Option<f64>,
 }
 
 pub fn csv(outcome: &Outcome) -> Result<String, Failure> {
@@ -159,5 +179,6 @@ pub fn csv(outcome: &Outcome) -> Result<String, Failure> {
         stage_charge_error: point.register.map(|fit| fit.stage_charge.standard_error),
         transfer_loss: point.register.map(|fit| fit.transfer_loss.value),
         transfer_loss_error: point.register.map(|fit| fit.transfer_loss.standard_error),
+        gain_error: point.gain_error,
     }))
 }

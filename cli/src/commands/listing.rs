@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use masccd_cov::fits::FitsFrame;
 use masccd_cov::{Error, FileFault};
 
+use super::fault::Fault;
 use super::natural;
 use crate::failure::Failure;
 use crate::input::Readout;
@@ -77,12 +78,15 @@ impl Listing {
     }
 }
 
-/// Why a folder gave no readout.
-pub fn fault_of(folder: &Path) -> String {
-    match entries(folder) {
+/// Refuses a folder that stands for itself, with the reason that it gave no readout.
+pub fn check(files: &[PathBuf]) -> Result<(), Fault> {
+    if !files[0].is_dir() {
+        return Ok(());
+    }
+    Err(Fault::Own(match entries(&files[0]) {
         Ok(_) => "the folder holds no FITS file (folders within it are not searched)".into(),
         Err(error) => format!("cannot list the folder: {error}"),
-    }
+    }))
 }
 
 fn entries(folder: &Path) -> io::Result<Vec<PathBuf>> {

@@ -1,0 +1,90 @@
+//! `--calibrate`: the calibration that comes before a campaign, and its part in each result.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::path::PathBuf;
+
+use masccd_cov::Estimate;
+use masccd_cov::calibrate::Calibration;
+use serde::Serialize;
+use serde_json::Value;
+
+use super::arguments::Arguments;
+use crate::commands::calibrating::{self, Calibrating};
+use crate::commands::fault::Fault;
+use crate::console::Console;
+use crate::failure::Failure;
+
+/// Without `--calibrate` it is empty, and changes nothing.
+#[derive(Default)]
+pub struct Calibrated {
+    pub calibration: Option<Calibration>,
+    /// Why a readout is left out, by its place. The campaign reports it in its turn.
+    pub faults: BTreeMap<usize, Fault>,
+    /// The calibration for each line of JSON, without its bulky fields.
+    brief: Option<Value>,
+}
+
+/// A result, and the calibration that it rests on. In text, that has been printed before.
+#[derive(Serialize)]
+pub struct Line<'a, T> {
+    #[serde(flatten)]
+    result: &'a T,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    calibration: Option<&'a Value>,
+}
+
+impl Calibrated {
+    /// Calibrates if that is asked for. The readouts are then opened with what was found.
+    pub fn of(
+        arguments: &Arguments,
+        readouts: &[Vec<PathBuf>],
+        console: &mut Console,
+    ) -> Result<Self, Failure> {
+        if !arguments.calibrate {
+            return Ok(Self::default());
+        }
+        let readout = &arguments.readout;
+        let mut frames = Calibrating::new(readout, readouts);
+        let calibration = match frames.run(arguments.rows()) {
+            Ok(Some(calibration)) => calibration,
+            Ok(None) => return Ok(Self { faults: frames.faults, ..Self::default() }),
+            Err(error) => return frames.report_faults(console).and(Err(error.into())),
+        };
+        readout.adopt(&calibration.settings())?;
+        // A frame's own cards may hold what is open.
+        if !calibration.open.is_empty() && readouts.iter().all(|files| readout.open(files).is_err())
+        {
+            frames.report_faults(console)?;
+            let reasons = calibrating::reasons(&calibration);
+            let reason = format!("nothing is measured, since {reasons}; or give what is open");
+            return Err(Failure::Refused { path: arguments.files[0].clone(), reason });
+        }
+        if !console.is_json() {
+            console.print(&calibration)?;
+            console.print(&"")?;
+        }
+        let mut brief = serde_json::to_value(&calibration).map_err(Failure::render)?;
+        if let Some(fields) = brief.as_object_mut() {
+            fields.retain(|name, _| !["gain_covariance", "given"].contains(&name.as_str()));
+        }
+        Ok(Self { calibration: Some(calibration), faults: frames.faults, brief: Some(brief) })
+    }
+
+    /// Adds the gains' error and the calibration's warnings to a result that is pooled no further.
+    pub fn finish(&self, mut estimate: Estimate) -> Estimate {
+        let Some(calibration) = &self.calibration else { return estimate };
+        estimate.warnings.extend_from_slice(&calibration.warnings);
+        calibration.widen(estimate)
+    }
+
+    pub fn line<'a, T>(&'a self, result: &'a T) -> Line<'a, T> {
+        Line { result, calibration: self.brief.as_ref() }
+    }
+}
+
+impl<T: fmt::Display> fmt::Display for Line<'_, T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.result.fmt(f)
+    }
+}
