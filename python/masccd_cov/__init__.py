@@ -8,7 +8,9 @@ True
 """
 
 from ._core import BLOCK_ROWS, VERSION
-from .campaign import Combined, Failure, Member, combine
+from .calibrating import calibrate
+from .calibration import Calibration, Open
+from .campaign import Combined, Member, combine
 from .errors import (
     DataError,
     DoubtWarning,
@@ -29,6 +31,7 @@ from .results import (
     Diagnostics,
     Discovery,
     Estimate,
+    Failure,
     FrameAgreement,
     LagPoint,
     LagScan,
@@ -47,6 +50,7 @@ __version__ = VERSION
 __all__ = [
     "BLOCK_ROWS",
     "AmplifierReport",
+    "Calibration",
     "Combined",
     "Curves",
     "DataError",
@@ -70,6 +74,7 @@ __all__ = [
     "Member",
     "MergeError",
     "MissingFileError",
+    "Open",
     "PairReport",
     "Plan",
     "Pool",
@@ -79,6 +84,7 @@ __all__ = [
     "SettingError",
     "Sigma",
     "Sums",
+    "calibrate",
     "combine",
     "discover",
     "estimate",

@@ -3,7 +3,7 @@
 import difflib
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, Literal, TypeAlias, TypedDict
 
 from . import _checks, _core
@@ -15,21 +15,25 @@ Correction: TypeAlias = Literal["auto", "none", "noise-phase", "decorrelate"]
 Weighting: TypeAlias = Literal["optimal", "simple", "empirical"]
 
 
-class ReadingKeywords(TypedDict, total=False):
+class _FrameKeywords(TypedDict, total=False):
     rows: Span | None
-    columns: Span | None
     exclude: Wholes | None
     hdus: Hdus | None
     split: Split | None
     mirror: Selection | None
     flip: Selection | None
+    invert: Selection | None
     gain_unit: GainUnit | None
     samples: int | None
     skip_samples: int | None
     threads: int | None
 
 
-class SensorKeywords(ReadingKeywords, total=False):
+class ReadingKeywords(_FrameKeywords, total=False):
+    columns: Span | None
+
+
+class CalibrationKeywords(_FrameKeywords, total=False):
     sensor: Sensor | Path | None
     amplifiers: int | None
     spacing: int | None
@@ -43,6 +47,10 @@ class SensorKeywords(ReadingKeywords, total=False):
     active_columns_keyword: str | None
     gain_keyword: str | None
     saturation_keyword: str | None
+
+
+class SensorKeywords(ReadingKeywords, CalibrationKeywords, total=False):
+    pass
 
 
 class MethodKeywords(SensorKeywords, total=False):
@@ -94,6 +102,11 @@ class Call:
     def reverses(self, axis: Literal["mirror", "flip"], image: int) -> bool:
         chosen = self.sensor.get(axis, ())
         return chosen == "all" or image in chosen
+
+    def calibrated(self, found: Sensor) -> "Call":
+        """The call with a calibration's settings for what it leaves out."""
+        text = json.dumps(json.loads(self.json) | {"calibration": found.to_dict()})
+        return replace(self, json=text, gains_from_headers=_core.check_call(text)[1])
 
 
 def call(keywords: Mapping[str, Any], allowed: Any = Keywords, threads: int | None = None) -> Call:

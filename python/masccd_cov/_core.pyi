@@ -1,4 +1,4 @@
-from typing import Any, TypeAlias, final
+from typing import Any, Self, TypeAlias, final
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,11 +10,15 @@ _Floats: TypeAlias = NDArray[np.float64]
 __all__ = [
     "BLOCK_ROWS",
     "VERSION",
+    "Evidence",
+    "Passes",
     "Pool",
     "Repeats",
     "Sums",
+    "calibrated_settings",
     "check_arrangement",
     "check_call",
+    "check_frame",
     "check_sensor",
     "choose_hdus",
     "describe",
@@ -30,7 +34,9 @@ __all__ = [
     "read_sensor",
     "sigma",
     "simulate",
+    "stated",
     "weights",
+    "widen",
     "write_fits",
     "write_sensor",
     "write_text",
@@ -66,6 +72,26 @@ class Repeats:
     def add(self, name: str, charge: str) -> None: ...
     def warning(self, name: str, charge: str) -> str | None: ...
 
+@final
+class Evidence:
+    def __new__(cls, text: str | None = None) -> Self: ...
+    def __getnewargs__(self) -> tuple[str]: ...
+    @staticmethod
+    def measure(frames: list[_Input], call: str, task: str) -> Evidence: ...
+    def merge(self, other: Evidence) -> Evidence: ...
+
+@final
+class Passes:
+    @staticmethod
+    def start(given: str, call: str, frames: int) -> Passes: ...
+    def tasks(self) -> list[tuple[list[int], str]]: ...
+    def learn(self, evidence: Evidence) -> None: ...
+    def calibration(self) -> str: ...
+
+def calibrated_settings(calibration: str, whole: bool) -> str: ...
+def widen(calibration: str, estimate: str) -> str: ...
+def stated(frame: _Input, call: str) -> tuple[str, str]: ...
+def check_frame(frame: _Input, call: str) -> tuple[None, str]: ...
 def estimate(frame: _Input, call: str) -> tuple[str, str]: ...
 def measure(frame: _Input, call: str) -> tuple[Sums, str]: ...
 def measure_part(frame: _Input, call: str, first_row: int) -> tuple[Sums, str]: ...

@@ -4,14 +4,14 @@ import json
 import math
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _core
-from ._call import Call
+from ._call import Call, printable
 from ._checks import Path
 from .errors import FileError, FrameError, KindError, SettingError
 
@@ -44,6 +44,19 @@ def files(frame: object) -> list[str]:
     if named and len(named) < len(parts):
         raise KindError("a readout is either paths or arrays, not both")
     return named
+
+
+def each(frames: Iterable[Frame], function: str = "combine") -> Iterable[Frame]:
+    single = isinstance(frames, str | bytes | os.PathLike) or getattr(frames, "ndim", 0) == 3
+    if single or not isinstance(frames, Iterable):
+        advice = "use estimate" if function == "combine" else "give a list of one"
+        raise KindError(f"{function} takes a list of frames, not a folder; for one frame, {advice}")
+    return frames
+
+
+def name(frame: Frame, number: int) -> str:
+    paths = files(frame)
+    return printable(paths[0]) if paths else f"frame {number}"
 
 
 def prepare(frame: Any, call: Call) -> Input:

@@ -1,16 +1,17 @@
 """One result from many frames."""
 
 import json
-import os
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, Unpack
 
-from . import _core, _frames
-from ._call import Call, Keywords, call, printable
+from . import _checks, _core, _frames
+from ._call import Call, Keywords, call
 from ._frames import Frame
-from .errors import DataError, Error, KindError, _warn
-from .results import Estimate, Measurement, Register, _flat, _flat_register, _typed
+from .calibrating import _Calibrating, _names
+from .calibration import Calibration
+from .errors import DataError, Error, _warn
+from .results import Estimate, Failure, Measurement, Register, _flat, _flat_register, _typed
 from .sums import Pool
 
 
@@ -35,14 +36,6 @@ class Member:
         }
 
 
-@dataclass(frozen=True)
-class Failure:
-    """A frame that was left out, and why."""
-
-    file: str
-    error: str
-
-
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Combined(Estimate):
     """The estimate from many frames.
@@ -63,19 +56,29 @@ class Combined(Estimate):
         return tuple(member.file for member in self.each_frame)
 
 
-def combine(frames: Iterable[Frame], **keywords: Unpack[Keywords]) -> Combined:
+def combine(
+    frames: Iterable[Frame], *, calibrate: bool = False, **keywords: Unpack[Keywords]
+) -> Combined:
     """Pools frames into one estimate, one after another, and tests whether they agree.
 
     Each frame and the keywords are as for `estimate`. A frame that fails, or whose sensor is not
     the first one's, is left out with a warning. One that repeats another is counted once.
 
+    With `calibrate`, the settings that are not given are first found from all the frames, as by
+    the function `calibrate`. The combined error then includes the gains'; those of `each_frame` do not.
+
     Raises:
-        DataError: If no frame gives a result.
+        DataError: If no frame gives a result, or the calibration leaves a setting open.
     """
-    checked, roll = call(keywords), _Roll()
+    checked, roll, frames = call(keywords), _Roll(), _frames.each(frames)
+    if _checks.flag("calibrate", calibrate):
+        frames = list(frames)
+        checked = roll.calibrate(_Calibrating(frames, _names(frames), checked))
     pool = Pool(gains_may_differ=checked.gains_from_headers)
-    for number, frame in enumerate(_each(frames), start=1):
-        alone, outcome = _measure_one(frame, _name(frame, number), checked)
+    for at, frame in enumerate(frames):
+        alone, outcome = _measure_one(
+            frame, _frames.name(frame, at + 1), checked, roll.unfit.get(at)
+        )
         if roll.admits(outcome):
             pool = pool.merge(alone)
     return roll.combined(pool)
@@ -91,20 +94,12 @@ class _Measured:
     notes: tuple[str, ...]
 
 
-def _each(frames: Iterable[Frame]) -> Iterable[Frame]:
-    single = isinstance(frames, str | bytes | os.PathLike) or getattr(frames, "ndim", 0) == 3
-    if single or not isinstance(frames, Iterable):
-        raise KindError("combine takes a list of frames, not a folder; for one frame, use estimate")
-    return frames
-
-
-def _name(frame: Frame, number: int) -> str:
-    files = _frames.files(frame)
-    return printable(files[0]) if files else f"frame {number}"
-
-
-def _measure_one(frame: Frame, name: str, checked: Call) -> tuple[Pool, _Measured | Failure]:
+def _measure_one(
+    frame: Frame, name: str, checked: Call, unfit: Failure | None = None
+) -> tuple[Pool, _Measured | Failure]:
     empty = Pool(gains_may_differ=checked.gains_from_headers)
+    if unfit:
+        return empty, unfit
     try:
         sums, text = _core.measure(_frames.prepare(frame, checked), checked.json)
         pool, alone = empty._core.add(sums)
@@ -128,6 +123,15 @@ class _Roll:
         self.failures: list[Failure] = []
         self.warnings: list[str] = []
         self.notes: list[str] = []
+        self.calibration: Calibration | None = None
+        # The frames that the calibration has left out, by their places.
+        self.unfit: dict[int, Failure | None] = {}
+
+    def calibrate(self, frames: _Calibrating) -> Call:
+        """Runs the calibration, and gives the call that measures with it."""
+        self.calibration, checked = frames.prepare()
+        self.unfit = {at: frames.failure(at) for at in frames.errors}
+        return checked
 
     def admits(self, outcome: _Measured | Failure) -> bool:
         if isinstance(outcome, Failure):
@@ -165,5 +169,7 @@ class _Roll:
         combined = Combined._of(
             found, each_frame=tuple(self.members), failures=tuple(self.failures), pool=pool
         )
+        if self.calibration:
+            combined = self.calibration._finish(combined)
         _warn(combined.warnings)
         return combined

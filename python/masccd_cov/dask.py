@@ -16,32 +16,45 @@ try:
 except ImportError as error:
     raise ImportError('masccd_cov.dask needs Dask: install "masccd-cov[dask]"') from error
 
-from . import _core, _frames
-from ._call import Call, Keywords, call
+from . import _checks, _core, _frames
+from ._call import CalibrationKeywords, Call, Keywords, call
 from ._checks import Path
-from .campaign import Combined, _each, _measure_one, _name, _Roll
+from .calibrating import _Calibrating, _names
+from .calibration import Calibration
+from .campaign import Combined, _measure_one, _Roll
 from .errors import FrameError, KindError
 from .sums import Pool, Sums
 
-__all__ = ["combine"]
+__all__ = ["calibrate", "combine"]
 
 _FAN_IN = 8
 _CHUNK_BYTES = 64 << 20
 
 
-def combine(files: Iterable[Path | Sequence[Path]], **keywords: Unpack[Keywords]) -> Combined:
+def calibrate(
+    files: Iterable[Path | Sequence[Path]], **keywords: Unpack[CalibrationKeywords]
+) -> Calibration:
+    """`masccd_cov.calibrate` with a task for each readout in each pass. The files are as for `combine`."""
+    checked = call(keywords, CalibrationKeywords, threads=1)
+    return _Calibrating(*_readouts(files, "calibrate"), checked, _fold).report()
+
+
+def combine(
+    files: Iterable[Path | Sequence[Path]], *, calibrate: bool = False, **keywords: Unpack[Keywords]
+) -> Combined:
     """`masccd_cov.combine` with a task for each readout, on one thread unless `threads` is given.
 
     Args:
         files: For each readout, its path or the list of its paths. Every worker must find them
             where this process does. A sensor file is read here alone.
+        calibrate: First finds the settings that are not given, on the workers too.
     """
     checked, roll = call(keywords, threads=1), _Roll()
+    paths, names = _readouts(files, "combine")
+    if _checks.flag("calibrate", calibrate):
+        checked = roll.calibrate(_Calibrating(paths, names, checked, _fold))
     task = dask.delayed(_measure_one)
-    tasks = [
-        task(_absolute(readout), _name(readout, number), checked)
-        for number, readout in enumerate(_each(files), start=1)
-    ]
+    tasks = [task(paths[at], name, checked, roll.unfit.get(at)) for at, name in enumerate(names)]
     # The pools wait on the workers while the client sees which of them belong together.
     held = dask.persist(*tasks)
     outcomes = dask.compute(*[both[1] for both in held])
@@ -49,10 +62,16 @@ def combine(files: Iterable[Path | Sequence[Path]], **keywords: Unpack[Keywords]
     return roll.combined(_reduce(Pool.merge, pools) if pools else Pool())
 
 
-def _absolute(readout: Any) -> list[str]:
+def _readouts(files: Iterable[Any], function: str) -> tuple[list[list[str]], list[str]]:
+    """The paths of each readout, and their names."""
+    listed = list(_frames.each(files, function))
+    return [_absolute(readout, function) for readout in listed], _names(listed)
+
+
+def _absolute(readout: Any, function: str) -> list[str]:
     """A worker has a working folder of its own."""
     if not (paths := _frames.files(readout)):
-        raise KindError(f"masccd_cov.dask.combine takes paths, not a {type(readout).__name__}")
+        raise KindError(f"masccd_cov.dask.{function} takes paths, not a {type(readout).__name__}")
     return [os.path.join(os.getcwd(), path) for path in paths]
 
 
@@ -106,6 +125,11 @@ def _row_edges(frame: Any, first_row: int) -> list[int]:
 
 def _measure_chunk(chunk: Any, first_row: int, checked: Call) -> Sums:
     return Sums._of(_core.measure_part(_frames.prepare(chunk, checked), checked.json, first_row)[0])
+
+
+def _fold(work: Callable[..., Any], jobs: list[tuple[Any, ...]], merge: Callable[..., Any]) -> Any:
+    task = dask.delayed(work)
+    return _reduce(merge, [task(*job) for job in jobs])
 
 
 def _reduce(merge: Callable[..., Any], parts: list[Any]) -> Any:

@@ -19,7 +19,8 @@ from ._call import (
 )
 from ._checks import Path
 from ._frames import Frame
-from .errors import KindError, SettingError, _warn
+from .calibrating import _Calibrating, _names
+from .errors import DataError, KindError, SettingError, _warn
 from .results import _PHASES, Curves, Discovery, Estimate, LagScan, MeanCharge
 from .sensor import Sensor
 from .sums import Sums
@@ -27,7 +28,7 @@ from .sums import Sums
 _Report = TypeVar("_Report", Estimate, MeanCharge)
 
 
-def estimate(frame: Frame, **keywords: Unpack[Keywords]) -> Estimate:
+def estimate(frame: Frame, *, calibrate: bool = False, **keywords: Unpack[Keywords]) -> Estimate:
     """Measures the spurious charge of one readout.
 
     Arrays are read in place, and other Python threads run meanwhile: they must not change them.
@@ -37,10 +38,13 @@ def estimate(frame: Frame, **keywords: Unpack[Keywords]) -> Estimate:
         frame: A FITS path, or a list of the paths of one readout; an astropy `HDUList`; a list of
             2-D images; or a NumPy or Dask array of (amplifiers, rows, columns). Pixels are in
             ADU, and masked or NaN ones are left out.
+        calibrate: First finds the settings that are not given, as the function `calibrate` does.
+            The error then includes the gains'. Not for a Dask array.
         sensor: A `Sensor`, or the path of its file.
         spacing, active_columns, gain, prescan, stages, exclude, saturation, gain_keyword, ...:
             As in `Sensor`, which they override. The first three are never assumed.
-        hdus, split, mirror, flip, gain_unit: Likewise. With `split`, one 2-D array is a frame too.
+        hdus, split, mirror, flip, invert, gain_unit: Likewise. With `split`, one 2-D array is
+            a frame too.
         rows, columns: A cut, from 0 and half-open: `"5:"`, `slice(5, None)` or `(5, None)`.
         overscan_columns: A cut on the overscan's packets, by the columns in which stage 1
             records them. It leaves out a tail or glow in all stages alike.
@@ -55,9 +59,25 @@ def estimate(frame: Frame, **keywords: Unpack[Keywords]) -> Estimate:
     Raises:
         Error: One of its subclasses, with the cause and what to change.
     """
+    if _checks.flag("calibrate", calibrate):
+        return _calibrated(frame, call(keywords))
     if _frames.is_dask(frame):
         return measure(frame, **keywords).estimate()
-    return _report(Estimate, _core.estimate, frame, keywords, Keywords)
+    return _report(Estimate, _core.estimate, frame, call(keywords))
+
+
+def _calibrated(frame: Frame, checked: Call) -> Estimate:
+    if _frames.is_dask(frame):
+        raise KindError("calibrate: takes no Dask array: calibrate on a computed part of it")
+    alone = _Calibrating([frame], _names([frame]), checked)
+    try:
+        calibration, checked = alone.prepare()
+    except DataError as error:
+        # The only frame's own fault says more than that there is no frame left.
+        raise alone.errors.get(0, error) from None
+    result = calibration._finish(_report(Estimate, _core.estimate, frame, checked))
+    _warn(calibration.warnings)
+    return result
 
 
 def mean_charge(frame: Frame, **keywords: Unpack[MethodKeywords]) -> MeanCharge:
@@ -66,7 +86,7 @@ def mean_charge(frame: Frame, **keywords: Unpack[MethodKeywords]) -> MeanCharge:
     The frame and the keywords are those of `estimate`, without `overscan_columns`, dark current
     or Dask.
     """
-    return _report(MeanCharge, _core.mean_charge, frame, keywords, MethodKeywords)
+    return _report(MeanCharge, _core.mean_charge, frame, call(keywords, MethodKeywords))
 
 
 def measure(frame: Frame, *, first_row: int | None = None, **keywords: Unpack[Keywords]) -> Sums:
@@ -139,10 +159,7 @@ def _read(task: Callable[..., Any], frame: Frame, checked: Call, *more: Any) -> 
     return found
 
 
-def _report(
-    kind: type[_Report], task: Callable[..., Any], frame: Frame, keywords: Any, allowed: type
-) -> _Report:
-    checked = call(keywords, allowed)
+def _report(kind: type[_Report], task: Callable[..., Any], frame: Frame, checked: Call) -> _Report:
     files, *rest = _frames.prepare(frame, checked)
     found, reading = map(json.loads, task((files, *rest), checked.json))
     found["warnings"] += reading["warnings"]

@@ -5,13 +5,16 @@ They are to be read, not constructed: any release may add fields.
 
 import json
 from dataclasses import InitVar, asdict, dataclass, field, fields, replace
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from . import _core
 from .sensor import Sensor
+
+if TYPE_CHECKING:
+    from .calibration import Calibration
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,14 @@ class Measurement:
 
     def __str__(self) -> str:
         return _core.describe("Measurement", json.dumps(asdict(self)))
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A frame that was left out, and why."""
+
+    file: str
+    error: str
 
 
 @dataclass(frozen=True)
@@ -166,10 +177,14 @@ class _OfPairs:
         known = {field.name for field in fields(cls)}
         return cls(**{name: _typed(name, found[name]) for name in found.keys() & known} | more)
 
+    def _json(self, kind: type) -> str:
+        """What the library reads as a result of that kind, without the notes."""
+        own = {field.name: getattr(self, field.name) for field in fields(kind)}
+        return json.dumps(own | {"notes": (), "calibration": None}, default=asdict)
+
     def _text(self, kind: type) -> str:
         # The notes come last, after the sources that some of them speak of.
-        own = {field.name: getattr(self, field.name) for field in fields(kind)} | {"notes": ()}
-        lines = [_core.describe(kind.__name__, json.dumps(own, default=asdict))]
+        lines = [_core.describe(kind.__name__, self._json(kind))]
         if self.sources:
             lines.append(_core.describe("Sources", json.dumps(self.sources)))
         return "\n".join(lines + [f"note: {note}" for note in self.notes])
@@ -184,6 +199,9 @@ class Estimate(_OfPairs):
 
     Attributes:
         spurious_charge: In e⁻ per pixel per transfer.
+        gain_error: The part of its standard error that comes from calibrated gains, and that all
+            results of one calibration share. `None` if the gains count as exact.
+        calibration: The one that `calibrate=True` made, or `None`.
         dark_current: In e⁻ per pixel, if it was asked for.
         register: Where the charge is made; `None` with fewer than three amplifiers.
         correction: The correction that was made.
@@ -206,6 +224,8 @@ class Estimate(_OfPairs):
     frames: int
     diagnostics: Diagnostics
     register: Register | None = None
+    gain_error: float | None = None
+    calibration: "Calibration | None" = field(default=None, compare=False)
 
     @property
     def distances(self) -> NDArray[np.float64]:
@@ -236,6 +256,7 @@ class Estimate(_OfPairs):
             "probability": checks.probability,
             "warnings": "\n".join(self.warnings),
             **_flat_register(self.register),
+            "gain_error": self.gain_error,
         }
 
 
@@ -364,6 +385,9 @@ _CLASSES: dict[str, type] = {
     "charge": Measurement,
     "cut_charge": Measurement,
     "covariance": Measurement,
+    "gain": Measurement,
+    "third_cumulant": Measurement,
+    "photon_transfer": Measurement,
     "register": Register,
     "profile": ProfileBin,
     "lag_scan": LagPoint,

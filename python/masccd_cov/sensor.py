@@ -30,6 +30,7 @@ class Sensor:
         split: The amplifiers across and down each stored image: `"4x1"` or `(4, 1)`.
         mirror, flip: The images whose columns, or rows, are stored against the readout order:
             `"all"`, or numbers from 1, after splitting.
+        invert: Likewise, the images whose pixels fall as the charge grows.
     """
 
     amplifiers: int | None = None
@@ -50,6 +51,7 @@ class Sensor:
     split: Split | None = None
     mirror: Selection | None = None
     flip: Selection | None = None
+    invert: Selection | None = None
 
     def __post_init__(self) -> None:
         for name, value in self.to_dict().items():
@@ -96,6 +98,7 @@ _CHECKS: dict[str, Any] = {
     "split": _checks.split,
     "mirror": _checks.selection,
     "flip": _checks.selection,
+    "invert": _checks.selection,
 }
 
 

@@ -35,7 +35,7 @@ def simulate(
     """A seeded frame of (amplifiers, rows, columns) in ADU. The defaults are the paper's readout.
 
     Args:
-        sensor: `Sensor.paper()` unless given. The frame is never split, mirrored or flipped.
+        sensor: `Sensor.paper()` unless given. The frame is never split, mirrored, flipped or inverted.
         rows: Of each image.
         columns: Of each image, prescan and overscan included.
         spurious_charge: In e⁻ per pixel per transfer.
@@ -56,12 +56,8 @@ def simulate(
     except TypeError as error:
         raise KindError(f"dtype: {error}") from None
     sensor = Sensor.paper() if sensor is None else _as_sensor(sensor)
-    if sensor.mirror or sensor.flip or sensor.split not in (None, "1x1"):
-        _warn(
-            [
-                "the frame is in readout order: measure it without the sensor's split, mirror and flip"
-            ]
-        )
+    if sensor.mirror or sensor.flip or sensor.invert or sensor.split not in (None, "1x1"):
+        _warn(["the frame is in readout order: measure it without the sensor's arrangement"])
     conditions = {
         "sensor": sensor.to_dict(),
         "rows": whole("rows", rows),

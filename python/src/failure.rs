@@ -15,6 +15,17 @@ impl Failure {
         Self("SettingError", message.into())
     }
 
+    /// Says what would find a setting that a frame lacks.
+    pub fn of_layers(error: Error) -> Self {
+        let is_sought = matches!(&error, Error::Setting { setting: "spacing" | "active_columns" | "gain", reason, .. }
+            if reason.starts_with("is missing"));
+        let Self(class, message) = error.into();
+        Self(
+            class,
+            message + if is_sought { " (`calibrate` finds it from the frames)" } else { "" },
+        )
+    }
+
     /// As [`Error::with_warnings`].
     pub fn with_warnings(self, warnings: &[String]) -> Self {
         Self(self.0, [&[self.1], warnings].concat().join("; "))

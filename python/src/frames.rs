@@ -6,21 +6,21 @@ use masccd_cov::discover::Finder;
 use masccd_cov::fits::inventory::{self, Entry};
 use masccd_cov::fits::{FitsFrame, FitsWriter};
 use masccd_cov::frame::Arranged;
-use masccd_cov::geometry::{Arrangement, Sources};
+use masccd_cov::geometry::Sources;
 use masccd_cov::ndarray::aview0;
 use masccd_cov::{Estimator, Frame, Sensor};
 use pyo3::prelude::*;
 use serde::Serialize;
 use serde_json::{from_str, to_string};
 
-use crate::failure::Result;
+use crate::failure::{Failure, Result};
 use crate::pixels::{Borrowed, Pixels};
 use crate::settings::Call;
 use crate::sums::Sums;
 use crate::work;
 
 /// The files of one readout, or else its images and any headers' [`Entry`] list as JSON.
-type Input<'py> = (Vec<PathBuf>, Vec<Borrowed<'py>>, String);
+pub type Input<'py> = (Vec<PathBuf>, Vec<Borrowed<'py>>, String);
 
 /// A result, and its [`Reading`] as JSON.
 type Read<T> = Result<(T, String)>;
@@ -45,10 +45,11 @@ struct Opened<'a> {
 impl Opened<'_> {
     fn sensor(&mut self) -> Result<Sensor> {
         let layers = self.call.layers();
-        let (sensor, sources) = match self.fits {
-            Some(fits) => fits.layered_sensor(&layers)?,
-            None => layers.sensor(self.frame.extent().images)?,
+        let layered = match self.fits {
+            Some(fits) => fits.layered_sensor(&layers),
+            None => layers.sensor(self.frame.extent().images),
         };
+        let (sensor, sources) = layered.map_err(Failure::of_layers)?;
         self.reading.notes.extend(sources.notes());
         let split = sources.split.value.unwrap_or_default();
         self.reading.warnings.extend(inventory::gain_on_electrons(self.headers, split, &sources));
@@ -72,8 +73,7 @@ fn read<T: Send>(
 ) -> Read<T> {
     let (call, pixels) = (from_str::<Call>(call)?, Pixels::new(&images)?);
     let headers: Vec<Entry> = from_str(&headers)?;
-    let arrangement =
-        if call.is_arranged { Arrangement::new() } else { call.layers().arrangement() };
+    let arrangement = call.arrangement();
     work::run(py, call.threads, || {
         let (file, arrays);
         let (frame, fits): (&dyn Frame, _) = if files.is_empty() {
@@ -115,6 +115,23 @@ pub fn check_arrangement(call: &str, shape: (usize, usize, usize)) -> Result<()>
     let (arrangement, pixel) = (from_str::<Call>(call)?.layers().arrangement(), aview0(&0u8));
     pixel.broadcast(shape).map(|frame| Arranged::new(frame, &arrangement)).transpose()?;
     Ok(())
+}
+
+/// Checks that the call and the headers give this frame a sensor.
+#[pyfunction]
+pub fn check_frame(py: Python<'_>, frame: Input<'_>, call: &str) -> Read<()> {
+    read(py, frame, call, |it| it.sensor().map(drop))
+}
+
+/// The frame's images, the amplifiers that the user has stated, and all stated settings.
+#[pyfunction]
+pub fn stated(py: Python<'_>, frame: Input<'_>, call: &str) -> Read<String> {
+    read(py, frame, call, |it| {
+        let layers = it.call.layers();
+        let stated =
+            it.fits.map_or_else(|| layers.stated(), |fits| fits.stated_settings(&layers))?;
+        Ok(to_string(&(it.frame.extent().images, stated.amplifier_count(), stated))?)
+    })
 }
 
 #[pyfunction]

@@ -2,6 +2,7 @@
 //!
 //! Settings arrive as JSON whose types Python has checked; results leave as JSON or as arrays.
 
+mod calibrate;
 mod failure;
 mod files;
 mod frames;
@@ -14,11 +15,13 @@ mod work;
 #[pyo3::pymodule]
 mod _core {
     #[pymodule_export]
+    use crate::calibrate::{Evidence, Passes, calibrated_settings, widen};
+    #[pymodule_export]
     use crate::files::{read_sensor, write_sensor, write_text};
     #[pymodule_export]
     use crate::frames::{
-        check_arrangement, choose_hdus, discover, estimate, header_cards, lag_scan, mean_charge,
-        measure, measure_part, write_fits,
+        check_arrangement, check_frame, choose_hdus, discover, estimate, header_cards, lag_scan,
+        mean_charge, measure, measure_part, stated, write_fits,
     };
     #[pymodule_export]
     use crate::settings::{check_call, check_sensor, preset};

@@ -1,7 +1,7 @@
 //! The keywords of a call.
 
 use masccd_cov::fits::FitsOptions;
-use masccd_cov::geometry::{Layers, SensorSettings, Span};
+use masccd_cov::geometry::{Arrangement, Layers, Selection, SensorSettings, Span, Split};
 use masccd_cov::{Estimator, Sensor};
 use pyo3::prelude::*;
 use serde::Deserialize;
@@ -22,6 +22,8 @@ pub struct Call {
     pub given: SensorSettings,
     /// A name for `sensor=`, and what it holds.
     sensor: Option<(String, SensorSettings)>,
+    /// The settings that a calibration has found.
+    calibration: Option<SensorSettings>,
     rows: Option<String>,
     columns: Option<String>,
     overscan_columns: Option<String>,
@@ -32,14 +34,28 @@ pub struct Call {
     samples: Option<usize>,
     skip_samples: usize,
     /// Whether the frame is split, mirrored and flipped already, as a Dask array's chunks are.
-    pub is_arranged: bool,
+    is_arranged: bool,
     pub threads: Option<usize>,
 }
 
 impl Call {
     pub fn layers(&self) -> Layers {
         let layers = Layers::new(self.given.clone());
+        let layers = self.calibration.iter().fold(layers, Layers::calibration);
         self.sensor.iter().fold(layers, |layers, (name, held)| layers.file(name, held.clone()))
+    }
+
+    /// What is left to do to a frame's images. Dask leaves the negating to the library, since it
+    /// would wrap unsigned pixels.
+    pub fn arrangement(&self) -> Arrangement {
+        let whole = self.layers().arrangement();
+        match self.is_arranged {
+            true => whole
+                .split(Split::default())
+                .mirror(Selection::default())
+                .flip(Selection::default()),
+            false => whole,
+        }
     }
 
     pub fn reading(&self) -> FitsOptions {

@@ -163,6 +163,7 @@ pub fn describe(kind: &str, json: &str) -> Result<String> {
         "Estimate" => from_str::<Estimate>(json)?.to_string(),
         "MeanCharge" => from_str::<MeanCharge>(json)?.to_string(),
         "Discovery" => from_str::<Discovery>(json)?.to_string(),
+        "Calibration" => from_str::<masccd_cov::calibrate::Calibration>(json)?.to_string(),
         "Sources" => from_str::<Sources>(json)?.to_string(),
         _ => return Err(Failure::setting(format!("{kind} has no text"))),
     })

@@ -4,6 +4,7 @@ import subprocess
 
 import masccd_cov as mc
 import pytest
+from astropy.io import fits
 
 
 @pytest.fixture(scope="session")
@@ -35,6 +36,23 @@ def files(tmp_path_factory, sensor, simulate):
     paths = [folder / f"{seed}.fz" for seed in range(1, 13)]
     for seed, path in enumerate(paths, start=1):
         mc.write_fits(path, simulate(seed), sensor, format="rice")
+    return paths
+
+
+@pytest.fixture(scope="session")
+def darks(simulate):
+    """Three readouts that tell every setting."""
+    return [simulate(seed, dark_current=2) for seed in (21, 22, 23)]
+
+
+@pytest.fixture(scope="session")
+def night(tmp_path_factory, darks):
+    """Those in files whose headers tell nothing, after a file of another sensor and a cut one."""
+    folder = tmp_path_factory.mktemp("night")
+    paths = [folder / f"{number}.fits" for number in range(5)]
+    for path, frame in zip(paths, [darks[0][:3], darks[0], *darks], strict=True):
+        fits.HDUList([fits.PrimaryHDU(), *map(fits.ImageHDU, frame)]).writeto(path)
+    paths[1].write_bytes(paths[1].read_bytes()[:100_000])
     return paths
 
 

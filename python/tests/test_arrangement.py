@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 from astropy.io import fits
 
-QUADRANTS = {"split": (2, 2), "mirror": [2, 4], "flip": "3,4"}
+QUADRANTS = {"split": (2, 2), "mirror": [2, 4], "flip": "3,4", "invert": 2}
 
 
 @pytest.fixture(scope="module")
 def quadrants(pixels):
     a, b, c, d = pixels
-    return np.block([[a, b[:, ::-1]], [c[::-1], d[::-1, ::-1]]])
+    return np.block([[a, -b[:, ::-1]], [c[::-1], d[::-1, ::-1]]])
 
 
 @pytest.fixture

@@ -98,3 +98,23 @@ def test_a_worker_dies_in_mid_run(tmp_path, client, files):
     client.wait_for_workers(2, timeout=60)
     assert set(client.run(os.getpid).values()) != before
     client.unregister_worker_plugin("mortal")
+
+
+@pytest.mark.filterwarnings("ignore::masccd_cov.DoubtWarning")
+def test_a_calibration_is_that_of_the_plain_call(night):
+    found, plain = masccd_cov.dask.calibrate(night), mc.calibrate(night)
+    assert (found.stages, found.prescan, found.failures) == (plain.stages, 5, plain.failures)
+    for gain, expected in zip(found.gain, plain.gain, strict=True):
+        assert vars(gain) == pytest.approx(vars(expected), rel=1e-9)
+    found = masccd_cov.dask.combine(night, calibrate=True)
+    plain = mc.combine(night, calibrate=True)
+    assert vars(found.spurious_charge) == pytest.approx(vars(plain.spurious_charge), rel=1e-6)
+    assert found.gain_error > 0 and found.failures == plain.failures and len(found.failures) == 2
+
+
+def test_unsigned_chunks_are_inverted_without_wrapping(pixels, sensor):
+    falling = da.from_array((5000 - pixels).astype("u2"), chunks=(4, 256, -1))
+    found = mc.estimate(
+        [falling[0], *da.from_array(pixels[1:].astype("u2"))], sensor=sensor, invert=1, flip=[]
+    )
+    assert found.covariances == pytest.approx(mc.estimate(pixels, sensor=sensor).covariances)

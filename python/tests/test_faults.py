@@ -102,13 +102,14 @@ def test_the_cut_on_the_overscan_is_taken_only_where_it_counts(files, program):
         mc.estimate(files[0], overscan_columns="9:3")
 
 
-def test_the_register_ends_each_table(files):
+def test_the_register_keeps_its_place_in_each_table(files):
     combined = mc.combine(files[:2])
     assert isinstance(combined.diagnostics.profile[0].charge, mc.Measurement)
     assert isinstance(combined.diagnostics.lag_scan[0].covariance, mc.Measurement)
     for result in (combined, combined.each_frame[0], mc.estimate(files[0], exclude=[1, 2])):
         row = result.to_dict()
-        assert list(row)[-6:] == [name + end for name in REGISTER for end in ("", "_error")]
+        columns = list(row)[list(row).index("warnings") + 1 :]
+        assert columns[:6] == [name + end for name in REGISTER for end in ("", "_error")]
         assert row["stage_charge"] == (result.register and result.register.stage_charge.value)
     assert result.register is None
 

@@ -21,7 +21,10 @@ from astropy.io import fits
         ({"correction": "none", "rows": "5:", "threads": 1}, "--correction none --rows 5:"),
         ({"correction": "noise-phase", "exclude": 2}, "--correction noise-phase --exclude 2"),
         ({"weights": "simple", "columns": np.s_[:280]}, "--weights simple --columns :280"),
-        ({"dark_current": True, "gain": np.full(4, 11)}, "--dark-current --gain 11,11,11,11"),
+        (
+            {"dark_current": True, "gain": np.full(4, 10.2)},
+            "--dark-current --gain 10.2,10.2,10.2,10.2",
+        ),
         ({"dark_rows": (9, 400)}, "--dark-rows 9:400"),
     ],
 )
@@ -33,7 +36,9 @@ def test_every_field_is_the_programs(files, program, keywords, flags):
 
     result = mc.estimate(files[0], **keywords)
     printed = program("estimate", files[0], *flags.split())
-    assert plain(dataclasses.asdict(result)) | {"format_version": 1} == printed
+    assert plain(dataclasses.asdict(result)) | {"format_version": 1} == printed | {
+        "calibration": None
+    }
 
 
 def test_results_print_pickle_and_fill_a_table(files):

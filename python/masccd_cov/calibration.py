@@ -1,0 +1,121 @@
+"""The result of a calibration, and its uses."""
+
+import json
+from dataclasses import asdict, dataclass, fields, replace
+from typing import Any, Self, TypeVar
+
+from . import _checks, _core
+from ._checks import Path
+from .errors import _warn
+from .results import Estimate, Failure, Measurement, _typed
+from .sensor import Sensor
+
+_Result = TypeVar("_Result", bound=Estimate)
+
+
+@dataclass(frozen=True)
+class Open:
+    """Settings that the frames cannot tell, why, and what kind of frame would tell them."""
+
+    settings: tuple[str, ...]
+    reason: str
+
+    def __str__(self) -> str:
+        return f"the frames do not tell {', '.join(self.settings)}: {self.reason}"
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Calibration:
+    """A sensor's settings, as they were given or as its frames show them. It prints as a report.
+
+    Attributes:
+        amplifiers, spacing, stages, prescan, active_columns: As in `Sensor`; `None` if open.
+        gain: Each image's, in ADU per electron. One that is left out has `None`, and one that was
+            given a standard error of 0.
+        gain_covariance: Of the gains' relative errors. Empty unless they were measured.
+        third_cumulant, photon_transfer: The mean gain by each way alone, or `None`.
+        mirror, invert, exclude: Such images, from 1 in file order.
+        frames, rows, pairs_of_flats: What was used.
+        open: What the frames cannot tell. Empty if the sensor is complete.
+        warnings: What contradicts a given setting, or is doubtful.
+        notes: What is worth knowing and is no fault.
+        given: What the calibration was told.
+        failures: The frames that were left out.
+    """
+
+    amplifiers: int
+    spacing: int | None
+    stages: tuple[int, ...] | None
+    prescan: int | None
+    active_columns: int | None
+    gain: tuple[Measurement | None, ...] | None
+    gain_covariance: tuple[tuple[float, ...], ...]
+    third_cumulant: Measurement | None
+    photon_transfer: Measurement | None
+    mirror: tuple[int, ...]
+    invert: tuple[int, ...]
+    exclude: tuple[int, ...]
+    frames: int
+    rows: int
+    pairs_of_flats: int
+    open: tuple[Open, ...]
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+    given: Sensor
+    failures: tuple[Failure, ...] = ()
+
+    @classmethod
+    def _of(cls, found: dict[str, Any]) -> Self:
+        known = {field.name for field in fields(cls)} & found.keys()
+        typed = {name: _typed(name, found[name]) for name in known}
+        typed["open"] = tuple(Open(tuple(one["settings"]), one["reason"]) for one in found["open"])
+        typed["given"] = Sensor(**found["given"])
+        return cls(**typed)
+
+    def _json(self) -> str:
+        return json.dumps(asdict(self))
+
+    def __str__(self) -> str:
+        return _core.describe("Calibration", self._json())
+
+    def __repr__(self) -> str:
+        lacking = ", ".join(name for one in self.open for name in one.settings) or "nothing"
+        return (
+            f"<Calibration of {self.frames} frames: {lacking} open, {len(self.warnings)} warnings>"
+        )
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
+    @property
+    def settings(self) -> Sensor:
+        """What was given, with all that was found. It lacks what is open."""
+        return Sensor(**json.loads(_core.calibrated_settings(self._json(), False)))
+
+    @property
+    def sensor(self) -> Sensor:
+        """The complete sensor. Raises `DataError`, with the reasons, if a setting is open."""
+        return Sensor(**json.loads(_core.calibrated_settings(self._json(), True)))
+
+    def save(self, path: Path, *, overwrite: bool = False) -> None:
+        """Writes `settings` as a sensor file, with a warning and a commented line for what is open."""
+        self.settings.save(path, overwrite=overwrite)
+        if lacking := ", ".join(name for one in self.open for name in one.settings):
+            defaults = "a missing prescan is taken as 0, and missing stages as file order"
+            _warn([f"the sensor file lacks {lacking}: complete it, since {defaults}"])
+
+    def widen(self, estimate: _Result) -> _Result:
+        """An estimate that was made with `sensor`, with the gains' error added as its `gain_error`.
+
+        Combine frames first, since that error does not fall with their number. An estimate that
+        has it already stays as it is.
+        """
+        _checks.instance("estimate", estimate, Estimate)
+        found = json.loads(_core.widen(self._json(), estimate._json(Estimate)))
+        changed = ("spurious_charge", "gain_error", "dark_current", "register")
+        return replace(estimate, **{name: _typed(name, found[name]) for name in changed})
+
+    def _finish(self, estimate: _Result) -> _Result:
+        """The result of `calibrate=True`."""
+        warnings = estimate.warnings + self.warnings
+        return replace(self.widen(estimate), warnings=warnings, calibration=self)
