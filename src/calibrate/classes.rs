@@ -4,7 +4,8 @@
 
 use std::ops::Range;
 
-use super::flats::{Combined, Light};
+use super::flats::Combined;
+use super::light::Light;
 use super::task::Areas;
 use crate::covariance::Region;
 use crate::error::Result;
@@ -71,15 +72,15 @@ impl Class {
         frame: &dyn Frame,
         (sensor, rows): (&Sensor, Span),
         areas: &Areas,
-        is_paired: bool,
+        [is_paired, is_bright]: [bool; 2],
     ) -> Result<(Self, Option<f64>)> {
         let settings = settings(sensor, rows);
         let (mut class, charge, noise) = Self::of([frame; 2], &settings, areas, !is_paired)?;
         let lights = Vec::from_iter(class.light.drain(..).filter_map(Light::mean));
         let level = lights.iter().sum::<f64>() / lights.len() as f64;
-        // Without an overscan, only the gains that are known so far tell how bright it is.
-        let electrons = if lights.is_empty() { charge } else { level * level / charge };
-        if electrons > FLAT.0 && charge > FLAT.1 * noise {
+        // Without an overscan, only the first glance tells how bright it is.
+        let is_lit = if lights.is_empty() { is_bright } else { level * level > FLAT.0 * charge };
+        if is_lit && charge > FLAT.1 * noise {
             class.kind = Kind::Flat;
         }
         let is_whole = class.active.as_ref().is_some_and(|sums| {
@@ -118,10 +119,12 @@ impl Class {
         let (columns, mut light) = (frame.extent().columns, Vec::new());
         let mut measure = |packets: &Range<usize>, with_light: bool| -> Result<_> {
             let region = region(settings, packets);
+            // A frame that is narrower than the rest may miss an area.
+            let Ok(layout) = region.layout_for(columns) else { return Ok(None) };
             let (sums, own) = measure_with(settings, &region, (frame, 0), |clean, rows| {
                 if with_light { Light::of(lit, clean, rows) } else { Ok(Vec::new()) }
             })?;
-            let mut totals = sums.close(&region.layout_for(columns)?);
+            let mut totals = sums.close(&layout);
             // What one frame alone has too few rows for must not spoil the weight of the others.
             if !totals.covariances.channels.iter().any(|channel| channel.is_alive()) {
                 return Ok(None);

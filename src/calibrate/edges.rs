@@ -56,7 +56,7 @@ impl Profiles {
             fold_blocks(&layout, blocks, (Vec::new(), width * size_of::<Bin>()), |rows, block| {
                 block.load(frame, rows)?;
                 let mut bins = vec![Bin::default(); BEFORE + width];
-                for (packet, bin) in packet_charges(&cleaner, block) {
+                for (packet, bin) in packet_charges(&cleaner, block).concat() {
                     BEFORE.checked_add_signed(packet).into_iter().for_each(|at| bins[at] = bin);
                 }
                 Ok(bins)
@@ -84,16 +84,13 @@ impl Profiles {
 
     /// The first active column and the first past them, if some are lit.
     pub(super) fn edges(&self) -> Option<[Edge; 2]> {
-        let wider = |a: [Edge; 2], b: [Edge; 2]| {
-            // An exact edge stands, unless the other profile is lit well past it.
-            let reach = |edge: Edge, outwards: isize| {
-                outwards * edge.column + if edge.is_exact { PIECE as isize } else { 0 }
-            };
-            [(0, -1), (1, 1)].map(|(end, outwards)| {
-                if reach(b[end], outwards) > reach(a[end], outwards) { b[end] } else { a[end] }
-            })
+        let rank =
+            |[start, end]: &[Edge; 2]| (start.is_exact && end.is_exact, end.column - start.column);
+        let of_profile = |bins: &Vec<Bin>| {
+            let tries = [0.5, 0.0].map(|share| edges(bins, share));
+            tries.iter().flatten().find(|[_, end]| end.is_exact).or(tries[0].as_ref()).copied()
         };
-        [&self.faint, &self.bright].into_iter().filter_map(|bins| edges(bins)).reduce(wider)
+        [&self.faint, &self.bright].into_iter().filter_map(of_profile).max_by_key(rank)
     }
 }
 
@@ -118,9 +115,12 @@ fn level<'a>(bins: impl Iterator<Item = &'a Bin> + Clone) -> (f64, f64) {
     (median(bins.filter_map(charge)).into(), 1.25 / precision.sqrt())
 }
 
-fn edges(bins: &[Bin]) -> Option<[Edge; 2]> {
+/// Shared noise differs in the last packets, which few stages read. So it looks only as far as the bins
+/// have this `share` of the greatest weight.
+fn edges(bins: &[Bin], share: f64) -> Option<[Edge; 2]> {
+    let least = share * f64::from(quantile(bins.iter().map(|bin| bin.packets as f32), 0.8));
     let read = bins.iter().position(|bin| bin.packets > 0.0)?
-        ..bins.iter().rposition(|bin| bin.packets > 0.0)? + 1;
+        ..bins.iter().rposition(|bin| bin.packets > least)? + 1;
     let (first, bins) = (read.start as isize - BEFORE as isize, &bins[read]);
     let levels = levels(bins);
     let (mut base, mut top) =
@@ -137,7 +137,10 @@ fn edges(bins: &[Bin]) -> Option<[Edge; 2]> {
     let has_fewer = lit.end > 2
         && fullness(lit.end..bins.len().min(lit.end + 3)) < 0.8 * fullness(lit.end - 3..lit.end);
     let least = base.abs() * if has_fewer { 3.0 } else { 0.2 };
-    if lit.len() < PIECE || !(top - base).gt(&least.max(LIT * error)) {
+    // The packets before the first may have been emptied between the rows.
+    let is_whole_row =
+        first + lit.start as isize == 0 && (has_fewer || lit.end + PIECE > bins.len());
+    if lit.len() < PIECE || is_whole_row || !(top - base).gt(&least.max(LIT * error)) {
         return None;
     }
     // Uneven light reaches past that run, so the level with no light is taken from the darker columns.
@@ -179,8 +182,9 @@ fn end_of(bins: &[Bin], mut rough: usize, base: f64) -> (usize, bool) {
         |start: usize, count: usize| &bins[start.min(bins.len())..bins.len().min(start + count)];
     let above = |bins: &[Bin]| (level(bins.iter()).0 - base, level(bins.iter()).1);
     // Light that falls off is followed. Deferred charge lies far below the columns before it.
-    while above(after(rough, PIECE)).0
-        > (0.3 * above(before(rough, PIECE)).0).max(5.0 * above(after(rough, PIECE)).1)
+    while rough < bins.len()
+        && above(after(rough, PIECE)).0
+            > (0.3 * above(before(rough, PIECE)).0).max(5.0 * above(after(rough, PIECE)).1)
     {
         rough = bins.len().min(rough + PIECE / 3);
     }
@@ -190,12 +194,16 @@ fn end_of(bins: &[Bin], mut rough: usize, base: f64) -> (usize, bool) {
         .find(|(height, error)| *height > 10.0 * error)
         .or(heights.next_back())
         .map_or(0.0, |found| found.0);
-    let noise = [before(rough, 2 * PIECE), after(rough, 2 * PIECE)]
-        .map(|side| f64::from(median(side.iter().filter_map(noise))));
-    let noise = (noise[0] + noise[1]) / 2.0;
+    let packets = f64::from(median(before(rough, PIECE).iter().map(|bin| bin.packets as f32)));
+    // Where electrons are few, some lit columns have none by chance.
+    let lit = before(rough, 4 * PIECE);
+    let [low, middle] = [0.16, 0.5].map(|share| quantile(lit.iter().filter_map(charge), share));
+    let scatter = f64::from(middle - low).powi(2) * packets;
+    let [inside, outside] =
+        [lit, after(rough, 2 * PIECE)].map(|side| f64::from(median(side.iter().filter_map(noise))));
+    let noise = (inside.max(0.7 * scatter) + outside) / 2.0;
 
     // An edge column may be dim, so where the errors allow it, less than half of the height will do.
-    let packets = f64::from(median(before(rough, PIECE).iter().map(|bin| bin.packets as f32)));
     let bar = (5.0 * (noise / packets).sqrt()).max(0.25 * height).min(0.5 * height);
     let odds = |bin: &Bin| {
         let Some(charge) = bin.charge() else { return 0.0 };

@@ -86,8 +86,10 @@ impl Findings {
                 self.repeats
             ));
         }
-        let no_cabling =
-            self.no_cabling.as_deref().unwrap_or("the frames are too narrow for the given spacing");
+        let no_cabling = self
+            .no_cabling
+            .as_deref()
+            .unwrap_or("the frames are too narrow for all stages to read one packet");
         let Some(working) = &self.working else {
             result.leave_open(
                 &["spacing", "stages", "prescan", "active_columns", "gain"],

@@ -13,15 +13,18 @@ use crate::estimate::solve::{Scale, System};
 use crate::measurement::Measurement;
 use crate::settings::Settings;
 
+/// The changes of the scale and of a ratio that need no further pass.
+pub(super) const SETTLED: (f64, f64) = (0.1, 0.05);
 /// The standard errors from which two scales disagree, if they differ by more than the tolerance.
 const DISAGREE: f64 = 3.5;
 const TOLERANCE: f64 = 0.005;
 /// The rms of the pixels' own dark current or response, as a share of the mean. It adds twice its
 /// square, times the charge, to the third cumulant's scale.
 const RESPONSE: f64 = 0.01;
-/// The read noises in e⁻ under which a scale may be that of tracks or hot pixels: it must then be steady,
-/// and under the second it is not believed at all.
-const SUSPECT: (f64, f64) = (0.6, 0.07);
+/// The e⁻ in a packet under which the charge may be all tracks or hot pixels, each taken for one electron.
+const RARE: f64 = 0.004;
+/// The read noise in e⁻ under which it must also show that its electrons are all of one size.
+const RESOLVED: f64 = 0.6;
 /// A channel is dead if its r lies below this share of the typical one.
 const DEAD: f64 = 0.15;
 
@@ -157,8 +160,11 @@ fn electrons(system: &System<'_>, noise: f64) -> Option<Scale> {
     };
     let is_spread =
         at(0).zip(at(-1)).is_some_and(|(peak, before)| before.pull(0.2 * peak.value) > 3.0);
-    let noise = noise / (scale.ratio.value.abs() - 2.0 * scale.ratio.standard_error).max(1e-30);
-    (noise > SUSPECT.0 || noise > SUSPECT.1 && scale.is_steady && !is_spread).then_some(scale)
+    let least = (scale.ratio.value.abs() - 2.0 * scale.ratio.standard_error).max(1e-30);
+    let (noise, charge) = (noise / least, system.charges[0] / least.powi(2));
+    // The tilts tell nothing until the gains are nearly right.
+    let is_steady = scale.is_steady || (scale.ratio.value - 1.0).abs() > SETTLED.0;
+    (charge > RARE && (noise > RESOLVED || is_steady && !is_spread)).then_some(scale)
 }
 
 /// The weighted mean of the stage charges over their areas' charges, given the places of both.

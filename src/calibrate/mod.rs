@@ -39,6 +39,7 @@ mod evidence;
 mod findings;
 mod flats;
 mod gains;
+mod light;
 mod passes;
 mod ratios;
 mod task;
@@ -51,4 +52,4 @@ pub use evidence::Evidence;
 pub use passes::Passes;
 pub use task::Task;
 #[cfg(feature = "serde")]
-pub(crate) use {edges::Profiles, evidence::Seen, flats::Light};
+pub(crate) use {edges::Profiles, evidence::Seen, light::Light};

@@ -1,12 +1,14 @@
 //! The order of the passes, and what each learns from its evidence.
 
+use std::collections::{BTreeMap, HashSet};
+
 use super::calibration::Calibration;
 use super::classes;
 use super::edges::Edge;
 use super::evidence::{Evidence, Seen};
 use super::findings::{Findings, Settled};
 use super::flats;
-use super::gains::Gains;
+use super::gains::{Gains, SETTLED};
 use super::task::{Goal, Task};
 use super::working::Working;
 use crate::discover::{Arrayed, Way, gains_for};
@@ -17,8 +19,6 @@ use crate::measurement::Measurement;
 /// The read noise in e⁻ that the first gains assume. From there the cleaning is too strict, if anything,
 /// which leaves the tracks out. If it has cut away every electron, the second is tried.
 const FIRST_NOISES: [f64; 2] = [4.0, 0.5];
-/// The changes of the scale and of a ratio that need no further pass.
-const SETTLED: (f64, f64) = (0.1, 0.05);
 const MOST_ROUNDS: usize = 7;
 /// The columns from which a long prescan points to mirrored images.
 const LONG_PRESCAN: isize = 64;
@@ -172,7 +172,7 @@ impl Passes {
         let images = evidence.images;
         self.given.apply(Sensor::builder(images).spacing(1).active_columns(1).gain(1.0)).build()?;
         (self.found.images, self.noises) = (images, evidence.noises.clone());
-        let mut known = std::collections::HashSet::new();
+        let mut known = HashSet::new();
         let is_new = |seen: &Seen| known.insert((seen.fingerprint, seen.rows, seen.columns));
         let repeats: Vec<_>;
         (self.found.frames, repeats) = evidence.frames.iter().copied().partition(is_new);
@@ -195,7 +195,13 @@ impl Passes {
             .surveys
             .decide(images)
             .inspect_err(|reason| self.found.no_cabling = Some(reason.clone()));
-        let columns = self.found.frames.iter().map(|seen| seen.columns).min().unwrap_or(0);
+        let mut rows_by_width = BTreeMap::<_, usize>::new();
+        self.found
+            .frames
+            .iter()
+            .for_each(|seen| *rows_by_width.entry(seen.columns).or_default() += seen.rows);
+        let columns =
+            rows_by_width.into_iter().max_by_key(|&(_, rows)| rows).map_or(0, |(width, _)| width);
         let gains = gains_for(&self.noises, FIRST_NOISES[0]);
         let working = found.ok().or(given).map(|found| Working::new(found, gains, columns));
         self.found.working = working.filter(|working| working.packets() > 0);
@@ -258,7 +264,7 @@ impl Passes {
         }
         let is_known = |one: &Measurement| one.pull(0.0).abs() > 4.0;
         let scale = gains.scale.filter(is_known).map(|scale| scale.value);
-        let mut is_settled = had_pairs == !self.found.pairs.is_empty();
+        let mut is_settled = had_pairs || self.found.pairs.is_empty();
         is_settled &= scale.is_none_or(|scale| (scale - 1.0).abs() < SETTLED.0);
         let channels = Vec::from_iter(images.iter().map(|&image| (image, working.gains[image])));
         let alive = gains.ratios.iter().flatten().count();
@@ -316,5 +322,5 @@ fn runs_backwards(working: &Working, gains: &Gains, is_lit: bool) -> bool {
     let error = (sum(&|x, y| (y - slope * x).powi(2)) / (count - 2.0) / sum(&|x, _| x * x)).sqrt();
     let is_trend =
         count > 5.0 && growth.pull(0.0) > 4.0 && slope < (-0.5 * growth.value).min(-4.0 * error);
-    growth.pull(0.0) < -4.5 || !is_lit && is_trend
+    if is_lit { growth.pull(0.0) < -4.5 } else { is_trend }
 }

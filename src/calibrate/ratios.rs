@@ -15,7 +15,7 @@
 use nalgebra::{Cholesky, DMatrix, DVector, Dyn};
 use ndarray::Array2;
 
-use super::flats::Light;
+use super::light::Light;
 use crate::estimate::solve::{Responses, System};
 use crate::measurement::Measurement;
 
@@ -23,7 +23,7 @@ use crate::measurement::Measurement;
 const LOSS: f64 = 0.002;
 /// That of r. It only keeps the fit solvable where a channel has no pairs.
 const RATIO: f64 = 3.0;
-/// How far the baseline of the active columns may lie from that of the overscan, in read noises.
+/// The least doubt about the baseline under the active area, in read noises.
 const BASELINE: f64 = 0.06;
 const ROUNDS: usize = 40;
 
@@ -107,18 +107,18 @@ impl Ratios {
         let of = |figure: &dyn Fn(Light) -> f64| {
             DVector::from_iterator(channels.len(), channels.iter().map(|&at| figure(lights[at])))
         };
-        let (values, near) =
-            (of(&|light| light.sum / light.pixels), of(&|light| light.near / light.pixels));
-        let variances = near.zip_map(&values, |near, light| {
-            near * near + (BASELINE * noise).powi(2) + (1e-4 * light).powi(2)
-        });
+        let values = of(&|light| light.sum / light.pixels);
+        let baselines = of(&|light| (light.doubt / light.pixels).hypot(BASELINE * noise));
+        let variances =
+            baselines.zip_map(&values, |baseline, light| baseline.powi(2) + (1e-4 * light).powi(2));
+        let weights = variances.map(f64::recip);
         let (sigma, mean) = (
             DMatrix::from_diagonal(&variances),
             Some(values.mean()).filter(|mean| mean.is_normal())?,
         );
         let (factor, level) = (sigma.clone().cholesky()?, self.unknown(mean, 100.0 * mean.abs()));
         self.groups.push(Group { values, factor, sigma, level, model: Model::Light { channels } });
-        Some((level, near.mean().hypot(BASELINE * noise)))
+        Some((level, baselines.dot(&weights) / weights.sum()))
     }
 
     /// Gauss and Newton's steps. `None` if they do not settle.

@@ -85,7 +85,8 @@ impl Task {
         let sensor =
             self.settings.apply(unknown).build().map_err(|error| error.with_warnings(advice))?;
         let region = Region::aligned(&sensor).rows(self.rows);
-        region.layout(extent)?;
+        // A frame that is too narrow for what the others have shown adds nothing, and is no error.
+        Region::aligned(&sensor.to_builder().spacing(1).build()?).layout(extent)?;
         let rows = region.chosen_rows(extent.rows)?;
         let excluded = self.settings.exclude.as_deref().unwrap_or_default();
         let glance = Glance::of(frame, (&rows, &(0..extent.columns)), excluded)?;
@@ -118,8 +119,12 @@ impl Task {
             }
             Goal::Gains { areas, is_paired } => {
                 let class;
-                (class, seen.level) =
-                    Class::of_frame(frame, (&sensor, self.rows), areas, *is_paired)?;
+                (class, seen.level) = Class::of_frame(
+                    frame,
+                    (&sensor, self.rows),
+                    areas,
+                    [*is_paired, glance.is_bright],
+                )?;
                 evidence.classes.push(class);
             }
             Goal::Flats { areas, ratio } => {

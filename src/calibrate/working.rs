@@ -23,7 +23,7 @@ pub(super) struct Working {
     pub gains: Vec<f64>,
     /// The first active column and the first past them, as stage 0 records them.
     pub edges: Option<[Edge; 2]>,
-    /// Of the narrowest frame.
+    /// Of the frames that have most of the rows.
     pub columns: usize,
 }
 

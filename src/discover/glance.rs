@@ -10,6 +10,8 @@ use crate::frame::Frame;
 use crate::geometry::Image;
 
 const ROWS: usize = 8;
+/// Of longer rows, the last so many are read.
+const COLUMNS: usize = 8192;
 /// The columns that are judged together.
 const PIECE: usize = 32;
 /// The read noises from which light is bright.
@@ -37,6 +39,7 @@ impl Glance {
         excluded: &[usize],
     ) -> Result<Self> {
         let first = rows.len().min(ATTEMPTS[0]);
+        let columns = columns.end - columns.len().min(COLUMNS)..columns.end;
         let (mut noises, mut contrasts) = (vec![0.0; frame.extent().images], Vec::new());
         let (mut pixels, mut hasher) = (vec![0.0; columns.len()], DefaultHasher::new());
         for image in (0..noises.len()).filter(|image| !excluded.contains(&(image + 1))) {

@@ -21,6 +21,8 @@ use crate::merge::merge_fields;
 const SHARES: f64 = 3.5;
 /// One that does not is blind to it, if a typical image reaches so many.
 const TYPICAL: f64 = 14.0;
+/// Noise is not skewed, so a third cumulant at lag 0 of so many is charge.
+const SKEWED: f64 = 6.0;
 
 /// Lists of surveys: with the images as they are stored, and with the second of each pair mirrored.
 #[derive(Debug, Clone, PartialEq, Default)]
@@ -69,7 +71,7 @@ impl Surveys {
     pub fn decide(&self, images: usize) -> Result<Arrayed, String> {
         let found = arrayed(&self.clear, images).or_else(|_| arrayed(&self.faint, images));
         found.map(|(found, _)| found).map_err(|reason| {
-            match self.faint.first().is_some_and(|kept| kept.instant.is_skewed()) {
+            match self.faint.first().is_some_and(|kept| kept.instant.second.significance().min(kept.instant.third.significance()) > SKEWED) {
                 true => "the images share their charge in the same column, so they have been aligned already: give the raw frames, as they were read".into(),
                 false => reason,
             }

@@ -34,7 +34,9 @@ pub(crate) fn outline(settings: &Settings, part: &dyn Frame, first_row: usize) -
     block.load(part, first..first + chosen.len().min(ROWS))?;
     let cleaner = Cleaner::new(&layout, Recipe::Full, Ground::PartlyLit);
     let mut bins = Vec::new();
-    for (packet, bin) in packet_charges(&cleaner, &mut block) {
+    // A few bright columns are no plateau.
+    let [measured, _] = packet_charges(&cleaner, &mut block);
+    for (packet, bin) in measured {
         bin.add_to(&mut bins, (layout.edge() as isize - 1 - packet) as usize);
     }
     Ok(bins)
@@ -42,7 +44,8 @@ pub(crate) fn outline(settings: &Settings, part: &dyn Frame, first_row: usize) -
 
 /// Cleans a block of rows that are partly lit, and gives the charge in each of their packets, by the
 /// column in which stage 1 records it. A bin's weight is its rows, or less if some channels lack it.
-pub(crate) fn packet_charges(cleaner: &Cleaner, block: &mut Block<'_>) -> Vec<(isize, Bin)> {
+/// The second list has the columns that were too bright to be cleaned.
+pub(crate) fn packet_charges(cleaner: &Cleaner, block: &mut Block<'_>) -> [Vec<(isize, Bin)>; 2] {
     let (layout, (variances, bright)) = (block.layout, cleaner.clean_each_channel(block));
     let (stack, rows) = (Stack::relative(layout, &variances).0, block.live_rows());
     // For each packet, the sums over the rows of its products p and their weight w: p, w, p², p·w, w².
@@ -81,5 +84,5 @@ pub(crate) fn packet_charges(cleaner: &Cleaner, block: &mut Block<'_>) -> Vec<(i
     let too_bright = bright.into_iter().map(|(packet, charge)| {
         Some((packet, bin(charge.into(), Bin::variance_from_median(charge.into(), rows), rows)?))
     });
-    measured.chain(too_bright).flatten().collect()
+    [measured.flatten().collect(), too_bright.flatten().collect()]
 }

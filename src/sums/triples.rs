@@ -17,11 +17,14 @@
 //! The cleaning takes more from the triples than from the pairs. Single electrons are sent through the
 //! same steps to tell by how much.
 
+use std::collections::BTreeSet;
+use std::ops::Range;
+
 use super::sum::{MeasuredBlock, Sum};
-use crate::block::{Layout, Stack};
-use crate::clean::{CleanBlock, Ground};
+use crate::block::{Channel, Layout, Stack};
+use crate::clean::{CleanBlock, Ground, Mask};
 use crate::merge::merge_fields;
-use crate::simd::{VECTOR, dot, vectorized};
+use crate::simd::{VECTOR, add_products, dot, vectorized};
 
 /// The values of t, times the rms of S.
 const TILTS: [f32; 4] = [0.25, 0.5, 0.8, 1.1];
@@ -67,7 +70,7 @@ impl Sum for Triples {
 struct Tilt {
     /// t, in 1/e⁻.
     slope: f32,
-    /// Each channel's weighted mean.
+    /// The pixels' weighted means, as a working row.
     centres: Vec<f32>,
     /// The weight of each packet of the stack, row after row. One row stands for all.
     packets: Vec<f32>,
@@ -111,7 +114,7 @@ impl<'a> Pass<'a> {
             let later = self.filtered([row, &mask.own, &mask.valid], &mut filtered);
             for (tilt, sums) in tilts.iter().zip(&mut by_row) {
                 let first = sums.len() * self.stack.length % tilt.packets.len();
-                sums.push(self.products([row, later, &mask.valid], tilt, first));
+                sums.push(self.products([row, later], mask, tilt, first));
             }
             sizes.push(f64::from(dot(&mask.valid, &mask.valid)));
         });
@@ -174,8 +177,8 @@ impl<'a> Pass<'a> {
 
     /// The tilts, of which the first is none, and the variance of S.
     fn tilts(&self) -> (Vec<Tilt>, f32) {
-        let (length, channels) = (self.stack.length, self.shares.len());
-        let level = Tilt { slope: 0.0, centres: vec![0.0; channels], packets: vec![1.0; length] };
+        let (length, zeros) = (self.stack.length, vec![0.0; self.layout.length]);
+        let level = Tilt { slope: 0.0, centres: zeros.clone(), packets: vec![1.0; length] };
         if self.clean.ground == Ground::Overscan {
             return (vec![level], self.unit.powi(2));
         }
@@ -183,10 +186,17 @@ impl<'a> Pass<'a> {
         let (mut means, mut readers) = (Vec::new(), vec![0.0; length]);
         self.stack.sum(&self.clean.masks.usual.valid, &mut readers);
         let most = readers.iter().copied().fold(0.0, f32::max);
+        // So does a whole row with holes, if the common mode is strong: some of that is left in it.
+        let is_strong = self.clean.variances.iter().enumerate().any(|(at, &own)| {
+            let (pixels, squares, _) = self.clean.baseline.squares(at);
+            own > 0.0 && f64::from(own) * pixels < 0.2 * squares
+        });
         self.clean.for_each_row(|row, decorrelated, mask| {
             self.stack.sum(&mask.valid, &mut readers);
             let own = self.means(decorrelated.unwrap_or(row)).into_iter().zip(&readers);
-            means.extend(own.map(|(mean, &all)| (all > 0.999 * most).then_some(mean)));
+            means.extend(own.map(|(mean, &all)| {
+                (all > 0.999 * most && (mask.is_usual || !is_strong)).then_some(mean)
+            }));
         });
         let squares: f64 = means.iter().flatten().map(|&mean| f64::from(mean).powi(2)).sum();
         let variance = (squares / means.iter().flatten().count().max(1) as f64) as f32;
@@ -196,28 +206,58 @@ impl<'a> Pass<'a> {
             let weight = |mean: &Option<f32>| mean.map_or(0.0, |mean| libm::expf(-slope * mean));
             Tilt { slope, packets: means.iter().map(weight).collect(), ..level.clone() }
         });
-        let (mut sums, mut first) = (vec![vec![[0.0; 2]; channels]; TILTS.len()], 0);
+        // For each tilt, the weighted sum of each column, and that of its weights.
+        let (mut sums, mut first) = (TILTS.map(|_| [zeros.clone(), zeros.clone()]), 0);
         let mut weights = vec![0.0; length + VECTOR];
         self.clean.for_each_row(|row, decorrelated, mask| {
             for (tilt, sums) in tilts.iter().zip(&mut sums) {
                 weights[..length].copy_from_slice(&tilt.packets[first..][..length]);
-                for (at, (channel, sums)) in self.layout.channels.iter().zip(sums).enumerate() {
-                    let weights = &weights[self.stack.starts[at]..][..channel.padded().len()];
-                    for (sum, row) in
+                for (channel, &start) in self.layout.channels.iter().zip(&self.stack.starts) {
+                    let slots = channel.padded();
+                    for (sums, row) in
                         sums.iter_mut().zip([decorrelated.unwrap_or(row), &mask.valid])
                     {
-                        *sum += f64::from(dot(&row[channel.padded()], weights));
+                        add_products(
+                            &mut sums[slots.clone()],
+                            &row[slots.clone()],
+                            &weights[start..][..slots.len()],
+                        );
                     }
                 }
             }
             first += length;
         });
-        for (tilt, sums) in tilts.iter_mut().zip(sums) {
-            let centre =
-                |[sum, weight]: [f64; 2]| if weight > 0.0 { (sum / weight) as f32 } else { 0.0 };
-            tilt.centres = sums.into_iter().map(centre).collect();
+        for slots in self.runs() {
+            for (tilt, sums) in tilts.iter_mut().zip(&sums) {
+                let [sum, weight] =
+                    sums.each_ref().map(|row| row[slots.clone()].iter().sum::<f32>());
+                tilt.centres[slots.clone()].fill(if weight > 0.0 { sum / weight } else { 0.0 });
+            }
         }
         (std::iter::once(level).chain(tilts).collect(), variance)
+    }
+
+    /// The runs of slots whose packets have the same noise, and so the same centres. The common mode's
+    /// step leaves more where fewer channels are present.
+    fn runs(&self) -> Vec<Range<usize>> {
+        let mut ends = BTreeSet::new();
+        for stretch in self.clean.common_mode.iter().flat_map(|common| &common.couplings.stretches)
+        {
+            let packet = |&at: &usize| {
+                self.stack.starts[at] + stretch.columns.end - self.layout.channels[at].window.start
+            };
+            ends.extend(stretch.channels.iter().map(packet));
+        }
+        let of_channel = |(at, channel): (usize, &Channel)| {
+            let packets = self.stack.packets(at);
+            let inside =
+                ends.range(packets.clone()).map(|end| channel.slots.start + end - packets.start);
+            let ends = Vec::from_iter(
+                [channel.slots.start].into_iter().chain(inside).chain([channel.slots.end]),
+            );
+            Vec::from_iter(ends.windows(2).map(|two| two[0]..two[1]))
+        };
+        self.layout.channels.iter().enumerate().flat_map(of_channel).collect()
     }
 
     /// S for each packet of a row.
@@ -230,7 +270,13 @@ impl<'a> Pass<'a> {
 
     /// A row's weighted sums over its packets: of the triples, of their outer pairs, of S about its
     /// centre, and of 1. The weights of the packets start at `first`.
-    fn products(&self, [row, later, valid]: [&[f32]; 3], tilt: &Tilt, first: usize) -> [f64; 4] {
+    fn products(
+        &self,
+        [row, later]: [&[f32]; 2],
+        mask: &Mask,
+        tilt: &Tilt,
+        first: usize,
+    ) -> [f64; 4] {
         type Lanes = [f32; VECTOR];
         let lanes = |row: &[f32], at: usize| -> Lanes {
             *row[at..].first_chunk().expect("rows are padded")
@@ -248,15 +294,17 @@ impl<'a> Pass<'a> {
                         if at >= packets.end || at + VECTOR <= packets.start || packets.is_empty() {
                             continue;
                         }
-                        let (share, centre) = (self.shares[index], tilt.centres[index]);
+                        let share = self.shares[index];
                         let (slot, factor) =
                             (channel.slots.start + at - packets.start, share / self.unit);
-                        let (x, y, valid) =
-                            (lanes(row, slot), lanes(later, slot), lanes(valid, slot));
+                        let [x, y, centre, valid, passed] =
+                            [row, later, &tilt.centres, &mask.valid, &mask.own]
+                                .map(|row| lanes(row, slot));
                         for n in 0..VECTOR {
-                            let own = factor * (x[n] - centre * valid[n]);
-                            threes[n] += twos[n] * own;
-                            outer[n] += gaps[n] * factor * (y[n] - centre * valid[n]);
+                            let own = factor * (x[n] - centre[n] * valid[n]);
+                            // Beside an edge or a hole the filter passes less, so the triples count less too.
+                            threes[n] += twos[n] * own * passed[n];
+                            outer[n] += gaps[n] * factor * (y[n] - centre[n] * passed[n]);
                             twos[n] += ones[n] * own;
                             gaps[n] += ones[n] * share * valid[n];
                             ones[n] += own;
@@ -294,7 +342,7 @@ impl<'a> Pass<'a> {
                 let packets =
                     means.iter().map(|mean| libm::expf(-tilt.slope * mean / self.unit)).collect();
                 let of_one = Tilt { packets, ..tilts[0].clone() };
-                let [third, second, ..] = self.products([&row, later, &mask.valid], &of_one, 0);
+                let [third, second, ..] = self.products([&row, later], mask, &of_one, 0);
                 *sums = [sums[0] + third, sums[1] + second];
             }
         }

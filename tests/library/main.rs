@@ -3,6 +3,7 @@
 mod agreement;
 mod arrangement;
 mod bad_pixels;
+mod calibrate;
 mod cases;
 mod cleaning;
 #[cfg(all(feature = "fits", feature = "serde"))]
@@ -25,6 +26,7 @@ mod fits_forms;
 mod fits_support;
 #[cfg(feature = "fits")]
 mod fits_write;
+mod gain;
 mod histogram;
 mod hostile;
 mod invariance;
@@ -41,6 +43,7 @@ mod refusals;
 mod sampling;
 #[cfg(feature = "serde")]
 mod saved;
+mod scene;
 #[cfg(feature = "serde")]
 mod sensor_file;
 mod simulate;

@@ -4,8 +4,9 @@
 use std::io::Write;
 use std::path::Path;
 
+use masccd_cov::calibrate::Calibrator;
 use masccd_cov::fits::FitsFrame;
-use masccd_cov::geometry::Image;
+use masccd_cov::geometry::{Image, SensorSettings};
 use masccd_cov::simulate::Simulation;
 use masccd_cov::{Correction, Estimator, Frame, Sensor};
 use ndarray::Array3;
@@ -122,4 +123,29 @@ fn pulls_are_standard_over_all_spacings() {
     println!("{} pulls of rms {rms:.2}, the largest {largest:.1}", pulls.len());
     assert!(100 * warned.len() <= pulls.len(), "{warned:?}");
     assert!(pulls.is_empty() || (0.85..1.15).contains(&rms) && largest < 4.0);
+}
+
+#[test]
+fn amplifiers_that_share_no_charge_give_no_gain() {
+    for real in real_frames() {
+        let mut given = SensorSettings::default();
+        given.exclude = real
+            .sensor
+            .amplifiers()
+            .iter()
+            .filter(|one| one.is_excluded())
+            .map(|one| Some(one.image().number()))
+            .collect();
+        let alone = Calibrator::new().given(&given).calibrate(&[&real.pixels]).unwrap();
+        assert_eq!(
+            (alone.spacing, alone.prescan, &alone.gain),
+            (None, None, &None),
+            "{}: {alone}",
+            real.name
+        );
+
+        (given.spacing, given.stages) = (Some(real.sensor.spacing()), Some(vec![1, 2, 3, 4]));
+        let told = Calibrator::new().given(&given).calibrate(&[&real.pixels]).unwrap();
+        assert_eq!((told.prescan, &told.gain), (None, &None), "{}: {told}", real.name);
+    }
 }

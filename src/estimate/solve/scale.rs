@@ -6,6 +6,8 @@ use crate::sums::triples::Cumulants;
 
 /// The standard errors that the charge needs. With fewer, a ratio to it has no error to speak of.
 const CLEAR: f64 = 6.0;
+/// How well the share that the cleaning takes is known.
+const RESPONSE: f64 = 0.002;
 /// What hot pixels still add under one tilt, as a share of what the step to it has taken off.
 const LEFT: f64 = 0.7;
 /// The least share of that which the next tilt keeps.
@@ -26,7 +28,7 @@ impl System<'_> {
     pub fn scale(&self) -> Option<Scale> {
         let triples = &self.sums.triples;
         let ratios = Vec::from_iter(triples.tilts.iter().map_while(|sums| self.ratio(sums)));
-        // What a step takes off, beyond chance. A ratio that has the wrong sign is tilted the wrong way.
+        // What a step takes off, beyond chance.
         let fall = |step: &[Measurement], chance: f64| {
             let noise = 0.5 * step[0].standard_error.max(step[1].standard_error);
             ((step[0].value - step[1].value).powi(2) - (chance * noise).powi(2)).max(0.0).sqrt()
@@ -38,6 +40,7 @@ impl System<'_> {
         });
         let best = widened.min_by(|a, b| a.standard_error.total_cmp(&b.standard_error));
         let first = *ratios.first()?;
+        // Inverted images are tilted the wrong way.
         let ratio = best.filter(|_| first.value > 0.0).unwrap_or(first);
         let is_steady = ratios.len() == triples.tilts.len()
             && ratios
@@ -58,6 +61,8 @@ impl System<'_> {
         let variance =
             sums.of_third - 2.0 * ratio * sums.of_both + ratio * ratio * (sums.of_second + doubt);
         let is_clear = second > CLEAR * (sums.of_second + doubt).sqrt();
-        Measurement::new(ratio, variance.sqrt() / second).ok().filter(|_| is_clear)
+        Measurement::new(ratio, (variance.sqrt() / second).hypot(RESPONSE * ratio))
+            .ok()
+            .filter(|_| is_clear)
     }
 }
