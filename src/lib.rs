@@ -23,6 +23,7 @@
 //! | describe a sensor, or find its settings from the pixels | [`geometry`], [`calibrate`], [`discover`] |
 //! | bring pixels | [`frame`], [`simulate`], and `fits` with the feature of that name |
 //! | measure one frame, rows as they arrive, or many frames | [`Estimator`], [`estimate::Feed`], [`estimate::Pool`] |
+//! | make one image from all amplifiers | [`stack`] |
 //! | check a result | [`estimate::Doubt`], [`covariance::LagScan`], [`histogram`] |
 //! | follow the paper, or study a sensor with no pixels | [`model`], [`covariance`], [`pairs`], [`sigma`], [`weights`], [`precision`] |
 //!
@@ -169,6 +170,7 @@ mod settings;
 pub mod sigma;
 mod simd;
 pub mod simulate;
+pub mod stack;
 mod sums;
 pub mod weights;
 

@@ -18,8 +18,33 @@ const ROUNDS: usize = 3;
 /// In units of each channel's own noise, a source is an eigenvector of the covariance. Its eigenvalue
 /// lies past those that chance gives, which end at the edge of Marchenko and Pastur.
 pub(super) fn sources(covariance: DMatrix<f64>, products: f64, variances: &[f32]) -> Vec<Vec<f64>> {
+    fit(&covariance, products, variances).0
+}
+
+/// Each channel's variance without the sources, or 0 if it has none.
+pub(crate) fn own_variances(covariance: &DMatrix<f64>, products: f64) -> Vec<f64> {
+    // What the others cannot foretell of a channel is a little more than its own noise.
+    let alive =
+        covariance.map_with_location(|a, b, both| if a == b && both <= 0.0 { 1.0 } else { both });
+    let inverse = alive.cholesky().map(|factor| factor.inverse());
+    let most = |at: usize| {
+        inverse
+            .as_ref()
+            .map_or(f64::MAX, |inverse| inverse[(at, at)].recip())
+            .min(covariance[(at, at)])
+    };
+    let (found, own) = fit(
+        covariance,
+        products,
+        &Vec::from_iter((0..covariance.nrows()).map(|at| most(at) as f32)),
+    );
+    if found.is_empty() { covariance.diagonal().iter().copied().collect() } else { own }
+}
+
+/// The sources, and the variances that they leave. Those are at most the given ones.
+fn fit(covariance: &DMatrix<f64>, products: f64, variances: &[f32]) -> (Vec<Vec<f64>>, Vec<f64>) {
     let mut own = Vec::from_iter(variances.iter().map(|&variance| f64::from(variance)));
-    let mut found = factors(&covariance, &own);
+    let mut found = factors(covariance, &own);
     // Each pair has a window of its own, so a strong source is seen a little differently by each.
     let chance = 3.0 * found.first().map_or(0.0, |strongest| strongest.0) / products.sqrt();
     let edge = (1.0 + (own.len() as f64 / products).sqrt()).powi(2) + chance;
@@ -34,9 +59,9 @@ pub(super) fn sources(covariance: DMatrix<f64>, products: f64, variances: &[f32]
             let left = covariance[(channel, channel)] - shared.sum::<f64>();
             *own = left.min(most.into()).max(0.5 * f64::from(most));
         }
-        found = factors(&covariance, &own);
+        found = factors(covariance, &own);
     }
-    found.into_iter().take(count).map(|source| source.1).collect()
+    (found.into_iter().take(count).map(|source| source.1).collect(), own)
 }
 
 /// The eigenvalues in units of the channels' `own` variances, from the largest, with their vectors in e⁻.

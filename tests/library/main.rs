@@ -49,6 +49,7 @@ mod sensor_file;
 mod simulate;
 mod simulate_device;
 mod sinusoid;
+mod stack;
 #[cfg(all(feature = "fits", feature = "serde"))]
 mod stored;
 mod theory;

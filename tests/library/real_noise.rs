@@ -8,8 +8,9 @@ use masccd_cov::calibrate::Calibrator;
 use masccd_cov::fits::FitsFrame;
 use masccd_cov::geometry::{Image, SensorSettings};
 use masccd_cov::simulate::Simulation;
+use masccd_cov::stack::Stacker;
 use masccd_cov::{Correction, Estimator, Frame, Sensor};
-use ndarray::Array3;
+use ndarray::{Array2, Array3, Axis, s};
 
 use crate::sampling::Draw;
 
@@ -148,4 +149,48 @@ fn amplifiers_that_share_no_charge_give_no_gain() {
         let told = Calibrator::new().given(&given).calibrate(&[&real.pixels]).unwrap();
         assert_eq!((told.prescan, &told.gain), (None, &None), "{}: {told}", real.name);
     }
+}
+
+/// Each amplifier's active area holds real charge of its own, so the noise is judged by its median deviation.
+#[test]
+fn the_stack_is_quieter_than_a_weighted_mean() {
+    for Real { name, pixels, sensor, first_row, .. } in real_frames() {
+        let pixels = pixels.slice(s![.., first_row.., ..]);
+        let (_, rows, columns) = pixels.dim();
+        let charge = Simulation::new(&sensor, rows, columns)
+            .dark_current(5.0)
+            .read_noise(0.0)
+            .offset(0.0)
+            .draw(0)
+            .to_array::<f64>()
+            .unwrap();
+        let (sum, first) = (&pixels + &charge, sensor.amplifiers()[0]);
+        let truth = &charge.slice(s![0, .., first.active()]) / first.gain();
+
+        let (mut mean, mut weights) = (Array2::zeros(truth.dim()), 0.0);
+        for amplifier in sensor.amplifiers_in_use() {
+            let image = &sum.index_axis(Axis(0), amplifier.image().index()) / amplifier.gain();
+            let offsets =
+                image.slice(s![.., amplifier.overscan(columns)]).mean_axis(Axis(1)).unwrap();
+            let image = image - offsets.insert_axis(Axis(1));
+            let weight =
+                noise(image.slice(s![.., amplifier.overscan(columns)]).to_owned()).powi(-2);
+            mean.scaled_add(weight, &image.slice(s![.., amplifier.active()]));
+            weights += weight;
+        }
+        let stacked = Stacker::new(&sensor).stack(&sum).unwrap();
+        let [ours, plain] =
+            [stacked.image.slice(s![.., first.active()]).mapv(f64::from), mean / weights]
+                .map(|image| noise(image - &truth));
+        println!("| {name} | {plain:.3} | {ours:.3} | {:.3} |", stacked.report.noise.read);
+        assert!(ours < plain, "{name}: {ours} and {plain}");
+    }
+}
+
+/// From the median deviation of the steps between rows, so that no fixed pattern is in it.
+fn noise(image: Array2<f64>) -> f64 {
+    let mut steps =
+        Vec::from_iter((&image.slice(s![1.., ..]) - &image.slice(s![..-1, ..])).mapv(f64::abs));
+    steps.sort_by(f64::total_cmp);
+    steps[steps.len() / 2] * 1.4826 / 2f64.sqrt()
 }
