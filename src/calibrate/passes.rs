@@ -230,7 +230,8 @@ impl Passes {
             let is_mixed = working.ways.iter().any(|way| way.mirrored);
             let fits = |columns: isize| prescan.is_some_and(|given| given.abs_diff(columns) <= 2);
             let is_long = lead > trail && (is_mixed || lead > LONG_PRESCAN.max(2 * trail));
-            if trail >= 0 && (lead < 0 || !fits(lead) && (fits(trail) || is_long)) {
+            let is_short = lead < 0 && trail <= LONG_PRESCAN;
+            if trail >= 0 && !fits(lead) && (fits(trail) || is_long || is_short) {
                 working.turn();
                 self.is_turned = true;
                 return Some(Next::Edges);

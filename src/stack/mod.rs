@@ -23,6 +23,7 @@
 
 mod banded;
 mod budget;
+mod check;
 mod overscan;
 mod stacker;
 mod sum;

@@ -6,7 +6,8 @@ use std::ops::Range;
 use ndarray::{Array2, s};
 use rayon::prelude::*;
 
-use super::budget::{NoiseBudget, Variances, transfers};
+use super::budget::{NoiseBudget, Variances};
+use super::check::Check;
 use super::overscan::Overscan;
 use super::sum::Sum;
 use crate::block::{Block, Grid, Layout};
@@ -17,6 +18,7 @@ use crate::frame::Frame;
 use crate::geometry::{Sensor, Span};
 use crate::measurement::Measurement;
 use crate::merge::Merge;
+use crate::simd::add_scaled;
 
 /// The rows that a block's noise is taken from, at least.
 const LEAST_ROWS: usize = 64;
@@ -197,11 +199,16 @@ fn stack_block(
     let mut planes = [(); 2].map(|()| vec![f32::NAN; block.rows * extent.columns]);
     let mut sums = Variances::default();
     if let Some(sum) = Sum::new(layout, &noise) {
-        planes = sum.of(block);
-        let excess = excess_variance(&planes[0], &sum, &clean, charge);
+        let mut found = sum.of(block);
+        let Check { share, excess } = Check::of(&found, &sum, &clean, charge);
+        add_scaled(&mut found.means, share as f32, &found.corrections);
+        found
+            .variances
+            .iter_mut()
+            .for_each(|variance| *variance = (*variance + excess as f32).sqrt());
+        planes = [found.means, found.variances];
         sums = Variances::of(layout, &sum, &noise, rows.len() as f64);
         sums.read += excess * sums.pixels;
-        planes[1].iter_mut().for_each(|variance| *variance = (*variance + excess as f32).sqrt());
     }
     let [image, uncertainty] = planes.map(|mut plane| {
         plane.drain(..(rows.start - first) * extent.columns);
@@ -209,45 +216,4 @@ fn stack_block(
             .expect("the plane has these rows")
     });
     Ok((StackedRows { first_row: rows.start, image, uncertainty }, sums))
-}
-
-/// By how much the stacked overscan scatters more than it should, if that is beyond chance. K holds the
-/// noise of one instant, and knows nothing of noise that is shared between instants.
-fn excess_variance(image: &[f32], sum: &Sum<'_>, clean: &Block<'_>, charge: Measurement) -> f64 {
-    let (layout, width) = (clean.layout, image.len() / clean.rows);
-    let alive = || (0..layout.channels.len()).filter(|&at| sum.mean.weights[at] > 0.0);
-    let delay = |at: usize| layout.delay(at).unsigned_abs();
-    let first = alive().map(|at| layout.channels[at].window.start - delay(at)).max().unwrap_or(0);
-    let end = alive().map(|at| layout.channels[at].window.end - delay(at)).min().unwrap_or(0);
-    // For each column: its count, its sum, and its sum of squares.
-    let mut columns = vec![[0.0; 3]; end.saturating_sub(first)];
-    for row in 0..clean.rows {
-        let with_holes = Vec::from_iter(alive().filter(|&at| clean.holes(row)[at] > 0));
-        for ((sums, &pixel), column) in
-            columns.iter_mut().zip(&image[row * width + first..]).zip(first..)
-        {
-            if with_holes
-                .iter()
-                .all(|&at| !clean.row(row)[layout.channels[at].slot(column + delay(at))].is_nan())
-            {
-                let pixel = f64::from(pixel);
-                *sums = [sums[0] + 1.0, sums[1] + pixel, sums[2] + pixel * pixel];
-            }
-        }
-    }
-    let (mut freedom, mut seen, mut expected) = (0.0, 0.0, 0.0);
-    for (&[count, total, squares], column) in
-        columns.iter().zip(first..).filter(|(sums, _)| sums[0] > 1.0)
-    {
-        // The offsets come from these very pixels, so here they take off what they add elsewhere.
-        expected += (count - 1.0) * (sum.variance(column).unwrap_or(0.0) - sum.of_offsets);
-        (freedom, seen) = (freedom + count - 1.0, seen + squares - total * total / count);
-    }
-    let (transfers, seen, expected) =
-        (transfers(layout, sum, alive()), seen / freedom, expected / freedom);
-    let shot = transfers * charge.value.max(0.0);
-    let error =
-        ((2.0 * seen * seen + shot) / freedom + (transfers * charge.standard_error).powi(2)).sqrt();
-    let excess = seen - shot - expected;
-    if excess.abs() > 3.0 * error { excess.max(-0.5 * expected) } else { 0.0 }
 }

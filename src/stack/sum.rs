@@ -39,6 +39,14 @@ pub(super) struct Sum<'a> {
     bright: f32,
 }
 
+/// A block's pixels, row after row. A packet with no reading has NaN for its mean and its variance.
+pub(super) struct Planes {
+    pub means: Vec<f32>,
+    /// What the solution adds to them.
+    pub corrections: Vec<f32>,
+    pub variances: Vec<f32>,
+}
+
 /// A row on its way through the solution.
 struct Row {
     /// For each packet: the weighted mean, the weights in that, and the share of the differences that is kept.
@@ -107,11 +115,12 @@ impl<'a> Sum<'a> {
             .map(|&variance| variance.into())
     }
 
-    /// Sums the rows of a block, whose offsets are subtracted. Gives each pixel's e⁻ and variance, row
-    /// after row, with NaN for a packet that has no reading.
-    pub fn of(&self, block: &Block<'_>) -> [Vec<f32>; 2] {
+    /// Sums the rows of a block, whose offsets are subtracted.
+    pub fn of(&self, block: &Block<'_>) -> Planes {
         let width = self.layout.channels[0].window.len();
-        let [mut image, mut variances] = [(); 2].map(|()| vec![f32::NAN; block.rows * width]);
+        let [means, corrections, variances] =
+            [f32::NAN, 0.0, f32::NAN].map(|none| vec![none; block.rows * width]);
+        let mut planes = Planes { means, corrections, variances };
         let (first, mut corrections) = (self.packet(0), vec![[0.0; VECTOR]; self.mean.length]);
         for start in (0..block.rows).step_by(VECTOR) {
             let mut rows = Vec::from_iter(
@@ -125,22 +134,21 @@ impl<'a> Sum<'a> {
                 self.solve(&rows, &mut corrections);
             }
             for (lane, Row { means, weights, kept, .. }) in rows.iter().enumerate() {
-                let pixels = image[(start + lane) * width..][..width]
-                    .iter_mut()
-                    .zip(&mut variances[(start + lane) * width..]);
-                for ((pixel, variance), at) in
+                let pixels = (start + lane) * width..(start + lane + 1) * width;
+                for (pixel, at) in
                     pixels.zip(first..self.mean.length).filter(|&(_, at)| weights[at] > 0.0)
                 {
                     // A bright packet has the noise of the weighted mean, at worst.
                     let best = self.factor.variances[at] * self.totals[at];
-                    *pixel = means[at] + corrections[at][lane];
-                    *variance = (best + (1.0 - kept[at]).powi(2) * (1.0 - best).max(0.0))
-                        / weights[at]
-                        + self.of_offsets as f32;
+                    let variance =
+                        (best + (1.0 - kept[at]).powi(2) * (1.0 - best).max(0.0)) / weights[at];
+                    (planes.means[pixel], planes.corrections[pixel]) =
+                        (means[at], corrections[at][lane]);
+                    planes.variances[pixel] = variance + self.of_offsets as f32;
                 }
             }
         }
-        [image, variances]
+        planes
     }
 
     fn row(&self, block: &Block<'_>, row: usize) -> Row {
