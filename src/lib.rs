@@ -132,7 +132,7 @@
 //!
 //! | Feature | Adds |
 //! | --- | --- |
-//! | `fits` | the module `fits`, which reads and writes frames, in pure Rust |
+//! | `fits` | the module `fits`, which reads and writes frames, in pure Rust, and `stack_file` |
 //! | `serde` | the module `sensor_file`; `to_json` and `from_json`; `Serialize` and `Deserialize` |
 //! | `lapack` | no item: Σ is solved by the system's OpenBLAS, which pays at 64 amplifiers |
 
@@ -171,6 +171,8 @@ pub mod sigma;
 mod simd;
 pub mod simulate;
 pub mod stack;
+#[cfg(feature = "fits")]
+pub mod stack_file;
 mod sums;
 pub mod weights;
 

@@ -20,6 +20,10 @@ impl Primary {
         self.0.iter().rev().find_map(|(hdu, cards)| Some((*hdu, Header(cards).get(name)?)))
     }
 
+    pub fn headers(&self) -> impl Iterator<Item = &[u8]> {
+        self.0.iter().map(|(_, cards)| &cards[..])
+    }
+
     pub fn is_in(&self, hdu: usize) -> bool {
         self.0.iter().any(|&(own, _)| own == hdu)
     }

@@ -21,6 +21,7 @@
 //! ```
 
 mod card;
+mod carried;
 mod contents;
 mod datasum;
 mod fault;
@@ -48,6 +49,7 @@ pub use keyword::Keyword;
 pub use options::FitsOptions;
 pub use reader::FitsFrame;
 pub use writer::{FitsWriter, Format};
+pub(crate) use writer::{Note, Planes};
 
 #[cfg(doctest)]
 #[doc = include_str!("../../docs/files.md")]

@@ -1,10 +1,11 @@
 //! A readout in one file or several, as a [`Frame`].
 
 use std::ops::Range;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use rayon::prelude::*;
 
+use super::carried::{Statement, carried};
 use super::contents::{Contents, Primary, within_row_limit};
 use super::fault::{Fault, Outcome, fault};
 use super::header::Header;
@@ -38,7 +39,7 @@ pub struct FitsFrame {
     planes: Vec<(usize, usize)>,
     /// For each amplifier.
     parts: Vec<Part>,
-    pub(super) arrangement: Arrangement,
+    pub(crate) arrangement: Arrangement,
     extent: Extent,
     skip_samples: usize,
     notes: Vec<String>,
@@ -99,6 +100,27 @@ impl FitsFrame {
 
     pub(super) fn entries(&self) -> Vec<Entry> {
         self.hdus.iter().map(|hdu| hdu.entry.clone()).collect()
+    }
+
+    pub(crate) fn paths(&self) -> impl Iterator<Item = &Path> {
+        self.files.iter().map(|file| &*file.path)
+    }
+
+    /// The Skipper samples of a pixel, and how many of them are left out.
+    pub(crate) fn samples(&self) -> (usize, usize) {
+        (self.hdus.iter().map(|hdu| hdu.samples).max().unwrap_or(1), self.skip_samples)
+    }
+
+    /// The user's cards that hold for an image that is made of all amplifiers.
+    pub(super) fn carried_cards(&self) -> Vec<Statement> {
+        let Arrangement { split, mirror, flip, .. } = &self.arrangement;
+        let is_reversed =
+            (0..self.extent.images).any(|at| mirror.contains(at) || flip.contains(at));
+        carried(
+            &Vec::from_iter(self.files[0].primary.headers()),
+            &Vec::from_iter(self.hdus.iter().map(|hdu| &hdu.header[..])),
+            is_reversed || split.parts() > 1 || self.samples().0 > 1,
+        )
     }
 
     /// Where an image is stored: its file, its HDU, its plane in that, and its part of the plane.

@@ -2,6 +2,7 @@
 
 mod extension;
 mod format;
+mod planes;
 
 use std::fs::File;
 use std::io::{self, Write};
@@ -13,6 +14,7 @@ use rayon::prelude::*;
 use self::extension::Extension;
 use self::format::Encoded;
 pub use self::format::Format;
+pub(crate) use self::planes::{Note, Planes};
 use super::card::{CardValue, Cards, checked_name};
 use super::fault::{Fault, fault};
 use super::limits::MAX_HEADER_BYTES;
@@ -28,7 +30,7 @@ const PIECE_PIXELS: usize = 1 << 16;
 const BATCH_PIECES: usize = 64;
 
 /// Cards that say how to read a file, without any number at their end.
-const STRUCTURAL: &str = "SIMPLE XTENSION BITPIX NAXIS EXTEND NEXTEND PCOUNT GCOUNT GROUPS END \
+pub(super) const STRUCTURAL: &str = "SIMPLE XTENSION BITPIX NAXIS EXTEND NEXTEND PCOUNT GCOUNT GROUPS END \
     BSCALE BZERO BLANK BUNIT EXTNAME CHECKSUM DATASUM COMMENT HISTORY CONTINUE HIERARCH LONGSTRN \
     TFIELDS TTYPE TFORM THEAP ZIMAGE ZCMPTYPE ZBITPIX ZNAXIS ZTILE ZNAME ZVAL ZTENSION ZPCOUNT ZGCOUNT";
 

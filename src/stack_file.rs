@@ -1,0 +1,148 @@
+//! A readout in FITS, [stacked](crate::stack) into a FITS file that astropy's `CCDData.read` takes.
+//!
+//! The primary HDU is the image in e⁻, and the extension `UNCERT` its read noise. The header holds the
+//! readout's cards that are still true, the settings and the noise budget.
+//!
+//! ```
+//! use masccd_cov::fits::{FitsFrame, FitsWriter};
+//! use masccd_cov::{simulate::Simulation, stack_file::StackWriter};
+//!
+//! # let folder = tempfile::tempdir()?;
+//! # let (raw, stacked) = (folder.path().join("raw.fits"), folder.path().join("stacked.fits"));
+//! let simulated = Simulation::laboratory().rows(100).frame(1)?;
+//! FitsWriter::new().write(&raw, &simulated)?;
+//!
+//! let report = StackWriter::new(simulated.sensor()).write(&stacked, &FitsFrame::open(&raw)?)?;
+//! assert!(report.noise.read < 1.1);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+use std::ops::Range;
+use std::path::Path;
+
+use crate::error::Result;
+use crate::fits::{CardValue, FitsFrame, Note, Planes};
+use crate::frame::{Extent, Frame};
+use crate::geometry::{Selection, Sensor, Span, comma_separated};
+use crate::stack::{StackReport, Stacked, Stacker};
+
+/// Stacks the readouts of one sensor into files, each written whole or not at all.
+#[derive(Debug, Clone, PartialEq)]
+#[must_use]
+pub struct StackWriter {
+    sensor: Sensor,
+    overscan_columns: Span,
+    overwrite: bool,
+}
+
+impl StackWriter {
+    /// A writer that uses the whole overscan, and keeps an existing file.
+    pub fn new(sensor: &Sensor) -> Self {
+        Self { sensor: sensor.clone(), overscan_columns: Span::default(), overwrite: false }
+    }
+
+    /// As [`Stacker::overscan_columns`].
+    pub fn overscan_columns(self, columns: impl Into<Span>) -> Self {
+        Self { overscan_columns: columns.into(), ..self }
+    }
+
+    /// Whether an existing file is replaced. The frame's own files never are.
+    pub fn overwrite(self, overwrite: bool) -> Self {
+        Self { overwrite, ..self }
+    }
+
+    /// Stacks a frame into a file, in memory that does not grow with the rows.
+    ///
+    /// # Errors
+    /// Those of [`Stacker::stack_rows`]; [`Error::File`](crate::Error::File) if the file exists, is one
+    /// of the frame's, or cannot be written.
+    pub fn write(&self, path: impl AsRef<Path>, frame: &FitsFrame) -> Result<StackReport> {
+        let file = Planes::begin(path.as_ref(), frame, &self.notes(frame, None), self.overwrite)?;
+        let report = (self.stacker())
+            .stack_rows(frame, |rows| file.put(rows.first_row, [&rows.image, &rows.uncertainty]))?;
+        file.finish(&self.notes(frame, Some(&report)))?;
+        Ok(report)
+    }
+
+    /// Writes the same file, and keeps the whole image in arrays too.
+    ///
+    /// # Errors
+    /// As [`write`](Self::write).
+    pub fn write_and_keep(&self, path: impl AsRef<Path>, frame: &FitsFrame) -> Result<Stacked> {
+        let file = Planes::begin(path.as_ref(), frame, &self.notes(frame, None), self.overwrite)?;
+        let stacked = self.stacker().stack(frame)?;
+        file.put(0, [&stacked.image, &stacked.uncertainty])?;
+        file.finish(&self.notes(frame, Some(&stacked.report)))?;
+        Ok(stacked)
+    }
+
+    fn stacker(&self) -> Stacker {
+        Stacker::new(&self.sensor).overscan_columns(self.overscan_columns)
+    }
+
+    /// Our own cards. Without a report, its figures are 0.
+    fn notes(&self, frame: &FitsFrame, report: Option<&StackReport>) -> Vec<Note> {
+        let mut notes = Vec::new();
+        let mut note = |name: &str, value: CardValue, comment| {
+            notes.push((name.to_owned(), value, comment));
+        };
+        let (sensor, Extent { rows, columns, .. }) = (&self.sensor, frame.extent());
+        let (first, chosen) = (sensor.amplifiers()[0], self.overscan_columns.within(columns));
+        for (name, Range { start, end }, comment) in [
+            ("DATASEC", first.active(), "active area"),
+            ("BIASSEC", chosen.start.max(first.transfers())..chosen.end, "overscan, subtracted"),
+        ] {
+            if start < end.min(columns) {
+                note(
+                    name,
+                    format!("[{}:{},1:{rows}]", start + 1, end.min(columns)).into(),
+                    comment,
+                );
+            }
+        }
+
+        note("STKVERS", env!("CARGO_PKG_VERSION").into(), "version of masccd-cov");
+        for (number, path) in (1..).zip(frame.paths()) {
+            let name = path.file_name().unwrap_or_default().as_encoded_bytes().escape_ascii();
+            note(&format!("STKIN{number}"), name.to_string().into(), "");
+        }
+        note("STKSPACE", sensor.spacing().into(), "[pixel] between two stages");
+        note("STKPRESC", sensor.prescan().into(), "[pixel] prescan of stage 1");
+        note("STKACTIV", sensor.active_columns().into(), "[pixel] active columns");
+        if let Some(adu) = sensor.saturation() {
+            note("STKSATUR", adu.into(), "[adu] saturation");
+        }
+        let mut amplifiers = sensor.amplifiers().to_vec();
+        amplifiers.sort_by_key(|one| one.image());
+        let stages = Vec::from_iter(amplifiers.iter().map(|one| one.stage().number()));
+        note("STKSTAGE", comma_separated(&stages).into(), "stage of each image");
+        for one in &amplifiers {
+            note(&format!("STKGN{}", one.image().number()), one.gain().into(), "ADU per electron");
+        }
+        let excluded = amplifiers.iter().filter(|one| one.is_excluded());
+        let excluded = Vec::from_iter(excluded.map(|one| one.image().number()));
+        let arranged = &frame.arrangement;
+        for (name, images, comment) in [
+            ("STKEXCL", &Selection::Only(excluded), "images left out"),
+            ("STKMIRR", &arranged.mirror, "images mirrored"),
+            ("STKFLIP", &arranged.flip, "images flipped"),
+            ("STKINVRT", &arranged.invert, "images inverted"),
+        ] {
+            note(name, images.to_string().into(), comment);
+        }
+        note("STKSPLIT", arranged.split.to_string().into(), "amplifiers in a stored image");
+        let (samples, skipped) = frame.samples();
+        note("STKNSAMP", samples.into(), "Skipper samples of a stored pixel");
+        note("STKSKIP", skipped.into(), "first samples left out");
+
+        let figure = |of: fn(&StackReport) -> f64| CardValue::Real(report.map_or(0.0, of));
+        note("STKNOISE", figure(|it| it.noise.total), "[electron] rms in an active pixel");
+        note("STKREAD", figure(|it| it.noise.read), "[electron] its read noise");
+        note("STKINDEP", figure(|it| it.noise.independent), "[electron] the amplifiers' own part");
+        note("STKSHARE", figure(|it| it.noise.shared), "[electron] the shared part and offsets");
+        note("STKSHOT", figure(|it| it.noise.spurious_charge), "[electron] spurious shot noise");
+        note("STKSC", figure(|it| it.spurious_charge.value), "spurious charge, e-/pixel/transfer");
+        note("STKSCERR", figure(|it| it.spurious_charge.standard_error), "its standard error");
+        notes
+    }
+}
