@@ -97,7 +97,7 @@ def check_text_stays_text(page: Path, in_a_picture: str) -> None:
     ]:
         require(dom.holds(tag, text), f"no <{tag}> holds {text}")
     pictures = sum(tag == "svg" for tag, _ in dom.elements)
-    require(pictures == 5, f"{pictures} pictures, not the curve and two for each group")
+    require(pictures == 6, f"{pictures} pictures, not the curve, the noise and two for each group")
 
 
 def check_the_policy(page: Path) -> None:

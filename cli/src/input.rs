@@ -251,6 +251,6 @@ pub fn only(readouts: &[Vec<PathBuf>], taker: &str) -> Result<PathBuf, Failure> 
     }
 }
 
-fn wrong_call(message: String) -> Failure {
+pub fn wrong_call(message: String) -> Failure {
     clap::Error::raw(ErrorKind::ValueValidation, message).into()
 }

@@ -65,6 +65,10 @@ impl OverscanCuts {
         self.frame.rows.unwrap_or_default()
     }
 
+    pub fn overscan_columns(&self) -> Span {
+        self.overscan_columns.unwrap_or_default()
+    }
+
     pub fn overscan(&self, sensor: &Sensor) -> Region {
         self.apply(Estimator::new(sensor)).region()
     }
@@ -73,6 +77,6 @@ impl OverscanCuts {
         estimator
             .rows(self.frame.rows.unwrap_or_default())
             .columns(self.frame.columns.unwrap_or_default())
-            .overscan_columns(self.overscan_columns.unwrap_or_default())
+            .overscan_columns(self.overscan_columns())
     }
 }

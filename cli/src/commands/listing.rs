@@ -1,5 +1,6 @@
 //! From the files and folders of the call to its readouts.
 
+use std::ffi::OsStr;
 use std::io;
 use std::path::{Path, PathBuf};
 
@@ -87,6 +88,18 @@ pub fn check(files: &[PathBuf]) -> Result<(), Fault> {
         Ok(_) => "the folder holds no FITS file (folders within it are not searched)".into(),
         Err(error) => format!("cannot list the folder: {error}"),
     }))
+}
+
+/// A file's name without the endings of FITS and of packing.
+pub fn stem(path: &Path) -> &OsStr {
+    let mut name = Path::new(path.file_name().unwrap_or_default());
+    let is_known = |ending: &OsStr| {
+        FITS_ENDINGS.iter().chain(&PACKED_ENDINGS).any(|one| ending.eq_ignore_ascii_case(&one[1..]))
+    };
+    while name.extension().is_some_and(is_known) {
+        name = Path::new(name.file_stem().unwrap_or_default());
+    }
+    name.as_os_str()
 }
 
 fn entries(folder: &Path) -> io::Result<Vec<PathBuf>> {

@@ -2,6 +2,7 @@
 
 mod batches;
 mod calibrate;
+mod calibrated;
 mod calibrating;
 mod demo;
 mod discover;
@@ -17,6 +18,7 @@ mod noise_table;
 mod plan;
 mod reproduce;
 mod simulate;
+mod stack;
 
 use clap::Subcommand;
 
@@ -29,6 +31,8 @@ pub enum Command {
     Estimate(estimate::Arguments),
     /// Find the geometry, cabling and gains from the frames, and write a sensor file
     Calibrate(calibrate::Arguments),
+    /// Combine the amplifiers of each readout into one image in electrons, and say what limits its noise
+    Stack(stack::Arguments),
     /// Find the spacing and the cabling from the pixels, and start a sensor file
     Discover(discover::Arguments),
     /// Measure the mean charge per pixel of any region
@@ -54,6 +58,7 @@ impl Command {
         match self {
             Self::Estimate(arguments) => estimate::run(arguments, console),
             Self::Calibrate(arguments) => calibrate::run(arguments, console),
+            Self::Stack(arguments) => stack::run(arguments, console),
             Self::Discover(arguments) => discover::run(arguments, console),
             Self::MeanCharge(arguments) => mean_charge::run(arguments, console),
             Self::LagScan(arguments) => lag_scan::run(arguments, console),

@@ -4,6 +4,7 @@ use std::fmt;
 
 use clap::{ArgAction, ArgGroup, Args};
 use masccd_cov::precision::Plan;
+use masccd_cov::stack::NoiseBudget;
 use masccd_cov::{Correction, Sensor, Weighting, model::PixelModel};
 use serde::Serialize;
 
@@ -43,7 +44,7 @@ pub struct Arguments {
     #[arg(long, value_name = "P", value_parser = values::number)]
     precision: Option<f64>,
 
-    /// Columns of each image, prescan and overscan included
+    /// Columns of each image, prescan and overscan included: also gives the stacked image's noise
     #[arg(long, value_name = "N", value_parser = values::whole::<usize>)]
     columns: Option<usize>,
 
@@ -80,6 +81,8 @@ struct Report {
     precision: Option<f64>,
     correction: Correction,
     weights: Weighting,
+    /// Of the stacked image, which takes the columns.
+    noise: Option<NoiseBudget>,
 }
 
 impl fmt::Display for Report {
@@ -98,7 +101,8 @@ impl fmt::Display for Report {
         if let Some((rows, columns)) = self.rows.zip(self.columns) {
             writeln!(f, "rows       {rows} of {columns} columns")?;
         }
-        write!(f, "estimator  correction {}, {} weights", self.correction, self.weights)
+        write!(f, "estimator  correction {}, {} weights", self.correction, self.weights)?;
+        self.noise.iter().try_for_each(|noise| write!(f, "\n\n{noise}"))
     }
 }
 
@@ -136,6 +140,7 @@ fn plan(arguments: &Arguments) -> masccd_cov::Result<Report> {
         precision,
         correction,
         weights,
+        noise: None,
     };
     if let Some(precision) = precision {
         report.paper_pixels = plan.paper_pixels(precision)?;
@@ -147,5 +152,6 @@ fn plan(arguments: &Arguments) -> masccd_cov::Result<Report> {
     } else if let Some((rows, columns)) = rows.zip(columns) {
         report.precision = Some(plan.precision_of_rows(rows, columns)?);
     }
+    report.noise = columns.and_then(|columns| NoiseBudget::planned(&sensor, &model, columns).ok());
     Ok(report)
 }

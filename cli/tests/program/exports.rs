@@ -32,7 +32,8 @@ fn the_table_has_the_digits_of_the_json_however_frames_are_taken() {
             }
         }
         assert!(folder.picture_texts("p.svg").iter().any(|text| text.contains("spurious charge")));
-        assert_eq!(page(&folder).matches("<svg").count(), 1 + 2 * rows);
+        let budget = usize::from(flags.contains("--group-by"));
+        assert_eq!(page(&folder).matches("<svg").count(), 1 + budget + 2 * rows);
     }
 }
 

@@ -21,6 +21,7 @@ mod real_frames;
 mod register;
 mod reproduce;
 mod simulate;
+mod stack;
 mod support;
 #[cfg(target_os = "linux")]
 mod terminal;

@@ -76,3 +76,18 @@ fn the_default_estimator_needs_a_few_per_cent_more_rows() {
     let ratio = number(measured) / number(&folder.result(&planned)["precision"]);
     assert!((ratio - 1.0).abs() < 4.0 * 0.03, "{ratio}");
 }
+
+#[test]
+fn the_planned_noise_is_that_of_the_stacked_frame() {
+    let folder = Folder::with_frame();
+    let call =
+        "plan --amplifiers 4 --spacing 5 --active-columns 40 --noise 1 --spurious-charge 0.02";
+    let sized = format!("{call} --rows 200 --columns 160");
+    let (planned, stacked) = (folder.result(&sized), folder.result("stack a.fits --out b.fits"));
+    for part in ["read", "independent", "spurious_charge", "total"] {
+        let ratio = number(&stacked["noise"][part]) / number(&planned["noise"][part]);
+        assert!((ratio - 1.0).abs() < 0.05, "{part}: {ratio}");
+    }
+    assert!(folder.run(&sized).stdout.contains("0.500 from the amplifiers' own"));
+    assert!(folder.result(&format!("{call} --pixels 100"))["noise"].is_null());
+}

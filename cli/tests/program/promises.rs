@@ -117,6 +117,8 @@ fn json_names_and_csv_columns() {
         ("lag-scan", "lag-scan a.fits --sensor s.toml --csv lag-scan.csv".into(), 0),
         ("histogram", "histogram resolved.fits --sensor s.toml".into(), 0),
         ("plan", format!("plan {device} --noise 4 --precision 1e-4"), 0),
+        ("plan", format!("plan {device} --noise 4 --rows 100 --columns 160"), 0),
+        ("stack", "stack a.fits --sensor s.toml --out stacked.fits".into(), 0),
         ("demo", "demo".into(), 0),
         ("reproduce", "reproduce --quick --out .".into(), 0),
         ("noise-table", "noise-table --frames 1 --case white".into(), 0),

@@ -68,6 +68,10 @@ impl Arguments {
         self.cuts.rows()
     }
 
+    pub fn overscan_columns(&self) -> Span {
+        self.cuts.overscan_columns()
+    }
+
     pub fn combines(&self) -> bool {
         self.combine || self.group_by.is_some()
     }

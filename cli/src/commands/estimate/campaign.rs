@@ -8,11 +8,11 @@ use masccd_cov::covariance::LagScan;
 use masccd_cov::estimate::Pool;
 
 use super::arguments::Arguments;
-use super::calibrated::Calibrated;
 use super::group::{Combined, Group, Reading};
 use super::noted::Noted;
 use super::outcome::{Failed, Independent, Member, Outcome};
 use super::setting::Setting;
+use crate::commands::calibrated::Calibrated;
 use crate::commands::fault::Fault;
 use crate::commands::files::{Measured, OfFile};
 use crate::commands::{batches, listing};

@@ -75,8 +75,8 @@ fn is_logarithmic(outcome: &Outcome, quantity: Quantity) -> bool {
     outcome.keyword.is_some() && decades::are_spanned(outcome.points.iter().filter_map(quantity))
 }
 
-/// Spurious charge, then dark current.
-fn of_points(outcome: &Outcome) -> Vec<Chart> {
+/// The axis of the settings or the files, and each point's place on it.
+pub fn abscissa(outcome: &Outcome) -> (Axis, Vec<f64>) {
     let points = &outcome.points;
     let numbers: Option<Vec<f64>> = points.iter().map(|point| point.name.number()).collect();
     let name = |point: &Point| match outcome.keyword {
@@ -84,10 +84,15 @@ fn of_points(outcome: &Outcome) -> Vec<Chart> {
         None => stem(&point.name.to_string()),
     };
     let axis = Axis::new(outcome.heading(), "");
-    let (x, places) = match numbers {
+    match numbers {
         Some(numbers) => (axis, numbers),
         None => (axis.named(points.iter().map(name)), places().take(points.len()).collect()),
-    };
+    }
+}
+
+/// Spurious charge, then dark current.
+fn of_points(outcome: &Outcome) -> Vec<Chart> {
+    let (points, (x, places)) = (&outcome.points, abscissa(outcome));
     let chart = |y: Axis, quantity: Quantity| {
         let marked: Vec<_> = (places.iter().zip(points))
             .filter_map(|(&x, point)| Some((x, quantity(point)?, !point.warnings.is_empty())))

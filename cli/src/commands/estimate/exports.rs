@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
+use super::arguments::Arguments;
 use super::outcome::Outcome;
 use super::{charts, page, table};
 use crate::arguments::values;
@@ -47,7 +48,7 @@ impl Exports {
     pub fn write(
         &self,
         outcome: &Outcome,
-        scan: page::Scanner<'_>,
+        arguments: &Arguments,
         inputs: &[&Path],
         console: &Console,
     ) -> Result<(), Failure> {
@@ -63,7 +64,7 @@ impl Exports {
             files.push((path, charts::plot(outcome)?));
         }
         if let Some(path) = &self.report {
-            files.push((path, page::page(outcome, scan)?));
+            files.push((path, page::page(outcome, arguments)?));
         }
         Outputs { inputs, force: self.force }.write(&files)
     }

@@ -1,7 +1,7 @@
 //! `estimate`: the spurious charge of each readout, of all together, or at each setting of a scan.
 
 mod arguments;
-mod calibrated;
+mod budget;
 mod campaign;
 mod charts;
 mod decades;
@@ -15,10 +15,8 @@ mod profile;
 mod setting;
 mod table;
 
-use std::path::PathBuf;
-
 pub use self::arguments::Arguments;
-use self::calibrated::Calibrated;
+use super::calibrated::Calibrated;
 use super::listing::Listing;
 use crate::console::Console;
 use crate::failure::Failure;
@@ -33,7 +31,15 @@ pub fn run(arguments: &Arguments, console: &mut Console) -> Result<(), Failure> 
     }
     notes.iter().for_each(|note| console.note(note));
 
-    let calibrated = Calibrated::of(arguments, &readouts, console)?;
+    let calibrated = match arguments.calibrate {
+        true => Calibrated::of(
+            (&arguments.readout, arguments.rows()),
+            &arguments.files[0],
+            &readouts,
+            console,
+        )?,
+        false => Calibrated::default(),
+    };
     let (mut outcome, groups) = campaign::run(arguments, &calibrated, &readouts, console)?;
     outcome.calibration = calibrated.calibration.clone();
     outcome.notes = notes;
@@ -44,6 +50,5 @@ pub fn run(arguments: &Arguments, console: &mut Console) -> Result<(), Failure> 
         }
         _ => groups.iter().try_for_each(|group| console.report(&calibrated.line(group))),
     };
-    let scan = |files: &[PathBuf]| campaign::lag_scan(arguments, files);
-    arguments.exports.write(&outcome, &scan, &inputs, console).and(printed)
+    arguments.exports.write(&outcome, arguments, &inputs, console).and(printed)
 }

@@ -35,6 +35,8 @@ pub struct Outcome {
 pub struct Point {
     /// The card's value, the file's name, or words for all frames.
     pub name: Setting,
+    /// The files of its first readout.
+    pub first: Vec<PathBuf>,
     pub frames: u64,
     pub spurious_charge: Measurement,
     pub dark_current: Option<Measurement>,
@@ -66,8 +68,6 @@ pub struct Detail {
     /// Its place among the points.
     pub point: usize,
     pub estimate: Estimate,
-    /// The files of its first readout.
-    pub first: Vec<PathBuf>,
     pub members: Vec<Member>,
 }
 
@@ -121,7 +121,6 @@ impl Outcome {
         self.details.push(Detail {
             point: self.points.len(),
             estimate: estimate.clone(),
-            first: first.to_vec(),
             members: members.to_vec(),
         });
         if self.details.len() > MOST_DETAILS {
@@ -131,6 +130,7 @@ impl Outcome {
         }
         self.points.push(Point {
             name,
+            first: first.to_vec(),
             frames: estimate.frames,
             spurious_charge: estimate.spurious_charge,
             dark_current: estimate.dark_current,

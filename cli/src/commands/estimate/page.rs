@@ -2,18 +2,18 @@
 
 use std::path::PathBuf;
 
-use masccd_cov::covariance::LagScan;
 use masccd_cov::estimate::Diagnostics;
 
+use super::arguments::Arguments;
 use super::html::Html;
 use super::outcome::{Agreement, Detail, Outcome};
-use super::{charts, noted, profile, table};
+use super::{budget, campaign, charts, noted, profile, table};
 use crate::failure::Failure;
 use crate::plot::{self, PER_TRANSFER, lag_scan, pairs};
 
-const WARNINGS: &str = "ul class=\"warnings\"";
+pub const WARNINGS: &str = "ul class=\"warnings\"";
 const RESULT: &str = "p class=\"result\"";
-const LINES: &str = "ul class=\"lines\"";
+pub const LINES: &str = "ul class=\"lines\"";
 
 const THEORY: &str = "The theory is the measured charge times each pair's transfers, \
                       so it is the shape of the staircase that is tested.";
@@ -28,16 +28,14 @@ const FAINT: f64 = 4.0;
 /// Of 32 amplifiers. With more, fewer results are drawn.
 const MOST_PAIRS_DRAWN: usize = 12 * 496;
 
-/// Gives the raw lag scan of the readout in these files.
-pub type Scanner<'a> = &'a dyn Fn(&[PathBuf]) -> masccd_cov::Result<LagScan>;
-
-pub fn page(outcome: &Outcome, scan: Scanner<'_>) -> Result<String, Failure> {
+pub fn page(outcome: &Outcome, arguments: &Arguments) -> Result<String, Failure> {
     let mut html = Html::new(&match (&outcome.keyword, &outcome.points[..]) {
         (Some(keyword), _) => format!("Spurious charge against {keyword}"),
         (None, [only]) => format!("Spurious charge of {}", only.name),
         (None, points) => format!("Spurious charge of {} readouts", points.len()),
     });
     summary(&mut html, outcome)?;
+    budget::show(&mut html, arguments, outcome)?;
 
     let pairs = outcome.details.iter().map(|detail| detail.estimate.pairs.len()).max();
     let most = (MOST_PAIRS_DRAWN / pairs.unwrap_or(1).max(1)).max(1);
@@ -47,7 +45,7 @@ pub fn page(outcome: &Outcome, scan: Scanner<'_>) -> Result<String, Failure> {
         html.element("p", &format!("{shown} of the {all} results follow in detail."));
     }
     for detail in details {
-        html.within("section", |html| section(html, scan, outcome, detail))?;
+        html.within("section", |html| section(html, arguments, outcome, detail))?;
     }
 
     if let Some(calibration) = &outcome.calibration {
@@ -110,7 +108,7 @@ fn summary(html: &mut Html, outcome: &Outcome) -> Result<(), Failure> {
 
 fn section(
     html: &mut Html,
-    scan: Scanner<'_>,
+    arguments: &Arguments,
     outcome: &Outcome,
     detail: &Detail,
 ) -> Result<(), Failure> {
@@ -138,7 +136,7 @@ fn section(
     html.figure(&plot::figure("Pairs and amplifiers", &charts)?, &caption);
     after_cleaning(html, &estimate.diagnostics)?;
     if estimate.diagnostics.lag_scan.is_empty() {
-        before_cleaning(html, scan, detail)?;
+        before_cleaning(html, arguments, &outcome.points[*point].first, detail)?;
     }
     html.within("details", |html| {
         html.element("summary", "The checks, and each amplifier's numbers");
@@ -164,14 +162,19 @@ fn after_cleaning(html: &mut Html, checks: &Diagnostics) -> Result<(), Failure> 
     Ok(())
 }
 
-fn before_cleaning(html: &mut Html, scan: Scanner<'_>, detail: &Detail) -> Result<(), Failure> {
-    match scan(&detail.first) {
+fn before_cleaning(
+    html: &mut Html,
+    arguments: &Arguments,
+    first: &[PathBuf],
+    detail: &Detail,
+) -> Result<(), Failure> {
+    match campaign::lag_scan(arguments, first) {
         Ok(scan) => {
             let whose = if detail.members.len() > 1 { "the first frame's" } else { "the" };
             let caption = format!(
                 "The lag scan is of {whose} pixels as they are, before any cleaning. {PEAK}"
             );
-            html.figure(&lag_scan::figure(&detail.first[0], &scan)?, &caption);
+            html.figure(&lag_scan::figure(&first[0], &scan)?, &caption);
         }
         Err(error) => html.list(WARNINGS, [format!("There is no lag scan: {error}")]),
     }

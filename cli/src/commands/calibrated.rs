@@ -2,18 +2,19 @@
 
 use std::collections::BTreeMap;
 use std::fmt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use masccd_cov::Estimate;
 use masccd_cov::calibrate::Calibration;
+use masccd_cov::geometry::Span;
 use serde::Serialize;
 use serde_json::Value;
 
-use super::arguments::Arguments;
-use crate::commands::calibrating::{self, Calibrating};
-use crate::commands::fault::Fault;
+use super::calibrating::{self, Calibrating};
+use super::fault::Fault;
 use crate::console::Console;
 use crate::failure::Failure;
+use crate::input::Readout;
 
 /// Without `--calibrate` it is empty, and changes nothing.
 #[derive(Default)]
@@ -35,18 +36,16 @@ pub struct Line<'a, T> {
 }
 
 impl Calibrated {
-    /// Calibrates if that is asked for. The readouts are then opened with what was found.
+    /// Calibrates on these rows. The readouts are then opened with what was found. A refusal stands
+    /// under the name `first`.
     pub fn of(
-        arguments: &Arguments,
+        (readout, rows): (&Readout, Span),
+        first: &Path,
         readouts: &[Vec<PathBuf>],
         console: &mut Console,
     ) -> Result<Self, Failure> {
-        if !arguments.calibrate {
-            return Ok(Self::default());
-        }
-        let readout = &arguments.readout;
         let mut frames = Calibrating::new(readout, readouts);
-        let calibration = match frames.run(arguments.rows()) {
+        let calibration = match frames.run(rows) {
             Ok(Some(calibration)) => calibration,
             Ok(None) => return Ok(Self { faults: frames.faults, ..Self::default() }),
             Err(error) => return frames.report_faults(console).and(Err(error.into())),
@@ -58,7 +57,7 @@ impl Calibrated {
             frames.report_faults(console)?;
             let reasons = calibrating::reasons(&calibration);
             let reason = format!("nothing is measured, since {reasons}; or give what is open");
-            return Err(Failure::Refused { path: arguments.files[0].clone(), reason });
+            return Err(Failure::Refused { path: first.into(), reason });
         }
         if !console.is_json() {
             console.print(&calibration)?;
