@@ -23,6 +23,8 @@ mod fits_faults;
 #[cfg(feature = "fits")]
 mod fits_forms;
 #[cfg(feature = "fits")]
+mod fits_stack;
+#[cfg(feature = "fits")]
 mod fits_support;
 #[cfg(feature = "fits")]
 mod fits_write;
