@@ -1,4 +1,4 @@
-"""The paper's uncorrected estimate, as a careful user of NumPy and astropy would write it."""
+"""The paper's estimate and a stack, as a careful user of NumPy and astropy would write them."""
 
 from pathlib import Path
 from typing import TypeAlias
@@ -53,3 +53,18 @@ def estimate(
     weights = np.linalg.solve(sigma, distances)
     information = weights @ distances
     return float(weights @ pairs / information), float(information**-0.5)
+
+
+def stack(path: Path, out: Path, transfers: NDArray[np.int64], gain: float) -> None:
+    """Writes the inverse-variance weighted mean of the aligned images, less each row's offset."""
+    with fits.open(path, memmap=True) as hdus:
+        rows, columns = hdus[1].shape
+        total, weights = np.zeros((rows, columns), np.float32), np.zeros(columns, np.float32)
+        for hdu, first in zip(hdus[1:], transfers, strict=True):
+            image = hdu.data.astype(np.float32)
+            image -= image[:, first:].mean(axis=1, keepdims=True)
+            weight, delay = 1 / image[:, first:].var(), first - transfers[0]
+            total[:, : columns - delay] += weight * image[:, delay:]
+            weights[: columns - delay] += weight
+        total /= weights * np.float32(gain)
+        fits.PrimaryHDU(total, hdus[0].header).writeto(out, overwrite=True)

@@ -1,8 +1,8 @@
 """Times the program as a whole process, beside a NumPy rival and beside only reading the pixels.
 
-    python benches/speed.py [speed] [scale] [backends]
+    python benches/speed.py [speed] [stack] [scale] [backends]
 
-With no argument it runs all three parts. It needs NumPy and astropy, Linux, 5 GB in the temporary
+With no argument it runs all four parts. It needs NumPy and astropy, Linux, 5 GB in the temporary
 folder, and OpenBLAS for `backends`. It exits with 1 if a target is missed.
 """
 
@@ -31,6 +31,7 @@ TRANSFERS = 27 + 512 + 15 * np.arange(16)
 GAIN = 50.0
 # For each format and correction: how many times faster than the rival.
 TARGETS = {"float32": {"none": 2.7, "auto": 1.0}, "rice": {"none": 6.0, "auto": 5.0}}
+STACK_TARGET = 5.0
 MEMORY_MB = 256
 # The rival takes the frame in one matrix product, or in blocks that stay in the cache.
 RIVAL_ROWS = (6000, 64)
@@ -137,6 +138,23 @@ def speed(folder: Path) -> None:
             )
 
 
+def stack(folder: Path, rounds: int = 9) -> None:
+    header("Job", "Ours, ms", "Rival", "Faster", "Target", "Our noise, e⁻", "The rival's")
+    path = simulate(folder / "stack.fits", "--format", "rice", "--rows", "1100")
+    outs = [folder / "ours.fits", folder / "theirs.fits"]
+    jobs: list[Callable[[], object]] = [
+        partial(run, [PROGRAM, "stack", path, "--out", outs[0], "--force"]),
+        partial(rival.stack, path, outs[1], TRANSFERS, GAIN),
+    ]
+    own, theirs = medians(jobs, rounds)
+    images = [fits.getdata(out)[:, 27 : TRANSFERS[0]] for out in outs]
+    # In white noise the two are nearly the same sum.
+    np.testing.assert_array_less((images[0] - images[1]).std(), 0.2 * images[1].std())
+    faster = f"{theirs / own:.1f}" + check(theirs / own >= STACK_TARGET, "stack")
+    noises = (f"{image.std():.3f}" for image in images)
+    row("stack, Rice, 1100 rows", f"{own:.0f}", f"{theirs:.0f}", faster, STACK_TARGET, *noises)
+
+
 def scale(folder: Path) -> None:
     header("File", "Correction", "6000 rows, ms", "60,000", "Ratio", "MB", "One thread, ms", "Gain")
     for form in TARGETS:
@@ -199,7 +217,12 @@ def backends(folder: Path) -> None:
 
 
 def main(names: list[str]) -> int:
-    parts = {"speed": speed, "scale": scale, "backends": backends}
+    parts: dict[str, Callable[[Path], None]] = {
+        "speed": speed,
+        "stack": stack,
+        "scale": scale,
+        "backends": backends,
+    }
     if not set(names) <= set(parts):
         print(__doc__, file=sys.stderr)
         return 2
