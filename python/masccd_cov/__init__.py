@@ -43,6 +43,7 @@ from .results import (
     Register,
 )
 from .sensor import Sensor
+from .stacking import NoiseBudget, Stacked, stack
 from .sums import Pool, Sums
 from .theory import Plan, Sigma, plan, sigma, simulate
 
@@ -74,6 +75,7 @@ __all__ = [
     "Member",
     "MergeError",
     "MissingFileError",
+    "NoiseBudget",
     "Open",
     "PairReport",
     "Plan",
@@ -83,6 +85,7 @@ __all__ = [
     "Sensor",
     "SettingError",
     "Sigma",
+    "Stacked",
     "Sums",
     "calibrate",
     "combine",
@@ -94,5 +97,6 @@ __all__ = [
     "plan",
     "sigma",
     "simulate",
+    "stack",
     "write_fits",
 ]

@@ -15,8 +15,7 @@ Correction: TypeAlias = Literal["auto", "none", "noise-phase", "decorrelate"]
 Weighting: TypeAlias = Literal["optimal", "simple", "empirical"]
 
 
-class _FrameKeywords(TypedDict, total=False):
-    rows: Span | None
+class _FileKeywords(TypedDict, total=False):
     exclude: Wholes | None
     hdus: Hdus | None
     split: Split | None
@@ -29,11 +28,15 @@ class _FrameKeywords(TypedDict, total=False):
     threads: int | None
 
 
+class _FrameKeywords(_FileKeywords, total=False):
+    rows: Span | None
+
+
 class ReadingKeywords(_FrameKeywords, total=False):
     columns: Span | None
 
 
-class CalibrationKeywords(_FrameKeywords, total=False):
+class _DeviceKeywords(TypedDict, total=False):
     sensor: Sensor | Path | None
     amplifiers: int | None
     spacing: int | None
@@ -47,6 +50,14 @@ class CalibrationKeywords(_FrameKeywords, total=False):
     active_columns_keyword: str | None
     gain_keyword: str | None
     saturation_keyword: str | None
+
+
+class CalibrationKeywords(_FrameKeywords, _DeviceKeywords, total=False):
+    pass
+
+
+class StackKeywords(_FileKeywords, _DeviceKeywords, total=False):
+    overscan_columns: Span | None
 
 
 class SensorKeywords(ReadingKeywords, CalibrationKeywords, total=False):

@@ -34,6 +34,7 @@ __all__ = [
     "read_sensor",
     "sigma",
     "simulate",
+    "stack",
     "stated",
     "weights",
     "widen",
@@ -98,6 +99,9 @@ def measure_part(frame: _Input, call: str, first_row: int) -> tuple[Sums, str]: 
 def mean_charge(frame: _Input, call: str) -> tuple[str, str]: ...
 def lag_scan(frame: _Input, call: str, reach: int) -> tuple[str, str]: ...
 def discover(frame: _Input, call: str) -> tuple[str, str]: ...
+def stack(
+    frame: _Input, call: str, out: str | None, overwrite: bool
+) -> tuple[tuple[NDArray[np.float32], NDArray[np.float32], str], str]: ...
 def write_fits(
     frame: _Input, call: str, path: str, format: str, overwrite: bool
 ) -> tuple[None, str]: ...

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from ._call import Correction, Weighting
 from ._checks import Numbers, Path, number, optional, several, text, whole
 from .errors import KindError, _warn
 from .sensor import Sensor, _as_sensor
+from .stacking import NoiseBudget
 
 
 def simulate(
@@ -82,6 +83,7 @@ class Plan:
 
     `precision` is one standard error in e⁻ per pixel per transfer, and `pixels` are the overscan
     pixels of each pair. Those with `paper_` are by the paper's formula, for equal noises only.
+    `noise` is that of the stacked image, and takes `columns`.
     """
 
     paper_pixels: int | None = None
@@ -92,10 +94,13 @@ class Plan:
     precision: float
     correction: str
     weights: str
+    noise: NoiseBudget | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """One row for `pandas.DataFrame`."""
-        return asdict(self)
+        row = asdict(self)
+        noise = row.pop("noise") or {}
+        return row | {f"noise_{part.name}": noise.get(part.name) for part in fields(NoiseBudget)}
 
 
 def plan(
@@ -138,7 +143,9 @@ def plan(
     }
     base = Sensor() if sensor is None else _as_sensor(sensor)
     expected = _expected(base, geometry, read_noise, spurious_charge)
-    return Plan(**asked | json.loads(_core.plan(json.dumps(expected | asked))))
+    found = json.loads(_core.plan(json.dumps(expected | asked)))
+    found["noise"] = found["noise"] and NoiseBudget(**found["noise"])
+    return Plan(**asked | found)
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,10 @@ use masccd_cov::fits::{FitsFrame, FitsWriter};
 use masccd_cov::frame::Arranged;
 use masccd_cov::geometry::Sources;
 use masccd_cov::ndarray::aview0;
+use masccd_cov::stack::{Stacked, Stacker};
+use masccd_cov::stack_file::StackWriter;
 use masccd_cov::{Estimator, Frame, Sensor};
+use numpy::{IntoPyArray, PyArray2};
 use pyo3::prelude::*;
 use serde::Serialize;
 use serde_json::{from_str, to_string};
@@ -168,6 +171,34 @@ pub fn discover(py: Python<'_>, frame: Input<'_>, call: &str) -> Read<String> {
         let finder = finder.exclude(call.given.exclude.iter().flatten().copied());
         Ok(to_string(&finder.discover(&*frame)?)?)
     })
+}
+
+type Plane<'py> = Bound<'py, PyArray2<f32>>;
+
+/// The image, its uncertainty and the report.
+#[pyfunction]
+#[pyo3(signature = (frame, call, out, overwrite))]
+pub fn stack<'py>(
+    py: Python<'py>,
+    frame: Input<'_>,
+    call: &str,
+    out: Option<PathBuf>,
+    overwrite: bool,
+) -> Read<(Plane<'py>, Plane<'py>, String)> {
+    let (Stacked { image, uncertainty, report, .. }, reading) = read(py, frame, call, |it| {
+        let (sensor, columns) = (it.sensor()?, it.call.overscan_columns()?);
+        match (out, it.fits) {
+            (None, _) => Ok(Stacker::new(&sensor).overscan_columns(columns).stack(it.frame)?),
+            (Some(out), Some(fits)) => {
+                let writer = StackWriter::new(&sensor).overscan_columns(columns);
+                Ok(writer.overwrite(overwrite).write_and_keep(out, fits)?)
+            }
+            (Some(_), None) => Err(Failure::setting(
+                "out: only a frame that is given by its path is written: save the arrays instead",
+            )),
+        }
+    })?;
+    Ok(((image.into_pyarray(py), uncertainty.into_pyarray(py), to_string(&report)?), reading))
 }
 
 #[pyfunction]

@@ -21,7 +21,7 @@ mod _core {
     #[pymodule_export]
     use crate::frames::{
         check_arrangement, check_frame, choose_hdus, discover, estimate, header_cards, lag_scan,
-        mean_charge, measure, measure_part, stated, write_fits,
+        mean_charge, measure, measure_part, stack, stated, write_fits,
     };
     #[pymodule_export]
     use crate::settings::{check_call, check_sensor, preset};

@@ -71,11 +71,15 @@ impl Call {
         Ok(span("columns", &self.columns)?.unwrap_or_default())
     }
 
+    pub fn overscan_columns(&self) -> Result<Span> {
+        Ok(span("overscan_columns", &self.overscan_columns)?.unwrap_or_default())
+    }
+
     pub fn estimator(&self, sensor: &Sensor) -> Result<Estimator> {
         let estimator = Estimator::new(sensor)
             .rows(self.rows()?)
             .columns(self.columns()?)
-            .overscan_columns(span("overscan_columns", &self.overscan_columns)?.unwrap_or_default())
+            .overscan_columns(self.overscan_columns()?)
             .correction(self.correction.as_deref().map(str::parse).transpose()?.unwrap_or_default())
             .weights(self.weights.as_deref().map(str::parse).transpose()?.unwrap_or_default())
             .dark_current(self.dark_current);

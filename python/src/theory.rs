@@ -6,6 +6,7 @@ use masccd_cov::geometry::{Pair, SensorSettings, Sources};
 use masccd_cov::model::PixelModel;
 use masccd_cov::precision::Plan;
 use masccd_cov::simulate::Simulation;
+use masccd_cov::stack::{NoiseBudget, StackReport};
 use masccd_cov::weights::Weights;
 use masccd_cov::{Estimate, Estimator, Measurement, Sensor};
 use numpy::{IntoPyArray, PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2};
@@ -97,7 +98,7 @@ pub fn plan(py: Python<'_>, expected: &str) -> Result<String> {
         let plan = Plan::new(&sensor, &model)
             .correction(given.correction.parse()?)
             .weights(given.weights.as_deref().map(str::parse).transpose()?.unwrap_or_default());
-        let found = match (given.precision, given.pixels, given.rows, given.columns) {
+        let mut found = match (given.precision, given.pixels, given.rows, given.columns) {
             (Some(precision), None, None, columns) => json!({
                 "paper_pixels":
                     plan.paper_pixels(precision)?,
@@ -118,6 +119,8 @@ pub fn plan(py: Python<'_>, expected: &str) -> Result<String> {
                 ));
             }
         };
+        let noise = |columns| NoiseBudget::planned(&sensor, &model, columns).ok();
+        found["noise"] = json!(given.columns.and_then(noise));
         Ok(found.to_string())
     })
 }
@@ -164,6 +167,8 @@ pub fn describe(kind: &str, json: &str) -> Result<String> {
         "MeanCharge" => from_str::<MeanCharge>(json)?.to_string(),
         "Discovery" => from_str::<Discovery>(json)?.to_string(),
         "Calibration" => from_str::<masccd_cov::calibrate::Calibration>(json)?.to_string(),
+        "NoiseBudget" => from_str::<NoiseBudget>(json)?.to_string(),
+        "StackReport" => from_str::<StackReport>(json)?.to_string(),
         "Sources" => from_str::<Sources>(json)?.to_string(),
         _ => return Err(Failure::setting(format!("{kind} has no text"))),
     })

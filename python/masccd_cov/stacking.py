@@ -1,0 +1,113 @@
+"""One image from all amplifiers, and what its noise is made of."""
+
+import json
+import os
+from dataclasses import asdict, dataclass
+from typing import Any, Unpack
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _checks, _core, _frames
+from ._call import StackKeywords, call, printable
+from ._checks import Path
+from ._frames import Frame
+from .errors import FileError, _warn
+from .results import Measurement
+
+
+@dataclass(frozen=True, kw_only=True)
+class NoiseBudget:
+    """The noise of a faint active pixel of the stacked image, in e⁻ rms.
+
+    Attributes:
+        read: The read noise that is left.
+        independent: What the amplifiers' own noise alone would give.
+        shared: The rest of the read noise, in quadrature: shared noise and the rows' offsets.
+        spurious_charge: The shot noise of the spurious charge.
+        total: The read noise and that shot noise together.
+        transfers: The square of that shot noise for a spurious charge of 1.
+    """
+
+    read: float
+    independent: float
+    shared: float
+    spurious_charge: float
+    total: float
+    transfers: float
+
+    def __str__(self) -> str:
+        return _core.describe("NoiseBudget", json.dumps(asdict(self)))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Stacked:
+    """A stacked readout. The other attributes are the fields of the program's JSON.
+
+    Attributes:
+        image: In e⁻ above the overscan. Column n holds the packet that stage 1 records in
+            column n. A packet with no valid reading is NaN, and `blank` counts those.
+        uncertainty: Each pixel's read noise in e⁻ rms, with no shot noise in it.
+    """
+
+    image: NDArray[np.float32]
+    uncertainty: NDArray[np.float32]
+    noise: NoiseBudget
+    spurious_charge: Measurement
+    blank: int
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+    file: str | None
+    sources: dict[str, Any]
+
+    def __str__(self) -> str:
+        figures = {"noise": asdict(self.noise), "spurious_charge": asdict(self.spurious_charge)}
+        bare = figures | {"blank": self.blank, "warnings": [], "notes": []}
+        lines = [_core.describe("StackReport", json.dumps(bare))]
+        lines += [f"warning: {warning}" for warning in self.warnings]
+        return "\n".join(lines + [f"note: {note}" for note in self.notes])
+
+
+def stack(
+    frame: Frame,
+    out: Path | None = None,
+    *,
+    overwrite: bool = False,
+    **keywords: Unpack[StackKeywords],
+) -> Stacked:
+    """Combines the amplifiers of one readout into one aligned image in electrons.
+
+    The frame, the sensor and `overscan_columns` are given as for `estimate`, without Dask.
+
+    Args:
+        out: A FITS file to write as the program does, whole or not at all, which astropy's
+            `CCDData.read` takes. The frame must then be given by its path.
+        overwrite: Replaces that file if it exists, but never an input.
+    """
+    path = _checks.optional(_checks.path, "out", out)
+    overwrite, checked = _checks.flag("overwrite", overwrite), call(keywords, StackKeywords)
+    sensor = keywords.get("sensor")
+    is_file = isinstance(sensor, str | os.PathLike)
+    if (
+        is_file
+        and path
+        and os.path.exists(path)
+        and os.path.samefile(path, _checks.path("sensor", sensor))
+    ):
+        raise FileError(f"{printable(path)}: it is an input, which is never replaced")
+    prepared = _frames.prepare(frame, checked)
+    (image, uncertainty, text), read = _core.stack(prepared, checked.json, path, overwrite)
+    report, reading = json.loads(text), json.loads(read)
+    warnings = (*report["warnings"], *reading["warnings"])
+    _warn(warnings)
+    return Stacked(
+        image=image,
+        uncertainty=uncertainty,
+        noise=NoiseBudget(**report["noise"]),
+        spurious_charge=Measurement(**report["spurious_charge"]),
+        blank=report["blank"],
+        warnings=warnings,
+        notes=(*reading["notes"], *report["notes"]),
+        file=printable(prepared[0][0]) if prepared[0] else None,
+        sources=reading["sources"],
+    )
