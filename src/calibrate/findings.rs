@@ -235,6 +235,11 @@ impl Calibration {
                     "no active column holds more charge than the overscan does: add a long dark exposure or a flat"
                 }
             };
+            if self.prescan.is_some() && self.active_columns.is_some() {
+                self.notes.push(format!(
+                    "nothing confirms the given prescan and active columns, as {reason}"
+                ));
+            }
             return self.leave_open(&["prescan", "active_columns"], reason);
         };
         let exact = |edge: Edge| edge.is_exact.then_some(edge.column as usize);

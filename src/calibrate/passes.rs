@@ -6,6 +6,7 @@ use super::calibration::Calibration;
 use super::classes;
 use super::edges::Edge;
 use super::evidence::{Evidence, Seen};
+use super::facing::{lies_backwards, runs_backwards};
 use super::findings::{Findings, Settled};
 use super::flats;
 use super::gains::{Gains, SETTLED};
@@ -20,8 +21,6 @@ use crate::measurement::Measurement;
 /// which leaves the tracks out. If it has cut away every electron, the second is tried.
 const FIRST_NOISES: [f64; 2] = [4.0, 0.5];
 const MOST_ROUNDS: usize = 7;
-/// The columns from which a long prescan points to mirrored images.
-const LONG_PRESCAN: isize = 64;
 
 /// A calibration under way. Run all of its [`tasks`](Self::tasks), merge their evidence, let it
 /// [`learn`](Self::learn) from that, and repeat until there are none. A task whose frame cannot be read
@@ -52,8 +51,6 @@ pub struct Passes {
     tasks: Vec<Task>,
     pass: usize,
     found: Findings,
-    /// Each image's read noise in ADU.
-    noises: Vec<f64>,
     /// The passes for the gains, and how many of the first noises have been tried.
     rounds: usize,
     starts: usize,
@@ -89,7 +86,6 @@ impl Passes {
             tasks,
             pass: 1,
             found,
-            noises: Vec::new(),
             rounds: 0,
             starts: 1,
             is_turned: false,
@@ -171,7 +167,7 @@ impl Passes {
     fn learn_cabling(&mut self, evidence: &Evidence) -> Result<Option<Next>> {
         let images = evidence.images;
         self.given.apply(Sensor::builder(images).spacing(1).active_columns(1).gain(1.0)).build()?;
-        (self.found.images, self.noises) = (images, evidence.noises.clone());
+        self.found.images = images;
         let mut known = HashSet::new();
         let is_new = |seen: &Seen| known.insert((seen.fingerprint, seen.rows, seen.columns));
         let repeats: Vec<_>;
@@ -202,7 +198,7 @@ impl Passes {
             .for_each(|seen| *rows_by_width.entry(seen.columns).or_default() += seen.rows);
         let columns =
             rows_by_width.into_iter().max_by_key(|&(_, rows)| rows).map_or(0, |(width, _)| width);
-        let gains = gains_for(&self.noises, FIRST_NOISES[0]);
+        let gains = gains_for(&evidence.noises, FIRST_NOISES[0]);
         let working = found.ok().or(given).map(|found| Working::new(found, gains, columns));
         self.found.working = working.filter(|working| working.packets() > 0);
         let Some(working) = &mut self.found.working else { return Ok(None) };
@@ -224,18 +220,11 @@ impl Passes {
             self.given.stages.as_ref().and_then(|stages| working.offset_in(stages)).unwrap_or(0);
         let prescan =
             self.given.prescan.map(|columns| (columns + before * working.spacing) as isize);
-        if let Some([start, end]) = lit.filter(|_| !self.is_facing && !self.is_turned) {
-            // Mirrored images have the last stage's overscan for their prescan.
-            let (lead, trail) = (start.column, working.packets() as isize - end.column);
-            let is_mixed = working.ways.iter().any(|way| way.mirrored);
-            let fits = |columns: isize| prescan.is_some_and(|given| given.abs_diff(columns) <= 2);
-            let is_long = lead > trail && (is_mixed || lead > LONG_PRESCAN.max(2 * trail));
-            let is_short = lead < 0 && trail <= LONG_PRESCAN;
-            if trail >= 0 && !fits(lead) && (fits(trail) || is_long || is_short) {
-                working.turn();
-                self.is_turned = true;
-                return Some(Next::Edges);
-            }
+        let is_open = !self.is_facing && !self.is_turned;
+        if is_open && lit.is_some_and(|lit| lies_backwards(working, lit, prescan)) {
+            working.turn();
+            self.is_turned = true;
+            return Some(Next::Edges);
         }
         let given = prescan.zip(self.given.active_columns).map(|(start, active)| {
             [start, start + active as isize].map(|column| Edge { column, is_exact: false })
@@ -301,27 +290,4 @@ impl Passes {
 enum Next {
     Edges,
     Gains,
-}
-
-/// A packet gains charge from stage to stage, so if it seems to lose some, the order is reversed. With
-/// no light to fix the ratios, the gains seem to fall along the stages by as much instead.
-fn runs_backwards(working: &Working, gains: &Gains, is_lit: bool) -> bool {
-    let Some(growth) = gains.growth else { return false };
-    let points = working
-        .stages
-        .iter()
-        .zip(&working.gains)
-        .filter_map(|(stage, gain)| Some(((*stage)? as f64, gain.ln())));
-    let points = Vec::from_iter(points);
-    let count = points.len() as f64;
-    let (x, y) =
-        points.iter().fold((0.0, 0.0), |(x, y), point| (x + point.0 / count, y + point.1 / count));
-    let sum = |of: &dyn Fn(f64, f64) -> f64| {
-        points.iter().map(|point| of(point.0 - x, point.1 - y)).sum::<f64>()
-    };
-    let slope = sum(&|x, y| x * y) / sum(&|x, _| x * x);
-    let error = (sum(&|x, y| (y - slope * x).powi(2)) / (count - 2.0) / sum(&|x, _| x * x)).sqrt();
-    let is_trend =
-        count > 5.0 && growth.pull(0.0) > 4.0 && slope < (-0.5 * growth.value).min(-4.0 * error);
-    if is_lit { growth.pull(0.0) < -4.5 } else { is_trend }
 }

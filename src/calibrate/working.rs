@@ -9,6 +9,8 @@ use crate::geometry::{Selection, SensorSettings};
 const MARGIN: usize = 2;
 /// The packets that make an area.
 const LEAST_PACKETS: usize = 8;
+/// Those that make an overscan with no need of the packets that the last stages miss.
+const WIDE: usize = 32;
 
 #[derive(Debug, Clone)]
 pub(super) struct Working {
@@ -93,8 +95,11 @@ impl Working {
             return Areas { active: 0..self.packets().max(LEAST_PACKETS), overscan: None };
         };
         let second = self.stages.iter().flatten().filter(|&&stage| stage > 0).min().unwrap_or(&1);
-        let overscan = active.end + MARGIN..self.columns;
-        let is_read = overscan.len() >= second * self.spacing + LEAST_PACKETS;
+        // Where all stages read the same packets, a tail or a glow is the same in every pair.
+        let shared = active.end + MARGIN..self.packets();
+        let is_wide = shared.len() >= WIDE;
+        let overscan = if is_wide { shared } else { shared.start..self.columns };
+        let is_read = is_wide || overscan.len() >= second * self.spacing + LEAST_PACKETS;
         Areas {
             active: active.start + MARGIN..active.end - MARGIN,
             overscan: is_read.then_some(overscan),

@@ -29,6 +29,7 @@ mod scatter;
 mod sum;
 pub(crate) mod totals;
 pub(crate) mod trend;
+mod triple_pass;
 pub(crate) mod triples;
 mod weighted_mean;
 
