@@ -83,7 +83,7 @@ class Plan:
 
     `precision` is one standard error in e⁻ per pixel per transfer, and `pixels` are the overscan
     pixels of each pair. Those with `paper_` are by the paper's formula, for equal noises only.
-    `noise` is that of the stacked image, and takes `columns`.
+    `noise` is that of the stacked image, for a wide overscan unless `columns` are given.
     """
 
     paper_pixels: int | None = None

@@ -119,8 +119,7 @@ pub fn plan(py: Python<'_>, expected: &str) -> Result<String> {
                 ));
             }
         };
-        let noise = |columns| NoiseBudget::planned(&sensor, &model, columns).ok();
-        found["noise"] = json!(given.columns.and_then(noise));
+        found["noise"] = json!(NoiseBudget::planned(&sensor, &model, given.columns).ok());
         Ok(found.to_string())
     })
 }

@@ -75,4 +75,5 @@ def test_a_plan_has_the_noise_where_it_has_columns(sensor):
     planned = mc.plan(sensor, read_noise=2, rows=10, columns=300)
     assert planned.noise.independent == pytest.approx(1)
     assert planned.to_dict()["noise_total"] == planned.noise.total
-    assert mc.plan(sensor, read_noise=2, pixels=100).noise is None
+    wide = mc.plan(sensor, read_noise=2, pixels=100).noise
+    assert wide.independent < wide.read < 1.001 * wide.independent

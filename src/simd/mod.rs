@@ -10,6 +10,7 @@ mod high_pass;
 mod machine;
 mod prefetch;
 mod rows;
+mod triples;
 
 pub(crate) use buffer::Buffer;
 pub(crate) use gram::lower_gram;
@@ -20,3 +21,4 @@ pub(crate) use rows::{
     Piece, accumulate, add_and_count, add_dots, add_pieces, add_products, add_rows, add_scaled,
     add_squares, dot, multiply_runs, power_and_peak, project, project_two,
 };
+pub(crate) use triples::{Run, TripleSums};

@@ -12,6 +12,8 @@ use crate::geometry::Sensor;
 use crate::merge::merge_fields;
 use crate::model::PixelModel;
 
+const WIDE_OVERSCAN: usize = 2000;
+
 /// The noise of a faint active pixel of the stacked image, in e⁻ rms. The shot noise of its light and of
 /// its dark current comes on top. It prints as a report.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -35,6 +37,7 @@ pub struct NoiseBudget {
 
 impl NoiseBudget {
     /// That of a frame of this many columns, with no pixels: for white read noise, and the model's charge.
+    /// With `None` for them, the overscan is so wide that its offsets add next to no noise.
     ///
     /// ```
     /// use masccd_cov::{Sensor, model::PixelModel, stack::NoiseBudget};
@@ -48,7 +51,13 @@ impl NoiseBudget {
     /// # Errors
     /// [`Error::Shape`] if the model has another number of amplifiers; [`Error::EmptyWindow`] if the
     /// columns leave no overscan; [`Error::Setting`] for no read noise.
-    pub fn planned(sensor: &Sensor, model: &PixelModel, columns: usize) -> Result<Self> {
+    pub fn planned(
+        sensor: &Sensor,
+        model: &PixelModel,
+        columns: impl Into<Option<usize>>,
+    ) -> Result<Self> {
+        let last = sensor.amplifiers()[sensor.amplifiers().len() - 1];
+        let columns = columns.into().unwrap_or(last.transfers() + WIDE_OVERSCAN);
         let overscan = crate::covariance::Region::overscan(sensor).layout_for(columns)?;
         model.check_stages(overscan.channels.len())?;
         let offset_pixels =

@@ -63,22 +63,26 @@ pub(super) struct Overscan<'a> {
     pub charges: Vec<f64>,
 }
 
-impl<'a> Overscan<'a> {
+impl Overscan<'_> {
     /// Subtracts each row's offsets from a block of `whole` rows, and masks the channels that have none.
-    /// Returns their noise, and the clean overscan for its holes.
-    pub fn subtract(&self, whole: &mut Block<'_>, extent: Extent) -> Result<(Noise, Block<'a>)> {
-        let mut clean = Block::new(self.layout);
+    /// Returns their noise, and leaves the `clean` overscan for its holes.
+    pub fn subtract(
+        &self,
+        whole: &mut Block<'_>,
+        clean: &mut Block<'_>,
+        extent: Extent,
+    ) -> Result<Noise> {
         clean.load(&Loaded(whole, extent), 0..whole.rows)?;
         self.cut.iter().for_each(|packets| _ = clean.mask_packets(packets.clone()));
-        let variances = self.cleaner.clean_each_channel(&mut clean).0;
+        let variances = self.cleaner.clean_each_channel(clean).0;
         let mut offset_pixels = vec![0.0; variances.len()];
         for (at, pixels) in offset_pixels.iter_mut().enumerate() {
             match variances[at] > 0.0 {
-                true => *pixels = self.subtract_offsets(whole, &clean, at),
+                true => *pixels = self.subtract_offsets(whole, clean, at),
                 false => (0..whole.rows).for_each(|row| _ = whole.mask_channel(row, at)),
             }
         }
-        let (mut covariance, instants) = self.covariance(whole, &clean, &variances);
+        let (mut covariance, instants) = self.covariance(whole, clean, &variances);
         for (at, charge) in self.charges.iter().enumerate() {
             // The ridge keeps a duplicated image solvable.
             let variance = covariance[(at, at)];
@@ -86,7 +90,7 @@ impl<'a> Overscan<'a> {
                 (variance - charge).max(NOISE_FLOOR * variance) + 1e-4 * variance;
         }
         let own = own_variances(&covariance, instants);
-        Ok((Noise { covariance, own, offset_pixels }, clean))
+        Ok(Noise { covariance, own, offset_pixels })
     }
 
     /// Returns the pixels that a typical row's offset rests on.

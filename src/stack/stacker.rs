@@ -146,8 +146,9 @@ impl Stacker {
             charges: (0..dark.channels.len()).map(|at| charge * dark.transfers(at)).collect(),
         };
         let layout = Layout::new(sensor, |_| 0..extent.columns);
-        let mut buffers =
-            Vec::from_iter((0..rayon::current_num_threads()).map(|_| Block::new(&layout)));
+        let mut buffers = Vec::from_iter(
+            (0..rayon::current_num_threads()).map(|_| [&layout, &dark].map(Block::new)),
+        );
         let (mut blocks, mut variances, mut blank) =
             (Grid::through(0).blocks(0..extent.rows).peekable(), Variances::default(), 0);
         while blocks.peek().is_some() {
@@ -187,7 +188,7 @@ fn cut_columns(estimate: &Estimate) -> Vec<Range<isize>> {
 
 fn stack_block(
     (frame, rows): (&dyn Frame, Range<usize>),
-    block: &mut Block<'_>,
+    [block, clean]: &mut [Block<'_>; 2],
     overscan: &Overscan<'_>,
     charge: Measurement,
 ) -> Result<(StackedRows, Variances)> {
@@ -195,12 +196,12 @@ fn stack_block(
     // A short last block borrows rows from the one before it.
     let first = rows.start.min(rows.end.saturating_sub(LEAST_ROWS));
     block.load(frame, first..rows.end)?;
-    let (noise, clean) = overscan.subtract(block, extent)?;
+    let noise = overscan.subtract(block, clean, extent)?;
     let mut planes = [(); 2].map(|()| vec![f32::NAN; block.rows * extent.columns]);
     let mut sums = Variances::default();
     if let Some(sum) = Sum::new(layout, &noise) {
         let mut found = sum.of(block);
-        let Check { share, excess } = Check::of(&found, &sum, &clean, charge);
+        let Check { share, excess } = Check::of(&found, &sum, clean, charge);
         add_scaled(&mut found.means, share as f32, &found.corrections);
         found
             .variances

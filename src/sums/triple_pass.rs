@@ -10,7 +10,7 @@ use super::sum::MeasuredBlock;
 use super::triples::{Cumulants, Triples};
 use crate::block::{Channel, Layout, Stack};
 use crate::clean::{CleanBlock, Ground, Mask};
-use crate::simd::{VECTOR, add_products, dot, vectorized};
+use crate::simd::{Run, TripleSums, VECTOR, add_products, dot};
 
 /// The values of t, times the rms of S.
 const TILTS: [f32; 4] = [0.25, 0.5, 0.8, 1.1];
@@ -35,6 +35,8 @@ pub(super) struct TriplePass<'a> {
     stack: Stack<'a>,
     /// The channels' inverse variances, as shares of their sum.
     shares: Vec<f32>,
+    /// The channels that have one.
+    runs: Vec<Run>,
     /// The noise of S in e⁻. Products are taken in this unit, so that none overflows.
     unit: f32,
     rows: usize,
@@ -46,13 +48,22 @@ impl<'a> TriplePass<'a> {
         let stack = Stack::new(layout, &clean.variances);
         let total: f32 = stack.weights.iter().sum();
         let shares = Vec::from_iter(stack.weights.iter().map(|weight| weight / total));
-        let is_enough = shares.iter().filter(|&&share| share > 0.0).count() >= 3;
+        let run = |(at, channel): (usize, &Channel)| Run {
+            first_slot: channel.slots.start,
+            places: stack.packets(at),
+            share: shares[at],
+        };
+        let runs = Vec::from_iter(
+            layout.channels.iter().enumerate().map(run).filter(|run| run.share > 0.0),
+        );
+        let is_enough = runs.len() >= 3;
         let unit = total.sqrt().recip();
         (is_enough && rows as f64 >= LEAST_ROWS).then_some(Self {
             clean,
             layout,
             stack,
             shares,
+            runs,
             unit,
             rows,
         })
@@ -61,7 +72,8 @@ impl<'a> TriplePass<'a> {
     pub fn sums(&self, block: &MeasuredBlock<'_>) -> Option<Triples> {
         let (tilts, variance) = self.tilts();
         let (mut by_row, mut sizes) = (vec![Vec::new(); tilts.len()], Vec::new());
-        let mut filtered = vec![0.0; self.layout.length];
+        let size = |mask: &Mask| f64::from(dot(&mask.valid, &mask.valid));
+        let (usual, mut filtered) = (size(&self.clean.masks.usual), vec![0.0; self.layout.length]);
         self.clean.for_each_row(|row, decorrelated, mask| {
             let row = decorrelated.unwrap_or(row);
             let later = self.filtered([row, &mask.own, &mask.valid], &mut filtered);
@@ -69,7 +81,7 @@ impl<'a> TriplePass<'a> {
                 let first = sums.len() * self.stack.length % tilt.packets.len();
                 sums.push(self.products([row, later], mask, tilt, first));
             }
-            sizes.push(f64::from(dot(&mask.valid, &mask.valid)));
+            sizes.push(if mask.is_usual { usual } else { size(mask) });
         });
 
         let (rows, unit) = (self.rows as f64, f64::from(self.unit));
@@ -180,7 +192,7 @@ impl<'a> TriplePass<'a> {
             }
             first += length;
         });
-        for slots in self.runs() {
+        for slots in self.stretches() {
             for (tilt, sums) in tilts.iter_mut().zip(&sums) {
                 let [sum, weight] =
                     sums.each_ref().map(|row| row[slots.clone()].iter().sum::<f32>());
@@ -192,7 +204,7 @@ impl<'a> TriplePass<'a> {
 
     /// The runs of slots whose packets have the same noise, and so the same centres. The common mode's
     /// step leaves more where fewer channels are present.
-    fn runs(&self) -> Vec<Range<usize>> {
+    fn stretches(&self) -> Vec<Range<usize>> {
         let mut ends = BTreeSet::new();
         for stretch in self.clean.common_mode.iter().flat_map(|common| &common.couplings.stretches)
         {
@@ -230,48 +242,13 @@ impl<'a> TriplePass<'a> {
         tilt: &Tilt,
         first: usize,
     ) -> [f64; 4] {
-        type Lanes = [f32; VECTOR];
-        let lanes = |row: &[f32], at: usize| -> Lanes {
-            *row[at..].first_chunk().expect("rows are padded")
-        };
-        let mut sums = [[0.0; VECTOR]; 4];
-        vectorized(
-            #[inline(always)]
-            || {
-                for at in (0..self.stack.length).step_by(VECTOR) {
-                    // Running sums over the channels give all triples in a few products a pixel.
-                    let [mut ones, mut twos, mut threes, mut gaps, mut outer, mut readers] =
-                        [[0.0; VECTOR]; 6];
-                    for (index, channel) in self.layout.channels.iter().enumerate() {
-                        let packets = self.stack.packets(index);
-                        if at >= packets.end || at + VECTOR <= packets.start || packets.is_empty() {
-                            continue;
-                        }
-                        let share = self.shares[index];
-                        let (slot, factor) =
-                            (channel.slots.start + at - packets.start, share / self.unit);
-                        let [x, y, centre, valid, passed] =
-                            [row, later, &tilt.centres, &mask.valid, &mask.own]
-                                .map(|row| lanes(row, slot));
-                        for n in 0..VECTOR {
-                            let own = factor * (x[n] - centre[n] * valid[n]);
-                            // Beside an edge or a hole the filter passes less, so the triples count less too.
-                            threes[n] += twos[n] * own * passed[n];
-                            outer[n] += gaps[n] * factor * (y[n] - centre[n] * passed[n]);
-                            twos[n] += ones[n] * own;
-                            gaps[n] += ones[n] * share * valid[n];
-                            ones[n] += own;
-                            readers[n] += share * valid[n];
-                        }
-                    }
-                    let weights = lanes(&tilt.packets, first + at);
-                    for (sums, own) in sums.iter_mut().zip([threes, outer, ones, readers]) {
-                        (0..VECTOR).for_each(|n| sums[n] += weights[n] * own[n]);
-                    }
-                }
-            },
-        );
-        sums.map(|lanes: Lanes| f64::from(lanes.iter().sum::<f32>()))
+        // Beside an edge or a hole the filter passes less, so the triples count less too.
+        let (valid, passed, centres) = (&mask.valid, &mask.own, &tilt.centres);
+        let (runs, scale, weights) =
+            (&self.runs, self.unit.recip(), &tilt.packets[first..][..self.stack.length]);
+        TripleSums { runs, scale, x: row, later, centres, valid, passed, weights }
+            .sums()
+            .map(f64::from)
     }
 
     /// For each tilt, the ratio of the two sums that electrons give after the cleaning.

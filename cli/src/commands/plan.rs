@@ -152,6 +152,6 @@ fn plan(arguments: &Arguments) -> masccd_cov::Result<Report> {
     } else if let Some((rows, columns)) = rows.zip(columns) {
         report.precision = Some(plan.precision_of_rows(rows, columns)?);
     }
-    report.noise = columns.and_then(|columns| NoiseBudget::planned(&sensor, &model, columns).ok());
+    report.noise = NoiseBudget::planned(&sensor, &model, columns).ok();
     Ok(report)
 }

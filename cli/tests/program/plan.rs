@@ -89,5 +89,6 @@ fn the_planned_noise_is_that_of_the_stacked_frame() {
         assert!((ratio - 1.0).abs() < 0.05, "{part}: {ratio}");
     }
     assert!(folder.run(&sized).stdout.contains("0.500 from the amplifiers' own"));
-    assert!(folder.result(&format!("{call} --pixels 100"))["noise"].is_null());
+    let wide = &folder.result(&format!("{call} --pixels 100"))["noise"];
+    assert!(wide["read"].as_f64().unwrap() < 1.001 * wide["independent"].as_f64().unwrap());
 }

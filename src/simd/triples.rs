@@ -1,0 +1,153 @@
+//! The sum of the products of all triples among some runs of a row.
+
+use std::ops::Range;
+
+use pulp::{Simd, WithSimd};
+
+use super::machine::ARCH;
+
+/// A run of a row, with a vector of zeros on each side, and the places that it is laid on.
+#[derive(Debug, Clone)]
+pub(crate) struct Run {
+    pub first_slot: usize,
+    pub places: Range<usize>,
+    pub share: f32,
+}
+
+/// Rows of one length, which hold no NaN. A run's *term* at a place is `share·scale·(x − centre)`.
+pub(crate) struct TripleSums<'a> {
+    pub runs: &'a [Run],
+    pub scale: f32,
+    pub x: &'a [f32],
+    /// What stands for x in the last factor of a pair.
+    pub later: &'a [f32],
+    pub centres: &'a [f32],
+    /// 1 or 0, and the weight of a last factor.
+    pub valid: &'a [f32],
+    pub passed: &'a [f32],
+    /// One for each place, in whole vectors.
+    pub weights: &'a [f32],
+}
+
+impl TripleSums<'_> {
+    /// The weighted sums over the places: of all triples of terms, of the same with the share alone for
+    /// the middle one, of the terms, and of the shares.
+    pub fn sums(self) -> [f32; 4] {
+        ARCH.dispatch(self)
+    }
+}
+
+#[inline(always)]
+fn load<S: Simd>(row: &[f32], at: usize) -> S::f32s {
+    S::as_simd_f32s(&row[at..at + S::F32_LANES]).0[0]
+}
+
+impl WithSimd for TripleSums<'_> {
+    type Output = [f32; 4];
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> [f32; 4] {
+        let (x, zero, scale) = (self.x, simd.splat_f32s(0.0), simd.splat_f32s(self.scale));
+        // Equal lengths leave one check of the bounds.
+        let [later, centres, valid, passed] =
+            [self.later, self.centres, self.valid, self.passed].map(|row| &row[..x.len()]);
+        let mut sums = [zero; 4];
+        for at in (0..self.weights.len()).step_by(S::F32_LANES) {
+            // Running sums give all triples in a few products a term.
+            let [mut ones, mut twos, mut threes, mut gaps, mut outer, mut shares] = [zero; 6];
+            for run in self.runs {
+                if at >= run.places.end || at + S::F32_LANES <= run.places.start {
+                    continue;
+                }
+                let (slot, share) =
+                    (run.first_slot + at - run.places.start, simd.splat_f32s(run.share));
+                let (centre, passed) = (load::<S>(centres, slot), load::<S>(passed, slot));
+                let share = simd.mul_f32s(share, load::<S>(valid, slot));
+                let factor = simd.mul_f32s(share, scale);
+                let term = simd.mul_f32s(factor, simd.sub_f32s(load::<S>(x, slot), centre));
+                let last = simd.sub_f32s(load::<S>(later, slot), simd.mul_f32s(centre, passed));
+                threes = simd.mul_add_e_f32s(twos, simd.mul_f32s(term, passed), threes);
+                outer = simd.mul_add_e_f32s(gaps, simd.mul_f32s(factor, last), outer);
+                twos = simd.mul_add_e_f32s(ones, term, twos);
+                gaps = simd.mul_add_e_f32s(ones, share, gaps);
+                (ones, shares) = (simd.add_f32s(ones, term), simd.add_f32s(shares, share));
+            }
+            let weight = load::<S>(self.weights, at);
+            for (sum, own) in sums.iter_mut().zip([threes, outer, ones, shares]) {
+                *sum = simd.mul_add_e_f32s(weight, own, *sum);
+            }
+        }
+        let mut totals = [0.0; 4];
+        for (total, sum) in totals.iter_mut().zip(sums) {
+            *total = simd.reduce_sum_f32s(sum);
+        }
+        totals
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::machine::{VECTOR, every_arch};
+    use super::*;
+
+    #[test]
+    fn it_sums_as_three_loops_do() {
+        let runs = [(16, 0..20, 1.0), (64, 3..32, 2.0), (112, 0..9, 1.0), (144, 5..30, 3.0)]
+            .map(|(first_slot, places, share)| Run { first_slot, places, share });
+        let slot = |run: &Run, at: usize| {
+            run.places.contains(&at).then(|| run.first_slot + at - run.places.start)
+        };
+        // Small whole numbers, so that every order of summing is exact.
+        let row = |period: usize, least: f32| {
+            let mut row = vec![0.0; 12 * VECTOR];
+            for at in runs.iter().flat_map(|run| (0..32).filter_map(|at| slot(run, at))) {
+                row[at] = least + (at % period) as f32;
+            }
+            row
+        };
+        let [x, later, centres, valid, passed] =
+            [(7, -3.0), (5, -2.0), (2, 0.0), (1, 1.0), (3, 0.0)]
+                .map(|(period, least)| row(period, least));
+        let (weights, mut naive) =
+            (Vec::from_iter((0..32u8).map(|at| f32::from(at % 3))), [0.0; 4]);
+        for (at, weight) in weights.iter().enumerate() {
+            let present =
+                Vec::from_iter(runs.iter().filter_map(|run| Some((slot(run, at)?, run.share))));
+            let term = |(slot, share): (usize, f32)| 2.0 * share * (x[slot] - centres[slot]);
+            for (k, &(last, share)) in present.iter().enumerate() {
+                for (i, j) in (0..k).flat_map(|j| (0..j).map(move |i| (i, j))) {
+                    naive[0] += weight
+                        * term(present[i])
+                        * term(present[j])
+                        * term(present[k])
+                        * passed[last];
+                    naive[1] += weight
+                        * term(present[i])
+                        * present[j].1
+                        * 2.0
+                        * share
+                        * (later[last] - centres[last] * passed[last]);
+                }
+                (naive[2], naive[3]) =
+                    (naive[2] + weight * term(present[k]), naive[3] + weight * share);
+            }
+        }
+        for arch in every_arch() {
+            let (runs, x, later, centres, valid, passed, weights) =
+                (&runs, &x, &later, &centres, &valid, &passed, &weights);
+            assert_eq!(
+                arch.dispatch(TripleSums {
+                    runs,
+                    scale: 2.0,
+                    x,
+                    later,
+                    centres,
+                    valid,
+                    passed,
+                    weights
+                }),
+                naive
+            );
+        }
+    }
+}
