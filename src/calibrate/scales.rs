@@ -6,8 +6,10 @@ use super::ratios::Ratios;
 use crate::estimate::solve::Scale;
 
 /// The standard errors from which two scales disagree, if they differ by more than the tolerance.
-const DISAGREE: f64 = 3.5;
+const DISAGREE: f64 = 4.0;
 const TOLERANCE: f64 = 0.005;
+/// Those by which a scale must lie below the most precise one to take its place.
+const OUSTS: f64 = 5.0;
 /// The rms of the pixels' own dark current or response, as a share of the mean. It adds twice its
 /// square, times the charge, to the third cumulant's scale.
 const RESPONSE: f64 = 0.01;
@@ -31,9 +33,13 @@ pub(super) fn lowest(
     warnings: &mut Vec<String>,
 ) -> Option<Source> {
     let bound = |source: &Source| source.value.abs() + 3.0 * source.variance.sqrt();
-    let lowest = sources.iter().min_by(|a, b| bound(a).total_cmp(&bound(b)))?.clone();
-    let (kept, others): (Vec<_>, Vec<_>) =
-        sources.into_iter().partition(|one| one.agrees_with(&lowest, fit));
+    let lowest = sources.iter().min_by(|a, b| bound(a).total_cmp(&bound(b)))?;
+    let best = sources.iter().min_by(|a, b| a.variance.total_cmp(&b.variance))?;
+    // One that is low by chance must not oust a better one.
+    let trusted = if lowest.is_within(OUSTS, best, fit) { best } else { lowest }.clone();
+    let is_kept =
+        |one: &Source| one.value.abs() < trusted.value.abs() || one.agrees_with(&trusted, fit);
+    let (kept, others): (Vec<_>, Vec<_>) = sources.into_iter().partition(is_kept);
     let mut mean = Source::mean(&kept, fit)?;
     if let Some(other) = Source::mean(&others, fit) {
         warnings.push(format!(
@@ -113,8 +119,12 @@ impl Source {
     }
 
     pub fn agrees_with(&self, other: &Self, fit: &Ratios) -> bool {
+        self.is_within(DISAGREE, other, fit)
+    }
+
+    fn is_within(&self, errors: f64, other: &Self, fit: &Ratios) -> bool {
         let error = (self.total_variance(fit) + other.total_variance(fit)).sqrt();
-        (self.value - other.value).abs() <= (DISAGREE * error).hypot(TOLERANCE * other.value)
+        (self.value - other.value).abs() <= (errors * error).hypot(TOLERANCE * other.value)
     }
 
     pub fn mean<'a>(sources: impl IntoIterator<Item = &'a Self>, fit: &Ratios) -> Option<Self> {
@@ -143,5 +153,32 @@ impl Source {
         });
         (&slopes * &fit.covariance * slopes.transpose())
             .add_scalar(self.variance / self.value.powi(2))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_scale_that_is_clearly_lower_ousts_a_precise_one() {
+        let fit = Ratios::new(2).solve().unwrap();
+        let of = |scales: [(f64, f64); 2]| {
+            let source = |(value, error): (f64, f64)| Source {
+                value,
+                variance: error * error,
+                slopes: DVector::zeros(3),
+                charge: 1.0,
+            };
+            let mut warnings = Vec::new();
+            (
+                (lowest(scales.map(source).to_vec(), &fit, &mut warnings).unwrap().value * 100.0)
+                    .round(),
+                warnings.len(),
+            )
+        };
+        assert_eq!(of([(1.0, 0.01), (0.64, 0.08)]), (99.0, 0));
+        assert_eq!(of([(1.0, 0.01), (0.5, 0.08)]), (50.0, 1));
+        assert_eq!(of([(1.0, 0.01), (1.4, 0.08)]), (100.0, 1));
     }
 }
