@@ -62,6 +62,14 @@ pub(super) fn system<'a>(
     System::new(settings, sums, layout, Quantity::Uniform { spurious: 0.0 }).ok()
 }
 
+/// The read noise's mean over the channels, in the electrons that they were measured in.
+pub(super) fn noise_variance(system: &System<'_>) -> f64 {
+    let variances =
+        || system.sums.covariances.channels.iter().filter_map(|one| one.squares.covariance());
+    let variance = variances().sum::<f64>() / variances().count() as f64;
+    (variance - system.charges[0]).max(1e-4 * variance)
+}
+
 fn region(settings: &Settings, packets: &Range<usize>) -> Region {
     Region::aligned(&settings.sensor).rows(settings.rows).columns(packets.clone())
 }
@@ -142,11 +150,7 @@ impl Class {
 
         let levels = |sums: &Option<RegionSums<Totals>>, packets: &Range<usize>| {
             let system = system(settings, sums.as_ref()?, packets, columns)?;
-            let variances = || {
-                system.sums.covariances.channels.iter().filter_map(|one| one.squares.covariance())
-            };
-            let variance = variances().sum::<f64>() / variances().count() as f64;
-            Some((system.charges[0], (variance - system.charges[0]).max(1e-4 * variance)))
+            Some((system.charges[0], noise_variance(&system)))
         };
         let empty = areas.overscan.as_ref().and_then(|packets| levels(&overscan, packets));
         let (charge, noise) = levels(&active, &areas.active).or(empty).unwrap_or((0.0, 1.0));

@@ -5,7 +5,7 @@
 
 use nalgebra::DMatrix;
 
-use super::classes::{Class, Kind, system};
+use super::classes::{Class, Kind, noise_variance, system};
 use super::ratios::Ratios;
 use super::scales::{Source, faintest, lowest};
 use super::task::Areas;
@@ -41,7 +41,7 @@ pub(super) struct Gains {
 }
 
 impl Gains {
-    /// The frames have at least so many `columns`. `None` if the fit does not settle.
+    /// The widest frame has so many `columns`. `None` if the fit does not settle.
     pub fn of(
         classes: &[Class],
         settings: &Settings,
@@ -58,7 +58,7 @@ impl Gains {
             let systems =
                 both.map(|(sums, packets)| system(settings, sums.as_ref()?, packets?, columns));
             let Some(faintest) = systems.iter().flatten().next_back() else { continue };
-            let noise = read_noise(faintest);
+            let noise = noise_variance(faintest).sqrt();
             let stage_charge = fit.unknown(0.0, faintest.charges[0] + 0.1 * noise * noise);
             let levels =
                 systems.each_ref().map(|system| fit.add_pairs(system.as_ref()?, stage_charge));
@@ -127,21 +127,11 @@ impl Gains {
     }
 }
 
-/// The rms over the channels, in the electrons that they were measured in.
-fn read_noise(system: &System<'_>) -> f64 {
-    let variances =
-        || system.sums.covariances.channels.iter().filter_map(|one| one.squares.covariance());
-    let variance = variances().sum::<f64>() / variances().count() as f64;
-    (variance - system.charges[0]).max(1e-4 * variance).sqrt()
-}
-
 /// An area's scale, unless its charge does not look like electrons. With none of those, the tracks that
 /// the cleaning has missed would give one.
 fn electrons(system: &System<'_>, noise: f64) -> Option<Scale> {
     let scale = system.scale()?;
-    let at = |offset: isize| {
-        Some(system.shared.scan.iter().find(|point| point.offset == offset)?.covariance)
-    };
+    let at = |offset| system.shared.at(offset);
     let is_spread =
         at(0).zip(at(-1)).is_some_and(|(peak, before)| before.pull(0.2 * peak.value) > 3.0);
     let least = (scale.ratio.value.abs() - 2.0 * scale.ratio.standard_error).max(1e-30);

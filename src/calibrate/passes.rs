@@ -166,7 +166,7 @@ impl Passes {
 
     fn learn_cabling(&mut self, evidence: &Evidence) -> Result<Option<Next>> {
         let images = evidence.images;
-        self.given.apply(Sensor::builder(images).spacing(1).active_columns(1).gain(1.0)).build()?;
+        self.given.apply(Sensor::unknown(images)).build()?;
         self.found.images = images;
         let mut known = HashSet::new();
         let is_new = |seen: &Seen| known.insert((seen.fingerprint, seen.rows, seen.columns));

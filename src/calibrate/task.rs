@@ -80,7 +80,7 @@ impl Task {
     fn measure_arranged(&self, frame: &dyn Frame, second: &dyn Frame) -> Result<Evidence> {
         let extent = frame.extent();
         let images = self.settings.amplifiers.unwrap_or(extent.images);
-        let unknown = Sensor::builder(images).spacing(1).active_columns(1).gain(1.0);
+        let unknown = Sensor::unknown(images);
         let advice = (images == 1).then_some(SEVERAL_IN_ONE);
         let sensor =
             self.settings.apply(unknown).build().map_err(|error| error.with_warnings(advice))?;

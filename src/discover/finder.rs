@@ -102,7 +102,7 @@ impl Finder {
     /// [`Error::Shape`] for an impossible cut or number of images; and whatever reading gives.
     pub fn discover(&self, frame: &(impl Frame + ?Sized)) -> Result<Discovery> {
         let extent = frame.extent();
-        let unknown = Sensor::builder(extent.images).spacing(1).active_columns(1).gain(1.0);
+        let unknown = Sensor::unknown(extent.images);
         let unknown = unknown.exclude(self.exclude.iter().copied());
         let advice = (extent.images == 1).then_some(SEVERAL_IN_ONE);
         let sensor = unknown.clone().build().map_err(|error| error.with_warnings(advice))?;

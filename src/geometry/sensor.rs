@@ -101,6 +101,11 @@ impl Sensor {
         }
     }
 
+    /// A builder with stand-ins for the settings that are never assumed, for when they are not known yet.
+    pub(crate) fn unknown(amplifiers: usize) -> SensorBuilder {
+        Self::builder(amplifiers).spacing(1).active_columns(1).gain(1.0)
+    }
+
     /// The paper's device: 16 stages 15 pixels apart, 512 active columns, no prescan, 50 ADU/e⁻.
     pub fn paper() -> Self {
         Self::preset(0)

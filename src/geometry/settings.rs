@@ -112,7 +112,7 @@ impl SensorSettings {
             }
         }
         let images = self.amplifier_count().unwrap_or(MAX_AMPLIFIERS);
-        self.apply(Sensor::builder(images).spacing(1).active_columns(1).gain(1.0)).build()?;
+        self.apply(Sensor::unknown(images)).build()?;
         self.arrange(Arrangement::new()).check(images)
     }
 

@@ -30,9 +30,7 @@ pub(super) fn pairs_disagree(Solved { system, agreement, .. }: &Solved<'_>) -> O
 /// A reading that holds some of the packet before it shows charge on both sides of the peak, and no
 /// farther. Charge that comes late shows on one side only, and shared noise far and wide.
 pub(super) fn smeared(Solved { system, .. }: &Solved<'_>) -> Option<Doubt> {
-    let at = |offset: isize| {
-        Some(system.shared.scan.iter().find(|point| point.offset == offset)?.covariance)
-    };
+    let at = |offset| system.shared.at(offset);
     let (peak, early, late) = (at(0)?, at(-1)?, at(1)?);
     let (share, is_clear) = (early.value / peak.value, |point: Measurement| {
         point.pull(0.0) * early.value.signum() > 4.0

@@ -113,6 +113,11 @@ impl SharedNoise {
         this
     }
 
+    /// The lag scan's covariance at an offset, if it has that point.
+    pub fn at(&self, offset: isize) -> Option<Measurement> {
+        Some(self.scan.iter().find(|point| point.offset == offset)?.covariance)
+    }
+
     /// What is subtracted from the covariance of a pair, by its place in u order.
     pub fn in_pair(&self, sums: &RegionSums<Totals>, u: usize) -> f64 {
         let noise = sums.controls.noise.get(u).filter(|_| self.share > 0.0);
