@@ -21,9 +21,10 @@ pub(crate) struct Settings {
 }
 
 impl Settings {
+    /// Where spurious charge is measured.
     pub fn overscan(&self) -> Region {
         let all = Region::overscan(&self.sensor).rows(self.rows).columns(self.columns);
-        all.packets(self.overscan_columns)
+        all.packets(self.overscan_columns).with_row_start()
     }
 
     /// Where dark current is measured, if it is.
@@ -91,7 +92,7 @@ impl Settings {
     }
 
     /// Each setting that sums must share, in words that differ if it does.
-    fn described(&self, without_gains: bool) -> [(&'static str, String); 14] {
+    fn described(&self, without_gains: bool) -> [(&'static str, String); 15] {
         let sensor = &self.sensor;
         let mut by_image = sensor.amplifiers().to_vec();
         by_image.sort_by_key(|amplifier| amplifier.image());
@@ -114,6 +115,7 @@ impl Settings {
                 list(|one| one.is_excluded().then(|| one.image().to_string())),
             ),
             ("sensors (saturation)", sensor.saturation().and_then(|adu| word(&adu))),
+            ("sensors (continuous)", word(&sensor.is_continuous())),
             ("gains", list(|one| Some(one.gain().to_string())).filter(|_| !without_gains)),
             ("cuts on the rows", word(&self.rows)),
             ("cuts on the columns", word(&self.columns)),

@@ -3,6 +3,7 @@
 use pulp::{Simd, WithSimd};
 
 use super::layout::{Layout, Term};
+use super::part::Part;
 use crate::simd::{ARCH, CacheLines, VECTOR};
 
 /// Dot products that share their right-hand slice, which is then loaded once for all of them.
@@ -10,6 +11,8 @@ use crate::simd::{ARCH, CacheLines, VECTOR};
 struct Group {
     y: usize,
     length: usize,
+    /// The products that follow those whole vectors.
+    rest: usize,
     /// The start of each left-hand slice, and the term that it belongs to.
     members: Vec<(usize, usize)>,
 }
@@ -31,8 +34,11 @@ impl Kernel {
         let mut slices: Vec<_> = (terms.iter().enumerate())
             .filter_map(|(index, &term)| {
                 let columns = layout.columns(term);
-                // One of the two slices ends with its channel, so the overrun is multiplied by zeros.
-                let length = columns.len().next_multiple_of(VECTOR);
+                // If one of the two slices ends with its channel, the overrun is multiplied by zeros.
+                let length = match term.part {
+                    Part::All | Part::RowStart => columns.len().next_multiple_of(VECTOR),
+                    Part::Overscan | Part::Across => columns.len(),
+                };
                 (length > 0).then(|| {
                     let partner = columns.start.wrapping_add_signed(term.lag);
                     let (x, y) = (&layout.channels[term.x], &layout.channels[term.y]);
@@ -46,7 +52,8 @@ impl Kernel {
             .flat_map(|alike| alike.chunks(alike.len().div_ceil(alike.len().div_ceil(GROUP))))
             .map(|slices| Group {
                 y: slices[0].0,
-                length: slices[0].1,
+                length: slices[0].1 - slices[0].1 % VECTOR,
+                rest: slices[0].1 % VECTOR,
                 members: slices.iter().map(|slice| slice.2).collect(),
             })
             .collect();
@@ -115,6 +122,16 @@ impl Call<'_> {
         for (at, &y) in y.iter().enumerate() {
             for (total, x) in totals.iter_mut().zip(xs) {
                 *total = simd.mul_add_e_f32s(x[at], y, *total);
+            }
+        }
+        if group.rest > 0 {
+            let mut last = [0.0; VECTOR];
+            last[..group.rest].copy_from_slice(&self.y[group.y + group.length..][..group.rest]);
+            for (total, &(start, _)) in totals.iter_mut().zip(members) {
+                let x = S::as_simd_f32s(&self.x[start + group.length..][..VECTOR]).0;
+                for (&x, &y) in x.iter().zip(S::as_simd_f32s(&last).0) {
+                    *total = simd.mul_add_e_f32s(x, y, *total);
+                }
             }
         }
         for (&total, &(_, term)) in totals.iter().zip(members) {

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::part::{PARTS, Part};
 use crate::geometry::{Amplifier, MAX_COLUMNS, Pair, Pairs, Sensor, overlap};
 use crate::sigma::Sample;
 use crate::simd::VECTOR;
@@ -34,9 +35,14 @@ pub(crate) struct Term {
     pub x: usize,
     pub y: usize,
     pub lag: isize,
+    pub part: Part,
 }
 
 impl Term {
+    pub fn new(x: usize, y: usize, lag: isize) -> Self {
+        Self { x, y, lag, part: Part::All }
+    }
+
     /// The term at the opposite lag, which turns a charge phase into its noise phase.
     pub fn mirrored(self) -> Self {
         Self { lag: -self.lag, ..self }
@@ -53,6 +59,8 @@ pub(crate) struct Layout {
     pub saturation: f64,
     /// A working row that is 1 inside the windows, and 0 between them.
     pub ones: Vec<f32>,
+    /// In [joined](super::Joined) rows, where the second begins. It holds the columns that are cut there.
+    pub row_break: Option<Range<usize>>,
 }
 
 impl Layout {
@@ -68,13 +76,33 @@ impl Layout {
         let mut ones = vec![0.0; length];
         channels.iter().for_each(|channel| ones[channel.slots.clone()].fill(1.0));
         let saturation = sensor.saturation().unwrap_or(f64::INFINITY);
-        Self { channels, length, spacing: sensor.spacing(), saturation, ones }
+        Self { channels, length, spacing: sensor.spacing(), saturation, ones, row_break: None }
     }
 
-    /// The mean width of the windows that are not empty.
+    /// The pixels of a channel before the break and after it, counted from the start of its window.
+    /// Sides that are empty are left out.
+    pub fn sides(&self, channel: &Channel) -> impl Iterator<Item = Range<usize>> + use<> {
+        let Range { start, end } = channel.window;
+        let gap = self.row_break.clone().unwrap_or(end..end);
+        let [before, after] = [gap.start, gap.end].map(|at| at.clamp(start, end) - start);
+        [0..before, after..end - start].into_iter().filter(|side| !side.is_empty())
+    }
+
+    /// The pixels of a channel's sides together.
+    pub fn pixels(&self, channel: &Channel) -> usize {
+        self.sides(channel).map(|side| side.len()).sum()
+    }
+
+    /// The mean width of a side, which is what a row's baseline is fitted to.
     pub fn mean_width(&self) -> f64 {
-        let widths = || self.channels.iter().map(|channel| channel.window.len());
-        widths().sum::<usize>() as f64 / widths().filter(|&width| width > 0).count().max(1) as f64
+        let sides = || self.channels.iter().flat_map(|channel| self.sides(channel));
+        sides().map(|side| side.len()).sum::<usize>() as f64 / sides().count().max(1) as f64
+    }
+
+    /// The mean pixels of a channel that has any.
+    pub fn mean_pixels(&self) -> f64 {
+        let pixels = || self.channels.iter().map(|channel| self.pixels(channel));
+        pixels().sum::<usize>() as f64 / pixels().filter(|&own| own > 0).count().max(1) as f64
     }
 
     /// How many columns after stage 1 a channel records a packet.
@@ -112,18 +140,27 @@ impl Layout {
 
     /// Every pair in charge phase, in u order.
     pub fn charge_terms(&self) -> Vec<Term> {
-        let term = |(x, y)| Term { x, y, lag: self.delay(y) - self.delay(x) };
+        let term = |(x, y)| Term::new(x, y, self.delay(y) - self.delay(x));
         Pairs::indices(self.channels.len()).map(term).collect()
+    }
+
+    /// The same terms, once for each of the [`PARTS`] if there is a break.
+    pub fn by_part(&self, terms: &[Term]) -> Vec<Term> {
+        let parts = if self.row_break.is_some() { &PARTS[..] } else { &[Part::All] };
+        parts
+            .iter()
+            .flat_map(|&part| terms.iter().map(move |&term| Term { part, ..term }))
+            .collect()
     }
 
     /// Every pair at lag 0, in u order.
     pub fn same_instant_terms(&self) -> impl Iterator<Item = Term> + use<> {
-        Pairs::indices(self.channels.len()).map(|(x, y)| Term { x, y, lag: 0 })
+        Pairs::indices(self.channels.len()).map(|(x, y)| Term::new(x, y, 0))
     }
 
     /// Every channel with itself.
     pub fn variance_terms(&self) -> impl Iterator<Item = Term> + use<> {
-        (0..self.channels.len()).map(|channel| Term { x: channel, y: channel, lag: 0 })
+        (0..self.channels.len()).map(|channel| Term::new(channel, channel, 0))
     }
 
     /// The columns of channel `x` that have a partner in channel `y`.
@@ -131,7 +168,17 @@ impl Layout {
         let reach = MAX_COLUMNS as isize;
         let back = |column: usize| column.saturating_add_signed(-term.lag.clamp(-reach, reach));
         let partner = &self.channels[term.y].window;
-        overlap(&self.channels[term.x].window, &(back(partner.start)..back(partner.end)))
+        let all = overlap(&self.channels[term.x].window, &(back(partner.start)..back(partner.end)));
+        let Some(gap) = &self.row_break else { return all };
+        // The columns before which both pixels lie before the break, and from which both lie after it.
+        let (before, after) = (gap.start.min(back(gap.start)), gap.end.max(back(gap.end)));
+        let part = match term.part {
+            Part::All => return all,
+            Part::Overscan => 0..before,
+            Part::Across => gap.end.min(back(gap.end))..gap.start.max(back(gap.start)),
+            Part::RowStart => after..usize::MAX,
+        };
+        overlap(&all, &part)
     }
 
     /// The packets of a term, as the columns in which stage 1 records them.
@@ -142,7 +189,7 @@ impl Layout {
 
     /// What Σ needs to know of a term that rests on `count` products.
     pub fn sample(&self, term: Term, count: f64) -> Sample {
-        let (packets, Term { x, y, lag }) = (self.packets(term), term);
+        let (packets, Term { x, y, lag, .. }) = (self.packets(term), term);
         Sample { stages: (x, y), lag, rows: count / packets.len() as f64, packets }
     }
 

@@ -7,7 +7,9 @@ use super::layout::{Channel, Layout};
 use super::stopped::{Readout, Usual};
 use crate::error::Result;
 use crate::frame::{Frame, Intake, LARGEST, RUN_ROWS};
-use crate::simd::{Buffer, Prefetch, add_rows, add_scaled, dot, vectorized};
+use crate::simd::{
+    Buffer, Prefetch, add_and_count, add_rows, add_scaled, dot, power_and_peak, vectorized,
+};
 
 /// Working rows. A pixel that is not to be used is a *hole*, and NaN; so the block is its own mask.
 ///
@@ -258,8 +260,23 @@ impl<'a> Block<'a> {
         Ok(())
     }
 
-    /// Takes each channel's mean over the block off its pixels, as in Eq. (14).
-    pub fn centre_on_means(&mut self) {
+    /// The mean of each column, and 1 where it has a valid pixel, as working rows.
+    pub fn column_means(&self) -> (Vec<f32>, Vec<f32>) {
+        let ones = &self.layout.ones;
+        if let Some(sums) = self.column_sums() {
+            return (sums.iter().map(|sum| sum / self.rows as f32).collect(), ones.clone());
+        }
+        let (mut sums, mut counts) = (vec![0.0; ones.len()], vec![0.0f32; ones.len()]);
+        (0..self.rows).for_each(|row| add_and_count(&mut sums, &mut counts, self.row(row)));
+        for ((sum, count), &one) in sums.iter_mut().zip(&mut counts).zip(ones) {
+            (*sum, *count) = (*sum / count.max(1.0), count.min(one));
+        }
+        (sums, counts)
+    }
+
+    /// Takes each channel's mean over the block off its pixels, as in Eq. (14). Joined rows lose each
+    /// column's mean, which is returned, since the baseline jumps at their break and then settles.
+    pub fn centre_on_means(&mut self) -> Option<Vec<f32>> {
         let (layout, channels) = (self.layout, self.layout.channels.len());
         for (index, channel) in layout.channels.iter().enumerate() {
             let (mut count, mut mean, ones) = (0.0, 0.0, &layout.ones[channel.padded()]);
@@ -276,6 +293,15 @@ impl<'a> Block<'a> {
             }
             self.centres.iter_mut().skip(index).step_by(channels).for_each(|centre| *centre = mean);
         }
+        layout.row_break.as_ref()?;
+        let means = self.column_means().0;
+        (0..self.rows).for_each(|row| add_scaled(self.row_mut(row), -1.0, &means));
+        self.largest = (0..self.rows * channels)
+            .map(|at| {
+                power_and_peak(&self.row(at / channels)[layout.channels[at % channels].padded()]).1
+            })
+            .collect();
+        Some(means)
     }
 
     /// Loads these rows a run at a time, which keeps them in the cache, and visits each run.

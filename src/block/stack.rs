@@ -110,9 +110,9 @@ mod tests {
             let stack = Stack::new(&layout, &variances);
             let naive = |offset: isize| {
                 let mut sum = 0.0;
-                for Term { x, y, lag } in layout.charge_terms() {
+                for Term { x, y, lag, .. } in layout.charge_terms() {
                     let lag = lag + offset;
-                    for n in layout.columns(Term { x, y, lag }) {
+                    for n in layout.columns(Term::new(x, y, lag)) {
                         let left = row[layout.channels[x].slot(n)];
                         let right = row[layout.channels[y].slot(n.wrapping_add_signed(lag))];
                         sum += f64::from(stack.weights[x] * left * stack.weights[y] * right);

@@ -8,7 +8,7 @@
 
 use super::modes::{Basis, Modes};
 use crate::block::Block;
-use crate::simd::{add_and_count, add_scaled, power_and_peak, project, project_two};
+use crate::simd::{add_scaled, power_and_peak, project, project_two};
 
 /// What is left in one row of one channel.
 #[derive(Debug, Clone, Copy, Default)]
@@ -41,9 +41,9 @@ impl Baseline {
         baseline
     }
 
-    /// Subtracts only each channel's mean, as the paper does.
+    /// Subtracts only the [means](Block::centre_on_means), as the paper does.
     pub(super) fn subtract_means(block: &mut Block<'_>) -> Self {
-        block.centre_on_means();
+        let columns = block.centre_on_means();
         let residual = |channel: usize, row: usize| {
             let slots = block.layout.channels[channel].padded();
             let (power, largest) = power_and_peak(&block.row(row)[slots]);
@@ -51,8 +51,8 @@ impl Baseline {
         };
         let rows = |channel| (0..block.rows).map(|row| residual(channel, row)).collect();
         let residuals = (0..block.layout.channels.len()).map(rows).collect();
-        let basis = Basis::new(None, block.layout, column_means(block).1);
-        Self { basis, residuals, ..Self::default() }
+        let basis = Basis::new(None, block.layout, block.column_means().1);
+        Self { columns, basis, residuals, ..Self::default() }
     }
 
     /// Fits and subtracts again, after pixels were masked or modes added. Both parts are
@@ -61,7 +61,7 @@ impl Baseline {
         // Holes couple the fit of the columns to that of the rows, so the two take turns.
         const ROUNDS_WITH_HOLES: usize = 3;
         for _ in 0..ROUNDS_WITH_HOLES {
-            let (means, live) = column_means(block);
+            let (means, live) = block.column_means();
             add_scaled(self.columns.get_or_insert_with(|| vec![0.0; means.len()]), 1.0, &means);
             self.basis = Basis::new(Some(&self.modes), block.layout, live);
             if !self.subtract_from_rows(block, &means) {
@@ -123,20 +123,6 @@ impl Baseline {
         }
         any_holes
     }
-}
-
-/// The mean of each column, and 1 where it has a valid pixel, as working rows.
-fn column_means(block: &Block<'_>) -> (Vec<f32>, Vec<f32>) {
-    let ones = &block.layout.ones;
-    if let Some(sums) = block.column_sums() {
-        return (sums.iter().map(|sum| sum / block.rows as f32).collect(), ones.clone());
-    }
-    let (mut sums, mut counts) = (vec![0.0; ones.len()], vec![0.0f32; ones.len()]);
-    (0..block.rows).for_each(|row| add_and_count(&mut sums, &mut counts, block.row(row)));
-    for ((sum, count), &one) in sums.iter_mut().zip(&mut counts).zip(ones) {
-        (*sum, *count) = (*sum / count.max(1.0), count.min(one));
-    }
-    (sums, counts)
 }
 
 /// Subtracts a channel's `means` and modes from one row. A row with too few pixels to fit is masked.

@@ -12,9 +12,10 @@ use super::mask::Masks;
 use super::noise;
 use super::outliers::Outliers;
 use super::same_instant::{SameInstant, sample_rows};
+use super::settling;
 use super::sources::sources;
 use super::spectrum::Transform;
-use crate::block::{Block, Kernel, Layout, Stack};
+use crate::block::{Block, Channel, Kernel, Layout, Stack};
 use crate::merge::Merge;
 use crate::simd::Buffer;
 
@@ -89,14 +90,18 @@ impl<'w, 'a> Work<'w, 'a> {
         (ground, packets): (Ground, &[Range<isize>]),
         subtract: fn(&mut Block<'_>) -> Baseline,
     ) -> Self {
+        let layout = block.layout;
+        let at_break =
+            |one: &Channel| (block.rows * (one.window.len() - layout.pixels(one))) as u64;
+        let mut cut = Vec::from_iter(layout.channels.iter().map(at_break));
         let of_channel = |channel: usize| ChannelFindings {
-            invalid: (0..block.rows).map(|row| block.holes(row)[channel] as u64).sum(),
+            invalid: (0..block.rows).map(|row| block.holes(row)[channel] as u64).sum::<u64>()
+                - cut[channel],
             ..ChannelFindings::default()
         };
         let channels = (0..block.layout.channels.len()).map(of_channel).collect();
         let rows = block.live_rows().len() as u64;
         let findings = Findings { rows, channels, ..Findings::default() };
-        let mut cut = vec![0; block.layout.channels.len()];
         packets.iter().for_each(|packets| cut.merge(&block.mask_packets(packets.clone())));
         let baseline = subtract(block);
         let partly_lit = ground == Ground::PartlyLit;
@@ -126,7 +131,7 @@ impl<'w, 'a> Work<'w, 'a> {
 
 impl Cleaner {
     pub fn new(layout: &Layout, recipe: Recipe, ground: Ground) -> Self {
-        let filter = recipe.filter(layout.spacing);
+        let filter = recipe.filter(layout.spacing).within(layout);
         let packets = Stack::new(layout, &vec![0.0; layout.channels.len()]).length;
         let transform = Transform::new(packets, &filter);
         let (same_instant, no_filter) = (SameInstant::kernel(layout), Filter::default());
@@ -166,7 +171,7 @@ impl Cleaner {
                             .then(|| search.bend(work.charge))
                             .flatten(),
                     );
-                    let packets = search.rows.len() as f64 * layout.mean_width();
+                    let packets = search.rows.len() as f64 * layout.mean_pixels();
                     let error = (2.0 * (self.filter.noise_gain() - 1.0) / packets).sqrt();
                     // The tails of tracks and the structure of a scene are smooth, and never quite absent.
                     (
@@ -219,6 +224,12 @@ impl Cleaner {
         noise::limit_huge_pixels(block);
         let mut work = Work::new(block, (self.ground, cut), Baseline::subtract);
         if noise::mask_dead(work.block, &work.baseline, &work.variances) {
+            work.refit();
+        }
+        // A high settling curve would pass for tracks.
+        while let Some(length) = settling::find(work.block, &work.baseline.basis, &work.variances)
+            && work.baseline.modes.admit_decay(length)
+        {
             work.refit();
         }
         self.remove_outliers(&mut work, noise::WILD_WITH_LINES);

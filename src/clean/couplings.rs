@@ -55,6 +55,7 @@ impl Couplings {
                 .filter(move |&at| is_live(channel, at) != is_live(channel, at.wrapping_sub(1)))
         };
         let mut edges: Vec<_> = alive.iter().flat_map(edges_of).collect();
+        edges.extend(layout.row_break.as_ref().map(|gap| gap.end));
         edges.sort_unstable();
         edges.dedup();
         let stretch = |edges: &[usize]| {

@@ -6,16 +6,19 @@
 //! channels share noise, or its noise is not white.
 //!
 //! The filter gives `Σ_d w_d·(y[n] − y[n + d])` over the valid neighbours, so it removes a constant
-//! exactly, at edges and holes too.
+//! exactly, at edges and holes too. No pixel has a neighbour across the break between two rows.
 
 use std::f64::consts::TAU;
 
+use crate::block::{Channel, Layout};
 use crate::simd::{REACH, high_pass};
 
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Filter {
     /// `w_d` for d = ±1, ±2, …; both sides add up to 1. With none, rows pass as they are.
     taps: Vec<f32>,
+    /// The slots of a working row at which a channel's second side begins.
+    breaks: Vec<usize>,
 }
 
 impl Filter {
@@ -32,7 +35,13 @@ impl Filter {
             vec![1.0; reach.min(5)]
         };
         let total = 2.0 * taps.iter().sum::<f64>();
-        Self { taps: taps.iter().map(|tap| (tap / total) as f32).collect() }
+        Self { taps: taps.iter().map(|tap| (tap / total) as f32).collect(), breaks: Vec::new() }
+    }
+
+    /// The same for the working rows of a layout, which may have a break.
+    pub(super) fn within(self, layout: &Layout) -> Self {
+        let second_side = |one: &Channel| Some(one.slots.start + layout.sides(one).nth(1)?.start);
+        Self { breaks: layout.channels.iter().filter_map(second_side).collect(), ..self }
     }
 
     /// Whether it changes a row at all.
@@ -67,7 +76,7 @@ impl Filter {
             return valid.to_vec();
         }
         let (zeros, mut own) = (vec![0.0; valid.len()], vec![0.0; valid.len()]);
-        high_pass(&self.taps, [valid, &zeros, valid], &mut own);
+        self.apply([valid, &zeros, valid], &mut own);
         own.into_iter().map(|negated| 0.0 - negated).collect()
     }
 
@@ -77,5 +86,14 @@ impl Filter {
             return out.copy_from_slice(values);
         }
         high_pass(&self.taps, [values, own, valid], out);
+        // What was subtracted across a break is put back.
+        for &first in &self.breaks {
+            for (distance, tap) in (1..).zip(&self.taps) {
+                for (before, after) in (first - distance..first).zip(first..) {
+                    out[before] += tap * valid[before] * values[after];
+                    out[after] += tap * valid[after] * values[before];
+                }
+            }
+        }
     }
 }

@@ -44,7 +44,9 @@ impl<'a> LineSearch<'a> {
         // The channels of one row tell much the same, so each row gives only a few, in turn.
         for (at, row) in self.rows.iter().enumerate() {
             for &(channel, power) in alive.iter().skip(at % step).step_by(step) {
-                spectrum.add(&row[channel.slots.clone()], power);
+                // A line's phase jumps at the break.
+                let pixels = &row[channel.slots.clone()];
+                self.layout.sides(channel).for_each(|side| spectrum.add(&pixels[side], power));
             }
         }
         self.lines(&spectrum.finish(), self.rows.len() * alive.len().min(step) / step)
@@ -67,17 +69,17 @@ impl<'a> LineSearch<'a> {
     pub fn bend(&self, charge: f64) -> Option<Peak> {
         const SIGNIFICANCE: f64 = 4.0;
         let (mut shape, mut noise) = (vec![0.0; self.layout.length], 0.0);
+        let width = self.layout.mean_width() as f32;
         for (channel, &variance) in
             self.layout.channels.iter().zip(self.variances).filter(|(_, own)| **own > 0.0)
         {
-            let middle = (channel.window.len() - 1) as f32 / 2.0;
-            let slots = shape[channel.slots.clone()]
-                .iter_mut()
-                .zip(&self.basis.live[channel.slots.clone()]);
-            for (column, (shape, live)) in slots.enumerate() {
-                *shape = live
-                    * ((column as f32 - middle) / self.layout.mean_width() as f32).powi(2)
-                    / variance;
+            for side in self.layout.sides(channel) {
+                let (first, middle) =
+                    (channel.slots.start + side.start, (side.len() - 1) as f32 / 2.0);
+                let slots = shape[first..][..side.len()].iter_mut().zip(&self.basis.live[first..]);
+                for (column, (shape, live)) in slots.enumerate() {
+                    *shape = live * ((column as f32 - middle) / width).powi(2) / variance;
+                }
             }
         }
         self.basis.project(self.layout, &mut shape);
@@ -163,10 +165,11 @@ pub(super) fn removed(baseline: &Baseline, layout: &Layout, transform: &Transfor
     columns.iter_mut().zip(&baseline.basis.live).for_each(|(mean, live)| *mean *= live);
     baseline.basis.project(layout, &mut columns);
     let (mut spectrum, width) = (Spectrum::new(transform), layout.mean_width());
-    for means in layout.channels.iter().map(|channel| &columns[channel.padded()]) {
+    for channel in &layout.channels {
+        let means = &columns[channel.padded()];
         let power = power_and_peak(means).0;
         if power > f32::MIN_POSITIVE {
-            spectrum.add(means, power);
+            layout.sides(channel).for_each(|side| spectrum.add(&means[side], power));
         }
     }
     // The channels' means all hold the same charge, so together they count as one row.

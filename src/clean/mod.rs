@@ -8,11 +8,12 @@
 //! | [`noise`] | amplifiers that are dead, or far noisier or quieter than the rest |
 //! | [`outliers`] | what is large: tracks, glitches and loud rows |
 //! | [`baseline`] | what is the same in every row, and each row's offset and slope |
+//! | [`settling`] | what decays from the start of a row, where the windows run on into it |
 //! | [`lines`] | what is not white: pickup at single frequencies |
 //! | [`common_mode`] | what the amplifiers share at the same instant |
 //! | [`filter`] | what they share at the neighbouring lags too |
 //!
-//! A [`Cleaner`] runs them and gives a [`CleanBlock`]. The last four steps are linear, so the share
+//! A [`Cleaner`] runs them and gives a [`CleanBlock`]. The last five steps are linear, so the share
 //! of the charge that they take can be computed; `sums::response` does that for the pairs.
 //!
 //! Two more steps need the products, and so lie in `sums`: cutting the columns that hold other charge
@@ -32,6 +33,7 @@ mod noise;
 mod outliers;
 mod robust;
 mod same_instant;
+mod settling;
 mod sources;
 mod spectrum;
 

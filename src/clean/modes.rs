@@ -1,6 +1,7 @@
 //! The modes: the shapes that are fitted to each row of each channel, and subtracted from it.
 
 use std::f64::consts::TAU;
+use std::ops::Range;
 
 use nalgebra::{DMatrix, DVector};
 use ndarray::Array2;
@@ -11,6 +12,13 @@ use crate::simd::{add_scaled, dot, project};
 const HIGHEST_DEGREE: usize = 7;
 const HIGHEST_ORDER: usize = 3;
 const MOST_MODES: usize = 48;
+const MOST_DECAYS: usize = 4;
+
+/// A settling curve, so many pixels after the break. It ends where less than a millionth is left.
+pub(super) fn decay(pixels: usize, length: f64) -> f64 {
+    let lengths = pixels as f64 / length;
+    if lengths < 14.0 { (-lengths).exp() } else { 0.0 }
+}
 
 /// Power that stands out of a spectrum.
 #[derive(Debug, Clone, Copy)]
@@ -28,17 +36,19 @@ pub(super) struct Wave {
     order: usize,
 }
 
-/// A polynomial and some waves.
+/// A polynomial and some waves, for each side of a channel.
 #[derive(Debug, Clone, PartialEq)]
 pub(super) struct Modes {
     degree: usize,
     pub waves: Vec<Wave>,
+    /// The lengths of the [settling](super::settling) curves after the break.
+    decays: Vec<f64>,
 }
 
 impl Default for Modes {
     /// Each row's offset and slope.
     fn default() -> Self {
-        Self { degree: 1, waves: Vec::new() }
+        Self { degree: 1, waves: Vec::new(), decays: Vec::new() }
     }
 }
 
@@ -56,6 +66,13 @@ impl Modes {
     /// added any.
     pub fn admit(&mut self, peaks: &[Peak], width: f64) -> bool {
         peaks.iter().filter(|&&peak| self.admit_one(peak, width)).count() > 0
+    }
+
+    /// Adds a settling curve if there is room, and tells whether it did.
+    pub fn admit_decay(&mut self, length: f64) -> bool {
+        let is_new = self.decays.len() < MOST_DECAYS && !self.decays.contains(&length);
+        self.decays.extend(is_new.then_some(length));
+        is_new
     }
 
     /// A slow peak raises the degree of the polynomial. A peak beside a known line means that the
@@ -89,7 +106,10 @@ impl Modes {
     /// this mean `charge`. Removing a line spreads a little of the charge over all lags, and at lag 0
     /// that would pass for a common mode.
     pub fn taken_at_lag_zero(&self, layout: &Layout, charge: f64) -> Array2<f64> {
-        let width = |channel: usize| layout.channels[channel].window.len().max(1) as f64;
+        let width = |channel: usize| {
+            let channel = &layout.channels[channel];
+            layout.pixels(channel).max(1) as f64 / layout.sides(channel).count().max(1) as f64
+        };
         Array2::from_shape_fn([layout.channels.len(); 2], |(a, b)| {
             let lag = (layout.delay(b) - layout.delay(a)) as f64;
             let of =
@@ -99,8 +119,9 @@ impl Modes {
         })
     }
 
-    /// Every mode over a window, with 0 in the columns that are not live.
-    fn shapes(&self, live: &[f32]) -> Vec<Vec<f64>> {
+    /// Every mode over a side, with 0 in the columns that are not live. It may begin some pixels
+    /// `after_break`.
+    fn shapes(&self, live: &[f32], after_break: Option<usize>) -> Vec<Vec<f64>> {
         let place = |column: usize| (2 * column + 1) as f64 / live.len() as f64 - 1.0;
         let times_powers = |carrier: Vec<f64>, highest: usize| {
             let next = |shape: &Vec<f64>| {
@@ -110,6 +131,9 @@ impl Modes {
         };
         let live = || live.iter().map(|&live| f64::from(live));
         let mut shapes: Vec<_> = times_powers(live().collect(), self.degree).collect();
+        for (first, &length) in after_break.into_iter().cycle().zip(&self.decays) {
+            shapes.push(live().zip(first..).map(|(live, n)| live * decay(n, length)).collect());
+        }
         for wave in &self.waves {
             let (sin, cos) = (TAU * wave.frequency).sin_cos();
             let turn = |&(s, c): &(f64, f64)| Some((s * cos + c * sin, c * cos - s * sin));
@@ -131,23 +155,31 @@ pub(crate) struct Basis {
     pub live: Vec<f32>,
     /// For each channel, the number of columns that are not live.
     pub dead: Vec<usize>,
+    /// For each channel, the modes that are an offset or a slope.
+    straight: Vec<usize>,
 }
 
 impl Basis {
     pub(super) fn new(modes: Option<&Modes>, layout: &Layout, live: Vec<f32>) -> Self {
         let of = |channel: &Channel| {
             let live = &live[channel.slots.clone()];
-            let padded = |vector: Vec<f64>| {
-                let mut vector: Vec<_> = vector.into_iter().map(|value| value as f32).collect();
-                vector.resize(channel.padded().len(), 0.0);
-                vector
+            let of_side = |side: Range<usize>| {
+                let first = channel.window.start + side.start;
+                let after_break =
+                    layout.row_break.as_ref().and_then(|gap| first.checked_sub(gap.end));
+                let shapes = modes.map(|modes| modes.shapes(&live[side.clone()], after_break));
+                orthonormal(shapes.unwrap_or_default()).into_iter().map(move |vector| {
+                    let mut padded = vec![0.0; channel.padded().len()];
+                    padded[side.clone()].iter_mut().zip(vector).for_each(|(to, x)| *to = x as f32);
+                    padded
+                })
             };
-            let shapes = orthonormal(modes.map_or(Vec::new(), |modes| modes.shapes(live)));
             let dead = live.iter().filter(|&&live| live == 0.0).count();
-            (shapes.into_iter().map(padded).collect(), dead)
+            (layout.sides(channel).flat_map(of_side).collect(), dead)
         };
         let (channels, dead) = layout.channels.iter().map(of).unzip();
-        Self { channels, live, dead }
+        let straight = |channel: &Channel| 2 * layout.sides(channel).count();
+        Self { channels, live, dead, straight: layout.channels.iter().map(straight).collect() }
     }
 
     /// Every vector, with its channel.
@@ -158,7 +190,8 @@ impl Basis {
 
     /// The share of white noise that the modes take, beyond each row's offset and slope.
     pub fn line_share(&self) -> f64 {
-        let modes: usize = self.channels.iter().map(|modes| modes.len().saturating_sub(2)).sum();
+        let channels = self.channels.iter().zip(&self.straight);
+        let modes: usize = channels.map(|(modes, &few)| modes.len().saturating_sub(few)).sum();
         modes as f64 / f64::from(self.live.iter().sum::<f32>().max(1.0))
     }
 

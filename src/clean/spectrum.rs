@@ -62,7 +62,7 @@ pub(super) struct Notches(Vec<f32>);
 impl Notches {
     pub fn of(transform: &Transform, layout: &Layout, basis: &Basis) -> Self {
         // An offset and a slope take only the lowest frequencies, where no line is sought.
-        match basis.channels.iter().all(|modes| modes.len() <= 2) {
+        match basis.line_share() == 0.0 {
             true => Self::default(),
             false => Self::of_all_modes(transform, layout, basis, true),
         }

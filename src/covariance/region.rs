@@ -13,6 +13,8 @@ use crate::geometry::{Amplifier, MAX_COLUMNS, Sensor, Span, Stage, overlap, why_
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Area {
     Overscan,
+    /// The overscan, and the empty packets that open the next row.
+    Stream,
     Active,
     Aligned,
 }
@@ -45,6 +47,12 @@ impl Region {
     /// Each stage's overscan.
     pub fn overscan(sensor: &Sensor) -> Self {
         Self::new(sensor, Area::Overscan)
+    }
+
+    /// The same overscan with the empty packets that open the next row, if the sensor is continuous.
+    /// Its windows lie in [joined](crate::block::Joined) rows.
+    pub(crate) fn with_row_start(self) -> Self {
+        if self.sensor.is_continuous() { Self { area: Area::Stream, ..self } } else { self }
     }
 
     /// Each stage's active columns.
@@ -86,6 +94,17 @@ impl Region {
                 let packets = delayed(self.packets.within(columns));
                 overlap(&overlap(&amplifier.overscan(columns), &packets), &cut)
             }
+            Area::Stream => {
+                let packets = self.packets.within(columns + self.sensor.prescan());
+                let empty = amplifier.transfers().max(packets.start.saturating_add(delay))
+                    ..packets.end + delay;
+                let next_row = cut.start + columns..cut.end + columns;
+                match [cut, next_row].map(|cut| overlap(&empty, &cut)) {
+                    [before, after] if after.is_empty() => before,
+                    [before, after] if before.is_empty() => after,
+                    [before, after] => before.start..after.end,
+                }
+            }
             Area::Active => overlap(&amplifier.active(), &cut),
             Area::Aligned => delayed(cut),
         }
@@ -119,7 +138,7 @@ impl Region {
             at.ok_or_else(|| Error::setting("lags", missing()))
         };
         let term = |lag: &Lag| {
-            Ok(Term { x: channel(lag.pair().i())?, y: channel(lag.pair().j())?, lag: lag.pixels() })
+            Ok(Term::new(channel(lag.pair().i())?, channel(lag.pair().j())?, lag.pixels()))
         };
         let terms = lags.iter().map(term).chain(layout.variance_terms().map(Ok));
         let kernel = Kernel::new(&layout, terms.collect::<Result<_>>()?);
@@ -146,7 +165,12 @@ impl Region {
     }
 
     pub(crate) fn is_overscan(&self) -> bool {
-        self.area == Area::Overscan
+        matches!(self.area, Area::Overscan | Area::Stream)
+    }
+
+    /// The same within single rows.
+    pub(crate) fn without_row_start(self) -> Self {
+        if self.area == Area::Stream { Self { area: Area::Overscan, ..self } } else { self }
     }
 
     pub(crate) fn row_span(&self) -> Span {
@@ -186,8 +210,14 @@ impl Region {
         if let Some(reason) = why_row_too_long(self.sensor.amplifiers().len(), columns) {
             return Err(Error::shape(reason));
         }
-        let layout = Layout::new(&self.sensor, |amplifier| self.window(amplifier, columns));
-        if layout.charge_terms().into_iter().all(|term| layout.columns(term).is_empty()) {
+        let mut layout = Layout::new(&self.sensor, |amplifier| self.window(amplifier, columns));
+        let cut = self.columns.within(columns);
+        layout.row_break = (self.area == Area::Stream).then_some(cut.end..columns + cut.start);
+        if layout
+            .by_part(&layout.charge_terms())
+            .into_iter()
+            .all(|term| layout.columns(term).is_empty())
+        {
             return Err(Error::empty_window(self.why_empty(columns)));
         }
         Ok(layout)
@@ -205,8 +235,14 @@ impl Region {
                 self.sensor.spacing(),
             );
         }
+        if self.area == Area::Stream && self.sensor.active_columns() >= columns {
+            return format!(
+                "no empty packets with this geometry: the frame has {columns} columns, and {} are active",
+                self.sensor.active_columns()
+            );
+        }
         let area = match self.area {
-            Area::Overscan => "overscan",
+            Area::Overscan | Area::Stream => "overscan",
             Area::Active => "active area",
             Area::Aligned => "frame",
         };

@@ -69,8 +69,28 @@ impl Estimator {
 
     /// Keeps only these packets of the overscan, by the columns in which stage 1 records them. Stage
     /// i's lie `(i − 1)·N_p` further on. Unlike a larger prescan, it leaves the transfers as they are.
+    /// In a stream they count on past the row's end, through the next row's prescan.
     pub fn overscan_columns(mut self, columns: impl Into<Span>) -> Self {
         self.settings.overscan_columns = columns.into();
+        self
+    }
+
+    /// Takes the rows as one stream, or not, whatever the [sensor](crate::geometry::SensorBuilder::continuous)
+    /// says. The empty packets that open the next row are then used too, and the estimate
+    /// [checks](super::Continuity) that they carry the charge across. Each block of rows gives one row less.
+    ///
+    /// ```
+    /// use masccd_cov::{Estimator, simulate::Simulation};
+    ///
+    /// let frame = Simulation::laboratory().rows(300).continuous(true).frame(1)?;
+    /// let estimator = Estimator::new(frame.sensor());
+    /// let stream = estimator.estimate(&frame)?.spurious_charge;
+    /// let overscan = estimator.continuous(false).estimate(&frame)?.spurious_charge;
+    /// assert!(stream.standard_error < 0.85 * overscan.standard_error);
+    /// # Ok::<(), masccd_cov::Error>(())
+    /// ```
+    pub fn continuous(mut self, continuous: bool) -> Self {
+        self.settings.sensor = self.settings.sensor.with_continuous(continuous);
         self
     }
 
@@ -100,9 +120,9 @@ impl Estimator {
         self.dark_current(true)
     }
 
-    /// The overscan, as these settings cut it.
+    /// The overscan within single rows, as these settings cut it.
     pub fn region(&self) -> Region {
-        self.settings.overscan()
+        self.settings.overscan().without_row_start()
     }
 
     /// Measures a frame and solves its sums.

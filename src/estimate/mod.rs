@@ -21,7 +21,7 @@ pub use feed::Feed;
 pub use pool::Pool;
 pub use repeats::Repeats;
 pub use report::{
-    AmplifierReport, Diagnostics, Doubt, Estimate, FrameAgreement, LagPoint, MeanCharge,
-    PairReport, ProfileBin, Register, Status,
+    AmplifierReport, Continuity, Diagnostics, Doubt, Estimate, FrameAgreement, LagPoint,
+    MeanCharge, PairReport, ProfileBin, Register, Status,
 };
 pub use sums::Sums;

@@ -28,9 +28,12 @@ pub(super) fn estimate(
         || doubts
             .iter()
             .any(|doubt| matches!(doubt, Doubt::Inverted { .. } | Doubt::Duplicated { .. }));
-    let notes = Vec::from_iter(
-        (spurious_charge.pull(0.0) < PEAK && !is_explained).then(|| NO_PEAK.to_owned()),
-    );
+    let is_flushed = doubts.iter().any(|doubt| matches!(doubt, Doubt::Flushed { .. }));
+    let note = match spurious_charge.pull(0.0) < PEAK {
+        true => Some(NO_PEAK.to_owned()),
+        false => checks::continuity::unconfirmed(&solved),
+    };
+    let notes = Vec::from_iter(note.filter(|_| !is_explained && !is_flushed));
     let mut dark_current = None;
     if let Some((sums, region)) = frame.active.as_ref().zip(settings.active()) {
         let quantity = Quantity::Uniform { spurious: spurious_charge.value };
@@ -126,6 +129,7 @@ fn diagnostics(solved: &Solved<'_>, doubts: Vec<Doubt>) -> Diagnostics {
         edge: solved.edge,
         profile: solved.profile(),
         lag_scan: solved.system.shared.scan.clone(),
+        continuity: solved.system.continuity(),
         frame_agreement: None,
         doubts,
     }

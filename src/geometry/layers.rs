@@ -247,6 +247,7 @@ impl<'a> Layered<'a> {
             mirror: self.value(|s| &s.mirror),
             flip: self.value(|s| &s.flip),
             invert: self.value(|s| &s.invert),
+            continuous: self.value(|s| &s.continuous),
         })
     }
 

@@ -34,6 +34,7 @@ pub struct Sensor {
     prescan: usize,
     active_columns: usize,
     saturation: Option<f64>,
+    continuous: bool,
     amplifiers: Vec<Amplifier>,
 }
 
@@ -98,6 +99,7 @@ impl Sensor {
             stages: None,
             exclude: Vec::new(),
             saturation: None,
+            continuous: false,
         }
     }
 
@@ -134,12 +136,17 @@ impl Sensor {
             stages: Some(by_image.iter().map(|a| a.stage.number()).collect()),
             exclude: by_image.iter().filter(|a| a.excluded).map(|a| a.image.number()).collect(),
             saturation: self.saturation,
+            continuous: self.continuous,
         }
     }
 
     /// For pixels that are made of others, whose saturation has been seen to.
     pub(crate) fn without_saturation(&self) -> Self {
         Self { saturation: None, ..self.clone() }
+    }
+
+    pub(crate) fn with_continuous(self, continuous: bool) -> Self {
+        Self { continuous, ..self }
     }
 
     /// `N_p`, the pixels between two stages.
@@ -160,6 +167,11 @@ impl Sensor {
     /// The magnitude, in ADU, from which a pixel is left out as saturated.
     pub fn saturation(&self) -> Option<f64> {
         self.saturation
+    }
+
+    /// Whether its rows are [one stream](SensorBuilder::continuous).
+    pub fn is_continuous(&self) -> bool {
+        self.continuous
     }
 
     /// Every amplifier, excluded ones too, in stage order.
@@ -202,6 +214,8 @@ pub struct SensorBuilder {
     stages: Option<Vec<usize>>,
     exclude: Vec<usize>,
     saturation: Option<f64>,
+    #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "std::ops::Not::not"))]
+    continuous: bool,
 }
 
 impl SensorBuilder {
@@ -247,6 +261,13 @@ impl SensorBuilder {
         Self { saturation: Some(adu), ..self }
     }
 
+    /// Whether the register is not flushed between rows, so that the packets which a row leaves between
+    /// the stages open the next. Estimates, plans, stacks and simulations then take the rows as one
+    /// stream. It is `false` unless given, and an estimate checks it on the frame.
+    pub fn continuous(self, continuous: bool) -> Self {
+        Self { continuous, ..self }
+    }
+
     /// Checks the settings.
     ///
     /// # Errors
@@ -277,7 +298,9 @@ impl SensorBuilder {
             })
             .collect();
         amplifiers.sort_by_key(|a| a.stage);
-        let sensor = Sensor { spacing, prescan, active_columns, saturation, amplifiers };
+        let continuous = self.continuous;
+        let sensor =
+            Sensor { spacing, prescan, active_columns, saturation, continuous, amplifiers };
         match sensor.amplifiers_in_use().len() {
             left @ 0..2 => Err(Error::misfit(
                 "exclude",

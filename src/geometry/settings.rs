@@ -73,6 +73,8 @@ pub struct SensorSettings {
     pub flip: Option<Selection>,
     /// The images whose pixels fall as the charge grows.
     pub invert: Option<Selection>,
+    /// Whether the rows are one stream.
+    pub continuous: Option<bool>,
 }
 
 impl SensorSettings {
@@ -87,6 +89,7 @@ impl SensorSettings {
         let builder = gains.fold(builder, SensorBuilder::gains);
         let builder = self.stages.iter().cloned().fold(builder, SensorBuilder::stages);
         let builder = self.exclude.iter().cloned().fold(builder, SensorBuilder::exclude);
+        let builder = self.continuous.into_iter().fold(builder, SensorBuilder::continuous);
         self.saturation.into_iter().fold(builder, SensorBuilder::saturation)
     }
 

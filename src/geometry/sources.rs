@@ -89,6 +89,11 @@ pub struct Sources {
         serde(default = "Sourced::unset", skip_serializing_if = "Sourced::is_unset")
     )]
     pub invert: Sourced<Selection>,
+    #[cfg_attr(
+        feature = "serde",
+        serde(default = "Sourced::unset", skip_serializing_if = "Sourced::is_unset")
+    )]
+    pub continuous: Sourced<bool>,
 }
 
 impl Sources {
@@ -102,6 +107,7 @@ impl Sources {
             stages: self.stages.value.clone(),
             exclude: self.exclude.value.clone(),
             saturation: self.saturation.value,
+            continuous: self.continuous.value,
             ..SensorSettings::default()
         }
     }
@@ -192,6 +198,8 @@ impl fmt::Display for Sources {
             self.mirror.words("", |images| format!("mirror {images}")),
             self.flip.words("", |images| format!("flip {images}")),
             self.invert.words("", |images| format!("invert {images}")),
+            self.continuous
+                .words("", |&is| if is { "continuous" } else { "not continuous" }.into()),
         ];
         settings.retain(|(_, words)| !words.is_empty());
         for (at, (source, _)) in settings.iter().enumerate() {

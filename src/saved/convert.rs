@@ -74,7 +74,7 @@ same_fields! {
     clean::Findings = v2::Findings { rows, rows_removed, rows_decorrelated, rows_filtered, rows_crowded, channels, lines }
     clean::ChannelFindings = v2::ChannelFindings { invalid, outliers, wild_rows }
     sums::FrameSums<C> = v2::FrameSums { columns, overscan, active, misplaced_peak, survey }
-    sums::RegionSums<C> = v2::RegionSums { covariances, findings, scatter, even_charge, controls, scan, profile, triples, residual_noise, trend, cleaning, converter }
+    sums::RegionSums<C> = v2::RegionSums { covariances, findings, scatter, even_charge, controls, scan, profile, triples, continuity, residual_noise, trend, cleaning, converter }
     sums::covariances::Covariances = v2::Covariances { channels, charge_phase, noise_phase, responses }
     sums::covariances::ChannelMoments = v2::ChannelMoments { moments, largest, freedom, working_squares }
     sums::response::Response = v2::Response { uniform, serial }
@@ -91,6 +91,8 @@ same_fields! {
     sums::profile::Bin = v2::Bin { sum, weight, variance, packets }
     sums::triples::Triples = v2::Triples { tilts, middles }
     sums::triples::Cumulants = v2::Cumulants { third, second, noise, of_third, of_second, of_both }
+    sums::continuity::Continuity = v2::Continuity { charges, excesses }
+    sums::continuity::Weighted = v2::Weighted { sum, noise, weight, variance }
     sums::residual_noise::ResidualNoise = v2::Unremoved { beside_peak, same_instant }
     sums::trend::Trend = v2::Trend { blocks }
     sums::WeightedMean = v2::Spread { count, moments }

@@ -102,7 +102,7 @@ fn region<C>(
         freedom,
     });
     // These are empty, so they hold only the frames that are added later.
-    let (even_charge, controls, scan, profile, triples, converter) = Default::default();
+    let (even_charge, controls, scan, profile, triples, continuity, converter) = Default::default();
     v2::RegionSums {
         covariances,
         findings,
@@ -112,6 +112,7 @@ fn region<C>(
         scan,
         profile,
         triples,
+        continuity,
         residual_noise,
         trend,
         cleaning,

@@ -54,6 +54,7 @@ pub(super) struct RegionSums<C> {
     pub scan: Scan,
     pub profile: Profile,
     pub triples: Triples,
+    pub continuity: Continuity,
     pub residual_noise: Unremoved,
     pub trend: Trend,
     pub cleaning: Cleaning,
@@ -233,4 +234,18 @@ pub(super) struct Cumulants {
     pub of_third: f64,
     pub of_second: f64,
     pub of_both: f64,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct Continuity {
+    pub charges: Vec<Weighted>,
+    pub excesses: Vec<Weighted>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Weighted {
+    pub sum: f64,
+    pub noise: f64,
+    pub weight: f64,
+    pub variance: f64,
 }

@@ -16,7 +16,7 @@ type Store = fn(&mut SensorSettings, Entry<'_>) -> Result<(), Fault>;
 const VERSION: &str = "format_version";
 
 /// Keys that tell the number of amplifiers come first, so that a list that does not fit is blamed.
-const KEYS: [(&str, Store); 19] = [
+const KEYS: [(&str, Store); 20] = [
     ("amplifiers", |to, entry| set(&mut to.amplifiers, entry.whole())),
     ("stages", |to, entry| set(&mut to.stages, entry.list(Entry::whole))),
     ("gain", |to, entry| set(&mut to.gain, entry.gains())),
@@ -36,6 +36,7 @@ const KEYS: [(&str, Store); 19] = [
     ("mirror", |to, entry| set(&mut to.mirror, entry.selection())),
     ("flip", |to, entry| set(&mut to.flip, entry.selection())),
     ("invert", |to, entry| set(&mut to.invert, entry.selection())),
+    ("continuous", |to, entry| set(&mut to.continuous, entry.truth())),
 ];
 
 const USE_A_POINT: &str = "write decimals with a point and no thousands separator, and a list in \
@@ -115,6 +116,10 @@ impl<'a> Entry<'a> {
     fn number(self) -> Result<f64, Fault> {
         let float = self.value.get_ref().as_float().and_then(|float| float.as_str().parse().ok());
         float.or(self.integer().map(|n| n as f64)).ok_or_else(|| self.is_not("a number"))
+    }
+
+    fn truth(self) -> Result<bool, Fault> {
+        self.value.get_ref().as_bool().ok_or_else(|| self.is_not("true or false"))
     }
 
     fn name(self) -> Result<String, Fault> {
@@ -223,6 +228,8 @@ fn not_toml(text: &str, error: &toml::de::Error) -> Fault {
         format!("; retype the character U+{:04X} in ASCII", u32::from(odd))
     } else if code.ends_with('=') {
         "; the value is missing".to_owned()
+    } else if code.split('=').next().is_some_and(|key| key.trim() == "continuous") {
+        "; write true or false, in small letters".to_owned()
     } else if is_bare_word(code) {
         "; put a text in quotes".to_owned()
     } else if has_comma_between_digits(code) {

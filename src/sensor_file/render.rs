@@ -35,6 +35,7 @@ pub(super) fn text(settings: &SensorSettings) -> String {
         ("mirror", s.mirror.as_ref().map(images), "The images whose columns are stored backwards."),
         ("flip", s.flip.as_ref().map(images), "The images whose rows are stored backwards."),
         ("invert", s.invert.as_ref().map(images), "The images whose pixels fall with charge."),
+        ("continuous", toml(&s.continuous), "Whether the rows are one stream, with no flush."),
     ];
     let entries = entries.into_iter().chain(rare.into_iter().filter(|entry| entry.1.is_some()));
     let mut text = format!(

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use rand::RngExt;
 use rand_distr::Poisson;
 
-use super::kind::{RowPart, Scene, Source};
+use super::kind::{InPackets, RowPart, Scene, Source};
 
 fn deposit(charge: f64, column: usize, part: &RowPart, pixels: &mut [f64]) {
     if part.columns.contains(&column) {
@@ -24,7 +24,7 @@ pub(super) fn hits(
     let (stream, spacing) = (scene.stream, scene.sensor.spacing());
     let overscan = scene.sensor.amplifiers()[0].overscan(scene.columns);
     let packets = packets.min(overscan.len());
-    Arc::new(move |part: &RowPart, pixels: &mut [f64]| {
+    Arc::new(InPackets(move |part: &RowPart, pixels: &mut [f64]| {
         let mut rng = stream.branch(part.row).rng();
         if rng.random::<f64>() >= rate {
             return;
@@ -33,7 +33,7 @@ pub(super) fn hits(
         for column in (start + part.stage * spacing..).take(packets) {
             deposit(from + (to - from) * rng.random::<f64>(), column, part, pixels);
         }
-    })
+    }))
 }
 
 /// In the stage of this index, or in all.
@@ -78,7 +78,7 @@ pub(super) fn tracks(rate: f64, track: Track, scene: Scene<'_>) -> Arc<dyn Sourc
     const FAINTEST: f64 = 1e-6;
     let Scene { columns, stream, sensor } = scene;
     let (prescan, spacing) = (sensor.prescan(), sensor.spacing());
-    Arc::new(move |part: &RowPart, pixels: &mut [f64]| {
+    Arc::new(InPackets(move |part: &RowPart, pixels: &mut [f64]| {
         for age in (0..track.rows).take_while(|&age| age <= part.row) {
             let origin = stream.branch(part.row - age);
             let mut rng = origin.rng();
@@ -95,5 +95,5 @@ pub(super) fn tracks(rate: f64, track: Track, scene: Scene<'_>) -> Arc<dyn Sourc
                 deposit(rng.sample(charge), column, part, pixels);
             }
         }
-    })
+    }))
 }

@@ -113,7 +113,10 @@ impl SimulatedFrame {
         let white = self.stream.branch(Branch::ReadNoise as usize).branch(row).branch(stage);
         white.add_white(read_noise, skip, out);
         for source in &self.noise {
-            source.add(&part, out);
+            match source.is_in_packets() {
+                true => self.register.by_origin(&part, out, |part, out| source.add(part, out)),
+                false => source.add(&part, out),
+            }
         }
         for pixel in out {
             *pixel = offset + amplifier.gain() * *pixel;

@@ -22,6 +22,7 @@ pub(super) struct RowPart {
     pub row: usize,
     /// From 0.
     pub stage: usize,
+    /// Those of a source [in the packets](Source::is_in_packets) may run on into the next row.
     pub columns: Range<usize>,
 }
 
@@ -32,6 +33,11 @@ pub(super) trait Source: Send + Sync {
 
     /// Whether it is whole electrons that are made before stage 1, and so undergo transfer loss.
     fn is_charge(&self) -> bool {
+        false
+    }
+
+    /// Whether it travels with the packets, and so reaches the later stages of a stream in the next row.
+    fn is_in_packets(&self) -> bool {
         false
     }
 }
@@ -51,6 +57,19 @@ impl<S: Source> Source for AsCharge<S> {
     }
 
     fn is_charge(&self) -> bool {
+        true
+    }
+}
+
+/// Marks a source that [is in the packets](Source::is_in_packets), and undergoes no loss.
+pub(super) struct InPackets<S>(pub S);
+
+impl<S: Source> Source for InPackets<S> {
+    fn add(&self, part: &RowPart, pixels: &mut [f64]) {
+        self.0.add(part, pixels);
+    }
+
+    fn is_in_packets(&self) -> bool {
         true
     }
 }

@@ -28,20 +28,19 @@ impl Loss {
     }
 
     /// Moves the late electrons of each packet into the next. The first packet gains none, and
-    /// those of the last are gone.
-    pub(super) fn transfer(self, stream: Stream, packets: &mut [f64]) {
-        let mut rng = stream.rng();
+    /// those of the last are returned.
+    pub(super) fn transfer(self, stream: Stream, packets: &mut [f64]) -> f64 {
+        let (mut rng, mut left) = (stream.rng(), 0.0);
         let mut gap = self.gap(&mut rng);
         // From the right, so that an electron moves only once.
         for place in (0..packets.len()).rev() {
             let late = self.late(packets[place], &mut gap, &mut rng);
             if late > 0.0 {
                 packets[place] -= late;
-                if let Some(next) = packets.get_mut(place + 1) {
-                    *next += late;
-                }
+                *packets.get_mut(place + 1).unwrap_or(&mut left) += late;
             }
         }
+        left
     }
 
     /// How many of a packet's electrons are late. `gap` counts down to the next that is.

@@ -58,6 +58,12 @@ impl Simulation {
         Self { sensor: sensor.clone(), ..self }
     }
 
+    /// Whether the sensor's rows are [one stream](crate::geometry::SensorBuilder::continuous). If not,
+    /// the register is flushed: each row opens with packets that no row before it has seen.
+    pub fn continuous(self, continuous: bool) -> Self {
+        Self { sensor: self.sensor.with_continuous(continuous), ..self }
+    }
+
     /// The rows of each image.
     pub fn rows(self, rows: usize) -> Self {
         Self { rows, ..self }

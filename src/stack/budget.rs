@@ -5,8 +5,9 @@ use std::fmt;
 use nalgebra::DMatrix;
 
 use super::overscan::Noise;
-use super::sum::Sum;
+use super::sum::{Sum, whole_rows};
 use crate::block::Layout;
+use crate::covariance::Region;
 use crate::error::{Error, Result};
 use crate::geometry::Sensor;
 use crate::merge::merge_fields;
@@ -58,7 +59,7 @@ impl NoiseBudget {
     ) -> Result<Self> {
         let last = sensor.amplifiers()[sensor.amplifiers().len() - 1];
         let columns = columns.into().unwrap_or(last.transfers() + WIDE_OVERSCAN);
-        let overscan = crate::covariance::Region::overscan(sensor).layout_for(columns)?;
+        let overscan = Region::overscan(sensor).with_row_start().layout_for(columns)?;
         model.check_stages(overscan.channels.len())?;
         let offset_pixels =
             Vec::from_iter(overscan.channels.iter().map(|channel| channel.window.len() as f64));
@@ -68,7 +69,7 @@ impl NoiseBudget {
         let own = Vec::from_iter(model.read_noise().iter().zip(&offset_pixels).map(variance));
         let noise =
             Noise { covariance: DMatrix::from_diagonal(&own.clone().into()), own, offset_pixels };
-        let layout = Layout::new(sensor, |_| 0..columns);
+        let layout = whole_rows(sensor, &overscan, columns);
         let sums = Sum::new(&layout, &noise).map(|sum| Variances::of(&layout, &sum, &noise, 1.0));
         let none = || {
             Error::setting("read_noise", "must be positive for an amplifier that has an overscan")

@@ -24,6 +24,7 @@
 mod banded;
 mod budget;
 mod check;
+mod offsets;
 mod overscan;
 mod stacker;
 mod sum;

@@ -5,8 +5,9 @@ use std::ops::Range;
 use nalgebra::DMatrix;
 use ndarray::Array2;
 
+use super::offsets;
 use crate::block::{Block, Layout};
-use crate::clean::{Cleaner, median, own_variances};
+use crate::clean::{Cleaner, own_variances};
 use crate::error::Result;
 use crate::frame::{Extent, Frame};
 use crate::geometry::Image;
@@ -78,7 +79,7 @@ impl Overscan<'_> {
         let mut offset_pixels = vec![0.0; variances.len()];
         for (at, pixels) in offset_pixels.iter_mut().enumerate() {
             match variances[at] > 0.0 {
-                true => *pixels = self.subtract_offsets(whole, clean, at),
+                true => *pixels = offsets::subtract(whole, clean, at),
                 false => (0..whole.rows).for_each(|row| _ = whole.mask_channel(row, at)),
             }
         }
@@ -91,39 +92,6 @@ impl Overscan<'_> {
         }
         let own = own_variances(&covariance, instants);
         Ok(Noise { covariance, own, offset_pixels })
-    }
-
-    /// Returns the pixels that a typical row's offset rests on.
-    fn subtract_offsets(&self, whole: &mut Block<'_>, clean: &Block<'_>, channel: usize) -> f64 {
-        let window = &self.layout.channels[channel].window;
-        let usual = median(
-            (0..clean.rows)
-                .map(|row| clean.valid(row, channel) as f32)
-                .filter(|&valid| valid > 0.0),
-        );
-        let offset = |row: usize| {
-            let (pixels, valid) =
-                (&whole.channel(row, channel)[window.clone()], clean.valid(row, channel));
-            let kept =
-                pixels.iter().zip(clean.channel(row, channel)).filter(|(_, kept)| !kept.is_nan());
-            // A row that the cleaning has given up still needs an offset.
-            let offset = match valid as f32 >= usual / 4.0 {
-                true => kept.map(|(&pixel, _)| f64::from(pixel)).sum::<f64>() / valid as f64,
-                false => pixels
-                    .iter()
-                    .any(|pixel| !pixel.is_nan())
-                    .then(|| median(pixels.iter().copied()))?
-                    .into(),
-            };
-            Some(offset + whole.centres(row)[channel])
-        };
-        let offsets = Vec::from_iter((0..whole.rows).map(offset));
-        let mean = offsets.iter().flatten().sum::<f64>() / offsets.iter().flatten().count() as f64;
-        for (row, offset) in offsets.into_iter().enumerate() {
-            let offset = (offset.unwrap_or(mean) - whole.centres(row)[channel]) as f32;
-            whole.channel_mut(row, channel).iter_mut().for_each(|pixel| *pixel -= offset);
-        }
-        usual.into()
     }
 
     /// From the instants at which all channels are in their clean overscan, and the number of those. The

@@ -9,8 +9,8 @@ use rayon::prelude::*;
 use super::budget::{NoiseBudget, Variances};
 use super::check::Check;
 use super::overscan::Overscan;
-use super::sum::Sum;
-use crate::block::{Block, Grid, Layout};
+use super::sum::{Sum, whole_rows};
+use crate::block::{Block, Grid, Joined};
 use crate::clean::{Cleaner, Ground, Recipe};
 use crate::error::{Error, Result};
 use crate::estimate::{Estimate, Estimator};
@@ -134,7 +134,8 @@ impl Stacker {
         mut take: impl FnMut(StackedRows) -> Result<()>,
     ) -> Result<StackReport> {
         let (estimate, extent) = (self.estimator.estimate(frame)?, frame.extent());
-        let (sensor, region) = (&self.estimator.settings.sensor, self.estimator.region());
+        let (sensor, region) =
+            (&self.estimator.settings.sensor, self.estimator.settings.overscan());
         let mut dark = region.layout(extent)?;
         // Saturated pixels are masked as the whole rows are loaded.
         dark.saturation = f64::INFINITY;
@@ -145,7 +146,9 @@ impl Stacker {
             cut: cut_columns(&estimate),
             charges: (0..dark.channels.len()).map(|at| charge * dark.transfers(at)).collect(),
         };
-        let layout = Layout::new(sensor, |_| 0..extent.columns);
+        let layout = whole_rows(sensor, &dark, extent.columns);
+        let joined = dark.row_break.clone().map(|gap| Joined { frame: &frame, gap });
+        let pixels = joined.as_ref().map_or(&frame as &dyn Frame, |joined| joined);
         let mut buffers = Vec::from_iter(
             (0..rayon::current_num_threads()).map(|_| [&layout, &dark].map(Block::new)),
         );
@@ -154,7 +157,12 @@ impl Stacker {
         while blocks.peek().is_some() {
             let batch = Vec::from_iter(buffers.iter_mut().zip(blocks.by_ref()));
             let stack = |(block, rows)| {
-                stack_block((&frame, rows), block, &overscan, estimate.spurious_charge)
+                stack_block(
+                    (pixels, rows, extent.columns),
+                    block,
+                    &overscan,
+                    estimate.spurious_charge,
+                )
             };
             for result in batch.into_par_iter().map(stack).collect::<Vec<_>>() {
                 let (rows, own) = result?;
@@ -186,8 +194,9 @@ fn cut_columns(estimate: &Estimate) -> Vec<Range<isize>> {
     cut.map(|bin| bin.column as isize..(bin.column + bin.width) as isize).collect()
 }
 
+/// The image has so many `columns`. The frame has more if its rows are joined.
 fn stack_block(
-    (frame, rows): (&dyn Frame, Range<usize>),
+    (frame, rows, columns): (&dyn Frame, Range<usize>, usize),
     [block, clean]: &mut [Block<'_>; 2],
     overscan: &Overscan<'_>,
     charge: Measurement,
@@ -195,9 +204,13 @@ fn stack_block(
     let (layout, extent) = (block.layout, frame.extent());
     // A short last block borrows rows from the one before it.
     let first = rows.start.min(rows.end.saturating_sub(LEAST_ROWS));
-    block.load(frame, first..rows.end)?;
+    // A joined row takes its two offsets from the rows beside it too.
+    let margin = usize::from(overscan.layout.row_break.is_some());
+    let first = first.saturating_sub(margin);
+    block.load(frame, first..extent.rows.min(rows.end + margin))?;
+    let width = layout.channels[0].window.len();
     let noise = overscan.subtract(block, clean, extent)?;
-    let mut planes = [(); 2].map(|()| vec![f32::NAN; block.rows * extent.columns]);
+    let mut planes = [(); 2].map(|()| vec![f32::NAN; block.rows * width]);
     let mut sums = Variances::default();
     if let Some(sum) = Sum::new(layout, &noise) {
         let mut found = sum.of(block);
@@ -211,10 +224,13 @@ fn stack_block(
         sums = Variances::of(layout, &sum, &noise, rows.len() as f64);
         sums.read += excess * sums.pixels;
     }
-    let [image, uncertainty] = planes.map(|mut plane| {
-        plane.drain(..(rows.start - first) * extent.columns);
-        Array2::from_shape_vec((rows.len(), extent.columns), plane)
-            .expect("the plane has these rows")
+    let [image, uncertainty] = planes.map(|plane| {
+        let plane = Array2::from_shape_vec((block.rows, width), plane);
+        let plane = plane.expect("the plane has these rows");
+        match plane.dim() == (rows.len(), columns) {
+            true => plane,
+            false => plane.slice(s![rows.start - first..rows.end - first, ..columns]).to_owned(),
+        }
     });
     Ok((StackedRows { first_row: rows.start, image, uncertainty }, sums))
 }

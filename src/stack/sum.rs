@@ -14,6 +14,7 @@ use nalgebra::DMatrix;
 use super::banded::{Banded, Factor, Lanes};
 use super::overscan::Noise;
 use crate::block::{Block, Layout, Stack};
+use crate::geometry::Sensor;
 use crate::simd::{VECTOR, multiply_runs, or_zero};
 
 /// The charge at which half of a packet's differences are left, in read noises for each amplifier. At
@@ -21,6 +22,14 @@ use crate::simd::{VECTOR, multiply_runs, or_zero};
 const BRIGHT: f32 = 6.0;
 /// The rounds in which holes are filled.
 const ROUNDS: usize = 3;
+
+/// The windows that are summed: rows of so many `columns`. In a stream they run on as far as the
+/// `overscan` does, so that every stage reads every packet of a row.
+pub(super) fn whole_rows(sensor: &Sensor, overscan: &Layout, columns: usize) -> Layout {
+    let last = overscan.delay(overscan.channels.len() - 1).unsigned_abs();
+    let next_row = overscan.row_break.as_ref().map_or(0, |_| columns.min(sensor.prescan() + last));
+    Layout::new(sensor, |_| 0..columns + next_row)
+}
 
 pub(super) struct Sum<'a> {
     layout: &'a Layout,

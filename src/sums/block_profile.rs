@@ -100,7 +100,7 @@ fn of_usual_row(products: &Products<'_>, totals: &BlockTotals<'_>) -> (Vec<f64>,
         if let Some((controls, noise)) = &noise {
             let sources = &controls.couplings;
             let both = sources.iter().flat_map(|x| sources.iter().map(move |y| (x, y)));
-            for ((x, y), noise) in both.zip(&noise[layout.lag_index(term)]) {
+            for ((x, y), noise) in both.zip(&noise[controls.fit_of(term)]) {
                 let shape =
                     x[left..].iter().zip(&y[right..]).zip(own).map(|((x, y), own)| x * y * own);
                 for (expected, shape) in expected[first..].iter_mut().zip(shape) {

@@ -2,14 +2,17 @@
 
 use std::sync::OnceLock;
 
+use ndarray::s;
+
 use super::block_profile::{BlockTotals, PacketSums};
+use super::continuity::ByPart;
 use super::controls::Controls;
 use super::covariances::{ChannelMoments, Covariances};
 use super::products::{Factors, Products, Purpose, RowSums};
 use super::response::RowResponse;
 use super::scan::{self, Scan, ScanPoint};
 use super::sum::{MeasuredBlock, Pixels};
-use crate::block::{Kernel, Layout};
+use crate::block::{Kernel, Layout, PARTS, by_pair, residuals_by_pair};
 use crate::clean::{CleanBlock, Mask, Recipe};
 use crate::covariance::{Moments, RowProducts};
 use crate::settings::Settings;
@@ -17,7 +20,7 @@ use crate::simd::accumulate;
 
 pub(super) struct CleanPass<'a> {
     settings: &'a Settings,
-    /// Every pair in charge phase.
+    /// Every pair in charge phase, by part.
     kernel: Kernel,
     overscan: bool,
     /// Those of the scan. There are none unless the controls are measured.
@@ -41,13 +44,21 @@ struct Rows {
 
 impl<'a> CleanPass<'a> {
     pub fn new(settings: &'a Settings, layout: &Layout, overscan: bool) -> Self {
-        let kernel = Kernel::new(layout, layout.charge_terms());
+        let kernel = Kernel::new(layout, layout.by_part(&layout.charge_terms()));
         let offsets = if settings.measures_controls() { scan::offsets(layout) } else { Vec::new() };
         Self { settings, kernel, overscan, offsets, plain_responses: Default::default() }
     }
 
     /// If the block is `sampled`, its pixels are handed on to be searched for residual noise.
     pub fn measure<'b>(&'b self, clean: &'b CleanBlock<'b>, sampled: bool) -> MeasuredBlock<'b> {
+        let mut measured = self.of_terms(clean, sampled);
+        if clean.block.layout.row_break.is_some() {
+            add_up_parts(&mut measured);
+        }
+        measured
+    }
+
+    fn of_terms<'b>(&'b self, clean: &'b CleanBlock<'b>, sampled: bool) -> MeasuredBlock<'b> {
         let block = clean.block;
         let products = Products::new(clean, &self.kernel, &clean.variances, &self.offsets);
         let (mut found, response) = (self.multiply(&products), self.response(&products));
@@ -197,5 +208,25 @@ impl<'a> CleanPass<'a> {
             }
         };
         clean.block.peaks().enumerate().map(channel).collect()
+    }
+}
+
+/// Turns the sums of each part of a pair into the pair's.
+fn add_up_parts(measured: &mut MeasuredBlock<'_>) {
+    let MeasuredBlock { covariances, controls, even_charge, restored, residuals, .. } = measured;
+    let Covariances { charge_phase, responses, .. } = covariances;
+    let (terms, by_row) = (charge_phase.len(), residuals.take().unwrap_or_default());
+    let pairs = terms / PARTS.len();
+    *residuals = Some(residuals_by_pair(by_row.view(), pairs));
+    measured.by_part = Some(ByPart {
+        sums: charge_phase.iter().map(|moments| moments.product).collect(),
+        noise: controls.noise.clone(),
+        serial: responses.iter().map(|response| response.serial).collect(),
+        variances: charge_phase.iter().map(|moments| moments.count).collect(),
+        residuals: by_row.slice_move(s![.., ..terms]),
+    });
+    (*charge_phase, *responses) = (by_pair(charge_phase, pairs), by_pair(responses, pairs));
+    for sums in [&mut controls.noise, &mut even_charge.beyond_divisor, restored] {
+        *sums = by_pair(sums, pairs);
     }
 }

@@ -14,10 +14,12 @@
 //! with charge and of each channel with itself. The latter hold an amplifier's own coloured noise.
 //! That harms no pair, unless the common mode's step has mixed a little of each channel into the
 //! others. It is then one more unknown for each channel.
+//!
+//! Across the break between two rows the noise has another R, so those products have fits of their own.
 
 use nalgebra::{DMatrix, DVector};
 
-use crate::block::{Kernel, Layout, Term};
+use crate::block::{Kernel, Layout, Part, Term};
 use crate::clean::{CleanBlock, for_controls};
 use crate::simd::{Piece, VECTOR, add_dots, add_pieces, add_scaled};
 
@@ -32,8 +34,9 @@ pub(super) struct ControlPairs<'a> {
     offsets: Vec<usize>,
     /// For each source, the pieces of y.
     pieces: Vec<Vec<Piece>>,
-    /// The columns of y.
+    /// The columns of y, and the first of them.
     length: usize,
+    first: usize,
     /// For each channel, what its product with itself adds to those of the sums, by (s, t).
     own: Vec<DVector<f64>>,
     /// The same for each pair with charge.
@@ -46,7 +49,8 @@ pub(super) struct ControlPairs<'a> {
     pub couplings: Vec<Vec<f32>>,
     /// For each pair, what a unit of each unknown adds to its products in a usual row.
     reach: Vec<DVector<f64>>,
-    lags: Vec<Fit>,
+    /// One for each lag, and then again for the products across the break.
+    fits: Vec<Fit>,
     /// The share that the pairs with charge have in the controls of the scan.
     pub signal_share: f64,
 }
@@ -106,17 +110,27 @@ impl<'a> ControlPairs<'a> {
             offsets: offsets.iter().map(|&offset| MARGIN.wrapping_add_signed(offset)).collect(),
             pieces,
             length: end.unwrap_or(0).next_multiple_of(VECTOR),
+            first,
             own: (0..weights.len()).map(|channel| product(channel, channel)).collect(),
             signal: kernel.terms.iter().map(|term| product(term.x, term.y)).collect(),
             unknowns: sources.len().pow(2)
                 + if clean.common_mode.is_some() { weights.len() } else { 0 },
             couplings: sources.iter().map(as_row).collect(),
             reach: Vec::new(),
-            lags: Vec::new(),
+            fits: Vec::new(),
             signal_share: 0.0,
         };
         this.fit(clean, weights);
         this
+    }
+
+    /// The place of a term's fit.
+    pub fn fit_of(&self, term: Term) -> usize {
+        self.layout.lag_index(term) + usize::from(term.part == Part::Across) * self.layout.lags()
+    }
+
+    fn count_of_fits(&self) -> usize {
+        self.layout.lags() * (1 + usize::from(self.layout.row_break.is_some()))
     }
 
     /// Sends each source through the same sums as the pixels, which gives the normal equations.
@@ -147,7 +161,7 @@ impl<'a> ControlPairs<'a> {
             Some(mixed)
         };
         let mixed: Option<Vec<_>> = rows.iter().map(decorrelated).collect();
-        let mut normals = vec![[(); 2].map(|()| DMatrix::zeros(size, size)); layout.lags()];
+        let mut normals = vec![[(); 2].map(|()| DMatrix::zeros(size, size)); self.count_of_fits()];
         self.reach = vec![DVector::zeros(size); terms.len()];
         for unknown in 0..size {
             let (plain, mixed) =
@@ -170,7 +184,7 @@ impl<'a> ControlPairs<'a> {
         let counts = self.kernel.sums(&mask.valid, &mask.own);
         let (mut signal, mut all) = (0.0, 0.0);
         for (lag, [of_controls, of_all]) in normals.into_iter().enumerate() {
-            let pairs = || (0..terms.len()).filter(|&u| layout.lag_index(terms[u]) == lag);
+            let pairs = || (0..terms.len()).filter(|&u| self.fit_of(terms[u]) == lag);
             let weight = |u: usize| f64::from(weights[terms[u].x]) * f64::from(weights[terms[u].y]);
             let reach =
                 pairs().fold(DVector::zeros(size), |sum, u| sum + &self.reach[u] * weight(u));
@@ -191,7 +205,7 @@ impl<'a> ControlPairs<'a> {
                 .map(|u| of_scan.rows(0, shared).dot(&self.signal[u]) * counts[u])
                 .sum::<f64>();
             all += weighted;
-            self.lags.push(Fit { noise, of_pairs, of_scan });
+            self.fits.push(Fit { noise, of_pairs, of_scan });
         }
         self.signal_share = if all > 0.0 { signal / all } else { 0.0 };
     }
@@ -208,7 +222,7 @@ impl<'a> ControlPairs<'a> {
         own: f64,
         scratch: &mut Scratch,
     ) -> Vec<f64> {
-        let (sources, lags) = (self.pieces.len(), self.layout.lags());
+        let (sources, lags) = (self.pieces.len(), self.count_of_fits());
         let (size, shared, mut dots) = (self.unknowns, sources * sources, vec![0.0; lags]);
         let mut products = vec![0.0; lags * size];
         let sums = |row: &[f32]| {
@@ -223,14 +237,21 @@ impl<'a> ControlPairs<'a> {
         let rights = (!std::ptr::eq(left, right)).then(|| sums(right));
         for at in 0..shared {
             let rows = [&lefts[at / sources][..], &rights.as_ref().unwrap_or(&lefts)[at % sources]];
-            self.correlate(rows, &mut dots, (scan, |fit: &Fit| fit.of_scan[at]), scratch);
+            self.correlate(
+                (rows, self.first),
+                &mut dots,
+                (scan, |fit: &Fit| fit.of_scan[at]),
+                scratch,
+            );
             dots.iter().enumerate().for_each(|(lag, dot)| products[lag * size + at] = *dot);
         }
         let scan = if own == 0.0 { &mut [] } else { scan };
         for ((channel, factors), at) in self.layout.channels.iter().zip(&self.own).zip(shared..) {
             let of_channel = |rows: [&'r [f32]; 2]| {
                 let rows = rows.map(|row| &row[channel.padded()]);
-                rows.iter().all(|row| row.iter().any(|&pixel| pixel != 0.0)).then_some(rows)
+                rows.iter()
+                    .all(|row| row.iter().any(|&pixel| pixel != 0.0))
+                    .then_some((rows, channel.window.start))
             };
             if let Some(rows) = of_channel([left, right]) {
                 let weight = |fit: &Fit| -own * fit.of_scan.rows(0, shared).dot(factors);
@@ -250,13 +271,39 @@ impl<'a> ControlPairs<'a> {
         products
     }
 
-    /// Sets `dots` to the products of two rows at each lag. Their weighted sum over the lags, at each
-    /// offset, is added to `scan`.
+    /// Sets `dots` to the products of two rows for each fit. Their weighted sum over the fits, at each
+    /// offset, is added to `scan`. The rows begin at the column `first`.
     fn correlate(
+        &self,
+        ([left, right], first): ([&[f32]; 2], usize),
+        dots: &mut [f64],
+        (scan, weight): (&mut [f64], impl Fn(&Fit) -> f64),
+        scratch: &mut Scratch,
+    ) {
+        let (lags, weight) = (self.layout.lags(), |fit: usize| weight(&self.fits[fit]));
+        let (within, across) = dots.split_at_mut(lags);
+        self.at_each_lag([left, right], within, (scan, weight), scratch);
+        across.fill(0.0);
+        let second_side = self.layout.row_break.as_ref().map(|gap| gap.end.saturating_sub(first));
+        let Some(at) = second_side.filter(|at| (1..left.len()).contains(at)) else { return };
+        let reach = lags * self.layout.spacing + self.offsets.last().unwrap_or(&0);
+        let start = at.saturating_sub(reach) / VECTOR * VECTOR;
+        let near = start..left.len().min((at + reach).next_multiple_of(VECTOR));
+        let [mut before, mut after] = [left, right].map(|row| row[near.clone()].to_vec());
+        before[at - start..].fill(0.0);
+        before.truncate((at - start).next_multiple_of(VECTOR));
+        after[..at - start].fill(0.0);
+        let beyond = |lag: usize| weight(lags + lag) - weight(lag);
+        self.at_each_lag([&before, &after], across, (scan, beyond), scratch);
+        within.iter_mut().zip(across).for_each(|(all, across)| *all -= *across);
+    }
+
+    /// The same for all products of each lag.
+    fn at_each_lag(
         &self,
         [left, right]: [&[f32]; 2],
         dots: &mut [f64],
-        (scan, weight): (&mut [f64], impl Fn(&Fit) -> f64),
+        (scan, weight): (&mut [f64], impl Fn(usize) -> f64),
         Scratch { right: padded, comb }: &mut Scratch,
     ) {
         let (end, spacing) = (MARGIN + right.len(), self.layout.spacing);
@@ -272,10 +319,10 @@ impl<'a> ControlPairs<'a> {
         if !scan.is_empty() {
             comb.clear();
             comb.resize(room, 0.0);
-            for (fit, start) in self.lags.iter().zip(&starts[..lags]) {
+            for (lag, start) in starts[..lags].iter().enumerate() {
                 let from =
                     &padded[start - MARGIN..][..(end + MARGIN - start).next_multiple_of(VECTOR)];
-                add_scaled(comb, weight(fit) as f32, from);
+                add_scaled(comb, weight(lag) as f32, from);
             }
             add_dots(scan, left, (comb, room), &self.offsets);
         }
@@ -285,7 +332,7 @@ impl<'a> ControlPairs<'a> {
     /// Takes the pairs with charge out of [`Self::of_all_pairs`], which leaves the controls.
     pub fn less_signal(&self, mut all: Vec<f64>, pairs: &[f64]) -> Vec<f64> {
         for ((&term, factors), sum) in self.kernel.terms.iter().zip(&self.signal).zip(pairs) {
-            let products = &mut all[self.layout.lag_index(term) * self.unknowns..];
+            let products = &mut all[self.fit_of(term) * self.unknowns..];
             products.iter_mut().zip(factors.as_slice()).for_each(|(all, one)| *all -= sum * one);
         }
         all
@@ -296,30 +343,33 @@ impl<'a> ControlPairs<'a> {
     pub fn of_charge(&self, of_term: impl Fn(Term) -> f64) -> Vec<f64> {
         let of_sum = |at: usize| {
             let channel = (at % self.unknowns).checked_sub(self.pieces.len().pow(2))?;
-            let lag = ((at / self.unknowns + 1) * self.layout.spacing) as isize;
-            Some(of_term(Term { x: channel, y: channel, lag }))
+            let (fit, lags) = (at / self.unknowns, self.layout.lags());
+            let lag = ((fit % lags + 1) * self.layout.spacing) as isize;
+            let parts = self.layout.by_part(&[Term::new(channel, channel, lag)]).into_iter();
+            Some(parts.filter(|&term| self.fit_of(term) == fit).map(&of_term).sum())
         };
-        (0..self.lags.len() * self.unknowns).map(|at| of_sum(at).unwrap_or(0.0)).collect()
+        (0..self.fits.len() * self.unknowns).map(|at| of_sum(at).unwrap_or(0.0)).collect()
     }
 
     /// What the controls say is in the products of each lag's pairs together.
-    pub fn by_lag<'s>(&'s self, controls: &'s [f64]) -> impl Iterator<Item = f64> + 's {
-        let products = controls.chunks(self.unknowns);
-        let dot = |(fit, products): (&Fit, &[f64])| {
-            fit.of_pairs.iter().zip(products).map(|(a, b)| a * b).sum()
-        };
-        self.lags.iter().zip(products).map(dot)
+    pub fn by_lag(&self, controls: &[f64]) -> Vec<f64> {
+        let mut sums = vec![0.0; self.layout.lags()];
+        let fits = self.fits.iter().zip(controls.chunks(self.unknowns));
+        for ((fit, products), lag) in fits.zip((0..sums.len()).cycle()) {
+            sums[lag] += fit.of_pairs.iter().zip(products).map(|(a, b)| a * b).sum::<f64>();
+        }
+        sums
     }
 
-    /// The unknowns of each lag, times the rows that the controls rest on.
+    /// The unknowns of each fit, times the rows that the controls rest on.
     pub fn noise(&self, controls: &[f64]) -> Vec<DVector<f64>> {
         let products = controls.chunks(self.unknowns).map(DVector::from_column_slice);
-        self.lags.iter().zip(products).map(|(fit, products)| &fit.noise * products).collect()
+        self.fits.iter().zip(products).map(|(fit, products)| &fit.noise * products).collect()
     }
 
     /// What the controls say is in each pair's products.
     pub fn by_pair(&self, controls: &[f64]) -> Vec<f64> {
         let (noise, pairs) = (self.noise(controls), self.kernel.terms.iter().zip(&self.reach));
-        pairs.map(|(&term, reach)| reach.dot(&noise[self.layout.lag_index(term)])).collect()
+        pairs.map(|(&term, reach)| reach.dot(&noise[self.fit_of(term)])).collect()
     }
 }

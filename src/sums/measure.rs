@@ -7,7 +7,7 @@ use super::cut::Cut;
 use super::plain_pass::PlainPass;
 use super::region::RegionSums;
 use super::sum::MeasuredBlock;
-use crate::block::{BLOCK_ROWS, Block, fold_blocks};
+use crate::block::{BLOCK_ROWS, Block, Joined, fold_blocks};
 use crate::clean::{CleanBlock, Cleaner, Ground, MIN_ROWS, Recipe};
 use crate::covariance::Region;
 use crate::error::{Error, Result};
@@ -55,9 +55,15 @@ pub(crate) fn measure_with<T: Merge + Default + Send>(
         None => Pass::Plain(PlainPass::new(settings, &layout)),
     };
     let nothing = || (RegionSums::of(MeasuredBlock::empty(settings)), T::default());
+    let joined = layout.row_break.clone().map(|gap| Joined { frame: part, gap });
+    let part = joined.as_ref().map_or(part, |joined| joined as &dyn Frame);
     let of_block = |rows: Range<usize>, block: &mut Block<'_>| {
-        let (sampled, rows) = (is_sample(rows.start), rows.start - first_row..rows.end - first_row);
+        // A block's last row is not joined to the next block, which another part or a cut may hold.
+        let end = rows.end - usize::from(joined.is_some());
+        let (sampled, rows) = (is_sample(rows.start), rows.start - first_row..end - first_row);
         match &pass {
+            // The column means would leave nothing of one joined row.
+            _ if joined.is_some() && rows.len() < 2 => Ok(nothing()),
             Pass::Plain(pass) => {
                 Ok((RegionSums::of(pass.measure(part, rows, block, sampled)?), T::default()))
             }

@@ -7,6 +7,7 @@
 mod block_profile;
 mod clean_pass;
 pub(crate) mod cleaning;
+pub(crate) mod continuity;
 mod control_pairs;
 pub(crate) mod controls;
 mod converter;

@@ -77,7 +77,7 @@ pub(super) enum Purpose<'p> {
 /// The products of a clean block's rows.
 pub(super) struct Products<'a> {
     pub clean: &'a CleanBlock<'a>,
-    /// Every pair in charge phase.
+    /// Every pair in charge phase. Here each part of one counts as a pair.
     pub kernel: &'a Kernel,
     /// Each pair's number of products under the usual mask, weighted as the filter weighs them.
     pub counts: Vec<f64>,

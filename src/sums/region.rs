@@ -1,6 +1,7 @@
 //! The list of all that is kept of one region.
 
 use super::cleaning::Cleaning;
+use super::continuity::Continuity;
 use super::controls::Controls;
 use super::covariances::Covariances;
 use super::even_charge::EvenCharge;
@@ -65,6 +66,7 @@ region_sums! {
     scan: Scan,
     profile: Profile,
     triples: Triples,
+    continuity: Continuity,
     residual_noise: ResidualNoise,
     trend: Trend,
     cleaning: Cleaning,

@@ -102,7 +102,7 @@ fn both_phases(
     variances: &[Option<f64>],
 ) -> impl Fn(&[f32]) -> f64 + use<> {
     let (mut terms, mut factors) = (Vec::new(), Vec::new());
-    for peak in layout.charge_terms() {
+    for peak in layout.by_part(&layout.charge_terms()) {
         let term = Term { lag: peak.lag + offset, ..peak };
         let (phases, weight) = ([term, term.mirrored()], weight(term, variances));
         let [charge, noise] = phases.map(|term| layout.columns(term).len() as f64);

@@ -134,7 +134,7 @@ impl Products<'_> {
                 continue;
             }
             for (b, other) in layout.channels.iter().enumerate() {
-                let term = Term { x: a, y: b, lag: layout.delay(b) - layout.delay(a) };
+                let term = Term::new(a, b, layout.delay(b) - layout.delay(a));
                 let columns = layout.columns(term);
                 if a != b && !columns.is_empty() {
                     let to = other.slot(columns.start.wrapping_add_signed(term.lag));

@@ -25,7 +25,8 @@ impl Sum for Option<Scatter> {
         let residuals = block.residuals.as_ref()?;
         // The residuals are about their own mean, which costs one row's degree of freedom. Subtracting
         // the column means costs another.
-        let by_column = block.clean().is_some_and(|clean| clean.baseline.columns.is_some());
+        let by_column = block.by_part.is_some()
+            || block.clean().is_some_and(|clean| clean.baseline.columns.is_some());
         let (means, pairs) = (1 + usize::from(by_column), block.covariances.charge_phase.len());
         let rows = residuals.rows().into_iter().filter(|row| row.iter().any(|&e| e != 0.0)).count();
         if rows <= means {

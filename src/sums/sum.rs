@@ -2,6 +2,7 @@
 
 use ndarray::Array2;
 
+use super::continuity::ByPart;
 use super::controls::Controls;
 use super::covariances::Covariances;
 use super::even_charge::EvenCharge;
@@ -30,6 +31,8 @@ pub(crate) struct MeasuredBlock<'a> {
     /// For each row and pair, the row's summed products less its share of the block's, and then the
     /// same for any controls of each lag. It is `None` unless the scatter between rows is wanted.
     pub residuals: Option<Array2<f64>>,
+    /// It is there if the rows are joined. All else is by pair.
+    pub by_part: Option<ByPart>,
     /// It is empty but in an overscan that has lost a common mode.
     pub even_charge: EvenCharge,
     /// What each pair's products were given back, because the baseline had moved common mode into them.
@@ -63,6 +66,7 @@ impl<'a> MeasuredBlock<'a> {
             settings,
             covariances,
             residuals,
+            by_part: None,
             even_charge,
             restored: Vec::new(),
             controls,

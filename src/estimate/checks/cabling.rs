@@ -38,6 +38,7 @@ pub(crate) fn misplaced_peak(
     let region = region.clone().rows(chosen.start - first_row..chosen.end - first_row);
     let layout = region.layout(part.extent())?;
     let symptom = symptom(settings, &sums.close(&layout), &layout, region.is_overscan());
+    let region = region.without_row_start();
     symptom
         .map_or(Ok(Default::default()), |symptom| recheck(part, &region, settings.columns, symptom))
 }

@@ -42,6 +42,8 @@ pub(super) fn columns_cut(Solved { system, edge, .. }: &Solved<'_>) -> Vec<Doubt
     let rows = |bin: usize| cut[bin].packets / packets_of(bin..bin + 1).len() as f64;
     let least = LEAST_ROWS * system.sums.findings.rows as f64;
     let bins = Vec::from_iter((0..cut.len()).filter(|&bin| rows(bin) > least));
+    let (layout, prescan) = (&system.layout, system.settings.sensor.prescan());
+    let last = layout.row_break.as_ref().map_or(usize::MAX, |gap| gap.start + prescan);
     let doubt = |run: &[usize]| {
         // The blocks differ a little in their cuts, so those columns are named that most of them left out.
         let most = run.iter().map(|&bin| rows(bin)).fold(0.0, f64::max);
@@ -54,6 +56,7 @@ pub(super) fn columns_cut(Solved { system, edge, .. }: &Solved<'_>) -> Vec<Doubt
             rows,
             given,
             edge: *edge,
+            before_next_row: given + packets.end >= last,
         }
     };
     bins.chunk_by(|a, b| b - a == 1).map(doubt).collect()

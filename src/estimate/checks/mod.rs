@@ -8,6 +8,7 @@ pub(super) mod cabling;
 mod charge;
 mod cleaning;
 mod columns;
+pub(super) mod continuity;
 mod converter;
 mod error_bar;
 mod gain;
@@ -62,7 +63,11 @@ pub(super) fn doubts(
     if is_as_described {
         doubts.extend(columns::wrong_edge(solved));
         doubts.extend(columns::excess_charge(solved));
-        // Either of those would pass for a register that is not the paper's.
+        // Either of those sets the parts of a stream apart, but leaves charge across the break.
+        let stream = continuity::not_one_stream(solved);
+        let is_alone = doubts.is_empty();
+        doubts.extend(stream.filter(|doubt| is_alone || matches!(doubt, Doubt::Flushed { .. })));
+        // Any of those would pass for a register that is not the paper's.
         if doubts.is_empty() {
             doubts = register::register(solved);
         }

@@ -1,5 +1,6 @@
 //! What may be wrong with a result.
 
+use super::results::Continuity;
 use crate::geometry::{Image, Span, Stage};
 use crate::measurement::Measurement;
 
@@ -114,9 +115,16 @@ pub enum Doubt {
     WrongEdge { given: usize, found: usize },
     /// The columns from `start` to before `end`, as stage 1 records them, were left out of this many
     /// `rows` for their charge. The overscan is `given` to start at one column, and the pixels show the
-    /// `edge` of the active area, if that is lit.
+    /// `edge` of the active area, if that is lit. In a stream they may come just `before_next_row`'s active area.
     #[non_exhaustive]
-    ColumnsCut { start: usize, end: usize, rows: u64, given: usize, edge: Option<usize> },
+    ColumnsCut {
+        start: usize,
+        end: usize,
+        rows: u64,
+        given: usize,
+        edge: Option<usize>,
+        before_next_row: bool,
+    },
     /// The columns from `start` to before `end` hold charge that no single block of rows could cut. It
     /// raises the value by a `bias`, in standard errors. The columns to `keep` are for
     /// [`Estimator::overscan_columns`](crate::Estimator::overscan_columns).
@@ -139,13 +147,23 @@ pub enum Doubt {
     /// likely in electrons per ADU.
     #[non_exhaustive]
     WrongGain { given: f64, found: Measurement, inverse_fits: bool },
+    /// The rows were taken as one stream, and no charge is `found` across the break between them.
+    #[non_exhaustive]
+    Flushed { found: Continuity },
+    /// The rows were taken as one stream, and other charge is `found` at their start than in the overscan.
+    #[non_exhaustive]
+    RowStartDiffers { found: Continuity },
 }
 
 impl Doubt {
     pub(crate) fn is_of_the_register(&self) -> bool {
         matches!(
             self,
-            Self::StageCharge { .. } | Self::TransferLoss { .. } | Self::GainTrend { .. }
+            Self::StageCharge { .. }
+                | Self::TransferLoss { .. }
+                | Self::GainTrend { .. }
+                | Self::Flushed { .. }
+                | Self::RowStartDiffers { .. }
         )
     }
 

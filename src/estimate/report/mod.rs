@@ -10,6 +10,6 @@ mod warning;
 
 pub use doubt::Doubt;
 pub use results::{
-    AmplifierReport, Diagnostics, Estimate, FrameAgreement, LagPoint, MeanCharge, PairReport,
-    ProfileBin, Register, Status,
+    AmplifierReport, Continuity, Diagnostics, Estimate, FrameAgreement, LagPoint, MeanCharge,
+    PairReport, ProfileBin, Register, Status,
 };

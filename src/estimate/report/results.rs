@@ -198,6 +198,9 @@ pub struct Diagnostics {
     /// every correction but [`Correction::Auto`].
     #[cfg_attr(feature = "serde", serde(default))]
     pub lag_scan: Vec<LagPoint>,
+    /// The charge on each side of the break between the rows and across it, if they were taken as one stream.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub continuity: Option<Continuity>,
     /// Whether the frames agree with each other, if there are several.
     pub frame_agreement: Option<FrameAgreement>,
     /// Every reason to look twice. Empty for a clean frame.
@@ -209,12 +212,26 @@ fn not_widened() -> f64 {
     1.0
 }
 
+/// The spurious charge from each kind of product in a [stream](crate::Estimator::continuous), in e⁻ per
+/// pixel per transfer. A kind that the frame does not have is `None`. Their errors are on the safe side.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
+pub struct Continuity {
+    /// Both stages read the packet in the overscan.
+    pub overscan: Option<Measurement>,
+    /// The later stage reads it in the next row. A flushed register has no charge here.
+    pub across: Option<Measurement>,
+    /// Both read it at the start of the next row.
+    pub row_start: Option<Measurement>,
+}
+
 /// Some columns of the overscan, and the charge that the amplifiers share in them.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct ProfileBin {
-    /// The first of them, from 0, as stage 1 records it.
+    /// The first of them, from 0, as stage 1 records it. In a stream they count on into the next row.
     pub column: usize,
     /// How many they are: one, but far into a wide overscan.
     pub width: usize,

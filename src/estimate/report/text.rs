@@ -2,7 +2,9 @@
 
 use std::fmt::{self, Display, Formatter};
 
-use super::results::{AmplifierReport, Diagnostics, Estimate, MeanCharge, PairReport, Status};
+use super::results::{
+    AmplifierReport, Continuity, Diagnostics, Estimate, MeanCharge, PairReport, Status,
+};
 
 impl Display for Estimate {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
@@ -44,6 +46,19 @@ impl Display for MeanCharge {
     }
 }
 
+impl Display for Continuity {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let parts = [
+            (self.overscan, "in the overscan"),
+            (self.across, "across the break"),
+            (self.row_start, "at the row's start"),
+        ];
+        let words =
+            parts.iter().filter_map(|(charge, place)| Some(format!("{} {place}", (*charge)?)));
+        f.write_str(&Vec::from_iter(words).join(", "))
+    }
+}
+
 impl Display for Status {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         f.pad(match self {
@@ -66,6 +81,9 @@ fn checks(f: &mut Formatter<'_>, checks: &Diagnostics) -> fmt::Result {
     }
     if checks.widening > 1.05 {
         write!(f, "; error widened {:.1} times for shared noise", checks.widening)?;
+    }
+    if let Some(continuity) = checks.continuity {
+        write!(f, "\none stream       {continuity}")?;
     }
     if let Some(frames) = checks.frame_agreement {
         let count = frames.degrees_of_freedom.saturating_add(1);

@@ -127,9 +127,10 @@ impl fmt::Display for Doubt {
                 100.0 * found.abs_diff(*given) as f64 / (*given).max(1) as f64,
                 if found > given { "large" } else { "small" }
             ),
-            Self::ColumnsCut { start, end, rows, given, edge } => {
+            Self::ColumnsCut { start, end, rows, given, edge, before_next_row } => {
                 write!(f, "columns {start}:{end} of stage 1, and their packets in the other stages, were left out of {rows} rows, as they hold ")?;
                 match edge {
+                    _ if *before_next_row => f.write_str("glow, or the next row's first active pixels if the prescan is given too large"),
                     _ if start > given => f.write_str("glow or other charge that the rest of the overscan lacks"),
                     Some(edge) if edge > given => write!(f, "active pixels: the pixels show {edge} for the prescan plus the active columns, and {given} are given"),
                     Some(edge) => write!(f, "deferred charge or a tail from the active area, which ends at column {edge}"),
@@ -166,6 +167,14 @@ impl fmt::Display for Doubt {
                     false => "; calibrate tells which from two flats",
                 })
             }
+            Self::Flushed { found } => write!(
+                f,
+                "no charge crosses from one row to the next ({found}), so the register is flushed between rows and not continuous, and the value is too small: measure without --continuous"
+            ),
+            Self::RowStartDiffers { found } => write!(
+                f,
+                "the rows are not one even stream ({found}), so the value mixes unlike charges: the parallel shift may make or lose charge, the register may be flushed in part, or the prescan may be given too large; measure without --continuous"
+            ),
             Self::Wrapped { images } => write!(
                 f,
                 "the integers have wrapped round from one end of their range to the other in image {}, so the value is wrong: if unsigned pixels are stored as signed, mend BZERO or the array's type; if not, move the offset away from that end",

@@ -1,6 +1,7 @@
 //! From a region's totals to a charge with its error. No pixel is read here.
 
 mod agreement;
+mod continuity;
 mod edge;
 mod planned;
 mod register;

@@ -153,8 +153,14 @@ fn why_no_pairs(settings: &Settings, sums: &RegionSums<Totals>, layout: &Layout)
         let images = Vec::from_iter((0..channels.len()).filter(is_such).map(image)).join(", ");
         if images.is_empty() { images } else { format!("; {cause}: image {images}") }
     };
-    Error::too_little_data(if nothing_read && cleaned {
-        format!("correction {} needs {MIN_ROWS} rows or more, and has fewer", settings.correction)
+    let is_joined = layout.row_break.is_some();
+    Error::too_little_data(if nothing_read && (cleaned || is_joined) {
+        let rows = MIN_ROWS + usize::from(cleaned && is_joined);
+        let stream = if is_joined { " as one stream" } else { "" };
+        format!(
+            "correction {} needs {rows} rows or more{stream}, and has fewer",
+            settings.correction
+        )
     } else if nothing_read {
         "none of the chosen rows has been measured".into()
     } else if channels.iter().filter(|channel| channel.is_alive()).count() < 2 {
