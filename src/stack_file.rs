@@ -112,6 +112,9 @@ impl StackWriter {
         if let Some(adu) = sensor.saturation() {
             note("STKSATUR", adu.into(), "[adu] saturation");
         }
+        if sensor.is_continuous() {
+            note("STKCONT", true.into(), "the rows were taken as one stream");
+        }
         let mut amplifiers = sensor.amplifiers().to_vec();
         amplifiers.sort_by_key(|one| one.image());
         let stages = Vec::from_iter(amplifiers.iter().map(|one| one.stage().number()));

@@ -27,6 +27,7 @@ from .errors import (
 from .measuring import discover, estimate, lag_scan, mean_charge, measure, write_fits
 from .results import (
     AmplifierReport,
+    Continuity,
     Curves,
     Diagnostics,
     Discovery,
@@ -53,6 +54,7 @@ __all__ = [
     "AmplifierReport",
     "Calibration",
     "Combined",
+    "Continuity",
     "Curves",
     "DataError",
     "Diagnostics",

@@ -45,6 +45,7 @@ class _DeviceKeywords(TypedDict, total=False):
     gain: Numbers | None
     stages: Wholes | None
     saturation: float | None
+    continuous: bool | None
     spacing_keyword: str | None
     prescan_keyword: str | None
     active_columns_keyword: str | None

@@ -45,6 +45,8 @@ def estimate(frame: Frame, *, calibrate: bool = False, **keywords: Unpack[Keywor
             As in `Sensor`, which they override. The first three are never assumed.
         hdus, split, mirror, flip, invert, gain_unit: Likewise. With `split`, one 2-D array is
             a frame too.
+        continuous: Likewise. It uses the empty packets that open the next row too, and warns if
+            the frame shows that the register is flushed.
         rows, columns: A cut, from 0 and half-open: `"5:"`, `slice(5, None)` or `(5, None)`.
         overscan_columns: A cut on the overscan's packets, by the columns in which stage 1
             records them. It leaves out a tail or glow in all stages alike.

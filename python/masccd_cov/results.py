@@ -122,6 +122,21 @@ class LagPoint:
 
 
 @dataclass(frozen=True)
+class Continuity:
+    """The spurious charge from each kind of product in a stream; `None` for a kind that it lacks.
+
+    Attributes:
+        overscan: Both stages read the packet in the overscan.
+        across: The later one reads it in the next row. A flushed register has no charge here.
+        row_start: Both read it at the start of the next row.
+    """
+
+    overscan: Measurement | None
+    across: Measurement | None
+    row_start: Measurement | None
+
+
+@dataclass(frozen=True)
 class Diagnostics:
     """The checks on an estimate.
 
@@ -133,6 +148,7 @@ class Diagnostics:
         edge: The prescan plus the active columns, as the pixels show them; `None` if too dark.
         profile: The charge along the overscan. Empty unless the correction is `"auto"`.
         lag_scan: The lag scan after cleaning. Likewise.
+        continuity: The check of `continuous=True`, or `None`.
     """
 
     significance: float
@@ -150,6 +166,7 @@ class Diagnostics:
     edge: int | None = None
     profile: tuple[ProfileBin, ...] = field(default=(), repr=False)
     lag_scan: tuple[LagPoint, ...] = field(default=(), repr=False)
+    continuity: Continuity | None = None
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -388,6 +405,10 @@ _CLASSES: dict[str, type] = {
     "gain": Measurement,
     "third_cumulant": Measurement,
     "photon_transfer": Measurement,
+    "overscan": Measurement,
+    "across": Measurement,
+    "row_start": Measurement,
+    "continuity": Continuity,
     "register": Register,
     "profile": ProfileBin,
     "lag_scan": LagPoint,

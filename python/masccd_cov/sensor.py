@@ -31,6 +31,8 @@ class Sensor:
         mirror, flip: The images whose columns, or rows, are stored against the readout order:
             `"all"`, or numbers from 1, after splitting.
         invert: Likewise, the images whose pixels fall as the charge grows.
+        continuous: Whether the register is not flushed between rows. Estimates, plans, stacks and
+            simulations then take the rows as one stream, and an estimate checks that on the frame.
     """
 
     amplifiers: int | None = None
@@ -52,6 +54,7 @@ class Sensor:
     mirror: Selection | None = None
     flip: Selection | None = None
     invert: Selection | None = None
+    continuous: bool | None = None
 
     def __post_init__(self) -> None:
         for name, value in self.to_dict().items():
@@ -99,6 +102,7 @@ _CHECKS: dict[str, Any] = {
     "mirror": _checks.selection,
     "flip": _checks.selection,
     "invert": _checks.selection,
+    "continuous": _checks.flag,
 }
 
 

@@ -24,6 +24,7 @@ def simulate(
     spurious_charge: float = 1e-4,
     stage_charge: float | None = None,
     transfer_loss: float = 0.0,
+    continuous: bool | None = None,
     dark_current: float = 0.0,
     active_rows: int = 1024,
     read_noise: Numbers = 4.0,
@@ -43,6 +44,8 @@ def simulate(
         stage_charge: The e⁻ that a packet gains from one stage to the next. It is
             `spurious_charge` times the spacing unless given.
         transfer_loss: The chance that an electron falls one packet behind on that way.
+        continuous: Whether the rows are one stream, whatever the sensor says. If not, the register
+            is flushed between them.
         dark_current: In e⁻ per active pixel.
         active_rows: How many rows, from the first, hold dark charge.
         read_noise: In e⁻ rms: one for all, or one for each image in file order.
@@ -60,7 +63,7 @@ def simulate(
     if sensor.mirror or sensor.flip or sensor.invert or sensor.split not in (None, "1x1"):
         _warn(["the frame is in readout order: measure it without the sensor's arrangement"])
     conditions = {
-        "sensor": sensor.to_dict(),
+        "sensor": sensor.to_dict() | Sensor(continuous=continuous).to_dict(),
         "rows": whole("rows", rows),
         "columns": whole("columns", columns),
         "spurious_charge": number("spurious_charge", spurious_charge),
@@ -95,6 +98,7 @@ class Plan:
     correction: str
     weights: str
     noise: NoiseBudget | None = None
+    continuous: bool = False
 
     def to_dict(self) -> dict[str, Any]:
         """One row for `pandas.DataFrame`."""
@@ -111,6 +115,7 @@ def plan(
     spacing: int | None = None,
     prescan: int | None = None,
     active_columns: int | None = None,
+    continuous: bool | None = None,
     spurious_charge: float = 0.0,
     precision: float | None = None,
     pixels: int | None = None,
@@ -124,14 +129,18 @@ def plan(
     Give `precision` (with `columns`, to get the rows), or `pixels`, or `rows` and `columns`.
 
     Args:
-        sensor: The geometry, which the four keywords of that name override. It needs no gain.
+        sensor: The geometry, which the keywords up to `continuous` override. It needs no gain.
         read_noise: Read noise in e⁻ rms: one for all, or one for each image in file order.
         spurious_charge: The charge that you expect, in e⁻ per pixel per transfer.
         correction: The one whose cost to allow for; likewise `weights`. `"auto"`, the default
             of `estimate`, needs a few per cent more rows than `"none"`.
     """
     geometry = Sensor(
-        amplifiers=amplifiers, spacing=spacing, prescan=prescan, active_columns=active_columns
+        amplifiers=amplifiers,
+        spacing=spacing,
+        prescan=prescan,
+        active_columns=active_columns,
+        continuous=continuous,
     )
     asked = {
         "precision": optional(number, "precision", precision),

@@ -120,6 +120,7 @@ pub fn plan(py: Python<'_>, expected: &str) -> Result<String> {
             }
         };
         found["noise"] = json!(NoiseBudget::planned(&sensor, &model, given.columns).ok());
+        found["continuous"] = json!(sensor.is_continuous());
         Ok(found.to_string())
     })
 }

@@ -54,4 +54,5 @@ mod sinusoid;
 mod stack;
 #[cfg(all(feature = "fits", feature = "serde"))]
 mod stored;
+mod stream;
 mod theory;

@@ -131,6 +131,7 @@ const NOT_FROM_VERSION_1: &[&str] = &[
     "scan",
     "profile",
     "triples",
+    "continuity",
     "survey",
     "rows_filtered",
     "overscan_columns",

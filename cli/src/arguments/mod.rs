@@ -8,6 +8,6 @@ pub mod values;
 mod with_flag;
 
 pub use estimator::{Cuts, Method, OverscanCuts};
-pub use sensor::Device;
+pub use sensor::{Device, Stream};
 pub use simulation::Conditions;
 pub use with_flag::WithFlag;

@@ -30,6 +30,25 @@ pub struct Device {
     #[arg(long, value_name = "S,S,...", value_parser = values::whole::<usize>)]
     #[arg(value_delimiter = ',', action = ArgAction::Set)]
     stages: Option<Vec<usize>>,
+
+    #[command(flatten)]
+    pub stream: Stream,
+}
+
+/// Whether the rows are one stream.
+#[derive(Args)]
+pub struct Stream {
+    /// The register is not flushed between rows, so the empty packets that one leaves between the
+    /// stages open the next; --continuous=false overrides a sensor file
+    #[arg(long, value_name = "true|false", num_args = 0..=1, require_equals = true)]
+    #[arg(default_missing_value = "true", hide_possible_values = true)]
+    pub continuous: Option<bool>,
+}
+
+impl Stream {
+    pub fn is_continuous(&self) -> bool {
+        self.continuous == Some(true)
+    }
 }
 
 impl Device {
@@ -41,6 +60,7 @@ impl Device {
         settings.active_columns = self.active_columns;
         settings.gain = self.gain.clone();
         settings.stages = self.stages.clone();
+        settings.continuous = self.stream.continuous;
         settings
     }
 

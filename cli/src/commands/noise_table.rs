@@ -5,6 +5,7 @@ use std::fmt;
 use clap::{Args, value_parser};
 use serde::Serialize;
 
+use crate::arguments::Stream;
 use crate::console::Console;
 use crate::failure::Failure;
 use crate::noise_table::{Case, Score, cases};
@@ -20,6 +21,9 @@ pub struct Arguments {
     /// Only this case, as the table names it; may be repeated [default: all]
     #[arg(long = "case", value_name = "NAME", value_parser = case_name)]
     chosen: Vec<String>,
+
+    #[command(flatten)]
+    stream: Stream,
 }
 
 fn case_name(text: &str) -> Result<String, String> {
@@ -40,10 +44,11 @@ impl fmt::Display for Table {
     }
 }
 
-pub fn run(Arguments { frames, chosen }: &Arguments, console: &mut Console) -> Result<(), Failure> {
+pub fn run(arguments: &Arguments, console: &mut Console) -> Result<(), Failure> {
+    let Arguments { frames, chosen, stream } = arguments;
     let frames = |case: &Case| case.frames(*frames as usize);
     let cases: Vec<_> = (0u64..)
-        .zip(cases())
+        .zip(cases().into_iter().map(|case| Case { continuous: stream.is_continuous(), ..case }))
         .filter(|(_, case)| chosen.is_empty() || chosen.contains(&case.name))
         .collect();
     let rows = cases.iter().map(|(_, case)| frames(case) as u64 * case.rows as u64).sum();

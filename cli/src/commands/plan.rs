@@ -8,7 +8,7 @@ use masccd_cov::stack::NoiseBudget;
 use masccd_cov::{Correction, Sensor, Weighting, model::PixelModel};
 use serde::Serialize;
 
-use crate::arguments::values;
+use crate::arguments::{Stream, values};
 use crate::console::Console;
 use crate::failure::Failure;
 
@@ -30,6 +30,9 @@ pub struct Arguments {
     /// Columns of the active area
     #[arg(long, value_name = "N", value_parser = values::whole::<usize>)]
     active_columns: usize,
+
+    #[command(flatten)]
+    stream: Stream,
 
     /// Read noise in e⁻ rms: one for all, or one for each stage
     #[arg(long, visible_alias = "read-noise", value_name = "E[,E...]", value_parser = values::number)]
@@ -81,6 +84,7 @@ struct Report {
     precision: Option<f64>,
     correction: Correction,
     weights: Weighting,
+    continuous: bool,
     /// Of the stacked image, which takes the columns.
     noise: Option<NoiseBudget>,
 }
@@ -99,7 +103,8 @@ impl fmt::Display for Report {
             writeln!(f, "pixels     {pixels} of overscan for each pair{paper}")?;
         }
         if let Some((rows, columns)) = self.rows.zip(self.columns) {
-            writeln!(f, "rows       {rows} of {columns} columns")?;
+            let stream = if self.continuous { ", as one stream" } else { "" };
+            writeln!(f, "rows       {rows} of {columns} columns{stream}")?;
         }
         write!(f, "estimator  correction {}, {} weights", self.correction, self.weights)?;
         self.noise.iter().try_for_each(|noise| write!(f, "\n\n{noise}"))
@@ -126,6 +131,7 @@ fn plan(arguments: &Arguments) -> masccd_cov::Result<Report> {
         .spacing(arguments.spacing)
         .prescan(arguments.prescan)
         .active_columns(active_columns)
+        .continuous(arguments.stream.is_continuous())
         .gain(1.0) // The noise is in electrons already.
         .build()?;
     let model = PixelModel::new(&sensor, &arguments.noise, arguments.spurious_charge)?;
@@ -140,6 +146,7 @@ fn plan(arguments: &Arguments) -> masccd_cov::Result<Report> {
         precision,
         correction,
         weights,
+        continuous: sensor.is_continuous(),
         noise: None,
     };
     if let Some(precision) = precision {

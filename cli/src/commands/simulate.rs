@@ -19,6 +19,7 @@ const SPURIOUS_CHARGE_CARD: &str = "TRUE_SC";
 const DARK_CURRENT_CARD: &str = "TRUE_DC";
 const STAGE_CHARGE_CARD: &str = "SIMSTAGE";
 const TRANSFER_LOSS_CARD: &str = "SIMLOSS";
+const CONTINUOUS_CARD: &str = "SIMCONT";
 const SEED_CARD: &str = "SIMSEED";
 /// Followed by a number from 1.
 const NOISE_CARD: &str = "SIMNZ";
@@ -120,6 +121,10 @@ fn writer(arguments: &Arguments, simulation: &Simulation) -> masccd_cov::Result<
         if let Some(value) = value {
             writer = writer.card(key, value)?;
         }
+    }
+    // It is a record only. An estimate takes the rows as one stream when it is told to.
+    if simulation.sensor().is_continuous() {
+        writer = writer.card(CONTINUOUS_CARD, true)?;
     }
     Ok(writer)
 }

@@ -39,6 +39,7 @@ pub struct Case {
     pub spurious_charge: f64,
     /// If there is one, it is what the case measures.
     pub dark_current: Option<f64>,
+    pub continuous: bool,
 }
 
 type Change = fn(&mut Case);
@@ -53,6 +54,7 @@ pub fn cases() -> Vec<Case> {
         read_noise: 4.0,
         spurious_charge: 1e-4,
         dark_current: None,
+        continuous: false,
     };
     let mut cases = vec![usual("white", &[])];
     cases.extend(BASIC.map(|kind| usual(kind, &[kind])));
@@ -94,13 +96,14 @@ impl Case {
 
     pub fn simulation(&self) -> Result<Simulation> {
         let white = Simulation::new(&self.sensor()?, self.rows, COLUMNS)
+            .continuous(self.continuous)
             .read_noise(self.read_noise)
             .spurious_charge(self.spurious_charge)
             .dark_current(self.dark_current.unwrap_or(0.0));
         self.noise.iter().try_fold(white, |simulation, noise| Ok(simulation.noise(noise.parse()?)))
     }
 
-    /// The least error that the read noise alone allows. No plan covers dark current.
+    /// The least error that the read noise alone allows in the overscan. No plan covers dark current.
     pub fn optimum(&self) -> Result<Option<f64>> {
         let sensor = self.sensor()?;
         let model = PixelModel::new(&sensor, &[self.read_noise], self.spurious_charge)?;

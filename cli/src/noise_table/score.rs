@@ -99,6 +99,7 @@ fn outcomes(case: &Case, frame: &SimulatedFrame) -> Result<Vec<Outcome>> {
     let estimator = Estimator::new(frame.sensor()).dark_current(case.dark_current.is_some());
     match case.corrections {
         [_] => under_each(case, &estimator, frame),
+        _ if case.continuous => under_each(case, &estimator, &frame.to_array::<f64>()?),
         _ => under_each(case, &estimator, &KeptOverscan::new(frame)?),
     }
 }

@@ -22,6 +22,7 @@ mod register;
 mod reproduce;
 mod simulate;
 mod stack;
+mod stream;
 mod support;
 #[cfg(target_os = "linux")]
 mod terminal;

@@ -106,6 +106,7 @@ fn json_names_and_csv_columns() {
         ("simulate", format!("simulate a.fits {SMALL} --card V=1"), 0),
         ("estimate", format!("{each} --csv estimate.csv"), 0),
         ("estimate", "estimate tail.fits".into(), 0),
+        ("estimate", "estimate a.fits --sensor s.toml --continuous".into(), 0),
         ("estimate --combine", format!("{each} --combine --csv estimate--combine.csv"), 0),
         ("estimate --group-by", format!("{each} --group-by V --csv estimate--group-by.csv"), 0),
         ("a failed file", "estimate gone.fits".into(), 1),

@@ -36,7 +36,7 @@ pub(super) fn smeared(Solved { system, .. }: &Solved<'_>) -> Option<Doubt> {
         point.pull(0.0) * early.value.signum() > 4.0
     });
     // Each line that is removed takes a little of the charge from the lags beside the peak.
-    let least = 0.02 + 8.0 * system.sums.findings.lines.len() as f64 / system.layout.mean_width();
+    let least = 0.02 + 12.0 * system.sums.findings.lines.len() as f64 / system.layout.mean_width();
     let is_narrow =
         (system.shared.scan.iter().filter(|point| (2..=7).contains(&point.offset.abs()))).all(
             |point| {

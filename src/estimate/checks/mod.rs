@@ -61,17 +61,7 @@ pub(super) fn doubts(
         };
     let is_as_described = doubts.is_empty();
     if is_as_described {
-        doubts.extend(columns::wrong_edge(solved));
-        doubts.extend(columns::excess_charge(solved));
-        // Either of those sets the parts of a stream apart, but leaves charge across the break.
-        let stream = continuity::not_one_stream(solved);
-        let is_alone = doubts.is_empty();
-        doubts.extend(stream.filter(|doubt| is_alone || matches!(doubt, Doubt::Flushed { .. })));
-        // Any of those would pass for a register that is not the paper's.
-        if doubts.is_empty() {
-            doubts = register::register(solved);
-        }
-        doubts.extend(columns::columns_cut(solved));
+        doubts = along_the_register(solved);
     }
     let explains_pairs = doubts.iter().any(Doubt::is_of_the_register);
     let is_symptom = |doubt: &Doubt| match doubt {
@@ -91,4 +81,21 @@ pub(super) fn doubts(
         doubts.retain(|doubt| !matches!(doubt, Doubt::WrongGain { .. }));
     }
     doubts
+}
+
+/// Charge that is uneven along a row or along the stages. Each cause imitates those that follow it.
+fn along_the_register(solved: &Solved<'_>) -> Vec<Doubt> {
+    let (layout, excess) = (&solved.system.layout, columns::excess_charge(solved));
+    let mut doubts = Vec::from_iter(columns::wrong_edge(solved));
+    let is_tail = matches!(excess, Some(Doubt::ExcessCharge { start, end, .. })
+        if start == layout.edge() && 2.0 * ((end - start) as f64) < layout.mean_pixels());
+    match continuity::not_one_stream(solved) {
+        Some(flushed @ Doubt::Flushed { .. }) => return [doubts, vec![flushed]].concat(),
+        Some(uneven) if doubts.is_empty() && !is_tail => doubts.push(uneven),
+        _ => doubts.extend(excess),
+    }
+    if doubts.is_empty() {
+        doubts = register::register(solved);
+    }
+    [doubts, columns::columns_cut(solved)].concat()
 }

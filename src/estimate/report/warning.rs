@@ -173,7 +173,7 @@ impl fmt::Display for Doubt {
             ),
             Self::RowStartDiffers { found } => write!(
                 f,
-                "the rows are not one even stream ({found}), so the value mixes unlike charges: the parallel shift may make or lose charge, the register may be flushed in part, or the prescan may be given too large; measure without --continuous"
+                "the rows are not one even stream ({found}), so the value mixes unlike charges: the parallel shift may make or lose charge, the register may be flushed in part, some columns may hold glow, or the prescan may be given too large; measure without --continuous"
             ),
             Self::Wrapped { images } => write!(
                 f,
