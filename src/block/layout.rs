@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::part::{PARTS, Part};
 use crate::geometry::{Amplifier, MAX_COLUMNS, Pair, Pairs, Sensor, overlap};
 use crate::sigma::Sample;
-use crate::simd::VECTOR;
+use crate::simd::{Buffer, VECTOR};
 
 /// One amplifier's window, and its place in a working row.
 #[derive(Debug, Clone)]
@@ -21,6 +21,11 @@ impl Channel {
     /// Its slots, rounded up to whole vectors.
     pub fn padded(&self) -> Range<usize> {
         self.slots.start..self.slots.end.next_multiple_of(VECTOR)
+    }
+
+    /// Those and the zeros on both sides.
+    pub fn framed(&self) -> Range<usize> {
+        self.slots.start - VECTOR..self.padded().end + VECTOR
     }
 
     /// The place in a working row of a column of its image.
@@ -194,8 +199,8 @@ impl Layout {
     }
 
     /// A working row that is 0 but for one channel's padded slots.
-    pub fn row_with(&self, channel: usize, values: &[f32]) -> Vec<f32> {
-        let mut row = vec![0.0; self.length];
+    pub fn row_with(&self, channel: usize, values: &[f32]) -> Buffer {
+        let mut row = Buffer::zeros(self.length);
         row[self.channels[channel].padded()].copy_from_slice(values);
         row
     }

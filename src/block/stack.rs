@@ -4,7 +4,9 @@
 use std::ops::Range;
 
 use super::layout::Layout;
-use crate::simd::{Piece, VECTOR, add_dots, add_pieces, add_products, add_scaled};
+use crate::simd::{
+    Buffer, Correlation, Piece, VECTOR, add_pieces, add_products, add_scaled, is_zero,
+};
 
 #[derive(Debug)]
 pub(crate) struct Stack<'a> {
@@ -68,25 +70,23 @@ impl<'a> Stack<'a> {
         offsets: &[isize],
         by_packet: &mut [f32],
     ) -> Vec<f64> {
-        let margin = offsets.iter().map(|offset| offset.unsigned_abs()).max().unwrap_or(0);
-        let (mut earlier, mut sums) =
-            (vec![0.0; self.length + 2 * margin], vec![0.0; offsets.len()]);
-        let starts = Vec::from_iter(offsets.iter().map(|at| margin.wrapping_add_signed(-at)));
-        let mut later = Vec::with_capacity(self.length);
+        let most = offsets.iter().copied().fold(0, isize::max);
+        let mut sums =
+            Correlation::new(offsets.iter().map(|at| most.abs_diff(*at) + 1).max().unwrap_or(0));
+        let margin = most.unsigned_abs().next_multiple_of(VECTOR);
+        let mut earlier = Buffer::zeros(margin + self.length + sums.room());
         for (at, Piece { source, factor, start }) in self.pieces.iter().enumerate() {
-            let pixels = &right[source.clone()];
-            if at > 0 && pixels.iter().any(|&pixel| pixel != 0.0) {
-                later.clear();
-                later.extend(pixels.iter().map(|pixel| factor * pixel));
-                let partners = &earlier[*start..];
-                add_dots(&mut sums, &later, (partners, partners.len()), &starts);
+            let (later, first) = (&right[source.clone()], margin + start);
+            if at > 0 && !is_zero(later) {
+                let framed = &right[source.start - VECTOR..source.end + VECTOR];
+                sums.add(*factor, framed, &earlier[first - most.unsigned_abs()..]);
                 if !by_packet.is_empty() {
-                    add_products(&mut by_packet[*start..], &later, &partners[margin..]);
+                    add_products(&mut by_packet[*start..], *factor, later, &earlier[first..]);
                 }
             }
-            add_scaled(&mut earlier[margin + start..], *factor, &left[source.clone()]);
+            add_scaled(&mut earlier[first..], *factor, &left[source.clone()]);
         }
-        sums
+        offsets.iter().map(|at| sums.at(most.abs_diff(*at))).collect()
     }
 }
 

@@ -8,7 +8,7 @@
 
 use super::modes::{Basis, Modes};
 use crate::block::Block;
-use crate::simd::{add_scaled, power_and_peak, project, project_two};
+use crate::simd::{Buffer, add_scaled, power_and_peak, project, project_two};
 
 /// What is left in one row of one channel.
 #[derive(Debug, Clone, Copy, Default)]
@@ -62,6 +62,7 @@ impl Baseline {
         const ROUNDS_WITH_HOLES: usize = 3;
         for _ in 0..ROUNDS_WITH_HOLES {
             let (means, live) = block.column_means();
+            let means = Buffer::from(&means[..]);
             add_scaled(self.columns.get_or_insert_with(|| vec![0.0; means.len()]), 1.0, &means);
             self.basis = Basis::new(Some(&self.modes), block.layout, live);
             if !self.subtract_from_rows(block, &means) {

@@ -32,12 +32,12 @@ pub(crate) struct CleanBlock<'a> {
 
 impl CleanBlock<'_> {
     /// What the baseline's modes and the common mode's step make of a row with the usual mask.
-    pub fn treat(&self, mut row: Vec<f32>) -> Vec<f32> {
+    pub fn treat(&self, mut row: Buffer) -> Buffer {
         let Some(common_mode) = &self.common_mode else {
             self.baseline.basis.project(self.block.layout, &mut row);
             return row;
         };
-        let (valid, mut out) = (&self.masks.usual.valid, vec![0.0; row.len()]);
+        let (valid, mut out) = (&self.masks.usual.valid, Buffer::zeros(row.len()));
         common_mode.refit_baseline(&mut row, valid, &mut out);
         common_mode.couplings.decorrelate(&row, valid, &mut out);
         out

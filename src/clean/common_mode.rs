@@ -11,7 +11,7 @@
 //! whole. Its amplitudes are `(UᵀK⁻¹U)⁻¹·UᵀK⁻¹x`, where x is a row, the columns of U are the modes,
 //! and K is the channels' covariance at one instant.
 
-use nalgebra::{DMatrix, DVector};
+use nalgebra::DMatrix;
 use ndarray::Array2;
 
 use super::couplings::Couplings;
@@ -19,7 +19,7 @@ use super::mask::Masks;
 use super::modes::Basis;
 use super::same_instant::sample_rows;
 use crate::block::{Block, Layout};
-use crate::simd::{Buffer, add_scaled, dot, vectorized};
+use crate::simd::{Buffer, VECTOR, add_scaled, add_shapes, overlaps, vectorized};
 
 #[derive(Debug)]
 pub(crate) struct CommonMode<'a> {
@@ -27,8 +27,8 @@ pub(crate) struct CommonMode<'a> {
     pub couplings: Couplings,
     /// U, the baseline's modes.
     basis: Basis,
-    /// `(UᵀK⁻¹U)⁻¹`.
-    inverse: DMatrix<f32>,
+    /// The columns of a triangular L, with `LLᵀ = (UᵀK⁻¹U)⁻¹`.
+    root: Vec<Buffer>,
 }
 
 impl<'a> CommonMode<'a> {
@@ -43,10 +43,10 @@ impl<'a> CommonMode<'a> {
         let (layout, rows) = (block.layout, block.live_rows().len());
         let (mut sample, mut valid) = (Vec::new(), Vec::new());
         masks.for_rows(block, sample_rows(block), |values, mask| {
-            sample.push(values.to_vec());
-            valid.push(mask.valid.clone());
+            sample.push(Buffer::from(values));
+            valid.push((!mask.is_usual).then(|| mask.valid.clone()));
         });
-        let fit = |sample: &[Vec<f32>]| {
+        let fit = |sample: &[Buffer]| {
             Self::new(
                 layout,
                 Couplings::fit((layout, &basis.live), sample, rows, alive, taken)?,
@@ -58,24 +58,34 @@ impl<'a> CommonMode<'a> {
             return Some(first);
         }
         // The pieces that the lines took have passed for the channels' own noise in that fit.
-        let mut scratch = vec![0.0; layout.length];
+        let mut scratch = Buffer::zeros(layout.length);
         for (values, valid) in sample.iter_mut().zip(&valid) {
-            first.refit_baseline(values, valid, &mut scratch);
+            first.refit_baseline(
+                values,
+                valid.as_ref().unwrap_or(&masks.usual.valid),
+                &mut scratch,
+            );
         }
         fit(&sample)
     }
 
     fn new(layout: &'a Layout, couplings: Couplings, basis: &Basis) -> Option<Self> {
-        let (count, mut scratch) = (basis.modes().count(), vec![0.0; layout.length]);
-        let mut this =
-            Self { layout, couplings, basis: basis.clone(), inverse: DMatrix::default() };
+        let (count, mut scratch) = (basis.modes().count(), Buffer::zeros(layout.length));
+        let mut this = Self { layout, couplings, basis: basis.clone(), root: Vec::new() };
         let mut gram = DMatrix::zeros(count, count);
-        for (index, (channel, vector)) in basis.modes().enumerate() {
-            let mode = layout.row_with(channel, vector);
-            gram.set_column(index, &this.overlaps(&mode, &basis.live, &mut scratch).cast::<f64>());
+        for (mut column, (channel, vector)) in gram.column_iter_mut().zip(basis.modes()) {
+            let overlaps =
+                this.overlaps(&layout.row_with(channel, vector), &basis.live, &mut scratch);
+            column.iter_mut().zip(&*overlaps).for_each(|(to, &overlap)| *to = f64::from(overlap));
         }
         gram.set_diagonal(&(gram.diagonal() * (1.0 + 1e-5)));
-        this.inverse = gram.cholesky()?.inverse().cast();
+        let inverse =
+            gram.cholesky()?.l_dirty().solve_lower_triangular(&DMatrix::identity(count, count))?;
+        let padded = |values: &[f64]| {
+            let all = values.iter().map(|&value| value as f32).chain(std::iter::repeat(0.0));
+            all.take(count.next_multiple_of(VECTOR)).collect()
+        };
+        this.root = inverse.transpose().as_slice().chunks(count.max(1)).map(padded).collect();
         Some(this)
     }
 
@@ -83,71 +93,85 @@ impl<'a> CommonMode<'a> {
     /// that have a valid pixel.
     pub(super) fn subtract_from_all(&self, block: &mut Block<'_>, masks: &Masks<'_>) -> Buffer {
         let (rows, length) = (block.live_rows(), self.layout.length);
-        let (mut all, mut values) = (Buffer::zeros(rows.len() * length), Vec::new());
+        let (mut all, mut values) = (Buffer::zeros(rows.len() * length), Buffer::zeros(length));
         for (row, out) in rows.into_iter().zip(all.chunks_exact_mut(length)) {
-            let mut amplitudes = DVector::zeros(0);
             masks.for_rows(block, [row], |pixels, mask| {
-                pixels.clone_into(&mut values);
-                amplitudes = self.refit_baseline(&mut values, &mask.valid, out);
+                values.copy_from_slice(pixels);
+                self.refit_baseline(&mut values, &mask.valid, out);
                 self.couplings.decorrelate(&values, &mask.valid, out);
             });
-            self.add_modes(amplitudes.as_slice(), -1.0, block.row_mut(row));
+            let pixels = block.row_mut(row).iter_mut().zip(&*values);
+            vectorized(
+                #[inline(always)]
+                || pixels.for_each(|(old, &new)| *old = if old.is_nan() { *old } else { new }),
+            );
         }
         all
     }
 
-    /// Fits the modes to all channels of a working row at once, subtracts them, and returns their
-    /// amplitudes. The row is 0 where it is not valid.
-    pub fn refit_baseline(
-        &self,
-        row: &mut [f32],
-        valid: &[f32],
-        scratch: &mut [f32],
-    ) -> DVector<f32> {
-        if self.inverse.is_empty() {
-            return DVector::zeros(0);
+    /// Fits the modes to all channels of a working row at once, and subtracts them. The row is 0 where
+    /// it is not valid.
+    pub fn refit_baseline(&self, row: &mut [f32], valid: &[f32], scratch: &mut [f32]) {
+        if self.root.is_empty() {
+            return;
         }
-        let amplitudes = &self.inverse * self.overlaps(row, valid, scratch);
-        self.add_modes(amplitudes.as_slice(), -1.0, row);
+        let (mut amplitudes, mut weights) =
+            (self.overlaps(row, valid, scratch), vec![0.0; self.root.len()]);
+        overlaps(&amplitudes, &self.root, &mut weights);
+        amplitudes.fill(0.0);
+        add_shapes(&mut amplitudes, -1.0, &weights, &self.root);
+        self.add_modes(&amplitudes, row);
         vectorized(
             #[inline(always)]
             || row.iter_mut().zip(valid).for_each(|(pixel, valid)| *pixel *= valid),
         );
-        amplitudes
     }
 
-    /// The covariance, under the noise K, of every pixel with the fitted amplitude of one mode.
-    pub fn covariance_with(&self, mode: usize) -> Vec<f32> {
-        let mut row = vec![0.0; self.layout.length];
-        self.add_modes(self.inverse.column(mode).as_slice(), 1.0, &mut row);
+    /// The columns of UL. They span what the modes do, and the noise K gives their fitted amplitudes a
+    /// variance of 1 and no covariance.
+    pub fn modes(&self) -> impl Iterator<Item = Buffer> {
+        self.root.iter().map(|amplitudes| {
+            let mut row = Buffer::zeros(self.layout.length);
+            self.add_modes(amplitudes, &mut row);
+            row
+        })
+    }
+
+    /// `K⁻¹x`, from what decorrelating x has given.
+    pub fn over_variances(&self, decorrelated: &[f32]) -> Buffer {
+        let mut row = Buffer::zeros(self.layout.length);
+        let channels = self.layout.channels.iter().zip(&self.couplings.variances);
+        for (channel, variance) in channels.filter(|&(_, &variance)| variance > 0.0) {
+            add_scaled(
+                &mut row[channel.padded()],
+                variance.recip(),
+                &decorrelated[channel.padded()],
+            );
+        }
         row
     }
 
-    /// The working row whose dot product with the pixels is the fitted amplitude of one mode.
-    pub fn dual_of(&self, mode: usize) -> Vec<f32> {
-        let mut dual = vec![0.0; self.layout.length];
-        self.couplings.decorrelate(&self.covariance_with(mode), &self.basis.live, &mut dual);
-        let channels = self.layout.channels.iter().zip(&self.couplings.variances);
-        for (channel, &variance) in channels.filter(|&(_, &variance)| variance > 0.0) {
-            dual[channel.padded()].iter_mut().for_each(|value| *value /= variance);
-        }
-        dual
-    }
-
-    /// `UᵀK⁻¹x`.
-    fn overlaps(&self, row: &[f32], valid: &[f32], scratch: &mut [f32]) -> DVector<f32> {
+    /// `UᵀK⁻¹x`, and zeros up to a whole vector.
+    fn overlaps(&self, row: &[f32], valid: &[f32], scratch: &mut [f32]) -> Buffer {
         self.couplings.decorrelate(row, valid, scratch);
-        let overlap = |(channel, vector): (usize, &[f32])| {
-            let pixels = &scratch[self.layout.channels[channel].padded()];
-            dot(pixels, vector) / self.couplings.variances[channel]
-        };
-        DVector::from_vec(self.basis.modes().map(overlap).collect())
+        let count: usize = self.basis.channels.iter().map(Vec::len).sum();
+        let (mut all, mut first) = (Buffer::zeros(count.next_multiple_of(VECTOR)), 0);
+        for (at, (channel, modes)) in
+            self.layout.channels.iter().zip(&self.basis.channels).enumerate()
+        {
+            let own = &mut all[first..first + modes.len()];
+            overlaps(&scratch[channel.padded()], modes, own);
+            own.iter_mut().for_each(|overlap| *overlap /= self.couplings.variances[at]);
+            first += modes.len();
+        }
+        all
     }
 
-    fn add_modes(&self, amplitudes: &[f32], factor: f32, row: &mut [f32]) {
-        for (&amplitude, (channel, vector)) in amplitudes.iter().zip(self.basis.modes()) {
-            let pixels = &mut row[self.layout.channels[channel].padded()];
-            add_scaled(pixels, factor * amplitude, vector);
+    fn add_modes(&self, mut amplitudes: &[f32], row: &mut [f32]) {
+        for (channel, modes) in self.layout.channels.iter().zip(&self.basis.channels) {
+            let (own, rest) = amplitudes.split_at(modes.len());
+            add_shapes(&mut row[channel.padded()], 1.0, own, modes);
+            amplitudes = rest;
         }
     }
 }

@@ -5,13 +5,14 @@
 //! that each channel has left. Which channels are in their window changes along the row, so each
 //! stretch of columns has a matrix of its own.
 
+use std::array::from_fn;
 use std::ops::Range;
 
 use nalgebra::DMatrix;
 use ndarray::Array2;
 
 use crate::block::Layout;
-use crate::simd::{VECTOR, multiply_runs};
+use crate::simd::{Buffer, Mixing, VECTOR, multiply_runs, overlaps, sum_of, vectorized};
 
 /// Columns in which the same channels are present.
 #[derive(Debug)]
@@ -20,8 +21,10 @@ pub(crate) struct Stretch {
     pub channels: Vec<usize>,
     /// For each of those channels, the place of the stretch's first column in a working row.
     slots: Vec<usize>,
-    /// Output channels × input channels, both as in `channels`.
+    /// Output channels × input channels, of the whole layout. It is 0 for those that are absent.
     pub matrix: Array2<f32>,
+    /// The same for those that are present.
+    mixing: Mixing,
     /// The share of the charge that is left. K is fitted to these same pixels, and the fit takes a
     /// little of whatever they hold.
     pub unfitted: f64,
@@ -40,7 +43,7 @@ impl Couplings {
     /// `taken` is what the baseline has taken from their covariances, and is put back.
     pub(super) fn fit(
         (layout, live): (&Layout, &[f32]),
-        sample: &[Vec<f32>],
+        sample: &[Buffer],
         rows: usize,
         alive: &[usize],
         taken: &Array2<f64>,
@@ -76,9 +79,14 @@ impl Couplings {
             }
         }
         for (stretch, (inverse, columns)) in stretches.iter_mut().zip(inverses) {
-            for ((to, from), element) in stretch.matrix.indexed_iter_mut() {
-                *element = variances[stretch.channels[to]] * inverse[(to, from)] as f32;
+            let Stretch { matrix, channels, .. } = stretch;
+            for (to, &a) in channels.iter().enumerate() {
+                for (from, &b) in channels.iter().enumerate() {
+                    matrix[[a, b]] = variances[a] * inverse[(to, from)] as f32;
+                }
             }
+            stretch.mixing =
+                Mixing::new(channels.len(), |to, from| matrix[[channels[to], channels[from]]]);
             stretch.unfitted = 1.0 - (stretch.channels.len() + 1) as f64 / (rows * columns) as f64;
         }
         Some(Self { stretches, variances })
@@ -88,9 +96,8 @@ impl Couplings {
     /// are written to `out`.
     pub fn decorrelate(&self, values: &[f32], valid: &[f32], out: &mut [f32]) {
         // A stretch may write past its end: the next one overwrites that, or `valid` clears it.
-        for Stretch { slots, matrix, columns, .. } in &self.stretches {
-            let matrix = matrix.as_slice().expect("the matrix is in standard layout");
-            multiply_runs(matrix, (slots, columns.len()), [values, valid], out);
+        for Stretch { slots, mixing, columns, .. } in &self.stretches {
+            multiply_runs(mixing, (slots, columns.len()), [values, valid], out);
         }
     }
 }
@@ -98,26 +105,43 @@ impl Couplings {
 impl Stretch {
     /// A stretch whose matrix holds, for now, the sums of products. Each short piece of a row is
     /// centred first: the filter removes slow noise anyway, and fitting it would cost precision.
-    fn new(
-        layout: &Layout,
-        rows: &[Vec<f32>],
-        columns: Range<usize>,
-        channels: Vec<usize>,
-    ) -> Self {
-        let mut pixels = Vec::with_capacity(channels.len() * rows.len() * columns.len());
+    fn new(layout: &Layout, rows: &[Buffer], columns: Range<usize>, channels: Vec<usize>) -> Self {
         let slot = |&channel: &usize| layout.channels[channel].slot(columns.start);
         let slots: Vec<_> = channels.iter().map(slot).collect();
-        for &first in &slots {
-            for piece in rows.iter().flat_map(|row| row[first..][..columns.len()].chunks(VECTOR)) {
-                let mean = piece.iter().sum::<f32>() / piece.len() as f32;
-                pixels.extend(piece.iter().map(|pixel| pixel - mean));
+        let pixels =
+            Vec::from_iter(slots.iter().map(|&first| centred(rows, first..first + columns.len())));
+        let (mut matrix, mut sums) =
+            (Array2::zeros([layout.channels.len(); 2]), vec![0.0; slots.len()]);
+        for (at, &a) in channels.iter().enumerate() {
+            overlaps(&pixels[at], &pixels[..=at], &mut sums);
+            for (&b, &sum) in channels[..=at].iter().zip(&sums) {
+                (matrix[[a, b]], matrix[[b, a]]) = (sum, sum);
             }
         }
-        let pixels = Array2::from_shape_vec((channels.len(), rows.len() * columns.len()), pixels)
-            .expect("each channel gave the same number of pixels");
-        let matrix = pixels.dot(&pixels.t()).as_standard_layout().into_owned();
-        Self { columns, channels, slots, matrix, unfitted: 1.0 }
+        Self { columns, channels, slots, matrix, mixing: Mixing::default(), unfitted: 1.0 }
     }
+}
+
+/// These slots of each row, in pieces of a vector or less that are each centred.
+fn centred(rows: &[Buffer], slots: Range<usize>) -> Buffer {
+    let pieces = slots.len().div_ceil(VECTOR);
+    let mut all = Buffer::zeros(rows.len() * pieces * VECTOR);
+    vectorized(
+        #[inline(always)]
+        || {
+            for (row, out) in rows.iter().zip(all.as_chunks_mut::<VECTOR>().0.chunks_mut(pieces)) {
+                for (first, out) in slots.clone().step_by(VECTOR).zip(out) {
+                    let (length, piece) =
+                        ((slots.end - first).min(VECTOR) as u32, &row[first..][..VECTOR]);
+                    let cut =
+                        |lane: usize, value: f32| if (lane as u32) < length { value } else { 0.0 };
+                    let mean = sum_of(from_fn(|lane| cut(lane, piece[lane]))) / length as f32;
+                    *out = from_fn(|lane| cut(lane, piece[lane] - mean));
+                }
+            }
+        },
+    );
+    all
 }
 
 /// `K⁻¹` for a stretch's channels, from every stretch that holds them all. It comes with the degrees
@@ -128,11 +152,10 @@ fn inverse_covariance(
     rows: usize,
     taken: &Array2<f64>,
 ) -> Option<(DMatrix<f64>, usize)> {
-    let size = stretch.channels.len();
+    let (at, size) = (&stretch.channels, stretch.channels.len());
     let (mut products, mut columns) = (DMatrix::<f64>::zeros(size, size), 0);
     for other in all {
-        let place = |channel| other.channels.binary_search(channel).ok();
-        if let Some(at) = stretch.channels.iter().map(place).collect::<Option<Vec<_>>>() {
+        if at.iter().all(|channel| other.channels.binary_search(channel).is_ok()) {
             products += DMatrix::from_fn(size, size, |a, b| other.matrix[[at[a], at[b]]].into());
             columns += other.columns.len() - other.columns.len().div_ceil(VECTOR);
         }
@@ -142,7 +165,6 @@ fn inverse_covariance(
     }
     // The ridge is above the rounding of the products, and keeps a duplicated image solvable.
     products.set_diagonal(&(products.diagonal() * (1.0 + 1e-5)));
-    let taken =
-        DMatrix::from_fn(size, size, |a, b| taken[[stretch.channels[a], stretch.channels[b]]]);
+    let taken = DMatrix::from_fn(size, size, |a, b| taken[[at[a], at[b]]]);
     Some(((products / (rows * columns) as f64 + taken).cholesky()?.inverse(), columns))
 }

@@ -11,7 +11,7 @@
 use std::f64::consts::TAU;
 
 use crate::block::{Channel, Layout};
-use crate::simd::{REACH, high_pass};
+use crate::simd::{Buffer, REACH, high_pass};
 
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Filter {
@@ -71,13 +71,13 @@ impl Filter {
     }
 
     /// The weight that each pixel of a working row has in its own output.
-    pub fn own_weights(&self, valid: &[f32]) -> Vec<f32> {
-        if self.taps.is_empty() {
-            return valid.to_vec();
+    pub fn own_weights(&self, valid: &[f32]) -> Buffer {
+        let mut own = Buffer::zeros(valid.len());
+        self.apply([valid, &own.clone(), valid], &mut own);
+        if self.is_on() {
+            own.iter_mut().for_each(|negated| *negated = 0.0 - *negated);
         }
-        let (zeros, mut own) = (vec![0.0; valid.len()], vec![0.0; valid.len()]);
-        self.apply([valid, &zeros, valid], &mut own);
-        own.into_iter().map(|negated| 0.0 - negated).collect()
+        own
     }
 
     /// Filters a working row that is 0 where it is not valid. `own` is from [`Self::own_weights`].

@@ -14,7 +14,7 @@ use super::modes::{Basis, Peak};
 use super::sources::for_controls;
 use super::spectrum::{Notches, Periodogram, Spectrum, Transform};
 use crate::block::{Layout, Stack};
-use crate::simd::{dot, power_and_peak};
+use crate::simd::{Buffer, dot, power_and_peak};
 
 /// The number of single channels' periodograms that a block is judged by.
 const SAMPLE: usize = 512;
@@ -68,7 +68,7 @@ impl<'a> LineSearch<'a> {
     /// this mean `charge`.
     pub fn bend(&self, charge: f64) -> Option<Peak> {
         const SIGNIFICANCE: f64 = 4.0;
-        let (mut shape, mut noise) = (vec![0.0; self.layout.length], 0.0);
+        let (mut shape, mut noise) = (Buffer::zeros(self.layout.length), 0.0);
         let width = self.layout.mean_width() as f32;
         for (channel, &variance) in
             self.layout.channels.iter().zip(self.variances).filter(|(_, own)| **own > 0.0)
@@ -109,7 +109,7 @@ impl<'a> LineSearch<'a> {
 
     fn of_stack(&self) -> Periodogram<'a> {
         let stack = Stack::new(self.layout, self.variances);
-        let (mut spectrum, mut sums) = (Spectrum::new(self.transform), vec![0.0; stack.length]);
+        let (mut spectrum, mut sums) = (Spectrum::new(self.transform), Buffer::zeros(stack.length));
         let power = stack.weights.iter().sum::<f32>().max(f32::MIN_POSITIVE);
         for row in &self.rows {
             stack.sum(row, &mut sums);

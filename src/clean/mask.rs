@@ -3,14 +3,15 @@
 use super::filter::Filter;
 use super::modes::Basis;
 use crate::block::Block;
+use crate::simd::Buffer;
 
 /// The valid pixels of one working row.
 #[derive(Debug)]
 pub(crate) struct Mask {
     /// 1 for a valid pixel, and 0 elsewhere.
-    pub valid: Vec<f32>,
+    pub valid: Buffer,
     /// Each pixel's weight in its own filtered value, which is less beside an edge or a hole.
-    pub own: Vec<f32>,
+    pub own: Buffer,
     /// Whether its only holes are the columns that are dead in the whole block. Most rows are like
     /// that, so what follows from their mask need be worked out only once.
     pub is_usual: bool,
@@ -27,7 +28,7 @@ pub(crate) struct Masks<'a> {
 
 impl<'a> Masks<'a> {
     pub(super) fn new(filter: &'a Filter, basis: &Basis) -> Self {
-        let (valid, own) = (basis.live.clone(), filter.own_weights(&basis.live));
+        let (valid, own) = (basis.live[..].into(), filter.own_weights(&basis.live));
         Self { filter, usual: Mask { valid, own, is_usual: true }, dead: basis.dead.iter().sum() }
     }
 
@@ -50,7 +51,7 @@ impl<'a> Masks<'a> {
                 visit(&values, &self.usual);
             } else {
                 let own = self.filter.own_weights(&valid);
-                visit(&values, &Mask { valid: valid.clone(), own, is_usual: false });
+                visit(&values, &Mask { valid: valid[..].into(), own, is_usual: false });
             }
         }
     }

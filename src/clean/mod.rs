@@ -39,7 +39,6 @@ mod spectrum;
 
 pub(crate) use clean_block::CleanBlock;
 pub(crate) use cleaner::{Cleaner, Ground, MIN_ROWS, Recipe};
-pub(crate) use couplings::Stretch;
 pub(crate) use filter::Filter;
 pub use findings::Line;
 pub(crate) use findings::{ChannelFindings, Findings};

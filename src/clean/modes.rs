@@ -7,7 +7,7 @@ use nalgebra::{DMatrix, DVector};
 use ndarray::Array2;
 
 use crate::block::{Channel, Layout};
-use crate::simd::{add_scaled, dot, project};
+use crate::simd::{Buffer, add_scaled, dot, project};
 
 const HIGHEST_DEGREE: usize = 7;
 const HIGHEST_ORDER: usize = 3;
@@ -150,7 +150,7 @@ impl Modes {
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Basis {
     /// For each channel, its vectors, as long as its padded slots.
-    pub channels: Vec<Vec<Vec<f32>>>,
+    pub channels: Vec<Vec<Buffer>>,
     /// A working row that is 1 in the *live* columns: those that have a valid pixel in the block.
     pub live: Vec<f32>,
     /// For each channel, the number of columns that are not live.
@@ -169,7 +169,7 @@ impl Basis {
                     layout.row_break.as_ref().and_then(|gap| first.checked_sub(gap.end));
                 let shapes = modes.map(|modes| modes.shapes(&live[side.clone()], after_break));
                 orthonormal(shapes.unwrap_or_default()).into_iter().map(move |vector| {
-                    let mut padded = vec![0.0; channel.padded().len()];
+                    let mut padded = Buffer::zeros(channel.padded().len());
                     padded[side.clone()].iter_mut().zip(vector).for_each(|(to, x)| *to = x as f32);
                     padded
                 })

@@ -13,7 +13,7 @@ use super::robust::{
 };
 use crate::block::{Block, Stack};
 use crate::geometry::overlap;
-use crate::simd::{VECTOR, dot, power_and_peak, vectorized};
+use crate::simd::{Buffer, VECTOR, add_scaled, dot, power_and_peak, sum_of, vectorized};
 
 /// How far a patch reaches to each side of a track's pixel, in rows and in packets.
 const PATCH: (usize, usize) = (2, 8);
@@ -31,7 +31,7 @@ type Place = (usize, usize);
 pub(super) struct Outliers<'a> {
     stack: Stack<'a>,
     /// Each row's stack, row after row.
-    sums: Vec<f32>,
+    sums: Buffer,
     /// For each packet, the sum of the weights of the channels that read it.
     totals: Vec<f32>,
     /// For each row, the stack's power and what read noise alone would give it.
@@ -55,7 +55,7 @@ impl<'a> Outliers<'a> {
     ) -> Self {
         let stack = Stack::new(block.layout, variances);
         let length = stack.length;
-        let (mut sums, mut totals) = (vec![0.0; block.rows * length], vec![0.0; length]);
+        let (mut sums, mut totals) = (Buffer::zeros(block.rows * length), vec![0.0; length]);
         stack.sum(&baseline.basis.live, &mut totals);
         let mut powers = Vec::with_capacity(block.rows);
 
@@ -224,11 +224,14 @@ impl<'a> Outliers<'a> {
     /// The tails of tracks show in no one packet, but in the sum of 16, 32 or 64 of them. A longer
     /// track goes mostly into its row's offset and slope, and shows as the step from one sum to the next.
     fn faint_tracks(&self, rows: usize) -> Vec<Place> {
-        let pieces = |values: &[f32]| -> Vec<f32> {
-            values.as_chunks::<VECTOR>().0.iter().map(|piece| piece.iter().sum()).collect()
-        };
-        let (sums, totals) = (pieces(&self.sums), pieces(&self.totals));
         let live: Vec<_> = (0..rows).filter(|&row| self.powers[row].1 > 0.0).collect();
+        let totals = Vec::from_iter(self.totals.as_chunks().0.iter().copied().map(sum_of));
+        // For each piece of the stack, its sum in each of those rows.
+        let of_piece = |at: usize| {
+            Vec::from_iter(live.iter().map(|&row| sum_of(self.row(row).as_chunks().0[at])))
+        };
+        let (sums, mut electrons) =
+            (Vec::from_iter((0..totals.len()).map(of_piece)), vec![0.0; live.len()]);
         // Where tracks have been found, fainter ones are likely, and less evidence will do.
         let log_odds = if live.len() + 3 <= rows { AMONG_TRACKS } else { LOG_ODDS };
         let (mut found, mut worst) = (Vec::new(), 0.0f32);
@@ -246,21 +249,21 @@ impl<'a> Outliers<'a> {
                 if !factors.iter().all(|factor| factor.is_finite()) {
                     continue;
                 }
-                let electrons = |row: usize| -> f32 {
-                    let of_row = sums[row * totals.len() + first..][..weights.len()].chunks(length);
-                    of_row.zip(factors).map(|(run, factor)| factor * run.iter().sum::<f32>()).sum()
-                };
+                electrons.fill(0.0);
+                for (at, sums) in sums[first..][..weights.len()].iter().enumerate() {
+                    add_scaled(&mut electrons, factors[at / length], sums);
+                }
                 let charge = MARGIN * f64::from(self.charge * packets) * runs as f64;
                 let limit = |variance: f32| limit_at_odds(variance.into(), charge, log_odds) as f32;
                 let white = limit(packets * (factors[0] - factors[1]));
-                if live.iter().all(|&row| electrons(row).abs() <= white) {
+                if electrons.iter().all(|sum| sum.abs() <= white) {
                     continue;
                 }
                 // Smooth noise scatters these sums more than read noise does.
-                let limit =
-                    white.max(limit(mad_sigma(live.iter().map(|&row| electrons(row))).powi(2)));
-                for &row in live.iter().filter(|&&row| electrons(row).abs() > limit) {
-                    let height = electrons(row).abs() / limit;
+                let limit = white.max(limit(mad_sigma(electrons.iter().copied()).powi(2)));
+                for (&row, sum) in live.iter().zip(&electrons).filter(|(_, sum)| sum.abs() > limit)
+                {
+                    let height = sum.abs() / limit;
                     worst = worst.max(height);
                     found.push((height, row, first * VECTOR..(first + weights.len()) * VECTOR));
                 }

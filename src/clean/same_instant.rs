@@ -7,6 +7,7 @@ use super::mask::Masks;
 use super::robust::median;
 use crate::block::{Block, Kernel, Layout};
 use crate::geometry::Pairs;
+use crate::simd::Buffer;
 
 /// So many rows tell the variances to about 1 %.
 const SAMPLE_ROWS: usize = 64;
@@ -46,7 +47,7 @@ impl SameInstant {
 
         let zeros = || vec![0.0; kernel.terms.len()];
         let (mut products, mut counts, mut usual_rows) = (zeros(), zeros(), 0.0);
-        let mut filtered = vec![0.0; block.layout.length];
+        let mut filtered = Buffer::zeros(block.layout.length);
         masks.for_rows(block, rows, |values, mask| {
             masks.filter.apply([values, &mask.own, &mask.valid], &mut filtered);
             kernel.add(&filtered, &filtered, &mut products);

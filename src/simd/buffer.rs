@@ -6,7 +6,8 @@ use super::machine::CACHE_LINE;
 
 const HUGE_PAGE: usize = 2 << 20;
 
-/// Floats that start on a cache line. On Linux, many of them lie in huge pages.
+/// Floats that start on a cache line, since a vector that straddles two takes twice as long to load.
+/// On Linux, many of them lie in huge pages.
 #[derive(Debug, Default)]
 pub(crate) struct Buffer {
     memory: Vec<f32>,
@@ -29,6 +30,27 @@ impl Buffer {
     }
 }
 
+impl From<&[f32]> for Buffer {
+    fn from(values: &[f32]) -> Self {
+        let mut buffer = Self::zeros(values.len());
+        buffer.copy_from_slice(values);
+        buffer
+    }
+}
+
+impl FromIterator<f32> for Buffer {
+    fn from_iter<I: IntoIterator<Item = f32>>(values: I) -> Self {
+        Self::from(&Vec::from_iter(values)[..])
+    }
+}
+
+/// A copy of its memory would start at another place of a cache line.
+impl Clone for Buffer {
+    fn clone(&self) -> Self {
+        Self::from(&self[..])
+    }
+}
+
 /// A refusal costs only speed.
 #[cfg(target_os = "linux")]
 #[expect(unsafe_code, reason = "faulting a block in by small pages takes 6 % of an estimate")]
@@ -41,12 +63,14 @@ fn ask_for_huge_pages(values: &[f32]) {
 impl Deref for Buffer {
     type Target = [f32];
 
+    #[inline(always)]
     fn deref(&self) -> &[f32] {
         &self.memory[self.used.clone()]
     }
 }
 
 impl DerefMut for Buffer {
+    #[inline(always)]
     fn deref_mut(&mut self) -> &mut [f32] {
         &mut self.memory[self.used.clone()]
     }

@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use pulp::Simd;
+use pulp::{Simd, cast};
 
 pub(crate) static ARCH: LazyLock<pulp::Arch> = LazyLock::new(pulp::Arch::new);
 
@@ -94,3 +94,45 @@ pub(crate) fn or_zero(value: f32) -> f32 {
 pub(super) fn vectors<S: Simd>(values: &[f32]) -> &[S::f32s] {
     S::as_simd_f32s(values).0
 }
+
+/// The vector that starts at any place of a row.
+#[inline(always)]
+pub(super) fn load<S: Simd>(row: &[f32], at: usize) -> S::f32s {
+    vectors::<S>(&row[at..at + S::F32_LANES])[0]
+}
+
+// These two go through whole numbers because pulp's own versions for floats are not inlined in the
+// tests' build, which then spends a fifth of its time in calls to them.
+
+#[inline(always)]
+pub(super) fn unless_nan<S: Simd>(simd: S, test: S::f32s, value: S::f32s) -> S::f32s {
+    cast(simd.select_u32s(simd.equal_f32s(test, test), cast(value), simd.splat_u32s(0)))
+}
+
+#[inline(always)]
+pub(super) fn magnitude<S: Simd>(simd: S, value: S::f32s) -> S::f32s {
+    cast(simd.and_u32s(cast(value), simd.splat_u32s(u32::MAX >> 1)))
+}
+
+/// Declares a function that calls a generic one with the best instruction set.
+macro_rules! dispatch {
+    ($(#[$doc:meta])* $name:ident = $generic:ident($($argument:ident: $type:ty),*) -> $output:ty) => {
+        $(#[$doc])*
+        #[inline]
+        pub(crate) fn $name<'a>($($argument: $type),*) -> $output {
+            struct Call<'a>(($($type,)*));
+            impl<'a> pulp::WithSimd for Call<'a> {
+                type Output = $output;
+
+                #[inline(always)]
+                fn with_simd<S: pulp::Simd>(self, simd: S) -> $output {
+                    let ($($argument,)*) = self.0;
+                    $generic(simd, $($argument),*)
+                }
+            }
+            super::machine::ARCH.dispatch(Call(($($argument,)*)))
+        }
+    };
+}
+
+pub(super) use dispatch;

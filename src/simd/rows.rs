@@ -1,8 +1,12 @@
 //! Sums and projections of rows.
 
-use pulp::{Simd, WithSimd, cast};
+use pulp::Simd;
 
-use super::machine::{AHEAD, ARCH, VECTOR, or_zero, prefetch_at, vectorized, vectors};
+use super::buffer::Buffer;
+use super::combine::{add_shapes, overlaps};
+use super::machine::{
+    AHEAD, VECTOR, dispatch, magnitude, or_zero, prefetch_at, unless_nan, vectorized, vectors,
+};
 
 /// A part of a row, and where it goes in [`add_pieces`].
 #[derive(Debug, Clone)]
@@ -10,27 +14,6 @@ pub(crate) struct Piece {
     pub source: std::ops::Range<usize>,
     pub factor: f32,
     pub start: usize,
-}
-
-/// Declares a function that calls a generic one with the best instruction set.
-macro_rules! dispatch {
-    ($(#[$doc:meta])* $name:ident = $generic:ident($($argument:ident: $type:ty),*) -> $output:ty) => {
-        $(#[$doc])*
-        #[inline]
-        pub(crate) fn $name<'a>($($argument: $type),*) -> $output {
-            struct Call<'a>(($($type,)*));
-            impl<'a> WithSimd for Call<'a> {
-                type Output = $output;
-
-                #[inline(always)]
-                fn with_simd<S: Simd>(self, simd: S) -> $output {
-                    let ($($argument,)*) = self.0;
-                    $generic(simd, $($argument),*)
-                }
-            }
-            ARCH.dispatch(Call(($($argument,)*)))
-        }
-    };
 }
 
 dispatch!(
@@ -62,31 +45,32 @@ dispatch!(
     power_and_peak = power_and_peak_with(pixels: &'a [f32]) -> (f32, f32)
 );
 dispatch!(
-    /// Takes out orthonormal `modes`, and returns what [`power_and_peak`] would.
-    project = project_with(pixels: &'a mut [f32], modes: &'a [Vec<f32>]) -> (f32, f32)
-);
-dispatch!(
     /// The usual case of [`project`]: no NaN, `means` to subtract first, and two modes. It takes two
     /// rows at once, so that the means and modes are loaded once for both.
     project_two = project_two_with(rows: [&'a mut [f32]; 2], means: &'a [f32], modes: [&'a [f32]; 2]) -> [(f32, f32); 2]
 );
 
 dispatch!(
-    /// Multiplies the runs of `[row, mask]` that begin at each of some slots, and have some length,
-    /// by a square `matrix`. The results go to the same runs of `out`, times the mask. The length is
-    /// rounded up to whole vectors, and the row holds no NaN.
-    multiply_runs = multiply_runs_with(matrix: &'a [f32], runs: (&'a [usize], usize), rows: [&'a [f32]; 2], out: &'a mut [f32]) -> ()
+    /// Adds the products of two rows and a `factor` to `sums`, place by place. NaN spreads.
+    add_products = add_products_with(sums: &'a mut [f32], factor: f32, x: &'a [f32], y: &'a [f32]) -> ()
 );
 
-dispatch!(
-    /// Adds the products of two rows to `sums`, place by place. NaN spreads.
-    add_products = add_products_with(sums: &'a mut [f32], x: &'a [f32], y: &'a [f32]) -> ()
-);
-dispatch!(
-    /// For each of some starts, adds the dot product of `x` with `y` from there on to
-    /// its sum. `y` has room for that, and is 0 from `end` on. NaN spreads.
-    add_dots = add_dots_with(sums: &'a mut [f64], x: &'a [f32], y: (&'a [f32], usize), starts: &'a [usize]) -> ()
-);
+/// Takes out orthonormal `modes`, and returns what [`power_and_peak`] would.
+pub(crate) fn project(pixels: &mut [f32], modes: &[Buffer]) -> (f32, f32) {
+    let mut amplitudes = [0.0; 8];
+    for modes in modes.chunks(amplitudes.len()) {
+        overlaps(pixels, modes, &mut amplitudes);
+        add_shapes(pixels, -1.0, &amplitudes[..modes.len()], modes);
+    }
+    power_and_peak(pixels)
+}
+
+/// Whether a row holds nothing but zeros. It is quick to say no.
+pub(crate) fn is_zero(values: &[f32]) -> bool {
+    let is_empty =
+        |vector: &[f32; VECTOR]| vector.iter().fold(0, |all, one| all | one.to_bits() << 1) == 0;
+    values.as_chunks().0.iter().all(is_empty)
+}
 
 /// `sums += values`, on any length. NaN spreads.
 pub(crate) fn accumulate(sums: &mut [f64], values: &[f64]) {
@@ -98,19 +82,6 @@ pub(crate) fn accumulate(sums: &mut [f64], values: &[f64]) {
             }
         },
     );
-}
-
-// These two go through whole numbers because pulp's own versions for floats are not inlined in the
-// tests' build, which then spends a fifth of its time in calls to them.
-
-#[inline(always)]
-fn unless_nan<S: Simd>(simd: S, test: S::f32s, value: S::f32s) -> S::f32s {
-    cast(simd.select_u32s(simd.equal_f32s(test, test), cast(value), simd.splat_u32s(0)))
-}
-
-#[inline(always)]
-fn magnitude<S: Simd>(simd: S, value: S::f32s) -> S::f32s {
-    cast(simd.and_u32s(cast(value), simd.splat_u32s(u32::MAX >> 1)))
 }
 
 #[inline(always)]
@@ -144,40 +115,10 @@ fn add_squares_with<S: Simd>(simd: S, sums: &mut [f32], values: &[f32]) {
 }
 
 #[inline(always)]
-fn add_products_with<S: Simd>(simd: S, sums: &mut [f32], x: &[f32], y: &[f32]) {
+fn add_products_with<S: Simd>(simd: S, sums: &mut [f32], factor: f32, x: &[f32], y: &[f32]) {
     let factors = vectors::<S>(x).iter().zip(vectors::<S>(y));
     for (sum, (&x, &y)) in S::as_mut_simd_f32s(sums).0.iter_mut().zip(factors) {
-        *sum = simd.mul_add_e_f32s(x, y, *sum);
-    }
-}
-
-#[inline(always)]
-fn add_dots_with<S: Simd>(
-    simd: S,
-    sums: &mut [f64],
-    x: &[f32],
-    (y, end): (&[f32], usize),
-    starts: &[usize],
-) {
-    // Eight at a time share each load of x. The last is repeated to fill up the eight.
-    const TOGETHER: usize = 8;
-    for (sums, starts) in sums.chunks_mut(TOGETHER).zip(starts.chunks(TOGETHER)) {
-        let first = starts.iter().copied().fold(end, usize::min);
-        let length = x.len().min((end - first).next_multiple_of(VECTOR));
-        let x = vectors::<S>(&x[..length]);
-        let mut ys = [x; TOGETHER];
-        for (at, part) in ys.iter_mut().enumerate() {
-            *part = &vectors::<S>(&y[starts[at.min(starts.len() - 1)]..][..length])[..x.len()];
-        }
-        let mut totals = [simd.splat_f32s(0.0); TOGETHER];
-        for (at, &x) in x.iter().enumerate() {
-            for (total, y) in totals.iter_mut().zip(ys) {
-                *total = simd.mul_add_e_f32s(x, y[at], *total);
-            }
-        }
-        for (sum, total) in sums.iter_mut().zip(totals) {
-            *sum += f64::from(simd.reduce_sum_f32s(total));
-        }
+        *sum = simd.mul_add_e_f32s(simd.mul_f32s(simd.splat_f32s(factor), x), y, *sum);
     }
 }
 
@@ -224,42 +165,6 @@ fn add_pieces_with<S: Simd>(simd: S, out: &mut [f32], row: &[f32], pieces: &[Pie
 }
 
 #[inline(always)]
-fn multiply_runs_with<S: Simd>(
-    simd: S,
-    matrix: &[f32],
-    (slots, length): (&[usize], usize),
-    [row, mask]: [&[f32]; 2],
-    out: &mut [f32],
-) {
-    let (size, width) = (slots.len(), VECTOR / S::F32_LANES);
-    // Each input is loaded once for four outputs. The last is repeated to fill up the four.
-    for first in (0..size).step_by(4) {
-        let outputs: [usize; 4] = std::array::from_fn(|at| (first + at).min(size - 1));
-        let factors: [&[f32]; 4] = std::array::from_fn(|at| &matrix[outputs[at] * size..][..size]);
-        for column in (0..length).step_by(VECTOR) {
-            let mut sums = [[simd.splat_f32s(0.0); VECTOR]; 4];
-            for (from, slot) in slots.iter().enumerate() {
-                let inputs = vectors::<S>(&row[slot + column..][..VECTOR]);
-                for (sums, factors) in sums.iter_mut().zip(&factors) {
-                    let factor = simd.splat_f32s(factors[from]);
-                    for at in 0..width {
-                        sums[at] = simd.mul_add_e_f32s(factor, inputs[at], sums[at]);
-                    }
-                }
-            }
-            for (sums, &output) in sums.iter().zip(&outputs) {
-                let run = slots[output] + column..slots[output] + column + VECTOR;
-                let (mask, out) =
-                    (vectors::<S>(&mask[run.clone()]), S::as_mut_simd_f32s(&mut out[run]).0);
-                for at in 0..width {
-                    out[at] = simd.mul_f32s(sums[at], mask[at]);
-                }
-            }
-        }
-    }
-}
-
-#[inline(always)]
 fn power_and_peak_with<S: Simd>(simd: S, pixels: &[f32]) -> (f32, f32) {
     let (mut power, mut peak) = (simd.splat_f32s(0.0), simd.splat_f32s(0.0));
     for &pixel in vectors::<S>(pixels) {
@@ -268,29 +173,6 @@ fn power_and_peak_with<S: Simd>(simd: S, pixels: &[f32]) -> (f32, f32) {
             (simd.mul_add_e_f32s(pixel, pixel, power), simd.max_f32s(peak, magnitude(simd, pixel)));
     }
     (simd.reduce_sum_f32s(power), simd.reduce_max_f32s(peak))
-}
-
-#[inline(always)]
-fn project_with<S: Simd>(simd: S, pixels: &mut [f32], modes: &[Vec<f32>]) -> (f32, f32) {
-    let (twos, last) = modes.as_chunks::<2>();
-    for [first, second] in twos {
-        let pixels = S::as_mut_simd_f32s(pixels).0;
-        let modes = vectors::<S>(first).iter().zip(vectors::<S>(second));
-        let (mut a, mut b) = (simd.splat_f32s(0.0), simd.splat_f32s(0.0));
-        for (&pixel, (&first, &second)) in pixels.iter().zip(modes.clone()) {
-            let pixel = unless_nan(simd, pixel, pixel);
-            (a, b) = (simd.mul_add_e_f32s(pixel, first, a), simd.mul_add_e_f32s(pixel, second, b));
-        }
-        let (a, b) =
-            (simd.splat_f32s(-simd.reduce_sum_f32s(a)), simd.splat_f32s(-simd.reduce_sum_f32s(b)));
-        for (pixel, (&first, &second)) in pixels.iter_mut().zip(modes) {
-            *pixel = simd.mul_add_e_f32s(a, first, simd.mul_add_e_f32s(b, second, *pixel));
-        }
-    }
-    for mode in last {
-        add_scaled_with(simd, pixels, -dot_with(simd, pixels, mode), mode);
-    }
-    power_and_peak_with(simd, pixels)
 }
 
 #[inline(always)]

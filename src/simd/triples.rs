@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use pulp::{Simd, WithSimd};
 
-use super::machine::ARCH;
+use super::machine::{ARCH, load, prefetch_at};
 
 /// A run of a row, with a vector of zeros on each side, and the places that it is laid on.
 #[derive(Debug, Clone)]
@@ -21,7 +21,7 @@ pub(crate) struct TripleSums<'a> {
     pub x: &'a [f32],
     /// What stands for x in the last factor of a pair.
     pub later: &'a [f32],
-    pub centres: &'a [f32],
+    pub centres: Option<&'a [f32]>,
     /// 1 or 0, and the weight of a last factor.
     pub valid: &'a [f32],
     pub passed: &'a [f32],
@@ -37,20 +37,25 @@ impl TripleSums<'_> {
     }
 }
 
-#[inline(always)]
-fn load<S: Simd>(row: &[f32], at: usize) -> S::f32s {
-    S::as_simd_f32s(&row[at..at + S::F32_LANES]).0[0]
-}
-
 impl WithSimd for TripleSums<'_> {
     type Output = [f32; 4];
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> [f32; 4] {
+        match self.centres {
+            Some(centres) => self.about::<S, true>(simd, centres),
+            None => self.about::<S, false>(simd, self.x),
+        }
+    }
+}
+
+impl TripleSums<'_> {
+    #[inline(always)]
+    fn about<S: Simd, const CENTRES: bool>(&self, simd: S, centres: &[f32]) -> [f32; 4] {
         let (x, zero, scale) = (self.x, simd.splat_f32s(0.0), simd.splat_f32s(self.scale));
         // Equal lengths leave one check of the bounds.
         let [later, centres, valid, passed] =
-            [self.later, self.centres, self.valid, self.passed].map(|row| &row[..x.len()]);
+            [self.later, centres, self.valid, self.passed].map(|row| &row[..x.len()]);
         let mut sums = [zero; 4];
         for at in (0..self.weights.len()).step_by(S::F32_LANES) {
             // Running sums give all triples in a few products a term.
@@ -61,11 +66,18 @@ impl WithSimd for TripleSums<'_> {
                 }
                 let (slot, share) =
                     (run.first_slot + at - run.places.start, simd.splat_f32s(run.share));
-                let (centre, passed) = (load::<S>(centres, slot), load::<S>(passed, slot));
+                let (mut pixel, mut last) = (load::<S>(x, slot), load::<S>(later, slot));
+                let passed = load::<S>(passed, slot);
+                // The next row of a block.
+                prefetch_at(x, slot + x.len());
+                if CENTRES {
+                    let centre = load::<S>(centres, slot);
+                    pixel = simd.sub_f32s(pixel, centre);
+                    last = simd.negate_mul_add_e_f32s(centre, passed, last);
+                }
                 let share = simd.mul_f32s(share, load::<S>(valid, slot));
                 let factor = simd.mul_f32s(share, scale);
-                let term = simd.mul_f32s(factor, simd.sub_f32s(load::<S>(x, slot), centre));
-                let last = simd.sub_f32s(load::<S>(later, slot), simd.mul_f32s(centre, passed));
+                let term = simd.mul_f32s(factor, pixel);
                 threes = simd.mul_add_e_f32s(twos, simd.mul_f32s(term, passed), threes);
                 outer = simd.mul_add_e_f32s(gaps, simd.mul_f32s(factor, last), outer);
                 twos = simd.mul_add_e_f32s(ones, term, twos);
@@ -134,7 +146,7 @@ mod tests {
         }
         for arch in every_arch() {
             let (runs, x, later, centres, valid, passed, weights) =
-                (&runs, &x, &later, &centres, &valid, &passed, &weights);
+                (&runs, &x, &later, Some(&centres[..]), &valid, &passed, &weights);
             assert_eq!(
                 arch.dispatch(TripleSums {
                     runs,

@@ -15,7 +15,7 @@ use super::banded::{Banded, Factor, Lanes};
 use super::overscan::Noise;
 use crate::block::{Block, Layout, Stack};
 use crate::geometry::Sensor;
-use crate::simd::{VECTOR, multiply_runs, or_zero};
+use crate::simd::{Mixing, VECTOR, multiply_runs, or_zero};
 
 /// The charge at which half of a packet's differences are left, in read noises for each amplifier. At
 /// 1 % of error in the gains, no charge then leaves a ghost of over a tenth of one amplifier's noise.
@@ -200,15 +200,11 @@ impl<'a> Sum<'a> {
         let slots =
             Vec::from_iter(self.alive.iter().map(|&at| self.layout.channels[at].slots.start));
         let (mut weighted, mut sums) = (vec![0.0; self.layout.length], vec![0.0; self.mean.length]);
+        let mixing = Mixing::new(slots.len(), |to, from| self.inverse[to * slots.len() + from]);
         corrections.fill([0.0; VECTOR]);
         for (lane, row) in rows.iter().enumerate() {
             let runs = (&slots[..], self.layout.channels[0].window.len());
-            multiply_runs(
-                &self.inverse,
-                runs,
-                [&row.differences, &self.layout.ones],
-                &mut weighted,
-            );
+            multiply_runs(&mixing, runs, [&row.differences, &self.layout.ones], &mut weighted);
             self.plain.sum(&weighted, &mut sums);
             corrections.iter_mut().zip(&sums).for_each(|(lanes, sum)| lanes[lane] = *sum);
         }

@@ -8,12 +8,13 @@ use super::products::Products;
 use super::profile::Bin;
 use super::response::Response;
 use crate::clean::Mask;
+use crate::simd::Buffer;
 
 /// What the rows of a block have added to each packet of its stack.
 pub(super) struct PacketSums {
-    pub products: Vec<f32>,
+    pub products: Buffer,
     /// The weights of the products in rows that have holes of their own.
-    with_holes: Vec<f32>,
+    with_holes: Buffer,
     usual_rows: f64,
 }
 
@@ -32,7 +33,7 @@ pub(super) struct BlockTotals<'a> {
 
 impl PacketSums {
     pub fn new(products: &Products<'_>) -> Self {
-        let zeros = vec![0.0; products.stack.length];
+        let zeros = Buffer::zeros(products.stack.length);
         Self { products: zeros.clone(), with_holes: zeros, usual_rows: 0.0 }
     }
 

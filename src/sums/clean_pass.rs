@@ -76,7 +76,7 @@ impl<'a> CleanPass<'a> {
         let mean_rows =
             worth(weighted(&|u| found.by_row.total_counts[u]), weighted(&|u| products.counts[u]));
 
-        let mut lost = products.noise_lost();
+        let mut lost = response.noise_lost.clone();
         let restored =
             Vec::from_iter(lost.pairs.drain(..).zip(&rows).map(|(lost, rows)| lost * rows));
         found.totals.pairs.iter_mut().zip(&restored).for_each(|(sum, lost)| *sum += lost);
@@ -166,7 +166,7 @@ impl<'a> CleanPass<'a> {
                 Factors::new(clean, row, decorrelated, mask),
                 if index % step == 0 { step } else { 0 },
             );
-            let purpose = Purpose::Scan { own: own as f64, packets: &mut found.packets.products };
+            let purpose = Purpose::Scan { own: own as f32, packets: &mut found.packets.products };
             let mut sums = products.of(&factors, &factors, purpose);
             index += 1;
             accumulate(&mut found.counts, count);

@@ -19,38 +19,39 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use crate::block::{Kernel, Layout, Part, Term};
+use super::correlator::Correlator;
+use crate::block::{Channel, Kernel, Layout, Part, Term};
 use crate::clean::{CleanBlock, for_controls};
-use crate::simd::{Piece, VECTOR, add_dots, add_pieces, add_scaled};
-
-/// The zeros before a row, for the negative offsets of the scan.
-const MARGIN: usize = VECTOR;
+use crate::simd::{Buffer, Piece, VECTOR, add_pieces, is_zero};
 
 /// The controls of one clean block.
 pub(super) struct ControlPairs<'a> {
     layout: &'a Layout,
     kernel: &'a Kernel,
-    /// The offsets of the scan, from [`MARGIN`].
-    offsets: Vec<usize>,
+    /// Those of the scan.
+    offsets: &'a [isize],
     /// For each source, the pieces of y.
     pieces: Vec<Vec<Piece>>,
-    /// The columns of y, and the first of them.
+    /// The length of y with its frame, and its first column.
     length: usize,
     first: usize,
     /// For each channel, what its product with itself adds to those of the sums, by (s, t).
     own: Vec<DVector<f64>>,
-    /// The same for each pair with charge.
-    signal: Vec<DVector<f64>>,
+    /// The same for each pair with charge, with the place of its fit.
+    signal: Vec<(usize, DVector<f64>)>,
     /// At each lag: `R_st`, and then each channel's own noise if that matters. There are as many
     /// *sums*: the products of `y_s` and `y_t`, and of those channels with themselves, once the
     /// common mode is out of them.
     unknowns: usize,
     /// Each source as a working row, after the common mode's step.
-    pub couplings: Vec<Vec<f32>>,
+    pub couplings: Vec<Buffer>,
     /// For each pair, what a unit of each unknown adds to its products in a usual row.
     reach: Vec<DVector<f64>>,
     /// One for each lag, and then again for the products across the break.
     fits: Vec<Fit>,
+    /// For each sum, and then for each channel's product with itself: what it adds to the scan at each
+    /// fit. There the pairs hold no charge, and so are controls too.
+    in_scan: Vec<Vec<f32>>,
     /// The share that the pairs with charge have in the controls of the scan.
     pub signal_share: f64,
 }
@@ -62,15 +63,6 @@ struct Fit {
     noise: DMatrix<f64>,
     /// What they add to the products of all pairs of this lag, if each has their weighted mean.
     of_pairs: DVector<f64>,
-    /// What they add to the scan. There the pairs hold no charge, and so are controls too.
-    of_scan: DVector<f64>,
-}
-
-/// Rows with zeros around them.
-#[derive(Default)]
-pub(super) struct Scratch {
-    right: Vec<f32>,
-    comb: Vec<f32>,
 }
 
 impl<'a> ControlPairs<'a> {
@@ -79,7 +71,7 @@ impl<'a> ControlPairs<'a> {
         clean: &CleanBlock<'a>,
         kernel: &'a Kernel,
         weights: &[f32],
-        offsets: &[isize],
+        offsets: &'a [isize],
     ) -> Self {
         let (layout, mask) = (clean.block.layout, &clean.masks.usual);
         let sources = for_controls(&clean.sources, weights);
@@ -91,7 +83,7 @@ impl<'a> ControlPairs<'a> {
         let first = used().map(|at| layout.channels[at].window.start).min().unwrap_or(0);
         let piece = |source: usize, at: usize| {
             let (channel, factor) = (&layout.channels[at], weighted(at)[source] as f32);
-            Piece { source: channel.padded(), factor, start: channel.window.start - first }
+            Piece { source: channel.padded(), factor, start: VECTOR + channel.window.start - first }
         };
         let pieces_of = |source| Vec::from_iter(used().map(|at| piece(source, at)));
         let pieces = Vec::from_iter((0..sources.len()).map(pieces_of));
@@ -107,19 +99,22 @@ impl<'a> ControlPairs<'a> {
         let mut this = Self {
             layout,
             kernel,
-            offsets: offsets.iter().map(|&offset| MARGIN.wrapping_add_signed(offset)).collect(),
+            offsets,
             pieces,
-            length: end.unwrap_or(0).next_multiple_of(VECTOR),
+            length: end.unwrap_or(VECTOR).next_multiple_of(VECTOR) + VECTOR,
             first,
             own: (0..weights.len()).map(|channel| product(channel, channel)).collect(),
-            signal: kernel.terms.iter().map(|term| product(term.x, term.y)).collect(),
+            signal: Vec::new(),
             unknowns: sources.len().pow(2)
                 + if clean.common_mode.is_some() { weights.len() } else { 0 },
             couplings: sources.iter().map(as_row).collect(),
             reach: Vec::new(),
             fits: Vec::new(),
+            in_scan: Vec::new(),
             signal_share: 0.0,
         };
+        this.signal =
+            kernel.terms.iter().map(|&term| (this.fit_of(term), product(term.x, term.y))).collect();
         this.fit(clean, weights);
         this
     }
@@ -136,8 +131,7 @@ impl<'a> ControlPairs<'a> {
     /// Sends each source through the same sums as the pixels, which gives the normal equations.
     fn fit(&mut self, clean: &CleanBlock<'_>, weights: &[f32]) {
         let (layout, mask, terms) = (self.layout, &clean.masks.usual, &self.kernel.terms);
-        let (size, mut scratch) = (self.unknowns, Scratch::default());
-        let sources = self.couplings.len();
+        let (size, sources, fits) = (self.unknowns, self.couplings.len(), self.count_of_fits());
         let alone = |channel: usize| {
             layout.row_with(channel, &mask.valid[layout.channels[channel].padded()])
         };
@@ -145,35 +139,35 @@ impl<'a> ControlPairs<'a> {
             [self.couplings.clone(), (0..size - sources * sources).map(alone).collect()].concat();
         // The two factors that a unit of an unknown gives. Of the right one only the share that passes
         // the filter counts.
-        let factors = |rows: &[Vec<f32>], unknown: usize| {
+        let factors = |rows: &[Buffer], unknown: usize| {
             let (left, right) = match unknown.checked_sub(sources * sources) {
                 None => (unknown / sources, unknown % sources),
                 Some(channel) => (sources + channel, sources + channel),
             };
             [
                 rows[left].clone(),
-                Vec::from_iter(rows[right].iter().zip(&mask.own).map(|(a, b)| a * b)),
+                Buffer::from_iter(rows[right].iter().zip(&*mask.own).map(|(a, b)| a * b)),
             ]
         };
-        let decorrelated = |row: &Vec<f32>| {
-            let mut mixed = vec![0.0; row.len()];
+        let decorrelated = |row: &Buffer| {
+            let mut mixed = Buffer::zeros(row.len());
             clean.common_mode.as_ref()?.couplings.decorrelate(row, &mask.valid, &mut mixed);
             Some(mixed)
         };
         let mixed: Option<Vec<_>> = rows.iter().map(decorrelated).collect();
-        let mut normals = vec![[(); 2].map(|()| DMatrix::zeros(size, size)); self.count_of_fits()];
+        let mut normals = vec![[(); 2].map(|()| DMatrix::zeros(size, size)); fits];
         self.reach = vec![DVector::zeros(size); terms.len()];
         for unknown in 0..size {
             let (plain, mixed) =
                 (factors(&rows, unknown), mixed.as_ref().map(|rows| factors(rows, unknown)));
-            let plain = plain.each_ref().map(Vec::as_slice);
-            let mixed = mixed.as_ref().map(|both| both.each_ref().map(Vec::as_slice));
+            let plain = plain.each_ref().map(|row| &row[..]);
+            let mixed = mixed.as_ref().map(|both| both.each_ref().map(|row| &row[..]));
             let sums = |[left, right]: [&[f32]; 2]| self.kernel.sums(left, right);
-            let all = self.of_all_pairs((plain, mixed), &mut [], 0.0, &mut scratch);
+            let all = self.of_all_pairs((plain, mixed), None).0;
             let controls = self.less_signal(all.clone(), &sums(plain));
             for (lag, [of_controls, of_all]) in normals.iter_mut().enumerate() {
-                of_controls.column_mut(unknown).copy_from_slice(&controls[lag * size..][..size]);
-                of_all.column_mut(unknown).copy_from_slice(&all[lag * size..][..size]);
+                of_controls.set_column(unknown, &self.at_fit(&controls, lag));
+                of_all.set_column(unknown, &self.at_fit(&all, lag));
             }
             let in_pairs = sums(mixed.unwrap_or(plain));
             self.reach.iter_mut().zip(in_pairs).for_each(|(reach, sum)| reach[unknown] = sum);
@@ -183,8 +177,9 @@ impl<'a> ControlPairs<'a> {
 
         let counts = self.kernel.sums(&mask.valid, &mask.own);
         let (mut signal, mut all) = (0.0, 0.0);
+        self.in_scan = vec![Vec::new(); size + self.own.len()];
         for (lag, [of_controls, of_all]) in normals.into_iter().enumerate() {
-            let pairs = || (0..terms.len()).filter(|&u| self.fit_of(terms[u]) == lag);
+            let pairs = || (0..terms.len()).filter(|&u| self.signal[u].0 == lag);
             let weight = |u: usize| f64::from(weights[terms[u].x]) * f64::from(weights[terms[u].y]);
             let reach =
                 pairs().fold(DVector::zeros(size), |sum, u| sum + &self.reach[u] * weight(u));
@@ -202,32 +197,45 @@ impl<'a> ControlPairs<'a> {
             let of_pairs =
                 noise.tr_mul(&reach) * if weighted > 0.0 { count / weighted } else { 0.0 };
             signal += pairs()
-                .map(|u| of_scan.rows(0, shared).dot(&self.signal[u]) * counts[u])
+                .map(|u| of_scan.rows(0, shared).dot(&self.signal[u].1) * counts[u])
                 .sum::<f64>();
             all += weighted;
-            self.fits.push(Fit { noise, of_pairs, of_scan });
+            let of_own = self.own.iter().map(|own| -of_scan.rows(0, shared).dot(own));
+            for (series, weight) in
+                self.in_scan.iter_mut().zip(of_scan.iter().copied().chain(of_own))
+            {
+                series.push(weight as f32);
+            }
+            self.fits.push(Fit { noise, of_pairs });
         }
         self.signal_share = if all > 0.0 { signal / all } else { 0.0 };
     }
 
-    /// The sums of each lag, over all ordered pairs of two channels. They are of a row's two factors,
-    /// and of the `mixed` ones that the common mode's step makes of them.
+    /// The sums over all ordered pairs of two channels: the first at each fit, and then the next. They
+    /// are of a row's two factors, and of the `mixed` ones that the common mode's step makes of them.
     ///
-    /// What they give at each offset is added to `scan`, unless that is empty. The channels' products
-    /// with themselves are taken off it `own` times: they are slow, and a sample of the rows will do.
+    /// With `own`, they come with what they give at each offset of the scan. The channels' products with
+    /// themselves are taken off that `own` times: they are slow, and a sample of the rows will do.
     pub fn of_all_pairs<'r>(
         &self,
         ([left, right], mixed): ([&'r [f32]; 2], Option<[&'r [f32]; 2]>),
-        scan: &mut [f64],
-        own: f64,
-        scratch: &mut Scratch,
-    ) -> Vec<f64> {
-        let (sources, lags) = (self.pieces.len(), self.count_of_fits());
-        let (size, shared, mut dots) = (self.unknowns, sources * sources, vec![0.0; lags]);
-        let mut products = vec![0.0; lags * size];
+        own: Option<f32>,
+    ) -> (Vec<f64>, Vec<f64>) {
+        let (sources, fits) = (self.pieces.len(), self.count_of_fits());
+        let mut products = vec![0.0; self.unknowns * fits];
+        let (of_sources, of_mixed) = products.split_at_mut(sources * sources * fits);
+        let offsets = if own.is_some() { self.offsets } else { &[] };
+        let mut correlator = Correlator::new(self.layout, offsets, self.length);
+        let in_scan = |series: usize, factor: Option<f32>| {
+            factor.filter(|&factor| factor != 0.0).map(|factor| (factor, &self.in_scan[series][..]))
+        };
+        let add = |sums: &mut [f64], factor: f64, dots: &[f32]| {
+            sums.iter_mut().zip(dots).for_each(|(sum, &dot)| *sum += factor * f64::from(dot));
+        };
+
         let sums = |row: &[f32]| {
             let sum = |pieces: &Vec<Piece>| {
-                let mut sum = vec![0.0; self.length];
+                let mut sum = Buffer::zeros(self.length);
                 add_pieces(&mut sum, row, pieces);
                 sum
             };
@@ -235,115 +243,57 @@ impl<'a> ControlPairs<'a> {
         };
         let lefts = sums(left);
         let rights = (!std::ptr::eq(left, right)).then(|| sums(right));
-        for at in 0..shared {
+        for (at, sums) in of_sources.chunks_exact_mut(fits).enumerate() {
             let rows = [&lefts[at / sources][..], &rights.as_ref().unwrap_or(&lefts)[at % sources]];
-            self.correlate(
-                (rows, self.first),
-                &mut dots,
-                (scan, |fit: &Fit| fit.of_scan[at]),
-                scratch,
-            );
-            dots.iter().enumerate().for_each(|(lag, dot)| products[lag * size + at] = *dot);
+            add(sums, 1.0, correlator.products(rows, self.first, in_scan(at, own.and(Some(1.0)))));
         }
-        let scan = if own == 0.0 { &mut [] } else { scan };
-        for ((channel, factors), at) in self.layout.channels.iter().zip(&self.own).zip(shared..) {
-            let of_channel = |rows: [&'r [f32]; 2]| {
-                let rows = rows.map(|row| &row[channel.padded()]);
-                rows.iter()
-                    .all(|row| row.iter().any(|&pixel| pixel != 0.0))
-                    .then_some((rows, channel.window.start))
-            };
-            if let Some(rows) = of_channel([left, right]) {
-                let weight = |fit: &Fit| -own * fit.of_scan.rows(0, shared).dot(factors);
-                self.correlate(rows, &mut dots, (scan, weight), scratch);
-                for (products, dot) in products.chunks_exact_mut(size).zip(&dots) {
-                    products
-                        .iter_mut()
-                        .zip(factors.as_slice())
-                        .for_each(|(sum, one)| *sum -= dot * one);
+
+        let of_channel = |rows: [&'r [f32]; 2], channel: &Channel| {
+            let is_empty = rows.iter().any(|row| is_zero(&row[channel.padded()]));
+            (!is_empty).then(|| rows.map(|row| &row[channel.framed()]))
+        };
+        for (at, channel) in self.layout.channels.iter().enumerate() {
+            let first = channel.window.start;
+            if let Some(rows) = of_channel([left, right], channel) {
+                let dots = correlator.products(rows, first, in_scan(self.unknowns + at, own));
+                for (sums, factor) in of_sources.chunks_exact_mut(fits).zip(self.own[at].as_slice())
+                {
+                    add(sums, -factor, dots);
                 }
             }
-            if let Some(rows) = mixed.and_then(of_channel) {
-                self.correlate(rows, &mut dots, (scan, |fit: &Fit| own * fit.of_scan[at]), scratch);
-                products.chunks_exact_mut(size).zip(&dots).for_each(|(sums, dot)| sums[at] = *dot);
+            if let Some(rows) = mixed.and_then(|rows| of_channel(rows, channel)) {
+                let dots = correlator.products(rows, first, in_scan(sources * sources + at, own));
+                add(&mut of_mixed[at * fits..], 1.0, dots);
             }
         }
-        products
-    }
-
-    /// Sets `dots` to the products of two rows for each fit. Their weighted sum over the fits, at each
-    /// offset, is added to `scan`. The rows begin at the column `first`.
-    fn correlate(
-        &self,
-        ([left, right], first): ([&[f32]; 2], usize),
-        dots: &mut [f64],
-        (scan, weight): (&mut [f64], impl Fn(&Fit) -> f64),
-        scratch: &mut Scratch,
-    ) {
-        let (lags, weight) = (self.layout.lags(), |fit: usize| weight(&self.fits[fit]));
-        let (within, across) = dots.split_at_mut(lags);
-        self.at_each_lag([left, right], within, (scan, weight), scratch);
-        across.fill(0.0);
-        let second_side = self.layout.row_break.as_ref().map(|gap| gap.end.saturating_sub(first));
-        let Some(at) = second_side.filter(|at| (1..left.len()).contains(at)) else { return };
-        let reach = lags * self.layout.spacing + self.offsets.last().unwrap_or(&0);
-        let start = at.saturating_sub(reach) / VECTOR * VECTOR;
-        let near = start..left.len().min((at + reach).next_multiple_of(VECTOR));
-        let [mut before, mut after] = [left, right].map(|row| row[near.clone()].to_vec());
-        before[at - start..].fill(0.0);
-        before.truncate((at - start).next_multiple_of(VECTOR));
-        after[..at - start].fill(0.0);
-        let beyond = |lag: usize| weight(lags + lag) - weight(lag);
-        self.at_each_lag([&before, &after], across, (scan, beyond), scratch);
-        within.iter_mut().zip(across).for_each(|(all, across)| *all -= *across);
-    }
-
-    /// The same for all products of each lag.
-    fn at_each_lag(
-        &self,
-        [left, right]: [&[f32]; 2],
-        dots: &mut [f64],
-        (scan, weight): (&mut [f64], impl Fn(usize) -> f64),
-        Scratch { right: padded, comb }: &mut Scratch,
-    ) {
-        let (end, spacing) = (MARGIN + right.len(), self.layout.spacing);
-        let room = 2 * (MARGIN + self.length.max(right.len()) + VECTOR)
-            + self.offsets.last().unwrap_or(&0);
-        padded.resize(room.max(padded.len()), 0.0);
-        padded[MARGIN..end].copy_from_slice(right);
-        let mut starts = [0; crate::geometry::MAX_AMPLIFIERS];
-        let lags = dots.len().min(end.saturating_sub(1) / spacing);
-        (0..lags).for_each(|lag| starts[lag] = MARGIN + (lag + 1) * spacing);
-        dots.fill(0.0);
-        add_dots(dots, left, (padded, end + MARGIN), &starts[..lags]);
-        if !scan.is_empty() {
-            comb.clear();
-            comb.resize(room, 0.0);
-            for (lag, start) in starts[..lags].iter().enumerate() {
-                let from =
-                    &padded[start - MARGIN..][..(end + MARGIN - start).next_multiple_of(VECTOR)];
-                add_scaled(comb, weight(lag) as f32, from);
-            }
-            add_dots(scan, left, (comb, room), &self.offsets);
-        }
-        padded[MARGIN..end].fill(0.0);
+        (products, correlator.scan())
     }
 
     /// Takes the pairs with charge out of [`Self::of_all_pairs`], which leaves the controls.
     pub fn less_signal(&self, mut all: Vec<f64>, pairs: &[f64]) -> Vec<f64> {
-        for ((&term, factors), sum) in self.kernel.terms.iter().zip(&self.signal).zip(pairs) {
-            let products = &mut all[self.fit_of(term) * self.unknowns..];
-            products.iter_mut().zip(factors.as_slice()).for_each(|(all, one)| *all -= sum * one);
+        for (at, sums) in
+            all.chunks_exact_mut(self.count_of_fits()).take(self.pieces.len().pow(2)).enumerate()
+        {
+            for ((fit, factors), sum) in self.signal.iter().zip(pairs) {
+                sums[*fit] -= sum * factors.as_slice()[at];
+            }
         }
         all
+    }
+
+    fn at_fit(&self, sums: &[f64], fit: usize) -> DVector<f64> {
+        DVector::from_iterator(
+            self.unknowns,
+            sums[fit..].iter().copied().step_by(self.count_of_fits()),
+        )
     }
 
     /// The sums that charge gives, where `of_term` is what it gives to one product. It reaches only those
     /// of a mixed channel with itself.
     pub fn of_charge(&self, of_term: impl Fn(Term) -> f64) -> Vec<f64> {
         let of_sum = |at: usize| {
-            let channel = (at % self.unknowns).checked_sub(self.pieces.len().pow(2))?;
-            let (fit, lags) = (at / self.unknowns, self.layout.lags());
+            let channel = (at / self.fits.len()).checked_sub(self.pieces.len().pow(2))?;
+            let (fit, lags) = (at % self.fits.len(), self.layout.lags());
             let lag = ((fit % lags + 1) * self.layout.spacing) as isize;
             let parts = self.layout.by_part(&[Term::new(channel, channel, lag)]).into_iter();
             Some(parts.filter(|&term| self.fit_of(term) == fit).map(&of_term).sum())
@@ -354,17 +304,21 @@ impl<'a> ControlPairs<'a> {
     /// What the controls say is in the products of each lag's pairs together.
     pub fn by_lag(&self, controls: &[f64]) -> Vec<f64> {
         let mut sums = vec![0.0; self.layout.lags()];
-        let fits = self.fits.iter().zip(controls.chunks(self.unknowns));
-        for ((fit, products), lag) in fits.zip((0..sums.len()).cycle()) {
-            sums[lag] += fit.of_pairs.iter().zip(products).map(|(a, b)| a * b).sum::<f64>();
+        for ((at, fit), lag) in self.fits.iter().enumerate().zip((0..sums.len()).cycle()) {
+            let products = controls[at..].iter().step_by(self.fits.len());
+            sums[lag] +=
+                fit.of_pairs.as_slice().iter().zip(products).map(|(a, b)| a * b).sum::<f64>();
         }
         sums
     }
 
     /// The unknowns of each fit, times the rows that the controls rest on.
     pub fn noise(&self, controls: &[f64]) -> Vec<DVector<f64>> {
-        let products = controls.chunks(self.unknowns).map(DVector::from_column_slice);
-        self.fits.iter().zip(products).map(|(fit, products)| &fit.noise * products).collect()
+        self.fits
+            .iter()
+            .enumerate()
+            .map(|(at, fit)| &fit.noise * self.at_fit(controls, at))
+            .collect()
     }
 
     /// What the controls say is in each pair's products.

@@ -11,6 +11,7 @@ pub(crate) mod continuity;
 mod control_pairs;
 pub(crate) mod controls;
 mod converter;
+mod correlator;
 pub(crate) mod covariances;
 mod cut;
 pub(crate) mod even_charge;

@@ -10,6 +10,7 @@ use crate::error::Result;
 use crate::frame::Frame;
 use crate::geometry::overlap;
 use crate::settings::Settings;
+use crate::simd::Buffer;
 
 /// So many show a step of half an electron under 4 e⁻ of noise, to a few columns.
 const ROWS: usize = 32;
@@ -52,7 +53,8 @@ pub(crate) fn packet_charges(cleaner: &Cleaner, block: &mut Block<'_>) -> [Vec<(
     let mut sums = vec![[0.0; 5]; stack.length];
     let (mut values, mut valid) = (Vec::new(), Vec::new());
     // The filter takes off smooth noise, such as a settling curve that changes from row to row.
-    let (filter, mut filtered) = (Recipe::Full.filter(layout.spacing), vec![0.0; layout.length]);
+    let (filter, mut filtered) =
+        (Recipe::Full.filter(layout.spacing), Buffer::zeros(layout.length));
     for &row in &rows {
         block.split(row, &mut values, &mut valid);
         let own = filter.own_weights(&valid);

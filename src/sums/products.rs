@@ -1,17 +1,15 @@
 //! All that is multiplied in one row of a clean block.
 
-use std::cell::RefCell;
-
-use super::control_pairs::{ControlPairs, Scratch};
+use super::control_pairs::ControlPairs;
 use crate::block::{Kernel, Stack};
 use crate::clean::{CleanBlock, Mask};
-use crate::simd::accumulate;
+use crate::simd::{Buffer, accumulate};
 
 /// A row as the left factor of the products, and as the right one, which is filtered. Each is there
 /// with the common mode, for the controls, and without it, for the pairs.
 pub(super) struct Factors<'r> {
     row: &'r [f32],
-    filtered: Option<Vec<f32>>,
+    filtered: Option<Buffer>,
     decorrelated: Option<Box<Self>>,
 }
 
@@ -24,7 +22,7 @@ impl<'r> Factors<'r> {
     ) -> Self {
         let filter = clean.masks.filter;
         let filtered = filter.is_on().then(|| {
-            let mut out = vec![0.0; row.len()];
+            let mut out = Buffer::zeros(row.len());
             filter.apply([row, &mask.own, &mask.valid], &mut out);
             out
         });
@@ -71,7 +69,7 @@ pub(super) enum Purpose<'p> {
     Value,
     /// The scan too, with the factor `own` of [`ControlPairs::of_all_pairs`]. The pairs' products are
     /// also added to each of the stack's `packets`, unless that is empty.
-    Scan { own: f64, packets: &'p mut [f32] },
+    Scan { own: f32, packets: &'p mut [f32] },
 }
 
 /// The products of a clean block's rows.
@@ -87,7 +85,6 @@ pub(super) struct Products<'a> {
     pub scale: f64,
     offsets: &'a [isize],
     pub controls: Option<ControlPairs<'a>>,
-    scratch: RefCell<Scratch>,
 }
 
 impl<'a> Products<'a> {
@@ -102,8 +99,8 @@ impl<'a> Products<'a> {
             (&clean.masks.usual, Stack::relative(clean.block.layout, variances));
         let controls = (!offsets.is_empty())
             .then(|| ControlPairs::new(clean, kernel, &stack.weights, offsets));
-        let (counts, scratch) = (kernel.sums(&mask.valid, &mask.own), RefCell::default());
-        Self { clean, kernel, counts, stack, scale, offsets, controls, scratch }
+        let counts = kernel.sums(&mask.valid, &mask.own);
+        Self { clean, kernel, counts, stack, scale, offsets, controls }
     }
 
     /// The products of one row's left factor with another's right one. They are linear in each.
@@ -114,17 +111,13 @@ impl<'a> Products<'a> {
         let sums = |[left, right]: [&[f32]; 2]| self.kernel.sums(left, right);
         let mut found = RowSums { pairs: sums(mixed.unwrap_or(plain)), ..RowSums::default() };
         let Some(controls) = &self.controls else { return found };
-        let mut own = 0.0;
+        let mut own = None;
         if let Purpose::Scan { own: factor, packets } = purpose {
-            let scan = self.stack.pair_sums(mixed.unwrap_or(plain), self.offsets, packets);
-            (own, found.scans) = (factor, [scan, vec![0.0; self.offsets.len()]]);
+            found.scans[0] = self.stack.pair_sums(mixed.unwrap_or(plain), self.offsets, packets);
+            own = Some(factor);
         }
-        let all = controls.of_all_pairs(
-            (plain, mixed),
-            &mut found.scans[1],
-            own,
-            &mut self.scratch.borrow_mut(),
-        );
+        let all;
+        (all, found.scans[1]) = controls.of_all_pairs((plain, mixed), own);
         found.controls =
             controls.less_signal(all, mixed.map(|_| sums(plain)).as_ref().unwrap_or(&found.pairs));
         found

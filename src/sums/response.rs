@@ -18,15 +18,15 @@
 //! HVHᵀ = V − sum(q·vᵀ + v·qᵀ),    v = (Vd + HVd)/2
 //! ```
 //!
-//! With the common mode's covariance in place of V, the same formula gives what the baseline has
-//! moved from lag 0 to the lag of the charge.
+//! With the common mode's covariance K in place of V, the same formula gives what the baseline has
+//! moved from lag 0 to the lag of the charge. There the modes are so chosen that Kd is q, and v is q/2.
 
 use super::control_pairs::ControlPairs;
 use super::products::{Factors, Products, Purpose, RowSums};
-use crate::block::Term;
-use crate::clean::{CleanBlock, Stretch};
+use crate::block::{Channel, Term};
+use crate::clean::CleanBlock;
 use crate::merge::merge_fields;
-use crate::simd::add_scaled;
+use crate::simd::{Buffer, add_products, add_scaled};
 
 /// A pair's expected sum of products for a unit of each kind of charge.
 #[derive(Debug, Clone, Copy, PartialEq, Default)]
@@ -57,6 +57,8 @@ pub(super) struct RowResponse {
     pub in_controls: Vec<f64>,
     /// That of [`EvenCharge`](super::even_charge::EvenCharge).
     pub beyond_divisor: Vec<f64>,
+    /// What the baseline takes from the products because of the common mode.
+    pub noise_lost: RowSums,
 }
 
 impl Products<'_> {
@@ -68,12 +70,13 @@ impl Products<'_> {
         let whole = |term: Term, charge: Charge<'_>| {
             self.charge_by_column(term, charge).iter().sum::<f64>()
         };
-        let (serial, uniform) = (self.lost(&transfers), (!overscan).then(|| self.lost(&ones)));
+        let charges: &[Charge<'_>] = if overscan { &[&transfers] } else { &[&transfers, &ones] };
+        let (lost, noise_lost) = self.lost(charges);
+        let (serial, uniform) = (&lost[0], lost.get(1));
         let of_pair = |(u, &term): (usize, &Term)| {
             let found = whole(term, &transfers) - serial.pairs[u];
             let scale = found / transfers(term.x);
-            let lost =
-                uniform.as_ref().map_or(serial.pairs[u] / transfers(term.x), |lost| lost.pairs[u]);
+            let lost = uniform.map_or(serial.pairs[u] / transfers(term.x), |lost| lost.pairs[u]);
             let even = whole(term, &ones) - lost;
             (Response { uniform: if overscan { scale } else { even }, serial: found }, even - scale)
         };
@@ -85,65 +88,91 @@ impl Products<'_> {
         let of_controls = |controls: &ControlPairs<'_>| {
             let mut sums =
                 controls.of_charge(|term| whole(term, if overscan { &transfers } else { &ones }));
-            let lost = &uniform.as_ref().unwrap_or(&serial).controls;
+            let lost = &uniform.unwrap_or(serial).controls;
             sums.iter_mut().zip(lost).for_each(|(sum, lost)| *sum -= lost);
             controls.by_pair(&sums)
         };
         let taken = self.controls.iter().flat_map(of_controls);
-        RowResponse { in_controls: taken.zip(&pairs).map(share).collect(), pairs, beyond_divisor }
-    }
-
-    /// What the baseline takes from a row's products because of the common mode.
-    pub fn noise_lost(&self) -> RowSums {
-        let mut lost = RowSums::default();
-        if let Some(common_mode) = &self.clean.common_mode {
-            // The covariance was measured after the lines were subtracted, and so came out low.
-            let scale = 1.0 / (1.0 - self.clean.baseline.basis.line_share());
-            // With this covariance as V, Vd is a sum of modes. H removes it whole, so 2v is just Vd.
-            lost.add(scale, &self.lost_to_modes(true, |mode, _| common_mode.covariance_with(mode)));
+        RowResponse {
+            in_controls: taken.zip(&pairs).map(share).collect(),
+            pairs,
+            beyond_divisor,
+            noise_lost,
         }
-        lost
     }
 
-    /// `B(V) − B(HVHᵀ)`.
-    fn lost(&self, charge: Charge<'_>) -> RowSums {
-        let CleanBlock { block, baseline, common_mode, .. } = self.clean;
-        let (basis, mut scratch) = (&baseline.basis, vec![0.0; block.layout.length]);
-        self.lost_to_modes(false, |mode, q| {
-            let dual = common_mode.as_ref().map(|common_mode| common_mode.dual_of(mode));
-            let mut sum = self.times_charge_covariance(dual.as_deref().unwrap_or(q), charge);
-            let mut projected = sum.clone();
-            match common_mode {
-                Some(common) => {
-                    _ = common.refit_baseline(&mut projected, &basis.live, &mut scratch)
-                }
-                None => basis.project(block.layout, &mut projected),
+    /// `B(V) − B(HVHᵀ)` for each kind of charge, and then for the common mode.
+    fn lost(&self, charges: &[Charge<'_>]) -> (Vec<RowSums>, RowSums) {
+        let CleanBlock { block, baseline, common_mode, masks, .. } = self.clean;
+        let (layout, basis, mask) = (block.layout, &baseline.basis, &masks.usual);
+        let decorrelated = |row: &[f32]| {
+            let (couplings, mut out) = (&common_mode.as_ref()?.couplings, Buffer::zeros(row.len()));
+            couplings.decorrelate(row, &mask.valid, &mut out);
+            Some(out)
+        };
+        let modes: Box<dyn Iterator<Item = Buffer>> = match common_mode {
+            Some(common_mode) => Box::new(common_mode.modes()),
+            None => {
+                Box::new(basis.modes().map(|(channel, vector)| layout.row_with(channel, vector)))
             }
-            add_scaled(&mut sum, 1.0, &projected);
-            sum
-        })
+        };
+        let nothing = RowSums { pairs: vec![0.0; self.counts.len()], ..RowSums::default() };
+        let (mut lost, mut of_noise) = (vec![nothing; charges.len()], RowSums::default());
+        // K was measured after the lines were subtracted, and so came out low.
+        let (scale, mut scratch) = (1.0 / (1.0 - basis.line_share()), Buffer::zeros(layout.length));
+        for row in modes {
+            let mixed = decorrelated(&row);
+            let q = Factors::new(self.clean, &row, mixed.as_deref(), mask);
+            let dual = common_mode.as_ref().zip(mixed.as_ref()).map(|(common_mode, mixed)| {
+                of_noise.add(scale, &self.of(&q, &q, Purpose::Scan { own: 1.0, packets: &mut [] }));
+                common_mode.over_variances(mixed)
+            });
+            for (lost, charge) in lost.iter_mut().zip(charges) {
+                let mut twice_v =
+                    self.times_charge_covariance(dual.as_ref().unwrap_or(&row), charge);
+                let mut projected = twice_v.clone();
+                match common_mode {
+                    Some(common) => {
+                        common.refit_baseline(&mut projected, &mask.valid, &mut scratch)
+                    }
+                    None => basis.project(layout, &mut projected),
+                }
+                add_scaled(&mut twice_v, 1.0, &projected);
+                let mixed = decorrelated(&twice_v);
+                let v = Factors::new(self.clean, &twice_v, mixed.as_deref(), mask);
+                lost.add(0.5, &self.of(&q, &v, Purpose::Value));
+                lost.add(0.5, &self.of(&v, &q, Purpose::Value));
+            }
+        }
+        (lost, of_noise)
     }
 
     /// V times a working row. A channel's covariance with itself is left out: it lies at lag 0, and
     /// so is a part of the noise K that the common mode was fitted to.
-    fn times_charge_covariance(&self, row: &[f32], charge: Charge<'_>) -> Vec<f32> {
+    fn times_charge_covariance(&self, row: &[f32], charge: Charge<'_>) -> Buffer {
         let (layout, live) = (self.clean.block.layout, &self.clean.masks.usual.valid);
-        let mut product = vec![0.0; layout.length];
-        for (a, channel) in layout.channels.iter().enumerate() {
-            if row[channel.slots.clone()].iter().all(|&value| value == 0.0) {
-                continue;
-            }
-            for (b, other) in layout.channels.iter().enumerate() {
-                let term = Term::new(a, b, layout.delay(b) - layout.delay(a));
-                let columns = layout.columns(term);
-                if a != b && !columns.is_empty() {
-                    let to = other.slot(columns.start.wrapping_add_signed(term.lag));
-                    let from = &row[channel.slot(columns.start)..][..columns.len()];
-                    add_scaled(&mut product[to..], charge(a.min(b)) as f32, from);
-                }
-            }
+        let channels = || {
+            let all = layout.channels.iter().map(Channel::padded).enumerate();
+            all.filter(|(_, slots)| !slots.is_empty())
+                .map(|(at, slots)| (charge(at) as f32, self.stack.starts[at], slots))
+        };
+        // Two channels share the charge of the earlier one.
+        let (mut product, mut others) =
+            (Buffer::zeros(layout.length), Buffer::zeros(self.stack.length));
+        for (charge, start, slots) in channels() {
+            add_products(&mut product[slots.clone()], 1.0, &others[start..], &live[slots.clone()]);
+            add_scaled(&mut others[start..], charge, &row[slots]);
         }
-        product.iter_mut().zip(live).for_each(|(value, live)| *value *= live);
+        others.fill(0.0);
+        for (charge, start, slots) in channels().rev() {
+            add_products(
+                &mut product[slots.clone()],
+                charge,
+                &others[start..],
+                &live[slots.clone()],
+            );
+            add_scaled(&mut others[start..], 1.0, &row[slots]);
+        }
         product
     }
 
@@ -158,72 +187,36 @@ impl Products<'_> {
         let valid = &mask.valid[x.slot(columns.start)..][..columns.len()];
         let weights = valid.iter().zip(&mask.own[y.slot(columns.start + lag)..]);
         let mut found = Vec::from_iter(weights.map(|(valid, own)| f64::from(valid * own)));
-        let (mut first, common_mode) = (0, self.clean.common_mode.as_ref());
-        while first < found.len() {
-            let (length, shared) = common_mode.map_or((usize::MAX, charge(term.x)), |common| {
-                self.decorrelated(&common.couplings.stretches, term, columns.start + first, charge)
-            });
-            found[first..].iter_mut().take(length).for_each(|weight| *weight *= shared);
-            first = first.saturating_add(length);
-        }
-        found
-    }
-
-    /// The charge that a pair shares in a column under a common mode, and for how many columns that
-    /// holds. Each channel then holds a little of all the others, so the pair sees some charge of every
-    /// other pair of the same lag.
-    fn decorrelated(
-        &self,
-        stretches: &[Stretch],
-        term: Term,
-        column: usize,
-        charge: Charge<'_>,
-    ) -> (usize, f64) {
-        let (layout, lag) = (self.clean.block.layout, term.lag as usize);
-        let stretch = |column: usize| stretches.iter().find(|one| one.columns.end > column);
-        let Some((left, right)) = stretch(column).zip(stretch(column + lag)) else {
-            return (usize::MAX, 0.0);
+        let Some(common_mode) = &self.clean.common_mode else {
+            let shared = charge(term.x);
+            found.iter_mut().for_each(|weight| *weight *= shared);
+            return found;
         };
-        let length = left.columns.end.min(right.columns.end - lag) - column;
-        let (Ok(i), Ok(j)) =
-            (left.channels.binary_search(&term.x), right.channels.binary_search(&term.y))
-        else {
-            return (length, 0.0);
-        };
-        let shared = |(at, &a): (usize, &usize)| {
+        // Each channel holds a little of all the others, so the pair sees some charge of every other pair
+        // of the same lag.
+        let partner = |a: usize| {
             let delay = layout.delay(a) + term.lag;
-            let b = right.channels.binary_search_by_key(&delay, |&b| layout.delay(b)).ok()?;
-            Some(f64::from(left.matrix[[i, at]] * right.matrix[[j, b]]) * charge(a))
+            Some((a, (a..layout.channels.len()).find(|&b| layout.delay(b) == delay)?, charge(a)))
         };
-        let shared: f64 = left.channels.iter().enumerate().filter_map(shared).sum();
-        (length, shared * left.unfitted * right.unfitted)
-    }
-
-    /// `B(q, v) + B(v, q)`, summed over the modes, with the `scan` if that is wanted. `twice_v` gives
-    /// 2v from a mode's number and q.
-    fn lost_to_modes(
-        &self,
-        scan: bool,
-        mut twice_v: impl FnMut(usize, &[f32]) -> Vec<f32>,
-    ) -> RowSums {
-        let CleanBlock { block, baseline, common_mode, masks, .. } = self.clean;
-        let decorrelated = |row: &[f32]| {
-            let mut out = vec![0.0; row.len()];
-            common_mode.as_ref()?.couplings.decorrelate(row, &masks.usual.valid, &mut out);
-            Some(out)
+        let (pairs, mut rest) =
+            (Vec::from_iter((0..layout.channels.len()).filter_map(partner)), &mut found[..]);
+        let stretches = &common_mode.couplings.stretches;
+        let stretch = |column: usize| {
+            stretches.get(stretches.partition_point(|one| one.columns.end <= column))
         };
-        let purpose =
-            || if scan { Purpose::Scan { own: 1.0, packets: &mut [] } } else { Purpose::Value };
-        let mut lost = RowSums { pairs: vec![0.0; self.counts.len()], ..RowSums::default() };
-        for (mode, (channel, vector)) in baseline.basis.modes().enumerate() {
-            let q = block.layout.row_with(channel, vector);
-            let rows = [twice_v(mode, &q), q].map(|row| (decorrelated(&row), row));
-            let [v, q] = rows
-                .each_ref()
-                .map(|(mixed, row)| Factors::new(self.clean, row, mixed.as_deref(), &masks.usual));
-            lost.add(0.5, &self.of(&q, &v, purpose()));
-            lost.add(0.5, &self.of(&v, &q, purpose()));
+        while !rest.is_empty() {
+            let column = columns.end - rest.len();
+            let Some((left, right)) = stretch(column).zip(stretch(column + lag)) else { break };
+            let length = left.columns.end.min(right.columns.end - lag) - column;
+            let of_pair = |&(a, b, charge): &(usize, usize, f64)| {
+                f64::from(left.matrix[[term.x, a]] * right.matrix[[term.y, b]]) * charge
+            };
+            let shared = pairs.iter().map(of_pair).sum::<f64>() * left.unfitted * right.unfitted;
+            let own;
+            (own, rest) = rest.split_at_mut(length.min(rest.len()));
+            own.iter_mut().for_each(|weight| *weight *= shared);
         }
-        lost
+        rest.fill(0.0);
+        found
     }
 }

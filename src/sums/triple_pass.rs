@@ -10,7 +10,7 @@ use super::sum::MeasuredBlock;
 use super::triples::{Cumulants, Triples};
 use crate::block::{Channel, Layout, Stack};
 use crate::clean::{CleanBlock, Ground, Mask};
-use crate::simd::{Run, TripleSums, VECTOR, add_products, dot};
+use crate::simd::{Buffer, Run, TripleSums, VECTOR, add_products, dot};
 
 /// The values of t, times the rms of S.
 const TILTS: [f32; 4] = [0.25, 0.5, 0.8, 1.1];
@@ -24,7 +24,7 @@ struct Tilt {
     /// t, in 1/e⁻.
     slope: f32,
     /// The pixels' weighted means, as a working row.
-    centres: Vec<f32>,
+    centres: Buffer,
     /// The weight of each packet of the stack, row after row. One row stands for all.
     packets: Vec<f32>,
 }
@@ -73,7 +73,8 @@ impl<'a> TriplePass<'a> {
         let (tilts, variance) = self.tilts();
         let (mut by_row, mut sizes) = (vec![Vec::new(); tilts.len()], Vec::new());
         let size = |mask: &Mask| f64::from(dot(&mask.valid, &mask.valid));
-        let (usual, mut filtered) = (size(&self.clean.masks.usual), vec![0.0; self.layout.length]);
+        let (usual, mut filtered) =
+            (size(&self.clean.masks.usual), Buffer::zeros(self.layout.length));
         self.clean.for_each_row(|row, decorrelated, mask| {
             let row = decorrelated.unwrap_or(row);
             let later = self.filtered([row, &mask.own, &mask.valid], &mut filtered);
@@ -142,7 +143,7 @@ impl<'a> TriplePass<'a> {
 
     /// The tilts, of which the first is none, and the variance of S.
     fn tilts(&self) -> (Vec<Tilt>, f32) {
-        let (length, zeros) = (self.stack.length, vec![0.0; self.layout.length]);
+        let (length, zeros) = (self.stack.length, Buffer::zeros(self.layout.length));
         let level = Tilt { slope: 0.0, centres: zeros.clone(), packets: vec![1.0; length] };
         if self.clean.ground == Ground::Overscan {
             return (vec![level], self.unit.powi(2));
@@ -184,6 +185,7 @@ impl<'a> TriplePass<'a> {
                     {
                         add_products(
                             &mut sums[slots.clone()],
+                            1.0,
                             &row[slots.clone()],
                             &weights[start..][..slots.len()],
                         );
@@ -243,7 +245,8 @@ impl<'a> TriplePass<'a> {
         first: usize,
     ) -> [f64; 4] {
         // Beside an edge or a hole the filter passes less, so the triples count less too.
-        let (valid, passed, centres) = (&mask.valid, &mask.own, &tilt.centres);
+        let passed = if self.clean.masks.filter.is_on() { &mask.own } else { &mask.valid };
+        let (valid, centres) = (&mask.valid, (tilt.slope != 0.0).then_some(&tilt.centres[..]));
         let (runs, scale, weights) =
             (&self.runs, self.unit.recip(), &tilt.packets[first..][..self.stack.length]);
         TripleSums { runs, scale, x: row, later, centres, valid, passed, weights }
@@ -254,11 +257,12 @@ impl<'a> TriplePass<'a> {
     /// For each tilt, the ratio of the two sums that electrons give after the cleaning.
     fn responses(&self, tilts: &[Tilt]) -> Vec<f64> {
         let mask = &self.clean.masks.usual;
-        let (mut sums, mut filtered) = (vec![[0.0; 2]; tilts.len()], vec![0.0; self.layout.length]);
+        let (mut sums, mut filtered) =
+            (vec![[0.0; 2]; tilts.len()], Buffer::zeros(self.layout.length));
         let packets =
             (0..self.shares.len()).map(|one| self.stack.packets(one).end).max().unwrap_or(0);
         for packet in (0..PROBES).map(|probe| (2 * probe + 1) * packets / (2 * PROBES)) {
-            let mut row = vec![0.0; self.layout.length];
+            let mut row = Buffer::zeros(self.layout.length);
             for (at, channel) in self.layout.channels.iter().enumerate() {
                 if self.stack.packets(at).contains(&packet) {
                     let slot = channel.slots.start + packet - self.stack.starts[at];

@@ -1,190 +1,227 @@
-//! Decoding, several tiles at a time.
+//! Decoding many tiles in step, one to each lane of a vector.
 //!
 //! Where a code starts depends on the code before it, so one tile leaves most of a processor idle.
-//! Tiles are therefore decoded in step, and the differences are summed in a pass of their own.
+//! Only the usual block is decoded in step. Any other is done again by its own [`Stream`].
+
+use std::array::from_fn;
+use std::ops::Range;
 
 use super::parameters::Rice;
+use super::stream::{Stream, WINDOW, unfold};
 use crate::simd::vectorized;
 
-/// The bits that one load is sure to deliver: 64, less an offset within the first byte.
-const WINDOW: u32 = 57;
+/// The tiles that are best decoded together.
+pub const LANES: usize = 16;
+/// Fewer are faster one by one.
+const LEAST_LANES: usize = 6;
+/// The pixels of a block, as nearly all writers have it.
+const BLOCK: usize = 32;
 
-/// Decodes tiles of equal length into `outs`, and tells which of them were sound.
+/// Decodes 1 to [`LANES`] tiles of equal length, which lie at these `places` of `bytes`, into `out`.
+/// An error gives the first that is damaged.
 ///
-/// Only the pixels from `wanted` on are finished; those before it hold no meaning.
-pub fn decode<const N: usize>(
+/// Only the pixels from `wanted` on are finished in each; those before it hold no meaning.
+pub fn decode(
     rice: Rice,
-    tiles: [&[u8]; N],
-    mut outs: [&mut [i32]; N],
+    (bytes, places): (&[u8], &[Range<usize>]),
+    out: &mut [i32],
     wanted: usize,
-) -> [bool; N] {
+) -> Result<(), usize> {
+    let stream = |place: &Range<usize>| Stream::new(rice, &bytes[..place.end], place.start);
+    let mut streams = Vec::from_iter(places.iter().map(stream));
+    let pixels = out.len() / places.len();
     vectorized(
         #[inline(always)]
-        move || {
-            let mut streams = tiles.map(|bytes| Bits { bytes, position: 0 });
-            let firsts = streams.each_mut().map(|bits| bits.take(rice.pixel_bits) as i32);
-            let pixels = outs[0].len();
-            for start in (0..pixels).step_by(rice.block) {
-                let end = pixels.min(start.saturating_add(rice.block));
-                blocks(rice, &mut streams, outs.each_mut().map(|out| &mut out[start..end]));
+        || {
+            let mut done = 0;
+            if places.len() >= LEAST_LANES && rice.block == BLOCK && bytes.len() >= 8 {
+                done = pixels / BLOCK * BLOCK;
+                in_step(rice, (bytes, &mut streams), out, wanted);
             }
-            for (out, first) in outs.into_iter().zip(firsts) {
-                integrate(out, first, wanted, rice.pixel_bits);
+            for (stream, out) in streams.iter_mut().zip(out.chunks_exact_mut(pixels)) {
+                let mut own = *stream;
+                for block in out[done..].chunks_mut(rice.block) {
+                    own.block(rice, block);
+                }
+                *stream = own;
+                let out = &mut out[wanted..];
+                match rice.pixel_bits {
+                    8 => out.iter_mut().for_each(|value| *value = (*value as u8).into()),
+                    16 => out.iter_mut().for_each(|value| *value = (*value as i16).into()),
+                    _ => {}
+                }
             }
-            streams.map(|bits| bits.position.div_ceil(8) == bits.bytes.len())
         },
-    )
+    );
+    streams.iter().position(|stream| !stream.is_at_end()).map_or(Ok(()), Err)
 }
 
-/// Reads the folded differences of the next block of each tile.
+/// Decodes all whole blocks.
 #[inline(always)]
-fn blocks<const N: usize>(rice: Rice, streams: &mut [Bits<'_>; N], mut outs: [&mut [i32]; N]) {
-    let mut selectors = [0; N];
-    let (mut lowest, mut highest) = (u32::MAX, 0);
-    for (selector, bits) in selectors.iter_mut().zip(streams.iter_mut()) {
-        *selector = bits.take(rice.selector_bits);
-        (lowest, highest) = (lowest.min(*selector), highest.max(*selector));
-    }
-    // As many codes to a load as nearly always fit.
-    let done = match highest {
-        _ if lowest == 0 || highest >= rice.verbatim => 0,
-        ..=11 => groups::<N, 4>(streams, selectors, &mut outs),
-        _ => groups::<N, 2>(streams, selectors, &mut outs),
+fn in_step(
+    rice: Rice,
+    (bytes, streams): (&[u8], &mut [Stream<'_>]),
+    out: &mut [i32],
+    wanted: usize,
+) {
+    let (width, mut block) = (out.len() / streams.len(), [[0; LANES]; BLOCK]);
+    // Spare lanes repeat the first tile.
+    let of = |lane: usize| streams.get(lane).unwrap_or(&streams[0]);
+    let mut lanes = Lanes {
+        positions: from_fn(|lane| of(lane).position as u64),
+        pixels: from_fn(|lane| of(lane).pixel),
     };
-    for lane in 0..N {
-        if done < outs[lane].len() {
-            streams[lane].position =
-                streams[lane].codes(rice, selectors[lane], &mut outs[lane][done..]);
+    for first in (0..width / BLOCK).map(|block| block * BLOCK) {
+        let before = lanes;
+        let failed = lanes.block(rice, bytes, &mut block);
+        if first + BLOCK <= wanted && failed == [false; LANES] {
+            continue;
         }
-    }
-}
-
-/// Reads `G` codes from one load, each tile in turn, and returns how many it read of each.
-#[inline(always)]
-fn groups<const N: usize, const G: usize>(
-    streams: &mut [Bits<'_>; N],
-    selectors: [u32; N],
-    outs: &mut [&mut [i32]; N],
-) -> usize {
-    let count = outs[0].len() / G;
-    let outs = outs.each_mut().map(|out| &mut out.as_chunks_mut::<G>().0[..count]);
-    #[expect(clippy::needless_range_loop, reason = "the tiles advance in step")]
-    for group in 0..count {
-        for lane in 0..N {
-            let (bits, out) = (&mut streams[lane], &mut outs[lane][group]);
-            let selector = selectors[lane];
-            let split = selector.wrapping_sub(1);
-            let mut window = bits.peek();
-            let mut length = selector.wrapping_mul(G as u32);
-            for out in &mut *out {
-                let zeros = window.leading_zeros();
-                let code = window.wrapping_shl(zeros);
-                // The closing one of the unary part comes along with the low bits, and counts 1.
-                let low = code.wrapping_shr(selector.wrapping_neg()) as u32;
-                *out = zeros.wrapping_sub(1).wrapping_shl(split).wrapping_add(low) as i32;
-                window = code.wrapping_shl(selector);
-                length = length.wrapping_add(zeros);
+        for (lane, (stream, out)) in
+            streams.iter_mut().zip(out.chunks_exact_mut(width)).enumerate().take(LANES)
+        {
+            let out = &mut out[first..][..BLOCK];
+            if failed[lane] {
+                (stream.position, stream.pixel) =
+                    (before.positions[lane] as usize, before.pixels[lane]);
+                stream.block(rice, out);
+                (lanes.positions[lane], lanes.pixels[lane]) =
+                    (stream.position as u64, stream.pixel);
+            } else if first + BLOCK > wanted {
+                for at in 0..BLOCK {
+                    out[at] = block[at][lane];
+                }
             }
-            bits.position = if length <= WINDOW {
-                bits.position.wrapping_add(length as usize)
-            } else {
-                bits.long_codes(split, out)
-            };
         }
+        let of_first = lanes.positions[0];
+        lanes.positions[streams.len()..].fill(of_first);
     }
-    count * G
-}
-
-/// Turns folded differences into pixels, from `wanted` on.
-#[inline(always)]
-fn integrate(values: &mut [i32], first: i32, wanted: usize, pixel_bits: u32) {
-    let unfold = |folded: i32| (folded as u32 >> 1) as i32 ^ -(folded & 1);
-    let (before, values) = values.split_at_mut(wanted);
-    let mut pixel = before.iter().fold(first, |sum, &folded| sum.wrapping_add(unfold(folded)));
-    values.iter_mut().for_each(|value| *value = unfold(*value));
-    for value in &mut *values {
-        pixel = pixel.wrapping_add(*value);
-        *value = pixel;
-    }
-    match pixel_bits {
-        8 => values.iter_mut().for_each(|value| *value = (*value as u8).into()),
-        16 => values.iter_mut().for_each(|value| *value = (*value as i16).into()),
-        _ => {}
+    for (stream, lane) in streams.iter_mut().zip(0..LANES) {
+        (stream.position, stream.pixel) = (lanes.positions[lane] as usize, lanes.pixels[lane]);
     }
 }
 
-/// A place in a tile. Past the end it reads zeros, and a tile that does not end on its last byte
-/// is damaged: so the loops need no exit for errors.
+/// What each tile's [`Stream`] would hold.
 #[derive(Clone, Copy)]
-struct Bits<'a> {
-    bytes: &'a [u8],
-    position: usize,
+struct Lanes {
+    positions: [u64; LANES],
+    pixels: [i32; LANES],
 }
 
-impl Bits<'_> {
-    /// The next [`WINDOW`] bits or more, from the top down.
+impl Lanes {
+    /// Decodes the next block of each tile, and tells in which that has failed.
     #[inline(always)]
-    fn peek(self) -> u64 {
-        let byte = self.position / 8;
-        let word = match self.bytes.get(byte..byte + 8).and_then(<[u8]>::first_chunk) {
-            Some(bytes) => u64::from_be_bytes(*bytes),
-            None => last_word(self.bytes, byte),
-        };
-        word << (self.position % 8)
-    }
-
-    /// The next 0 to 32 bits.
-    #[inline(always)]
-    fn take(&mut self, length: u32) -> u32 {
-        let value = (self.peek() >> 32) >> (32 - length);
-        self.position += length as usize;
-        value as u32
-    }
-
-    fn past_end(self) -> usize {
-        (self.bytes.len() + 1) * 8
-    }
-
-    /// Reads any block, or the rest of one, and returns the position after it.
-    #[inline(never)]
-    fn codes(mut self, rice: Rice, selector: u32, out: &mut [i32]) -> usize {
-        match selector {
-            0 => out.fill(0),
-            _ if selector < rice.verbatim => return self.long_codes(selector - 1, out),
-            _ if selector == rice.verbatim => out.fill_with(|| self.take(rice.pixel_bits) as i32),
-            _ => return self.past_end(),
+    fn block(
+        &mut self,
+        rice: Rice,
+        bytes: &[u8],
+        out: &mut [[i32; LANES]; BLOCK],
+    ) -> [bool; LANES] {
+        let (mut selectors, mut highest) = (self.peek(bytes), 0);
+        let mut longest = [0; LANES];
+        for lane in 0..LANES {
+            let selector = selectors[lane] >> (64 - rice.selector_bits);
+            let is_coded = selector.wrapping_sub(1) < u64::from(rice.verbatim) - 1;
+            (selectors[lane], longest[lane]) = if is_coded { (selector, 0) } else { (1, 64) };
+            self.positions[lane] += u64::from(rice.selector_bits);
+            highest = selectors[lane].max(highest);
         }
-        self.position
-    }
-
-    /// Reads codes of any length, and returns the position after them.
-    #[cold]
-    #[inline(never)]
-    fn long_codes(mut self, split: u32, out: &mut [i32]) -> usize {
-        for out in out {
-            let start = self.position;
-            loop {
-                let zeros = self.peek().leading_zeros().min(WINDOW);
-                self.position += zeros as usize;
-                if zeros < WINDOW {
-                    break;
-                }
-                if self.position >= self.past_end() {
-                    return self.past_end();
+        // As many codes to a load as nearly always fit.
+        for out in out.chunks_exact_mut(if highest <= 11 { 4 } else { 2 }) {
+            let (mut windows, mut lengths) = (self.peek(bytes), [0; LANES]);
+            for out in out {
+                for lane in 0..LANES {
+                    let (window, selector) = (windows[lane], selectors[lane]);
+                    let zeros = leading_zeros(window);
+                    let low = shl(window, zeros) >> ((64 - selector) % 64);
+                    let folded = shl(zeros.wrapping_sub(1), selector - 1).wrapping_add(low);
+                    windows[lane] = shl(shl(window, selector), zeros);
+                    lengths[lane] = zeros.wrapping_add(selector).wrapping_add(lengths[lane]);
+                    self.pixels[lane] = self.pixels[lane].wrapping_add(unfold(folded as u32));
+                    out[lane] = self.pixels[lane];
                 }
             }
-            let high = (self.position - start) as u32;
-            self.position += 1;
-            *out = ((high << split) | self.take(split)) as i32;
+            for lane in 0..LANES {
+                longest[lane] = longest[lane].max(lengths[lane]);
+                self.positions[lane] = self.positions[lane].wrapping_add(lengths[lane]);
+            }
         }
-        self.position
+        let mut failed = [false; LANES];
+        for lane in 0..LANES {
+            failed[lane] = (longest[lane] > WINDOW.into())
+                | (self.positions[lane] / 8 + 8 > bytes.len() as u64);
+        }
+        failed
+    }
+
+    /// The next [`WINDOW`] bits of each tile. They are wrong in the last 8 bytes.
+    #[inline(always)]
+    fn peek(&self, bytes: &[u8]) -> [u64; LANES] {
+        let (last, mut words) = (bytes.len() - 8, [0; LANES]);
+        for lane in 0..LANES {
+            let first = ((self.positions[lane] / 8) as usize).min(last);
+            words[lane] = bytes[first..].first_chunk().map_or(0, |word| u64::from_ne_bytes(*word));
+        }
+        for lane in 0..LANES {
+            words[lane] = u64::from_be(words[lane]) << (self.positions[lane] % 8);
+        }
+        words
     }
 }
 
-#[cold]
-fn last_word(bytes: &[u8], start: usize) -> u64 {
-    let rest = bytes.get(start..).unwrap_or_default();
-    rest.iter()
-        .zip((0..8).rev())
-        .fold(0, |word, (&byte, place)| word | u64::from(byte) << (8 * place))
+/// Vectors shift like this, with no need to mask the count.
+#[inline(always)]
+fn shl(bits: u64, by: u64) -> u64 {
+    if by < 64 { bits << by } else { 0 }
+}
+
+/// Few processors count zeros in a vector, but all find the exponent of a float. Over 51 give far more.
+#[inline(always)]
+fn leading_zeros(bits: u64) -> u64 {
+    const WHOLE: f64 = (1u64 << 52) as f64;
+    let top = f64::from_bits(WHOLE.to_bits() | bits >> 12) - WHOLE;
+    (1023 + 51u64).wrapping_sub(top.to_bits() >> 52)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::encode;
+    use super::*;
+
+    /// Quiet and loud noise, flat stretches, and leaps that need long codes or none.
+    fn row(number: usize, width: usize) -> Vec<i32> {
+        let mut state = number as u64;
+        let pixel = |column: usize| {
+            state = state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
+            let noise = (state >> 32) as i32;
+            match (number * 7 + column / 50) % 11 {
+                0 => 5,
+                1 => noise,
+                2 if column.is_multiple_of(23) => noise >> 12,
+                2 => noise >> 29,
+                _ => noise >> (31 - number % 24),
+            }
+        };
+        (0..width).map(pixel).collect()
+    }
+
+    #[test]
+    fn any_number_of_tiles_gives_back_the_pixels_and_names_the_damaged_one() {
+        for (first, count) in (0..24).flat_map(|first| [1, 6, LANES].map(|count| (first, count))) {
+            let (width, mut bytes, mut places) = (31 + 13 * first, Vec::new(), Vec::new());
+            let rows = Vec::from_iter((0..count).map(|at| row(first + at / 8 + 24 * at, width)));
+            for row in &rows {
+                let start = bytes.len();
+                encode(row, &mut bytes);
+                places.push(start..bytes.len());
+            }
+            let (mut out, wanted) = (vec![0; count * width], first % 3 * width / 3);
+            assert_eq!(decode(Rice::INT32, (&bytes, &places), &mut out, wanted), Ok(()));
+            for (found, row) in out.chunks(width).zip(&rows) {
+                assert_eq!(found[wanted..], row[wanted..], "{count} from {first}");
+            }
+            places[count / 2].end -= 1;
+            assert_eq!(decode(Rice::INT32, (&bytes, &places), &mut out, wanted), Err(count / 2));
+        }
+    }
 }

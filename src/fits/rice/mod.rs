@@ -9,7 +9,8 @@
 mod decode;
 mod encode;
 mod parameters;
+mod stream;
 
-pub(super) use decode::decode;
+pub(super) use decode::{LANES, decode};
 pub(super) use encode::encode;
 pub(super) use parameters::Rice;

@@ -74,18 +74,16 @@ impl Codec {
     /// Decodes a tile of columns × lines whose numbers are of the kind of `bitpix`.
     pub fn decode(self, bytes: &[u8], shape: [usize; 2], bitpix: Bitpix) -> Outcome<Stored> {
         let pixels = shape[0] * shape[1];
-        if bytes.len() > pixels * MOST_BYTES_A_PIXEL + BLOCK {
-            return Err(fault!(
-                Malformed,
-                "its {} bytes are too many for {pixels} pixels",
-                bytes.len()
-            ));
-        }
         match self {
             Self::Rice(rice) => {
                 let mut values = vec![0; pixels];
-                let [sound] = rice::decode(rice, [bytes], [&mut values], 0);
-                if sound { Ok(Stored::Integers(values)) } else { Err(damaged("RICE_1")) }
+                let sound = rice::decode(
+                    rice,
+                    (bytes, std::slice::from_ref(&(0..bytes.len()))),
+                    &mut values,
+                    0,
+                );
+                sound.map(|()| Stored::Integers(values)).map_err(|_| damaged("RICE_1"))
             }
             Self::Gzip { shuffled } => {
                 let bytes = inflate(bytes, pixels * bitpix.bytes().max(4))?;
@@ -187,4 +185,12 @@ fn unshuffle(shuffled: &[u8], pixels: usize) -> Vec<u8> {
         }
     }
     bytes
+}
+
+/// Refuses a tile that takes more bytes than any algorithm would.
+pub(super) fn check_length(bytes: usize, pixels: usize) -> Outcome<()> {
+    if bytes > pixels * MOST_BYTES_A_PIXEL + BLOCK {
+        return Err(fault!(Malformed, "its {bytes} bytes are too many for {pixels} pixels"));
+    }
+    Ok(())
 }

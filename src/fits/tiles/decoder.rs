@@ -1,9 +1,8 @@
 //! From a row of the table to the pixels of a tile.
 
-use std::array;
 use std::ops::Range;
 
-use super::codec::{Codec, Stored, damaged};
+use super::codec::{Codec, Stored, check_length, damaged};
 use super::quantized::{Dither, Quantum};
 use super::table::{Column, Cursor, Table};
 use crate::fits::fault::{Fault, Outcome, fault};
@@ -90,42 +89,43 @@ impl Decoder {
         Ok(Self { bitpix, scaling, codec, table, compressed, fallbacks, blank, quantization })
     }
 
-    /// Decodes tiles of one shape, columns × lines. Pixels before `wanted` may be left undone.
-    pub fn decode<const N: usize>(
+    /// Decodes up to [`rice::LANES`] tiles of one shape, columns × lines. Pixels before `wanted` may be
+    /// left undone.
+    pub fn decode(
         &self,
         data: &mut Cursor<'_>,
-        numbers: [usize; N],
+        numbers: &[usize],
         shape: [usize; 2],
         wanted: usize,
-    ) -> Outcome<[Tile; N]> {
-        let (mut arrays, mut fallbacks) = (array::from_fn::<_, N, _>(|_| Vec::new()), [None; N]);
-        for (at, number) in numbers.into_iter().enumerate() {
-            let (place, fallback) = self.locate(data, number)?;
-            (arrays[at], fallbacks[at]) = (data.array(place).map_err(in_tile(number))?, fallback);
+    ) -> Outcome<Vec<Tile>> {
+        let (mut bytes, mut places, mut fallbacks) = (Vec::new(), Vec::new(), Vec::new());
+        for &number in numbers {
+            let ((place, fallback), start) = (self.locate(data, number)?, bytes.len());
+            check_length(place.len(), shape[0] * shape[1]).map_err(in_tile(number))?;
+            bytes.extend_from_slice(data.array(place).map_err(in_tile(number))?);
+            places.push(start..bytes.len());
+            fallbacks.push(fallback);
             data.count = data.count.saturating_sub(1);
         }
-        let mut tiles = array::from_fn(|_| Tile::EMPTY);
+        let (pixels, mut together) = (shape[0] * shape[1], Vec::new());
         if let Codec::Rice(rice) = self.codec
+            && numbers.len() > 1
             && fallbacks.iter().all(Option::is_none)
         {
-            let mut values: [_; N] = array::from_fn(|_| vec![0; shape[0] * shape[1]]);
-            let arrays = arrays.each_ref().map(Vec::as_slice);
-            let sound = rice::decode(rice, arrays, values.each_mut().map(|v| &mut v[..]), wanted);
-            for (at, values) in values.into_iter().enumerate() {
-                let stored = sound[at].then_some(Stored::Integers(values));
-                let stored = stored.ok_or_else(|| damaged("RICE_1"));
-                let tile = stored.and_then(|stored| self.tile(data, numbers[at], stored, true));
-                tiles[at] = tile.map_err(in_tile(numbers[at]))?;
-            }
-        } else {
-            for (at, number) in numbers.into_iter().enumerate() {
-                let stored = self.decode_one(&arrays[at], fallbacks[at], shape);
-                let tile = stored
-                    .and_then(|stored| self.tile(data, number, stored, fallbacks[at].is_none()));
-                tiles[at] = tile.map_err(in_tile(number))?;
-            }
+            together = vec![0; numbers.len() * pixels];
+            rice::decode(rice, (&bytes, &places), &mut together, wanted)
+                .map_err(|at| in_tile(numbers[at])(damaged("RICE_1")))?;
         }
-        Ok(tiles)
+        let tile = |(at, &number): (usize, &usize)| {
+            let stored = match together.chunks(pixels).nth(at) {
+                Some(values) => Ok(Stored::Integers(values.to_vec())),
+                None => self.decode_one(&bytes[places[at].clone()], fallbacks[at], shape),
+            };
+            let tile =
+                stored.and_then(|stored| self.tile(data, number, stored, fallbacks[at].is_none()));
+            tile.map_err(in_tile(number))
+        };
+        numbers.iter().enumerate().map(tile).collect()
     }
 
     /// A short cut for the usual file: decodes Rice tiles of whole numbers, one row each, straight into
@@ -151,18 +151,13 @@ impl Decoder {
         {
             return None;
         }
+        let places =
+            Vec::from_iter(places.iter().map(|one| one.start - all.start..one.end - all.start));
         let mut sound = true;
         let decode = |bytes: &[u8], _| {
-            let tile =
-                |place: &Range<usize>| &bytes[place.start - all.start..place.end - all.start];
-            for (places, values) in places.chunks(2).zip(values.chunks_mut(2 * width)) {
-                let (first, second) = values.split_at_mut(width);
-                sound &= match places {
-                    [a, b] => {
-                        rice::decode(rice, [tile(a), tile(b)], [first, second], wanted) == [true; 2]
-                    }
-                    _ => rice::decode(rice, [tile(&places[0])], [first], wanted) == [true],
-                };
+            let tiles = places.chunks(rice::LANES).zip(values.chunks_mut(rice::LANES * width));
+            for (places, values) in tiles {
+                sound &= rice::decode(rice, (bytes, places), values, wanted).is_ok();
             }
         };
         source.runs(all.clone(), all.len(), 1, decode).ok().filter(|()| sound)
@@ -256,9 +251,6 @@ impl Quantization {
 }
 
 impl Tile {
-    const EMPTY: Self =
-        Self { stored: Stored::Integers(Vec::new()), quantum: None, scaling: Scaling::NONE };
-
     /// Fills `out` with the pixels from `first` on, in ADU.
     pub fn copy(&self, first: usize, out: &mut [f64]) {
         let scaling = match self.quantum {

@@ -19,6 +19,7 @@ use super::fault::{Outcome, fault};
 use super::header::Header;
 use super::limits::MAX_TILE_PIXELS;
 use super::pixels::{Bitpix, Scaling};
+use super::rice;
 use super::scan::product;
 use super::source::Source;
 use crate::frame::Intake;
@@ -111,7 +112,7 @@ impl Tiles {
         numbers.clone().try_for_each(|number| self.decoder.locate(&mut data, number).map(drop))?;
         let tiles = numbers.map(|number| {
             let at = [number % across, number / across % down, number / across / down];
-            Ok((self.decode(&mut data, at, 0)?, self.spans(at).iter().map(Range::len).product()))
+            Ok((self.decode(&mut data, at)?, self.spans(at).iter().map(Range::len).product()))
         });
         self.unpacked = Some(Unpacked::new(tiles)?);
         Ok(())
@@ -139,12 +140,13 @@ impl Tiles {
             // Only tiles of the whole width follow each other down the image.
             data.count = if self.counts[0] == 1 { touched(1, &rows).len() } else { 1 };
             let mut ys = touched(1, &rows);
-            // Two Rice tiles are decoded faster together than apart.
-            while self.is_read_once && ys.len() >= 2 {
-                let numbers = [ys.start, ys.start + 1].map(|y| self.number([x, y, z]));
-                let tiles = self.decoder.decode(&mut data, numbers, [held.len(), 1], skipped)?;
+            // Rice tiles are decoded faster together than apart.
+            let together = (MAX_TILE_PIXELS / held.len()).min(rice::LANES);
+            while self.is_read_once && self.unpacked.is_none() && !ys.is_empty() {
+                let numbers =
+                    Vec::from_iter(ys.by_ref().take(together).map(|y| self.number([x, y, z])));
+                let tiles = self.decoder.decode(&mut data, &numbers, [held.len(), 1], skipped)?;
                 tiles.iter().zip(&mut lines).for_each(|(tile, line)| tile.copy(skipped, line));
-                ys.start += 2;
             }
             for at in ys.map(|y| [x, y, z]) {
                 let [_, held_rows, _] = self.spans(at);
@@ -157,12 +159,8 @@ impl Tiles {
                     unpacked.read(first..first + wanted.len(), held.len(), lines)?;
                     continue;
                 }
-                let tile = match self.is_read_once {
-                    true => self.decode(&mut data, at, skipped)?.into(),
-                    false => self
-                        .cache
-                        .get(self.number(at), Tile::bytes, || self.decode(&mut data, at, 0))?,
-                };
+                let tile =
+                    self.cache.get(self.number(at), Tile::bytes, || self.decode(&mut data, at))?;
                 lines
                     .zip((first..).step_by(held.len()))
                     .for_each(|(line, first)| tile.copy(first, line));
@@ -215,10 +213,8 @@ impl Tiles {
         })
     }
 
-    fn decode(&self, data: &mut Cursor<'_>, at: [usize; 3], wanted: usize) -> Outcome<Tile> {
+    fn decode(&self, data: &mut Cursor<'_>, at: [usize; 3]) -> Outcome<Tile> {
         let [columns, rows, planes] = self.spans(at).map(|span| span.len());
-        let [tile] =
-            self.decoder.decode(data, [self.number(at)], [columns, rows * planes], wanted)?;
-        Ok(tile)
+        Ok(self.decoder.decode(data, &[self.number(at)], [columns, rows * planes], 0)?.remove(0))
     }
 }

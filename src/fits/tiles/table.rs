@@ -123,10 +123,10 @@ impl Cursor<'_> {
         }
     }
 
-    pub fn array(&mut self, place: Range<usize>) -> Outcome<Vec<u8>> {
+    pub fn array(&mut self, place: Range<usize>) -> Outcome<&[u8]> {
         // The next tiles are likely to follow this one, and to be about as long.
         let ahead = (place.len() + place.len() / 32).saturating_mul(self.count);
-        self.heap.get(place, ahead).map(<[u8]>::to_vec)
+        self.heap.get(place, ahead)
     }
 
     fn cell(&mut self, row: usize, column: Column, length: usize) -> Outcome<&[u8]> {
