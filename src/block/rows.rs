@@ -20,6 +20,8 @@ pub(crate) struct Block<'a> {
     pub layout: &'a Layout,
     pub rows: usize,
     values: Buffer,
+    /// Room for a second form of the rows. It is kept from block to block, since fresh memory is slow.
+    pub spare: Buffer,
     /// The electrons taken off, for each run and channel.
     centres: Vec<f64>,
     /// The NaN in each row and channel.
@@ -42,11 +44,12 @@ pub(crate) struct Block<'a> {
 impl<'a> Block<'a> {
     pub fn new(layout: &'a Layout) -> Self {
         let (values, centres, holes, largest, raw, prefetch) = Default::default();
-        let (rows, sums, whole, usual, converter) = Default::default();
+        let (rows, spare, sums, whole, usual, converter) = Default::default();
         Self {
             layout,
             rows,
             values,
+            spare,
             centres,
             holes,
             largest,

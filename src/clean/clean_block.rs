@@ -26,8 +26,6 @@ pub(crate) struct CleanBlock<'a> {
     /// The columns that went because they are far brighter than the rest: where stage 1 records each,
     /// and its charge in e⁻.
     pub bright: Vec<(isize, f32)>,
-    /// The rows less the common mode, if there is one.
-    pub(super) decorrelated: Buffer,
 }
 
 impl CleanBlock<'_> {
@@ -47,7 +45,10 @@ impl CleanBlock<'_> {
     /// is one, and its mask. Both are 0 where they are not valid. The filter is for one factor of a
     /// product only, and has not been applied.
     pub fn for_each_row(&self, mut visit: impl FnMut(&[f32], Option<&[f32]>, &Mask)) {
-        let mut decorrelated = self.decorrelated.chunks_exact(self.block.layout.length);
+        let mut decorrelated = self
+            .common_mode
+            .iter()
+            .flat_map(|_| self.block.spare.chunks_exact(self.block.layout.length));
         let rows = self.block.live_rows();
         self.masks.for_rows(self.block, rows, |row, mask| visit(row, decorrelated.next(), mask));
     }

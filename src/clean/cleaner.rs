@@ -17,7 +17,6 @@ use super::sources::sources;
 use super::spectrum::Transform;
 use crate::block::{Block, Channel, Kernel, Layout, Stack};
 use crate::merge::Merge;
-use crate::simd::Buffer;
 
 /// The column means take one row's worth of a block, and the scatter between rows needs two more.
 pub(crate) const MIN_ROWS: usize = 3;
@@ -151,16 +150,21 @@ impl Cleaner {
         loop {
             let mut masks = Masks::new(&self.filter, &work.baseline.basis);
             let (common_mode, variances, mut is_shared) = self.find_common_mode(&work, &masks);
-            let subtract =
-                |common_mode: &CommonMode<'_>| common_mode.subtract_from_all(work.block, &masks);
-            let decorrelated = common_mode.as_ref().map_or_else(Buffer::default, subtract);
+            if let Some(common_mode) = &common_mode {
+                common_mode.subtract_from_all(work.block, &masks);
+            }
             let mut is_white = false;
             if searches.next().is_some() {
                 let mut search = self.line_search(&work, &variances);
                 let sources = || self.sources(&work, &masks, &variances);
                 let lines;
                 (lines, is_white) = if common_mode.is_some() {
-                    search.rows = decorrelated.chunks_exact(layout.length).collect();
+                    search.rows = work
+                        .block
+                        .spare
+                        .chunks_exact(layout.length)
+                        .take(search.rows.len())
+                        .collect();
                     (search.in_decorrelated(&sources), false)
                 } else {
                     let (mut lines, smooth_share) = search.in_stack(&sources);
@@ -204,7 +208,6 @@ impl Cleaner {
                 variances,
                 findings,
                 bright,
-                decorrelated,
             };
         }
     }

@@ -89,16 +89,21 @@ impl<'a> CommonMode<'a> {
         Some(this)
     }
 
-    /// Fits the baseline of a block anew, in place, and returns its rows less the common mode: those
-    /// that have a valid pixel.
-    pub(super) fn subtract_from_all(&self, block: &mut Block<'_>, masks: &Masks<'_>) -> Buffer {
+    /// Fits the baseline of a block anew, in place. The rows that have a valid pixel go to its
+    /// [spare](Block::spare) room, less the common mode.
+    pub(super) fn subtract_from_all(&self, block: &mut Block<'_>, masks: &Masks<'_>) {
         let (rows, length) = (block.live_rows(), self.layout.length);
-        let (mut all, mut values) = (Buffer::zeros(rows.len() * length), Buffer::zeros(length));
+        let (mut all, mut values) = (std::mem::take(&mut block.spare), Buffer::zeros(length));
+        if all.len() < block.rows * length {
+            all = Buffer::zeros(block.rows * length);
+        }
+        let mut scratch = Buffer::zeros(length);
         for (row, out) in rows.into_iter().zip(all.chunks_exact_mut(length)) {
             masks.for_rows(block, [row], |pixels, mask| {
                 values.copy_from_slice(pixels);
-                self.refit_baseline(&mut values, &mask.valid, out);
-                self.couplings.decorrelate(&values, &mask.valid, out);
+                self.refit_baseline(&mut values, &mask.valid, &mut scratch);
+                self.couplings.decorrelate(&values, &mask.valid, &mut scratch);
+                out.copy_from_slice(&scratch);
             });
             let pixels = block.row_mut(row).iter_mut().zip(&*values);
             vectorized(
@@ -106,7 +111,7 @@ impl<'a> CommonMode<'a> {
                 || pixels.for_each(|(old, &new)| *old = if old.is_nan() { *old } else { new }),
             );
         }
-        all
+        block.spare = all;
     }
 
     /// Fits the modes to all channels of a working row at once, and subtracts them. The row is 0 where

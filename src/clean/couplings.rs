@@ -5,14 +5,13 @@
 //! that each channel has left. Which channels are in their window changes along the row, so each
 //! stretch of columns has a matrix of its own.
 
-use std::array::from_fn;
 use std::ops::Range;
 
 use nalgebra::DMatrix;
 use ndarray::Array2;
 
 use crate::block::Layout;
-use crate::simd::{Buffer, Mixing, VECTOR, multiply_runs, overlaps, sum_of, vectorized};
+use crate::simd::{Buffer, Mixing, VECTOR, centre_pieces, multiply_runs, overlaps};
 
 /// Columns in which the same channels are present.
 #[derive(Debug)]
@@ -124,23 +123,12 @@ impl Stretch {
 
 /// These slots of each row, in pieces of a vector or less that are each centred.
 fn centred(rows: &[Buffer], slots: Range<usize>) -> Buffer {
-    let pieces = slots.len().div_ceil(VECTOR);
-    let mut all = Buffer::zeros(rows.len() * pieces * VECTOR);
-    vectorized(
-        #[inline(always)]
-        || {
-            for (row, out) in rows.iter().zip(all.as_chunks_mut::<VECTOR>().0.chunks_mut(pieces)) {
-                for (first, out) in slots.clone().step_by(VECTOR).zip(out) {
-                    let (length, piece) =
-                        ((slots.end - first).min(VECTOR) as u32, &row[first..][..VECTOR]);
-                    let cut =
-                        |lane: usize, value: f32| if (lane as u32) < length { value } else { 0.0 };
-                    let mean = sum_of(from_fn(|lane| cut(lane, piece[lane]))) / length as f32;
-                    *out = from_fn(|lane| cut(lane, piece[lane] - mean));
-                }
-            }
-        },
-    );
+    let width = slots.len().next_multiple_of(VECTOR);
+    let inside = Buffer::from_iter((0..width).map(|column| f32::from(column < slots.len())));
+    let mut all = Buffer::zeros(rows.len() * width);
+    for (row, out) in rows.iter().zip(all.chunks_exact_mut(width)) {
+        centre_pieces(&row[slots.start..][..width], &inside, out);
+    }
     all
 }
 

@@ -9,7 +9,8 @@ use std::ops::Range;
 
 use super::baseline::{Baseline, Residual};
 use super::robust::{
-    LOG_ODDS, limit_at_odds, loud_rows, mad_sigma, median, outlier_limit, variance_bound,
+    LOG_ODDS, SIGMA_PER_MAD, limit_at_odds, loud_rows, mad_sigma, median, outlier_limit,
+    variance_bound,
 };
 use crate::block::{Block, Stack};
 use crate::geometry::overlap;
@@ -116,11 +117,14 @@ impl<'a> Outliers<'a> {
         let bright = |packet: usize| {
             let strictness = self.strictness[packet];
             hit.iter().find(|&&&row| self.row(row)[packet].abs() * strictness > 1.0)?;
-            let column = || live.iter().map(|&row| self.row(row)[packet]);
-            let centre = median(column());
-            let width = mad_sigma(column().map(|sum| sum - centre));
-            let chance = 1.0 + 3.0 / (live.len() as f32).sqrt();
-            (WIDTHS * width * strictness > chance).then(|| {
+            let column = Vec::from_iter(live.iter().map(|&row| self.row(row)[packet]));
+            let (centre, chance) =
+                (median(column.iter().copied()), 1.0 + 3.0 / (live.len() as f32).sqrt());
+            let is_wide = |width: f32| WIDTHS * width * strictness > chance;
+            // Counting is faster than a second median.
+            let wide = column.iter().filter(|&sum| is_wide(SIGMA_PER_MAD * (sum - centre).abs()));
+            (wide.count() > live.len() / 2).then(|| {
+                let width = mad_sigma(column.iter().map(|sum| sum - centre));
                 (self.stack.first + packet as isize, (width / self.totals[packet]).powi(2))
             })
         };

@@ -3,7 +3,7 @@
 use std::cell::LazyCell;
 
 /// A Gaussian's standard deviation over its median absolute deviation.
-const SIGMA_PER_MAD: f32 = 1.4826;
+pub(super) const SIGMA_PER_MAD: f32 = 1.4826;
 
 /// The logarithm of the odds against an outlier by chance.
 pub(super) const LOG_ODDS: f64 = 23.0;

@@ -28,6 +28,7 @@
 mod cabling;
 mod evidence;
 mod finder;
+mod fourier;
 mod glance;
 pub(crate) mod instant;
 mod kept;

@@ -1,12 +1,11 @@
 //! The cross-spectra of every pair of images, summed over cleaned rows.
 
 use std::ops::Range;
-use std::sync::Arc;
 
-use ndarray::{Array2, Array3, s};
+use ndarray::{Array2, Array3};
 use realfft::num_complex::Complex32;
-use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
 
+use super::fourier::{Fourier, TwoRows};
 use super::instant::Instant;
 use crate::block::{BLOCK_ROWS, Block, Grid, Layout, fold_blocks};
 use crate::clean::{Cleaner, Ground, MIN_ROWS, Recipe};
@@ -14,7 +13,7 @@ use crate::error::Result;
 use crate::frame::Frame;
 use crate::geometry::{Amplifier, Pairs, Sensor, overlap};
 use crate::merge::Merge;
-use crate::simd::{or_zero, vectorized};
+use crate::simd::{Buffer, VECTOR, add_cross_spectra};
 
 /// The rows that have been read at each attempt to decide.
 pub(super) const ATTEMPTS: [usize; 3] = [4 * BLOCK_ROWS, 16 * BLOCK_ROWS, 64 * BLOCK_ROWS];
@@ -32,49 +31,10 @@ pub(super) fn bounded_layout(
     Layout::new(sensor, |amplifier| overlap(&window(amplifier), &(end.saturating_sub(width)..end)))
 }
 
-/// Fourier transforms of one length, neither of them normalised.
-pub(super) struct Fourier {
-    forward: Arc<dyn RealToComplex<f32>>,
-    inverse: Arc<dyn ComplexToReal<f32>>,
-}
-
-impl Fourier {
-    fn at_least(length: usize) -> Self {
-        let power = length.max(16).next_power_of_two();
-        let length = [5 * power / 8, 3 * power / 4].into_iter().find(|&fast| fast >= length);
-        let (length, mut planner) = (length.unwrap_or(power), RealFftPlanner::new());
-        Self {
-            forward: planner.plan_fft_forward(length),
-            inverse: planner.plan_fft_inverse(length),
-        }
-    }
-
-    pub fn length(&self) -> usize {
-        self.forward.len()
-    }
-
-    pub fn bins(&self) -> usize {
-        self.forward.complex_len()
-    }
-
-    pub fn spectrum(&self, mut values: Vec<f32>) -> Vec<Complex32> {
-        let mut spectrum = self.forward.make_output_vec();
-        self.forward.process(&mut values, &mut spectrum).expect("the lengths are the plan's");
-        spectrum
-    }
-
-    pub fn values(&self, spectrum: impl Iterator<Item = Complex32>) -> Vec<f32> {
-        let (mut spectrum, mut values) =
-            (spectrum.collect::<Vec<_>>(), self.inverse.make_output_vec());
-        (spectrum[0].im, spectrum[self.bins() - 1].im) = (0.0, 0.0);
-        self.inverse.process(&mut spectrum, &mut values).expect("the lengths are the plan's");
-        values
-    }
-}
-
 /// Sums over rows, of pixels in units of their channel's noise.
 pub(super) struct CrossSpectra {
-    /// For each pair of channels, the real and the imaginary part of the cross-spectrum.
+    /// For each pair of channels, the real and the imaginary part of `conj(x)·y`, in whole vectors. Its
+    /// transform peaks at the lag by which y follows x.
     pub cross: Array3<f32>,
     /// For each channel, its own spectrum.
     pub power: Array2<f32>,
@@ -88,7 +48,11 @@ pub(super) struct CrossSpectra {
 impl CrossSpectra {
     fn zeros(channels: usize, fourier: &Fourier) -> Self {
         Self {
-            cross: Array3::zeros((channels * (channels - 1) / 2, 2, fourier.bins())),
+            cross: Array3::zeros((
+                channels * (channels - 1) / 2,
+                2,
+                fourier.bins().next_multiple_of(VECTOR),
+            )),
             power: Array2::zeros((channels, fourier.bins())),
             profile: Array2::zeros((channels, fourier.length())),
             freedom: vec![0.0; channels],
@@ -167,55 +131,47 @@ impl<'a> Spectra<'a> {
     }
 
     fn of_block(&self, block: &Block<'_>, scales: &[f32]) -> CrossSpectra {
-        let (channels, bins, forward) = (scales.len(), self.fourier.bins(), &self.fourier.forward);
-        let mut sums = CrossSpectra::zeros(channels, &self.fourier);
+        let (channels, mut sums) = (scales.len(), CrossSpectra::zeros(scales.len(), &self.fourier));
+        let (bins, mut transform) = (sums.cross.dim().2, TwoRows::new(&self.fourier));
         sums.instant = Instant::of(block, scales);
-        let (mut pixels, mut spectrum, mut scratch) =
-            (forward.make_input_vec(), forward.make_output_vec(), forward.make_scratch_vec());
         // For each channel, for each row, the real parts and then the imaginary ones.
         // Mirrored channels follow the others.
-        let ways = 1 + usize::from(self.crossed);
-        let mut batch = Array3::<f32>::zeros((ways * channels, BATCH, 2 * bins));
-        let mirror = self.mirror();
+        let (ways, size) = (1 + usize::from(self.crossed), BATCH * 2 * bins);
+        let (mut batch, mirror) = (Buffer::zeros(ways * channels * size), self.mirror());
+        let mut powers = vec![0.0; channels * 2 * bins];
         for rows in block.live_rows().chunks(BATCH) {
+            let (stored, mirrored) = batch.split_at_mut(channels * size);
             for channel in (0..channels).filter(|&channel| scales[channel] > 0.0) {
                 let start = self.layout.channels[channel].window.start - self.first_column;
-                for (at, &row) in rows.iter().enumerate() {
-                    pixels.fill(0.0);
-                    let profile = &mut slice(sums.profile.row_mut(channel))[start..];
-                    for ((out, square), &pixel) in
-                        pixels[start..].iter_mut().zip(profile).zip(block.channel(row, channel))
-                    {
-                        *out = or_zero(pixel) * scales[channel];
-                        *square += *out * *out;
-                    }
-                    (forward.process_with_scratch(&mut pixels, &mut spectrum, &mut scratch))
-                        .expect("the lengths are the plan's");
-                    let (re, im) = slice(batch.slice_mut(s![channel, at, ..])).split_at_mut(bins);
-                    let power = slice(sums.power.row_mut(channel));
-                    for (((re, im), power), bin) in re.iter_mut().zip(im).zip(power).zip(&spectrum)
-                    {
-                        (*re, *im) = (bin.re, bin.im);
-                        *power += bin.norm_sqr();
-                    }
-                    if self.crossed {
-                        let (re, im) = slice(batch.slice_mut(s![channels + channel, at, ..]))
-                            .split_at_mut(bins);
-                        for (((re, im), bin), turn) in
-                            re.iter_mut().zip(im).zip(&spectrum).zip(&mirror)
-                        {
-                            Complex32 { re: *re, im: *im } = bin.conj() * turn;
-                        }
-                    }
+                let own = &mut stored[channel * size..][..size];
+                for (rows, out) in rows.chunks(2).zip(own.chunks_exact_mut(4 * bins)) {
+                    let pixels =
+                        [rows[0], rows[rows.len() - 1]].map(|row| block.channel(row, channel));
+                    let scales =
+                        [scales[channel], if rows.len() == 2 { scales[channel] } else { 0.0 }];
+                    transform.apply(
+                        (pixels, scales),
+                        start,
+                        slice(sums.profile.row_mut(channel)),
+                        out,
+                    );
+                }
+                if self.crossed {
+                    TwoRows::mirror(own, &mirror, &mut mirrored[channel * size..][..size]);
                 }
             }
-            let batch = slice(batch.view_mut());
-            let of = |channel: usize| &batch[channel * BATCH * 2 * bins..][..rows.len() * 2 * bins];
+            let of = |channel: usize| &batch[channel * size..][..rows.len().div_ceil(2) * 4 * bins];
             let cross = slice(sums.cross.view_mut()).chunks_exact_mut(2 * bins);
             for ((x, y), cross) in Pairs::indices(channels).zip(cross) {
                 add_cross_spectra(of(x), of((ways - 1) * channels + y), cross);
             }
+            for (channel, power) in powers.chunks_exact_mut(2 * bins).enumerate() {
+                add_cross_spectra(of(channel), of(channel), power);
+            }
         }
+        sums.power
+            .indexed_iter_mut()
+            .for_each(|((channel, bin), sum)| *sum = powers[channel * 2 * bins + bin]);
         for channel in (0..channels).filter(|&channel| scales[channel] > 0.0) {
             let live = (0..block.rows).filter(|&row| block.valid(row, channel) > 0).count();
             sums.freedom[channel] = live.saturating_sub(1) as f32;
@@ -226,23 +182,4 @@ impl<'a> Spectra<'a> {
 
 fn slice<D: ndarray::Dimension>(view: ndarray::ArrayViewMut<'_, f32, D>) -> &mut [f32] {
     view.into_slice().expect("the arrays are in standard layout")
-}
-
-/// Adds `conj(x)·y` of each row, whose transform peaks at the lag by which y follows x.
-fn add_cross_spectra(x: &[f32], y: &[f32], cross: &mut [f32]) {
-    let bins = cross.len() / 2;
-    let (re, im) = cross.split_at_mut(bins);
-    vectorized(
-        #[inline(always)]
-        || {
-            for (x, y) in x.chunks_exact(2 * bins).zip(y.chunks_exact(2 * bins)) {
-                let x = x[..bins].iter().zip(&x[bins..]);
-                let y = y[..bins].iter().zip(&y[bins..]);
-                for ((re, im), ((a, b), (c, d))) in re.iter_mut().zip(im.iter_mut()).zip(x.zip(y)) {
-                    *re += a * c + b * d;
-                    *im += a * d - b * c;
-                }
-            }
-        },
-    );
 }

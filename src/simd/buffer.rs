@@ -19,7 +19,10 @@ impl Buffer {
         let huge = cfg!(target_os = "linux") && length * size_of::<f32>() >= HUGE_PAGE;
         let alignment = if huge { HUGE_PAGE } else { CACHE_LINE };
         let slack = alignment / size_of::<f32>();
-        let memory = vec![0.0; length + slack];
+        // The allocator keeps small pieces at hand, but not for those who ask for zeros.
+        let mut memory =
+            if huge { vec![0.0; length + slack] } else { Vec::with_capacity(length + slack) };
+        memory.resize(length + slack, 0.0);
         let start = memory.as_ptr().align_offset(alignment).min(slack);
         let buffer = Self { memory, used: start..start + length };
         #[cfg(target_os = "linux")]
@@ -32,9 +35,12 @@ impl Buffer {
 
 impl From<&[f32]> for Buffer {
     fn from(values: &[f32]) -> Self {
-        let mut buffer = Self::zeros(values.len());
-        buffer.copy_from_slice(values);
-        buffer
+        let slack = CACHE_LINE / size_of::<f32>();
+        let mut memory: Vec<f32> = Vec::with_capacity(values.len() + slack);
+        let start = memory.as_ptr().align_offset(CACHE_LINE).min(slack);
+        memory.resize(start, 0.0);
+        memory.extend_from_slice(values);
+        Self { memory, used: start..start + values.len() }
     }
 }
 

@@ -1,20 +1,29 @@
-//! The products of two rows at many lags.
-//!
-//! A *framed* row has a [`VECTOR`] of zeros on each side, as a channel has in a working row. Its
-//! places are counted from the first that follows those zeros. No row here holds NaN.
+//! The products of two rows at many lags. No row here holds NaN.
 
 use pulp::Simd;
 
 use super::buffer::Buffer;
 use super::machine::{VECTOR, dispatch, load, vectors};
 
+/// A row is loaded at so many lags before its start, and needs zeros there.
+pub(crate) const LAGS_BACK: usize = 3;
+/// The lags that are taken together, at most.
+pub(crate) const LAGS_AT_ONCE: usize = 16;
+
 dispatch!(
-    /// Sets the k-th sum, from 1, to `Σ x[n]·y[n + k·step]`. Both rows are framed.
-    at_steps = at_steps_with(sums: &'a mut [f32], rows: [&'a [f32]; 2], step: usize) -> ()
+    /// Sets the k-th sum, from 0, to `Σ x[n]·y[n + k·step]`. Both rows are 0 from `length` on. x begins
+    /// [`LAGS_BACK`] steps before its place 0, and y has room for [`LAGS_AT_ONCE`] steps and a vector more.
+    at_steps = at_steps_with(sums: &'a mut [f32], rows: [&'a [f32]; 2], length: usize, step: usize) -> ()
 );
 dispatch!(
-    /// Adds `factor·Σ weights[k − 1]·y[n + k·step]` to each place n of a framed row, its frame too.
-    add_comb = add_comb_with(comb: &'a mut [f32], weights: (f32, &'a [f32]), y: &'a [f32], step: usize) -> ()
+    /// Sets each place n of the comb to `factor·Σ weights[k]·y[n + k·step]`. y is 0 from `length` on, and
+    /// has room for four vectors more. The comb is set up to there, and takes as much room.
+    set_comb = set_comb_with(comb: &'a mut [f32], weights: (f32, &'a [f32]), y: &'a [f32], length: usize, step: usize) -> ()
+);
+dispatch!(
+    /// Adds `conj(x)·y` for each of some rows. The rows and the sums each hold the real parts, and then the
+    /// imaginary ones.
+    add_cross_spectra = add_cross_spectra_with(x: &'a [f32], y: &'a [f32], sums: &'a mut [f32]) -> ()
 );
 dispatch!(correlate = correlate_with(lanes: &'a mut [f32], factor: f32, rows: [&'a [f32]; 2]) -> ());
 
@@ -26,17 +35,21 @@ pub(crate) struct Correlation {
 
 impl Correlation {
     pub fn new(lags: usize) -> Self {
-        Self { lanes: Buffer::zeros(lags.next_multiple_of(VECTOR) * VECTOR) }
+        Self { lanes: Buffer::zeros(lags.next_multiple_of(LAGS_AT_ONCE) * VECTOR) }
     }
 
-    /// By how much y must be longer than x is within its frame.
+    /// By how much y must be longer than x is between its zeros.
     pub fn room(&self) -> usize {
         self.lanes.len() / VECTOR + VECTOR
     }
 
-    /// x is framed, and y is not.
+    /// x has a [`VECTOR`] of zeros on each side, as a channel has in a working row. y starts at its place 0.
     pub fn add(&mut self, factor: f32, x: &[f32], y: &[f32]) {
         correlate(&mut self.lanes, factor, [x, y]);
+    }
+
+    pub fn clear(&mut self) {
+        self.lanes.fill(0.0);
     }
 
     pub fn at(&self, lag: usize) -> f64 {
@@ -55,101 +68,147 @@ pub(crate) fn sum_of(mut lanes: [f32; VECTOR]) -> f32 {
     lanes[0]
 }
 
+/// The products of `count` vectors at 4·`N` lags. Loads at odd places are what takes the time, so x is
+/// loaded at 4 lags before its start, and y at every fourth after it.
 #[inline(always)]
-fn at_steps_with<S: Simd>(simd: S, sums: &mut [f32], [x, y]: [&[f32]; 2], step: usize) {
-    const TOGETHER: usize = 8;
-    let x = vectors::<S>(&x[VECTOR..x.len() - VECTOR]);
-    // The last vector that is loaded from y may reach into its frame.
-    let y = &y[VECTOR..y.len() - VECTOR + S::F32_LANES - 1];
-    for (first, sums) in (1..).step_by(TOGETHER).zip(sums.chunks_mut(TOGETHER)) {
-        let mut ys: [&[S::f32s]; TOGETHER] = [&[]; TOGETHER];
-        for (k, part) in ys.iter_mut().enumerate() {
-            if k < sums.len() {
-                *part = vectors::<S>(y.get((first + k) * step..).unwrap_or_default());
-            }
-        }
-        let mut totals = [simd.splat_f32s(0.0); TOGETHER];
-        for (at, &x) in x.iter().enumerate().take(ys[0].len()) {
-            for (total, y) in totals.iter_mut().zip(ys) {
-                let Some(&y) = y.get(at) else { break };
-                *total = simd.mul_add_e_f32s(x, y, *total);
-            }
-        }
-        for (k, total) in totals.into_iter().enumerate() {
-            if let Some(sum) = sums.get_mut(k) {
-                *sum = simd.reduce_sum_f32s(total);
+fn tile<S: Simd, const N: usize>(
+    simd: S,
+    [x, y]: [&[f32]; 2],
+    count: usize,
+    step: usize,
+) -> [[S::f32s; 4]; N] {
+    let (mut xs, mut ys): ([&[S::f32s]; 4], [&[S::f32s]; N]) = ([&[]; 4], [&[]; N]);
+    for (back, part) in xs.iter_mut().enumerate() {
+        *part = &vectors::<S>(&x[(LAGS_BACK - back) * step..])[..count];
+    }
+    for (ahead, part) in ys.iter_mut().enumerate() {
+        *part = &vectors::<S>(&y[4 * ahead * step..])[..count];
+    }
+    let mut totals = [[simd.splat_f32s(0.0); 4]; N];
+    for at in 0..count {
+        for (totals, y) in totals.iter_mut().zip(ys) {
+            for (total, x) in totals.iter_mut().zip(xs) {
+                *total = simd.mul_add_e_f32s(x[at], y[at], *total);
             }
         }
     }
+    totals
 }
 
 #[inline(always)]
-fn add_comb_with<S: Simd>(
+fn at_steps_with<S: Simd>(
     simd: S,
-    comb: &mut [f32],
-    (factor, weights): (f32, &[f32]),
-    y: &[f32],
+    sums: &mut [f32],
+    rows: [&[f32]; 2],
+    length: usize,
     step: usize,
 ) {
-    let comb = S::as_mut_simd_f32s(comb).0;
-    // Whole vectors hold all that lies within the frame. Two teeth at a time halve the stores.
-    let tooth = |k: usize| vectors::<S>(y.get(k * step..).unwrap_or_default());
-    for (k, weights) in (1..).step_by(2).zip(weights.chunks(2)) {
-        let a = simd.splat_f32s(factor * weights[0]);
-        let b = simd.splat_f32s(factor * weights.get(1).unwrap_or(&0.0));
-        let (near, far) = (tooth(k), tooth(k + 1));
-        for (sum, (&near, &far)) in comb.iter_mut().zip(near.iter().zip(far)) {
-            *sum = simd.mul_add_e_f32s(a, near, simd.mul_add_e_f32s(b, far, *sum));
+    #[inline(always)]
+    fn in_tiles<S: Simd, const N: usize>(
+        simd: S,
+        sums: &mut [f32],
+        [x, y]: [&[f32]; 2],
+        length: usize,
+        step: usize,
+    ) {
+        for (tile_number, sums) in sums.chunks_mut(4 * N).enumerate() {
+            let first = (tile_number * 4 * N * step).min(length);
+            let totals =
+                tile::<S, N>(simd, [x, &y[first..]], (length - first).div_ceil(S::F32_LANES), step);
+            let mut all = [[0.0; 4]; N];
+            for lag in 0..4 * N {
+                all[lag / 4][lag % 4] = simd.reduce_sum_f32s(totals[lag / 4][lag % 4]);
+            }
+            sums.copy_from_slice(&all.as_flattened()[..sums.len()]);
         }
-        for (sum, &near) in comb.iter_mut().zip(near).skip(far.len()) {
-            *sum = simd.mul_add_e_f32s(a, near, *sum);
-        }
+    }
+    match S::REGISTER_COUNT {
+        32.. if sums.len() > 8 => in_tiles::<S, 4>(simd, sums, rows, length, step),
+        _ => in_tiles::<S, 2>(simd, sums, rows, length, step),
     }
 }
 
 #[inline(always)]
 fn correlate_with<S: Simd>(simd: S, lanes: &mut [f32], factor: f32, rows: [&[f32]; 2]) {
+    #[inline(always)]
+    fn in_tiles<S: Simd, const N: usize>(
+        simd: S,
+        lanes: &mut [f32],
+        factor: f32,
+        [x, y]: [&[f32]; 2],
+    ) {
+        let (count, factor) =
+            ((x.len() - 2 * VECTOR + LAGS_BACK).div_ceil(S::F32_LANES), simd.splat_f32s(factor));
+        for (first, lanes) in (0..).step_by(4 * N).zip(lanes.chunks_exact_mut(4 * N * VECTOR)) {
+            let totals = tile::<S, N>(simd, [&x[VECTOR - LAGS_BACK..], &y[first..]], count, 1);
+            for lag in 0..4 * N {
+                let sum = &mut S::as_mut_simd_f32s(&mut lanes[lag * VECTOR..]).0[0];
+                *sum = simd.mul_add_e_f32s(factor, totals[lag / 4][lag % 4], *sum);
+            }
+        }
+    }
     match S::REGISTER_COUNT {
         32.. => in_tiles::<S, 4>(simd, lanes, factor, rows),
         _ => in_tiles::<S, 2>(simd, lanes, factor, rows),
     }
 }
 
-/// Loads at odd places are what takes the time. So x is loaded at 4 places and y at `N`, each 4 from
-/// the last, which gives the products of 4·`N` lags.
 #[inline(always)]
-fn in_tiles<S: Simd, const N: usize>(simd: S, lanes: &mut [f32], factor: f32, [x, y]: [&[f32]; 2]) {
-    let length = x.len() - 2 * VECTOR + S::F32_LANES.max(4);
-    for (first, lanes) in (0..).step_by(4 * N).zip(lanes.chunks_exact_mut(4 * N * VECTOR)) {
-        let count = length / S::F32_LANES;
-        let (mut xs, mut ys): ([&[S::f32s]; 4], [&[S::f32s]; N]) = ([&[]; 4], [&[]; N]);
-        for (back, part) in xs.iter_mut().enumerate() {
-            *part = &vectors::<S>(&x[VECTOR - back..])[..count];
-        }
-        for (ahead, part) in ys.iter_mut().enumerate() {
-            *part = &vectors::<S>(&y[first + 4 * ahead..])[..count];
-        }
-        let mut totals = [[simd.splat_f32s(0.0); 4]; N];
-        for at in 0..count {
-            for (totals, y) in totals.iter_mut().zip(ys) {
-                for (total, x) in totals.iter_mut().zip(xs) {
-                    *total = simd.mul_add_e_f32s(x[at], y[at], *total);
-                }
+fn set_comb_with<S: Simd>(
+    simd: S,
+    comb: &mut [f32],
+    (factor, weights): (f32, &[f32]),
+    y: &[f32],
+    length: usize,
+    step: usize,
+) {
+    let width = 4 * S::F32_LANES;
+    for first in (0..length).step_by(width) {
+        let (mut sums, mut at) = ([simd.splat_f32s(0.0); 4], first);
+        for &weight in weights {
+            if at >= length {
+                break;
             }
+            for (sum, &y) in sums.iter_mut().zip(vectors::<S>(&y[at..at + width])) {
+                *sum = simd.mul_add_e_f32s(simd.splat_f32s(weight), y, *sum);
+            }
+            at += step;
         }
-        for lag in 0..4 * N {
-            let sum = simd.mul_add_e_f32s(
-                simd.splat_f32s(factor),
-                totals[lag / 4][lag % 4],
-                load::<S>(lanes, lag * VECTOR),
+        for (out, sum) in
+            S::as_mut_simd_f32s(&mut comb[first..first + width]).0.iter_mut().zip(sums)
+        {
+            *out = simd.mul_f32s(simd.splat_f32s(factor), sum);
+        }
+    }
+}
+
+#[inline(always)]
+fn add_cross_spectra_with<S: Simd>(simd: S, x: &[f32], y: &[f32], sums: &mut [f32]) {
+    let bins = sums.len() / 2;
+    let (re, im) = sums.split_at_mut(bins);
+    let sums = S::as_mut_simd_f32s(re).0.iter_mut().zip(S::as_mut_simd_f32s(im).0);
+    let (x, rows) = (&x[..y.len()], y.len() / (2 * bins));
+    for (bin, (re, im)) in (0..).step_by(S::F32_LANES).zip(sums) {
+        let [mut ac, mut bd, mut ad, mut bc] = [simd.splat_f32s(0.0); 4];
+        for at in (0..rows).map(|row| row * 2 * bins + bin) {
+            let (a, b, c, d) = (
+                load::<S>(x, at),
+                load::<S>(x, at + bins),
+                load::<S>(y, at),
+                load::<S>(y, at + bins),
             );
-            S::as_mut_simd_f32s(&mut lanes[lag * VECTOR..]).0[0] = sum;
+            (ac, bd) = (simd.mul_add_e_f32s(a, c, ac), simd.mul_add_e_f32s(b, d, bd));
+            (ad, bc) = (simd.mul_add_e_f32s(a, d, ad), simd.mul_add_e_f32s(b, c, bc));
         }
+        (*re, *im) =
+            (simd.add_f32s(*re, simd.add_f32s(ac, bd)), simd.add_f32s(*im, simd.sub_f32s(ad, bc)));
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use std::array::from_fn;
+
     use pulp::WithSimd;
 
     use super::super::machine::every_arch;
@@ -162,29 +221,41 @@ mod tests {
 
         fn with_simd<S: Simd>(self, simd: S) {
             // Small whole numbers, so that every order of summing is exact.
-            let framed = |step: usize| {
-                let inside = |at: usize| (VECTOR..VECTOR + 64).contains(&at);
-                Vec::from_iter(
-                    (0..96).map(|at| if inside(at) { (at * step % 11) as f32 + 1.0 } else { 0.0 }),
-                )
-            };
-            let (x, y, weights) = (framed(3), framed(7), Vec::from_iter((1..20u8).map(f32::from)));
-            let at = |place: usize| y.get(place).copied().unwrap_or(0.0);
-            let products = |lag: usize| (0..96).map(|n| x[n] * at(n + lag)).sum::<f32>();
-            for step in [1, 3, 15, 16, 63, 200] {
-                let (mut sums, mut comb) = ([9.0; 19], [0.0; 96]);
-                at_steps_with(simd, &mut sums, [&x, &y], step);
-                assert_eq!(sums, std::array::from_fn(|k| products((k + 1) * step)), "{step}");
-                add_comb_with(simd, &mut comb, (2.0, &weights), &y, step);
-                let teeth = |n: usize| {
-                    (1..).zip(&weights).map(|(k, w)| 2.0 * w * at(n + k * step)).sum::<f32>()
+            const START: usize = 1000;
+            let row = |step: usize| {
+                let pixel = |at: usize| {
+                    if (START..START + 64).contains(&at) { at * step % 11 + 1 } else { 0 }
                 };
-                assert_eq!(comb, std::array::from_fn(teeth), "{step}");
+                Vec::from_iter((0..6000).map(|at| pixel(at) as f32))
+            };
+            let (x, y, weights) = (row(3), row(7), Vec::from_iter((1..20u8).map(f32::from)));
+            let products = |lag: usize| (START..START + 64).map(|n| x[n] * y[n + lag]).sum::<f32>();
+            for step in [1, 3, 15, 16, 63, 200] {
+                let (mut sums, mut comb) = ([9.0; 19], [0.0; 128]);
+                at_steps_with(
+                    simd,
+                    &mut sums,
+                    [&x[START - LAGS_BACK * step..], &y[START..]],
+                    64,
+                    step,
+                );
+                assert_eq!(sums, from_fn(|k| products(k * step)), "{step}");
+                set_comb_with(simd, &mut comb, (2.0, &weights), &y[START..], 64, step);
+                let tooth = |n: usize, k: usize| 2.0 * weights[k] * y[START + n + k * step];
+                assert_eq!(comb, from_fn(|n| (0..19).map(|k| tooth(n, k)).sum::<f32>()), "{step}");
             }
             let mut found = Correlation::new(21);
-            let long = Vec::from_iter((VECTOR..VECTOR + 64 + found.room()).map(at));
-            (0..2).for_each(|_| correlate_with(simd, &mut found.lanes, 3.0, [&x, &long]));
+            let rows = [&x[START - VECTOR..START + 64 + VECTOR], &y[START..][..64 + found.room()]];
+            (0..2).for_each(|_| correlate_with(simd, &mut found.lanes, 3.0, rows));
             assert!((0..21).all(|lag| found.at(lag) == f64::from(6.0 * products(lag))));
+
+            let (x, y, mut sums) = (&x[START..][..64], &y[START..][..64], [1.0; 32]);
+            add_cross_spectra_with(simd, x, y, &mut sums);
+            let of = |bin: usize, part: &dyn Fn(usize) -> f32| 1.0 + part(bin) + part(bin + 32);
+            for bin in 0..16 {
+                assert_eq!(sums[bin], of(bin, &|n| x[n] * y[n] + x[n + 16] * y[n + 16]));
+                assert_eq!(sums[bin + 16], of(bin, &|n| x[n] * y[n + 16] - x[n + 16] * y[n]));
+            }
         }
     }
 

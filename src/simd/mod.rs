@@ -18,11 +18,13 @@ pub(crate) use buffer::Buffer;
 pub(crate) use combine::{Mixing, add_shapes, multiply_runs, overlaps};
 pub(crate) use gram::lower_gram;
 pub(crate) use high_pass::{REACH, high_pass};
-pub(crate) use lags::{Correlation, add_comb, at_steps, sum_of};
+pub(crate) use lags::{
+    Correlation, LAGS_AT_ONCE, LAGS_BACK, add_cross_spectra, at_steps, set_comb, sum_of,
+};
 pub(crate) use machine::{ARCH, VECTOR, convert_all, or_zero, prefetch_at, vectorized};
 pub(crate) use prefetch::{CacheLines, NextRows, Prefetch};
 pub(crate) use rows::{
     Piece, accumulate, add_and_count, add_pieces, add_products, add_rows, add_scaled, add_squares,
-    dot, is_zero, power_and_peak, project, project_two,
+    centre_pieces, dot, is_zero, power_and_peak, project, project_two,
 };
 pub(crate) use triples::{Run, TripleSums};

@@ -51,6 +51,11 @@ dispatch!(
 );
 
 dispatch!(
+    /// Takes its own mean off each [`VECTOR`] of a row without NaN. Only the pixels that are `inside`
+    /// count, which is 1 for them. The rest become 0.
+    centre_pieces = centre_pieces_with(row: &'a [f32], inside: &'a [f32], out: &'a mut [f32]) -> ()
+);
+dispatch!(
     /// Adds the products of two rows and a `factor` to `sums`, place by place. NaN spreads.
     add_products = add_products_with(sums: &'a mut [f32], factor: f32, x: &'a [f32], y: &'a [f32]) -> ()
 );
@@ -119,6 +124,18 @@ fn add_products_with<S: Simd>(simd: S, sums: &mut [f32], factor: f32, x: &[f32],
     let factors = vectors::<S>(x).iter().zip(vectors::<S>(y));
     for (sum, (&x, &y)) in S::as_mut_simd_f32s(sums).0.iter_mut().zip(factors) {
         *sum = simd.mul_add_e_f32s(simd.mul_f32s(simd.splat_f32s(factor), x), y, *sum);
+    }
+}
+
+#[inline(always)]
+fn centre_pieces_with<S: Simd>(simd: S, row: &[f32], inside: &[f32], out: &mut [f32]) {
+    let pieces = row.as_chunks::<VECTOR>().0.iter().zip(inside.as_chunks::<VECTOR>().0);
+    for ((row, inside), out) in pieces.zip(out.as_chunks_mut::<VECTOR>().0) {
+        let mean = simd.splat_f32s(dot_with(simd, row, inside) / dot_with(simd, inside, inside));
+        let pixels = vectors::<S>(row).iter().zip(vectors::<S>(inside));
+        for (out, (&pixel, &inside)) in S::as_mut_simd_f32s(out).0.iter_mut().zip(pixels) {
+            *out = simd.mul_f32s(inside, simd.sub_f32s(pixel, mean));
+        }
     }
 }
 

@@ -12,6 +12,7 @@ use super::products::{Factors, Products, Purpose, RowSums};
 use super::response::RowResponse;
 use super::scan::{self, Scan, ScanPoint};
 use super::sum::{MeasuredBlock, Pixels};
+use super::triple_pass::TriplePass;
 use crate::block::{Kernel, Layout, PARTS, by_pair, residuals_by_pair};
 use crate::clean::{CleanBlock, Mask, Recipe};
 use crate::covariance::{Moments, RowProducts};
@@ -51,17 +52,25 @@ impl<'a> CleanPass<'a> {
 
     /// If the block is `sampled`, its pixels are handed on to be searched for residual noise.
     pub fn measure<'b>(&'b self, clean: &'b CleanBlock<'b>, sampled: bool) -> MeasuredBlock<'b> {
-        let mut measured = self.of_terms(clean, sampled);
+        let mut triples = (!self.offsets.is_empty()).then(|| TriplePass::new(clean)).flatten();
+        let mut measured = self.of_terms(clean, sampled, &mut triples);
         if clean.block.layout.row_break.is_some() {
             add_up_parts(&mut measured);
         }
+        let triples = triples.filter(|_| !measured.controls.noise.is_empty());
+        measured.triples = triples.and_then(|pass| pass.sums(&measured)).unwrap_or_default();
         measured
     }
 
-    fn of_terms<'b>(&'b self, clean: &'b CleanBlock<'b>, sampled: bool) -> MeasuredBlock<'b> {
+    fn of_terms<'b>(
+        &'b self,
+        clean: &'b CleanBlock<'b>,
+        sampled: bool,
+        triples: &mut Option<TriplePass<'_>>,
+    ) -> MeasuredBlock<'b> {
         let block = clean.block;
         let products = Products::new(clean, &self.kernel, &clean.variances, &self.offsets);
-        let (mut found, response) = (self.multiply(&products), self.response(&products));
+        let (mut found, response) = (self.multiply(&products, triples), self.response(&products));
 
         // Subtracting a mean costs one degree of freedom. With a mean for each column that is one
         // row of the block; with one mean for the channel, it is one pixel.
@@ -133,7 +142,7 @@ impl<'a> CleanPass<'a> {
         measured
     }
 
-    fn multiply(&self, products: &Products<'_>) -> Rows {
+    fn multiply(&self, products: &Products<'_>, triples: &mut Option<TriplePass<'_>>) -> Rows {
         let (clean, kernel, layout) = (products.clean, &self.kernel, products.clean.block.layout);
         let (pairs, offsets) = (kernel.terms.len(), self.offsets.len());
         let lags = if products.controls.is_some() { layout.lags() } else { 0 };
@@ -168,6 +177,7 @@ impl<'a> CleanPass<'a> {
             );
             let purpose = Purpose::Scan { own: own as f32, packets: &mut found.packets.products };
             let mut sums = products.of(&factors, &factors, purpose);
+            triples.iter_mut().for_each(|pass| pass.add(factors.of_pairs(), mask));
             index += 1;
             accumulate(&mut found.counts, count);
             found.totals.add(1.0, &sums);

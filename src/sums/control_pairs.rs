@@ -17,6 +17,8 @@
 //!
 //! Across the break between two rows the noise has another R, so those products have fits of their own.
 
+use std::cell::RefCell;
+
 use nalgebra::{DMatrix, DVector};
 
 use super::correlator::Correlator;
@@ -28,8 +30,7 @@ use crate::simd::{Buffer, Piece, VECTOR, add_pieces, is_zero};
 pub(super) struct ControlPairs<'a> {
     layout: &'a Layout,
     kernel: &'a Kernel,
-    /// Those of the scan.
-    offsets: &'a [isize],
+    correlator: RefCell<Correlator<'a>>,
     /// For each source, the pieces of y.
     pieces: Vec<Vec<Piece>>,
     /// The length of y with its frame, and its first column.
@@ -88,6 +89,7 @@ impl<'a> ControlPairs<'a> {
         let pieces_of = |source| Vec::from_iter(used().map(|at| piece(source, at)));
         let pieces = Vec::from_iter((0..sources.len()).map(pieces_of));
         let end = pieces.iter().flatten().map(|piece| piece.start + piece.source.len()).max();
+        let length = end.unwrap_or(VECTOR).next_multiple_of(VECTOR) + VECTOR;
         let product = |a: usize, b: usize| weighted(a).kronecker(&weighted(b));
         let as_row = |source: &Vec<f64>| {
             let mut row = mask.valid.clone();
@@ -99,9 +101,9 @@ impl<'a> ControlPairs<'a> {
         let mut this = Self {
             layout,
             kernel,
-            offsets,
+            correlator: Correlator::new(layout, offsets, length).into(),
             pieces,
-            length: end.unwrap_or(VECTOR).next_multiple_of(VECTOR) + VECTOR,
+            length,
             first,
             own: (0..weights.len()).map(|channel| product(channel, channel)).collect(),
             signal: Vec::new(),
@@ -224,8 +226,7 @@ impl<'a> ControlPairs<'a> {
         let (sources, fits) = (self.pieces.len(), self.count_of_fits());
         let mut products = vec![0.0; self.unknowns * fits];
         let (of_sources, of_mixed) = products.split_at_mut(sources * sources * fits);
-        let offsets = if own.is_some() { self.offsets } else { &[] };
-        let mut correlator = Correlator::new(self.layout, offsets, self.length);
+        let mut correlator = self.correlator.borrow_mut();
         let in_scan = |series: usize, factor: Option<f32>| {
             factor.filter(|&factor| factor != 0.0).map(|factor| (factor, &self.in_scan[series][..]))
         };
@@ -266,7 +267,7 @@ impl<'a> ControlPairs<'a> {
                 add(&mut of_mixed[at * fits..], 1.0, dots);
             }
         }
-        (products, correlator.scan())
+        (products, own.map(|_| correlator.take_scan()).unwrap_or_default())
     }
 
     /// Takes the pairs with charge out of [`Self::of_all_pairs`], which leaves the controls.

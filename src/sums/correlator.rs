@@ -1,7 +1,7 @@
 //! The products of two rows at every multiple of the spacing, for the [controls](super::control_pairs).
 
 use crate::block::Layout;
-use crate::simd::{Buffer, Correlation, VECTOR, add_comb, at_steps};
+use crate::simd::{Buffer, Correlation, LAGS_AT_ONCE, LAGS_BACK, VECTOR, at_steps, set_comb};
 
 /// A factor, and a weight for each lag.
 type Weights<'w> = (f32, &'w [f32]);
@@ -12,6 +12,11 @@ pub(super) struct Correlator<'a> {
     /// Those of the scan, in order, and none under −[`VECTOR`].
     offsets: &'a [isize],
     products: Vec<f32>,
+    /// The spacing, or the longest row if that is less.
+    step: usize,
+    /// A copy of each row, with the many zeros that the lags need around it. It starts at `start`.
+    copies: [Buffer; 2],
+    start: usize,
     /// The weighted sum of a row at all lags, which makes their scans one.
     comb: Buffer,
     scan: Correlation,
@@ -24,8 +29,11 @@ impl<'a> Correlator<'a> {
         let scan = Correlation::new(span.map_or(0, |(first, last)| first.abs_diff(*last) + 1));
         let products = vec![0.0; layout.lags() * (1 + usize::from(layout.row_break.is_some()))];
         let longest = layout.channels.iter().map(|one| one.framed().len()).fold(length, usize::max);
-        let comb = Buffer::zeros(span.map_or(0, |_| longest + scan.room()));
-        Self { layout, offsets, products, comb, scan }
+        let step = layout.spacing.min(longest);
+        let start = (LAGS_BACK * step).next_multiple_of(VECTOR);
+        let copy = || Buffer::zeros(start + longest + (LAGS_AT_ONCE + 1) * step + 4 * VECTOR);
+        let comb = Buffer::zeros(longest + scan.room() + 4 * VECTOR);
+        Self { layout, offsets, products, step, copies: [copy(), copy()], start, comb, scan }
     }
 
     /// For each lag, the products on one side of the break; and then those across it, if there is one.
@@ -81,17 +89,40 @@ impl<'a> Correlator<'a> {
         place: usize,
         weights: Option<Weights<'_>>,
     ) {
-        let spacing = self.layout.spacing;
-        at_steps(&mut self.products[place..][..self.layout.lags()], [left, right], spacing);
-        if let Some(weights) = weights {
-            add_comb(&mut self.comb, weights, right, spacing);
-            self.scan.add(1.0, left, &self.comb[VECTOR.wrapping_add_signed(self.offsets[0])..]);
-            self.comb[..right.len()].fill(0.0);
+        let Self { copies, start, step, comb, .. } = self;
+        let (length, is_one_row) = (right.len() - 2 * VECTOR, std::ptr::eq(left, right));
+        let (own, products) =
+            (*start..*start + length, &mut self.products[place..][..self.layout.lags()]);
+        for (copy, row) in copies.iter_mut().zip([right, left]).take(if is_one_row { 1 } else { 2 })
+        {
+            copy[own.clone()].copy_from_slice(&row[VECTOR..][..length]);
         }
+        let (x, y) = (&copies[usize::from(!is_one_row)], &copies[0]);
+        at_steps(
+            products,
+            [&x[*start - LAGS_BACK * *step..], &y[*start + *step..]],
+            length.saturating_sub(*step),
+            *step,
+        );
+        if let Some(weights) = weights {
+            // The comb starts a vector before the row.
+            let length = (VECTOR + length).saturating_sub(*step);
+            set_comb(comb, weights, &y[*start + *step - VECTOR..], length, *step);
+            self.scan.add(1.0, left, &comb[VECTOR.wrapping_add_signed(self.offsets[0])..]);
+            comb[..length].fill(0.0);
+        }
+        // What is left in the other copy meets only these zeros.
+        copies[0][own].fill(0.0);
     }
 
-    /// What all rows have added at each offset.
-    pub fn scan(&self) -> Vec<f64> {
-        self.offsets.iter().map(|offset| self.scan.at(offset.abs_diff(self.offsets[0]))).collect()
+    /// What the rows have added at each offset since this was last called.
+    pub fn take_scan(&mut self) -> Vec<f64> {
+        let scan = self
+            .offsets
+            .iter()
+            .map(|offset| self.scan.at(offset.abs_diff(self.offsets[0])))
+            .collect();
+        self.scan.clear();
+        scan
     }
 }

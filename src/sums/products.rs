@@ -30,6 +30,12 @@ impl<'r> Factors<'r> {
         Self { row, filtered, decorrelated }
     }
 
+    /// The two factors of this row's pairs.
+    pub fn of_pairs(&self) -> [&[f32]; 2] {
+        let own = self.decorrelated.as_deref().unwrap_or(self);
+        own.with(own)
+    }
+
     /// The left factor of this row, and the right one of the other.
     fn with<'s>(&'s self, other: &'s Factors<'_>) -> [&'s [f32]; 2] {
         [self.row, other.filtered.as_deref().unwrap_or(other.row)]

@@ -196,7 +196,8 @@ impl Products<'_> {
         // of the same lag.
         let partner = |a: usize| {
             let delay = layout.delay(a) + term.lag;
-            Some((a, (a..layout.channels.len()).find(|&b| layout.delay(b) == delay)?, charge(a)))
+            let farthest = (a + layout.lag_index(term) + 2).min(layout.channels.len());
+            Some((a, (a..farthest).rfind(|&b| layout.delay(b) == delay)?, charge(a)))
         };
         let (pairs, mut rest) =
             (Vec::from_iter((0..layout.channels.len()).filter_map(partner)), &mut found[..]);

@@ -8,6 +8,7 @@ use super::covariances::Covariances;
 use super::even_charge::EvenCharge;
 use super::profile::Profile;
 use super::scan::Scan;
+use super::triples::Triples;
 use crate::block::{Block, Converter};
 use crate::clean::CleanBlock;
 use crate::merge::Merge;
@@ -37,10 +38,11 @@ pub(crate) struct MeasuredBlock<'a> {
     pub even_charge: EvenCharge,
     /// What each pair's products were given back, because the baseline had moved common mode into them.
     pub restored: Vec<f64>,
-    /// These three are empty under every correction but `auto`.
+    /// These four are empty under every correction but `auto`.
     pub controls: Controls,
     pub scan: Scan,
     pub profile: Profile,
+    pub triples: Triples,
     pub pixels: Pixels<'a>,
     /// What its pixels showed as they were loaded.
     pub converter: Converter,
@@ -60,7 +62,7 @@ pub(crate) enum Pixels<'a> {
 impl<'a> MeasuredBlock<'a> {
     /// One of which nothing else is known.
     pub fn new(settings: &'a Settings, covariances: Covariances, pixels: Pixels<'a>) -> Self {
-        let (residuals, even_charge, controls, scan, profile, converter, sample) =
+        let (residuals, even_charge, controls, scan, profile, triples, converter, sample) =
             Default::default();
         Self {
             settings,
@@ -72,6 +74,7 @@ impl<'a> MeasuredBlock<'a> {
             controls,
             scan,
             profile,
+            triples,
             pixels,
             converter,
             sample,

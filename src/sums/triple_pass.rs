@@ -40,6 +40,15 @@ pub(super) struct TriplePass<'a> {
     /// The noise of S in e⁻. Products are taken in this unit, so that none overflows.
     unit: f32,
     rows: usize,
+    /// The first is none.
+    tilts: Vec<Tilt>,
+    /// That of S.
+    variance: f32,
+    /// For each tilt, the [products](Self::products) of each row so far.
+    by_row: Vec<Vec<[f64; 4]>>,
+    /// The valid pixels of each of those rows, and of a usual one.
+    sizes: Vec<f64>,
+    usual_size: f64,
 }
 
 impl<'a> TriplePass<'a> {
@@ -56,9 +65,12 @@ impl<'a> TriplePass<'a> {
         let runs = Vec::from_iter(
             layout.channels.iter().enumerate().map(run).filter(|run| run.share > 0.0),
         );
-        let is_enough = runs.len() >= 3;
-        let unit = total.sqrt().recip();
-        (is_enough && rows as f64 >= LEAST_ROWS).then_some(Self {
+        if runs.len() < 3 || (rows as f64) < LEAST_ROWS {
+            return None;
+        }
+        let (unit, usual_size) = (total.sqrt().recip(), size(&clean.masks.usual));
+        let (tilts, variance, by_row, sizes) = Default::default();
+        let mut this = Self {
             clean,
             layout,
             stack,
@@ -66,33 +78,39 @@ impl<'a> TriplePass<'a> {
             runs,
             unit,
             rows,
-        })
+            tilts,
+            variance,
+            by_row,
+            sizes,
+            usual_size,
+        };
+        (this.tilts, this.variance) = this.tilts();
+        this.by_row.resize(this.tilts.len(), Vec::new());
+        Some(this)
     }
 
-    pub fn sums(&self, block: &MeasuredBlock<'_>) -> Option<Triples> {
-        let (tilts, variance) = self.tilts();
-        let (mut by_row, mut sizes) = (vec![Vec::new(); tilts.len()], Vec::new());
-        let size = |mask: &Mask| f64::from(dot(&mask.valid, &mask.valid));
-        let (usual, mut filtered) =
-            (size(&self.clean.masks.usual), Buffer::zeros(self.layout.length));
-        self.clean.for_each_row(|row, decorrelated, mask| {
-            let row = decorrelated.unwrap_or(row);
-            let later = self.filtered([row, &mask.own, &mask.valid], &mut filtered);
-            for (tilt, sums) in tilts.iter().zip(&mut by_row) {
-                let first = sums.len() * self.stack.length % tilt.packets.len();
-                sums.push(self.products([row, later], mask, tilt, first));
-            }
-            sizes.push(if mask.is_usual { usual } else { size(mask) });
-        });
+    /// Takes the next row, as the left factor of the pairs and as the right one. The last of a triple
+    /// passes the filter as it does in a pair, so that the controls know its noise.
+    pub fn add(&mut self, factors: [&[f32]; 2], mask: &Mask) {
+        for (at, tilt) in self.tilts.iter().enumerate() {
+            let first = self.sizes.len() * self.stack.length % tilt.packets.len();
+            let products = self.products(factors, mask, tilt, first);
+            self.by_row[at].push(products);
+        }
+        self.sizes.push(if mask.is_usual { self.usual_size } else { size(mask) });
+    }
 
+    /// What all rows give, with what is known of their pairs.
+    pub fn sums(&self, block: &MeasuredBlock<'_>) -> Option<Triples> {
+        let Self { tilts, variance, by_row, sizes, .. } = self;
         let (rows, unit) = (self.rows as f64, f64::from(self.unit));
         // Below a variance of 1 e⁻² the electrons' own scatter takes over.
-        let weight = (f64::from(variance) + 1.0).powi(-3);
+        let weight = (f64::from(*variance) + 1.0).powi(-3);
         let of_pairs = |products: &[f64]| -> f64 {
             self.outer_weights().zip(products).map(|(weight, sum)| weight * sum).sum()
         };
         let (restored, noise) = (of_pairs(&block.restored), of_pairs(&block.controls.noise));
-        let (responses, all_packets) = (self.responses(&tilts), total(&by_row[0])[3]);
+        let (responses, all_packets) = (self.responses(tilts), total(&by_row[0])[3]);
         let cumulants = |(by_row, response): (&Vec<[f64; 4]>, f64)| {
             let [third, second, _, packets] = total(by_row);
             let (to_third, to_second) = (weight * unit.powi(3) / response, weight * unit * unit);
@@ -103,7 +121,7 @@ impl<'a> TriplePass<'a> {
                 ..Cumulants::default()
             };
             let all: f64 = sizes.iter().sum();
-            for ([own_third, own_second, lean, _], size) in by_row.iter().zip(&sizes) {
+            for ([own_third, own_second, lean, _], size) in by_row.iter().zip(sizes) {
                 // Each row has its part in the centres, and moves the third cumulant through them too.
                 let own_third = own_third - 3.0 * second / packets * lean - third * size / all;
                 let [x, y] = [to_third * own_third, to_second * (own_second - second * size / all)]
@@ -130,15 +148,6 @@ impl<'a> TriplePass<'a> {
             let middle: f32 = self.shares[term.x + 1..term.y].iter().sum();
             f64::from(self.shares[term.x] * middle * self.shares[term.y])
         })
-    }
-
-    /// The last factor passes the filter as it does in a pair, so that the controls know its noise.
-    fn filtered<'r>(&self, row: [&'r [f32]; 3], out: &'r mut [f32]) -> &'r [f32] {
-        if !self.clean.masks.filter.is_on() {
-            return row[0];
-        }
-        self.clean.masks.filter.apply(row, out);
-        out
     }
 
     /// The tilts, of which the first is none, and the variance of S.
@@ -257,7 +266,7 @@ impl<'a> TriplePass<'a> {
     /// For each tilt, the ratio of the two sums that electrons give after the cleaning.
     fn responses(&self, tilts: &[Tilt]) -> Vec<f64> {
         let mask = &self.clean.masks.usual;
-        let (mut sums, mut filtered) =
+        let (mut sums, mut later) =
             (vec![[0.0; 2]; tilts.len()], Buffer::zeros(self.layout.length));
         let packets =
             (0..self.shares.len()).map(|one| self.stack.packets(one).end).max().unwrap_or(0);
@@ -270,13 +279,13 @@ impl<'a> TriplePass<'a> {
                 }
             }
             let row = self.clean.treat(row);
-            let (means, later) =
-                (self.means(&row), self.filtered([&row, &mask.own, &mask.valid], &mut filtered));
+            let means = self.means(&row);
+            self.clean.masks.filter.apply([&row, &mask.own, &mask.valid], &mut later);
             for (tilt, sums) in tilts.iter().zip(&mut sums) {
                 let packets =
                     means.iter().map(|mean| libm::expf(-tilt.slope * mean / self.unit)).collect();
                 let of_one = Tilt { packets, ..tilts[0].clone() };
-                let [third, second, ..] = self.products([&row, later], mask, &of_one, 0);
+                let [third, second, ..] = self.products([&row, &later], mask, &of_one, 0);
                 *sums = [sums[0] + third, sums[1] + second];
             }
         }
@@ -288,6 +297,10 @@ impl<'a> TriplePass<'a> {
         };
         sums.into_iter().map(ratio).collect()
     }
+}
+
+fn size(mask: &Mask) -> f64 {
+    dot(&mask.valid, &mask.valid).into()
 }
 
 fn total(rows: &[[f64; 4]]) -> [f64; 4] {

@@ -15,7 +15,6 @@
 //! and the amplifiers' noises stay independent, so the ratio is the same. But hot pixels fade.
 
 use super::sum::{MeasuredBlock, Sum};
-use super::triple_pass::TriplePass;
 use crate::merge::merge_fields;
 
 /// Blocks are weighted by their inverse variance, so a pool need not weigh them again.
@@ -46,7 +45,6 @@ merge_fields!(Cumulants: third, second, noise, of_third, of_second, of_both);
 
 impl Sum for Triples {
     fn of(block: &MeasuredBlock<'_>) -> Self {
-        let clean = block.clean().filter(|_| !block.controls.noise.is_empty());
-        clean.and_then(|clean| TriplePass::new(clean)?.sums(block)).unwrap_or_default()
+        block.triples.clone()
     }
 }

@@ -6,9 +6,11 @@
 use std::array::from_fn;
 use std::ops::Range;
 
+use pulp::{Simd, WithSimd};
+
 use super::parameters::Rice;
 use super::stream::{Stream, WINDOW, unfold};
-use crate::simd::vectorized;
+use crate::simd::{ARCH, vectorized};
 
 /// The tiles that are best decoded together.
 pub const LANES: usize = 16;
@@ -30,15 +32,16 @@ pub fn decode(
     let stream = |place: &Range<usize>| Stream::new(rice, &bytes[..place.end], place.start);
     let mut streams = Vec::from_iter(places.iter().map(stream));
     let pixels = out.len() / places.len();
+    let mut done = 0;
+    if places.len() >= LEAST_LANES && rice.block == BLOCK && bytes.len() >= 8 {
+        ARCH.dispatch(InStep { rice, bytes, streams: &mut streams, out, wanted });
+        done = pixels / BLOCK * BLOCK;
+    }
     vectorized(
         #[inline(always)]
         || {
-            let mut done = 0;
-            if places.len() >= LEAST_LANES && rice.block == BLOCK && bytes.len() >= 8 {
-                done = pixels / BLOCK * BLOCK;
-                in_step(rice, (bytes, &mut streams), out, wanted);
-            }
             for (stream, out) in streams.iter_mut().zip(out.chunks_exact_mut(pixels)) {
+                // A copy stays in the registers.
                 let mut own = *stream;
                 for block in out[done..].chunks_mut(rice.block) {
                     own.block(rice, block);
@@ -56,48 +59,48 @@ pub fn decode(
     streams.iter().position(|stream| !stream.is_at_end()).map_or(Ok(()), Err)
 }
 
-/// Decodes all whole blocks.
-#[inline(always)]
-fn in_step(
+/// Decodes all whole blocks of the streams.
+struct InStep<'a, 'b> {
     rice: Rice,
-    (bytes, streams): (&[u8], &mut [Stream<'_>]),
-    out: &mut [i32],
+    bytes: &'a [u8],
+    streams: &'b mut [Stream<'a>],
+    out: &'b mut [i32],
     wanted: usize,
-) {
-    let (width, mut block) = (out.len() / streams.len(), [[0; LANES]; BLOCK]);
-    // Spare lanes repeat the first tile.
-    let of = |lane: usize| streams.get(lane).unwrap_or(&streams[0]);
-    let mut lanes = Lanes {
-        positions: from_fn(|lane| of(lane).position as u64),
-        pixels: from_fn(|lane| of(lane).pixel),
-    };
-    for first in (0..width / BLOCK).map(|block| block * BLOCK) {
-        let before = lanes;
-        let failed = lanes.block(rice, bytes, &mut block);
-        if first + BLOCK <= wanted && failed == [false; LANES] {
-            continue;
-        }
-        for (lane, (stream, out)) in
-            streams.iter_mut().zip(out.chunks_exact_mut(width)).enumerate().take(LANES)
-        {
-            let out = &mut out[first..][..BLOCK];
-            if failed[lane] {
-                (stream.position, stream.pixel) =
-                    (before.positions[lane] as usize, before.pixels[lane]);
-                stream.block(rice, out);
-                (lanes.positions[lane], lanes.pixels[lane]) =
-                    (stream.position as u64, stream.pixel);
-            } else if first + BLOCK > wanted {
-                for at in 0..BLOCK {
-                    out[at] = block[at][lane];
+}
+
+impl WithSimd for InStep<'_, '_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) {
+        let Self { rice, bytes, streams, out, wanted } = self;
+        let (width, mut block) = (out.len() / streams.len(), [[0; LANES]; BLOCK]);
+        let mut lanes = Lanes::of(streams, bytes);
+        for first in (0..width / BLOCK).map(|block| block * BLOCK) {
+            let before = lanes;
+            let failed = lanes.block::<S>(rice, bytes, &mut block);
+            if first + BLOCK > wanted {
+                for (lane, out) in (0..LANES).zip(out.chunks_exact_mut(width)) {
+                    out[first..][..BLOCK]
+                        .iter_mut()
+                        .zip(&block)
+                        .for_each(|(out, all)| *out = all[lane]);
                 }
             }
+            if failed != [false; LANES] {
+                for (lane, (stream, out)) in
+                    (0..LANES).zip(streams.iter_mut().zip(out.chunks_exact_mut(width)))
+                {
+                    lanes.put_back(lane, stream);
+                    if failed[lane] {
+                        before.put_back(lane, stream);
+                        stream.block(rice, &mut out[first..][..BLOCK]);
+                    }
+                }
+                lanes = Lanes::of(streams, bytes);
+            }
         }
-        let of_first = lanes.positions[0];
-        lanes.positions[streams.len()..].fill(of_first);
-    }
-    for (stream, lane) in streams.iter_mut().zip(0..LANES) {
-        (stream.position, stream.pixel) = (lanes.positions[lane] as usize, lanes.pixels[lane]);
+        (0..LANES).zip(streams).for_each(|(lane, stream)| lanes.put_back(lane, stream));
     }
 }
 
@@ -106,36 +109,58 @@ fn in_step(
 struct Lanes {
     positions: [u64; LANES],
     pixels: [i32; LANES],
+    /// The next 64 bits. What follows them is loaded while they are decoded, since that is slow.
+    windows: [u64; LANES],
 }
 
 impl Lanes {
+    /// Spare lanes repeat the first tile.
+    #[inline(always)]
+    fn of(streams: &[Stream<'_>], bytes: &[u8]) -> Self {
+        let of = |lane: usize| streams.get(lane).unwrap_or(&streams[0]);
+        let (positions, pixels) =
+            (from_fn(|lane| of(lane).position as u64), from_fn(|lane| of(lane).pixel));
+        let mut this = Self { positions, pixels, windows: [0; LANES] };
+        let (first, last) = (this.peek(bytes, 0), this.peek(bytes, 7));
+        this.windows = from_fn(|lane| first[lane] | last[lane] >> 56);
+        this
+    }
+
+    #[inline(always)]
+    fn put_back(&self, lane: usize, stream: &mut Stream<'_>) {
+        (stream.position, stream.pixel) = (self.positions[lane] as usize, self.pixels[lane]);
+    }
+
     /// Decodes the next block of each tile, and tells in which that has failed.
     #[inline(always)]
-    fn block(
+    fn block<S: Simd>(
         &mut self,
         rice: Rice,
         bytes: &[u8],
         out: &mut [[i32; LANES]; BLOCK],
     ) -> [bool; LANES] {
-        let (mut selectors, mut highest) = (self.peek(bytes), 0);
-        let mut longest = [0; LANES];
+        let (mut selectors, mut longest, mut highest) = ([0; LANES], [0; LANES], 0);
+        let (next, bits) = (self.peek(bytes, 8), u64::from(rice.selector_bits));
         for lane in 0..LANES {
-            let selector = selectors[lane] >> (64 - rice.selector_bits);
+            let selector = self.windows[lane] >> (64 - bits);
             let is_coded = selector.wrapping_sub(1) < u64::from(rice.verbatim) - 1;
             (selectors[lane], longest[lane]) = if is_coded { (selector, 0) } else { (1, 64) };
-            self.positions[lane] += u64::from(rice.selector_bits);
             highest = selectors[lane].max(highest);
+            self.windows[lane] <<= bits;
+            self.advance(lane, bits, next[lane]);
         }
         // As many codes to a load as nearly always fit.
         for out in out.chunks_exact_mut(if highest <= 11 { 4 } else { 2 }) {
-            let (mut windows, mut lengths) = (self.peek(bytes), [0; LANES]);
+            let (next, mut lengths) = (self.peek(bytes, 8), [0; LANES]);
             for out in out {
                 for lane in 0..LANES {
-                    let (window, selector) = (windows[lane], selectors[lane]);
-                    let zeros = leading_zeros(window);
-                    let low = shl(window, zeros) >> ((64 - selector) % 64);
-                    let folded = shl(zeros.wrapping_sub(1), selector - 1).wrapping_add(low);
-                    windows[lane] = shl(shl(window, selector), zeros);
+                    let (window, selector) = (self.windows[lane], selectors[lane]);
+                    let zeros = leading_zeros::<S>(window);
+                    // The one comes along with the low bits, and counts as one of the zeros.
+                    let low = shl(window, zeros) >> (selector.wrapping_neg() % 64);
+                    let folded =
+                        shl(zeros.wrapping_sub(1), selector.wrapping_sub(1)).wrapping_add(low);
+                    self.windows[lane] = shl(shl(window, selector), zeros);
                     lengths[lane] = zeros.wrapping_add(selector).wrapping_add(lengths[lane]);
                     self.pixels[lane] = self.pixels[lane].wrapping_add(unfold(folded as u32));
                     out[lane] = self.pixels[lane];
@@ -143,23 +168,30 @@ impl Lanes {
             }
             for lane in 0..LANES {
                 longest[lane] = longest[lane].max(lengths[lane]);
-                self.positions[lane] = self.positions[lane].wrapping_add(lengths[lane]);
+                self.advance(lane, lengths[lane], next[lane]);
             }
         }
         let mut failed = [false; LANES];
         for lane in 0..LANES {
             failed[lane] = (longest[lane] > WINDOW.into())
-                | (self.positions[lane] / 8 + 8 > bytes.len() as u64);
+                | (self.positions[lane] / 8 + 16 > bytes.len() as u64);
         }
         failed
     }
 
-    /// The next [`WINDOW`] bits of each tile. They are wrong in the last 8 bytes.
+    /// Fills up a window that has lost some bits with the `next` ones.
     #[inline(always)]
-    fn peek(&self, bytes: &[u8]) -> [u64; LANES] {
+    fn advance(&mut self, lane: usize, bits: u64, next: u64) {
+        self.windows[lane] |= next >> (bits.wrapping_neg() % 64);
+        self.positions[lane] = self.positions[lane].wrapping_add(bits);
+    }
+
+    /// The [`WINDOW`] bits of each tile that lie some bytes `ahead`. They are wrong in the last 8 bytes.
+    #[inline(always)]
+    fn peek(&self, bytes: &[u8], ahead: usize) -> [u64; LANES] {
         let (last, mut words) = (bytes.len() - 8, [0; LANES]);
         for lane in 0..LANES {
-            let first = ((self.positions[lane] / 8) as usize).min(last);
+            let first = ((self.positions[lane] / 8) as usize).wrapping_add(ahead).min(last);
             words[lane] = bytes[first..].first_chunk().map_or(0, |word| u64::from_ne_bytes(*word));
         }
         for lane in 0..LANES {
@@ -175,10 +207,14 @@ fn shl(bits: u64, by: u64) -> u64 {
     if by < 64 { bits << by } else { 0 }
 }
 
-/// Few processors count zeros in a vector, but all find the exponent of a float. Over 51 give far more.
+/// Only the widest vectors can count zeros. The others find the exponent of a float, which gives far too
+/// many where there are over 51.
 #[inline(always)]
-fn leading_zeros(bits: u64) -> u64 {
+fn leading_zeros<S: Simd>(bits: u64) -> u64 {
     const WHOLE: f64 = (1u64 << 52) as f64;
+    if S::U64_LANES >= 8 {
+        return bits.leading_zeros().into();
+    }
     let top = f64::from_bits(WHOLE.to_bits() | bits >> 12) - WHOLE;
     (1023 + 51u64).wrapping_sub(top.to_bits() >> 52)
 }
@@ -203,6 +239,14 @@ mod tests {
             }
         };
         (0..width).map(pixel).collect()
+    }
+
+    #[test]
+    fn the_exponent_counts_the_zeros() {
+        for (zeros, rest) in (0..64).flat_map(|zeros| [(zeros, 0), (zeros, u64::MAX)]) {
+            let found = leading_zeros::<pulp::Scalar>((1 << 63 | rest) >> zeros);
+            assert!(if zeros < 52 { found == zeros } else { found > 64 }, "{zeros}: {found}");
+        }
     }
 
     #[test]
