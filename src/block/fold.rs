@@ -54,20 +54,21 @@ pub(crate) fn fold_blocks<T: Merge + Send>(
     let batch = threads * (WAITING_BYTES / result_bytes.max(1) / threads).clamp(1, 32);
     let spare = Mutex::new(Vec::new());
     let spare = || spare.lock().unwrap_or_else(PoisonError::into_inner);
-    let measure = |rows| {
+    let measure = |rows, room| {
         let buffer = spare().pop();
         let mut buffer = buffer.unwrap_or_else(|| Block::new(layout));
+        buffer.room = room;
         let result = measure(rows, &mut buffer);
         spare().push(buffer);
         result
     };
     loop {
         let batch: Vec<_> = blocks.by_ref().take(batch).collect();
-        if batch.is_empty() {
-            return Ok(sum);
-        }
-        let results: Vec<_> = batch.into_par_iter().with_max_len(1).map(measure).collect();
-        for result in results {
+        let Some(room) = batch.iter().map(Range::len).max() else { return Ok(sum) };
+        // The last block is short, and goes first: a whole one at the end has more work to share.
+        let results: Vec<_> =
+            batch.into_par_iter().rev().with_max_len(1).map(|rows| measure(rows, room)).collect();
+        for result in results.into_iter().rev() {
             sum.merge(&result?);
         }
     }

@@ -19,6 +19,8 @@ use crate::simd::{
 pub(crate) struct Block<'a> {
     pub layout: &'a Layout,
     pub rows: usize,
+    /// The rows of the longest block that it will hold, if that is known.
+    pub room: usize,
     values: Buffer,
     /// Room for a second form of the rows. It is kept from block to block, since fresh memory is slow.
     pub spare: Buffer,
@@ -48,6 +50,7 @@ impl<'a> Block<'a> {
         Self {
             layout,
             rows,
+            room: 0,
             values,
             spare,
             centres,
@@ -181,7 +184,15 @@ impl<'a> Block<'a> {
     /// Replaces the contents with these rows of a frame.
     pub fn load(&mut self, frame: &dyn Frame, rows: Range<usize>) -> Result<()> {
         self.begin(rows.clone());
+        self.room = self.room.max(rows.len());
+        self.make_room(self.room);
         self.load_rows(frame, rows)
+    }
+
+    fn make_room(&mut self, rows: usize) {
+        if self.values.len() < rows * self.layout.length {
+            self.values = Buffer::zeros(rows * self.layout.length);
+        }
     }
 
     fn begin(&mut self, whole: Range<usize>) {
@@ -192,9 +203,6 @@ impl<'a> Block<'a> {
     fn load_rows(&mut self, frame: &dyn Frame, rows: Range<usize>) -> Result<()> {
         let (layout, channels) = (self.layout, self.layout.channels.len());
         self.rows = rows.len();
-        if self.values.len() < self.rows * layout.length {
-            self.values = Buffer::zeros(self.rows * layout.length);
-        }
         self.centres = vec![0.0; self.rows.div_ceil(RUN_ROWS) * channels];
         self.holes = vec![0; self.rows * channels];
         self.largest = vec![0.0; self.rows * channels];
@@ -315,6 +323,7 @@ impl<'a> Block<'a> {
         mut visit: impl FnMut(&Self),
     ) -> Result<()> {
         self.begin(rows.clone());
+        self.make_room(rows.len().min(RUN_ROWS));
         for first in rows.clone().step_by(RUN_ROWS) {
             self.load_rows(frame, first..rows.end.min(first.saturating_add(RUN_ROWS)))?;
             visit(self);

@@ -8,7 +8,7 @@ use crate::simd::{
     Buffer, Correlation, Piece, VECTOR, add_pieces, add_products, add_scaled, is_zero,
 };
 
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(crate) struct Stack<'a> {
     layout: &'a Layout,
     /// Each channel's inverse variance, or 0.

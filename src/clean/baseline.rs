@@ -99,9 +99,17 @@ impl Baseline {
         let (layout, basis) = (block.layout, &self.basis);
         self.residuals = vec![vec![Residual::default(); block.rows]; layout.channels.len()];
         let mut any_holes = false;
-        for first in (0..block.rows).step_by(2) {
-            let rows = first..block.rows.min(first + 2);
-            for (index, channel) in layout.channels.iter().enumerate() {
+        // A channel's modes stay in the nearest cache for a few rows.
+        let together = if self.modes == Modes::default() { 2 } else { 8 };
+        for run in (0..block.rows).step_by(together) {
+            let firsts = (run..block.rows.min(run + together)).step_by(2);
+            let places = layout
+                .channels
+                .iter()
+                .enumerate()
+                .flat_map(|one| firsts.clone().map(move |first| (one, first)));
+            for ((index, channel), first) in places {
+                let rows = first..block.rows.min(first + 2);
                 let (means, residuals) = (&means[channel.padded()], &mut self.residuals[index]);
                 let whole = rows.len() == 2 && rows.clone().all(|row| block.holes(row)[index] == 0);
                 // The usual case has a faster path, which takes two rows at once.

@@ -19,7 +19,7 @@ use super::mask::Masks;
 use super::modes::Basis;
 use super::same_instant::sample_rows;
 use crate::block::{Block, Layout};
-use crate::simd::{Buffer, VECTOR, add_scaled, add_shapes, overlaps, vectorized};
+use crate::simd::{Buffer, VECTOR, add_scaled, add_shapes, fetch, overlaps, vectorized};
 
 #[derive(Debug)]
 pub(crate) struct CommonMode<'a> {
@@ -93,19 +93,26 @@ impl<'a> CommonMode<'a> {
     /// [spare](Block::spare) room, less the common mode.
     pub(super) fn subtract_from_all(&self, block: &mut Block<'_>, masks: &Masks<'_>) {
         let (rows, length) = (block.live_rows(), self.layout.length);
-        let (mut all, mut values) = (std::mem::take(&mut block.spare), Buffer::zeros(length));
-        if all.len() < block.rows * length {
-            all = Buffer::zeros(block.rows * length);
+        let (mut all, mut scratch) = (std::mem::take(&mut block.spare), Buffer::zeros(length));
+        let (mut values, mut valid) = (Vec::new(), Vec::new());
+        if all.len() < block.room * length {
+            all = Buffer::zeros(block.room * length);
         }
-        let mut scratch = Buffer::zeros(length);
         for (row, out) in rows.into_iter().zip(all.chunks_exact_mut(length)) {
-            masks.for_rows(block, [row], |pixels, mask| {
-                values.copy_from_slice(pixels);
-                self.refit_baseline(&mut values, &mask.valid, &mut scratch);
-                self.couplings.decorrelate(&values, &mask.valid, &mut scratch);
+            let mut subtract = |values: &mut [f32], valid: &[f32]| {
+                self.refit_baseline(values, valid, &mut scratch);
+                self.couplings.decorrelate(values, valid, &mut scratch);
                 out.copy_from_slice(&scratch);
-            });
-            let pixels = block.row_mut(row).iter_mut().zip(&*values);
+            };
+            if block.is_whole(row) {
+                // The stretches would wait for each piece of the row in turn.
+                fetch(block.row(row));
+                subtract(block.row_mut(row), &masks.usual.valid);
+                continue;
+            }
+            block.split(row, &mut values, &mut valid);
+            subtract(&mut values, &valid);
+            let pixels = block.row_mut(row).iter_mut().zip(&values);
             vectorized(
                 #[inline(always)]
                 || pixels.for_each(|(old, &new)| *old = if old.is_nan() { *old } else { new }),

@@ -107,8 +107,9 @@ impl Stretch {
     fn new(layout: &Layout, rows: &[Buffer], columns: Range<usize>, channels: Vec<usize>) -> Self {
         let slot = |&channel: &usize| layout.channels[channel].slot(columns.start);
         let slots: Vec<_> = channels.iter().map(slot).collect();
-        let pixels =
-            Vec::from_iter(slots.iter().map(|&first| centred(rows, first..first + columns.len())));
+        let pixels = Vec::from_iter(
+            slots.iter().map(|&first| centre_pieces(rows, first..first + columns.len())),
+        );
         let (mut matrix, mut sums) =
             (Array2::zeros([layout.channels.len(); 2]), vec![0.0; slots.len()]);
         for (at, &a) in channels.iter().enumerate() {
@@ -119,17 +120,6 @@ impl Stretch {
         }
         Self { columns, channels, slots, matrix, mixing: Mixing::default(), unfitted: 1.0 }
     }
-}
-
-/// These slots of each row, in pieces of a vector or less that are each centred.
-fn centred(rows: &[Buffer], slots: Range<usize>) -> Buffer {
-    let width = slots.len().next_multiple_of(VECTOR);
-    let inside = Buffer::from_iter((0..width).map(|column| f32::from(column < slots.len())));
-    let mut all = Buffer::zeros(rows.len() * width);
-    for (row, out) in rows.iter().zip(all.chunks_exact_mut(width)) {
-        centre_pieces(&row[slots.start..][..width], &inside, out);
-    }
-    all
 }
 
 /// `K⁻¹` for a stretch's channels, from every stretch that holds them all. It comes with the degrees

@@ -11,14 +11,12 @@ use crate::block::{BLOCK_ROWS, Block, Grid, Layout, fold_blocks};
 use crate::clean::{Cleaner, Ground, MIN_ROWS, Recipe};
 use crate::error::Result;
 use crate::frame::Frame;
-use crate::geometry::{Amplifier, Pairs, Sensor, overlap};
+use crate::geometry::{Amplifier, Sensor, overlap};
 use crate::merge::Merge;
-use crate::simd::{Buffer, VECTOR, add_cross_spectra};
+use crate::simd::{Buffer, SPECTRA, VECTOR, add_cross_spectra, add_squares};
 
 /// The rows that have been read at each attempt to decide.
 pub(super) const ATTEMPTS: [usize; 3] = [4 * BLOCK_ROWS, 16 * BLOCK_ROWS, 64 * BLOCK_ROWS];
-/// Rows whose spectra fit the cache together.
-const BATCH: usize = 8;
 
 /// The windows, cut on the left to a width that bounds the memory.
 pub(super) fn bounded_layout(
@@ -136,14 +134,15 @@ impl<'a> Spectra<'a> {
         sums.instant = Instant::of(block, scales);
         // For each channel, for each row, the real parts and then the imaginary ones.
         // Mirrored channels follow the others.
-        let (ways, size) = (1 + usize::from(self.crossed), BATCH * 2 * bins);
+        let (ways, size) = (1 + usize::from(self.crossed), SPECTRA * 2 * bins);
         let (mut batch, mirror) = (Buffer::zeros(ways * channels * size), self.mirror());
-        let mut powers = vec![0.0; channels * 2 * bins];
-        for rows in block.live_rows().chunks(BATCH) {
+        let mut powers = Buffer::zeros(channels * bins);
+        for rows in block.live_rows().chunks(SPECTRA) {
             let (stored, mirrored) = batch.split_at_mut(channels * size);
             for channel in (0..channels).filter(|&channel| scales[channel] > 0.0) {
                 let start = self.layout.channels[channel].window.start - self.first_column;
                 let own = &mut stored[channel * size..][..size];
+                own[rows.len().div_ceil(2) * 4 * bins..].fill(0.0);
                 for (rows, out) in rows.chunks(2).zip(own.chunks_exact_mut(4 * bins)) {
                     let pixels =
                         [rows[0], rows[rows.len() - 1]].map(|row| block.channel(row, channel));
@@ -156,22 +155,18 @@ impl<'a> Spectra<'a> {
                         out,
                     );
                 }
+                own.chunks_exact(bins)
+                    .for_each(|part| add_squares(&mut powers[channel * bins..], part));
                 if self.crossed {
                     TwoRows::mirror(own, &mirror, &mut mirrored[channel * size..][..size]);
                 }
             }
-            let of = |channel: usize| &batch[channel * size..][..rows.len().div_ceil(2) * 4 * bins];
-            let cross = slice(sums.cross.view_mut()).chunks_exact_mut(2 * bins);
-            for ((x, y), cross) in Pairs::indices(channels).zip(cross) {
-                add_cross_spectra(of(x), of((ways - 1) * channels + y), cross);
-            }
-            for (channel, power) in powers.chunks_exact_mut(2 * bins).enumerate() {
-                add_cross_spectra(of(channel), of(channel), power);
-            }
+            let both = [&batch[..channels * size], &batch[(ways - 1) * channels * size..]];
+            add_cross_spectra(both, channels, slice(sums.cross.view_mut()));
         }
         sums.power
             .indexed_iter_mut()
-            .for_each(|((channel, bin), sum)| *sum = powers[channel * 2 * bins + bin]);
+            .for_each(|((channel, bin), sum)| *sum = powers[channel * bins + bin]);
         for channel in (0..channels).filter(|&channel| scales[channel] > 0.0) {
             let live = (0..block.rows).filter(|&row| block.valid(row, channel) > 0).count();
             sums.freedom[channel] = live.saturating_sub(1) as f32;

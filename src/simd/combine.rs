@@ -3,7 +3,7 @@
 use pulp::Simd;
 
 use super::buffer::Buffer;
-use super::machine::{VECTOR, dispatch, load, unless_nan, vectors};
+use super::machine::{VECTOR, dispatch, unless_nan, vectors};
 
 /// Enough independent sums to hide the latency of a multiply-add, in the registers of AVX2.
 const TOGETHER: usize = 8;
@@ -105,19 +105,42 @@ fn multiply_runs_with<S: Simd>(
     [row, mask]: [&[f32]; 2],
     out: &mut [f32],
 ) {
+    let (length, mut column) = (length.next_multiple_of(VECTOR), 0);
+    // Where the registers allow it, three vectors share each load of a factor.
+    while S::REGISTER_COUNT >= 32 && column + 3 * S::F32_LANES <= length {
+        multiply_vectors::<S, 3>(simd, matrix, (slots, column), [row, mask], out);
+        column += 3 * S::F32_LANES;
+    }
+    for column in (column..length).step_by(S::F32_LANES) {
+        multiply_vectors::<S, 1>(simd, matrix, (slots, column), [row, mask], out);
+    }
+}
+
+#[inline(always)]
+fn multiply_vectors<S: Simd, const N: usize>(
+    simd: S,
+    matrix: &Mixing,
+    (slots, column): (&[usize], usize),
+    [row, mask]: [&[f32]; 2],
+    out: &mut [f32],
+) {
+    let places = |slot: usize| slot + column..slot + column + N * S::F32_LANES;
     for (outputs, tile) in slots.chunks(TOGETHER).zip(matrix.0.chunks(slots.len().max(1))) {
-        for column in (0..length.next_multiple_of(VECTOR)).step_by(S::F32_LANES) {
-            let mut sums = [simd.splat_f32s(0.0); TOGETHER];
-            for (slot, factors) in slots.iter().zip(tile) {
-                let input = load::<S>(row, slot + column);
-                for (sum, &factor) in sums.iter_mut().zip(factors) {
-                    *sum = simd.mul_add_e_f32s(simd.splat_f32s(factor), input, *sum);
+        let mut sums = [[simd.splat_f32s(0.0); N]; TOGETHER];
+        for (&slot, factors) in slots.iter().zip(tile) {
+            let inputs = &vectors::<S>(&row[places(slot)])[..N];
+            for (sums, &factor) in sums.iter_mut().zip(factors) {
+                for at in 0..N {
+                    sums[at] = simd.mul_add_e_f32s(simd.splat_f32s(factor), inputs[at], sums[at]);
                 }
             }
-            for (at, sum) in sums.into_iter().enumerate() {
-                let Some(slot) = outputs.get(at).map(|slot| slot + column) else { break };
-                let out = S::as_mut_simd_f32s(&mut out[slot..slot + S::F32_LANES]).0;
-                out[0] = simd.mul_f32s(sum, load::<S>(mask, slot));
+        }
+        for (to, sums) in sums.iter().enumerate() {
+            let Some(&slot) = outputs.get(to) else { break };
+            let (mask, out) =
+                (vectors::<S>(&mask[places(slot)]), S::as_mut_simd_f32s(&mut out[places(slot)]).0);
+            for at in 0..N {
+                out[at] = simd.mul_f32s(sums[at], mask[at]);
             }
         }
     }
@@ -149,11 +172,11 @@ mod tests {
             }
 
             let (row, mask, slots) =
-                (series(40 * size, 3), series(40 * size, 7), (0..size).map(|at| 40 * at + 3));
+                (series(70 * size, 3), series(70 * size, 7), (0..size).map(|at| 70 * at + 3));
             let (element, slots) = (|to, from| ((3 * to + from) % 7) as f32, Vec::from_iter(slots));
             let mut out = vec![0.0; row.len()];
-            multiply_runs(&Mixing::new(size, element), (&slots, 20), [&row, &mask], &mut out);
-            for (to, column) in (0..size).flat_map(|to| (0..20).map(move |column| (to, column))) {
+            multiply_runs(&Mixing::new(size, element), (&slots, 50), [&row, &mask], &mut out);
+            for (to, column) in (0..size).flat_map(|to| (0..50).map(move |column| (to, column))) {
                 let sum: f32 =
                     (0..size).map(|from| element(to, from) * row[slots[from] + column]).sum();
                 assert_eq!(out[slots[to] + column], sum * mask[slots[to] + column]);

@@ -120,26 +120,23 @@ impl<'a> Call<'a> {
         let (row, zero) = (vectors::<S>(row), simd.splat_f32s(0.0));
         let (own, valid) = (&vectors::<S>(own)[..row.len()], &vectors::<S>(valid)[..row.len()]);
         let out = &mut S::as_mut_simd_f32s(out).0[..row.len()];
-        // What the vectors before have given to this output.
-        let mut carried = zero;
+        // The vector that lies d places before this output, and was shifted for the last one.
+        let mut before = [zero; REACH + 1];
         for at in 0..row.len() - 1 {
             prefetch_at(row, at + AHEAD / VECTOR);
-            // For this output and the next. Two sums for each halve the wait for the last addition.
-            let mut halves = [[carried, zero], [zero; 2]];
-            for_each!(SHIFT in [1 2 3 4 5 6 7 8 9 10 11 12 13 14 15] {
-                let shifted = shifted(row[at], row[at + 1], SHIFT);
-                for (sum, d) in halves[SHIFT % 2].iter_mut().zip([SHIFT, VECTOR - SHIFT]) {
-                    if d <= REACH {
-                        *sum = simd.mul_add_e_f32s(simd.splat_f32s(weights[d]), shifted, *sum);
-                    }
-                }
+            // Two sums halve the wait for the last addition.
+            let (mut halves, mut for_next) = ([zero; 2], [zero; REACH + 1]);
+            for_each!(D in [1 2 3 4 5 6 7 8 9 10 11 12] {
+                let both = simd.add_f32s(before[D], shifted(row[at], row[at + 1], D));
+                halves[D % 2] = simd.mul_add_e_f32s(simd.splat_f32s(weights[D]), both, halves[D % 2]);
+                for_next[D] = shifted(row[at], row[at + 1], VECTOR - D);
             });
             if at > 0 {
-                let sum = simd.add_f32s(halves[0][0], halves[1][0]);
-                let neighbours = simd.mul_f32s(valid[at], sum);
-                out[at] = simd.sub_f32s(simd.mul_f32s(own[at], row[at]), neighbours);
+                let (sum, itself) =
+                    (simd.add_f32s(halves[0], halves[1]), simd.mul_f32s(own[at], row[at]));
+                out[at] = simd.negate_mul_add_e_f32s(valid[at], sum, itself);
             }
-            carried = simd.add_f32s(halves[0][1], halves[1][1]);
+            before = for_next;
         }
     }
 }

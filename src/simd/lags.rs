@@ -3,12 +3,14 @@
 use pulp::Simd;
 
 use super::buffer::Buffer;
-use super::machine::{VECTOR, dispatch, load, vectors};
+use super::machine::{VECTOR, dispatch, vectors};
 
 /// A row is loaded at so many lags before its start, and needs zeros there.
 pub(crate) const LAGS_BACK: usize = 3;
 /// The lags that are taken together, at most.
 pub(crate) const LAGS_AT_ONCE: usize = 16;
+/// The rows whose spectra are multiplied at once. They fit the cache together.
+pub(crate) const SPECTRA: usize = 8;
 
 dispatch!(
     /// Sets the k-th sum, from 0, to `Σ x[n]·y[n + k·step]`. Both rows are 0 from `length` on. x begins
@@ -21,13 +23,14 @@ dispatch!(
     set_comb = set_comb_with(comb: &'a mut [f32], weights: (f32, &'a [f32]), y: &'a [f32], length: usize, step: usize) -> ()
 );
 dispatch!(
-    /// Adds `conj(x)·y` for each of some rows. The rows and the sums each hold the real parts, and then the
-    /// imaginary ones.
-    add_cross_spectra = add_cross_spectra_with(x: &'a [f32], y: &'a [f32], sums: &'a mut [f32]) -> ()
+    /// For each x of some `channels` and each later y, adds `conj(x)·y` of their [`SPECTRA`] rows to the
+    /// next sum. A row and a sum each hold the real parts, and then the imaginary ones.
+    add_cross_spectra = add_cross_spectra_with(rows: [&'a [f32]; 2], channels: usize, sums: &'a mut [f32]) -> ()
 );
 dispatch!(correlate = correlate_with(lanes: &'a mut [f32], factor: f32, rows: [&'a [f32]; 2]) -> ());
 
 /// `Σ x[n]·y[n + k]` for each k from 0, over any number of rows.
+#[derive(Clone)]
 pub(crate) struct Correlation {
     /// A vector for each k, which is summed only at the end.
     lanes: Buffer,
@@ -183,25 +186,35 @@ fn set_comb_with<S: Simd>(
 }
 
 #[inline(always)]
-fn add_cross_spectra_with<S: Simd>(simd: S, x: &[f32], y: &[f32], sums: &mut [f32]) {
-    let bins = sums.len() / 2;
-    let (re, im) = sums.split_at_mut(bins);
-    let sums = S::as_mut_simd_f32s(re).0.iter_mut().zip(S::as_mut_simd_f32s(im).0);
-    let (x, rows) = (&x[..y.len()], y.len() / (2 * bins));
-    for (bin, (re, im)) in (0..).step_by(S::F32_LANES).zip(sums) {
-        let [mut ac, mut bd, mut ad, mut bc] = [simd.splat_f32s(0.0); 4];
-        for at in (0..rows).map(|row| row * 2 * bins + bin) {
-            let (a, b, c, d) = (
-                load::<S>(x, at),
-                load::<S>(x, at + bins),
-                load::<S>(y, at),
-                load::<S>(y, at + bins),
-            );
-            (ac, bd) = (simd.mul_add_e_f32s(a, c, ac), simd.mul_add_e_f32s(b, d, bd));
-            (ad, bc) = (simd.mul_add_e_f32s(a, d, ad), simd.mul_add_e_f32s(b, c, bc));
+fn add_cross_spectra_with<S: Simd>(
+    simd: S,
+    [xs, ys]: [&[f32]; 2],
+    channels: usize,
+    sums: &mut [f32],
+) {
+    let (xs, ys, sums) = (vectors::<S>(xs), vectors::<S>(ys), S::as_mut_simd_f32s(sums).0);
+    let (bins, zero) = (xs.len() / (2 * SPECTRA * channels), simd.splat_f32s(0.0));
+    let mut all = [(); 2].map(|()| vec![[zero; 2 * SPECTRA]; channels]);
+    for bin in 0..bins {
+        // One vector of all rows fits the nearest cache.
+        for (all, rows) in all.iter_mut().zip([xs, ys]) {
+            for (to, part) in all.as_flattened_mut().iter_mut().zip(rows.chunks_exact(bins)) {
+                *to = part[bin];
+            }
         }
-        (*re, *im) =
-            (simd.add_f32s(*re, simd.add_f32s(ac, bd)), simd.add_f32s(*im, simd.sub_f32s(ad, bc)));
+        let mut sums = sums.chunks_exact_mut(2 * bins);
+        for (at, &x) in all[0].iter().enumerate() {
+            for (y, sums) in all[1][at + 1..].iter().zip(&mut sums) {
+                let [mut ac, mut bd, mut ad, mut bc] = [zero; 4];
+                for re in (0..SPECTRA).map(|row| 2 * row) {
+                    let (a, b, c, d) = (x[re], x[re + 1], y[re], y[re + 1]);
+                    (ac, bd) = (simd.mul_add_e_f32s(a, c, ac), simd.mul_add_e_f32s(b, d, bd));
+                    (ad, bc) = (simd.mul_add_e_f32s(a, d, ad), simd.mul_add_e_f32s(b, c, bc));
+                }
+                sums[bin] = simd.add_f32s(sums[bin], simd.add_f32s(ac, bd));
+                sums[bins + bin] = simd.add_f32s(sums[bins + bin], simd.sub_f32s(ad, bc));
+            }
+        }
     }
 }
 
@@ -249,12 +262,20 @@ mod tests {
             (0..2).for_each(|_| correlate_with(simd, &mut found.lanes, 3.0, rows));
             assert!((0..21).all(|lag| found.at(lag) == f64::from(6.0 * products(lag))));
 
-            let (x, y, mut sums) = (&x[START..][..64], &y[START..][..64], [1.0; 32]);
-            add_cross_spectra_with(simd, x, y, &mut sums);
-            let of = |bin: usize, part: &dyn Fn(usize) -> f32| 1.0 + part(bin) + part(bin + 32);
-            for bin in 0..16 {
-                assert_eq!(sums[bin], of(bin, &|n| x[n] * y[n] + x[n + 16] * y[n + 16]));
-                assert_eq!(sums[bin + 16], of(bin, &|n| x[n] * y[n + 16] - x[n + 16] * y[n]));
+            let series = |length: usize, step: usize| {
+                Vec::from_iter((0..length).map(|at| (at * step % 13) as f32))
+            };
+            let (xs, ys, mut sums) = (series(96 * SPECTRA, 3), series(96 * SPECTRA, 5), [1.0; 96]);
+            add_cross_spectra_with(simd, [&xs, &ys], 3, &mut sums);
+            for ((x, y), sums) in [(0, 1), (0, 2), (1, 2)].into_iter().zip(sums.chunks(32)) {
+                let (x, y) = (&xs[32 * SPECTRA * x..][..32 * SPECTRA], &ys[32 * SPECTRA * y..]);
+                let of = |bin: usize, part: &dyn Fn(usize) -> f32| {
+                    1.0 + (bin..x.len()).step_by(32).map(part).sum::<f32>()
+                };
+                for bin in 0..16 {
+                    assert_eq!(sums[bin], of(bin, &|n| x[n] * y[n] + x[n + 16] * y[n + 16]));
+                    assert_eq!(sums[bin + 16], of(bin, &|n| x[n] * y[n + 16] - x[n + 16] * y[n]));
+                }
             }
         }
     }

@@ -75,6 +75,11 @@ pub(crate) fn prefetch_at<T>(values: &[T], place: usize) {
     prefetch(values.as_ptr().wrapping_add(place));
 }
 
+/// Asks for a whole row.
+pub(crate) fn fetch(row: &[f32]) {
+    (0..row.len()).step_by(VECTOR).for_each(|at| prefetch_at(row, at));
+}
+
 #[inline(always)]
 pub(super) fn prefetch<T>(address: *const T) {
     #[cfg(target_arch = "x86_64")]

@@ -19,9 +19,9 @@ pub(crate) use combine::{Mixing, add_shapes, multiply_runs, overlaps};
 pub(crate) use gram::lower_gram;
 pub(crate) use high_pass::{REACH, high_pass};
 pub(crate) use lags::{
-    Correlation, LAGS_AT_ONCE, LAGS_BACK, add_cross_spectra, at_steps, set_comb, sum_of,
+    Correlation, LAGS_AT_ONCE, LAGS_BACK, SPECTRA, add_cross_spectra, at_steps, set_comb, sum_of,
 };
-pub(crate) use machine::{ARCH, VECTOR, convert_all, or_zero, prefetch_at, vectorized};
+pub(crate) use machine::{ARCH, VECTOR, convert_all, fetch, or_zero, prefetch_at, vectorized};
 pub(crate) use prefetch::{CacheLines, NextRows, Prefetch};
 pub(crate) use rows::{
     Piece, accumulate, add_and_count, add_pieces, add_products, add_rows, add_scaled, add_squares,

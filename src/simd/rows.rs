@@ -51,9 +51,9 @@ dispatch!(
 );
 
 dispatch!(
-    /// Takes its own mean off each [`VECTOR`] of a row without NaN. Only the pixels that are `inside`
-    /// count, which is 1 for them. The rest become 0.
-    centre_pieces = centre_pieces_with(row: &'a [f32], inside: &'a [f32], out: &'a mut [f32]) -> ()
+    /// Copies some `slots` of each row, in whole vectors, and takes its own mean off each [`VECTOR`]. What
+    /// lies past the slots becomes 0. The rows hold no NaN.
+    centre_pieces = centre_pieces_with(rows: &'a [Buffer], slots: std::ops::Range<usize>) -> Buffer
 );
 dispatch!(
     /// Adds the products of two rows and a `factor` to `sums`, place by place. NaN spreads.
@@ -91,11 +91,14 @@ pub(crate) fn accumulate(sums: &mut [f64], values: &[f64]) {
 
 #[inline(always)]
 fn dot_with<S: Simd>(simd: S, pixels: &[f32], other: &[f32]) -> f32 {
-    let mut sum = simd.splat_f32s(0.0);
-    for (&pixel, &other) in vectors::<S>(pixels).iter().zip(vectors::<S>(other)) {
-        sum = simd.mul_add_e_f32s(unless_nan(simd, pixel, pixel), other, sum);
+    let (pixels, other, mut sums) =
+        (vectors::<S>(pixels), vectors::<S>(other), [simd.splat_f32s(0.0); 2]);
+    for (at, (&pixel, &other)) in pixels.iter().zip(other).enumerate() {
+        prefetch_at(pixels, at + AHEAD / S::F32_LANES);
+        // Two sums take turns, which halves the wait for the last addition.
+        sums = [sums[1], simd.mul_add_e_f32s(unless_nan(simd, pixel, pixel), other, sums[0])];
     }
-    simd.reduce_sum_f32s(sum)
+    simd.reduce_sum_f32s(simd.add_f32s(sums[0], sums[1]))
 }
 
 #[inline(always)]
@@ -128,15 +131,26 @@ fn add_products_with<S: Simd>(simd: S, sums: &mut [f32], factor: f32, x: &[f32],
 }
 
 #[inline(always)]
-fn centre_pieces_with<S: Simd>(simd: S, row: &[f32], inside: &[f32], out: &mut [f32]) {
-    let pieces = row.as_chunks::<VECTOR>().0.iter().zip(inside.as_chunks::<VECTOR>().0);
-    for ((row, inside), out) in pieces.zip(out.as_chunks_mut::<VECTOR>().0) {
-        let mean = simd.splat_f32s(dot_with(simd, row, inside) / dot_with(simd, inside, inside));
-        let pixels = vectors::<S>(row).iter().zip(vectors::<S>(inside));
-        for (out, (&pixel, &inside)) in S::as_mut_simd_f32s(out).0.iter_mut().zip(pixels) {
-            *out = simd.mul_f32s(inside, simd.sub_f32s(pixel, mean));
+fn centre_pieces_with<S: Simd>(simd: S, rows: &[Buffer], slots: std::ops::Range<usize>) -> Buffer {
+    let mut all = Buffer::zeros(rows.len() * slots.len().next_multiple_of(VECTOR));
+    let mut outs = all.as_chunks_mut::<VECTOR>().0.iter_mut();
+    for first in slots.clone().step_by(VECTOR) {
+        let inside: [f32; VECTOR] = std::array::from_fn(|lane| f32::from(first + lane < slots.end));
+        let (share, inside) =
+            (((slots.end - first).min(VECTOR) as f32).recip(), vectors::<S>(&inside));
+        for (row, out) in rows.iter().zip(&mut outs) {
+            let (pixels, mut sum) =
+                (vectors::<S>(&row[first..][..VECTOR]).iter().zip(inside), simd.splat_f32s(0.0));
+            for (&pixel, &inside) in pixels.clone() {
+                sum = simd.mul_add_e_f32s(pixel, inside, sum);
+            }
+            let mean = simd.splat_f32s(share * simd.reduce_sum_f32s(sum));
+            for (out, (&pixel, &inside)) in S::as_mut_simd_f32s(out).0.iter_mut().zip(pixels) {
+                *out = simd.mul_f32s(inside, simd.sub_f32s(pixel, mean));
+            }
         }
     }
+    all
 }
 
 #[inline(always)]

@@ -69,8 +69,8 @@ impl<'a> CleanPass<'a> {
         triples: &mut Option<TriplePass<'_>>,
     ) -> MeasuredBlock<'b> {
         let block = clean.block;
-        let products = Products::new(clean, &self.kernel, &clean.variances, &self.offsets);
-        let (mut found, response) = (self.multiply(&products, triples), self.response(&products));
+        let mut products = Products::new(clean, &self.kernel, &clean.variances, &self.offsets);
+        let (mut found, response) = self.multiply_with_response(&mut products, triples);
 
         // Subtracting a mean costs one degree of freedom. With a mean for each column that is one
         // row of the block; with one mean for the channel, it is one pixel.
@@ -191,19 +191,27 @@ impl<'a> CleanPass<'a> {
         found
     }
 
-    fn response(&self, products: &Products<'_>) -> RowResponse {
+    fn multiply_with_response(
+        &self,
+        products: &mut Products<'_>,
+        triples: &mut Option<TriplePass<'_>>,
+    ) -> (Rows, RowResponse) {
         let clean = products.clean;
         if clean.common_mode.is_some() || !clean.sources.is_empty() || !clean.baseline.is_plain() {
-            return products.response(self.overscan);
+            // It takes as long as the rows do, and a thread that has no block left can take it over.
+            let response = products.clone();
+            return rayon::join(
+                move || self.multiply(products, triples),
+                move || response.response(self.overscan),
+            );
         }
         // The channels' weights have hardly a part in it. Equal ones make it the same for all blocks.
         let of_any_block = || {
             let variances = vec![1.0; clean.variances.len()];
             Products::new(clean, &self.kernel, &variances, &self.offsets).response(self.overscan)
         };
-        self.plain_responses[usize::from(clean.masks.filter.is_on())]
-            .get_or_init(of_any_block)
-            .clone()
+        let response = &self.plain_responses[usize::from(clean.masks.filter.is_on())];
+        (self.multiply(products, triples), response.get_or_init(of_any_block).clone())
     }
 
     fn channels(&self, clean: &CleanBlock<'_>) -> Vec<ChannelMoments> {

@@ -24,9 +24,10 @@ use nalgebra::{DMatrix, DVector};
 use super::correlator::Correlator;
 use crate::block::{Channel, Kernel, Layout, Part, Term};
 use crate::clean::{CleanBlock, for_controls};
-use crate::simd::{Buffer, Piece, VECTOR, add_pieces, is_zero};
+use crate::simd::{Buffer, Piece, VECTOR, add_pieces, add_products, is_zero};
 
 /// The controls of one clean block.
+#[derive(Clone)]
 pub(super) struct ControlPairs<'a> {
     layout: &'a Layout,
     kernel: &'a Kernel,
@@ -76,21 +77,23 @@ impl<'a> ControlPairs<'a> {
     ) -> Self {
         let (layout, mask) = (clean.block.layout, &clean.masks.usual);
         let sources = for_controls(&clean.sources, weights);
-        let weighted = |channel: usize| {
-            let of = |source: &Vec<f64>| source[channel] * f64::from(weights[channel]);
-            DVector::from_iterator(sources.len(), sources.iter().map(of))
-        };
+        let weighted = |source: usize, at: usize| sources[source][at] * f64::from(weights[at]);
         let used = || (0..weights.len()).filter(|&channel| weights[channel] > 0.0);
         let first = used().map(|at| layout.channels[at].window.start).min().unwrap_or(0);
         let piece = |source: usize, at: usize| {
-            let (channel, factor) = (&layout.channels[at], weighted(at)[source] as f32);
+            let (channel, factor) = (&layout.channels[at], weighted(source, at) as f32);
             Piece { source: channel.padded(), factor, start: VECTOR + channel.window.start - first }
         };
         let pieces_of = |source| Vec::from_iter(used().map(|at| piece(source, at)));
         let pieces = Vec::from_iter((0..sources.len()).map(pieces_of));
         let end = pieces.iter().flatten().map(|piece| piece.start + piece.source.len()).max();
         let length = end.unwrap_or(VECTOR).next_multiple_of(VECTOR) + VECTOR;
-        let product = |a: usize, b: usize| weighted(a).kronecker(&weighted(b));
+        let product = |a: usize, b: usize| {
+            let count = sources.len();
+            DVector::from_fn(count * count, |at, _| {
+                weighted(at / count, a) * weighted(at % count, b)
+            })
+        };
         let as_row = |source: &Vec<f64>| {
             let mut row = mask.valid.clone();
             for (channel, &coupling) in layout.channels.iter().zip(source) {
@@ -146,10 +149,9 @@ impl<'a> ControlPairs<'a> {
                 None => (unknown / sources, unknown % sources),
                 Some(channel) => (sources + channel, sources + channel),
             };
-            [
-                rows[left].clone(),
-                Buffer::from_iter(rows[right].iter().zip(&*mask.own).map(|(a, b)| a * b)),
-            ]
+            let mut passed = Buffer::zeros(layout.length);
+            add_products(&mut passed, 1.0, &rows[right], &mask.own);
+            [rows[left].clone(), passed]
         };
         let decorrelated = |row: &Buffer| {
             let mut mixed = Buffer::zeros(row.len());
@@ -183,8 +185,8 @@ impl<'a> ControlPairs<'a> {
         for (lag, [of_controls, of_all]) in normals.into_iter().enumerate() {
             let pairs = || (0..terms.len()).filter(|&u| self.signal[u].0 == lag);
             let weight = |u: usize| f64::from(weights[terms[u].x]) * f64::from(weights[terms[u].y]);
-            let reach =
-                pairs().fold(DVector::zeros(size), |sum, u| sum + &self.reach[u] * weight(u));
+            let mut reach = DVector::zeros(size);
+            pairs().for_each(|u| reach.axpy(weight(u), &self.reach[u], 1.0));
             let weighted: f64 = pairs().map(|u| weight(u) * counts[u]).sum();
             let count: f64 = pairs().map(|u| counts[u]).sum();
             // The ridge leaves alone what the controls cannot tell, as where a lag has none.

@@ -7,6 +7,7 @@ use crate::simd::{Buffer, Correlation, LAGS_AT_ONCE, LAGS_BACK, VECTOR, at_steps
 type Weights<'w> = (f32, &'w [f32]);
 
 /// It takes many rows in turn, and adds up their scan.
+#[derive(Clone)]
 pub(super) struct Correlator<'a> {
     layout: &'a Layout,
     /// Those of the scan, in order, and none under −[`VECTOR`].
@@ -17,6 +18,8 @@ pub(super) struct Correlator<'a> {
     /// A copy of each row, with the many zeros that the lags need around it. It starts at `start`.
     copies: [Buffer; 2],
     start: usize,
+    /// The length of the last row.
+    copied: usize,
     /// The weighted sum of a row at all lags, which makes their scans one.
     comb: Buffer,
     scan: Correlation,
@@ -33,7 +36,17 @@ impl<'a> Correlator<'a> {
         let start = (LAGS_BACK * step).next_multiple_of(VECTOR);
         let copy = || Buffer::zeros(start + longest + (LAGS_AT_ONCE + 1) * step + 4 * VECTOR);
         let comb = Buffer::zeros(longest + scan.room() + 4 * VECTOR);
-        Self { layout, offsets, products, step, copies: [copy(), copy()], start, comb, scan }
+        Self {
+            layout,
+            offsets,
+            products,
+            step,
+            copies: [copy(), copy()],
+            start,
+            copied: 0,
+            comb,
+            scan,
+        }
     }
 
     /// For each lag, the products on one side of the break; and then those across it, if there is one.
@@ -97,6 +110,9 @@ impl<'a> Correlator<'a> {
         {
             copy[own.clone()].copy_from_slice(&row[VECTOR..][..length]);
         }
+        // What is left in the other copy meets only these zeros.
+        copies[0][own.end..own.end.max(*start + self.copied)].fill(0.0);
+        self.copied = length;
         let (x, y) = (&copies[usize::from(!is_one_row)], &copies[0]);
         at_steps(
             products,
@@ -111,8 +127,6 @@ impl<'a> Correlator<'a> {
             self.scan.add(1.0, left, &comb[VECTOR.wrapping_add_signed(self.offsets[0])..]);
             comb[..length].fill(0.0);
         }
-        // What is left in the other copy meets only these zeros.
-        copies[0][own].fill(0.0);
     }
 
     /// What the rows have added at each offset since this was last called.

@@ -104,15 +104,15 @@ impl Excess {
             }
         };
         let lengths = std::iter::successors(Some(1), |length| Some(length + 1 + length / 6));
-        let (mut best, mut highest) = (None, 0.0);
+        let (mut best, level) = (None, all.charge / all.precision);
+        let mut highest = if cut.is_empty() { AT_THE_START } else { BESIDE_A_CUT };
         for length in lengths.take_while(|&length| length < live.len()) {
             for bins in live.windows(length).map(|run| run[0]..run[length - 1] + 1) {
                 let (own, rest) = (run(bins.clone()), all.less(run(bins.clone())));
                 // Most runs are ruled out by this bound, which needs no logarithm.
-                let excess = own.charge - own.precision * all.charge / all.precision;
-                if excess <= 0.0
-                    || excess.powi(2) * all.precision
-                        < BESIDE_A_CUT.max(highest).powi(2) * own.precision * rest.precision
+                let excess = own.charge - own.precision * level;
+                if excess.max(0.0).powi(2) * all.precision
+                    <= highest.powi(2) * own.precision * rest.precision
                 {
                     continue;
                 }

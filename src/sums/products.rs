@@ -79,6 +79,7 @@ pub(super) enum Purpose<'p> {
 }
 
 /// The products of a clean block's rows.
+#[derive(Clone)]
 pub(super) struct Products<'a> {
     pub clean: &'a CleanBlock<'a>,
     /// Every pair in charge phase. Here each part of one counts as a pair.

@@ -21,6 +21,8 @@
 //! With the common mode's covariance K in place of V, the same formula gives what the baseline has
 //! moved from lag 0 to the lag of the charge. There the modes are so chosen that Kd is q, and v is q/2.
 
+use ndarray::ArrayView1;
+
 use super::control_pairs::ControlPairs;
 use super::products::{Factors, Products, Purpose, RowSums};
 use crate::block::{Channel, Term};
@@ -68,7 +70,7 @@ impl Products<'_> {
         let (layout, terms) = (self.clean.block.layout, &self.kernel.terms);
         let (transfers, ones) = (|channel| layout.transfers(channel), |_| 1.0);
         let whole = |term: Term, charge: Charge<'_>| {
-            self.charge_by_column(term, charge).iter().sum::<f64>()
+            ArrayView1::from(&self.charge_by_column(term, charge)).sum()
         };
         let charges: &[Charge<'_>] = if overscan { &[&transfers] } else { &[&transfers, &ones] };
         let (lost, noise_lost) = self.lost(charges);
@@ -194,13 +196,14 @@ impl Products<'_> {
         };
         // Each channel holds a little of all the others, so the pair sees some charge of every other pair
         // of the same lag.
+        let stages = lag / layout.spacing;
         let partner = |a: usize| {
             let delay = layout.delay(a) + term.lag;
-            let farthest = (a + layout.lag_index(term) + 2).min(layout.channels.len());
+            let farthest = (a + stages + 1).min(layout.channels.len());
             Some((a, (a..farthest).rfind(|&b| layout.delay(b) == delay)?, charge(a)))
         };
-        let (pairs, mut rest) =
-            (Vec::from_iter((0..layout.channels.len()).filter_map(partner)), &mut found[..]);
+        let (mut pairs, mut rest) = (Vec::with_capacity(layout.channels.len()), &mut found[..]);
+        pairs.extend((0..layout.channels.len()).filter_map(partner));
         let stretches = &common_mode.couplings.stretches;
         let stretch = |column: usize| {
             stretches.get(stretches.partition_point(|one| one.columns.end <= column))
@@ -209,9 +212,9 @@ impl Products<'_> {
             let column = columns.end - rest.len();
             let Some((left, right)) = stretch(column).zip(stretch(column + lag)) else { break };
             let length = left.columns.end.min(right.columns.end - lag) - column;
-            let of_pair = |&(a, b, charge): &(usize, usize, f64)| {
-                f64::from(left.matrix[[term.x, a]] * right.matrix[[term.y, b]]) * charge
-            };
+            let (of_x, of_y) = (left.matrix.row(term.x), right.matrix.row(term.y));
+            let of_pair =
+                |&(a, b, charge): &(usize, usize, f64)| f64::from(of_x[a] * of_y[b]) * charge;
             let shared = pairs.iter().map(of_pair).sum::<f64>() * left.unfitted * right.unfitted;
             let own;
             (own, rest) = rest.split_at_mut(length.min(rest.len()));

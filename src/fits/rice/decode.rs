@@ -33,7 +33,7 @@ pub fn decode(
     let mut streams = Vec::from_iter(places.iter().map(stream));
     let pixels = out.len() / places.len();
     let mut done = 0;
-    if places.len() >= LEAST_LANES && rice.block == BLOCK && bytes.len() >= 8 {
+    if places.len() >= LEAST_LANES && rice.block == BLOCK {
         ARCH.dispatch(InStep { rice, bytes, streams: &mut streams, out, wanted });
         done = pixels / BLOCK * BLOCK;
     }
@@ -150,25 +150,33 @@ impl Lanes {
             self.advance(lane, bits, next[lane]);
         }
         // As many codes to a load as nearly always fit.
-        for out in out.chunks_exact_mut(if highest <= 11 { 4 } else { 2 }) {
-            let (next, mut lengths) = (self.peek(bytes, 8), [0; LANES]);
-            for out in out {
+        let together: usize = if highest <= 11 { 4 } else { 2 };
+        for out in out.chunks_exact_mut(together) {
+            let (next, mut lengths) = (self.peek(bytes, 8), [0u64; LANES]);
+            for out in &mut *out {
                 for lane in 0..LANES {
                     let (window, selector) = (self.windows[lane], selectors[lane]);
                     let zeros = leading_zeros::<S>(window);
-                    // The one comes along with the low bits, and counts as one of the zeros.
-                    let low = shl(window, zeros) >> (selector.wrapping_neg() % 64);
-                    let folded =
-                        shl(zeros.wrapping_sub(1), selector.wrapping_sub(1)).wrapping_add(low);
-                    self.windows[lane] = shl(shl(window, selector), zeros);
-                    lengths[lane] = zeros.wrapping_add(selector).wrapping_add(lengths[lane]);
-                    self.pixels[lane] = self.pixels[lane].wrapping_add(unfold(folded as u32));
-                    out[lane] = self.pixels[lane];
+                    let code = window << (zeros % 64);
+                    let low = code >> (selector.wrapping_neg() % 64);
+                    out[lane] = (zeros << (selector.wrapping_sub(1) % 64)).wrapping_add(low) as i32;
+                    self.windows[lane] = code << (selector % 64);
+                    lengths[lane] = lengths[lane].wrapping_add(zeros);
                 }
             }
             for lane in 0..LANES {
-                longest[lane] = longest[lane].max(lengths[lane]);
-                self.advance(lane, lengths[lane], next[lane]);
+                let length = lengths[lane].wrapping_add(selectors[lane] << together.ilog2());
+                longest[lane] = longest[lane].max(length);
+                self.advance(lane, length, next[lane]);
+            }
+        }
+        // The one that ends the zeros has come along with the low bits.
+        let ones = selectors.map(|selector| 1u32.wrapping_shl(selector as u32) >> 1);
+        for out in out {
+            for lane in 0..LANES {
+                let difference = unfold((out[lane] as u32).wrapping_sub(ones[lane]));
+                self.pixels[lane] = self.pixels[lane].wrapping_add(difference);
+                out[lane] = self.pixels[lane];
             }
         }
         let mut failed = [false; LANES];
@@ -189,7 +197,8 @@ impl Lanes {
     /// The [`WINDOW`] bits of each tile that lie some bytes `ahead`. They are wrong in the last 8 bytes.
     #[inline(always)]
     fn peek(&self, bytes: &[u8], ahead: usize) -> [u64; LANES] {
-        let (last, mut words) = (bytes.len() - 8, [0; LANES]);
+        let mut words = [0; LANES];
+        let Some(last) = bytes.len().checked_sub(8) else { return words };
         for lane in 0..LANES {
             let first = ((self.positions[lane] / 8) as usize).wrapping_add(ahead).min(last);
             words[lane] = bytes[first..].first_chunk().map_or(0, |word| u64::from_ne_bytes(*word));
@@ -201,19 +210,13 @@ impl Lanes {
     }
 }
 
-/// Vectors shift like this, with no need to mask the count.
-#[inline(always)]
-fn shl(bits: u64, by: u64) -> u64 {
-    if by < 64 { bits << by } else { 0 }
-}
-
 /// Only the widest vectors can count zeros. The others find the exponent of a float, which gives far too
 /// many where there are over 51.
 #[inline(always)]
 fn leading_zeros<S: Simd>(bits: u64) -> u64 {
     const WHOLE: f64 = (1u64 << 52) as f64;
     if S::U64_LANES >= 8 {
-        return bits.leading_zeros().into();
+        return (bits | 1).leading_zeros().into();
     }
     let top = f64::from_bits(WHOLE.to_bits() | bits >> 12) - WHOLE;
     (1023 + 51u64).wrapping_sub(top.to_bits() >> 52)

@@ -142,17 +142,18 @@ impl Decoder {
         };
         let (mut data, width) =
             (self.table.cursor(source, numbers.len()), values.len() / numbers.len());
-        let place =
-            |number| data.place(number, self.compressed).ok().filter(|place| !place.is_empty());
-        let places: Vec<_> = numbers.map(place).collect::<Option<_>>()?;
+        let mut places = Vec::with_capacity(numbers.len());
+        for number in numbers {
+            places
+                .push(data.place(number, self.compressed).ok().filter(|place| !place.is_empty())?);
+        }
         let all = places[0].start..places[places.len() - 1].end;
         if !places.windows(2).all(|two| two[0].end <= two[1].start)
             || all.len() > 8 * values.len() + BLOCK
         {
             return None;
         }
-        let places =
-            Vec::from_iter(places.iter().map(|one| one.start - all.start..one.end - all.start));
+        places.iter_mut().for_each(|one| *one = one.start - all.start..one.end - all.start);
         let mut sound = true;
         let decode = |bytes: &[u8], _| {
             let tiles = places.chunks(rice::LANES).zip(values.chunks_mut(rice::LANES * width));

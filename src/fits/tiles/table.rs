@@ -1,6 +1,7 @@
 //! The binary table that holds the tiles, one to a row.
 
 use std::ops::Range;
+use std::sync::OnceLock;
 
 use crate::fits::fault::{Outcome, fault};
 use crate::fits::header::Header;
@@ -21,6 +22,8 @@ pub(super) struct Table {
     rows: Range<usize>,
     heap: Range<usize>,
     columns: Vec<(String, Option<Column>)>,
+    /// All rows, once one has been read, if they are short. That halves the system calls.
+    cells: OnceLock<Vec<u8>>,
 }
 
 /// A column of single numbers, or of arrays of them in the heap.
@@ -68,7 +71,7 @@ impl Table {
             ));
         }
         let (rows, heap) = (data.start..data.start + rows_end, data.start + heap..data.end);
-        Ok(Self { row_bytes, rows, heap, columns })
+        Ok(Self { row_bytes, rows, heap, columns, cells: OnceLock::new() })
     }
 
     /// The column of this name, which must hold arrays or single numbers as stated.
@@ -130,7 +133,15 @@ impl Cursor<'_> {
     }
 
     fn cell(&mut self, row: usize, column: Column, length: usize) -> Outcome<&[u8]> {
-        let start = self.table.rows.start + row * self.table.row_bytes + column.offset;
+        let (Table { rows, cells, .. }, start) =
+            (self.table, row * self.table.row_bytes + column.offset);
+        if rows.len() <= PIECE {
+            if cells.get().is_none() {
+                _ = cells.set(self.rows.get(rows.clone(), 0)?.to_vec());
+            }
+            return Ok(cells.get().map_or(&[], |cells| &cells[start..][..length]));
+        }
+        let start = rows.start + start;
         self.rows.get(start..start + length, self.table.row_bytes.saturating_mul(self.count))
     }
 }
