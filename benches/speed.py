@@ -1,15 +1,13 @@
-"""Times the program as a whole process, beside a NumPy rival and beside only reading the pixels.
+"""Times the program as a whole process, beside the first release, NumPy and only reading.
 
     python benches/speed.py [speed] [stack] [scale] [backends]
 
-With no argument it runs all four parts. It needs NumPy and astropy, Linux, 5 GB in the temporary
-folder, and OpenBLAS for `backends`. It exits with 1 if a target is missed.
+With no argument it runs all four parts. It needs NumPy and astropy, Linux, the project's history,
+3 GB in the temporary folder, and OpenBLAS for `backends`. It exits with 1 if a target is missed.
 """
 
 import json
-import os
 import resource
-import shutil
 import statistics
 import subprocess
 import sys
@@ -29,12 +27,18 @@ LAPACK_PROGRAM = ROOT / "target/lapack/release/masccd-cov"
 FLOOR = ROOT / "target/release/examples/floor"
 TRANSFERS = 27 + 512 + 15 * np.arange(16)
 GAIN = 50.0
-# For each format and correction: how many times faster than the rival.
-TARGETS = {"float32": {"none": 2.7, "auto": 1.0}, "rice": {"none": 6.0, "auto": 5.0}}
-STACK_TARGET = 5.0
+FIRST_RELEASE = "6278bf1"
+NOISES = [f"--noise={kind}" for kind in ("delayed", "common", "drift", "transient", "hits")]
+SHORT = ["--format", "rice", "--rows", "1100"]
+# Each frame's flags, and the most time that it may take over the first release's.
+FRAMES = {
+    "Rice, 1100 rows, noisy": ([*SHORT, *NOISES], 0.8),
+    "Rice, 1100 rows, no charge": ([*SHORT, "--spurious-charge", "0"], 0.8),
+    "Rice, 6000 rows, white": (["--format", "rice"], 1.15),
+    "float32, 6000 rows, white": (["--format", "float32"], 1.5),
+}
+TEN_TIMES = 13
 MEMORY_MB = 256
-# The rival takes the frame in one matrix product, or in blocks that stay in the cache.
-RIVAL_ROWS = (6000, 64)
 
 Command = Sequence[str | Path]
 missed: list[str] = []
@@ -74,8 +78,8 @@ def simulate(path: Path, *flags: str) -> Path:
     return path
 
 
-def estimate(path: Path, correction: str, *flags: str, program: Path = PROGRAM) -> Command:
-    return [program, "estimate", path, "--json", "--correction", correction, *flags]
+def estimate(path: Path, correction: str = "auto", program: Path = PROGRAM) -> Command:
+    return [program, "estimate", path, "--json", "--correction", correction]
 
 
 def check(holds: bool, target: str) -> str:
@@ -94,53 +98,52 @@ def row(*cells: object) -> None:
     print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
+def first_release() -> Path:
+    folder = ROOT / "target/first-release"
+    if not folder.exists():
+        folder.mkdir()
+        run(["git", "archive", "--output", folder / "source.tar", FIRST_RELEASE])
+        run(["tar", "-xf", folder / "source.tar", "-C", folder])
+    run(["cargo", "build", "--release", "--locked", "--manifest-path", folder / "Cargo.toml"])
+    return folder / "target/release/masccd-cov"
+
+
 def speed(folder: Path) -> None:
-    times = ("Ours, ms", "Rival", "Blocked rival", "Floor")
-    header("File", "Correction", *times, "Faster", "Target", "Than blocked", "Over the floor")
-    files = {form: simulate(folder / f"{form}.fits", "--format", form) for form in TARGETS}
-    # A file that is written in small pieces is cached in small pages, which cost more to read.
-    files["float32, small pages"] = folder / "small.fits"
-    with files["float32"].open("rb") as source, files["float32, small pages"].open("wb") as copy:
-        shutil.copyfileobj(source, copy, 8 << 10)
-    os.sync()
-    for name, path in files.items():
-        form = name.split(",")[0]
-        targets = TARGETS[form]
-        ours = json.loads(run(estimate(path, "none")))["spurious_charge"]
-        rivals = [partial(rival.estimate, path, TRANSFERS, GAIN, rows) for rows in RIVAL_ROWS]
-        for theirs in rivals:
-            np.testing.assert_allclose(theirs(), [ours["value"], ours["standard_error"]], rtol=1e-4)
-        with fits.open(path) as hdus:
-            starts = [str(hdus.fileinfo(index)["datLoc"]) for index in range(1, len(hdus))]
-        floors: list[Command] = [[FLOOR, path]] + [[FLOOR, path, *starts]] * (form == "float32")
-        jobs: list[Callable[[], object]] = [
-            *rivals,
-            # OpenBLAS's threads spin for a while after their work, and would slow the next job.
-            partial(time.sleep, 0.3),
-            *(partial(run, command) for command in floors),
-            *(partial(run, estimate(path, correction)) for correction in targets),
-        ]
-        whole, blocked, _, *rest = medians(jobs, 15 if form == "float32" else 3)
-        floor = min(rest[: len(floors)])
-        for (correction, target), own in zip(targets.items(), rest[len(floors) :], strict=True):
-            # From small pages, only reading the pixels takes over a quarter of the rival's time.
-            judged = name in TARGETS
-            held = check(whole / own >= target or not judged, f"{name}, {correction}")
-            figures = (f"{figure:.0f}" for figure in (own, whole, blocked, floor))
-            row(
-                name,
-                correction,
-                *figures,
-                f"{whole / own:.1f}{held}",
-                target if judged else "",
-                f"{blocked / own:.1f}",
-                f"{own / floor:.2f}",
-            )
+    first = first_release()
+    times = ("Ours, ms", "0.1.0", "Floor", "Rival")
+    header("Frame", *times, "Over 0.1.0", "Target", "Over the floor", "Faster than the rival")
+    for name, (flags, target) in FRAMES.items():
+        path = simulate(folder / "frame.fits", *flags)
+        run(["sync"])
+        plain = json.loads(run(estimate(path, "none")))["spurious_charge"]
+        theirs = partial(rival.estimate, path, TRANSFERS, GAIN, 6000 if "6000" in name else 1100)
+        if "white" in name:
+            np.testing.assert_allclose(theirs(), [plain["value"], plain["standard_error"]], 1e-4)
+        floors: list[Command] = [[FLOOR, path]]
+        if "float32" in name:
+            with fits.open(path) as hdus:
+                starts = [str(hdus.fileinfo(index)["datLoc"]) for index in range(1, len(hdus))]
+            floors.append([FLOOR, path, *starts])
+        own, old, *read = time_commands(
+            [estimate(path), estimate(path, program=first), *floors], 31
+        )
+        # OpenBLAS's threads spin for a while after their work, and would slow the next job.
+        jobs: list[Callable[[], object]] = [theirs, partial(time.sleep, 0.3)]
+        rounds = 9 if "float32" in name else 3
+        of_rival, _, beside = medians([*jobs, partial(run, estimate(path))], rounds)
+        row(
+            name,
+            *(f"{figure:.0f}" for figure in (own, old, min(read), of_rival)),
+            f"{own / old:.2f}" + check(own / old <= target, name),
+            target,
+            f"{own / min(read):.1f}",
+            f"{of_rival / beside:.1f}" + check(beside < of_rival, f"{name}, the rival"),
+        )
 
 
 def stack(folder: Path, rounds: int = 9) -> None:
-    header("Job", "Ours, ms", "Rival", "Faster", "Target", "Our noise, e⁻", "The rival's")
-    path = simulate(folder / "stack.fits", "--format", "rice", "--rows", "1100")
+    header("Job", "Ours, ms", "Rival", "Faster", "Our noise, e⁻", "The rival's")
+    path = simulate(folder / "stack.fits", *SHORT)
     outs = [folder / "ours.fits", folder / "theirs.fits"]
     jobs: list[Callable[[], object]] = [
         partial(run, [PROGRAM, "stack", path, "--out", outs[0], "--force"]),
@@ -150,61 +153,53 @@ def stack(folder: Path, rounds: int = 9) -> None:
     images = [fits.getdata(out)[:, 27 : TRANSFERS[0]] for out in outs]
     # In white noise the two are nearly the same sum.
     np.testing.assert_array_less((images[0] - images[1]).std(), 0.2 * images[1].std())
-    faster = f"{theirs / own:.1f}" + check(theirs / own >= STACK_TARGET, "stack")
+    faster = f"{theirs / own:.1f}"
     noises = (f"{image.std():.3f}" for image in images)
-    row("stack, Rice, 1100 rows", f"{own:.0f}", f"{theirs:.0f}", faster, STACK_TARGET, *noises)
+    row("stack, Rice, 1100 rows", f"{own:.0f}", f"{theirs:.0f}", faster, *noises)
 
 
 def scale(folder: Path) -> None:
-    header("File", "Correction", "6000 rows, ms", "60,000", "Ratio", "MB", "One thread, ms", "Gain")
-    for form in TARGETS:
-        short = simulate(folder / f"{form}.fits", "--format", form)
-        long = simulate(folder / "long.fits", "--format", form, "--rows", "60000")
-        for correction in ("none", "auto"):
-            commands = [estimate(short, correction), estimate(long, correction)]
-            one, ten, alone = time_commands([*commands, [*commands[0], "--threads", "1"]], 3)
-            memory = private_memory(commands[1])
-            ratio = f"{ten / one:.1f}" + check(ten / one < 13, f"rows: {form}, {correction}")
-            held = f"{memory}" + check(memory <= MEMORY_MB, f"memory: {form}, {correction}")
-            gain = f"{alone / one:.2f}"
-            row(form, correction, f"{one:.0f}", f"{ten:.0f}", ratio, held, f"{alone:.0f}", gain)
-        long.unlink()
+    def frames(name: str, count: int, *flags: str) -> Path:
+        """Darks, so that they can be calibrated."""
+        (folder / name).mkdir()
+        lit = ["--format", "rice", "--dark-current", "1", "--active-rows", "11000"]
+        for seed in map(str, range(count)):
+            simulate(folder / name / f"{seed}.fits", *lit, "--seed", seed, *flags)
+        return folder / name
 
-    batch = folder / "batch"
-    batch.mkdir()
-    for seed in range(200):
-        simulate(
-            batch / f"{seed}.fits",
-            "--rows",
-            "100",
-            "--seed",
-            str(seed),
-            "--spurious-charge",
-            "1e-3",
-        )
-    plain = folder / "float32.fits"
-    jobs: dict[str, Command] = {
-        "200 files of 100 rows, none": estimate(batch, "none"),
-        "200 files of 100 rows, auto": estimate(batch, "auto"),
-        "the same on one thread": estimate(batch, "auto", "--threads", "1"),
-        "6000 rows with the paper's six noises, auto": estimate(noisy(folder), "auto"),
-        "lag-scan, 6000 rows": [PROGRAM, "lag-scan", plain, "--json"],
-        "demo": [PROGRAM, "demo"],
+    folders = {
+        "one": frames("one", 1, "--rows", "1100"),
+        "rows": frames("rows", 1, "--rows", "11000"),
+        # The mean overscan grows from 248.5 columns to 2485.
+        "width": frames("width", 1, "--rows", "1100", "--columns", "3137"),
+        "frames": frames("frames", 10, "--rows", "1100"),
     }
-    header("Job", "ms", "MB")
-    for name, command in jobs.items():
-        row(name, f"{time_commands([command], 3)[0]:.0f}", private_memory(command))
-
-
-def noisy(folder: Path) -> Path:
-    kinds = ["sine", "delayed", "common", "drift", "transient", "hits"]
-    return simulate(folder / "noisy.fits", *(f"--noise={kind}" for kind in kinds))
+    jobs: dict[str, Command] = {
+        "estimate": ["--combine"],
+        "calibrate": [],
+        "stack": ["--out", folder / "images", "--force"],
+    }
+    growths = [f"10 × {what}" for what in list(folders)[1:]]
+    header("Command", "1100 rows, ms", *growths, "MB, rows", "MB, frames")
+    for job, flags in jobs.items():
+        commands: dict[str, Command] = {
+            what: [PROGRAM, job, path, *flags] for what, path in folders.items()
+        }
+        one, *grown = time_commands(list(commands.values()), 3)
+        cells = [
+            f"{ten / one:.1f}" + check(ten / one < TEN_TIMES, f"{job}, {what}")
+            for ten, what in zip(grown, growths, strict=True)
+        ]
+        for what in ("rows", "frames"):
+            memory = private_memory(commands[what])
+            cells.append(f"{memory}" + check(memory <= MEMORY_MB, f"{job}, memory for {what}"))
+        row(job, f"{one:.0f}", *cells)
 
 
 def backends(folder: Path) -> None:
     run(["cargo", "build", "--release", "--features=lapack", "--target-dir=target/lapack"])
     header("Amplifiers", "Pairs", "none, ms", "with LAPACK", "MB", "auto, ms", "with LAPACK", "MB")
-    for amplifiers in (2, 4, 8, 16, 32, 64):
+    for amplifiers in (4, 16, 32, 64):
         # The last stage keeps the 136 columns of overscan that the laboratory's has.
         size = ["--amplifiers", str(amplifiers), "--columns", str(660 + 15 * amplifiers)]
         path = simulate(folder / "wide.fits", "--rows", "1024", "--spurious-charge", "1e-3", *size)

@@ -18,6 +18,9 @@
 //!
 //! Two more steps need the products, and so lie in `sums`: cutting the columns that hold other charge
 //! (`sums::cut`), and measuring the shared noise that is left (`sums::control_pairs`).
+//!
+//! A new step gets a file that says what it removes, why charge survives it and what it costs. If it takes
+//! a share of the charge, `sums::response` must know. Then raise [`REVISION`].
 
 mod baseline;
 mod clean_block;

@@ -133,7 +133,7 @@ impl Estimator {
         self.measure(frame)?.estimate()
     }
 
-    /// Reduces a frame to its sums, in one pass and in memory that does not grow with its rows.
+    /// Reduces a frame to its sums, in memory that does not grow with its rows.
     ///
     /// If they show no clear peak, or pairs that disagree, a sample of the rows is read again and
     /// searched as in [`discover`](crate::discover). The estimate then warns of a peak that sits at

@@ -1,6 +1,9 @@
 //! Noise that reaches an end of the analogue-to-digital converter, and is clipped there or wraps round.
 //!
 //! Both are told from the values alone, since an array does not say what converter it came from.
+//!
+//! Clipping shows where 1 to 90 % of the pixels pile up at an end, or from 3 % where the noise is under
+//! 3 ADU. Counted electrons end at zero too, and are no fault.
 
 use super::intake::Intake;
 use crate::simd::{VECTOR, vectorized};

@@ -80,7 +80,7 @@ fn tile<S: Simd, const N: usize>(
     count: usize,
     step: usize,
 ) -> [[S::f32s; 4]; N] {
-    let (mut xs, mut ys): ([&[S::f32s]; 4], [&[S::f32s]; N]) = ([&[]; 4], [&[]; N]);
+    let (mut xs, mut ys) = ([vectors::<S>(x); 4], [vectors::<S>(y); N]);
     for (back, part) in xs.iter_mut().enumerate() {
         *part = &vectors::<S>(&x[(LAGS_BACK - back) * step..])[..count];
     }

@@ -1,4 +1,9 @@
 //! The kinds of noise. A new kind is an entry in [`KINDS`] and the function that it names.
+//!
+//! To add a kind, add an entry to [`KINDS`] and the function that it names. The flags, their help and
+//! Python take it from there. A pixel's noise must not depend on which columns are asked for. Wrap
+//! electrons that are made before stage 1 in `AsCharge`, so that they undergo transfer loss. Test its
+//! moments in `tests/library/simulate.rs`, and give it a case in the program's noise table.
 
 use std::f64::consts::TAU;
 

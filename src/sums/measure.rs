@@ -50,7 +50,7 @@ pub(crate) fn measure_with<T: Merge + Default + Send>(
     let pass = match settings.recipe() {
         Some(recipe) => Pass::Clean(
             Box::new(Cleaner::new(&layout, recipe, ground)),
-            CleanPass::new(settings, &layout, region.is_overscan()),
+            Box::new(CleanPass::new(settings, &layout, region.is_overscan())),
         ),
         None => Pass::Plain(PlainPass::new(settings, &layout)),
     };
@@ -90,5 +90,5 @@ pub(crate) fn measure_with<T: Merge + Default + Send>(
 
 enum Pass<'a> {
     Plain(PlainPass<'a>),
-    Clean(Box<Cleaner>, CleanPass<'a>),
+    Clean(Box<Cleaner>, Box<CleanPass<'a>>),
 }

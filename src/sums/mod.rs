@@ -1,6 +1,6 @@
 //! What is kept of the pixels: sums that are small, and add up over blocks, parts and frames.
 //!
-//! [`measure()`] takes each block of a region through one pass, which gives the pairs'
+//! [`measure()`] takes each block of a region through a plain or a cleaning pass, which gives the pairs'
 //! [`covariances`]. Every other sum is a [`Sum`](sum::Sum) in a file of its own, and is listed in [`region`].
 //! When a frame is complete its means are known, and its covariances are *closed* into [`Totals`].
 

@@ -1,4 +1,13 @@
 //! What every sum can do, and what it is taken from.
+//!
+//! To add a sum:
+//!
+//! 1. Give it a file here, with a type that implements [`Sum`] and `Merge`; `cleaning.rs` is the shortest
+//!    example. For pixels, use [`MeasuredBlock::clean`], and return a sum of zero where there are none.
+//! 2. Add a line to the list in `region.rs`. Threads, feeds, parts and pools then carry it.
+//! 3. Store it in a new version of `saved`, and say in `upgrade.rs` what older files hold in its place. If
+//!    solving relies on its length, check that in `validate.rs`.
+//! 4. Name its field among those that an upgrade makes, in `tests/library/stored.rs`.
 
 use ndarray::Array2;
 

@@ -124,7 +124,9 @@ impl Crate {
                 let of_type =
                     matches!(&*block.self_ty, Type::Path(ty) if exported(&last_name(&ty.path)));
                 let of_trait = block.trait_.as_ref().map(|(_, path, _)| last_name(path));
+                let is_private = matches!(&*block.self_ty, Type::Path(ty) if own.get(&last_name(&ty.path)) == Some(&false));
                 match of_trait {
+                    _ if is_private => Vec::new(),
                     None if of_type => members(block),
                     Some(name) if exported(&name) || of_type && !hidden_traits.contains(&name) => {
                         let (path, ty, attributes) =

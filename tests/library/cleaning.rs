@@ -67,7 +67,7 @@ fn costs_little_more_than_the_optimum() {
     let white = Simulation::laboratory().rows(200);
     let model = PixelModel::new(white.sensor(), &[4.0], 1e-4).unwrap();
     let optimum = Plan::new(white.sensor(), &model).precision_of_rows(200, 900).unwrap();
-    // The limits are the costs of docs/noise.md, with 0.01 for their rounding.
+    // The limits are the costs of docs/noise-table.md, with 0.01 for their rounding.
     let slow = "sine delayed drift transient hits";
     for (noise, limit) in [("", 1.03), (slow, 1.05), ("common", 1.13), (BASIC_NOISE, 1.16)] {
         let found = charges(&with_noise(white.clone(), noise), Correction::Auto, 32);

@@ -2,13 +2,15 @@
 //!
 //! The sums and the result of `v1` come from `frame.fits`, a simulated frame of the sensor in `sensor.toml`.
 //! Those named `noisy` and `misplaced` come from `noisy.fz`, and have their results beside them.
+//! `v2` holds what 0.2.0 wrote: sums of that frame, a pool of two with no charge, and a sensor file.
 
 use std::path::{Path, PathBuf};
 
 use approx::assert_relative_eq;
 use masccd_cov::estimate::{Pool, Sums};
 use masccd_cov::fits::FitsFrame;
-use masccd_cov::geometry::Image;
+use masccd_cov::geometry::{GainUnit, Image, Selection, Split};
+use masccd_cov::simulate::Simulation;
 use masccd_cov::{Correction, Estimate, Estimator, Frame, Measurement, Sensor, sensor_file};
 use serde_json::Value;
 
@@ -203,4 +205,47 @@ fn a_newer_version_of_each_is_refused() {
 fn the_line_of_a_failed_file_is_no_result() {
     let error = Estimate::from_json(r#"{"format_version":1,"file":"b.fits","error":"it is cut"}"#);
     assert!(error.unwrap_err().to_string().contains("it is cut"));
+}
+
+fn of_version_2(name: &str) -> String {
+    std::fs::read_to_string(path("../v2").join(name)).unwrap()
+}
+
+#[test]
+fn version_2_gives_its_results_and_loses_nothing() {
+    for name in ["sums-noisy", "sums-stream", "pool-faint"] {
+        let stored = of_version_2(&format!("{name}.json"));
+        let (written, estimate) = match name.starts_with("pool") {
+            true => Pool::from_json(&stored).map(|pool| (pool.to_json(), pool.estimate())).unwrap(),
+            false => {
+                Sums::from_json(&stored).map(|sums| (sums.to_json(), sums.estimate())).unwrap()
+            }
+        };
+        assert_eq!(json(&stored)["format_version"], 2);
+        assert_keeps(&json(&stored), &json(&written), 0.0);
+        let result = of_version_2(&format!("{name}-result.json"));
+        assert_keeps(&json(&result), &json(&Estimate::from_json(&result).unwrap().to_json()), 0.0);
+        let (then, now) =
+            (Estimate::from_json(&result).unwrap().spurious_charge, estimate.unwrap());
+        assert_same(now.spurious_charge, (then.value, then.standard_error), 1e-9);
+    }
+}
+
+#[test]
+fn a_pool_of_version_2_takes_new_frames() {
+    let mut pool = Pool::from_json(&of_version_2("pool-faint.json")).unwrap();
+    let (frames, before) = (pool.frames(), pool.estimate().unwrap().spurious_charge);
+    let frame = Simulation::new(&sensor(), 40, 100).spurious_charge(0.0).frame(9).unwrap();
+    pool.add(&Estimator::new(&sensor()).measure(&frame).unwrap()).unwrap();
+    assert_eq!(pool.frames(), frames + 1);
+    assert!(pool.estimate().unwrap().spurious_charge.standard_error < before.standard_error);
+}
+
+#[test]
+fn the_sensor_file_of_the_second_release_gives_its_new_keys() {
+    let found = sensor_file::read(path("../v2/sensor.toml")).unwrap();
+    assert_eq!((found.continuous, found.gain_unit), (Some(true), Some(GainUnit::ElectronsPerAdu)));
+    assert_eq!((found.hdus, found.split), (Some(vec!["SCI".into()]), Split::new(2, 2).ok()));
+    let turned = [Selection::from([2, 4]), [3, 4].into(), Selection::All];
+    assert_eq!([found.mirror, found.flip, found.invert], turned.map(Some));
 }

@@ -2,6 +2,13 @@
 //!
 //! They run on the overscan, on the active area, and on the region of a mean charge. Those that can
 //! give several doubts are not in [`CHECKS`], nor is [`cabling`], which needs the pixels again.
+//!
+//! To add a check:
+//!
+//! 1. Add a variant to [`Doubt`], and to `warning.rs` beside it a text that names the cause and what to do.
+//!    List any float in `finite.rs`, and the doubt in `is_lost_in_a_pool` if a pool's sums would hide it.
+//! 2. Write a function from [`Solved`] to that doubt, and add it to [`CHECKS`].
+//! 3. Test it in `tests/library/doubts.rs`, and list it in `docs/warnings.md`.
 
 mod amplifiers;
 pub(super) mod cabling;

@@ -1,4 +1,8 @@
 //! Solving a system: the weights, the value and its error.
+//!
+//! A new weighting is a variant of `Weighting`, which names it for the flags and JSON, and an entry in the
+//! `Literal` of Python's `_call.py`. Compute it in `weights`, and choose it here and in `precision`. Test
+//! that `AᵀD = 1` in `tests/library/theory.rs`, and its pulls in `monte_carlo.rs`.
 
 use ndarray::{Array1, Array2};
 

@@ -196,6 +196,7 @@ impl Lanes {
 
     /// The [`WINDOW`] bits of each tile that lie some bytes `ahead`. They are wrong in the last 8 bytes.
     #[inline(always)]
+    #[expect(clippy::needless_range_loop, reason = "the loops over the lanes become vectors")]
     fn peek(&self, bytes: &[u8], ahead: usize) -> [u64; LANES] {
         let mut words = [0; LANES];
         let Some(last) = bytes.len().checked_sub(8) else { return words };
