@@ -20,7 +20,8 @@ pub fn sound_files() -> Vec<Vec<u8>> {
         flate2::read::GzDecoder::new(&gzipped[..]).read_to_end(&mut bytes).unwrap();
         bytes
     };
-    let frame = Simulation::new(&sensor(), 5, 100).frame(0).unwrap();
+    // So many rows are decoded in step.
+    let frame = Simulation::new(&sensor(), 7, 100).frame(0).unwrap();
     let writer = FitsWriter::new().sensor(frame.sensor()).card("ESO DET SATURATION", 6e4).unwrap();
     let writer = writer.card("OBJECT", "it's long, ".repeat(12)).unwrap();
     let own = |&format| written(|path| writer.clone().format(format).write(path, &frame));

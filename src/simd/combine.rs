@@ -1,5 +1,7 @@
 //! Linear combinations: of some shapes, and of the runs of a row.
 
+use std::ops::Range;
+
 use pulp::Simd;
 
 use super::buffer::Buffer;
@@ -105,42 +107,48 @@ fn multiply_runs_with<S: Simd>(
     [row, mask]: [&[f32]; 2],
     out: &mut [f32],
 ) {
-    let (length, mut column) = (length.next_multiple_of(VECTOR), 0);
-    // Where the registers allow it, three vectors share each load of a factor.
-    while S::REGISTER_COUNT >= 32 && column + 3 * S::F32_LANES <= length {
-        multiply_vectors::<S, 3>(simd, matrix, (slots, column), [row, mask], out);
-        column += 3 * S::F32_LANES;
+    let (length, rows) = (length.next_multiple_of(VECTOR), [row, mask]);
+    // Several vectors share each load of a factor, as far as the registers allow.
+    if S::REGISTER_COUNT < 32 {
+        return multiply_columns::<S, 4, 2>(simd, matrix, (slots, 0..length), rows, out);
     }
-    for column in (column..length).step_by(S::F32_LANES) {
-        multiply_vectors::<S, 1>(simd, matrix, (slots, column), [row, mask], out);
-    }
+    let most = length - length % (3 * S::F32_LANES);
+    multiply_columns::<S, TOGETHER, 3>(simd, matrix, (slots, 0..most), rows, out);
+    multiply_columns::<S, TOGETHER, 1>(simd, matrix, (slots, most..length), rows, out);
 }
 
+/// It takes `OUTPUTS` runs and `N` vectors of each at a time.
 #[inline(always)]
-fn multiply_vectors<S: Simd, const N: usize>(
+fn multiply_columns<S: Simd, const OUTPUTS: usize, const N: usize>(
     simd: S,
     matrix: &Mixing,
-    (slots, column): (&[usize], usize),
+    (slots, columns): (&[usize], Range<usize>),
     [row, mask]: [&[f32]; 2],
     out: &mut [f32],
 ) {
-    let places = |slot: usize| slot + column..slot + column + N * S::F32_LANES;
-    for (outputs, tile) in slots.chunks(TOGETHER).zip(matrix.0.chunks(slots.len().max(1))) {
-        let mut sums = [[simd.splat_f32s(0.0); N]; TOGETHER];
-        for (&slot, factors) in slots.iter().zip(tile) {
-            let inputs = &vectors::<S>(&row[places(slot)])[..N];
-            for (sums, &factor) in sums.iter_mut().zip(factors) {
-                for at in 0..N {
-                    sums[at] = simd.mul_add_e_f32s(simd.splat_f32s(factor), inputs[at], sums[at]);
+    for column in columns.step_by(N * S::F32_LANES) {
+        let places = |slot: usize| slot + column..slot + column + N * S::F32_LANES;
+        for (first, outputs) in (0..).step_by(OUTPUTS).zip(slots.chunks(OUTPUTS)) {
+            let mut sums = [[simd.splat_f32s(0.0); N]; OUTPUTS];
+            for (&slot, factors) in slots.iter().zip(&matrix.0[first / TOGETHER * slots.len()..]) {
+                let inputs = &vectors::<S>(&row[places(slot)])[..N];
+                for (sums, &factor) in sums.iter_mut().zip(&factors[first % TOGETHER..][..OUTPUTS])
+                {
+                    for at in 0..N {
+                        sums[at] =
+                            simd.mul_add_e_f32s(simd.splat_f32s(factor), inputs[at], sums[at]);
+                    }
                 }
             }
-        }
-        for (to, sums) in sums.iter().enumerate() {
-            let Some(&slot) = outputs.get(to) else { break };
-            let (mask, out) =
-                (vectors::<S>(&mask[places(slot)]), S::as_mut_simd_f32s(&mut out[places(slot)]).0);
-            for at in 0..N {
-                out[at] = simd.mul_f32s(sums[at], mask[at]);
+            for (to, sums) in sums.iter().enumerate() {
+                let Some(&slot) = outputs.get(to) else { break };
+                let (mask, out) = (
+                    vectors::<S>(&mask[places(slot)]),
+                    S::as_mut_simd_f32s(&mut out[places(slot)]).0,
+                );
+                for at in 0..N {
+                    out[at] = simd.mul_f32s(sums[at], mask[at]);
+                }
             }
         }
     }
@@ -175,7 +183,16 @@ mod tests {
                 (series(70 * size, 3), series(70 * size, 7), (0..size).map(|at| 70 * at + 3));
             let (element, slots) = (|to, from| ((3 * to + from) % 7) as f32, Vec::from_iter(slots));
             let mut out = vec![0.0; row.len()];
-            multiply_runs(&Mixing::new(size, element), (&slots, 50), [&row, &mask], &mut out);
+            let (matrix, mut scalar) = (Mixing::new(size, element), out.clone());
+            multiply_runs(&matrix, (&slots, 50), [&row, &mask], &mut out);
+            multiply_runs_with(
+                pulp::Scalar::new(),
+                &matrix,
+                (&slots, 50),
+                [&row, &mask],
+                &mut scalar,
+            );
+            assert_eq!(out, scalar);
             for (to, column) in (0..size).flat_map(|to| (0..50).map(move |column| (to, column))) {
                 let sum: f32 =
                     (0..size).map(|from| element(to, from) * row[slots[from] + column]).sum();
