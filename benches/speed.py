@@ -168,24 +168,27 @@ def scale(folder: Path) -> None:
         return folder / name
 
     folders = {
-        "one": frames("one", 1, "--rows", "1100"),
         "rows": frames("rows", 1, "--rows", "11000"),
         # The mean overscan grows from 248.5 columns to 2485.
         "width": frames("width", 1, "--rows", "1100", "--columns", "3137"),
         "frames": frames("frames", 10, "--rows", "1100"),
     }
+    (folder / "images").mkdir()
     jobs: dict[str, Command] = {
         "estimate": ["--combine"],
         "calibrate": [],
         "stack": ["--out", folder / "images", "--force"],
     }
-    growths = [f"10 × {what}" for what in list(folders)[1:]]
+    growths = [f"10 × {what}" for what in folders]
     header("Command", "1100 rows, ms", *growths, "MB, rows", "MB, frames")
     for job, flags in jobs.items():
         commands: dict[str, Command] = {
             what: [PROGRAM, job, path, *flags] for what, path in folders.items()
         }
-        one, *grown = time_commands(list(commands.values()), 3)
+        # The passes of a calibration differ from frame to frame, so one frame is the mean of ten.
+        each: list[Command] = [[PROGRAM, job, path, *flags] for path in folders["frames"].iterdir()]
+        times = time_commands([*commands.values(), *each], 3)
+        grown, one = times[: len(commands)], statistics.mean(times[len(commands) :])
         cells = [
             f"{ten / one:.1f}" + check(ten / one < TEN_TIMES, f"{job}, {what}")
             for ten, what in zip(grown, growths, strict=True)
