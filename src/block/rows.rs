@@ -20,10 +20,10 @@ pub(crate) struct Block<'a> {
     pub layout: &'a Layout,
     pub rows: usize,
     /// The rows of the longest block that it will hold, if that is known.
-    pub room: usize,
+    pub(super) room: usize,
     values: Buffer,
     /// Room for a second form of the rows. It is kept from block to block, since fresh memory is slow.
-    pub spare: Buffer,
+    spare: Buffer,
     /// The electrons taken off, for each run and channel.
     centres: Vec<f64>,
     /// The NaN in each row and channel.
@@ -181,18 +181,27 @@ impl<'a> Block<'a> {
         &self.centres[row / RUN_ROWS * self.layout.channels.len()..][..self.layout.channels.len()]
     }
 
+    /// Has `write` make a second form of each row that has a valid pixel.
+    pub fn write_spare_rows(&mut self, mut write: impl FnMut(&mut Self, usize, &mut [f32])) {
+        let (mut spare, length) = (std::mem::take(&mut self.spare), self.layout.length);
+        spare.make_room(self.room * length);
+        for (row, out) in self.live_rows().into_iter().zip(spare.chunks_exact_mut(length)) {
+            write(self, row, out);
+        }
+        self.spare = spare;
+    }
+
+    /// The rows that [`Self::write_spare_rows`] wrote last. Any that follow them hold no meaning.
+    pub fn spare_rows(&self) -> impl Iterator<Item = &[f32]> {
+        self.spare.chunks_exact(self.layout.length)
+    }
+
     /// Replaces the contents with these rows of a frame.
     pub fn load(&mut self, frame: &dyn Frame, rows: Range<usize>) -> Result<()> {
         self.begin(rows.clone());
         self.room = self.room.max(rows.len());
-        self.make_room(self.room);
+        self.values.make_room(self.room * self.layout.length);
         self.load_rows(frame, rows)
-    }
-
-    fn make_room(&mut self, rows: usize) {
-        if self.values.len() < rows * self.layout.length {
-            self.values = Buffer::zeros(rows * self.layout.length);
-        }
     }
 
     fn begin(&mut self, whole: Range<usize>) {
@@ -323,7 +332,7 @@ impl<'a> Block<'a> {
         mut visit: impl FnMut(&Self),
     ) -> Result<()> {
         self.begin(rows.clone());
-        self.make_room(rows.len().min(RUN_ROWS));
+        self.values.make_room(rows.len().min(RUN_ROWS) * self.layout.length);
         for first in rows.clone().step_by(RUN_ROWS) {
             self.load_rows(frame, first..rows.end.min(first.saturating_add(RUN_ROWS)))?;
             visit(self);

@@ -45,10 +45,7 @@ impl CleanBlock<'_> {
     /// is one, and its mask. Both are 0 where they are not valid. The filter is for one factor of a
     /// product only, and has not been applied.
     pub fn for_each_row(&self, mut visit: impl FnMut(&[f32], Option<&[f32]>, &Mask)) {
-        let mut decorrelated = self
-            .common_mode
-            .iter()
-            .flat_map(|_| self.block.spare.chunks_exact(self.block.layout.length));
+        let mut decorrelated = self.common_mode.iter().flat_map(|_| self.block.spare_rows());
         let rows = self.block.live_rows();
         self.masks.for_rows(self.block, rows, |row, mask| visit(row, decorrelated.next(), mask));
     }

@@ -159,12 +159,7 @@ impl Cleaner {
                 let sources = || self.sources(&work, &masks, &variances);
                 let lines;
                 (lines, is_white) = if common_mode.is_some() {
-                    search.rows = work
-                        .block
-                        .spare
-                        .chunks_exact(layout.length)
-                        .take(search.rows.len())
-                        .collect();
+                    search.rows = work.block.spare_rows().take(search.rows.len()).collect();
                     (search.in_decorrelated(&sources), false)
                 } else {
                     let (mut lines, smooth_share) = search.in_stack(&sources);

@@ -90,15 +90,11 @@ impl<'a> CommonMode<'a> {
     }
 
     /// Fits the baseline of a block anew, in place. The rows that have a valid pixel go to its
-    /// [spare](Block::spare) room, less the common mode.
+    /// [spare rows](Block::spare_rows), less the common mode.
     pub(super) fn subtract_from_all(&self, block: &mut Block<'_>, masks: &Masks<'_>) {
-        let (rows, length) = (block.live_rows(), self.layout.length);
-        let (mut all, mut scratch) = (std::mem::take(&mut block.spare), Buffer::zeros(length));
+        let mut scratch = Buffer::zeros(self.layout.length);
         let (mut values, mut valid) = (Vec::new(), Vec::new());
-        if all.len() < block.room * length {
-            all = Buffer::zeros(block.room * length);
-        }
-        for (row, out) in rows.into_iter().zip(all.chunks_exact_mut(length)) {
+        block.write_spare_rows(|block, row, out| {
             let mut subtract = |values: &mut [f32], valid: &[f32]| {
                 self.refit_baseline(values, valid, &mut scratch);
                 self.couplings.decorrelate(values, valid, &mut scratch);
@@ -107,8 +103,7 @@ impl<'a> CommonMode<'a> {
             if block.is_whole(row) {
                 // The stretches would wait for each piece of the row in turn.
                 fetch(block.row(row));
-                subtract(block.row_mut(row), &masks.usual.valid);
-                continue;
+                return subtract(block.row_mut(row), &masks.usual.valid);
             }
             block.split(row, &mut values, &mut valid);
             subtract(&mut values, &valid);
@@ -117,8 +112,7 @@ impl<'a> CommonMode<'a> {
                 #[inline(always)]
                 || pixels.for_each(|(old, &new)| *old = if old.is_nan() { *old } else { new }),
             );
-        }
-        block.spare = all;
+        });
     }
 
     /// Fits the modes to all channels of a working row at once, and subtracts them. The row is 0 where

@@ -31,6 +31,13 @@ impl Buffer {
         }
         buffer
     }
+
+    /// If it is shorter than this, it is replaced by so many zeros.
+    pub fn make_room(&mut self, length: usize) {
+        if self.len() < length {
+            *self = Self::zeros(length);
+        }
+    }
 }
 
 impl From<&[f32]> for Buffer {

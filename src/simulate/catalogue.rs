@@ -1,4 +1,4 @@
-//! The kinds of noise. A new kind is an entry in [`KINDS`] and the function that it names.
+//! The kinds of noise.
 //!
 //! To add a kind, add an entry to [`KINDS`] and the function that it names. The flags, their help and
 //! Python take it from there. A pixel's noise must not depend on which columns are asked for. Wrap

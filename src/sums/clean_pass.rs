@@ -191,6 +191,7 @@ impl<'a> CleanPass<'a> {
         found
     }
 
+    /// The `products` hold working memory, so only an exclusive borrow of them may go to another thread.
     fn multiply_with_response(
         &self,
         products: &mut Products<'_>,
