@@ -221,6 +221,10 @@ impl Cleaner {
     ) -> Work<'w, 'a> {
         noise::limit_huge_pixels(block);
         let mut work = Work::new(block, (self.ground, cut), Baseline::subtract);
+        // Windows with no columns have no stack to seek outliers in.
+        if work.block.layout.channels.iter().all(|channel| channel.window.is_empty()) {
+            return work;
+        }
         if noise::mask_dead(work.block, &work.baseline, &work.variances) {
             work.refit();
         }

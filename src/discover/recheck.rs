@@ -91,10 +91,12 @@ pub(crate) fn recheck(
     let (extent, sensor) = (frame.extent(), overscan.sensor());
     let (rows, given) = (overscan.chosen_rows(extent.rows)?, Cabling::of(sensor));
     let whole_rows = WholeRows { frame, sensor, rows: rows.clone(), columns };
-    if symptom == Symptom::PairsDisagree {
+    let layout = bounded_layout(sensor, |amplifier| overscan.window(amplifier, extent.columns));
+    // A stream may have all its empty packets at the start of the next row.
+    let has_no_overscan = layout.channels.iter().all(|channel| channel.window.is_empty());
+    if symptom == Symptom::PairsDisagree || has_no_overscan {
         return Ok((whole_rows.search(None, None)?, KeptSurvey::default()));
     }
-    let layout = bounded_layout(sensor, |amplifier| overscan.window(amplifier, extent.columns));
     let mut spectra = Spectra::new(&layout, rows.clone(), false);
     spectra.read_up_to(frame, sample(&rows))?;
     let (survey, instant) = (Survey::new(&spectra, extent.images), spectra.sums.instant);
