@@ -1,7 +1,8 @@
 //! A readout in FITS, [stacked](crate::stack) into a FITS file that astropy's `CCDData.read` takes.
 //!
-//! The primary HDU is the image in e⁻, and the extension `UNCERT` its read noise. The header holds the
-//! readout's cards that are still true, the settings and the noise budget.
+//! The primary HDU is the image in e⁻. The extension `UNCERT` is its read noise, and `MASK` is 1 for the
+//! pixels not to use. The header holds the readout's cards that are still true, stage 1's coordinates, the
+//! settings and the noise budget.
 //!
 //! ```
 //! use masccd_cov::fits::{FitsFrame, FitsWriter};
@@ -20,11 +21,12 @@
 use std::ops::Range;
 use std::path::Path;
 
+use crate::covariance::Region;
 use crate::error::Result;
-use crate::fits::{CardValue, FitsFrame, Note, Planes};
+use crate::fits::{CardValue, FitsFrame, Note, Origin, Planes, Rows};
 use crate::frame::{Extent, Frame};
-use crate::geometry::{Selection, Sensor, Span, comma_separated};
-use crate::stack::{StackReport, Stacked, Stacker};
+use crate::geometry::{Selection, Sensor, Source, Sources, Span, comma_separated};
+use crate::stack::{StackReport, Stacked, StackedRows, Stacker};
 
 /// Stacks the readouts of one sensor into files, each written whole or not at all.
 #[derive(Debug, Clone, PartialEq)]
@@ -33,17 +35,35 @@ pub struct StackWriter {
     sensor: Sensor,
     overscan_columns: Span,
     overwrite: bool,
+    /// The cards that a gain or a level was read from.
+    in_adu: Vec<String>,
 }
 
 impl StackWriter {
     /// A writer that uses the whole overscan, and keeps an existing file.
     pub fn new(sensor: &Sensor) -> Self {
-        Self { sensor: sensor.clone(), overscan_columns: Span::default(), overwrite: false }
+        Self {
+            sensor: sensor.clone(),
+            overscan_columns: Span::default(),
+            overwrite: false,
+            in_adu: Vec::new(),
+        }
     }
 
     /// As [`Stacker::overscan_columns`].
     pub fn overscan_columns(self, columns: impl Into<Span>) -> Self {
         Self { overscan_columns: columns.into(), ..self }
+    }
+
+    /// Where the sensor's settings came from, as [`FitsFrame::layered_sensor`] tells. A card that held the
+    /// gain or the saturation is then left out of the header, whatever its name.
+    pub fn sources(self, sources: &Sources) -> Self {
+        let keyword = |source: &Source| match source {
+            Source::Keyword(name) => Some(name.clone()),
+            _ => None,
+        };
+        let of_levels = [&sources.gain.source, &sources.saturation.source];
+        Self { in_adu: of_levels.into_iter().filter_map(keyword).collect(), ..self }
     }
 
     /// Whether an existing file is replaced. The frame's own files never are.
@@ -57,10 +77,12 @@ impl StackWriter {
     /// Those of [`Stacker::stack_rows`]; [`Error::File`](crate::Error::File) if the file exists, is one
     /// of the frame's, or cannot be written.
     pub fn write(&self, path: impl AsRef<Path>, frame: &FitsFrame) -> Result<StackReport> {
-        let file = Planes::begin(path.as_ref(), frame, &self.notes(frame, None), self.overwrite)?;
-        let report = (self.stacker())
-            .stack_rows(frame, |rows| file.put(rows.first_row, [&rows.image, &rows.uncertainty]))?;
-        file.finish(&self.notes(frame, Some(&report)))?;
+        let file = self.begin(path.as_ref(), frame)?;
+        let mut report = self.stacker().stack_rows(frame, |rows| {
+            let StackedRows { first_row, image, uncertainty, mask } = &rows;
+            file.put(&Rows { first: *first_row, image, uncertainty, mask })
+        })?;
+        self.finish(file, frame, &mut report)?;
         Ok(report)
     }
 
@@ -69,11 +91,25 @@ impl StackWriter {
     /// # Errors
     /// As [`write`](Self::write).
     pub fn write_and_keep(&self, path: impl AsRef<Path>, frame: &FitsFrame) -> Result<Stacked> {
-        let file = Planes::begin(path.as_ref(), frame, &self.notes(frame, None), self.overwrite)?;
-        let stacked = self.stacker().stack(frame)?;
-        file.put(0, [&stacked.image, &stacked.uncertainty])?;
-        file.finish(&self.notes(frame, Some(&stacked.report)))?;
+        let file = self.begin(path.as_ref(), frame)?;
+        let mut stacked = self.stacker().stack(frame)?;
+        let Stacked { image, uncertainty, mask, report } = &mut stacked;
+        file.put(&Rows { first: 0, image, uncertainty, mask })?;
+        self.finish(file, frame, report)?;
         Ok(stacked)
+    }
+
+    fn begin<'a>(&self, path: &'a Path, frame: &FitsFrame) -> Result<Planes<'a>> {
+        // Stage 1's image is looked up before the stacker can refuse a frame that lacks it.
+        Region::overscan(&self.sensor).with_row_start().layout(frame.extent())?;
+        let first_stage = self.sensor.amplifiers()[0].image();
+        let origin = Origin { frame, first_stage, in_adu: &self.in_adu };
+        Planes::begin(path, &origin, &self.notes(frame, None), self.overwrite)
+    }
+
+    fn finish(&self, file: Planes<'_>, frame: &FitsFrame, report: &mut StackReport) -> Result<()> {
+        report.notes.extend(file.note());
+        file.finish(&self.notes(frame, Some(report)))
     }
 
     fn stacker(&self) -> Stacker {
@@ -84,21 +120,17 @@ impl StackWriter {
     fn notes(&self, frame: &FitsFrame, report: Option<&StackReport>) -> Vec<Note> {
         let mut notes = Vec::new();
         let mut note = |name: &str, value: CardValue, comment| {
-            notes.push((name.to_owned(), value, comment));
+            notes.push(Note { name: name.to_owned(), value, comment });
         };
         let (sensor, Extent { rows, columns, .. }) = (&self.sensor, frame.extent());
         let (first, chosen) = (sensor.amplifiers()[0], self.overscan_columns.within(columns));
-        for (name, Range { start, end }, comment) in [
-            ("DATASEC", first.active(), "active area"),
-            ("BIASSEC", chosen.start.max(first.transfers())..chosen.end, "overscan, subtracted"),
-        ] {
-            if start < end.min(columns) {
-                note(
-                    name,
-                    format!("[{}:{},1:{rows}]", start + 1, end.min(columns)).into(),
-                    comment,
-                );
-            }
+        let overscan = chosen.start.max(first.transfers())..chosen.end;
+        let active = first.active().start..first.transfers().min(columns);
+        if let Some(section) = section(active, frame.active_rows(first.image())) {
+            note("DATASEC", section.into(), "active area");
+        }
+        if let Some(section) = section(overscan, 0..rows) {
+            note("BIASSEC", section.into(), "overscan, subtracted");
         }
 
         note("STKVERS", env!("CARGO_PKG_VERSION").into(), "version of masccd-cov");
@@ -146,6 +178,13 @@ impl StackWriter {
         note("STKSHOT", figure(|it| it.noise.spurious_charge), "[electron] spurious shot noise");
         note("STKSC", figure(|it| it.spurious_charge.value), "spurious charge, e-/pixel/transfer");
         note("STKSCERR", figure(|it| it.spurious_charge.standard_error), "its standard error");
+        note("STKNMASK", report.map_or(0, |it| it.masked).into(), "pixels that MASK marks");
         notes
     }
+}
+
+/// A rectangle as a header gives it, unless it has no columns.
+fn section(columns: Range<usize>, rows: Range<usize>) -> Option<String> {
+    (!columns.is_empty())
+        .then(|| format!("[{}:{},{}:{}]", columns.start + 1, columns.end, rows.start + 1, rows.end))
 }

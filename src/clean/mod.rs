@@ -48,7 +48,7 @@ pub(crate) use findings::{ChannelFindings, Findings};
 pub(crate) use mask::Mask;
 pub(crate) use noise::MIN_COLUMNS;
 pub(crate) use robust::{mad_sigma, median, outlier_limit, quantile};
-pub(crate) use sources::{for_controls, own_variances};
+pub(crate) use sources::{for_controls, own_variances, shared_covariance};
 
 /// Which cleaning this is. Sums carry it, so that those of two cleanings are never joined in silence.
 ///

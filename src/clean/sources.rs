@@ -18,11 +18,47 @@ const ROUNDS: usize = 3;
 /// In units of each channel's own noise, a source is an eigenvector of the covariance. Its eigenvalue
 /// lies past those that chance gives, which end at the edge of Marchenko and Pastur.
 pub(super) fn sources(covariance: DMatrix<f64>, products: f64, variances: &[f32]) -> Vec<Vec<f64>> {
-    fit(&covariance, products, variances).0
+    let found = fit(&covariance, products, variances).sources;
+    found.into_iter().map(|source| source.couplings).collect()
+}
+
+/// An eigenvector of the covariance, in units of the channels' own noise.
+struct Source {
+    /// It is 1 for the channels' own noise, and larger by the source's power.
+    eigenvalue: f64,
+    /// In e⁻.
+    couplings: Vec<f64>,
+}
+
+struct Fit {
+    /// Those that stand out, from the strongest.
+    sources: Vec<Source>,
+    /// The variances that they leave.
+    own: Vec<f64>,
 }
 
 /// Each channel's variance without the sources, or 0 if it has none.
 pub(crate) fn own_variances(covariance: &DMatrix<f64>, products: f64) -> Vec<f64> {
+    let Fit { sources, own } = fit_alone(covariance, products);
+    if sources.is_empty() { covariance.diagonal().iter().copied().collect() } else { own }
+}
+
+/// The part of a covariance that the sources make, without what chance has put there.
+pub(crate) fn shared_covariance(covariance: &DMatrix<f64>, products: f64) -> DMatrix<f64> {
+    let sources = fit_alone(covariance, products).sources;
+    DMatrix::from_fn(covariance.nrows(), covariance.ncols(), |a, b| {
+        sources.iter().map(|source| source.covariance(a, b)).sum()
+    })
+}
+
+impl Source {
+    fn covariance(&self, a: usize, b: usize) -> f64 {
+        (self.eigenvalue - 1.0) * (self.couplings[a] * self.couplings[b])
+    }
+}
+
+/// The fit where nothing but the covariance is known.
+fn fit_alone(covariance: &DMatrix<f64>, products: f64) -> Fit {
     // What the others cannot foretell of a channel is a little more than its own noise.
     let alive =
         covariance.map_with_location(|a, b, both| if a == b && both <= 0.0 { 1.0 } else { both });
@@ -33,39 +69,33 @@ pub(crate) fn own_variances(covariance: &DMatrix<f64>, products: f64) -> Vec<f64
             .map_or(f64::MAX, |inverse| inverse[(at, at)].recip())
             .min(covariance[(at, at)])
     };
-    let (found, own) = fit(
-        covariance,
-        products,
-        &Vec::from_iter((0..covariance.nrows()).map(|at| most(at) as f32)),
-    );
-    if found.is_empty() { covariance.diagonal().iter().copied().collect() } else { own }
+    fit(covariance, products, &Vec::from_iter((0..covariance.nrows()).map(|at| most(at) as f32)))
 }
 
-/// The sources, and the variances that they leave. Those are at most the given ones.
-fn fit(covariance: &DMatrix<f64>, products: f64, variances: &[f32]) -> (Vec<Vec<f64>>, Vec<f64>) {
+/// The variances that the sources leave are at most the given ones.
+fn fit(covariance: &DMatrix<f64>, products: f64, variances: &[f32]) -> Fit {
     let mut own = Vec::from_iter(variances.iter().map(|&variance| f64::from(variance)));
     let mut found = factors(covariance, &own);
     // Each pair has a window of its own, so a strong source is seen a little differently by each.
-    let chance = 3.0 * found.first().map_or(0.0, |strongest| strongest.0) / products.sqrt();
+    let chance =
+        3.0 * found.first().map_or(0.0, |strongest| strongest.eigenvalue) / products.sqrt();
     let edge = (1.0 + (own.len() as f64 / products).sqrt()).powi(2) + chance;
-    let count = found.iter().take_while(|source| source.0 > edge).count();
+    let count = found.iter().take_while(|source| source.eigenvalue > edge).count();
     // The variances still hold some of the sources, most where those are strongest, which bends them.
     for _ in 0..if count > 0 { ROUNDS } else { 0 } {
         for (channel, (own, &most)) in own.iter_mut().zip(variances).enumerate() {
-            let shared = found
-                .iter()
-                .take(count)
-                .map(|(value, source)| (value - 1.0) * source[channel].powi(2));
+            let shared = found.iter().take(count).map(|source| source.covariance(channel, channel));
             let left = covariance[(channel, channel)] - shared.sum::<f64>();
             *own = left.min(most.into()).max(0.5 * f64::from(most));
         }
         found = factors(covariance, &own);
     }
-    (found.into_iter().take(count).map(|source| source.1).collect(), own)
+    found.truncate(count);
+    Fit { sources: found, own }
 }
 
-/// The eigenvalues in units of the channels' `own` variances, from the largest, with their vectors in e⁻.
-fn factors(covariance: &DMatrix<f64>, own: &[f64]) -> Vec<(f64, Vec<f64>)> {
+/// Every eigenvector in units of the channels' `own` variances, from the largest eigenvalue.
+fn factors(covariance: &DMatrix<f64>, own: &[f64]) -> Vec<Source> {
     let scaled = covariance.map_with_location(|a, b, both| match (own[a] * own[b]).sqrt() {
         0.0 => 0.0,
         scale => both / scale,
@@ -77,9 +107,9 @@ fn factors(covariance: &DMatrix<f64>, own: &[f64]) -> Vec<(f64, Vec<f64>)> {
     let in_electrons = |at: usize| {
         found.eigenvectors.column(at).iter().zip(own).map(|(part, own)| part * own.sqrt()).collect()
     };
-    let mut factors =
-        Vec::from_iter((0..own.len()).map(|at| (found.eigenvalues[at], in_electrons(at))));
-    factors.sort_by(|a, b| b.0.total_cmp(&a.0));
+    let source = |at| Source { eigenvalue: found.eigenvalues[at], couplings: in_electrons(at) };
+    let mut factors = Vec::from_iter((0..own.len()).map(source));
+    factors.sort_by(|a, b| b.eigenvalue.total_cmp(&a.eigenvalue));
     factors
 }
 

@@ -12,9 +12,12 @@ use crate::geometry::{Arrangement, Hdu, Source, Sources, Split, comma_separated}
 /// The cards that hold the binning of the columns, as their first number.
 const BINNING: [&str; 4] = ["CCDSUM", "NBINCOL", "XBINNING", "NSBIN"];
 
+/// The card that holds the ADU from which an image is saturated.
+const SATURATE: &str = "SATURATE";
+
 /// The cards that are looked at, in an image's header or else in the primary header.
 pub fn cards() -> impl Iterator<Item = &'static str> {
-    ["BUNIT", "NPIX", "NROW", "NCOL", "NSAMP", "NDCM", "NDCMS"].into_iter().chain(BINNING)
+    ["BUNIT", "NPIX", "NROW", "NCOL", "NSAMP", "NDCM", "NDCMS", SATURATE].into_iter().chain(BINNING)
 }
 
 /// Words in an EXTNAME that tell of a plane which goes with an image, and is no amplifier.
@@ -111,7 +114,7 @@ pub fn gain_on_electrons(images: &[Entry], split: Split, sources: &Sources) -> O
 }
 
 /// The runs of letters in a text, and each `/` as the word `per`.
-fn words(text: &str) -> Vec<String> {
+pub(super) fn words(text: &str) -> Vec<String> {
     let text = text.to_ascii_lowercase().replace("a.d.u", "adu").replace('/', " per ");
     let words = text.split(|c: char| !c.is_ascii_alphabetic()).filter(|word| !word.is_empty());
     words.map(str::to_owned).collect()
@@ -160,6 +163,12 @@ fn other_planes(images: &[Entry]) -> Option<String> {
 }
 
 impl Entry {
+    /// The level in its `SATURATE` card. Some controllers write 0 for none.
+    pub fn saturation_level(&self) -> Option<f64> {
+        let level: f64 = self.cards.get(SATURATE)?.trim().replace(['D', 'd'], "E").parse().ok()?;
+        (level > 0.0 && level.is_finite()).then_some(level)
+    }
+
     /// The card's first number, if that is a count above 0.
     fn count(&self, name: &str) -> Option<usize> {
         let first = self.cards.get(name)?.trim().split([' ', ',', 'x', 'X']).next()?;

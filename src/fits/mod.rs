@@ -49,7 +49,7 @@ pub use keyword::Keyword;
 pub use options::FitsOptions;
 pub use reader::FitsFrame;
 pub use writer::{FitsWriter, Format};
-pub(crate) use writer::{Note, Planes};
+pub(crate) use writer::{Note, Origin, Planes, Rows};
 
 #[cfg(doctest)]
 #[doc = include_str!("../../docs/files.md")]

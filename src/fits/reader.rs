@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use rayon::prelude::*;
 
-use super::carried::{Statement, carried};
+use super::carried::{Carried, Headers, Readout};
 use super::contents::{Contents, Primary, within_row_limit};
 use super::fault::{Fault, Outcome, fault};
 use super::header::Header;
@@ -111,16 +111,39 @@ impl FitsFrame {
         (self.hdus.iter().map(|hdu| hdu.samples).max().unwrap_or(1), self.skip_samples)
     }
 
-    /// The user's cards that hold for an image that is made of all amplifiers.
-    pub(super) fn carried_cards(&self) -> Vec<Statement> {
-        let Arrangement { split, mirror, flip, .. } = &self.arrangement;
-        let is_reversed =
-            (0..self.extent.images).any(|at| mirror.contains(at) || flip.contains(at));
-        carried(
-            &Vec::from_iter(self.files[0].primary.headers()),
-            &Vec::from_iter(self.hdus.iter().map(|hdu| &hdu.header[..])),
-            is_reversed || split.parts() > 1 || self.samples().0 > 1,
-        )
+    /// The user's cards that hold for an image that is made of all amplifiers, and has the columns of the
+    /// `first_stage`. `in_adu` names the cards that are known to hold a gain or a level.
+    pub(super) fn carried_cards(&self, first_stage: Image, in_adu: &[String]) -> Carried {
+        let headers = |hdu: &'_ ImageHdu| self.files[hdu.file].primary.headers().collect();
+        let images =
+            self.hdus.iter().map(|hdu| Headers { primaries: headers(hdu), own: &hdu.header });
+        let part = &self.parts[first_stage.index()];
+        let (file, _, is_primary) = self.place_of(first_stage);
+        let holds_an_image = |hdu: &ImageHdu| self.files[file].primary.is_in(hdu.entry.hdu);
+        let moved = match self.samples().0 {
+            1 if part.is_in_place() => None,
+            1 => Some("stage 1's pixels are mirrored, flipped or cut from a larger image"),
+            _ => Some("it counts the raw samples, which are averaged"),
+        };
+        let readout = Readout {
+            images: images.collect(),
+            first_stage: self.planes[part.stored].0,
+            moved,
+            primary_is_anothers: !is_primary
+                && self.hdus.iter().any(|hdu| hdu.file == file && holds_an_image(hdu)),
+            in_adu,
+        };
+        readout.carried()
+    }
+
+    /// The rows of an image, in readout order, that its header gives as the active area. Any others are a
+    /// parallel overscan. It is all rows if no card tells.
+    pub(crate) fn active_rows(&self, image: Image) -> Range<usize> {
+        let stated = |name| {
+            let stored = section_rows(self.image_keyword(image, name)?.text().ok()?)?;
+            Some(self.parts[image.index()].rows_of(stored)).filter(|rows| !rows.is_empty())
+        };
+        ["DATASEC", "TRIMSEC"].into_iter().find_map(stated).unwrap_or(0..self.extent.rows)
     }
 
     /// Where an image is stored: its file, its HDU, its plane in that, and its part of the plane.
@@ -256,6 +279,14 @@ impl FitsFrame {
     }
 }
 
+/// The rows, from 0, of a section such as `[9:208,1:380]`.
+fn section_rows(section: &str) -> Option<Range<usize>> {
+    let rows = section.trim().strip_prefix('[')?.strip_suffix(']')?.split(',').nth(1)?;
+    let (first, last) = rows.split_once(':')?;
+    let (first, last): (usize, usize) = (first.trim().parse().ok()?, last.trim().parse().ok()?);
+    Some(first.min(last).saturating_sub(1)..first.max(last))
+}
+
 impl Frame for FitsFrame {
     fn extent(&self) -> Extent {
         self.extent
@@ -280,6 +311,10 @@ impl Frame for FitsFrame {
             samples => skipper::average((samples, self.skip_samples), rows, columns, out, read),
         };
         file.outcome(hdu.entry.hdu, outcome)
+    }
+
+    fn saturation_level(&self, image: Image) -> Option<f64> {
+        self.locate(image)?.1.entry.saturation_level()
     }
 
     fn lend(

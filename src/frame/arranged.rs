@@ -50,6 +50,10 @@ impl<F: Frame> Frame for Arranged<F> {
         })
     }
 
+    fn saturation_level(&self, image: Image) -> Option<f64> {
+        self.frame.saturation_level(Image::from_index(self.parts.get(image.index())?.stored))
+    }
+
     fn lend(
         &self,
         image: Image,
@@ -146,6 +150,24 @@ impl Part {
             out.iter_mut().for_each(|pixel| *pixel = -*pixel);
         }
         Ok(())
+    }
+
+    /// Whether each pixel has the row and the column that it is stored in.
+    #[cfg(feature = "fits")]
+    pub fn is_in_place(&self) -> bool {
+        [&self.rows, &self.columns].iter().all(|axis| axis.span.start == 0 && !axis.reversed)
+    }
+
+    /// Its own rows among some of the stored image's, in readout order.
+    #[cfg(feature = "fits")]
+    pub fn rows_of(&self, stored: Range<usize>) -> Range<usize> {
+        let Axis { span, reversed } = &self.rows;
+        let [start, end] = [stored.start, stored.end].map(|row| row.clamp(span.start, span.end));
+        if *reversed {
+            span.end - end..span.end - start
+        } else {
+            start - span.start..end - span.start
+        }
     }
 
     /// The stored rows and columns of a rectangle, if they can be used as they are stored.

@@ -220,4 +220,8 @@ impl<F: Frame> Frame for Masked<'_, F> {
         });
         Ok(())
     }
+
+    fn saturation_level(&self, image: Image) -> Option<f64> {
+        self.frame.saturation_level(image)
+    }
 }

@@ -105,6 +105,12 @@ pub trait Frame: Sync {
         out: &mut [f64],
     ) -> Result<()>;
 
+    /// The ADU from which an image's readings are saturated, if the source states that, as a FITS file
+    /// does in its `SATURATE` card. A [stack](crate::stack) leaves such readings out.
+    fn saturation_level(&self, _: Image) -> Option<f64> {
+        None
+    }
+
     /// A short cut for this crate's own frames: hands over the rectangle as it is stored, if that
     /// can be done, and saves the copy that [`read`](Self::read) makes.
     #[doc(hidden)]
@@ -128,6 +134,10 @@ macro_rules! frame_behind {
                 out: &mut [f64],
             ) -> Result<()> {
                 F::read(self, image, rows, columns, out)
+            }
+
+            fn saturation_level(&self, image: Image) -> Option<f64> {
+                F::saturation_level(self, image)
             }
 
             fn lend(
@@ -158,6 +168,10 @@ impl<F: Frame + Send + ?Sized> Frame for Arc<F> {
         out: &mut [f64],
     ) -> Result<()> {
         F::read(self, image, rows, columns, out)
+    }
+
+    fn saturation_level(&self, image: Image) -> Option<f64> {
+        F::saturation_level(self, image)
     }
 
     fn lend(

@@ -4,7 +4,8 @@ use std::fmt;
 
 use nalgebra::DMatrix;
 
-use super::overscan::Noise;
+use super::check::Check;
+use super::noise::Noise;
 use super::sum::{Sum, whole_rows};
 use crate::block::Layout;
 use crate::covariance::Region;
@@ -67,8 +68,8 @@ impl NoiseBudget {
             if pixels < crate::clean::MIN_COLUMNS as f64 { 0.0 } else { noise * noise }
         };
         let own = Vec::from_iter(model.read_noise().iter().zip(&offset_pixels).map(variance));
-        let noise =
-            Noise { covariance: DMatrix::from_diagonal(&own.clone().into()), own, offset_pixels };
+        let covariance = DMatrix::from_diagonal(&own.clone().into());
+        let noise = Noise { covariance, own, offset_pixels, charges: model.charge().to_vec() };
         let layout = whole_rows(sensor, &overscan, columns);
         let sums = Sum::new(&layout, &noise).map(|sum| Variances::of(&layout, &sum, &noise, 1.0));
         let none = || {
@@ -112,8 +113,8 @@ impl fmt::Display for NoiseBudget {
 /// Sums over active pixels, in e⁻².
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Variances {
-    pub pixels: f64,
-    pub read: f64,
+    pixels: f64,
+    read: f64,
     independent: f64,
     transfers: f64,
 }
@@ -141,6 +142,13 @@ impl Variances {
             sums.transfers += rows * transfers(layout, sum, readers());
         }
         sums
+    }
+
+    /// Corrects the read noise as the overscan has judged it.
+    pub fn correct(&mut self, check: &Check) {
+        if self.pixels > 0.0 {
+            self.read = self.pixels * check.corrected(self.read / self.pixels);
+        }
     }
 
     /// `None` without an active pixel.

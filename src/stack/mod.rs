@@ -22,12 +22,18 @@
 //! ```
 
 mod banded;
+mod block;
 mod budget;
 mod check;
+mod noise;
 mod offsets;
 mod overscan;
+mod report;
+mod saturation;
 mod stacker;
 mod sum;
+mod trails;
 
 pub use budget::NoiseBudget;
-pub use stacker::{StackReport, Stacked, StackedRows, Stacker};
+pub use report::{StackReport, Stacked, StackedRows};
+pub use stacker::Stacker;

@@ -12,7 +12,7 @@
 use nalgebra::DMatrix;
 
 use super::banded::{Banded, Factor, Lanes};
-use super::overscan::Noise;
+use super::noise::Noise;
 use crate::block::{Block, Layout, Stack};
 use crate::geometry::Sensor;
 use crate::simd::{Mixing, VECTOR, multiply_runs, or_zero};
@@ -34,7 +34,7 @@ pub(super) fn whole_rows(sensor: &Sensor, overscan: &Layout, columns: usize) -> 
 pub(super) struct Sum<'a> {
     layout: &'a Layout,
     /// The channels that are not left out.
-    alive: Vec<usize>,
+    pub alive: Vec<usize>,
     /// Of the weighted mean, and of the plain sum.
     pub mean: Stack<'a>,
     plain: Stack<'a>,
@@ -43,6 +43,8 @@ pub(super) struct Sum<'a> {
     factor: Factor,
     /// For each packet, the weights of all channels that read it.
     totals: Vec<f32>,
+    /// The share of each channel's offset that reaches the image.
+    pub offset_shares: Vec<f64>,
     /// The variance that the rows' offsets add to each pixel.
     pub of_offsets: f64,
     bright: f32,
@@ -92,9 +94,12 @@ impl<'a> Sum<'a> {
         let (shares, pixels) =
             (inverse.column_sum() / inverse.sum(), |at: usize| noise.offset_pixels[alive[at]]);
         let of_offsets = DMatrix::from_fn(alive.len(), alive.len(), |a, b| {
-            covariance[(a, b)] / pixels(a).max(pixels(b))
+            let shot = noise.charges[alive[a]].min(noise.charges[alive[b]]);
+            (covariance[(a, b)] + shot) / pixels(a).max(pixels(b))
         });
         let of_offsets = shares.dot(&(of_offsets * &shares));
+        let mut offset_shares = vec![0.0; variances.len()];
+        alive.iter().zip(&shares).for_each(|(&at, &share)| offset_shares[at] = share);
         let bright = BRIGHT * (alive.len() as f64 * covariance.trace()).sqrt() as f32;
         let inverse = inverse.iter().map(|&element| element as f32).collect();
         Some(Self {
@@ -105,6 +110,7 @@ impl<'a> Sum<'a> {
             inverse,
             factor: matrix.factor(),
             totals,
+            offset_shares,
             of_offsets,
             bright,
         })

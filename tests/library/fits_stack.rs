@@ -111,7 +111,7 @@ fn no_input_is_replaced_and_another_file_only_if_asked() {
     assert!(write(&path("other.fits"), false).unwrap_err().to_string().contains("exists"));
     assert_eq!(std::fs::read(path("other.fits")).unwrap(), b"mine");
     write(&path("other.fits"), true).unwrap();
-    assert_eq!(starts(&std::fs::read(path("other.fits")).unwrap()).len(), 2);
+    assert_eq!(starts(&std::fs::read(path("other.fits")).unwrap()).len(), 3);
 }
 
 #[test]

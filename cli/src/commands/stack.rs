@@ -141,6 +141,7 @@ fn write(
     let Opened { frame, sensor, sources, notes, warnings } = arguments.readout.open(files)?;
     let mut report = StackWriter::new(&sensor)
         .overscan_columns(arguments.overscan_columns.unwrap_or_default())
+        .sources(&sources)
         .overwrite(arguments.force)
         .write(image, &frame)
         .map_err(|error| error.with_warnings(&warnings))?;

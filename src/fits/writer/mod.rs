@@ -14,7 +14,7 @@ use rayon::prelude::*;
 use self::extension::Extension;
 use self::format::Encoded;
 pub use self::format::Format;
-pub(crate) use self::planes::{Note, Planes};
+pub(crate) use self::planes::{Note, Origin, Planes, Rows};
 use super::card::{CardValue, Cards, checked_name};
 use super::fault::{Fault, fault};
 use super::limits::MAX_HEADER_BYTES;
@@ -130,9 +130,7 @@ impl FitsWriter {
     }
 
     fn check_target(&self, path: &Path) -> Result<(), Fault> {
-        if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("gz")) {
-            return Err(fault!(Unsupported, "files are not written gzipped: use the rice format"));
-        }
+        check_plain_name(path, "use the rice format")?;
         if let Ok(metadata) = path.metadata() {
             source::require_regular(&metadata)?;
         }
@@ -206,6 +204,18 @@ impl FitsWriter {
             .in_file(path)
         })
     }
+}
+
+/// Refuses a name that promises a file which is compressed as a whole.
+fn check_plain_name(path: &Path, advice: &str) -> Result<(), Fault> {
+    let ending = path.extension().unwrap_or_default().to_ascii_lowercase();
+    let packed = match ending.to_str() {
+        Some("gz") => "gzipped",
+        Some("bz2" | "bz") => "with bzip2",
+        Some("xz" | "lzma" | "zst" | "zip" | "z") => "compressed as a whole",
+        _ => return Ok(()),
+    };
+    Err(fault!(Unsupported, "files are not written {packed}: {advice}"))
 }
 
 fn refused(path: &Path) -> impl Fn(io::Error) -> Error {

@@ -1,26 +1,47 @@
-//! An image in electrons and its uncertainty, as astropy's `CCDData` keeps them, written by rows.
+//! An image in electrons, its uncertainty and its mask, as astropy's `CCDData` keeps them, written by rows.
 
 use std::io::{self, Seek, SeekFrom, Write};
 use std::path::Path;
 
 use ndarray::Array2;
 
-use super::{FitsWriter, refused};
+use super::{FitsWriter, check_plain_name, refused};
 use crate::draft::Draft;
 use crate::error::{FileFault, Result};
 use crate::fits::FitsFrame;
 use crate::fits::card::{CardValue, Cards};
-use crate::fits::carried::Statement;
-use crate::fits::fault::{Fault, fault};
+use crate::fits::carried::Carried;
+use crate::fits::fault::Fault;
 use crate::fits::header::BLOCK;
 use crate::fits::pixels::Bitpix;
 use crate::frame::Frame;
+use crate::geometry::Image;
 
 const UNIT: &str = "electron";
-const PIXEL_BYTES: usize = size_of::<f32>();
 
-/// One of our own cards: its name, its value and its comment.
-pub(crate) type Note = (String, CardValue, &'static str);
+/// One of our own cards.
+pub(crate) struct Note {
+    pub name: String,
+    pub value: CardValue,
+    pub comment: &'static str,
+}
+
+/// The readout that a file is made from.
+pub(crate) struct Origin<'a> {
+    pub frame: &'a FitsFrame,
+    /// The image whose columns the file has.
+    pub first_stage: Image,
+    /// The cards that are known to hold a gain or a level.
+    pub in_adu: &'a [String],
+}
+
+/// Some rows of each plane.
+pub(crate) struct Rows<'a> {
+    pub first: usize,
+    pub image: &'a Array2<f32>,
+    pub uncertainty: &'a Array2<f32>,
+    pub mask: &'a Array2<bool>,
+}
 
 /// A file in the making, with the shape and the user's cards of a readout.
 pub(crate) struct Planes<'a> {
@@ -28,9 +49,9 @@ pub(crate) struct Planes<'a> {
     draft: Draft,
     overwrite: bool,
     axes: [usize; 2],
-    carried: Vec<Statement>,
-    /// Where each plane's pixels start.
-    starts: [u64; 2],
+    carried: Carried,
+    /// Where the pixels of the image, of the uncertainty and of the mask start.
+    starts: [u64; 3],
 }
 
 impl<'a> Planes<'a> {
@@ -38,48 +59,69 @@ impl<'a> Planes<'a> {
     /// only in their numbers.
     pub fn begin(
         path: &'a Path,
-        frame: &FitsFrame,
+        origin: &Origin<'_>,
         notes: &[Note],
         overwrite: bool,
     ) -> Result<Self> {
+        let frame = origin.frame;
         if frame.paths().any(|input| is_same_file(input, path)) {
             let reason = "it is an input, which is never replaced: choose another name".to_owned();
             return Err(
                 Fault::new(FileFault::Io(io::ErrorKind::InvalidInput), reason).in_file(path)
             );
         }
-        if path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("gz")) {
-            return Err(fault!(Unsupported, "files are not written gzipped").in_file(path));
-        }
+        check_plain_name(path, "end the name in .fits").map_err(|fault| fault.in_file(path))?;
         FitsWriter::new().overwrite(overwrite).check_target(path).map_err(|at| at.in_file(path))?;
         let draft = Draft::new(path).map_err(refused(path))?;
         let axes @ [columns, rows] = [frame.extent().columns, frame.extent().rows];
-        let mut carried = frame.carried_cards();
-        carried.retain(|card| notes.iter().all(|(name, ..)| card.name.as_ref() != Some(name)));
-        let mut planes = Self { path, draft, overwrite, axes, carried, starts: [0; 2] };
+        let mut carried = frame.carried_cards(origin.first_stage, origin.in_adu);
+        let is_ours = |name: &String| notes.iter().any(|note| note.name == *name);
+        carried.statements.retain(|card| !card.name.as_ref().is_some_and(is_ours));
+        let mut planes = Self { path, draft, overwrite, axes, carried, starts: [0; 3] };
 
-        let mut cards = Cards::extension("IMAGE", Bitpix::F32, axes, 0);
-        cards.note("EXTNAME", "UNCERT", "read noise, with no shot noise");
-        cards.add("UTYPE", "StdDevUncertainty");
-        cards.add("BUNIT", UNIT);
-        let extension = cards.finish();
-        let plane = (rows as u64 * (columns * PIXEL_BYTES) as u64).next_multiple_of(BLOCK as u64);
-        let first = planes.primary(notes).len() as u64;
-        planes.starts = [first, first + plane + extension.len() as u64];
-        // This also pads both planes with zeros.
-        planes.draft.file().set_len(planes.starts[1] + plane).map_err(refused(path))?;
-        planes.write_at(first + plane, &extension)?;
+        let mut uncertainty = Cards::extension("IMAGE", Bitpix::F32, axes, 0);
+        uncertainty.note("EXTNAME", "UNCERT", "read noise, with no shot noise");
+        uncertainty.add("UTYPE", "StdDevUncertainty");
+        uncertainty.add("BUNIT", UNIT);
+        let mut mask = Cards::extension("IMAGE", Bitpix::U8, axes, 0);
+        mask.note("EXTNAME", "MASK", "1 for a pixel that is not to be used");
+        let hdus = [
+            (planes.primary(notes), Bitpix::F32),
+            (uncertainty.finish(), Bitpix::F32),
+            (mask.finish(), Bitpix::U8),
+        ];
+        let mut end = 0;
+        for (at, (header, bitpix)) in hdus.into_iter().enumerate() {
+            planes.write_at(end, &header)?;
+            planes.starts[at] = end + header.len() as u64;
+            let bytes = rows as u64 * (columns * bitpix.bytes()) as u64;
+            end = planes.starts[at] + bytes.next_multiple_of(BLOCK as u64);
+        }
+        // This pads the last plane with zeros, as the gaps that were skipped pad the others.
+        planes.draft.file().set_len(end).map_err(refused(path))?;
         Ok(planes)
     }
 
-    /// Writes rows of the image and of the uncertainty.
-    pub fn put(&self, first_row: usize, planes: [&Array2<f32>; 2]) -> Result<()> {
-        let offset = first_row as u64 * (self.axes[0] * PIXEL_BYTES) as u64;
-        planes.into_iter().zip(self.starts).try_for_each(|(pixels, start)| {
-            let bytes = pixels.map(|pixel| pixel.to_be_bytes());
-            let bytes = bytes.as_slice().expect("the planes are in row order");
-            self.write_at(start + offset, bytes.as_flattened())
-        })
+    /// What to tell the user about the readout's cards.
+    pub fn note(&self) -> Option<String> {
+        self.carried.note.clone()
+    }
+
+    pub fn put(&self, rows: &Rows<'_>) -> Result<()> {
+        let [image, uncertainty, mask] = self.starts;
+        self.put_plane(image, rows.first, &rows.image.mapv(f32::to_be_bytes))?;
+        self.put_plane(uncertainty, rows.first, &rows.uncertainty.mapv(f32::to_be_bytes))?;
+        self.put_plane(mask, rows.first, &rows.mask.mapv(|is_masked| [u8::from(is_masked)]))
+    }
+
+    fn put_plane<const BYTES: usize>(
+        &self,
+        start: u64,
+        first_row: usize,
+        pixels: &Array2<[u8; BYTES]>,
+    ) -> Result<()> {
+        let bytes = pixels.as_slice().expect("the planes are in row order").as_flattened();
+        self.write_at(start + first_row as u64 * (self.axes[0] * BYTES) as u64, bytes)
     }
 
     /// Writes the primary header, and gives the file its name.
@@ -100,8 +142,12 @@ impl<'a> Planes<'a> {
         cards.add("EXTEND", true);
         cards.add("BUNIT", UNIT);
         cards.note("LONGSTRN", "OGIP 1.0", "long texts go on in CONTINUE cards");
-        self.carried.iter().flat_map(|card| &card.lines).for_each(|line| cards.line(line));
-        notes.iter().for_each(|(name, value, comment)| cards.note(name, value.clone(), comment));
+        self.carried
+            .statements
+            .iter()
+            .flat_map(|card| &card.lines)
+            .for_each(|line| cards.line(line));
+        notes.iter().for_each(|note| cards.note(&note.name, note.value.clone(), note.comment));
         cards.finish()
     }
 

@@ -5,4 +5,5 @@ mod files;
 mod frames;
 mod measuring;
 mod settings;
+mod together;
 mod trial;

@@ -82,6 +82,11 @@ impl Trial {
         self.rng.borrow_mut().random_range(range)
     }
 
+    /// A number whose logarithm is uniform over a positive range.
+    pub fn log_uniform(&self, range: Range<f64>) -> f64 {
+        self.rng.borrow_mut().random_range(range.start.ln()..range.end.ln()).exp()
+    }
+
     pub fn one_in(&self, odds: usize) -> bool {
         self.within(0..odds) == 0
     }

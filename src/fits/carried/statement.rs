@@ -1,73 +1,37 @@
-//! The user's cards, as they pass from a readout to an image that is made of all its amplifiers.
+//! A header's cards as valid text, which another header can take as it is.
 
-use std::collections::HashSet;
-
-use super::header::CARD;
-use super::sensor_cards;
-use super::writer::STRUCTURAL;
-
-/// Cards of the storage, of raw samples and of values in ADU, without any number at their end.
-const STALE: &str = "EXTVER EXTLEVEL HDUNAME INHERIT BLOCKED UTYPE PTYPE PSCAL PZERO TUNIT TSCAL \
-    TZERO TNULL TDIM TDISP TBCOL ZSIMPLE ZEXTEND ZBLOCKED ZQUANTIZ ZDITHER ZBLANK ZSCALE ZZERO \
-    ZMASKCMP ZHECKSUM ZDATASUM NSAMP NDCM NDCMS DATASEC BIASSEC DATAMIN DATAMAX GAIN RDNOISE SATURATE";
-/// Those that tie the pixels to coordinates, without their axes.
-const COORDINATES: &str =
-    "WCSAXES CTYPE CUNIT CRPIX CRVAL CDELT CROTA CD PC PV PS LTV LTM DTV DTM ATV ATM";
+use crate::fits::header::CARD;
 
 /// A valid card, and those that continue it.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
-pub(super) struct Statement {
+pub(in crate::fits) struct Statement {
     /// In capitals and without `HIERARCH`. Commentary has none.
     pub name: Option<String>,
     pub lines: Vec<String>,
 }
 
-/// What still holds of the primary headers, and of the cards that all images have alike. Those take
-/// the place of primary cards, as they do in reading. `moved` is whether pixels have changed places.
-pub(super) fn carried(primaries: &[&[u8]], images: &[&[u8]], moved: bool) -> Vec<Statement> {
-    let mut agreed = images.first().map_or(Vec::new(), |header| statements(header));
-    let coordinates = |all: &[Statement]| all.iter().filter(|one| one.is_coordinate()).count();
-    let mut most = coordinates(&agreed);
-    for other in images.iter().skip(1).map(|header| statements(header)) {
-        most = most.max(coordinates(&other));
-        let other: HashSet<_> = other.into_iter().collect();
-        agreed.retain(|one| other.contains(one));
-    }
-    // A part of a coordinate system would be another system.
-    let keeps_coordinates = !moved && coordinates(&agreed) == most;
-
-    let mut kept: Vec<Statement> = Vec::new();
-    for mut layer in primaries.iter().map(|header| statements(header)).chain([agreed]) {
-        let known: HashSet<_> = kept.iter().collect();
-        layer.retain(|one| !known.contains(one));
-        let names: HashSet<_> = layer.iter().filter_map(|one| one.name.as_ref()).collect();
-        kept.retain(|one| one.name.as_ref().is_none_or(|name| !names.contains(name)));
-        kept.extend(layer);
-    }
-    kept.retain(|one| !one.is_stale() && (keeps_coordinates || !one.is_coordinate()));
-    kept
-}
-
 impl Statement {
-    fn is_stale(&self) -> bool {
-        let Some(name) = self.name.as_deref() else { return false };
-        let stem = name.trim_end_matches(|c: char| c.is_ascii_digit());
-        let is_section = name.contains("SEC") && self.lines[0].contains("'[");
-        STRUCTURAL.split(' ').chain(STALE.split(' ')).any(|stale| stale == stem)
-            || name.starts_with("NAXIS")
-            || sensor_cards::NAMES.contains(&name)
-            || is_section
+    /// What follows the equals sign in the first card. Commentary has nothing there.
+    fn field(&self) -> &str {
+        let field = self.name.as_ref().and(self.lines[0].split_once('='));
+        field.map_or("", |(_, field)| field)
     }
 
-    fn is_coordinate(&self) -> bool {
-        let Some(name) = self.name.as_deref() else { return false };
-        let stem = name.split(|c: char| c.is_ascii_digit()).next().unwrap_or(name);
-        (stem != name || name == "WCSAXES") && COORDINATES.split(' ').any(|one| one == stem)
+    /// Its value in the first card, without quotes.
+    pub(super) fn value(&self) -> &str {
+        let bare = || self.field().split('/').next().unwrap_or_default();
+        text(self.field()).unwrap_or_else(bare).trim()
+    }
+
+    pub(super) fn comment(&self) -> &str {
+        let field = self.field().trim_start();
+        let after_text = &field[text(field).map_or(0, |text| text.len() + 2)..];
+        after_text.split_once('/').map_or("", |(_, comment)| comment)
     }
 }
 
 /// A card that breaks the standard is mended if only its case is wrong, and else becomes a comment.
-fn statements(header: &[u8]) -> Vec<Statement> {
+pub(super) fn statements(header: &[u8]) -> Vec<Statement> {
     let (mut all, mut goes_on) = (Vec::<Statement>::new(), false);
     for card in header.as_chunks::<CARD>().0 {
         let printable = |&byte: &u8| if (b' '..=b'~').contains(&byte) { byte as char } else { '?' };
