@@ -184,15 +184,12 @@ fn bad_cuts_and_tiny_frames_are_errors() {
 
 #[cfg(feature = "fits")]
 #[test]
+#[ignore = "needs the real frames in MASCCD_COV_FRAMES"]
 fn the_amplifiers_of_real_skippers_share_no_charge() {
-    let Some(folder) = std::env::var_os("MASCCD_COV_FRAMES") else {
-        return eprintln!("skipped: MASCCD_COV_FRAMES is not set");
-    };
     for name in
         ["connie_nsamp1.fz", "astroskipper_cal_6.fits", "astroskipper_lta_4.fits", "damicm_avg.fz"]
     {
-        let path = std::path::Path::new(&folder).join(name);
-        assert_cannot_tell(discover(&masccd_cov::fits::FitsFrame::open(path).unwrap()), "");
+        assert_cannot_tell(discover(&crate::fits_support::real_frame(name)), "");
     }
 }
 

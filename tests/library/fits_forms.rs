@@ -1,7 +1,5 @@
 //! Files from other people's writers give the pixels that went into them.
 
-use std::io::Write;
-
 use fits_well::compress::{Compression, CompressionConfig};
 use masccd_cov::fits::{FitsFrame, FitsOptions};
 use masccd_cov::geometry::Image;
@@ -81,15 +79,8 @@ fn every_form_is_measured_as_its_pixels_are() {
 }
 
 #[test]
+#[ignore = "needs the real frames in MASCCD_COV_FRAMES"]
 fn the_real_frames_are_read_as_astropy_reads_them() {
-    let Some(folder) = std::env::var_os("MASCCD_COV_FRAMES") else {
-        // Not `eprintln!`, which the test harness would swallow.
-        return writeln!(
-            std::io::stderr(),
-            "skipped the real frames: MASCCD_COV_FRAMES is not set"
-        )
-        .unwrap();
-    };
     // From `tests/fixtures/make.py FILE`.
     for (name, shape, astropy) in [
         ("astroskipper_cal_6.fits", (4, 40, 4700), 0x2ec4c82d48913894),
@@ -97,8 +88,7 @@ fn the_real_frames_are_read_as_astropy_reads_them() {
         ("connie_nsamp1.fz", (4, 600, 400), 0xaf41346dd9bb2d6e),
         ("damicm_avg.fz", (4, 320, 640), 0x9161a10683f13d21),
     ] {
-        let read =
-            pixels(&FitsFrame::open(std::path::Path::new(&folder).join(name)).unwrap()).unwrap();
+        let read = pixels(&real_frame(name)).unwrap();
         assert_eq!((read.dim(), checksum(&read)), (shape, astropy), "{name}");
     }
 }

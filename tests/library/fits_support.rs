@@ -62,6 +62,13 @@ pub fn gzipped_fixture(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/fixtures/{name}.gz"))
 }
 
+/// A test that calls this must be `#[ignore]`, so that it shows as skipped unless it is asked for.
+pub fn real_frame(name: &str) -> FitsFrame {
+    let folder = std::env::var_os("MASCCD_COV_FRAMES");
+    let folder = folder.expect("MASCCD_COV_FRAMES must name the folder of the real frames");
+    FitsFrame::open(Path::new(&folder).join(name)).unwrap()
+}
+
 pub fn fixture(name: &str) -> Vec<u8> {
     let mut bytes = Vec::new();
     let file = std::fs::File::open(gzipped_fixture(name)).unwrap();

@@ -1,9 +1,6 @@
 //! Real Skipper frames. Their amplifiers share electronics but no charge, so the true result is
 //! zero, and charge that is added must come back. `--nocapture` shows both tables.
 
-use std::io::Write;
-use std::path::Path;
-
 use masccd_cov::calibrate::Calibrator;
 use masccd_cov::fits::FitsFrame;
 use masccd_cov::geometry::{Image, SensorSettings};
@@ -12,6 +9,7 @@ use masccd_cov::stack::Stacker;
 use masccd_cov::{Correction, Estimator, Frame, Sensor};
 use ndarray::{Array2, Array3, Axis, s};
 
+use crate::fits_support::real_frame;
 use crate::sampling::Draw;
 
 struct Real {
@@ -24,13 +22,7 @@ struct Real {
     added: f64,
 }
 
-#[expect(clippy::explicit_write, reason = "the harness hides `eprintln!` if a test passes")]
 fn real_frames() -> Vec<Real> {
-    let Some(folder) = std::env::var_os("MASCCD_COV_FRAMES") else {
-        writeln!(std::io::stderr(), "skipped the real frames: MASCCD_COV_FRAMES is not set")
-            .unwrap();
-        return Vec::new();
-    };
     let sensor = |active, gain| Sensor::builder(4).active_columns(active).gain(gain);
     let connie =
         |spacing| ("connie_nsamp1.fz", sensor(352, 20.0).spacing(spacing).exclude([3, 4]), 5, 3e-3);
@@ -47,7 +39,7 @@ fn real_frames() -> Vec<Real> {
         let sensor = sensor.build().unwrap();
         Real {
             name: format!("`{file}` | {}", sensor.spacing()),
-            pixels: pixels(&FitsFrame::open(Path::new(&folder).join(file)).unwrap()),
+            pixels: pixels(&real_frame(file)),
             estimator: Estimator::new(&sensor).rows(first_row..),
             first_row,
             sensor,
@@ -68,6 +60,7 @@ fn pixels(frame: &FitsFrame) -> Array3<f64> {
 }
 
 #[test]
+#[ignore = "needs the real frames in MASCCD_COV_FRAMES"]
 fn no_charge_is_found() {
     for Real { name, pixels, estimator, .. } in real_frames() {
         let [none, noise_phase, auto] =
@@ -81,6 +74,7 @@ fn no_charge_is_found() {
 }
 
 #[test]
+#[ignore = "needs the real frames in MASCCD_COV_FRAMES"]
 fn added_charge_comes_back() {
     for Real { name, pixels, sensor, estimator, added, .. } in real_frames() {
         let (_, rows, columns) = pixels.dim();
@@ -98,6 +92,7 @@ fn added_charge_comes_back() {
 
 /// The spacing and the order are arbitrary, so every choice of them is another null test.
 #[test]
+#[ignore = "needs the real frames in MASCCD_COV_FRAMES"]
 fn pulls_are_standard_over_all_spacings() {
     let (mut pulls, mut warned) = (Vec::new(), Vec::new());
     for Real { name, pixels, sensor, first_row, .. } in
@@ -122,11 +117,13 @@ fn pulls_are_standard_over_all_spacings() {
     let rms = (pulls.iter().map(|pull| pull * pull).sum::<f64>() / pulls.len() as f64).sqrt();
     let largest = pulls.iter().fold(0.0, |largest: f64, pull| largest.max(pull.abs()));
     println!("{} pulls of rms {rms:.2}, the largest {largest:.1}", pulls.len());
+    assert_eq!(pulls.len(), 286, "docs/noise.md has this count of the spacings that fit");
     assert!(100 * warned.len() <= pulls.len(), "{warned:?}");
-    assert!(pulls.is_empty() || (0.85..1.15).contains(&rms) && largest < 4.0);
+    assert!((0.85..1.15).contains(&rms) && largest < 4.0);
 }
 
 #[test]
+#[ignore = "needs the real frames in MASCCD_COV_FRAMES"]
 fn amplifiers_that_share_no_charge_give_no_gain() {
     for real in real_frames() {
         let mut given = SensorSettings::default();
@@ -153,6 +150,7 @@ fn amplifiers_that_share_no_charge_give_no_gain() {
 
 /// Each amplifier's active area holds real charge of its own, so the noise is judged by its median deviation.
 #[test]
+#[ignore = "needs the real frames in MASCCD_COV_FRAMES"]
 fn the_stack_is_quieter_than_a_weighted_mean() {
     for Real { name, pixels, sensor, first_row, .. } in real_frames() {
         let pixels = pixels.slice(s![.., first_row.., ..]);
