@@ -54,6 +54,8 @@ impl Survey {
     pub fn is_even(&self, cabling: &Cabling) -> bool {
         /// Windows and the charge that grows along the stages make the pairs differ by this share.
         const TOLERANCE: f64 = 0.25;
+        /// The share of right cablings that may pass for uneven.
+        const LEAST_P_VALUE: f64 = 0.01;
         let pairs = Vec::from_iter(
             Pairs::indices(self.images).filter_map(|(a, b)| Some((a, b, self.at(cabling, a, b)?))),
         );
@@ -71,7 +73,9 @@ impl Survey {
             let expected = means[a].max(0.5 * all) * means[b].max(0.5 * all) / all;
             (pull - expected).powi(2) / (1.0 + (TOLERANCE * expected).powi(2))
         };
-        chi_square_p_value(pairs.iter().map(square).sum(), pairs.len() as f64) > 0.01
+        // It is NaN if the mean pull is 0, and then there is no charge to be even.
+        let chi_square: f64 = pairs.iter().map(square).sum();
+        !chi_square.is_nan() && chi_square_p_value(chi_square, pairs.len() as f64) > LEAST_P_VALUE
     }
 
     fn at(&self, cabling: &Cabling, a: usize, b: usize) -> Option<f64> {
@@ -117,4 +121,25 @@ impl Survey {
 fn needed(log_trials: f64) -> f64 {
     let log_odds = log_trials - FALSE_ALARMS.ln();
     (0..4).fold(1.0, |z: f64, _| (2.0 * (log_odds - (z * TAU.sqrt()).ln())).sqrt())
+}
+
+#[cfg(test)]
+mod tests {
+    use ndarray::Array2;
+
+    use super::*;
+
+    #[test]
+    fn pairs_without_any_charge_are_not_even() {
+        let with_pulls = |pull: f32| Survey {
+            images: 3,
+            reach: 10,
+            pulls: Array2::from_elem((3, 3), vec![pull; 21]),
+            same_instant: Array2::eye(3),
+            alive: vec![true; 3],
+        };
+        let cabling = Cabling { spacing: 5, stages: vec![0, 1, 2] };
+        assert!(with_pulls(8.0).is_even(&cabling));
+        assert!(!with_pulls(0.0).is_even(&cabling));
+    }
 }

@@ -52,7 +52,7 @@ impl Histogram {
             return Err(failure("too few bins are filled to judge it: use more rows or more bins"));
         };
         let probability = chi_square_p_value(chi_square, degrees_of_freedom as f64);
-        if probability < LEAST_PROBABILITY {
+        if chi_square.is_nan() || probability < LEAST_PROBABILITY {
             return Err(failure(&format!(
                 "the model does not describe the histogram (χ² = {chi_square:.0} for {degrees_of_freedom} degrees of freedom): check the gain, and mask any tracks"
             )));

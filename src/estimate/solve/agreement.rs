@@ -55,7 +55,7 @@ impl Agreement {
         };
         let residuals = without_common(&system.covariances);
         let pulls = factor.solve(residuals.view()).ok()?;
-        let chi_square = pulls.dot(&residuals).max(0.0);
+        let chi_square = Some(pulls.dot(&residuals)).filter(|sum| sum.is_finite())?.max(0.0);
 
         // By how much χ² falls if some channels' pairs may have a charge of their own.
         let terms = system.layout.charge_terms();
@@ -79,7 +79,9 @@ impl Agreement {
             worst.filter(|&(fall, _)| falls.len() > 3 && fall > 0.5 * (chi_square - freedom));
         let by_register = register.map_or(Some(0.0), |expected| {
             let own = without_common(expected);
-            Some(pulls.dot(&own).powi(2) / factor.solve(own.view()).ok()?.dot(&own))
+            let information = factor.solve(own.view()).ok()?.dot(&own);
+            // A fit that expects only the common charge explains nothing, not 0 / 0.
+            Some(if information > 0.0 { pulls.dot(&own).powi(2) / information } else { 0.0 })
         })?;
         // The first or the last few stages, if they are faulty, look most like a register's trend.
         let ends = (2..=count / 2).flat_map(|few| [0..few, count - few..count]).filter_map(fall);
@@ -95,6 +97,5 @@ impl Agreement {
             fits_register: by_register > 0.7 * (chi_square - freedom)
                 || chi_square_p_value(chi_square - by_register, freedom) > FALSE_ALARMS,
         })
-        .filter(|_| chi_square.is_finite())
     }
 }
