@@ -101,6 +101,7 @@ impl<'a> Contents<'a> {
         if end.leftover > 0 {
             self.warn(format!("{} bytes after the last HDU are ignored", end.leftover));
         }
+        stream.warning().into_iter().for_each(|warning| self.warn(warning));
         if end.lacks_padding {
             self.note("the last HDU lacks its padding, but none of its data".into());
         }

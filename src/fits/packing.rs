@@ -77,6 +77,17 @@ impl Packing {
         }
     }
 
+    /// Whether these bytes begin a stream, even one that is cut within its signature or has a wrong
+    /// byte there. To take that for stray bytes would lose its images.
+    fn may_begin(self, bytes: &[u8]) -> bool {
+        let signature = match self {
+            Self::Gzip => b"\x1f\x8b\x08",
+            Self::Bzip2 => b"BZh",
+        };
+        let right = signature.iter().zip(bytes).filter(|(wanted, found)| wanted == found).count();
+        !bytes.is_empty() && (right == bytes.len() || right + 1 >= signature.len())
+    }
+
     /// No stream grows by more than this factor.
     fn best_ratio(self) -> u64 {
         match self {
@@ -99,23 +110,35 @@ impl Packing {
 type Packed<'a> = BufReader<Reader<'a>>;
 
 /// The streams of a file, one after the other. Zeros after one are passed over: tapes and some
-/// transfer programs fill a file up to whole blocks.
+/// transfer programs fill a file up to whole blocks. Other bytes that begin no stream end the file.
 enum Members<'a> {
     Gzip(Box<GzDecoder<Packed<'a>>>),
     Bzip2(BzDecoder<Packed<'a>>),
-    Ended,
+    Ended { stray_bytes: u64 },
 }
 
 impl<'a> Members<'a> {
     fn new(packing: Packing, source: &'a Source) -> Self {
-        Self::next(packing, BufReader::with_capacity(BUFFER, source.reader(0)))
+        Self::begin(packing, BufReader::with_capacity(BUFFER, source.reader(0)))
     }
 
-    fn next(packing: Packing, packed: Packed<'a>) -> Self {
+    fn begin(packing: Packing, packed: Packed<'a>) -> Self {
         match packing {
             Packing::Gzip => Self::Gzip(Box::new(GzDecoder::new(packed))),
             Packing::Bzip2 => Self::Bzip2(BzDecoder::new(packed)),
         }
+    }
+
+    /// What follows the end of a stream.
+    fn after(packing: Packing, mut packed: Packed<'a>) -> io::Result<Self> {
+        while let zeros @ 1.. = packed.fill_buf()?.iter().take_while(|&&byte| byte == 0).count() {
+            packed.consume(zeros);
+        }
+        let ahead = start(packed.buffer().chain(packed.get_ref().clone()))?;
+        if packing.may_begin(&ahead) {
+            return Ok(Self::begin(packing, packed));
+        }
+        Ok(Self::Ended { stray_bytes: io::copy(&mut packed, &mut io::sink())? })
     }
 }
 
@@ -125,23 +148,16 @@ impl Read for Members<'_> {
             let count = match self {
                 Self::Gzip(member) => member.read(bytes)?,
                 Self::Bzip2(member) => member.read(bytes)?,
-                Self::Ended => 0,
+                Self::Ended { .. } => return Ok(0),
             };
             if count > 0 || bytes.is_empty() {
                 return Ok(count);
             }
-            let (packing, mut packed) = match std::mem::replace(self, Self::Ended) {
-                Self::Gzip(member) => (Packing::Gzip, member.into_inner()),
-                Self::Bzip2(member) => (Packing::Bzip2, member.into_inner()),
-                Self::Ended => return Ok(0),
+            *self = match std::mem::replace(self, Self::Ended { stray_bytes: 0 }) {
+                Self::Gzip(member) => Self::after(Packing::Gzip, member.into_inner())?,
+                Self::Bzip2(member) => Self::after(Packing::Bzip2, member.into_inner())?,
+                ended @ Self::Ended { .. } => ended,
             };
-            while let zeros @ 1.. = packed.fill_buf()?.iter().take_while(|&&byte| byte == 0).count()
-            {
-                packed.consume(zeros);
-            }
-            if !packed.fill_buf()?.is_empty() {
-                *self = Self::next(packing, packed);
-            }
         }
     }
 }
@@ -178,6 +194,10 @@ impl Stream for Plain<'_> {
 
     fn inflates(&self) -> bool {
         false
+    }
+
+    fn warning(&self) -> Option<String> {
+        None
     }
 }
 
@@ -239,5 +259,12 @@ impl Stream for Inflating<'_> {
 
     fn inflates(&self) -> bool {
         true
+    }
+
+    fn warning(&self) -> Option<String> {
+        let &Members::Ended { stray_bytes: stray @ 1.. } = self.inflated.get_ref() else {
+            return None;
+        };
+        Some(format!("{stray} bytes after the {} data are ignored", self.packing.name()))
     }
 }

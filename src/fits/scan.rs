@@ -23,6 +23,9 @@ pub(super) trait Stream {
 
     /// Whether passing over data costs time and disk.
     fn inflates(&self) -> bool;
+
+    /// What is doubtful about the file's packing, once it has been read to its end.
+    fn warning(&self) -> Option<String>;
 }
 
 /// Where an HDU lies in its file.

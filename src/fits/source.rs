@@ -104,6 +104,7 @@ fn is_rewritten(_: &Path, _: &Metadata, _: &Metadata) -> bool {
     false
 }
 
+#[derive(Clone)]
 pub(super) struct Reader<'a> {
     file: &'a File,
     position: u64,

@@ -90,11 +90,31 @@ fn a_cut_or_damaged_stream_is_refused() {
                 "{length}"
             );
         }
-        let more = [&file[..], &[0; 9], b"something else"].concat();
-        assert!(matches!(open(&more), Err(Error::File { fault: Malformed, .. })));
         let crc = file.len() - if file[0] == b'B' { 3 } else { 6 };
         file[crc] ^= 1;
         assert!(matches!(open(&file), Err(Error::File { fault: Malformed, .. })));
+    }
+}
+
+#[test]
+fn a_later_stream_that_is_cut_or_damaged_does_not_pass_for_stray_bytes() {
+    // The first stream alone is a valid file, of one image less.
+    let file = fixture("astropy_i4");
+    let (early, last) = file.split_at(starts(&file)[2]);
+    for pack in [gzip, bzip2] {
+        let (early, last) = (pack(early), pack(last));
+        for length in [1, 2, 3, 20, last.len() - 1] {
+            let cut = open(&[&early, &last[..length]].concat());
+            assert!(matches!(cut, Err(Error::File { fault: Truncated, .. })), "{length}");
+        }
+        for at in [0, 1, 2, last.len() / 2] {
+            let mut last = last.clone();
+            last[at] ^= 0x40;
+            let damaged = open(&[&early[..], &last].concat());
+            assert!(matches!(damaged, Err(Error::File { .. })), "{at}");
+        }
+        let short = [&pack(&file[..file.len() - BLOCK + 9])[..], b"something else"].concat();
+        assert_refused(open(&short), Truncated, Some(2), "cut");
     }
 }
 
@@ -190,7 +210,7 @@ fn files_past_a_limit_are_refused_and_those_at_it_are_read() {
 fn a_gzipped_file_is_refused_where_inflating_reaches_the_fault() {
     // Inflating on would meet the broken stream, and report that instead.
     let start = edited(&fixture("astropy_u2"), 1, &["BSCALE  = NAN"]);
-    let file = [gzip(&start), gzip(&vec![0; 1 << 20]), b"broken stream".to_vec()].concat();
+    let file = [gzip(&start), gzip(&vec![0; 1 << 20]), b"\x1f\x8b broken".to_vec()].concat();
     assert_refused(open(&file), Malformed, Some(1), "BSCALE");
 }
 
@@ -223,7 +243,7 @@ fn a_tile_of_the_wrong_length_or_with_an_impossible_code_is_an_error() {
     for name in ["fpack_r_i4", "fpack_r_i2", "fpack_g1_i4", "fpack_h_i4"] {
         let file = fixture(name);
         let table = file.len() - BLOCK;
-        for change in [-9, -1, 1] {
+        for change in [-9, -1, 2] {
             let mut file = file.clone();
             let length = i32::from_be_bytes(file[table..table + 4].try_into().unwrap());
             file[table..table + 4].copy_from_slice(&(length + change).to_be_bytes());
@@ -239,6 +259,32 @@ fn a_tile_of_the_wrong_length_or_with_an_impossible_code_is_an_error() {
     file[heap + 4] = 0x20;
     file[heap + 5..].fill(0);
     assert_refused(decoded(&file), Malformed, Some(2), "tile 1: its RICE_1 data is damaged");
+}
+
+#[test]
+fn a_rice_tile_may_end_in_one_spare_zero_and_in_nothing_else() {
+    const TILES: usize = 11;
+    for name in ["fpack_r_i4", "fpack_r_i2"] {
+        let file = fixture(name);
+        let (table, heap) = (file.len() - BLOCK, file.len() - BLOCK + 8 * TILES);
+        let with_spare = |spare: &[u8]| {
+            let (mut rows, mut tiles) = (Vec::new(), Vec::new());
+            for row in file[table..heap].chunks(8) {
+                let [length, start] =
+                    [0, 4].map(|at| u32::from_be_bytes(*row[at..].first_chunk().unwrap()) as usize);
+                let place = [length + spare.len(), tiles.len()];
+                rows.extend(place.map(|number| (number as u32).to_be_bytes()).as_flattened());
+                tiles.extend([&file[heap + start..][..length], spare].concat());
+            }
+            let mut longer = [&file[..table], &rows, &tiles].concat();
+            longer.resize(file.len(), 0);
+            decoded(&edited(&longer, 2, &[&format!("PCOUNT  = {}", tiles.len())]))
+        };
+        assert_eq!(with_spare(&[0]).unwrap(), clean(name));
+        for spare in [&[1][..], &[0x80], &[0, 0]] {
+            assert_refused(with_spare(spare), Malformed, Some(2), "tile 1: its RICE_1 data");
+        }
+    }
 }
 
 #[test]

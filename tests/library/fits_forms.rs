@@ -41,6 +41,21 @@ fn a_compressed_file_may_have_several_streams_and_end_in_zeros() {
 }
 
 #[test]
+fn stray_bytes_after_a_compressed_file_get_a_warning() {
+    let file = fixture("fpack_r_i4");
+    for (name, packed) in [("gzip", gzip(&file)), ("bzip2", bzip2(&file))] {
+        for stray in [&b"\n"[..], b"\r\n", b"Bye", b"\x1f and more", &[0xff; 300_000]] {
+            for zeros in [&[][..], &[0; 9]] {
+                let frame = open(&[&packed, zeros, stray].concat()).unwrap();
+                assert_eq!(pixels(&frame).unwrap(), clean("fpack_r_i4"));
+                let warning = format!("{} bytes after the {name} data are ignored", stray.len());
+                assert_eq!(frame.warnings(), [warning]);
+            }
+        }
+    }
+}
+
+#[test]
 fn any_rectangle_is_that_part_of_the_whole_on_any_thread() {
     for form in forms() {
         let whole = decoded(&fixture(form.name)).unwrap();

@@ -5,7 +5,7 @@ use super::parameters::Rice;
 /// The bits that one load is sure to deliver: 64, less an offset within the first byte.
 pub(super) const WINDOW: u32 = 57;
 
-/// A place in a tile. Past the end it reads zeros, and a tile that does not end on its last byte
+/// A place in a tile. Past the end it reads zeros, and a tile whose codes do not stop at its end
 /// is damaged: so the loops need no exit for errors.
 #[derive(Clone, Copy)]
 pub(super) struct Stream<'a> {
@@ -30,8 +30,10 @@ impl<'a> Stream<'a> {
         this
     }
 
+    /// Whether nothing is left, or one spare zero. CFITSIO passes over any rest, but a tile has no
+    /// checksum, and codes that stop early are often the only sign of damage.
     pub fn is_at_end(&self) -> bool {
-        self.position.div_ceil(8) == self.bytes.len()
+        matches!(self.bytes.get(self.position.div_ceil(8)..), Some([] | [0]))
     }
 
     /// Decodes the next block.
