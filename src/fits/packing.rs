@@ -20,7 +20,7 @@ pub(super) fn load<T>(
     path: &Path,
     scan: impl FnOnce(&mut dyn Stream) -> Outcome<T>,
 ) -> Outcome<(Source, T)> {
-    let source = Source::open(path)?;
+    let source = Source::open(path)?.watched()?;
     let length = source.length()?;
     let Some(packing) = Packing::of(&source)? else {
         let found = source.unless_changed(scan(&mut Plain { source: &source, left: 0..length }))?;

@@ -6,7 +6,8 @@ use std::cell::RefCell;
 use std::fs::{File, Metadata};
 use std::io::{self, Read};
 use std::ops::Range;
-use std::path::{Path, PathBuf};
+use std::path::Path;
+use std::sync::{Mutex, PoisonError};
 
 use super::fault::{Fault, Outcome, fault};
 use crate::error::FileFault;
@@ -15,20 +16,40 @@ use crate::error::FileFault;
 pub(super) const PIECE: usize = 128 << 10;
 /// Skipping more than this between two runs is worth a system call.
 const GAP: usize = 8 << 10;
+/// The places at which a file is sampled: two in each image of 16. Each may cost a disk a seek.
+const SAMPLES: usize = 32;
+/// The bytes of a sample: 32 pixels or more, whose noise no other frame repeats.
+const SAMPLE_BYTES: usize = 256;
 
 #[derive(Debug)]
 pub(super) struct Source {
     file: File,
-    /// Its name, and its state when it was opened; `None` for a temporary file of our own.
-    opened: Option<(PathBuf, Metadata)>,
+    /// `None` if changes are not looked for.
+    opened: Option<Opened>,
+}
+
+/// The state of a file when it was opened.
+#[derive(Debug)]
+struct Opened {
+    metadata: Metadata,
+    samples: Vec<u8>,
+    /// The last [`status_time`] at which the samples were still the same.
+    compared: Mutex<Option<StatusTime>>,
 }
 
 impl Source {
+    /// Opens a file for a short look, which [`unless_changed`](Self::unless_changed) does not guard.
     pub fn open(path: &Path) -> Outcome<Self> {
         // Before opening: opening a pipe waits for its writer.
         require_regular(&path.metadata()?)?;
-        let file = File::open(path)?;
-        Ok(Self { opened: Some((std::path::absolute(path)?, file.metadata()?)), file })
+        Ok(Self { file: File::open(path)?, opened: None })
+    }
+
+    /// Notes the file's state, so that a change from now on shows.
+    pub fn watched(self) -> Outcome<Self> {
+        let metadata = self.file.metadata()?;
+        let (samples, compared) = (self.samples(metadata.len())?, status_time(&metadata).into());
+        Ok(Self { opened: Some(Opened { metadata, samples, compared }), ..self })
     }
 
     pub fn temporary(file: File) -> Self {
@@ -43,13 +64,38 @@ impl Source {
     /// The outcome of some reading, unless the file has been written to since it was opened. That
     /// comes first, as it explains any other fault.
     pub fn unless_changed<T>(&self, outcome: Outcome<T>) -> Outcome<T> {
-        let Some((path, before)) = &self.opened else { return outcome };
+        let Some(opened) = &self.opened else { return outcome };
         let now = self.file.metadata()?;
         let state = |metadata: &Metadata| (metadata.len(), metadata.modified().ok());
-        if state(&now) == state(before) && !is_rewritten(path, before, &now) {
+        if state(&now) == state(&opened.metadata) && !self.is_rewritten(opened, &now)? {
             return outcome;
         }
         Err(fault!(Changed, "the file changed while it was read: try again once it is complete"))
+    }
+
+    /// Whether the file has been written to, and its time then set back, as `cp -p` may do. That
+    /// moves the time of its status, but so does a harmless `chmod`, link or move. Only the bytes can
+    /// tell which it was, and to keep all of them would double the reading.
+    fn is_rewritten(&self, opened: &Opened, now: &Metadata) -> io::Result<bool> {
+        let mut compared = opened.compared.lock().unwrap_or_else(PoisonError::into_inner);
+        if *compared != status_time(now) {
+            if self.samples(now.len())? != opened.samples {
+                return Ok(true);
+            }
+            *compared = status_time(now);
+        }
+        Ok(false)
+    }
+
+    /// Runs of bytes that are spread evenly over a file of this length.
+    fn samples(&self, length: u64) -> io::Result<Vec<u8>> {
+        let step = length.div_ceil(SAMPLES as u64).max(SAMPLE_BYTES as u64);
+        let mut samples = Vec::with_capacity(SAMPLES * SAMPLE_BYTES);
+        for position in (0..length.div_ceil(step)).map(|number| number * step) {
+            let reader = Reader { file: &self.file, position };
+            reader.take(SAMPLE_BYTES as u64).read_to_end(&mut samples)?;
+        }
+        Ok(samples)
     }
 
     pub fn read(&self, start: usize, bytes: &mut [u8]) -> io::Result<()> {
@@ -87,21 +133,20 @@ impl Source {
     }
 }
 
-/// Whether a file has been written to, and its time then set back, as `cp -p` may do. Only the time
-/// of its last change of status shows that. Moving, linking or deleting it, or changing its owner or
-/// permissions, moves that time too, and does no harm.
+/// Seconds and nanoseconds.
+type StatusTime = (i64, i64);
+
+/// When anything about a file last changed. No program can set that back.
 #[cfg(unix)]
-fn is_rewritten(path: &Path, before: &Metadata, now: &Metadata) -> bool {
+fn status_time(metadata: &Metadata) -> Option<StatusTime> {
     use std::os::unix::fs::MetadataExt;
 
-    let status = |of: &Metadata| (of.ino(), of.nlink(), of.mode(), of.uid(), of.gid());
-    (now.ctime(), now.ctime_nsec()) != (before.ctime(), before.ctime_nsec())
-        && path.metadata().is_ok_and(|named| status(&named) == status(before))
+    Some((metadata.ctime(), metadata.ctime_nsec()))
 }
 
 #[cfg(not(unix))]
-fn is_rewritten(_: &Path, _: &Metadata, _: &Metadata) -> bool {
-    false
+fn status_time(_: &Metadata) -> Option<StatusTime> {
+    None
 }
 
 #[derive(Clone)]

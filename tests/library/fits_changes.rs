@@ -25,6 +25,16 @@ fn opened_later(path: &Path, bytes: &[u8]) -> FitsFrame {
     FitsFrame::open(path).unwrap()
 }
 
+#[cfg(unix)]
+fn mode(path: &Path) -> u32 {
+    std::os::unix::fs::MetadataExt::mode(&path.metadata().unwrap())
+}
+
+#[cfg(unix)]
+fn set_mode(path: &Path, mode: u32) -> std::io::Result<()> {
+    fs::set_permissions(path, std::os::unix::fs::PermissionsExt::from_mode(mode))
+}
+
 #[test]
 fn a_file_that_is_cut_or_written_over_gives_an_error() {
     let folder = tempfile::tempdir().unwrap();
@@ -40,10 +50,17 @@ fn a_file_that_is_cut_or_written_over_gives_an_error() {
                 in_place().set_modified(time).unwrap();
             }
         };
-        let changes: [&dyn Fn(); 3] = [
+        // As `cp -p` does from a file of the same time and other permissions.
+        let with_other_permissions = || {
+            keeping_the_time();
+            #[cfg(unix)]
+            set_mode(&path, mode(&path) ^ 0o004).unwrap();
+        };
+        let changes: [&dyn Fn(); 4] = [
             &|| in_place().set_len(9000).unwrap(),
             &|| in_place().write_all(second).unwrap(),
             &keeping_the_time,
+            &with_other_permissions,
         ];
         for change in changes {
             let frame = opened_later(&path, &first);
@@ -57,15 +74,17 @@ fn a_file_that_is_cut_or_written_over_gives_an_error() {
 #[cfg(unix)]
 #[test]
 fn a_file_that_is_moved_linked_protected_or_replaced_is_still_read() {
-    use std::os::unix::fs::PermissionsExt;
-
     let (folder, [first, second]) = (tempfile::tempdir().unwrap(), two_frames(Format::Rice));
     let [path, moved, link, other] =
         ["frame", "moved", "link", "other"].map(|name| folder.path().join(name));
-    let changes: [&dyn Fn() -> std::io::Result<()>; 4] = [
+    let changes: [&dyn Fn() -> std::io::Result<()>; 7] = [
         &|| fs::rename(&path, &moved),
         &|| fs::hard_link(&path, &link),
-        &|| fs::set_permissions(&path, fs::Permissions::from_mode(0o604)),
+        &|| set_mode(&path, 0o604),
+        // These leave no trace but the time of the last change of status.
+        &|| set_mode(&path, mode(&path)),
+        &|| fs::hard_link(&path, &other).and_then(|()| fs::remove_file(&other)),
+        &|| fs::rename(&path, &moved).and_then(|()| fs::rename(&moved, &path)),
         &|| fs::write(&other, &second).and_then(|()| fs::rename(&other, &path)),
     ];
     for change in changes {
@@ -73,6 +92,23 @@ fn a_file_that_is_moved_linked_protected_or_replaced_is_still_read() {
         change().unwrap();
         assert_eq!(pixels(&frame).unwrap(), decoded(&first).unwrap());
     }
+}
+
+#[cfg(unix)]
+#[test]
+fn one_image_that_is_written_over_shows_after_a_harmless_change() {
+    let (folder, [first, mut second]) = (tempfile::tempdir().unwrap(), two_frames(Format::Float32));
+    let (path, last_image) = (folder.path().join("frame"), starts(&first)[4]);
+    second[..last_image].copy_from_slice(&first[..last_image]);
+    let frame = opened_later(&path, &first);
+    let time = path.metadata().unwrap().modified().unwrap();
+    set_mode(&path, mode(&path)).unwrap();
+    assert_eq!(pixels(&frame).unwrap(), decoded(&first).unwrap());
+
+    std::thread::sleep(std::time::Duration::from_millis(20));
+    let mut file = File::options().write(true).open(&path).unwrap();
+    file.write_all(&second).and_then(|()| file.set_modified(time)).unwrap();
+    assert_refused(pixels(&frame), FileFault::Changed, None, "changed");
 }
 
 #[test]
