@@ -1,10 +1,10 @@
 //! Files that are written whole or not at all.
 
-use std::fs::File;
+use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use tempfile::{NamedTempFile, TempPath};
+use tempfile::{NamedTempFile, PathPersistError, TempPath};
 
 /// As many symbolic links as Linux follows.
 const MOST_LINKS: usize = 40;
@@ -13,8 +13,8 @@ const MOST_LINKS: usize = 40;
 /// dropped unfinished leaves nothing.
 ///
 /// On Linux's local file systems it has no name at all until then, so even a process that is killed
-/// leaves nothing. Elsewhere it is a hidden file. If it replaces a file, it keeps that file's
-/// permissions, and a symbolic link to that file stays a link.
+/// leaves nothing. Elsewhere, as on NFS, it is a hidden file. If it replaces a file, it keeps that
+/// file's permissions, and a symbolic link to that file stays a link. Other hard links keep the old file.
 ///
 /// ```
 /// use std::io::Write;
@@ -74,17 +74,24 @@ impl Draft {
         Ok(Self { file, hidden, path, target })
     }
 
-    /// Waits until it is on the disk, and gives it its name.
+    /// Waits until it is on the disk, where the file system can tell, and gives it its name.
+    ///
+    /// Some file systems, such as SMB on macOS, cannot refuse a taken name and give a free one in one
+    /// step. Without `overwrite`, an empty file holds the name there for an instant.
     ///
     /// # Errors
     /// [`AlreadyExists`](io::ErrorKind::AlreadyExists) if the name is taken and `overwrite` is
     /// false, and whatever the disk gives.
     pub fn finish(self, overwrite: bool) -> io::Result<()> {
+        self.finish_by(Calls::SYSTEM, overwrite)
+    }
+
+    fn finish_by(self, calls: Calls, overwrite: bool) -> io::Result<()> {
         let Self { file, hidden, path, target } = self;
         if !overwrite && path != target {
             return Err(io::ErrorKind::AlreadyExists.into());
         }
-        file.sync_data()?;
+        sync(&file, calls.sync)?;
         let hidden = match hidden {
             Some(hidden) => hidden,
             None if !overwrite => return unnamed::link(&file, &target),
@@ -92,14 +99,66 @@ impl Draft {
             None => hide(&target, |name| unnamed::link(&file, name))?.into_temp_path(),
         };
         drop(file);
-        let named =
-            if overwrite { hidden.persist(target) } else { hidden.persist_noclobber(target) };
-        named.map_err(|failure| failure.error)
+        if overwrite {
+            return Ok(hidden.persist(target)?);
+        }
+        match (calls.rename_unless_taken)(hidden, &target) {
+            Err(failure) if is_not_offered(&failure.error) => claim(failure.path, &target),
+            named => Ok(named?),
+        }
     }
 
     pub(crate) fn file(&self) -> &File {
         &self.file
     }
+}
+
+/// The calls that some file systems lack. Tests put refusals in their place.
+struct Calls {
+    sync: fn(&File) -> io::Result<()>,
+    rename_unless_taken: fn(TempPath, &Path) -> Result<(), PathPersistError>,
+}
+
+impl Calls {
+    const SYSTEM: Self = Self {
+        sync: File::sync_data,
+        rename_unless_taken: |hidden, name| hidden.persist_noclobber(name),
+    };
+}
+
+/// Syncs by `fully`, or else as well as the file system can. On macOS the standard library asks the
+/// drive to empty its cache too, which a network share refuses.
+fn sync(file: &File, fully: impl FnOnce(&File) -> io::Result<()>) -> io::Result<()> {
+    let synced = match fully(file) {
+        #[cfg(unix)]
+        Err(error) if is_not_offered(&error) => rustix::fs::fsync(file).map_err(io::Error::from),
+        synced => synced,
+    };
+    synced.or_else(|error| if is_not_offered(&error) { Ok(()) } else { Err(error) })
+}
+
+/// Gives a file a name that must be free, with the two calls that every file system has.
+fn claim(hidden: TempPath, name: &Path) -> io::Result<()> {
+    // This fails if the name is taken, so the rename replaces only our own empty file.
+    drop(File::create_new(name)?);
+    hidden.persist(name).map_err(|failure| {
+        let _ = fs::remove_file(name);
+        failure.error
+    })
+}
+
+/// Whether the file system lacks the call, as against having failed in it.
+fn is_not_offered(error: &io::Error) -> bool {
+    #[cfg(unix)]
+    if let Some(number) = rustix::io::Errno::from_io_error(error) {
+        use rustix::io::Errno;
+
+        // The first two differ on macOS. Linux answers INVAL to a sync that a file system lacks, and
+        // PERM to a hard link.
+        let lacking = [Errno::NOTSUP, Errno::OPNOTSUPP, Errno::NOSYS, Errno::NOTTY, Errno::INVAL];
+        return lacking.contains(&number) || number == Errno::PERM;
+    }
+    error.kind() == io::ErrorKind::Unsupported
 }
 
 /// The end of a chain of symbolic links, which need not exist.
@@ -166,5 +225,54 @@ impl Write for Draft {
 
     fn flush(&mut self) -> io::Result<()> {
         self.file().flush()
+    }
+}
+
+#[cfg(all(test, unix))]
+mod tests {
+    use rustix::io::Errno;
+
+    use super::*;
+
+    /// As macOS answers on an SMB share.
+    const SHARE: Calls = Calls {
+        sync: |_| Err(Errno::NOTSUP.into()),
+        rename_unless_taken: |path, _| Err(PathPersistError { error: Errno::NOTSUP.into(), path }),
+    };
+
+    /// A draft with a hidden name, as all are on a share.
+    fn draft(path: &Path, contents: &str) -> Draft {
+        let (file, hidden) = hide(path, |path| File::create_new(path)).unwrap().into_parts();
+        let mut draft = Draft { file, hidden: Some(hidden), ..Draft::new(path).unwrap() };
+        draft.write_all(contents.as_bytes()).unwrap();
+        draft
+    }
+
+    #[test]
+    fn a_share_takes_a_new_file_and_replaces_one_only_with_leave() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("file");
+        let [first, second, third] = ["first", "second", "third"].map(|text| draft(&path, text));
+        first.finish_by(SHARE, false).unwrap();
+        let refusal = second.finish_by(SHARE, false).unwrap_err();
+        assert_eq!(refusal.kind(), io::ErrorKind::AlreadyExists);
+        assert_eq!(fs::read_to_string(&path).unwrap(), "first");
+        third.finish_by(SHARE, true).unwrap();
+        assert_eq!(fs::read_to_string(&path).unwrap(), "third");
+        assert_eq!(folder.path().read_dir().unwrap().count(), 1);
+    }
+
+    #[test]
+    fn a_real_failure_on_a_share_is_reported_and_leaves_nothing() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("file");
+        let full = Calls { sync: |_| Err(Errno::NOSPC.into()), ..SHARE };
+        let failure = draft(&path, "text").finish_by(full, false).unwrap_err();
+        assert_eq!(failure.kind(), io::ErrorKind::StorageFull);
+
+        let lost = draft(&path, "text");
+        fs::remove_file(lost.hidden.as_ref().unwrap()).unwrap();
+        assert_eq!(lost.finish_by(SHARE, false).unwrap_err().kind(), io::ErrorKind::NotFound);
+        assert_eq!(folder.path().read_dir().unwrap().count(), 0);
     }
 }
