@@ -91,6 +91,7 @@ impl Reading {
     }
 
     fn open_as(&self, arrangement: Arrangement, files: &[PathBuf]) -> Result<FitsFrame> {
+        files.iter().try_for_each(FitsFrame::refuse_stacked)?;
         FitsOptions::new()
             .arrangement(arrangement)
             .with(self.samples.map(NonZeroUsize::get), FitsOptions::samples)

@@ -9,6 +9,8 @@ _Floats: TypeAlias = NDArray[np.float64]
 
 __all__ = [
     "BLOCK_ROWS",
+    "STACKED_CARD",
+    "STACKED_REASON",
     "VERSION",
     "Evidence",
     "Passes",
@@ -32,6 +34,7 @@ __all__ = [
     "plan",
     "preset",
     "read_sensor",
+    "refuse_stacked",
     "sigma",
     "simulate",
     "stack",
@@ -44,6 +47,8 @@ __all__ = [
 ]
 
 BLOCK_ROWS: int
+STACKED_CARD: str
+STACKED_REASON: str
 VERSION: str
 
 @final
@@ -112,6 +117,7 @@ def check_call(call: str) -> tuple[int, bool]: ...
 def check_sensor(sensor: str) -> None: ...
 def preset(laboratory: bool) -> str: ...
 def read_sensor(path: str) -> str: ...
+def refuse_stacked(paths: list[str]) -> None: ...
 def write_sensor(path: str, sensor: str, overwrite: bool) -> None: ...
 def write_text(path: str, text: str, overwrite: bool) -> None: ...
 def simulate(conditions: str, dtype: str) -> NDArray[Any]: ...

@@ -61,6 +61,7 @@ def name(frame: Frame, number: int) -> str:
 
 def prepare(frame: Any, call: Call) -> Input:
     if paths := files(frame):
+        _core.refuse_stacked(paths)
         return paths, [], "[]"
     if is_dask(frame):
         raise KindError("only estimate and measure take a Dask array: compute a part of it first")
@@ -114,6 +115,8 @@ def _chosen_hdus(hdus: Any, call: Call) -> list[dict[str, Any]]:
     """What the library needs to know of each HDU that is read. No pixel is decoded for it."""
     # fpack moves a primary image and its cards into HDU 1.
     primary = [hdu.header for hdu in hdus[:2] if "SIMPLE" in hdu.header][::-1]
+    if any(_core.STACKED_CARD in header for header in primary):
+        raise FileError(_core.STACKED_REASON)
     entries = []
     for number, hdu in enumerate(hdus):
         shape = getattr(hdu, "shape", ()) if hdu.is_image else ()

@@ -1,9 +1,9 @@
-//! Sensor files and saved text.
+//! Sensor files, saved text, and a first look at a readout's files.
 
 use std::io::Write;
 use std::path::PathBuf;
 
-use masccd_cov::{draft::Draft, sensor_file};
+use masccd_cov::{draft::Draft, fits::FitsFrame, sensor_file};
 use pyo3::prelude::*;
 
 use crate::failure::{Failure, Result};
@@ -28,4 +28,9 @@ pub fn write_text(py: Python<'_>, path: PathBuf, text: &str, overwrite: bool) ->
     py.detach(attempt).map_err(|error| {
         Failure::file(error.kind(), format!("{}: cannot write it: {error}", path.display()))
     })
+}
+
+#[pyfunction]
+pub fn refuse_stacked(py: Python<'_>, paths: Vec<PathBuf>) -> Result<()> {
+    Ok(py.detach(|| paths.iter().try_for_each(FitsFrame::refuse_stacked))?)
 }

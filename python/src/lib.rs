@@ -17,7 +17,7 @@ mod _core {
     #[pymodule_export]
     use crate::calibrate::{Evidence, Passes, calibrated_settings, widen};
     #[pymodule_export]
-    use crate::files::{read_sensor, write_sensor, write_text};
+    use crate::files::{read_sensor, refuse_stacked, write_sensor, write_text};
     #[pymodule_export]
     use crate::frames::{
         check_arrangement, check_frame, choose_hdus, discover, estimate, header_cards, lag_scan,
@@ -32,6 +32,10 @@ mod _core {
 
     #[pymodule_export]
     const BLOCK_ROWS: usize = masccd_cov::covariance::BLOCK_ROWS;
+    #[pymodule_export]
+    const STACKED_CARD: &str = masccd_cov::fits::inventory::STACKED_CARD;
+    #[pymodule_export]
+    const STACKED_REASON: &str = masccd_cov::fits::inventory::STACKED_REASON;
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
 }

@@ -96,6 +96,20 @@ def test_blank_pixels_of_an_hdu_list(tmp_path, pixels, sensor, code, blank, scal
     assert result.spurious_charge.value == pytest.approx(from_file.value)
 
 
+def test_a_stacked_image_is_refused_as_one(tmp_path, files, sensor):
+    mc.stack(files[0], path := tmp_path / "stacked.fits")
+    with fits.open(path) as hdus:
+        # As fpack leaves it, with the primary cards in HDU 1.
+        packed = fits.CompImageHDU(hdus[0].data, hdus[0].header)
+        fits.HDUList([fits.PrimaryHDU(), packed]).writeto(tmp_path / "stacked.fz")
+        for frame in (path, tmp_path / "stacked.fz", [files[0], path], hdus):
+            with pytest.raises(mc.FileError, match="stacked image.*STKVERS"):
+                mc.estimate(frame, sensor=sensor)
+    with pytest.warns(mc.DoubtWarning, match="stacked image"):
+        result = mc.combine([path, path, files[0]], calibrate=True, sensor=sensor)
+    assert (result.files, len(result.failures)) == ((str(files[0]),), 2)
+
+
 def test_raw_skipper_frames_are_averaged_or_refused(tmp_path, pixels, sensor, expected):
     raw = fits.PrimaryHDU(pixels.repeat(2, axis=2), fits.Header({"NSAMP": 2, "NCOL": 300}))
     raw.writeto(tmp_path / "raw.fits")

@@ -17,6 +17,12 @@ pub fn cards() -> impl Iterator<Item = &'static str> {
     ["BUNIT", "NPIX", "NROW", "NCOL", "NSAMP", "NDCM", "NDCMS"].into_iter().chain(BINNING)
 }
 
+/// The primary card that marks a stacked image, whatever HDUs its version wrote.
+pub const STACKED_CARD: &str = "STKVERS";
+/// Why such an image is not measured.
+pub const STACKED_REASON: &str = "this is a stacked image (it has the card STKVERS), not a readout: \
+    give the frame that it was made from";
+
 /// Words in an EXTNAME that tell of a plane which goes with an image, and is no amplifier.
 const OTHER_PLANES: &str = "VAR VARIANCE IVAR INVVAR ERR ERROR UNCERT UNCERTAINTY SIGMA STD STDEV \
     WEIGHT WHT DQ QUALITY FLAG FLAGS MASK BPM PREVIEW";

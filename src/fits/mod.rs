@@ -41,6 +41,7 @@ mod scan;
 mod sensor_cards;
 mod skipper;
 mod source;
+mod stacked;
 mod tiles;
 mod writer;
 

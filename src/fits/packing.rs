@@ -42,12 +42,20 @@ pub(super) fn load<T>(
 
 /// Checks that a file begins as FITS does, once it is inflated.
 pub(super) fn probe(path: &Path) -> Outcome<()> {
-    let source = Source::open(path)?;
-    let start = match Packing::of(&source)? {
-        Some(packing) => start(Members::new(packing, &source)).map_err(|e| packing.fault(&e))?,
-        None => start(source.reader(0))?,
-    };
+    let start = glance(path, |bytes| start(bytes))?;
     if start == OPENING { Ok(()) } else { Err(not_fits(&start)) }
+}
+
+/// Lets `read` have a file's bytes from their start, and inflates little more than it takes.
+pub(super) fn glance<T>(
+    path: &Path,
+    read: impl FnOnce(&mut dyn Read) -> io::Result<T>,
+) -> Outcome<T> {
+    let source = Source::open(path)?;
+    match Packing::of(&source)? {
+        Some(packing) => read(&mut Members::new(packing, &source)).map_err(|e| packing.fault(&e)),
+        None => Ok(read(&mut source.reader(0))?),
+    }
 }
 
 fn start(bytes: impl Read) -> io::Result<Vec<u8>> {

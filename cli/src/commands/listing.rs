@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use masccd_cov::fits::FitsFrame;
 use masccd_cov::{Error, FileFault};
+use rayon::prelude::*;
 
 use super::fault::Fault;
 use super::natural;
@@ -41,17 +42,21 @@ impl Listing {
     fn look_into(&mut self, folder: &Path) -> Vec<PathBuf> {
         let mut entries = entries(folder).unwrap_or_default();
         entries.sort_by(|a, b| natural::order(name(a), name(b)));
+        let all = entries.len();
         let (files, others): (Vec<_>, Vec<_>) =
             entries.into_iter().partition(|path| self.is_frame(path));
-        if !others.is_empty() {
-            self.notes.push(format!(
-                "{}: passed over {} of {} entries as hidden, folders or not FITS",
-                text::file_name(folder),
-                others.len(),
-                files.len() + others.len()
-            ));
+        // In parallel, since a header in bzip2 costs a whole block of 900 kB.
+        let (readouts, stacked): (Vec<_>, Vec<_>) =
+            files.into_par_iter().partition(|path| FitsFrame::refuse_stacked(path).is_ok());
+        for (passed, kind) in [(others, "hidden, folders or not FITS"), (stacked, "stacked images")]
+        {
+            if !passed.is_empty() {
+                let (folder, count) = (text::file_name(folder), passed.len());
+                self.notes
+                    .push(format!("{folder}: passed over {count} of {all} entries as {kind}"));
+            }
         }
-        files
+        readouts
     }
 
     /// The name counts too, so that a frame that is empty, ruined or packed otherwise is reported.
@@ -85,7 +90,9 @@ pub fn check(files: &[PathBuf]) -> Result<(), Fault> {
         return Ok(());
     }
     Err(Fault::Own(match entries(&files[0]) {
-        Ok(_) => "the folder holds no FITS file (folders within it are not searched)".into(),
+        Ok(_) => {
+            "the folder holds no FITS file of a readout (folders within it are not searched)".into()
+        }
         Err(error) => format!("cannot list the folder: {error}"),
     }))
 }

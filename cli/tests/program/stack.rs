@@ -1,5 +1,6 @@
 use masccd_cov::fits::FitsFrame;
 
+use crate::campaign::gzipped;
 use crate::support::{DARK, Folder, SMALL, number};
 
 fn night(names: &[&str]) -> Folder {
@@ -48,6 +49,50 @@ fn collisions_and_inputs_are_refused_before_anything_is_written() {
     folder.write("b.fz", folder.read("night/a.fz"));
     folder.run("stack night b.fz --out new").expect_status(1).expect_complaint(&["both", "b.fz"]);
     assert!(!folder.path("new").exists());
+}
+
+#[test]
+fn stacked_images_in_a_folder_are_passed_over_and_counted() {
+    let folder = Folder::new();
+    std::fs::create_dir(folder.path("night")).unwrap();
+    folder.result(&format!("simulate night/dark.fz {DARK}"));
+    let calls = ["estimate night --combine", "estimate night --calibrate", "calibrate night"];
+    let before = calls.map(|call| folder.result(call));
+    let first = folder.result("stack night --out night");
+    let image = folder.read("night/dark.fits");
+    // They outnumber the frame and come before it, under any name and packing.
+    folder.write("night/a.dat", &image);
+    folder.write("night/b.fits.gz", gzipped(&image));
+    folder.write("night/log.txt", "");
+
+    let notes = ["passed over 3 of 5 entries as stacked images", "passed over 1 of 5"];
+    let run = |call: &str| {
+        folder.run(&format!("{call} --json")).expect_status(0).expect_complaint(&notes).line()
+    };
+    assert_eq!(calls.map(run), before);
+    assert_eq!(run("stack night --out night --force"), first);
+    assert_eq!(folder.read("night/dark.fits"), image);
+
+    std::fs::remove_file(folder.path("night/dark.fz")).unwrap();
+    folder.run("estimate night").expect_status(1).expect_complaint(&["no FITS file of a readout"]);
+}
+
+#[test]
+fn a_stacked_image_that_is_named_is_refused_as_one() {
+    let folder = Folder::with_frame();
+    folder.result("stack a.fits --out b.fits");
+    for call in [
+        "estimate b.fits",
+        "estimate b.fits --hdus 1,2,3,4",
+        "estimate a.fits b.fits --files-per-readout 2",
+        "calibrate b.fits",
+        "discover b.fits",
+        "histogram b.fits",
+        "lag-scan b.fits",
+        "stack b.fits --out c.fits",
+    ] {
+        folder.run(call).expect_status(1).expect_complaint(&["b.fits", "stacked image", "STKVERS"]);
+    }
 }
 
 #[test]
