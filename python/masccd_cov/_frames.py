@@ -5,7 +5,8 @@ import math
 import os
 import sys
 from collections.abc import Iterable, Sequence
-from typing import Any, TypeAlias
+from dataclasses import dataclass
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -151,18 +152,69 @@ def _of_hdu(hdu: Any, entry: dict[str, Any], call: Call) -> list[Image]:
         return []
     if pixels.ndim < 2:
         raise FrameError(f"the HDU {hdu.name!r} has one axis, and an image has two")
-    header = hdu.header
-    if header.get("BSCALE", 1) != 1:
-        raise FrameError("the pixels are not in ADU: open the file without do_not_scale_image_data")
     if not call.states_samples:
         _refuse_raw_skipper(pixels.shape[-1], entry["cards"])
     mask = np.ma.getmask(pixels) if np.ma.is_masked(pixels) else None
-    # astropy makes BLANK pixels NaN only where it gives floats.
-    if pixels.dtype.kind in "iu" and "BLANK" in header:
-        shifted = (pixels.dtype.kind == "u") == (pixels.itemsize > 1)
-        blank = pixels == header["BLANK"] + (int(header.get("BZERO", 0)) if shifted else 0)
+    pixels, scaling = np.asarray(pixels), _Scaling.of(hdu)
+    if (blank := scaling.blank_pixels(pixels)) is not None:
         mask = blank if mask is None else mask | blank
-    return _planes(np.asarray(pixels), mask)
+    return _planes(scaling.in_adu(pixels), mask)
+
+
+@dataclass(frozen=True)
+class _Scaling:
+    """The cards that astropy has left in a header once it has read the pixels.
+
+    Where it scales to floats, it takes BSCALE and BZERO out. Under `do_not_scale_image_data` it
+    leaves the cards, and the pixels as they are stored.
+    """
+
+    scale: float
+    zero: float
+    blank: float | None
+
+    @classmethod
+    def of(cls, hdu: Any) -> Self:
+        def number(name: str, default: float) -> float:
+            value = hdu.header.get(name, default)
+            try:
+                # As a float, a BLANK of 64 bits would lose digits.
+                found = value if isinstance(value, int) else float(value)
+            except (TypeError, ValueError):
+                found = math.nan
+            if not math.isfinite(found) or (name, found) == ("BSCALE", 0):
+                raise FrameError(f"{name} of the HDU {hdu.name!r} cannot be {value!r}")
+            return found
+
+        has_blank = "BLANK" in hdu.header and hdu.data.dtype.kind in "iu"
+        return cls(
+            number("BSCALE", 1), number("BZERO", 0), number("BLANK", 0) if has_blank else None
+        )
+
+    def blank_pixels(self, pixels: NDArray[Any]) -> NDArray[np.bool_] | None:
+        """astropy makes them NaN only where it gives floats."""
+        if self.blank is None:
+            return None
+        return np.asarray(pixels == self.blank + (int(self.zero) if _is_shifted(pixels) else 0))
+
+    def in_adu(self, pixels: NDArray[Any]) -> NDArray[Any]:
+        """A copy if they must be scaled, since the HDU is the caller's."""
+        if _is_shifted(pixels) or (self.scale, self.zero) == (1, 0):
+            return pixels
+        sign_bit = 1 << (8 * pixels.itemsize - 1)
+        if pixels.dtype.kind == "i" and (self.scale, self.zero) == (1, sign_bit):
+            # The usual unsigned pixels, which as floats would take up to four times the memory.
+            unsigned = pixels.astype(f"u{pixels.itemsize}")
+            unsigned ^= unsigned.dtype.type(sign_bit)
+            return unsigned
+        scaled = np.multiply(pixels, self.scale, dtype=np.float64)
+        scaled += self.zero
+        return scaled
+
+
+def _is_shifted(pixels: NDArray[Any]) -> bool:
+    """Whether FITS has no such integers, so that astropy has made them by adding BZERO."""
+    return pixels.dtype.kind == ("u" if pixels.itemsize > 1 else "i")
 
 
 def _refuse_raw_skipper(width: int, cards: dict[str, str]) -> None:

@@ -96,6 +96,47 @@ def test_blank_pixels_of_an_hdu_list(tmp_path, pixels, sensor, code, blank, scal
     assert result.spurious_charge.value == pytest.approx(from_file.value)
 
 
+@pytest.mark.filterwarnings("ignore::masccd_cov.DoubtWarning")
+@pytest.mark.parametrize("kind", [fits.ImageHDU, fits.CompImageHDU])
+@pytest.mark.parametrize(
+    ("code", "scale", "zero", "blank"),
+    [
+        ("i2", 1, 2**15, None),
+        ("i2", 1, 2**15, -(2**15)),
+        ("i4", 1, 2**31, -(2**31)),
+        ("i2", 1, 900, 0x7FFF),
+        ("i2", 0.5, -100, 0),
+        ("i2", -1, 0, None),
+        ("f4", 2, 500, None),
+    ],
+)
+def test_an_unscaled_hdu_list_gives_adu(tmp_path, pixels, sensor, kind, code, scale, zero, blank):
+    stored, expected = ((pixels - float(zero)) / scale).astype(code), pixels.astype(float)
+    cards = {"BSCALE": scale, "BZERO": zero}
+    if blank is not None:
+        cards["BLANK"], stored[1, 10:20, 200], expected[1, 10:20, 200] = blank, blank, np.nan
+    lossless = {"compression_type": "GZIP_1", "quantize_level": 0}
+    images = [kind(image, **lossless if kind is fits.CompImageHDU else {}) for image in stored]
+    for image in images:
+        image.header.update(cards)
+    fits.HDUList([fits.PrimaryHDU(), *images]).writeto(tmp_path / "a.fits")
+    for unscaled in (True, False):
+        with fits.open(tmp_path / "a.fits", do_not_scale_image_data=unscaled) as hdus:
+            mc.write_fits(tmp_path / "read.fits", hdus, sensor, overwrite=True)
+            if unscaled:
+                np.testing.assert_array_equal(hdus[2].data, stored[1])
+        with fits.open(tmp_path / "read.fits") as read:
+            np.testing.assert_array_equal([hdu.data for hdu in read[1:]], expected)
+
+
+@pytest.mark.parametrize("card", [{"BZERO": "high"}, {"BSCALE": 0}, {"BLANK": "none"}])
+def test_a_scaling_that_makes_no_sense_is_named(pixels, sensor, card):
+    cube = fits.PrimaryHDU(pixels)
+    cube.header.update(card)
+    with pytest.raises(mc.FrameError, match=next(iter(card))):
+        mc.estimate(fits.HDUList([cube]), sensor=sensor)
+
+
 def test_a_stacked_image_is_refused_as_one(tmp_path, files, sensor):
     mc.stack(files[0], path := tmp_path / "stacked.fits")
     with fits.open(path) as hdus:
