@@ -133,6 +133,12 @@ class _Roll:
         self.unfit = {at: frames.failure(at) for at in frames.errors}
         return checked
 
+    def anew(self) -> "_Roll":
+        """A roll with this calibration, which has seen no frame yet."""
+        roll = _Roll()
+        roll.calibration, roll.unfit = self.calibration, self.unfit
+        return roll
+
     def admits(self, outcome: _Measured | Failure) -> bool:
         if isinstance(outcome, Failure):
             self.failures.append(outcome)

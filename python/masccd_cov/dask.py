@@ -6,7 +6,7 @@ Workers reduce pixels to sums, and merge those in a tree. It needs the extra `ma
 import json
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise, product
 from typing import Any, Unpack
 
@@ -21,8 +21,9 @@ from ._call import CalibrationKeywords, Call, Keywords, call
 from ._checks import Path
 from .calibrating import _Calibrating, _names
 from .calibration import Calibration
-from .campaign import Combined, _measure_one, _Roll
+from .campaign import Combined, _measure_one, _Measured, _Roll
 from .errors import FrameError, KindError
+from .results import Failure
 from .sums import Pool, Sums
 
 __all__ = ["calibrate", "combine"]
@@ -57,9 +58,37 @@ def combine(
     tasks = [task(paths[at], name, checked, roll.unfit.get(at)) for at, name in enumerate(names)]
     # The pools wait on the workers while the client sees which of them belong together.
     held = dask.persist(*tasks)
-    outcomes = dask.compute(*[both[1] for both in held])
-    pools = [both[0] for both, outcome in zip(held, outcomes, strict=True) if roll.admits(outcome)]
-    return roll.combined(_reduce(Pool.merge, pools) if pools else Pool())
+    outcomes = dict(enumerate(dask.compute(*[both[1] for both in held])))
+    part = dask.delayed(_Part.of)
+    while True:
+        roll = roll.anew()
+        parts = [part(at, held[at], seen) for at, seen in outcomes.items() if roll.admits(seen)]
+        merged = _reduce(_Part.merge, parts) if parts else _Part()
+        if not merged.changed:
+            return roll.combined(merged.pool)
+        # One frame's new outcome may change which of the others belong.
+        outcomes |= merged.changed
+
+
+@dataclass(frozen=True)
+class _Part:
+    """The pool of some frames, or else those whose outcomes are no longer what the client saw.
+
+    The tasks of a worker that dies run again, and may find their files gone or replaced.
+    """
+
+    pool: Pool = field(default_factory=Pool)
+    changed: dict[int, _Measured | Failure] = field(default_factory=dict)
+
+    @staticmethod
+    def of(at: int, held: tuple[Pool, _Measured | Failure], seen: _Measured) -> "_Part":
+        pool, outcome = held
+        return _Part(pool) if outcome == seen else _Part(changed={at: outcome})
+
+    def merge(self, *others: "_Part") -> "_Part":
+        if changed := {at: new for part in (self, *others) for at, new in part.changed.items()}:
+            return _Part(changed=changed)
+        return _Part(self.pool.merge(*(other.pool for other in others)))
 
 
 def _readouts(files: Iterable[Any], function: str) -> tuple[list[list[str]], list[str]]:

@@ -1,6 +1,7 @@
 """Dask, on a cluster of two worker processes."""
 
 import os
+import shutil
 
 import dask
 import dask.array as da
@@ -98,6 +99,28 @@ def test_a_worker_dies_in_mid_run(tmp_path, client, files):
     client.wait_for_workers(2, timeout=60)
     assert set(client.run(os.getpid).values()) != before
     client.unregister_worker_plugin("mortal")
+
+
+@pytest.mark.filterwarnings("ignore::masccd_cov.DoubtWarning")
+@pytest.mark.parametrize("fate", ["deleted", "replaced"])
+def test_a_file_changes_before_its_task_runs_again(tmp_path, monkeypatch, client, files, fate):
+    # The second repeats the first, so it counts only once the first is gone.
+    paths = [shutil.copy(files[0], tmp_path / "first.fz"), *files[:3]]
+    reduce, waiting = masccd_cov.dask._reduce, [True]
+
+    def reduce_after_a_death(*arguments):
+        """The client has seen every outcome by now, and the sums are on the workers alone."""
+        if waiting and waiting.pop():
+            os.remove(paths[0]) if fate == "deleted" else shutil.copy(files[5], paths[0])
+            client.restart_workers(list(client.nthreads()))
+        return reduce(*arguments)
+
+    monkeypatch.setattr(masccd_cov.dask, "_reduce", reduce_after_a_death)
+    found, expected = masccd_cov.dask.combine(paths), mc.combine(paths)
+    assert found.frames == len(found.each_frame) == (3 if fate == "deleted" else 4)
+    assert (found.each_frame, found.failures) == (expected.each_frame, expected.failures)
+    assert found.warnings == expected.warnings
+    assert vars(found.spurious_charge) == pytest.approx(vars(expected.spurious_charge), rel=1e-9)
 
 
 @pytest.mark.filterwarnings("ignore::masccd_cov.DoubtWarning")
