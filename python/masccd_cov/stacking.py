@@ -2,7 +2,7 @@
 
 import json
 import os
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any, Unpack
 
 import numpy as np
@@ -47,7 +47,10 @@ class Stacked:
     Attributes:
         image: In e⁻ above the overscan. Column n holds the packet that stage 1 records in
             column n. A packet with no valid reading is NaN, and `blank` counts those.
-        uncertainty: Each pixel's read noise in e⁻ rms, with no shot noise in it.
+        uncertainty: Each pixel's read noise and the error of its row's offset, in e⁻ rms. The
+            shot noise of the pixel's own charge is not in it.
+        mask: True for the pixels not to use, which `masked` counts: those that are NaN, such as
+            saturated ones, and rows whose offset is not known.
     """
 
     image: NDArray[np.float32]
@@ -59,10 +62,12 @@ class Stacked:
     notes: tuple[str, ...]
     file: str | None
     sources: dict[str, Any]
+    mask: NDArray[np.bool_] = field(default_factory=lambda: np.zeros((0, 0), np.bool_))
+    masked: int = 0
 
     def __str__(self) -> str:
         figures = {"noise": asdict(self.noise), "spurious_charge": asdict(self.spurious_charge)}
-        bare = figures | {"blank": self.blank, "warnings": [], "notes": []}
+        bare = figures | {"blank": self.blank, "masked": self.masked, "warnings": [], "notes": []}
         lines = [_core.describe("StackReport", json.dumps(bare))]
         lines += [f"warning: {warning}" for warning in self.warnings]
         return "\n".join(lines + [f"note: {note}" for note in self.notes])
@@ -96,16 +101,19 @@ def stack(
     ):
         raise FileError(f"{printable(path)}: it is an input, which is never replaced")
     prepared = _frames.prepare(frame, checked)
-    (image, uncertainty, text), read = _core.stack(prepared, checked.json, path, overwrite)
+    (planes, text), read = _core.stack(prepared, checked.json, path, overwrite)
+    image, uncertainty, mask = planes
     report, reading = json.loads(text), json.loads(read)
     warnings = (*report["warnings"], *reading["warnings"])
     _warn(warnings)
     return Stacked(
         image=image,
         uncertainty=uncertainty,
+        mask=mask,
         noise=NoiseBudget(**report["noise"]),
         spurious_charge=Measurement(**report["spurious_charge"]),
         blank=report["blank"],
+        masked=report["masked"],
         warnings=warnings,
         notes=(*reading["notes"], *report["notes"]),
         file=printable(prepared[0][0]) if prepared[0] else None,

@@ -56,7 +56,7 @@ impl Evidence {
     #[staticmethod]
     fn measure(py: Python<'_>, frames: Vec<Input<'_>>, call: &str, task: &str) -> Result<Self> {
         let (call, task): (Call, Task) = (from_str(call)?, from_str(task)?);
-        let inputs = frames.iter().map(|(files, images, _)| Ok((files, Pixels::new(images)?)));
+        let inputs = frames.iter().map(|(files, images, _)| Ok((files, Pixels::new(images, &[])?)));
         let inputs = inputs.collect::<Result<Vec<_>>>()?;
         work::run(py, call.threads, || {
             let mut opened: Vec<Box<dyn Frame>> = Vec::new();

@@ -74,8 +74,8 @@ fn read<T: Send>(
     call: &str,
     task: impl FnOnce(&mut Opened<'_>) -> Result<T> + Send,
 ) -> Read<T> {
-    let (call, pixels) = (from_str::<Call>(call)?, Pixels::new(&images)?);
     let headers: Vec<Entry> = from_str(&headers)?;
+    let (call, pixels) = (from_str::<Call>(call)?, Pixels::new(&images, &headers)?);
     let arrangement = call.arrangement();
     work::run(py, call.threads, || {
         let (file, arrays);
@@ -173,9 +173,11 @@ pub fn discover(py: Python<'_>, frame: Input<'_>, call: &str) -> Read<String> {
     })
 }
 
-type Plane<'py> = Bound<'py, PyArray2<f32>>;
+type Plane<'py, T> = Bound<'py, PyArray2<T>>;
+/// The image, its uncertainty and its mask.
+type Planes<'py> = (Plane<'py, f32>, Plane<'py, f32>, Plane<'py, bool>);
 
-/// The image, its uncertainty and the report.
+/// The planes and the report.
 #[pyfunction]
 #[pyo3(signature = (frame, call, out, overwrite))]
 pub fn stack<'py>(
@@ -184,13 +186,14 @@ pub fn stack<'py>(
     call: &str,
     out: Option<PathBuf>,
     overwrite: bool,
-) -> Read<(Plane<'py>, Plane<'py>, String)> {
-    let (Stacked { image, uncertainty, report, .. }, reading) = read(py, frame, call, |it| {
+) -> Read<(Planes<'py>, String)> {
+    let (Stacked { image, uncertainty, mask, report, .. }, reading) = read(py, frame, call, |it| {
         let (sensor, columns) = (it.sensor()?, it.call.overscan_columns()?);
         match (out, it.fits) {
             (None, _) => Ok(Stacker::new(&sensor).overscan_columns(columns).stack(it.frame)?),
             (Some(out), Some(fits)) => {
                 let writer = StackWriter::new(&sensor).overscan_columns(columns);
+                let writer = it.reading.sources.iter().fold(writer, StackWriter::sources);
                 Ok(writer.overwrite(overwrite).write_and_keep(out, fits)?)
             }
             (Some(_), None) => Err(Failure::setting(
@@ -198,7 +201,8 @@ pub fn stack<'py>(
             )),
         }
     })?;
-    Ok(((image.into_pyarray(py), uncertainty.into_pyarray(py), to_string(&report)?), reading))
+    let planes = (image.into_pyarray(py), uncertainty.into_pyarray(py), mask.into_pyarray(py));
+    Ok(((planes, to_string(&report)?), reading))
 }
 
 #[pyfunction]

@@ -4,6 +4,7 @@
 
 use std::ops::Range;
 
+use masccd_cov::fits::inventory::Entry;
 use masccd_cov::frame::Extent;
 use masccd_cov::geometry::Image;
 use masccd_cov::ndarray::{ArrayView2, ArrayView3, s};
@@ -24,10 +25,12 @@ struct Plane<'a> {
 pub struct Pixels<'a> {
     planes: Vec<Plane<'a>>,
     extent: Extent,
+    /// For each image that has a header, the level that its `SATURATE` card states.
+    saturation: Vec<Option<f64>>,
 }
 
 impl<'a> Pixels<'a> {
-    pub fn new(images: &'a [Borrowed<'_>]) -> Result<Self> {
+    pub fn new(images: &'a [Borrowed<'_>], headers: &[Entry]) -> Result<Self> {
         let (rows, columns, _) = images.first().map_or((0, 0, 0), |first| first.0.as_array().dim());
         let plane = |((bytes, dtype, mask), number): (&'a Borrowed<'_>, usize)| {
             let (bytes, mask) = (bytes.as_array(), mask.as_ref().map(|mask| mask.as_array()));
@@ -44,7 +47,9 @@ impl<'a> Pixels<'a> {
             Ok(Plane { bytes, decode, mask })
         };
         let planes = images.iter().zip(1..).map(plane).collect::<Result<_>>()?;
-        Ok(Self { planes, extent: Extent { images: images.len(), rows, columns } })
+        let of_planes = |hdu: &Entry| std::iter::repeat_n(hdu.saturation_level(), hdu.shape[2]);
+        let saturation = headers.iter().flat_map(of_planes).collect();
+        Ok(Self { planes, extent: Extent { images: images.len(), rows, columns }, saturation })
     }
 }
 
@@ -71,6 +76,10 @@ impl Frame for Pixels<'_> {
             hidden.filter(|(_, flag)| **flag != 0).for_each(|(pixel, _)| *pixel = f64::NAN);
         }
         Ok(())
+    }
+
+    fn saturation_level(&self, image: Image) -> Option<f64> {
+        *self.saturation.get(image.index())?
     }
 }
 

@@ -77,3 +77,32 @@ def test_a_plan_has_the_noise_where_it_has_columns(sensor):
     assert planned.to_dict()["noise_total"] == planned.noise.total
     wide = mc.plan(sensor, read_noise=2, pixels=100).noise
     assert wide.independent < wide.read < 1.001 * wide.independent
+
+
+def test_saturated_pixels_are_masked_in_arrays_hdus_and_the_file(pixels, sensor, tmp_path):
+    raw, out, bright = tmp_path / "raw.fits", tmp_path / "out.fits", pixels.copy()
+    for image, stage in enumerate([2, 4, 1, 3]):
+        bright[image, 300, 50 + 9 * (stage - 1)] = 40_000 + image
+        bright[image, 400, 50 + 9 * (stage - 1)] = 65_535
+    sky = {"CTYPE1": "RA---TAN", "CTYPE2": "DEC--TAN", "CRVAL1": 150.0, "CDELT1": 1e-4}
+    primary = fits.PrimaryHDU(header=fits.Header(sky | {"SATURATE": 30_000, "MYSCALE": 10}))
+    own = [{"CRPIX1": 9.0 * stage, "DATASEC": "[1:9,1:650]"} for stage in [2, 4, 1, 3]]
+    images = map(fits.ImageHDU, bright.astype("u2"), map(fits.Header, own))
+    hdus = fits.HDUList([primary, *images])
+    hdus.writeto(raw)
+
+    geometry = {"spacing": 9, "prescan": 5, "active_columns": 100, "stages": [2, 4, 1, 3]}
+    with pytest.warns(mc.DoubtWarning, match="saturated"):
+        of_array, of_hdus = mc.stack(bright, sensor=sensor), mc.stack(hdus, sensor=sensor)
+        written = mc.stack(raw, out, gain_keyword="MYSCALE", **geometry)
+    assert np.argwhere(of_array.mask).tolist() == [[400, 50]]
+    for stacked in (of_hdus, written):
+        assert np.argwhere(stacked.mask).tolist() == [[300, 50], [400, 50]]
+        assert stacked.masked == 2
+        assert "2 pixels are marked" in str(stacked)
+
+    ccd = CCDData.read(out, memmap=False)
+    np.testing.assert_array_equal(ccd.mask, written.mask)
+    assert ccd.wcs.wcs.crpix[0] == 9
+    assert ccd.header["DATASEC"] == "[6:105,1:650]"
+    assert not {"SATURATE", "MYSCALE"} & set(ccd.header)

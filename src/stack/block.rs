@@ -64,6 +64,10 @@ impl Blocks<'_> {
             found.rows_without_overscan = rows.len() as u64;
             return Ok((stacked, found));
         };
+        found.rows_left_out = vec![0; self.frame.extent().images];
+        for at in (0..layout.channels.len()).filter(|at| !sum.alive.contains(at)) {
+            found.rows_left_out[layout.channels[at].amplifier.stage().index()] = rows.len() as u64;
+        }
         let mut planes = sum.of(whole);
         let check = Check::of(&planes, &sum, clean, self.spurious_charge);
         add_scaled(&mut planes.means, check.share as f32, &planes.corrections);

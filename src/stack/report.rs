@@ -7,7 +7,7 @@ use ndarray::Array2;
 use super::budget::{NoiseBudget, Variances};
 use super::saturation::Saturated;
 use crate::error::{Error, Result};
-use crate::estimate::Estimate;
+use crate::estimate::{AmplifierReport, Estimate, Status};
 use crate::measurement::Measurement;
 use crate::merge::merge_fields;
 
@@ -91,11 +91,13 @@ pub(super) struct Findings {
     pub rows_borrowing: u64,
     /// The rows that have no offset of a known error, and are masked.
     pub rows_without_overscan: u64,
+    /// For each stage, the rows of the blocks in which it had no clean overscan while others had.
+    pub rows_left_out: Vec<u64>,
     pub blank: u64,
     pub masked: u64,
 }
 
-merge_fields!(Findings: variances, saturated, rows_borrowing, rows_without_overscan, blank, masked);
+merge_fields!(Findings: variances, saturated, rows_borrowing, rows_without_overscan, rows_left_out, blank, masked);
 
 impl Findings {
     pub fn count_pixels(&mut self, rows: &StackedRows) {
@@ -104,8 +106,17 @@ impl Findings {
     }
 
     pub fn report(self, estimate: Estimate) -> Result<StackReport> {
-        let Estimate { spurious_charge, mut warnings, mut notes, .. } = estimate;
+        let Estimate { spurious_charge, amplifiers, mut warnings, mut notes, .. } = estimate;
         let mut own = self.saturated.warnings();
+        // The estimate has named those that it left out of all rows.
+        for (amplifier, &rows) in amplifiers.iter().zip(&self.rows_left_out) {
+            if rows > 0 && amplifier.status == Status::Used {
+                let AmplifierReport { image, stage, .. } = amplifier;
+                own.push(format!(
+                    "image {image} (stage {stage}) is left out of {rows} rows, where its overscan is blank or unlike the others'"
+                ));
+            }
+        }
         if self.rows_without_overscan > 0 {
             own.push(format!(
                 "{} rows are masked: neither they nor the rows beside them have a clean overscan to give their offsets",

@@ -1,5 +1,7 @@
 //! A sensor's settings from its frames alone.
 
+use std::sync::atomic::{AtomicU64, Ordering};
+
 use masccd_cov::calibrate::{Calibration, Calibrator, Evidence};
 use masccd_cov::frame::Arranged;
 use masccd_cov::geometry::{GainUnit, Layers, SensorSettings};
@@ -87,6 +89,7 @@ fn assert_gains(found: &Calibration, share: f64) {
 #[test]
 fn the_gains_and_the_charge_have_honest_errors() {
     let (mut of_gains, mut of_charge) = (Pulls::default(), Pulls::default());
+    let edges_left_open = AtomicU64::new(0);
     for (name, simulation, scenes, runs) in [
         ("a dark", quiet(256), vec![Scene::lit(1.5)], 500),
         ("a noisy dark", noisy(256), vec![Scene::lit(1.5)], 150),
@@ -99,22 +102,29 @@ fn the_gains_and_the_charge_have_honest_errors() {
                     .zip(&scenes)
                     .map(|(at, scene)| scene.frame(&simulation, seed(2 * number + at))),
             );
-            let found = calibrate(&frames);
-            let estimate = Estimator::new(&found.sensor().ok()?).estimate(&frames[0]).unwrap();
+            let mut found = calibrate(&frames);
+            // Now and then an edge is too faint to be exact. That run counts too, with its edges given.
+            if !found.open.is_empty() {
+                assert!(open(&found).iter().all(|it| ["prescan", "active_columns"].contains(it)));
+                edges_left_open.fetch_add(1, Ordering::Relaxed);
+                found = given(|it| (it.prescan, it.active_columns) = (Some(5), Some(90)), &frames);
+            }
             assert_geometry(&found);
+            let estimate = Estimator::new(&found.sensor().unwrap()).estimate(&frames[0]).unwrap();
             // The gains of one run share their scale, so each run gives one.
             let image = number as usize % 6;
-            Some((
+            (
                 gain(&found, image).pull(GAINS[image]),
                 found.widen(estimate).spurious_charge.pull(CHARGE),
-            ))
+            )
         };
-        let all: Vec<_> =
-            (first..first + runs + runs / 20).into_par_iter().filter_map(run).collect();
-        let (gains, charges): (Vec<_>, Vec<_>) = all[..runs as usize].iter().copied().unzip();
+        let (gains, charges): (Vec<_>, Vec<_>) =
+            (first..first + runs).into_par_iter().map(run).unzip();
         of_gains.add_pulls(&format!("gains from {name}"), gains);
         of_charge.add_pulls(&format!("charge from {name}"), charges);
     }
+    // About one run in the thousand does so.
+    assert!(edges_left_open.into_inner() <= 10);
 }
 
 #[test]

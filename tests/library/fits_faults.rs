@@ -262,7 +262,7 @@ fn a_tile_of_the_wrong_length_or_with_an_impossible_code_is_an_error() {
 }
 
 #[test]
-fn a_rice_tile_may_end_in_one_spare_zero_and_in_nothing_else() {
+fn a_rice_tile_may_end_in_one_spare_byte_and_no_more() {
     const TILES: usize = 11;
     for name in ["fpack_r_i4", "fpack_r_i2"] {
         let file = fixture(name);
@@ -280,10 +280,10 @@ fn a_rice_tile_may_end_in_one_spare_zero_and_in_nothing_else() {
             longer.resize(file.len(), 0);
             decoded(&edited(&longer, 2, &[&format!("PCOUNT  = {}", tiles.len())]))
         };
-        assert_eq!(with_spare(&[0]).unwrap(), clean(name));
-        for spare in [&[1][..], &[0x80], &[0, 0]] {
-            assert_refused(with_spare(spare), Malformed, Some(2), "tile 1: its RICE_1 data");
+        for spare in [0, 1, 0xff] {
+            assert_eq!(with_spare(&[spare]).unwrap(), clean(name));
         }
+        assert_refused(with_spare(&[0, 0]), Malformed, Some(2), "tile 1: its RICE_1 data");
     }
 }
 

@@ -11,7 +11,7 @@ use masccd_cov::{Sensor, simulate::Simulation};
 
 use crate::fits_support::{BLOCK, edited, entries, open, open_with, pixels, starts, written};
 
-fn sensor() -> Sensor {
+pub fn sensor() -> Sensor {
     let builder = Sensor::builder(3).spacing(5).prescan(4).active_columns(40);
     builder.gains([48.0, 50.0, 52.0]).stages([2, 3, 1]).build().unwrap()
 }
@@ -45,6 +45,7 @@ fn the_file_holds_the_stackers_arrays_and_figures() {
     let planes = pixels(&file).unwrap();
     assert_eq!(planes.slice(s![0, .., ..]), stacked.image.mapv(f64::from));
     assert_eq!(planes.slice(s![1, .., ..]), stacked.uncertainty.mapv(f64::from));
+    assert_eq!(planes.slice(s![2, .., ..]), stacked.mask.mapv(f64::from));
     for (name, text) in [
         ("BUNIT", "electron"),
         ("DATASEC", "[5:44,1:600]"),
@@ -112,6 +113,19 @@ fn no_input_is_replaced_and_another_file_only_if_asked() {
     assert_eq!(std::fs::read(path("other.fits")).unwrap(), b"mine");
     write(&path("other.fits"), true).unwrap();
     assert_eq!(starts(&std::fs::read(path("other.fits")).unwrap()).len(), 3);
+}
+
+#[test]
+fn no_plain_file_gets_the_name_of_a_compressed_one() {
+    let (folder, frame) = (tempfile::tempdir().unwrap(), open(&readout(70)).unwrap());
+    for name in ["x.fits.gz", "x.fits.bz2", "x.fits.BZ2", "x.fits.xz", "x.fits.Z", "x.zip"] {
+        let path = folder.path().join(name);
+        let stacked = StackWriter::new(&sensor()).write(&path, &frame).unwrap_err();
+        for error in [stacked, FitsWriter::new().write(&path, &frame).unwrap_err()] {
+            assert!(error.to_string().contains("files are not written"), "{error}");
+        }
+    }
+    assert_eq!(entries(folder.path()), 0);
 }
 
 #[test]

@@ -25,6 +25,8 @@ mod fits_forms;
 #[cfg(feature = "fits")]
 mod fits_stack;
 #[cfg(feature = "fits")]
+mod fits_stack_cards;
+#[cfg(feature = "fits")]
 mod fits_support;
 #[cfg(feature = "fits")]
 mod fits_write;
@@ -52,6 +54,7 @@ mod simulate;
 mod simulate_device;
 mod sinusoid;
 mod stack;
+mod stack_troubles;
 #[cfg(all(feature = "fits", feature = "serde"))]
 mod stored;
 mod stream;

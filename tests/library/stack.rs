@@ -12,17 +12,17 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::sampling::{Draw, assert_mean, assert_within, seed};
 
-const WIDTH: usize = 420;
-const SPACING: usize = 7;
-const ACTIVE: std::ops::Range<usize> = 6..126;
+pub const WIDTH: usize = 420;
+pub const SPACING: usize = 7;
+pub const ACTIVE: std::ops::Range<usize> = 6..126;
 /// By image.
-const STAGES: [usize; 8] = [3, 8, 1, 6, 2, 7, 5, 4];
+pub const STAGES: [usize; 8] = [3, 8, 1, 6, 2, 7, 5, 4];
 const GAINS: [f64; 8] = [52.0, 44.0, 57.0, 49.0, 47.0, 55.0, 50.0, 53.0];
 const NOISES: [f64; 8] = [3.2, 4.0, 6.5, 3.6, 4.4, 5.0, 3.9, 4.6];
 const SOURCES: [[f64; 8]; 2] =
     [[2.5, 2.2, 2.8, 2.4, 2.0, 2.6, 2.5, 2.3], [2.0, 2.2, 1.8, 2.1, -1.0, -1.5, -1.2, -0.8]];
 
-fn sensor() -> Sensor {
+pub fn sensor() -> Sensor {
     Sensor::builder(8)
         .spacing(SPACING)
         .prescan(6)
@@ -34,7 +34,7 @@ fn sensor() -> Sensor {
 }
 
 /// A readout of these electrons, with unequal noise, drift and two common sources.
-fn readout(electrons: &Array2<f64>) -> Array3<f64> {
+pub fn readout(electrons: &Array2<f64>) -> Array3<f64> {
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed(0));
     let mut pixels = Array3::zeros((8, electrons.nrows(), WIDTH));
     for row in 0..electrons.nrows() {
@@ -89,7 +89,7 @@ fn rms(pixels: ArrayView2<'_, f32>) -> f64 {
 }
 
 #[track_caller]
-fn assert_near(what: &str, found: f64, expected: f64, share: f64) {
+pub fn assert_near(what: &str, found: f64, expected: f64, share: f64) {
     assert!((found / expected - 1.0).abs() < share, "{what}: {found}, but {expected} is expected");
 }
 
@@ -250,27 +250,25 @@ fn threads_change_no_digit_and_rows_come_in_order() {
 }
 
 #[test]
-fn small_and_strange_frames_give_an_image_or_an_error() {
+fn small_frames_give_an_image_and_those_with_nothing_to_stack_an_error() {
     let whole = readout(&Array2::zeros((40, WIDTH)));
-    for (rows, columns) in
-        [(0, WIDTH), (2, WIDTH), (3, WIDTH), (40, 100), (40, 134), (40, 142), (5, 160), (40, 176)]
-    {
-        for scale in [1.0, 0.0, 1e25, f64::NAN] {
-            let Ok(stacked) =
-                Stacker::new(&sensor()).stack(&(&whole.slice(s![.., ..rows, ..columns]) * scale))
-            else {
-                continue;
-            };
-            assert!(
-                stacked.report.noise.total.is_normal() && stacked.image.dim() == (rows, columns)
-            );
-            assert!(
-                stacked
-                    .image
-                    .iter()
-                    .zip(&stacked.uncertainty)
-                    .all(|(pixel, error)| pixel.is_nan() || *error > 0.0)
-            );
+    let stack = |rows: usize, columns: usize, scale: f64| {
+        Stacker::new(&sensor()).stack(&(&whole.slice(s![.., ..rows, ..columns]) * scale))
+    };
+    for (rows, columns) in [(3, WIDTH), (40, 142), (5, 160), (40, 176)] {
+        let Stacked { image, uncertainty, report, .. } = stack(rows, columns, 1.0).unwrap();
+        assert!(report.noise.total.is_normal() && image.dim() == (rows, columns));
+        assert!(image.iter().all(|pixel| pixel.is_finite()), "{report}");
+        assert!(uncertainty.iter().all(|error| error.is_normal()), "{report}");
+        for scale in [0.0, 1e25, f64::NAN] {
+            assert!(matches!(stack(rows, columns, scale), Err(Error::TooLittleData { .. })));
         }
+    }
+    for (rows, columns) in [(0, WIDTH), (2, WIDTH), (40, 100), (40, 134)] {
+        let error = stack(rows, columns, 1.0).unwrap_err();
+        assert!(
+            matches!(error, Error::EmptyWindow { .. } | Error::TooLittleData { .. }),
+            "{error}"
+        );
     }
 }

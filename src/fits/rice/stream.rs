@@ -30,10 +30,10 @@ impl<'a> Stream<'a> {
         this
     }
 
-    /// Whether nothing is left, or one spare zero. CFITSIO passes over any rest, but a tile has no
-    /// checksum, and codes that stop early are often the only sign of damage.
+    /// Whether nothing is left, or one spare byte. CFITSIO passes over a longer rest too, but a tile has
+    /// no checksum, and codes that stop early are often the only sign of damage.
     pub fn is_at_end(&self) -> bool {
-        matches!(self.bytes.get(self.position.div_ceil(8)..), Some([] | [0]))
+        matches!(self.bytes.get(self.position.div_ceil(8)..), Some([] | [_]))
     }
 
     /// Decodes the next block.

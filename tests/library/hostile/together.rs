@@ -4,7 +4,7 @@
 //! simulator is drawn here too. `MASCCD_COV_DRAWS` sets the number of draws.
 
 use masccd_cov::calibrate::Calibrator;
-use masccd_cov::estimate::{Doubt, Status};
+use masccd_cov::estimate::Status;
 use masccd_cov::geometry::{Amplifier, SensorSettings, Span};
 use masccd_cov::simulate::{Noise, Simulation};
 use masccd_cov::stack::{Stacked, Stacker};
@@ -250,19 +250,19 @@ fn stack(trial: &Trial, readout: &Readout, pixels: &Array3<f64>, frame: &dyn Fra
     assert!(report.noise.read > 0.0, "{report}");
     assert_eq!(report.masked, mask.iter().filter(|&&is_masked| is_masked).count() as u64);
 
-    // An amplifier that is dead, wild or has no overscan has no valid readings.
+    // An amplifier that is dead, wild or has no overscan has no valid readings, and a warning names it.
     let estimate = Estimator::new(sensor).overscan_columns(columns).estimate(frame).unwrap();
-    let used = sensor.amplifiers().iter().zip(&estimate.amplifiers);
-    let used = Vec::from_iter(used.filter(|(_, found)| found.status == Status::Used));
-    // The cleaning may find an amplifier wild in some blocks only, and says so.
-    let is_wild = |doubt: &Doubt| matches!(doubt, Doubt::WildAmplifier { .. });
-    let is_strict = readout.noise_is_digitised
-        && readout.empty_packets() >= ENOUGH_TO_CLEAN
-        && !estimate.diagnostics.doubts.iter().any(is_wild);
+    let is_used = |amplifier: &Amplifier| {
+        let left_out = format!("(stage {}) is left out of", amplifier.stage());
+        estimate.amplifiers[amplifier.stage().index()].status == Status::Used
+            && !report.warnings.iter().any(|warning| warning.contains(&left_out))
+    };
+    let used = Vec::from_iter(sensor.amplifiers().iter().copied().filter(is_used));
+    let is_strict = readout.noise_is_digitised && readout.empty_packets() >= ENOUGH_TO_CLEAN;
     for (pixel, &electrons) in image.indexed_iter() {
         if electrons.is_nan() {
             let mut readers = used.iter().filter(|_| is_strict);
-            let reader = readers.find(|(one, _)| readout.reads(pixels, **one, pixel));
+            let reader = readers.find(|one| readout.reads(pixels, **one, pixel));
             assert!(reader.is_none(), "{pixel:?} is NaN, though read by {reader:?}\n{report}");
             assert!(mask[pixel] && uncertainty[pixel].is_nan(), "{pixel:?}");
         } else {
