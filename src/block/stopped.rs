@@ -130,7 +130,10 @@ impl Readout<'_> {
         if let Some(known) = *self.usual {
             return Ok(known);
         }
-        let (image, window) = (self.channel.amplifier.image(), &self.channel.window);
+        let (image, whole) = (self.channel.amplifier.image(), &self.channel.window);
+        // Lit pixels repeat far less often than the empty ones that end a row.
+        let empty = whole.start.max(self.channel.amplifier.transfers())..whole.end;
+        let window = if empty.len() >= LONG_REPEAT { &empty } else { whole };
         let (mut pixels, mut level) = (vec![0.0; window.len()], Level::EMPTY);
         let (mut pairs, mut equal) = (0, 0);
         for row in self.block.clone() {

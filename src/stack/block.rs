@@ -14,7 +14,6 @@ use super::sum::Sum;
 use crate::block::{Block, Layout};
 use crate::error::Result;
 use crate::frame::Frame;
-use crate::measurement::Measurement;
 use crate::simd::add_scaled;
 
 /// The rows that a block's noise is taken from, at least.
@@ -29,7 +28,6 @@ pub(super) struct Blocks<'a> {
     pub overscan: Overscan<'a>,
     /// The level of saturation that the frame states for each channel.
     pub saturation: Vec<Option<f64>>,
-    pub spurious_charge: Measurement,
 }
 
 /// One thread's working memory.
@@ -55,7 +53,7 @@ impl Blocks<'_> {
         whole.load(self.frame, loaded)?;
         let counted = Counted { rows: wanted.clone(), columns: self.columns };
         let saturated = saturation::mask(whole, self.overscan.layout, &self.saturation, &counted);
-        let Subtracted { offsets, noise } =
+        let Subtracted { offsets, noise, spurious_charge } =
             self.overscan.subtract(whole, clean, self.frame.extent().images)?;
 
         let mut stacked = StackedRows::blank(rows.clone(), self.columns);
@@ -69,7 +67,7 @@ impl Blocks<'_> {
             found.rows_left_out[layout.channels[at].amplifier.stage().index()] = rows.len() as u64;
         }
         let mut planes = sum.of(whole);
-        let check = Check::of(&planes, &sum, clean, self.spurious_charge);
+        let check = Check::of(&planes, &sum, clean, spurious_charge);
         add_scaled(&mut planes.means, check.share as f32, &planes.corrections);
         found.variances = Variances::of(layout, &sum, &noise, rows.len() as f64);
         found.variances.correct(&check);

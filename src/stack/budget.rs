@@ -7,14 +7,17 @@ use nalgebra::DMatrix;
 use super::check::Check;
 use super::noise::Noise;
 use super::sum::{Sum, whole_rows};
-use crate::block::Layout;
+use crate::block::{Channel, Layout};
 use crate::covariance::Region;
 use crate::error::{Error, Result};
 use crate::geometry::Sensor;
 use crate::merge::merge_fields;
 use crate::model::PixelModel;
 
+/// The overscan's columns in a plan that is given none. The row's end is then far from the active area.
 const WIDE_OVERSCAN: usize = 2000;
+/// The pixels that an offset rests on in such a plan. It then has a millionth of their variance.
+const ENDLESS_OVERSCAN: f64 = 1e6;
 
 /// The noise of a faint active pixel of the stacked image, in e⁻ rms. The shot noise of its light and of
 /// its dark current comes on top. It prints as a report.
@@ -59,11 +62,15 @@ impl NoiseBudget {
         columns: impl Into<Option<usize>>,
     ) -> Result<Self> {
         let last = sensor.amplifiers()[sensor.amplifiers().len() - 1];
-        let columns = columns.into().unwrap_or(last.transfers() + WIDE_OVERSCAN);
+        let given = columns.into();
+        let columns = given.unwrap_or(last.transfers() + WIDE_OVERSCAN);
         let overscan = Region::overscan(sensor).with_row_start().layout_for(columns)?;
         model.check_stages(overscan.channels.len())?;
-        let offset_pixels =
-            Vec::from_iter(overscan.channels.iter().map(|channel| channel.window.len() as f64));
+        let empty_packets = |channel: &Channel| match given {
+            Some(_) => channel.window.len() as f64,
+            None => ENDLESS_OVERSCAN,
+        };
+        let offset_pixels = Vec::from_iter(overscan.channels.iter().map(empty_packets));
         let variance = |(noise, &pixels): (&f64, &f64)| {
             if pixels < crate::clean::MIN_COLUMNS as f64 { 0.0 } else { noise * noise }
         };

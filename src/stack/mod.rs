@@ -31,6 +31,7 @@ mod overscan;
 mod report;
 mod saturation;
 mod stacker;
+mod steps;
 mod sum;
 mod trails;
 

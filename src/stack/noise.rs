@@ -11,7 +11,7 @@ use nalgebra::{DMatrix, DVector};
 use ndarray::Array2;
 
 use crate::block::Block;
-use crate::clean::{own_variances, shared_covariance};
+use crate::clean::{MIN_COLUMNS, own_variances, shared_covariance};
 
 /// The instants, for each channel, that tell their covariance well enough to gain by it.
 const LEAST_INSTANTS: usize = 30;
@@ -43,6 +43,8 @@ pub(super) struct Sample<'a> {
     pub variances: &'a [f32],
     /// Each channel's spurious charge, in e⁻.
     pub charges: &'a [f64],
+    /// The pixels that each channel's offset rests on, in a usual row.
+    pub offset_pixels: &'a [f64],
 }
 
 /// The covariance of the channels' pixels at one instant, with the charge in it.
@@ -59,12 +61,13 @@ impl Covariance {
 }
 
 impl Sample<'_> {
-    pub fn noise(&self, offset_pixels: Vec<f64>) -> Noise {
+    pub fn noise(&self) -> Noise {
         let (seen, alive) = (self.covariance(self.whole), self.alive());
         let charges = DMatrix::from_diagonal(&self.by_channel(|at| self.charges[at]));
         let ridge = DMatrix::from_diagonal(&(RIDGE * seen.matrix.diagonal()));
         let less_charge = &seen.matrix - &charges + ridge;
-        // This is positive definite if the noise outweighs the charge in every mix of the channels.
+        // The subtraction is safe if the noise that it leaves outweighs the charge, in every mix of the
+        // channels. That noise less the charge once more is then positive definite.
         let margin = (&less_charge - charges).select_rows(&alive).select_columns(&alive);
         let (covariance, own) = if margin.cholesky().is_some() {
             let own = own_variances(&less_charge, seen.instants);
@@ -74,7 +77,8 @@ impl Sample<'_> {
             let own = self.resolved_variances() + RIDGE * shared.diagonal();
             (shared + DMatrix::from_diagonal(&own), own.iter().copied().collect())
         };
-        Noise { covariance, own, offset_pixels, charges: self.charges.to_vec() }
+        let (offset_pixels, charges) = (self.offset_pixels.to_vec(), self.charges.to_vec());
+        Noise { covariance, own, offset_pixels, charges }
     }
 
     fn alive(&self) -> Vec<usize> {
@@ -129,7 +133,7 @@ impl Sample<'_> {
             }
         }
         // The baseline has taken each column's mean, and an offset and a slope from each row.
-        let pixels = layout.pixels(&layout.channels[a]) as f64;
+        let pixels = self.offset_pixels[a].max(MIN_COLUMNS as f64);
         let kept = (1.0 - 2.0 / pixels) * (1.0 - 1.0 / self.clean.rows as f64);
         let both_see = |x: usize, y: usize| self.charges[x].min(self.charges[y]);
         let charge = self.charges[a] - both_see(a, b) - both_see(a, c) + both_see(b, c);
@@ -166,7 +170,7 @@ impl Sample<'_> {
             return independent();
         }
         // The offsets have taken one pixel of the wider window.
-        let window = |at: usize| layout.channels[at].window.len().max(2) as f64;
+        let window = |at: usize| self.offset_pixels[at].max(2.0);
         let element = |a, b| {
             f64::from(products[[a, b]]) / instants / (1.0 - window(a).max(window(b)).recip())
         };

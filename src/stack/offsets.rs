@@ -19,6 +19,8 @@ const LEAST_TRIALS: usize = 10;
 /// The share of a block's rows that must show its drift, where no trial can. A random walk over the whole
 /// block goes only twice as far as over so many.
 const LEAST_COMPARED: f64 = 0.25;
+/// The rounds that fit a settling curve. Each leaves of its error about the share of rows that lack a side.
+const SETTLING_ROUNDS: usize = 2;
 
 /// The offsets of one channel in a block.
 pub(super) struct Offsets {
@@ -45,13 +47,13 @@ impl Offsets {
         let empty = EmptyPackets::new(whole, clean, channel);
         let valid = (0..clean.rows).map(|row| clean.valid(row, channel) as f32);
         let pixels = f64::from(median(valid.filter(|&valid| valid > 0.0)));
-        let (shapes, rows) = (empty.settling(), 0..whole.rows + usize::from(empty.is_stream()));
-        let own = Vec::from_iter(rows.clone().map(|row| empty.offset(row, &shapes, pixels)));
+        let shapes = empty.settling(pixels);
+        let own = empty.offsets(&shapes, pixels);
         own.iter().flatten().next()?;
-        // It is good enough for its own row, but not to lend.
+        // The offset from an uncleaned start serves the first row alone: no other row borrows it.
         let first = own[0].or_else(|| empty.uncleaned_offset(&shapes, pixels));
         let has_none = |row: usize| if row == 0 { first.is_none() } else { own[row].is_none() };
-        let borrows = rows.map(|row| has_none(row) && empty.has_readings(row)).collect();
+        let borrows = (0..own.len()).map(|row| has_none(row) && empty.has_readings(row)).collect();
         let EmptyPackets { sides, row_length, .. } = empty;
 
         let offsets = Self { channel, own, borrows, pixels };
@@ -203,7 +205,12 @@ impl<'a> EmptyPackets<'a> {
         })
     }
 
-    /// A row's own offset, where a usual row keeps so many pixels. `shapes` are from [`Self::settling`].
+    /// Each row's own offset, where a usual row keeps so many pixels. `shapes` are from [`Self::settling`].
+    fn offsets(&self, shapes: &[Vec<f64>], usual: f64) -> Vec<Option<f64>> {
+        let rows = self.whole.rows + usize::from(self.is_stream());
+        (0..rows).map(|row| self.offset(row, shapes, usual)).collect()
+    }
+
     fn offset(&self, row: usize, shapes: &[Vec<f64>], usual: f64) -> Option<f64> {
         let (mut count, mut sum) = (0.0, 0.0);
         for (side, shape) in self.sides.iter().zip(shapes) {
@@ -228,13 +235,23 @@ impl<'a> EmptyPackets<'a> {
         levels.get(levels.len() / 2).copied().filter(|_| is_enough)
     }
 
-    /// For each side, what its columns' means lie above the settled level. That is the overscan's, or
-    /// without one that of the last quarter of the row's start. Only a stream has a curve to follow.
-    fn settling(&self) -> Vec<Vec<f64>> {
-        if !self.is_stream() {
-            return self.sides.iter().map(|side| vec![0.0; side.pixels.len()]).collect();
+    /// For each side, what its columns lie above the settled level. Only a stream has a curve to follow.
+    ///
+    /// The columns do not all keep the same rows, so the curve and the offsets are fitted in turn.
+    fn settling(&self, usual: f64) -> Vec<Vec<f64>> {
+        let mut shapes = Vec::from_iter(self.sides.iter().map(|side| vec![0.0; side.pixels.len()]));
+        if self.is_stream() {
+            for _ in 0..SETTLING_ROUNDS {
+                shapes = self.shapes(&self.offsets(&shapes, usual));
+            }
         }
-        let means = Vec::from_iter(self.sides.iter().map(|side| self.column_means(side)));
+        shapes
+    }
+
+    /// The curve that these offsets leave. The settled level is the overscan's, or without one that of the
+    /// last quarter of the row's start.
+    fn shapes(&self, offsets: &[Option<f64>]) -> Vec<Vec<f64>> {
+        let means = Vec::from_iter(self.sides.iter().map(|side| self.column_means(side, offsets)));
         let known = |side: usize| Vec::from_iter(means[side].iter().filter(|mean| !mean.is_nan()));
         let has_overscan = self.sides[0].rows_ahead == 0 && known(0).len() >= MIN_COLUMNS;
         let mut settled = known(if has_overscan { 0 } else { self.sides.len() - 1 });
@@ -248,13 +265,14 @@ impl<'a> EmptyPackets<'a> {
         means.iter().map(|means| means.iter().map(|mean| mean - level).collect()).collect()
     }
 
-    /// NaN for a column that no row has kept.
-    fn column_means(&self, side: &Side) -> Vec<f64> {
+    /// The columns' means above their rows' offsets, with NaN for a column that no row has kept.
+    fn column_means(&self, side: &Side, offsets: &[Option<f64>]) -> Vec<f64> {
         let mut columns = vec![(0.0, 0.0); side.pixels.len()];
-        for row in 0..self.whole.rows {
-            let pixels = columns.iter_mut().zip(self.kept(row + side.rows_ahead, side));
+        for (row, offset) in offsets.iter().enumerate() {
+            let Some(offset) = offset else { continue };
+            let pixels = columns.iter_mut().zip(self.kept(row, side));
             for ((sum, count), pixel) in pixels.filter(|(_, pixel)| !pixel.is_nan()) {
-                (*sum, *count) = (*sum + pixel, *count + 1.0);
+                (*sum, *count) = (*sum + pixel - offset, *count + 1.0);
             }
         }
         columns.into_iter().map(|(sum, count)| sum / count).collect()

@@ -17,6 +17,8 @@ const LEAST_RANGE: f64 = 100.0;
 /// The same for a single reading at a converter's last code. Read noise seldom reaches so far, so it does
 /// not end on such a code by chance.
 const LEAST_RANGE_OF_ONE: f64 = 2000.0;
+/// The ADU between the codes of a converter of 12 to 15 bits that fills the upper bits of 16.
+const PADDED_STEPS: [f64; 4] = [2.0, 4.0, 8.0, 16.0];
 /// The chance under which a pile of equal readings is no accident. A frame of 16 amplifiers and 6000 rows
 /// is tried 400 times, so about one frame in 25,000 has a false alarm.
 const NO_ACCIDENT: f64 = 1e-7;
@@ -73,7 +75,7 @@ pub(super) fn mask(
     counted: &Counted,
 ) -> Saturated {
     let channels = Vec::from_iter((0..stated.len()).map(|at| Readings::new(block, overscan, at)));
-    let highest = channels.iter().flatten().map(|one| one.highest).fold(f64::MIN, f64::max);
+    let is_passed = |code: f64| channels.iter().flatten().any(|one| one.passes(code));
     let (mut found, mut places) = (Saturated::default(), Vec::new());
     for readings in channels.iter().flatten() {
         let image = overscan.channels[readings.channel].amplifier.image().number();
@@ -87,7 +89,9 @@ pub(super) fn mask(
         let limit = if let Some(level) = level.filter(reached) {
             found.past_stated_level.insert(image);
             level
-        } else if readings.end_on_a_last_code(highest) || readings.pile_up() {
+        } else if (readings.end_on_a_last_code() && !is_passed(readings.highest))
+            || readings.pile_up()
+        {
             found.at_converters_top.insert(image);
             readings.highest
         } else {
@@ -173,20 +177,32 @@ impl<'a> Readings<'a> {
     }
 
     fn could_saturate_at(&self, level: f64) -> bool {
-        level - self.offset.abs() >= LEAST_RANGE
+        level - self.offset >= LEAST_RANGE
     }
 
-    /// Whether the highest reading is the last code of a converter: 2ⁿ − 1, or in an inverted image 2ⁿ or 0.
-    /// The amplifiers have converters of one kind, so it must be the highest of all channels too.
-    fn end_on_a_last_code(&self, highest_of_all: f64) -> bool {
+    /// Whether the highest reading is the last code of a converter: 2ⁿ less one step, or in an inverted image
+    /// 2ⁿ or 0.
+    fn end_on_a_last_code(&self) -> bool {
         let power = self.highest.max(1.0).log2().round().exp2();
         let is_highest = |code: f64| (self.highest - code).abs() <= self.tolerance();
+        let ends_a_padded_range = || {
+            let padding = (power - self.highest).round();
+            PADDED_STEPS.contains(&padding)
+                && is_highest(power - padding)
+                && self.step().round() == padding
+        };
         self.highest - self.offset >= LEAST_RANGE_OF_ONE
-            && is_highest(highest_of_all)
-            && [power - 1.0, power, 0.0].into_iter().any(is_highest)
+            && ([power - 1.0, power, 0.0].into_iter().any(is_highest) || ends_a_padded_range())
     }
 
-    /// Whether far more readings have the highest value than those just below it make likely.
+    /// Whether the readings rise from below a code to beyond it. The amplifiers have converters of one
+    /// kind, so that code is then the top of none. An inverted image may end one code higher.
+    fn passes(&self, code: f64) -> bool {
+        self.offset < code && self.highest > code + 1.0 + 2.0 * self.tolerance()
+    }
+
+    /// Whether far more readings have the highest value than chance would put there. Without clipping,
+    /// that value is expected to hold no more readings than each of the values just below it.
     fn pile_up(&self) -> bool {
         let range = self.highest - self.offset;
         let pile = self.reaching(self.highest).count() as f64;

@@ -9,6 +9,7 @@ use super::block::{Blocks, Buffers};
 use super::overscan::Overscan;
 use super::report::{Findings, StackReport, Stacked, StackedRows};
 use super::sum::whole_rows;
+use super::trails::Trails;
 use crate::block::{Channel, Grid, Joined};
 use crate::clean::{Cleaner, Ground, Recipe};
 #[cfg(doc)]
@@ -81,12 +82,14 @@ impl Stacker {
         let mut dark = region.layout(extent)?;
         // Saturated pixels are masked as the whole rows are loaded.
         dark.saturation = f64::INFINITY;
-        let charge = estimate.spurious_charge.value.max(0.0);
+        let joined = dark.row_break.clone().map(|gap| Joined { frame: &frame, gap });
+        let rows_as_stacked = joined.as_ref().map_or(&frame as &dyn Frame, |joined| joined);
         let overscan = Overscan {
             layout: &dark,
             cleaner: Cleaner::new(&dark, Recipe::Full, Ground::Even),
             cut: cut_columns(&estimate),
-            charges: (0..dark.channels.len()).map(|at| charge * dark.transfers(at)).collect(),
+            trails: Trails::new(rows_as_stacked, &dark)?,
+            spurious_charge: estimate.spurious_charge,
         };
         let layout = whole_rows(sensor, &dark, extent.columns);
         // A level that the user gives takes the place of those that the frame states.
@@ -95,13 +98,11 @@ impl Stacker {
                 .saturation_level(channel.amplifier.image())
                 .filter(|_| sensor.saturation().is_none())
         };
-        let joined = dark.row_break.clone().map(|gap| Joined { frame: &frame, gap });
         let blocks = Blocks {
-            frame: joined.as_ref().map_or(&frame as &dyn Frame, |joined| joined),
+            frame: rows_as_stacked,
             columns: extent.columns,
             overscan,
             saturation: layout.channels.iter().map(stated).collect(),
-            spurious_charge: estimate.spurious_charge,
         };
 
         let threads = 0..rayon::current_num_threads();

@@ -94,12 +94,22 @@ fn gains_noises_and_levels_go_under_any_name() {
         "K2      = 0.5 / [e-/ADU]",
         "LEVEL   = 31.0 / median in counts",
         "MYSCALE = 50.0",
+        "DATAUNIT= 'ADU'",
+        "MAXADU  = 65535",
+        "E_PER_DN= 0.5",
+        "SATLIMIT= 60000",
+        "OVSCMEAN= 2000.0",
+        "SKY     = 2300.0",
+        "K3      = 0.5 / e-/ADU at 3 V",
         "DATE    = '2020-01-02T03:04:05'",
     ];
     let kept = [
         "DATE-OBS= '2020-01-02T03:00:00'",
         "IMAGETYP= 'BIAS' / the noise is all that it holds",
         "GAINMODE= 'high'",
+        "EXPTIME = 30.0 / exposure time, high gain mode",
+        "TIMEUNIT= 's'",
+        "VDD     = -21.0 / [V] for the least noise",
         "VBIAS   = 70",
         "SUBBIAS = 70 / [V]",
         "RAOFFSET= 3.5",
@@ -222,6 +232,10 @@ fn each_images_saturate_card_is_heeded_unless_a_level_is_given() {
 
     let given = sensor().to_builder().saturation(1e6).build().unwrap();
     assert_eq!(Stacker::new(&given).stack(&frame).unwrap().report.masked, 0);
+    let signed = written(&FitsWriter::new(), &(&pixels - 70_000.0)).unwrap();
+    let signed = open(&edited(&signed, 0, &["SATURATE= 30000"])).unwrap();
+    let stacked = Stacker::new(&sensor()).stack(&signed).unwrap();
+    assert!(stacked.mask[[30, 20]] && stacked.report.masked == 1);
     // The offset is 20,000 ADU.
     let too_low = open(&edited(&bytes, 0, &["SATURATE= 4095"])).unwrap();
     let report = Stacker::new(&sensor()).stack(&too_low).unwrap().report;

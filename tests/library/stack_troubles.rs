@@ -114,7 +114,15 @@ fn readings_at_the_top_of_any_converter_are_left_out() {
         let inverted = Arrangement::new().invert(Selection::All);
         let falling = Arranged::new(stored.mapv(|adu| top - adu), &inverted).unwrap();
         assert_saturated(&stack(&falling), &electrons, &clipped);
+
+        let mut mixed = stored.clone();
+        mixed.slice_mut(s![..3, .., ..]).mapv_inplace(|adu| top - adu);
+        let some = Arrangement::new().invert("1,2,3".parse::<Selection>().unwrap());
+        assert_saturated(&stack(&Arranged::new(mixed, &some).unwrap()), &electrons, &clipped);
     }
+    // A converter of 14 bits that fills the upper bits of 16.
+    let padded = pixels.mapv(|adu| (4.0 * (adu / 4.0).round()).min(65_532.0));
+    assert_saturated(&stack(&padded), &electrons, &padded.mapv(|adu| adu == 65_532.0));
 }
 
 #[test]
@@ -178,6 +186,43 @@ fn a_row_under_a_trail_borrows_its_offset_and_states_the_error() {
             "{report}"
         );
     }
+}
+
+#[test]
+fn trails_that_fill_a_block_spoil_neither_its_rows_nor_the_others() {
+    for (rows, trail) in [(1000, 270..500), (1000, 256..512), (790, 768..790), (774, 769..773)] {
+        let electrons = trailed(|row| trail.contains(&row), 2000.0, 80.0);
+        let electrons = electrons.slice(s![..rows, ..]).to_owned();
+        let Stacked { image, uncertainty, mask, report, .. } = stack(&readout(&electrons));
+        let pulls = (image.mapv(f64::from) - &electrons) / uncertainty.mapv(f64::from);
+        let squares = pulls.slice(s![.., ACTIVE]).pow2().mean_axis(Axis(1)).unwrap();
+        for row in (0..rows).filter(|&row| !mask[[row, 60]]) {
+            assert!(squares[row].sqrt() < STANDARD_ERRORS, "row {row}: {}\n{report}", squares[row]);
+        }
+        assert!((0..rows).all(|row| trail.contains(&row) || !mask[[row, 60]]), "{report}");
+        // The stated noise of a block is itself known to about 1 %.
+        assert_near("far from the trails", squares.slice(s![..256]).mean().unwrap(), 1.0, 0.08);
+    }
+}
+
+#[test]
+fn a_block_that_is_only_noisier_has_no_trails() {
+    let mut pixels = readout(&Array2::zeros((1000, WIDTH)));
+    pixels.slice_mut(s![.., 256..512, ..]).mapv_inplace(|adu| 5.0 * adu);
+    let Stacked { uncertainty, report, .. } = stack(&pixels);
+    assert_eq!(report.masked, 0, "{report}");
+    assert_near("its noise", (uncertainty[[300, 60]] / uncertainty[[100, 60]]).into(), 5.0, 0.05);
+}
+
+#[test]
+fn an_overscan_that_is_rounded_to_one_value_is_no_stopped_readout() {
+    let sensor = sensor().to_builder().gain(1.0).build().unwrap();
+    let simulation = Simulation::new(&sensor, 520, WIDTH).read_noise(0.15).dark_current(1.0);
+    let pixels = simulation.spurious_charge(1e-5).draw(0).to_array::<f64>().unwrap().round();
+    let Stacked { image, mask, report, .. } = Stacker::new(&sensor).stack(&pixels).unwrap();
+    assert!(mask.slice(s![.., ACTIVE]).iter().all(|&is_masked| !is_masked), "{report}");
+    let active = image.slice(s![.., ACTIVE]).mapv(f64::from);
+    assert_mean("light", active.mean_axis(Axis(1)).unwrap(), 1.0);
 }
 
 #[test]

@@ -360,7 +360,7 @@ fn threads_parts_and_feeds_change_nothing() {
 fn a_stack_takes_every_stage_for_every_packet() {
     let model = PixelModel::new(&sensor(), &[1.5], CHARGE).unwrap();
     for columns in WIDTHS {
-        let quiet = Line { offsets: 20.0, ..Line::new(2 * BLOCK_ROWS + 20, columns) };
+        let quiet = Line { offsets: 200.0, ..Line::new(2 * BLOCK_ROWS + 20, columns) };
         let dark = Stacker::new(&sensor()).stack(&quiet.frame(0)).unwrap();
         // The last row has no next one to finish it.
         let image = dark.image.slice(s![..-1, ..]).mapv(f64::from);

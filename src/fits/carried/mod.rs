@@ -12,8 +12,10 @@ use std::collections::HashSet;
 pub(super) use self::statement::Statement;
 use self::statement::statements;
 
-/// When the exposure was taken. Files of one amplifier each may differ in these by an instant.
-const TIMES: [&str; 6] = ["DATE-OBS", "TIME-OBS", "MJD-OBS", "DATE-BEG", "DATE-END", "UT"];
+/// When the exposure was taken, and for how long. Files of one amplifier each may differ in these by an
+/// instant.
+const TIMES: &str = "DATE-OBS DATE-BEG DATE-AVG DATE-END MJD-OBS MJD-BEG MJD-AVG MJD-END TIME-OBS \
+    JD MJD UT UTC EXPTIME EXPOSURE XPOSURE DARKTIME";
 
 /// The headers that speak of one stored image.
 pub(super) struct Headers<'a> {
@@ -58,9 +60,7 @@ impl Headers<'_> {
 impl Readout<'_> {
     pub fn carried(&self) -> Carried {
         let mut kept = self.images[self.first_stage].statements();
-        let is_stage_ones = |card: &Statement| {
-            coordinates::is_one(card) || card.name.as_deref().is_some_and(|it| TIMES.contains(&it))
-        };
+        let is_stage_ones = |card: &Statement| coordinates::is_one(card) || is_a_time(card);
         let mut has_coordinates = false;
         for image in &self.images {
             let cards: HashSet<_> = image.statements().into_iter().collect();
@@ -71,7 +71,7 @@ impl Readout<'_> {
         let lost = self.why_coordinates_are_lost(&kept).filter(|_| has_coordinates);
         kept.retain(|card| match coordinates::is_one(card) {
             true => lost.is_none() && coordinates::is_of_the_plane(card),
-            false => !stale::is_stale(card, self.in_adu),
+            false => is_a_time(card) || !stale::is_stale(card, self.in_adu),
         });
         let note =
             lost.map(|cause| format!("the coordinate system (WCS) is left out, since {cause}"));
@@ -87,4 +87,8 @@ impl Readout<'_> {
         }
         self.moved.or_else(|| system.into_iter().find_map(coordinates::why_not_in_a_plane))
     }
+}
+
+fn is_a_time(card: &Statement) -> bool {
+    card.name.as_deref().is_some_and(|name| TIMES.split(' ').any(|time| time == name))
 }

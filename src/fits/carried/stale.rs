@@ -14,13 +14,16 @@ const OF_THE_FILE: &str = "DATE FILENAME IRAF-TLM EXTVER EXTLEVEL HDUNAME INHERI
     ZDITHER ZBLANK ZSCALE ZZERO ZMASKCMP ZHECKSUM ZDATASUM NSAMP NDCM NDCMS DATASEC BIASSEC GAIN \
     RDNOISE SATURATE";
 /// Parts of the names of gains, noises, levels and zero points.
-const IN_NAMES: &str = "GAIN CONAD NOIS RDNS SATUR SATLEV SATLVL MAXLIN LINLIM LINMAX NONLIN BIAS \
-    PEDEST BLKLEV BLACKLEV ZEROLEV SKYLEV SKYBACK BACKGR OSCNMEAN DATAMIN DATAMAX DATAMEAN DATAMED \
-    CBLACK CWHITE MAGZ ZEROP PHOTZP EPADU PERADU PHPADU";
+const IN_NAMES: &str = "ADU PERDN GAIN CONAD NOIS RDNS READNS SATUR SATL SATVAL SATPIX MAXLIN LINLIM \
+    LINMAX NONLIN BIAS PEDEST BLKLEV BLACKLEV ZEROLEV SKYLEV SKYVAL SKYMEAN SKYMED SKYSIG SKYBACK \
+    BACKGR OVERSC OVSC OSCN DATAMIN DATAMAX DATAMEAN DATAMED CBLACK CWHITE MAGZ ZEROP PHOTZP PHOTFL \
+    PHOTFNU";
 /// Such names that are too short to be sought within others.
-const WHOLE_WORDS: &str = "adu ron rn rdn zp";
-/// The words by which a comment tells of them.
-const IN_COMMENTS: &str = "adu adus dn counts gain noise saturation pedestal";
+const WHOLE_WORDS: &str = "dn ron rn rdn sat sky zp";
+/// The raw pixels' unit.
+const UNITS: &str = "adu adus dn counts";
+/// The other words by which a comment tells of them.
+const IN_COMMENTS: &str = "gain noise saturation pedestal";
 
 /// `in_adu` are the cards that the user has named as holding a gain or a level.
 pub(super) fn is_stale(card: &Statement, in_adu: &[String]) -> bool {
@@ -45,18 +48,24 @@ fn as_written(name: &str) -> String {
 fn is_of_raw_values(name: &str, card: &Statement) -> bool {
     let holds_a_number =
         card.value().starts_with(|c: char| c.is_ascii_digit() || "+-.".contains(c));
-    let has_word = |text: &str, list: &str| {
-        words(text).iter().any(|word| list.split(' ').any(|one| one == word))
-    };
+    if !holds_a_number {
+        return name.contains("UNIT") && has_word(card.value(), UNITS);
+    }
+    if has_word(card.comment(), UNITS) {
+        return true;
+    }
     // A bias voltage is a setting of the sensor, and stays true.
     let is_voltage = has_word(card.comment(), "v volt volts voltage")
         || name.contains("VOLT")
         || name.starts_with("VBIAS")
-        || words(name).iter().any(|word| word == "biasv");
-    holds_a_number
-        && !is_voltage
+        || has_word(name, "biasv");
+    !is_voltage
         && (IN_NAMES.split(' ').any(|part| name.contains(part))
             || has_word(name, WHOLE_WORDS)
             || words(name) == ["offset"]
             || has_word(card.comment(), IN_COMMENTS))
+}
+
+fn has_word(text: &str, list: &str) -> bool {
+    words(text).iter().any(|word| list.split(' ').any(|one| one == word))
 }

@@ -1,0 +1,52 @@
+//! The steps from one pixel of a row to the next.
+//!
+//! Steps hold no offset and next to no drift. They do hold the shot noise of any charge, however smoothly
+//! it is spread, and that is the same in every stage's reading of the two packets.
+
+use crate::block::{Block, Term};
+use crate::measurement::Measurement;
+
+/// The rows whose scatter tells an error well enough to act on it.
+const LEAST_ROWS: usize = 20;
+
+/// A step is NaN beside a hole.
+pub(super) fn of(pixels: &[f32]) -> impl Iterator<Item = f32> {
+    pixels.iter().zip(pixels.get(1..).unwrap_or_default()).map(|(pixel, next)| next - pixel)
+}
+
+/// The charge of a row in e⁻ per pixel per transfer, from the steps that neighbouring stages share. `None`
+/// if no two of them read the same packets.
+pub(super) fn charge_in_row(block: &Block<'_>, row: usize) -> Option<f64> {
+    let layout = block.layout;
+    let (mut products, mut transfers) = (0.0, 0.0);
+    for later in 1..layout.channels.len() {
+        let earlier = later - 1;
+        let lag = layout.delay(later) - layout.delay(earlier);
+        let columns = layout.columns(Term::new(earlier, later, lag));
+        if columns.is_empty() {
+            continue;
+        }
+        let steps_from = |channel: usize, first: usize| {
+            of(&block.row(row)[layout.channels[channel].slot(first)..][..columns.len()])
+        };
+        let both = steps_from(earlier, columns.start)
+            .zip(steps_from(later, columns.start + lag.unsigned_abs()));
+        let (mut sum, mut count) = (0.0, 0);
+        for product in both.map(|(a, b)| a * b).filter(|product| product.is_finite()) {
+            (sum, count) = (sum + f64::from(product), count + 1);
+        }
+        products += sum;
+        // A step has the shot noise of two packets.
+        transfers += 2.0 * f64::from(count) * layout.transfers(earlier);
+    }
+    (transfers > 0.0).then(|| products / transfers)
+}
+
+/// The mean of that over a block, with the error that the scatter of its rows gives.
+pub(super) fn charge(block: &Block<'_>) -> Option<Measurement> {
+    let rows = Vec::from_iter((0..block.rows).filter_map(|row| charge_in_row(block, row)));
+    let count = rows.len() as f64;
+    let mean = rows.iter().sum::<f64>() / count;
+    let variance = rows.iter().map(|row| (row - mean).powi(2)).sum::<f64>() / (count - 1.0);
+    (rows.len() >= LEAST_ROWS).then(|| Measurement::from_variance(mean, variance / count))
+}
