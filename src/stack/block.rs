@@ -53,7 +53,7 @@ impl Blocks<'_> {
         whole.load(self.frame, loaded)?;
         let counted = Counted { rows: wanted.clone(), columns: self.columns };
         let saturated = saturation::mask(whole, self.overscan.layout, &self.saturation, &counted);
-        let Subtracted { offsets, noise, spurious_charge } =
+        let Subtracted { offsets, noise, charge } =
             self.overscan.subtract(whole, clean, self.frame.extent().images)?;
 
         let mut stacked = StackedRows::blank(rows.clone(), self.columns);
@@ -67,7 +67,7 @@ impl Blocks<'_> {
             found.rows_left_out[layout.channels[at].amplifier.stage().index()] = rows.len() as u64;
         }
         let mut planes = sum.of(whole);
-        let check = Check::of(&planes, &sum, clean, spurious_charge);
+        let check = Check::of(&planes, &sum, clean, &charge);
         add_scaled(&mut planes.means, check.share as f32, &planes.corrections);
         found.variances = Variances::of(layout, &sum, &noise, rows.len() as f64);
         found.variances.correct(&check);

@@ -7,9 +7,9 @@
 use std::ops::Range;
 
 use super::budget::transfers;
+use super::charge::BlockCharge;
 use super::sum::{Planes, Sum};
 use crate::block::Block;
-use crate::measurement::Measurement;
 
 /// The standard errors from which the overscan overrules K.
 const CLEAR: f64 = 3.0;
@@ -52,7 +52,7 @@ impl Moments {
 
 impl Check {
     /// `clean` has the holes of the clean overscan, which holds this spurious `charge`.
-    pub fn of(planes: &Planes, sum: &Sum<'_>, clean: &Block<'_>, charge: Measurement) -> Self {
+    pub fn of(planes: &Planes, sum: &Sum<'_>, clean: &Block<'_>, charge: &BlockCharge) -> Self {
         let columns = common_columns(sum, clean);
         let by_column = moments(planes, sum, clean, columns.clone());
         let told = || by_column.iter().zip(columns.clone()).filter(|(one, _)| one.count > 1.0);
@@ -72,10 +72,11 @@ impl Check {
 
         let seen = mm + 2.0 * share * mc + share * share * cc;
         let transfers = transfers(clean.layout, sum, sum.alive.iter().copied());
-        let shot = transfers * charge.value.max(0.0);
+        let shot = transfers * charge.best.value.max(0.0);
         let of_sample = ((2.0 * seen * seen + shot) / freedom).sqrt();
-        let error = of_sample.hypot(transfers * charge.standard_error).hypot(SHOT_TOLERANCE * shot);
         let excess = seen - shot - expected;
+        let of_charge = if excess < 0.0 { charge.error_below } else { charge.best.standard_error };
+        let error = of_sample.hypot(transfers * of_charge).hypot(SHOT_TOLERANCE * shot);
         Self { share, excess: if excess.abs() > CLEAR * error { excess } else { 0.0 } }
     }
 

@@ -24,6 +24,7 @@
 mod banded;
 mod block;
 mod budget;
+mod charge;
 mod check;
 mod noise;
 mod offsets;

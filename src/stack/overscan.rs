@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
+use super::charge::BlockCharge;
 use super::noise::{Noise, Sample};
 use super::offsets::Offsets;
-use super::steps;
 use super::trails::Trails;
 use crate::block::{Block, Layout};
 use crate::clean::Cleaner;
@@ -12,11 +12,6 @@ use crate::error::Result;
 use crate::frame::{Extent, Frame};
 use crate::geometry::Image;
 use crate::measurement::Measurement;
-
-/// A block's own charge replaces the frame's if it is lower by so many of its standard errors, and by this
-/// share besides. A transfer loss of 3 % takes that much from the steps. A false alarm costs only precision.
-const CLEARLY_LOWER: f64 = 2.0;
-const CHARGE_TOLERANCE: f64 = 0.1;
 
 /// Whole rows that have been loaded, as a frame again. It saves reading them twice.
 struct Loaded<'a> {
@@ -65,8 +60,7 @@ pub(super) struct Subtracted {
     /// Of the channels that are not left out.
     pub offsets: Vec<Offsets>,
     pub noise: Noise,
-    /// What the block's clean overscan holds, in e⁻ per pixel per transfer.
-    pub spurious_charge: Measurement,
+    pub charge: BlockCharge,
 }
 
 impl Overscan<'_> {
@@ -95,8 +89,8 @@ impl Overscan<'_> {
                 }
             }
         }
-        let spurious_charge = self.charge_in(clean);
-        let of_channel = |at: usize| spurious_charge.value.max(0.0) * self.layout.transfers(at);
+        let charge = BlockCharge::of(clean, self.spurious_charge);
+        let of_channel = |at: usize| charge.best.value.max(0.0) * self.layout.transfers(at);
         let charges = Vec::from_iter((0..variances.len()).map(of_channel));
         let sample = Sample {
             whole,
@@ -105,18 +99,6 @@ impl Overscan<'_> {
             charges: &charges,
             offset_pixels: &offset_pixels,
         };
-        Ok(Subtracted { offsets, noise: sample.noise(), spurious_charge })
-    }
-
-    /// The frame's charge is the better known. But trails or glow in other rows may have raised it, and
-    /// to take off a charge that the block does not hold would leave too little for its noise.
-    fn charge_in(&self, clean: &Block<'_>) -> Measurement {
-        let Measurement { value, standard_error } = self.spurious_charge;
-        let unconfirmed = match steps::charge(clean) {
-            Some(own) if own.pull((1.0 - CHARGE_TOLERANCE) * value) < -CLEARLY_LOWER => return own,
-            Some(own) => own.standard_error.min(value),
-            None => value,
-        };
-        Measurement { value, standard_error: standard_error.max(unconfirmed) }
+        Ok(Subtracted { offsets, noise: sample.noise(), charge })
     }
 }

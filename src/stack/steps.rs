@@ -4,10 +4,6 @@
 //! it is spread, and that is the same in every stage's reading of the two packets.
 
 use crate::block::{Block, Term};
-use crate::measurement::Measurement;
-
-/// The rows whose scatter tells an error well enough to act on it.
-const LEAST_ROWS: usize = 20;
 
 /// A step is NaN beside a hole.
 pub(super) fn of(pixels: &[f32]) -> impl Iterator<Item = f32> {
@@ -40,13 +36,4 @@ pub(super) fn charge_in_row(block: &Block<'_>, row: usize) -> Option<f64> {
         transfers += 2.0 * f64::from(count) * layout.transfers(earlier);
     }
     (transfers > 0.0).then(|| products / transfers)
-}
-
-/// The mean of that over a block, with the error that the scatter of its rows gives.
-pub(super) fn charge(block: &Block<'_>) -> Option<Measurement> {
-    let rows = Vec::from_iter((0..block.rows).filter_map(|row| charge_in_row(block, row)));
-    let count = rows.len() as f64;
-    let mean = rows.iter().sum::<f64>() / count;
-    let variance = rows.iter().map(|row| (row - mean).powi(2)).sum::<f64>() / (count - 1.0);
-    (rows.len() >= LEAST_ROWS).then(|| Measurement::from_variance(mean, variance / count))
 }
