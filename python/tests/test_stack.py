@@ -93,7 +93,10 @@ def test_saturated_pixels_are_masked_in_arrays_hdus_and_the_file(pixels, sensor,
 
     geometry = {"spacing": 9, "prescan": 5, "active_columns": 100, "stages": [2, 4, 1, 3]}
     with pytest.warns(mc.DoubtWarning, match="saturated"):
-        of_array, of_hdus = mc.stack(bright, sensor=sensor), mc.stack(hdus, sensor=sensor)
+        of_array = mc.stack(bright, sensor=sensor)
+    with pytest.warns(mc.DoubtWarning, match="saturated"):
+        of_hdus = mc.stack(hdus, sensor=sensor)
+    with pytest.warns(mc.DoubtWarning, match="saturated"):
         written = mc.stack(raw, out, gain_keyword="MYSCALE", **geometry)
     assert np.argwhere(of_array.mask).tolist() == [[400, 50]]
     for stacked in (of_hdus, written):
