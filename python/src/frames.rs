@@ -187,20 +187,25 @@ pub fn stack<'py>(
     out: Option<PathBuf>,
     overwrite: bool,
 ) -> Read<(Planes<'py>, String)> {
-    let (Stacked { image, uncertainty, mask, report, .. }, reading) = read(py, frame, call, |it| {
-        let (sensor, columns) = (it.sensor()?, it.call.overscan_columns()?);
-        match (out, it.fits) {
-            (None, _) => Ok(Stacker::new(&sensor).overscan_columns(columns).stack(it.frame)?),
-            (Some(out), Some(fits)) => {
-                let writer = StackWriter::new(&sensor).overscan_columns(columns);
-                let writer = it.reading.sources.iter().fold(writer, StackWriter::sources);
-                Ok(writer.overwrite(overwrite).write_and_keep(out, fits)?)
+    let (Stacked { image, uncertainty, mask, report, .. }, reading) = read(
+        py,
+        frame,
+        call,
+        |it| {
+            let (sensor, columns) = (it.sensor()?, it.call.overscan_columns()?);
+            match (out, it.fits) {
+                (None, _) => Ok(Stacker::new(&sensor).overscan_columns(columns).stack(it.frame)?),
+                (Some(out), Some(fits)) => {
+                    let writer = StackWriter::new(&sensor).overscan_columns(columns);
+                    let writer = it.reading.sources.iter().fold(writer, StackWriter::sources);
+                    Ok(writer.overwrite(overwrite).write_and_keep(out, fits)?)
+                }
+                (Some(_), None) => Err(Failure::setting(
+                    "out: only a frame that is given by its path is written: save the arrays instead",
+                )),
             }
-            (Some(_), None) => Err(Failure::setting(
-                "out: only a frame that is given by its path is written: save the arrays instead",
-            )),
-        }
-    })?;
+        },
+    )?;
     let planes = (image.into_pyarray(py), uncertainty.into_pyarray(py), mask.into_pyarray(py));
     Ok(((planes, to_string(&report)?), reading))
 }
