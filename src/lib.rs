@@ -174,6 +174,7 @@ pub mod stack;
 #[cfg(feature = "fits")]
 pub mod stack_file;
 mod sums;
+mod threshold;
 pub mod weights;
 
 pub use error::{Error, FileFault, Result};
