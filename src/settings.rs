@@ -1,7 +1,7 @@
 //! What an estimator was told, which its sums carry along.
 
 use crate::block::{Channel, Grid};
-use crate::clean::{Filter, Findings, MIN_COLUMNS, Recipe};
+use crate::clean::{CleaningFindings, Filter, MIN_COLUMNS, Recipe};
 use crate::covariance::Region;
 use crate::error::{Error, Result};
 use crate::geometry::{Amplifier, Sensor, Span};
@@ -73,7 +73,7 @@ impl Settings {
     }
 
     /// By how much the filter raises the variance of a covariance, in the rows that were found.
-    pub fn noise_gain(&self, found: &Findings) -> f64 {
+    pub fn noise_gain(&self, found: &CleaningFindings) -> f64 {
         1.0 + found.filtered_share() * (self.filter().noise_gain() - 1.0)
     }
 

@@ -65,6 +65,11 @@ impl<'a> Block<'a> {
         }
     }
 
+    /// The rows of the frame that it was loaded from.
+    pub fn frame_rows(&self) -> Range<usize> {
+        self.whole.clone()
+    }
+
     pub fn row(&self, row: usize) -> &[f32] {
         &self.values[row * self.layout.length..][..self.layout.length]
     }

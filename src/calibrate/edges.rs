@@ -56,7 +56,7 @@ impl Profiles {
             fold_blocks(&layout, blocks, (Vec::new(), width * size_of::<Bin>()), |rows, block| {
                 block.load(frame, rows)?;
                 let mut bins = vec![Bin::default(); BEFORE + width];
-                for (packet, bin) in packet_charges(&cleaner, block).concat() {
+                for (packet, bin) in packet_charges(&cleaner, block).all() {
                     BEFORE.checked_add_signed(packet).into_iter().for_each(|at| bins[at] = bin);
                 }
                 Ok(bins)

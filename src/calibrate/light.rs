@@ -57,7 +57,7 @@ impl Light {
         frame.read(amplifier.image(), rows, first..width, &mut pixels)?;
 
         // The filter gives the outer columns less weight in the covariance, and they may be dimmer.
-        let weights = &clean.masks.usual.own[slots.clone()];
+        let weights = &clean.usual_mask().own[slots.clone()];
         let (mut light, mut rises) = (Self::default(), [0.0; 2]);
         for (row, pixels) in pixels.chunks_exact(width - first).enumerate() {
             let [before, near, far] =

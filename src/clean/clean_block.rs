@@ -3,7 +3,7 @@
 use super::baseline::Baseline;
 use super::cleaner::Ground;
 use super::common_mode::CommonMode;
-use super::findings::Findings;
+use super::findings::CleaningFindings;
 use super::mask::{Mask, Masks};
 use crate::block::Block;
 use crate::simd::Buffer;
@@ -22,13 +22,18 @@ pub(crate) struct CleanBlock<'a> {
     pub sources: Vec<Vec<f64>>,
     /// Each channel's variance without the common mode, in e⁻²; 0 for one that is left out.
     pub variances: Vec<f32>,
-    pub findings: Findings,
+    pub findings: CleaningFindings,
     /// The columns that went because they are far brighter than the rest: where stage 1 records each,
     /// and its charge in e⁻.
     pub bright: Vec<(isize, f32)>,
 }
 
 impl CleanBlock<'_> {
+    /// The mask of a row whose only holes are the dead columns.
+    pub fn usual_mask(&self) -> &Mask {
+        &self.masks.usual
+    }
+
     /// What the baseline's modes and the common mode's step make of a row with the usual mask.
     pub fn treat(&self, mut row: Buffer) -> Buffer {
         let Some(common_mode) = &self.common_mode else {

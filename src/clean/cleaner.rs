@@ -6,7 +6,7 @@ use super::baseline::Baseline;
 use super::clean_block::CleanBlock;
 use super::common_mode::CommonMode;
 use super::filter::Filter;
-use super::findings::{ChannelFindings, Findings, Line};
+use super::findings::{ChannelFindings, CleaningFindings, Line};
 use super::lines::{self, LineSearch};
 use super::mask::Masks;
 use super::noise;
@@ -65,13 +65,18 @@ pub(crate) struct Cleaner {
     transform: Transform,
 }
 
+pub(crate) struct CleanChannels {
+    pub variances: Vec<f32>,
+    pub bright: Vec<(isize, f32)>,
+}
+
 /// A block while it is being cleaned.
 struct Work<'w, 'a> {
     block: &'w mut Block<'a>,
     baseline: Baseline,
     /// Each channel's, with the common mode in.
     variances: Vec<f32>,
-    findings: Findings,
+    findings: CleaningFindings,
     /// Whether it holds more lines than could be removed.
     crowded: bool,
     /// A rough mean charge of a packet.
@@ -100,7 +105,7 @@ impl<'w, 'a> Work<'w, 'a> {
         };
         let channels = (0..block.layout.channels.len()).map(of_channel).collect();
         let rows = block.live_rows().len() as u64;
-        let findings = Findings { rows, channels, ..Findings::default() };
+        let findings = CleaningFindings { rows, channels, ..CleaningFindings::default() };
         packets.iter().for_each(|packets| cut.merge(&block.mask_packets(packets.clone())));
         let baseline = subtract(block);
         let partly_lit = ground == Ground::PartlyLit;
@@ -209,9 +214,10 @@ impl Cleaner {
 
     /// Runs only the steps up to the lines that single channels show, in place. Returns the
     /// channels' variances, with 0 for one that is left out, and the [bright](CleanBlock::bright) columns.
-    pub fn clean_each_channel(&self, block: &mut Block<'_>) -> (Vec<f32>, Vec<(isize, f32)>) {
+    pub fn clean_each_channel(&self, block: &mut Block<'_>) -> CleanChannels {
+        log::debug!("rows {:?}: each channel is cleaned on its own", block.frame_rows());
         let Work { variances, bright, .. } = self.remove_outliers_and_lines(block, &[]);
-        (variances, bright)
+        CleanChannels { variances, bright }
     }
 
     fn remove_outliers_and_lines<'w, 'a>(
@@ -328,7 +334,12 @@ impl Cleaner {
         sources(covariance, products, variances)
     }
 
-    fn findings(&self, work: &Work<'_, '_>, decorrelated: bool, filtered: bool) -> Findings {
+    fn findings(
+        &self,
+        work: &Work<'_, '_>,
+        decorrelated: bool,
+        filtered: bool,
+    ) -> CleaningFindings {
         let (block, mut found) = (&work.block, work.findings.clone());
         let rows = block.live_rows().len() as u64;
         (found.rows, found.rows_removed) = (rows, found.rows - rows);

@@ -14,7 +14,7 @@ pub struct Line {
 }
 
 #[derive(Debug, Clone, PartialEq, Default)]
-pub(crate) struct Findings {
+pub(crate) struct CleaningFindings {
     /// Rows that were used.
     pub rows: u64,
     /// Rows that were left out in all amplifiers.
@@ -41,7 +41,7 @@ pub(crate) struct ChannelFindings {
 
 merge_fields!(ChannelFindings: invalid, outliers, wild_rows);
 
-impl Merge for Findings {
+impl Merge for CleaningFindings {
     fn merge(&mut self, other: &Self) {
         self.rows.merge(&other.rows);
         self.rows_removed.merge(&other.rows_removed);
@@ -53,7 +53,7 @@ impl Merge for Findings {
     }
 }
 
-impl Findings {
+impl CleaningFindings {
     pub fn filtered_share(&self) -> f64 {
         (self.rows_filtered as f64 / self.rows.max(1) as f64).min(1.0)
     }

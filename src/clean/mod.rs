@@ -41,10 +41,10 @@ mod sources;
 mod spectrum;
 
 pub(crate) use clean_block::CleanBlock;
-pub(crate) use cleaner::{Cleaner, Ground, MIN_ROWS, Recipe};
+pub(crate) use cleaner::{CleanChannels, Cleaner, Ground, MIN_ROWS, Recipe};
 pub(crate) use filter::Filter;
 pub use findings::Line;
-pub(crate) use findings::{ChannelFindings, Findings};
+pub(crate) use findings::{ChannelFindings, CleaningFindings};
 pub(crate) use mask::Mask;
 pub(crate) use noise::MIN_COLUMNS;
 pub(crate) use robust::{mad_sigma, median, outlier_limit, quantile};

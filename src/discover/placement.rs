@@ -66,7 +66,7 @@ impl Placement {
             (Self::default(), 4096),
             |rows, block| {
                 block.load(frame, rows)?;
-                let variances = cleaner.clean_each_channel(block).0;
+                let variances = cleaner.clean_each_channel(block).variances;
                 Ok(Self::of_block(block, &variances, width, &template))
             },
         )

@@ -109,7 +109,7 @@ impl<'a> Spectra<'a> {
             block.load(frame, rows)?;
             let scale = |variance: f32| if variance > 0.0 { variance.sqrt().recip() } else { 0.0 };
             let scales: Vec<_> =
-                cleaner.clean_each_channel(block).0.into_iter().map(scale).collect();
+                cleaner.clean_each_channel(block).variances.into_iter().map(scale).collect();
             Ok(self.of_block(block, &scales))
         };
         let zeros = CrossSpectra::zeros(self.layout.channels.len(), &self.fourier);

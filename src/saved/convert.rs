@@ -71,7 +71,7 @@ same_fields! {
     discover::instant::Instant = v2::Instant { own, second, third }
     discover::instant::RowMean = v2::RowMean { sum, weight, variance }
     covariance::Moments = v2::Moments { count, mean_x, mean_y, product }
-    clean::Findings = v2::Findings { rows, rows_removed, rows_decorrelated, rows_filtered, rows_crowded, channels, lines }
+    clean::CleaningFindings = v2::Findings { rows, rows_removed, rows_decorrelated, rows_filtered, rows_crowded, channels, lines }
     clean::ChannelFindings = v2::ChannelFindings { invalid, outliers, wild_rows }
     sums::FrameSums<C> = v2::FrameSums { columns, overscan, active, misplaced_peak, survey }
     sums::RegionSums<C> = v2::RegionSums { covariances, findings, scatter, even_charge, controls, scan, profile, triples, continuity, residual_noise, trend, cleaning, converter }

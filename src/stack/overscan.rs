@@ -75,7 +75,7 @@ impl Overscan<'_> {
         clean.load(&Loaded { whole, images }, 0..whole.rows)?;
         self.trails.mask(clean);
         self.cut.iter().for_each(|packets| _ = clean.mask_packets(packets.clone()));
-        let mut variances = self.cleaner.clean_each_channel(clean).0;
+        let mut variances = self.cleaner.clean_each_channel(clean).variances;
         let (mut offsets, mut offset_pixels) = (Vec::new(), vec![0.0; variances.len()]);
         for (at, variance) in variances.iter_mut().enumerate() {
             match (*variance > 0.0).then(|| Offsets::subtract(whole, clean, at)).flatten() {

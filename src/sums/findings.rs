@@ -1,9 +1,9 @@
 //! The counts of rows and pixels, as a sum.
 
 use super::sum::{MeasuredBlock, Pixels, Sum};
-use crate::clean::{ChannelFindings, Findings};
+use crate::clean::{ChannelFindings, CleaningFindings};
 
-impl Sum for Findings {
+impl Sum for CleaningFindings {
     fn of(block: &MeasuredBlock<'_>) -> Self {
         let (rows, widths) = match block.pixels {
             Pixels::Clean(clean) => return clean.findings.clone(),

@@ -5,7 +5,7 @@
 
 use super::profile::Bin;
 use crate::block::{Block, Layout, Stack};
-use crate::clean::{Cleaner, Ground, Recipe};
+use crate::clean::{CleanChannels, Cleaner, Ground, Recipe};
 use crate::error::Result;
 use crate::frame::Frame;
 use crate::geometry::overlap;
@@ -36,8 +36,7 @@ pub(crate) fn outline(settings: &Settings, part: &dyn Frame, first_row: usize) -
     let cleaner = Cleaner::new(&layout, Recipe::Full, Ground::PartlyLit);
     let mut bins = Vec::new();
     // A few bright columns are no plateau.
-    let [measured, _] = packet_charges(&cleaner, &mut block);
-    for (packet, bin) in measured {
+    for (packet, bin) in packet_charges(&cleaner, &mut block).measured {
         bin.add_to(&mut bins, (layout.edge() as isize - 1 - packet) as usize);
     }
     Ok(bins)
@@ -46,8 +45,9 @@ pub(crate) fn outline(settings: &Settings, part: &dyn Frame, first_row: usize) -
 /// Cleans a block of rows that are partly lit, and gives the charge in each of their packets, by the
 /// column in which stage 1 records it. A bin's weight is its rows, or less if some channels lack it.
 /// The second list has the columns that were too bright to be cleaned.
-pub(crate) fn packet_charges(cleaner: &Cleaner, block: &mut Block<'_>) -> [Vec<(isize, Bin)>; 2] {
-    let (layout, (variances, bright)) = (block.layout, cleaner.clean_each_channel(block));
+pub(crate) fn packet_charges(cleaner: &Cleaner, block: &mut Block<'_>) -> PacketCharges {
+    let layout = block.layout;
+    let CleanChannels { variances, bright } = cleaner.clean_each_channel(block);
     let (stack, rows) = (Stack::relative(layout, &variances).0, block.live_rows());
     // For each packet, the sums over the rows of its products p and their weight w: p, w, p², p·w, w².
     let mut sums = vec![[0.0; 5]; stack.length];
@@ -86,5 +86,19 @@ pub(crate) fn packet_charges(cleaner: &Cleaner, block: &mut Block<'_>) -> [Vec<(
     let too_bright = bright.into_iter().map(|(packet, charge)| {
         Some((packet, bin(charge.into(), Bin::variance_from_median(charge.into(), rows), rows)?))
     });
-    [measured.flatten().collect(), too_bright.flatten().collect()]
+    PacketCharges {
+        measured: measured.flatten().collect(),
+        too_bright: too_bright.flatten().collect(),
+    }
+}
+
+pub(crate) struct PacketCharges {
+    measured: Vec<(isize, Bin)>,
+    too_bright: Vec<(isize, Bin)>,
+}
+
+impl PacketCharges {
+    pub fn all(self) -> impl Iterator<Item = (isize, Bin)> {
+        self.measured.into_iter().chain(self.too_bright)
+    }
 }

@@ -14,7 +14,7 @@ use super::totals::Totals;
 use super::trend::Trend;
 use super::triples::Triples;
 use crate::block::{Converter, Layout};
-use crate::clean::Findings;
+use crate::clean::CleaningFindings;
 use crate::merge::Merge;
 
 /// Declares [`RegionSums`] with a field for each [`Sum`], and passes each call on to all of them.
@@ -59,7 +59,7 @@ macro_rules! region_sums {
 }
 
 region_sums! {
-    findings: Findings,
+    findings: CleaningFindings,
     scatter: Option<Scatter>,
     even_charge: EvenCharge,
     controls: Controls,
