@@ -15,7 +15,7 @@ use super::same_instant::{SameInstant, sample_rows};
 use super::settling;
 use super::sources::sources;
 use super::spectrum::Transform;
-use crate::block::{Block, Channel, Kernel, Layout, Stack};
+use crate::block::{Block, Channel, Coadder, Kernel, Layout};
 use crate::merge::Merge;
 
 /// The column means take one row's worth of a block, and the scatter between rows needs two more.
@@ -136,7 +136,7 @@ impl<'w, 'a> Work<'w, 'a> {
 impl Cleaner {
     pub fn new(layout: &Layout, recipe: Recipe, ground: Ground) -> Self {
         let filter = recipe.filter(layout.spacing).within(layout);
-        let packets = Stack::new(layout, &vec![0.0; layout.channels.len()]).length;
+        let packets = Coadder::new(layout, &vec![0.0; layout.channels.len()]).length;
         let transform = Transform::new(packets, &filter);
         let (same_instant, no_filter) = (SameInstant::kernel(layout), Filter::default());
         Self { recipe, ground, same_instant, filter, no_filter, transform }

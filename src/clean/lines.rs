@@ -13,7 +13,7 @@ use super::baseline::Baseline;
 use super::modes::{Basis, Peak};
 use super::sources::for_controls;
 use super::spectrum::{Notches, Periodogram, Spectrum, Transform};
-use crate::block::{Layout, Stack};
+use crate::block::{Coadder, Layout};
 use crate::simd::{Buffer, dot, power_and_peak};
 
 /// The number of single channels' periodograms that a block is judged by.
@@ -86,7 +86,7 @@ impl<'a> LineSearch<'a> {
         for (channel, &variance) in self.layout.channels.iter().zip(self.variances) {
             noise += f64::from(power_and_peak(&shape[channel.padded()]).0) * f64::from(variance);
         }
-        let stack = Stack::new(self.layout, &vec![1.0; self.variances.len()]);
+        let stack = Coadder::new(self.layout, &vec![1.0; self.variances.len()]);
         noise += 2.0 * charge * stack.pair_sums([&shape, &shape], &[0], &mut [])[0].max(0.0);
         let rows = self.rows.len() as f64;
         let power = self.rows.iter().map(|row| f64::from(dot(row, &shape)).powi(2)).sum::<f64>()
@@ -108,7 +108,7 @@ impl<'a> LineSearch<'a> {
     }
 
     fn of_stack(&self) -> Periodogram<'a> {
-        let stack = Stack::new(self.layout, self.variances);
+        let stack = Coadder::new(self.layout, self.variances);
         let (mut spectrum, mut sums) = (Spectrum::new(self.transform), Buffer::zeros(stack.length));
         let power = stack.weights.iter().sum::<f32>().max(f32::MIN_POSITIVE);
         for row in &self.rows {

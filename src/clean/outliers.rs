@@ -12,7 +12,7 @@ use super::robust::{
     LOG_ODDS, SIGMA_PER_MAD, limit_at_odds, loud_rows, mad_sigma, median, outlier_limit,
     variance_bound,
 };
-use crate::block::{Block, Stack};
+use crate::block::{Block, Coadder};
 use crate::geometry::overlap;
 use crate::simd::{Buffer, VECTOR, add_scaled, dot, power_and_peak, sum_of, vectorized};
 
@@ -30,7 +30,7 @@ type Place = (usize, usize);
 
 /// One round of the search, in a block whose baseline is subtracted.
 pub(super) struct Outliers<'a> {
-    stack: Stack<'a>,
+    stack: Coadder<'a>,
     /// Each row's stack, row after row.
     sums: Buffer,
     /// For each packet, the sum of the weights of the channels that read it.
@@ -54,7 +54,7 @@ impl<'a> Outliers<'a> {
         variances: &[f32],
         partly_lit: bool,
     ) -> Self {
-        let stack = Stack::new(block.layout, variances);
+        let stack = Coadder::new(block.layout, variances);
         let length = stack.length;
         let (mut sums, mut totals) = (Buffer::zeros(block.rows * length), vec![0.0; length]);
         stack.sum(&baseline.basis.live, &mut totals);

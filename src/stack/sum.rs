@@ -13,7 +13,7 @@ use nalgebra::DMatrix;
 
 use super::banded::{Banded, Factor, Lanes};
 use super::noise::Noise;
-use crate::block::{Block, Layout, Stack};
+use crate::block::{Block, Coadder, Layout};
 use crate::geometry::Sensor;
 use crate::simd::{Mixing, VECTOR, multiply_runs, or_zero};
 
@@ -36,8 +36,8 @@ pub(super) struct Sum<'a> {
     /// The channels that are not left out.
     pub alive: Vec<usize>,
     /// Of the weighted mean, and of the plain sum.
-    pub mean: Stack<'a>,
-    plain: Stack<'a>,
+    pub mean: Coadder<'a>,
+    plain: Coadder<'a>,
     /// K⁻¹ of those channels, row after row.
     inverse: Vec<f32>,
     factor: Factor,
@@ -79,7 +79,7 @@ impl<'a> Sum<'a> {
         let covariance = noise.covariance.select_rows(&alive).select_columns(&alive);
         let inverse = covariance.clone().cholesky().filter(|_| !alive.is_empty())?.inverse();
         let ones = Vec::from_iter(variances.iter().map(|variance| f32::from(variance.is_normal())));
-        let (mean, plain) = (Stack::new(layout, &variances), Stack::new(layout, &ones));
+        let (mean, plain) = (Coadder::new(layout, &variances), Coadder::new(layout, &ones));
         let mut matrix = Banded::zeros(mean.length, layout.spacing, layout.lags() + 1);
         for (a, &later) in alive.iter().enumerate() {
             for (b, &earlier) in alive[..=a].iter().enumerate() {

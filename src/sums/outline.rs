@@ -4,7 +4,7 @@
 //! that are chosen, so that feeds and parts give the same as the whole frame.
 
 use super::profile::Bin;
-use crate::block::{Block, Layout, Stack};
+use crate::block::{Block, Coadder, Layout};
 use crate::clean::{CleanChannels, Cleaner, Ground, Recipe};
 use crate::error::Result;
 use crate::frame::Frame;
@@ -48,7 +48,7 @@ pub(crate) fn outline(settings: &Settings, part: &dyn Frame, first_row: usize) -
 pub(crate) fn packet_charges(cleaner: &Cleaner, block: &mut Block<'_>) -> PacketCharges {
     let layout = block.layout;
     let CleanChannels { variances, bright } = cleaner.clean_each_channel(block);
-    let (stack, rows) = (Stack::relative(layout, &variances).0, block.live_rows());
+    let (stack, rows) = (Coadder::relative(layout, &variances).0, block.live_rows());
     // For each packet, the sums over the rows of its products p and their weight w: p, w, p², p·w, w².
     let mut sums = vec![[0.0; 5]; stack.length];
     let (mut values, mut valid) = (Vec::new(), Vec::new());

@@ -1,7 +1,7 @@
 //! All that is multiplied in one row of a clean block.
 
 use super::control_pairs::ControlPairs;
-use crate::block::{Kernel, Stack};
+use crate::block::{Coadder, Kernel};
 use crate::clean::{CleanBlock, Mask};
 use crate::simd::{Buffer, accumulate};
 
@@ -87,7 +87,7 @@ pub(super) struct Products<'a> {
     /// Each pair's number of products under the usual mask, weighted as the filter weighs them.
     pub counts: Vec<f64>,
     /// It weighs the pairs of the scan and of the profile.
-    pub stack: Stack<'a>,
+    pub stack: Coadder<'a>,
     /// What puts the stack's products in units of inverse variances.
     pub scale: f64,
     offsets: &'a [isize],
@@ -103,7 +103,7 @@ impl<'a> Products<'a> {
         offsets: &'a [isize],
     ) -> Self {
         let (mask, (stack, scale)) =
-            (&clean.masks.usual, Stack::relative(clean.block.layout, variances));
+            (&clean.masks.usual, Coadder::relative(clean.block.layout, variances));
         let controls = (!offsets.is_empty())
             .then(|| ControlPairs::new(clean, kernel, &stack.weights, offsets));
         let counts = kernel.sums(&mask.valid, &mask.own);

@@ -4,7 +4,7 @@
 //! correction `auto` removes such noise, and has a [scan](super::scan) of its own.
 
 use super::sum::{MeasuredBlock, Sum};
-use crate::block::{Block, Kernel, Layout, Stack, Term};
+use crate::block::{Block, Coadder, Kernel, Layout, Term};
 use crate::merge::merge_fields;
 use crate::p_value::mean_p_value;
 
@@ -36,7 +36,7 @@ impl Sum for ResidualNoise {
             map_rows(sample, |row| phases.iter().map(|corrected| corrected(row)).collect())
         } else {
             let variances = Vec::from_iter(variances.iter().map(|own| own.unwrap_or(0.0) as f32));
-            let stack = Stack::relative(layout, &variances).0;
+            let stack = Coadder::relative(layout, &variances).0;
             map_rows(sample, |row| stack.pair_sums([row, row], &offsets, &mut []))
         };
         let beside_peak = !estimates.is_empty() && shows_beside_peak(&estimates);
@@ -95,7 +95,7 @@ fn weight(term: Term, variances: &[Option<f64>]) -> f64 {
 }
 
 /// Gives a row's charge phase less its noise phase at an offset, summed over the pairs. The two
-/// phases of each pair differ in width, so pairs are weighted one by one, and a [`Stack`] cannot do it.
+/// phases of each pair differ in width, so pairs are weighted one by one, and a [`Coadder`] cannot do it.
 fn both_phases(
     layout: &Layout,
     offset: isize,

@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use super::sum::MeasuredBlock;
 use super::triples::{Cumulants, Triples};
-use crate::block::{Channel, Layout, Stack};
+use crate::block::{Channel, Coadder, Layout};
 use crate::clean::{CleanBlock, Ground, Mask};
 use crate::simd::{Buffer, Run, TripleSums, VECTOR, add_products, dot};
 
@@ -32,7 +32,7 @@ struct Tilt {
 pub(super) struct TriplePass<'a> {
     clean: &'a CleanBlock<'a>,
     layout: &'a Layout,
-    stack: Stack<'a>,
+    stack: Coadder<'a>,
     /// The channels' inverse variances, as shares of their sum.
     shares: Vec<f32>,
     /// The channels that have one.
@@ -54,7 +54,7 @@ pub(super) struct TriplePass<'a> {
 impl<'a> TriplePass<'a> {
     pub fn new(clean: &'a CleanBlock<'a>) -> Option<Self> {
         let (layout, rows) = (clean.block.layout, clean.block.live_rows().len());
-        let stack = Stack::new(layout, &clean.variances);
+        let stack = Coadder::new(layout, &clean.variances);
         let total: f32 = stack.weights.iter().sum();
         let shares = Vec::from_iter(stack.weights.iter().map(|weight| weight / total));
         let run = |(at, channel): (usize, &Channel)| Run {

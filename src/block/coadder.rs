@@ -9,7 +9,7 @@ use crate::simd::{
 };
 
 #[derive(Debug, Clone)]
-pub(crate) struct Stack<'a> {
+pub(crate) struct Coadder<'a> {
     layout: &'a Layout,
     /// Each channel's inverse variance, or 0.
     pub weights: Vec<f32>,
@@ -22,7 +22,7 @@ pub(crate) struct Stack<'a> {
     pieces: Vec<Piece>,
 }
 
-impl<'a> Stack<'a> {
+impl<'a> Coadder<'a> {
     pub fn new(layout: &'a Layout, variances: &[f32]) -> Self {
         let all = &layout.channels;
         let packet = |one: usize| all[one].window.start as isize - layout.delay(one);
@@ -107,7 +107,7 @@ mod tests {
             let row: Vec<f32> =
                 (0u16..).zip(&layout.ones).map(|(at, one)| one * f32::from(at % 13)).collect();
             let variances: Vec<_> = [1.0, 0.5, 0.0, 2.0].into_iter().cycle().take(16).collect();
-            let stack = Stack::new(&layout, &variances);
+            let stack = Coadder::new(&layout, &variances);
             let naive = |offset: isize| {
                 let mut sum = 0.0;
                 for Term { x, y, lag, .. } in layout.charge_terms() {
