@@ -17,6 +17,7 @@ mod layout;
 mod part;
 mod rows;
 mod stopped;
+mod thresholds;
 
 pub(crate) use coadder::Coadder;
 pub(crate) use converter::Converter;

@@ -34,6 +34,7 @@ mod saturation;
 mod stacker;
 mod steps;
 mod sum;
+mod thresholds;
 mod trails;
 
 pub use budget::NoiseBudget;
