@@ -16,7 +16,7 @@ use nalgebra::{Cholesky, DMatrix, DVector, Dyn};
 use ndarray::Array2;
 
 use super::light::Light;
-use crate::estimate::solve::{Responses, System};
+use crate::estimate::solve::{Expected, Figures, RegisterModel, System};
 use crate::measurement::Measurement;
 
 /// The rms of the transfer loss, before any pixel is seen.
@@ -52,7 +52,7 @@ enum Model {
     /// The channels of each pair, and the unknown that is the stage charge.
     Pairs {
         channels: Vec<(usize, usize)>,
-        responses: Responses,
+        register: RegisterModel,
         stage_charge: usize,
     },
     Light {
@@ -86,10 +86,9 @@ impl Ratios {
         let sigma = system.sigma_of_rows().map_or_else(|| model.clone(), matrix);
         let size = system.charges[0] + model[(0, 0)].sqrt();
         let factor = model.cholesky()?;
-        let terms = system.layout.charge_terms();
-        let channels = system.used.iter().map(|&u| (terms[u].x, terms[u].y)).collect();
+        let channels = system.used_terms().iter().map(|term| (term.x, term.y)).collect();
         let level = self.unknown(system.charges[0].max(1e-3 * size), 100.0 * size);
-        let model = Model::Pairs { channels, responses: system.responses(), stage_charge };
+        let model = Model::Pairs { channels, register: RegisterModel::of(system), stage_charge };
         self.groups.push(Group {
             values: system.covariances.to_vec().into(),
             factor,
@@ -181,21 +180,21 @@ impl Group {
                     (slopes[(at, channel)], slopes[(at, self.level)]) = (level, unknowns[channel]);
                 }
             }
-            Model::Pairs { channels, responses, stage_charge } => {
-                let share = unknowns[loss].clamp(-0.2, 0.5);
+            Model::Pairs { channels, register, stage_charge } => {
+                let figures = Figures {
+                    first_stage_charge: level,
+                    stage_charge: unknowns[*stage_charge],
+                    transfer_loss: unknowns[loss],
+                };
                 for (u, &(i, j)) in channels.iter().enumerate() {
-                    let (even, stages, kept) =
-                        (responses.even[u], responses.stages[u], responses.kept(share, u));
-                    let (charge, gains) = (
-                        level * even + unknowns[*stage_charge] * stages,
-                        unknowns[i] * unknowns[j],
-                    );
-                    expected[u] = gains * charge * kept;
-                    slopes[(u, i)] = unknowns[j] * charge * kept;
-                    slopes[(u, j)] = unknowns[i] * charge * kept;
-                    slopes[(u, loss)] = gains * charge * responses.kept_slope(share, u);
-                    slopes[(u, self.level)] = gains * even * kept;
-                    slopes[(u, *stage_charge)] = gains * stages * kept;
+                    let Expected { covariance, slopes: by } = register.expect(figures, u);
+                    let gains = unknowns[i] * unknowns[j];
+                    expected[u] = gains * covariance;
+                    slopes[(u, i)] = unknowns[j] * covariance;
+                    slopes[(u, j)] = unknowns[i] * covariance;
+                    slopes[(u, loss)] = gains * by.transfer_loss;
+                    slopes[(u, self.level)] = gains * by.first_stage_charge;
+                    slopes[(u, *stage_charge)] = gains * by.stage_charge;
                 }
             }
         }

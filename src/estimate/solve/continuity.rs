@@ -2,6 +2,7 @@
 //! the products.
 
 use super::system::System;
+use super::thresholds::CONTROLS_NOISE_IN_PARTS;
 use crate::estimate::report::Continuity;
 use crate::measurement::Measurement;
 use crate::sums::continuity::Weighted;
@@ -24,14 +25,15 @@ impl System<'_> {
     }
 
     fn by_part(&self, sums: &[Weighted]) -> Option<Continuity> {
-        let (share, channels) = (self.shared.share, self.layout.channels.len() as f64);
+        let share = self.shared.share;
         // The controls have noise of their own, and the null test may doubt them.
-        let room = (1.0 + share * 8.0 / channels) * self.shared.widening.powi(2);
+        let of_controls = share * CONTROLS_NOISE_IN_PARTS / self.layout.channels.len() as f64;
+        let variance_factor = (1.0 + of_controls) * self.shared.widening.powi(2);
         let [overscan, across, row_start] = sums.first_chunk()?.map(|part| {
+            let sum = part.sum - share * part.noise;
             // White noise alone gives the sum a variance of its weight, whatever few rows may show.
-            let error = (room * part.variance.max(part.weight)).sqrt();
-            Measurement::new((part.sum - share * part.noise) / part.weight, error / part.weight)
-                .ok()
+            let error = (variance_factor * part.variance.max(part.weight)).sqrt();
+            Measurement::new(sum / part.weight, error / part.weight).ok()
         });
         Some(Continuity { overscan, across, row_start })
     }

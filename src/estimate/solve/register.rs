@@ -1,8 +1,4 @@
-//! Where the charge is made: the register's three figures, fitted to the pairs' covariances.
-//!
-//! ```text
-//! E[c_ij] = (first_stage_charge + (i − 1)·stage_charge)·(1 − transfer_loss)^(j − i)
-//! ```
+//! Where the charge is made: the [register's model](super::register_model), fitted to the pairs.
 //!
 //! The fit is by generalised least squares under the pixel model's Σ. Its errors come from the same
 //! source as that of the spurious charge.
@@ -10,104 +6,70 @@
 use nalgebra::{DMatrix, DVector, Matrix3, Vector3};
 use ndarray::{Array1, Array2, aview1};
 
-use super::responses::Responses;
-use super::solution::{ErrorFrom, Solution, student};
+use super::register_model::{Figures, RegisterModel};
+use super::solution::{ErrorFrom, Solution};
+use super::student::student;
 use super::system::System;
+use super::thresholds::{CHARGE_SHOWS_ITS_LOSS, LOSS_HAS_SETTLED, REGISTER_STEPS};
+use crate::block::Term;
 use crate::estimate::report::Register;
 use crate::linalg::Factor;
 use crate::measurement::Measurement;
-
-/// The standard errors from which there is charge enough to follow its loss to the second order.
-const CLEAR: f64 = 10.0;
-const ROUNDS: usize = 8;
+use crate::sums::Scatter;
 
 pub(crate) struct RegisterFit {
-    /// In the order of [`Register`]'s fields.
-    values: Vector3<f64>,
+    figures: Figures,
+    /// The covariance of their errors, in the order of their fields.
     covariance: Matrix3<f64>,
-    /// What it expects of each used pair.
+    /// The covariance that the fit expects of each used pair.
     pub expected: Array1<f64>,
-    /// The weighted means over the pairs of `i − 1` and of `j − i`.
+    /// The mean of `i − 1` over the pairs, by their shares in the spurious charge.
     pub mean_stage: f64,
+    /// The same mean of `j − i`.
     pub mean_distance: f64,
 }
 
 impl RegisterFit {
-    /// `None` unless the pairs differ both in their first stage and in their distance.
+    /// `None` if the pairs cannot tell the three figures apart.
     pub fn of(system: &System<'_>, solution: &Solution) -> Option<Self> {
-        let (layout, terms) = (&system.layout, system.layout.charge_terms());
-        let (edge, spacing) = (layout.edge() as f64, layout.spacing as f64);
-        let responses = system.responses();
-        let Responses { even, stages, distances, .. } = &responses;
-        let (first, count) = (terms[system.used[0]], distances.len());
-        let differ = |same: &dyn Fn(usize) -> bool| !system.used.iter().all(|&u| same(u));
-        if count < 3
-            || !differ(&|u| terms[u].x == first.x)
-            || !differ(&|u| terms[u].lag == first.lag)
-        {
+        if !tell_the_figures_apart(&system.used_terms()) {
             return None;
         }
-        let model = system.weighting_sigma();
-        let (factor, charge) = (Factor::new(model.clone()).ok()?, solution.charge);
-        // A loss shows only in proportion to the charge, so without any its error is merely large.
-        let rough = charge.value.max(charge.standard_error);
-        let (mut values, mut weights) =
-            (Vector3::new(rough * edge, rough * spacing, 0.0), DMatrix::default());
-        let mut expected = DVector::zeros(count);
-        for _ in 0..if charge.pull(0.0) > CLEAR { ROUNDS } else { 1 } {
-            let loss = values[2].clamp(-0.2, 0.5);
-            let slopes = DMatrix::from_fn(count, 3, |u, figure| match figure {
-                0 => responses.kept(loss, u) * even[u],
-                1 => responses.kept(loss, u) * stages[u],
-                _ => (values[0] * even[u] + values[1] * stages[u]) * responses.kept_slope(loss, u),
-            });
-            let mut solved = slopes.clone();
-            for mut column in solved.column_iter_mut() {
-                let solution = factor.solve(aview1(column.as_slice())).ok()?;
-                column.iter_mut().zip(solution).for_each(|(old, new)| *old = new);
-            }
-            weights = slopes.tr_mul(&solved).cholesky()?.solve(&solved.transpose());
-            let step = &weights * DVector::from_iterator(count, system.covariances.iter().copied());
-            expected = slopes * &step;
-            values = Vector3::new(step[0], step[1], loss + step[2]);
-            if step[2].abs() < 1e-7 {
-                break;
-            }
-        }
+        let model = RegisterModel::of(system);
+        let sigma = system.weighting_sigma();
+        let charge = solution.charge;
+        // The fit starts from the paper's model. A loss shows only in proportion to the charge, so a
+        // charge of at least one error is taken: without any, the error of the loss is then merely large.
+        let per_transfer = charge.value.max(charge.standard_error);
+        let start = Figures {
+            first_stage_charge: per_transfer * system.layout.edge() as f64,
+            stage_charge: per_transfer * system.layout.spacing as f64,
+            transfer_loss: 0.0,
+        };
+        let steps = if CHARGE_SHOWS_ITS_LOSS.is_above(charge) { REGISTER_STEPS } else { 1 };
+        let fit = gauss_newton(&model, &system.covariances, &sigma, start, steps)?;
 
-        let weights = Array2::from_shape_fn((3, count), |at| weights[at]);
-        let under = |sigma: &Array2<f64>| {
-            let product = weights.dot(sigma).dot(&weights.t());
-            Matrix3::from_fn(|row, column| product[[row, column]])
-        };
-        let of_rows = system
-            .sums
-            .scatter
-            .as_ref()
-            .map(|rows| under(&system.empirical_sigma(rows)) * student(rows.freedom));
-        let covariance = match (solution.error_from, of_rows) {
-            (ErrorFrom::Scatter, Some(of_rows)) => of_rows,
-            (ErrorFrom::FewRows, Some(of_rows)) => {
-                let of_model = under(&model);
-                of_model * of_rows.diagonal().component_div(&of_model.diagonal()).max().max(1.0)
-            }
-            _ => under(&model),
-        };
         let shares = &solution.weights.values() * &system.distances;
-        let mean_distance = shares.iter().zip(distances).map(|(share, &k)| share * k as f64).sum();
-        let expected = expected.iter().copied().collect();
-        Some(Self { values, covariance, expected, mean_stage: shares.dot(stages), mean_distance })
+        let distances = shares.iter().zip(&model.stages_apart).map(|(share, &k)| share * k as f64);
+        Some(Self {
+            figures: fit.figures,
+            covariance: covariance_of_figures(&fit, &sigma, system, solution.error_from),
+            expected: fit.expected,
+            mean_stage: shares.dot(&model.stages),
+            mean_distance: distances.sum(),
+        })
     }
 
     /// The sum of the three figures with these factors.
     pub fn sum(&self, factors: [f64; 3]) -> Measurement {
         let factors = Vector3::from(factors);
         Measurement::from_variance(
-            factors.dot(&self.values),
+            factors.dot(&Vector3::from(self.figures.to_array())),
             factors.dot(&(self.covariance * factors)),
         )
     }
 
+    /// `None` unless all figures and errors are finite.
     pub fn report(&self) -> Option<Register> {
         let figure = |factors| {
             let Measurement { value, standard_error } = self.sum(factors);
@@ -118,5 +80,176 @@ impl RegisterFit {
             stage_charge: figure([0.0, 1.0, 0.0])?,
             transfer_loss: figure([0.0, 0.0, 1.0])?,
         })
+    }
+}
+
+/// Three figures take three pairs, which must differ both in their first stage and in their lag.
+fn tell_the_figures_apart(pairs: &[Term]) -> bool {
+    pairs.len() >= 3
+        && pairs.iter().any(|pair| pair.x != pairs[0].x)
+        && pairs.iter().any(|pair| pair.lag != pairs[0].lag)
+}
+
+/// The fit of the model, made linear about some figures.
+struct LinearFit {
+    figures: Figures,
+    /// The covariance that it expects of each pair.
+    expected: Array1<f64>,
+    /// Figures × pairs: how far each covariance moves each figure.
+    weights: Array2<f64>,
+}
+
+impl LinearFit {
+    /// The covariance of the figures, if the pairs' covariances have this Σ.
+    fn propagate(&self, sigma: &Array2<f64>) -> Matrix3<f64> {
+        let product = self.weights.dot(sigma).dot(&self.weights.t());
+        Matrix3::from_fn(|row, column| product[[row, column]])
+    }
+}
+
+/// Takes up to so many `steps` of the Gauss–Newton method, and at least one.
+fn gauss_newton(
+    model: &RegisterModel,
+    covariances: &Array1<f64>,
+    sigma: &Array2<f64>,
+    start: Figures,
+    steps: usize,
+) -> Option<LinearFit> {
+    let factor = Factor::new(sigma.clone()).ok()?;
+    let mut about = start.bounded();
+    let mut fit = linear_fit(model, covariances, &factor, about)?;
+    for _ in 1..steps {
+        if (fit.figures.transfer_loss - about.transfer_loss).abs() < LOSS_HAS_SETTLED {
+            break;
+        }
+        about = fit.figures.bounded();
+        fit = linear_fit(model, covariances, &factor, about)?;
+    }
+    Some(fit)
+}
+
+/// One step: `(JᵀΣ⁻¹J)⁻¹JᵀΣ⁻¹C`, for the slopes J `about` some figures and the `factor` of Σ.
+fn linear_fit(
+    model: &RegisterModel,
+    covariances: &Array1<f64>,
+    factor: &Factor,
+    about: Figures,
+) -> Option<LinearFit> {
+    let pairs = covariances.len();
+    let rows = (0..pairs).flat_map(|pair| model.expect(about, pair).slopes.to_array());
+    let slopes = DMatrix::from_row_iterator(pairs, 3, rows);
+    let mut weighted = slopes.clone();
+    for mut column in weighted.column_iter_mut() {
+        let solved = factor.solve(aview1(column.as_slice())).ok()?;
+        column.copy_from_slice(&solved.to_vec());
+    }
+    let weights = slopes.tr_mul(&weighted).cholesky()?.solve(&weighted.transpose());
+    // The model is linear in the two charges, so this gives them whole. Of the loss it gives the change.
+    let solved = &weights * DVector::from_vec(covariances.to_vec());
+    Some(LinearFit {
+        figures: Figures {
+            first_stage_charge: solved[0],
+            stage_charge: solved[1],
+            transfer_loss: about.transfer_loss + solved[2],
+        },
+        expected: (slopes * solved).iter().copied().collect(),
+        weights: Array2::from_shape_fn((3, pairs), |at| weights[at]),
+    })
+}
+
+fn covariance_of_figures(
+    fit: &LinearFit,
+    model_sigma: &Array2<f64>,
+    system: &System<'_>,
+    error_from: ErrorFrom,
+) -> Matrix3<f64> {
+    let of_rows = |scatter: &Scatter| {
+        fit.propagate(&system.empirical_sigma(scatter)) * student(scatter.freedom)
+    };
+    match (error_from, &system.sums.scatter) {
+        (ErrorFrom::Model, _) | (_, None) => fit.propagate(model_sigma),
+        (ErrorFrom::Scatter, Some(scatter)) => of_rows(scatter),
+        (ErrorFrom::FewRows, Some(scatter)) => {
+            // The model's covariance grows until no figure has a smaller error than the rows show.
+            let of_model = fit.propagate(model_sigma);
+            let ratios = of_rows(scatter).diagonal().component_div(&of_model.diagonal());
+            of_model * ratios.max().max(1.0)
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use approx::assert_relative_eq;
+    use rand::SeedableRng;
+    use rand_distr::{Distribution, Normal};
+    use rand_xoshiro::Xoshiro256PlusPlus;
+
+    use super::*;
+    use crate::geometry::Pairs;
+
+    const START: Figures =
+        Figures { first_stage_charge: 1.5, stage_charge: 0.1, transfer_loss: 0.0 };
+    const TRUTH: [f64; 3] = [2.0, 0.3, 0.08];
+    const STAGES: usize = 4;
+
+    fn covariances() -> Array1<f64> {
+        let [first, stage, loss] = TRUTH;
+        let of_pair = |(i, j)| (first + stage * i as f64) * (1.0 - loss).powi((j - i) as i32);
+        Pairs::indices(STAGES).map(of_pair).collect()
+    }
+
+    /// The pairs are independent, and their errors differ tenfold.
+    fn errors() -> Array1<f64> {
+        Array1::linspace(0.003, 0.03, covariances().len())
+    }
+
+    fn sigma() -> Array2<f64> {
+        Array2::from_diag(&errors().pow2())
+    }
+
+    fn fit(covariances: &Array1<f64>, steps: usize) -> LinearFit {
+        gauss_newton(&RegisterModel::uncleaned(STAGES), covariances, &sigma(), START, steps)
+            .unwrap()
+    }
+
+    #[test]
+    fn exact_covariances_give_their_figures_after_more_than_one_step() {
+        let found = fit(&covariances(), REGISTER_STEPS);
+        assert_relative_eq!(found.figures.to_array()[..], TRUTH[..], epsilon = 1e-8);
+        assert!((found.expected - covariances()).abs().sum() < 1e-8);
+        assert!((fit(&covariances(), 1).figures.transfer_loss - TRUTH[2]).abs() > 1e-3);
+    }
+
+    #[test]
+    fn the_figures_scatter_as_their_errors_say_and_leave_three_degrees_of_freedom_fewer() {
+        const FRAMES: f64 = 200.0;
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
+        let (mut squared_pulls, mut chi_square) = (Vector3::zeros(), 0.0);
+        for _ in 0..FRAMES as usize {
+            let noise = errors().mapv(|error| Normal::new(0.0, error).unwrap().sample(&mut random));
+            let measured = covariances() + noise;
+            let found = fit(&measured, REGISTER_STEPS);
+            let off = Vector3::from(found.figures.to_array()) - Vector3::from(TRUTH);
+            let variances = found.propagate(&sigma()).diagonal();
+            squared_pulls += off.component_mul(&off).component_div(&variances) / FRAMES;
+            chi_square += ((measured - found.expected) / errors()).pow2().sum() / FRAMES;
+        }
+        for mean in &squared_pulls {
+            assert!((mean - 1.0).abs() < 4.0 * (2.0 / FRAMES).sqrt(), "{squared_pulls}");
+        }
+        assert!((chi_square - 3.0).abs() < 4.0 * (6.0 / FRAMES).sqrt(), "{chi_square}");
+    }
+
+    #[test]
+    fn the_pairs_must_differ_in_their_first_stage_and_in_their_lag() {
+        let tell = |pairs: &[(usize, usize)]| {
+            let terms = pairs.iter().map(|&(x, y)| Term::new(x, y, (y - x) as isize));
+            tell_the_figures_apart(&Vec::from_iter(terms))
+        };
+        assert!(tell(&[(0, 1), (0, 2), (1, 2)]));
+        assert!(!tell(&[(0, 2), (1, 2)]));
+        assert!(!tell(&[(0, 1), (0, 2), (0, 3)]));
+        assert!(!tell(&[(0, 1), (1, 2), (2, 3)]));
     }
 }

@@ -8,36 +8,32 @@
 //! The scan beside the peak is then a null test. If it scatters more than its errors allow, the noise
 //! that the controls have missed scatters the peak as much, and the error is widened by that.
 
+use super::controls::{Controls, Entry, UsedPair};
+use super::scans::{Mix, Scans};
+use super::student::student;
+use super::thresholds::{
+    CONTROLS_BUDGET, CONTROLS_SCAN_SHOWS_NOISE, EXTRA_DEVIATIONS_BY_LAG, LARGEST_SHORTFALL,
+    LEAST_CHANCE_SHARE, LEAST_CONTROLS_PULL, NULL_TEST_FAILS, ROWS_BESIDE_THE_PEAK,
+};
 use crate::block::Layout;
 use crate::estimate::report::LagPoint;
 use crate::measurement::Measurement;
 use crate::settings::Settings;
-use crate::sums::scan::{self, ScanPoint};
 use crate::sums::{RegionSums, Scatter, Totals};
-
-/// The share of the variance that the controls may cost on white noise, roughly.
-const BUDGET: f64 = 0.03;
-/// The standard deviations of its χ² from which the controls' scan shows noise. That test has many
-/// degrees of freedom, so what chance lets through is a small share, and costs little.
-const SCAN_SHOWS: f64 = 1.5;
-/// Those from which the null test fails.
-const NULL_FAILS: f64 = 2.5;
-/// The rows that the scatter beside the peak counts for, where it is larger than that of the peak.
-const BESIDE_ROWS: f64 = 40.0;
 
 #[derive(Debug, Default)]
 pub(crate) struct SharedNoise {
     /// The share of the controls' measure that is subtracted, from 0 to 1.
     pub share: f64,
-    /// For each used pair: its place in u order, its lag's place in the scatter, and the divisors of both.
-    places: Vec<[(usize, f64); 2]>,
-    /// The variance that the null test adds to the mean of each lag, in e⁻⁴.
-    left: f64,
-    /// By what factor that widens the error of the plain mean of the pairs.
+    /// The factor by which a failed null test widens the error of the weighted mean of the pairs.
     pub widening: f64,
     /// The null test's χ² and its degrees of freedom.
     pub null_test: (f64, f64),
+    /// The lag scan, after the subtraction.
     pub scan: Vec<LagPoint>,
+    pairs: Vec<UsedPair>,
+    /// The variance that is added to the mean of each lag, in e⁻⁴.
+    added_to_each_lag: f64,
 }
 
 impl SharedNoise {
@@ -49,68 +45,46 @@ impl SharedNoise {
         used: &[usize],
         weights: &[f64],
     ) -> Self {
-        let (pairs, terms) = (&sums.covariances.pairs, layout.charge_terms());
-        let (lag, divisor) =
-            (|u: usize| layout.lag_index(terms[u]), |u: usize| pairs[u].charge_phase.divisor);
-        let by_lag = |of: &dyn Fn(usize, f64) -> f64| {
-            let (mut sums, total) = (vec![0.0; layout.lags()], weights.iter().sum::<f64>());
-            used.iter().zip(weights).for_each(|(&u, weight)| sums[lag(u)] += of(u, weight / total));
-            sums
-        };
-        let (divisors, shares) = (by_lag(&|u, _| divisor(u)), by_lag(&|_, weight| weight));
-        let place = |&u: &usize| [(u, divisor(u)), (pairs.len() + lag(u), divisors[lag(u)])];
-        let mut this =
-            Self { places: used.iter().map(place).collect(), widening: 1.0, ..Self::default() };
+        let pairs = used_pairs(&sums.covariances, layout, used, weights);
         let has_controls =
             |scatter: &&Scatter| !scatter.controls.is_empty() && !sums.controls.noise.is_empty();
-        let Some(scatter) = sums.scatter.as_ref().filter(has_controls) else { return this };
-
-        // The variance of the weighted mean of the pairs, and that of their controls.
-        let (student, total) =
-            (super::solution::student(scatter.freedom), weights.iter().sum::<f64>());
-        let [of_pairs, of_controls] = [0, 1].map(|kind| {
-            let factors = || {
-                this.places
-                    .iter()
-                    .zip(weights)
-                    .map(|(at, weight)| (at[kind].0, weight / total / at[kind].1))
-            };
-            let row = |(u, a): (usize, f64)| {
-                factors().map(|(v, b)| a * b * scatter.get(u, v)).sum::<f64>()
-            };
-            student * factors().map(row).sum::<f64>()
-        });
-        let noise = by_lag(&|u, weight| weight * sums.controls.noise[u] / divisor(u));
-        let of_lag = |lag: usize| {
-            let variance = student * scatter.get(pairs.len() + lag, pairs.len() + lag);
-            (variance > 0.0 && shares[lag] > 0.0)
-                .then(|| (noise[lag] / shares[lag] * divisors[lag]).powi(2) / variance)
+        let Some(scatter) = sums.scatter.as_ref().filter(has_controls) else {
+            return Self { pairs, widening: 1.0, ..Self::default() };
         };
-        // Subtracting only past t standard errors costs about exp(−t²/2) of the controls' variance.
-        let bar = (2.0 * (of_controls / of_pairs / BUDGET).ln()).max(1.0).sqrt();
-        let scans = Scans::new(settings, sums, layout, student);
-        let by_lag = Vec::from_iter((0..layout.lags()).filter_map(of_lag));
-        this.share = beyond_chance(noise.iter().sum::<f64>().powi(2) / of_controls, bar * bar)
-            .max(unexplained(&by_lag, bar + 1.5))
-            .max(unexplained(&scans.squared_pulls([0.0, 1.0]), SCAN_SHOWS));
+        let controls = Controls::new(&pairs, &sums.controls.noise, scatter);
+        let scans = Scans::new(sums, layout, &settings.filter(), student(scatter.freedom));
+        Self { pairs, ..Self::decide(&controls, &scans, scatter.freedom) }
+    }
 
-        let squares = scans.squared_pulls([1.0, -this.share]);
-        let missed = unexplained(&squares, NULL_FAILS);
-        // Where older sums have no scan, it speaks for a share of the rows only.
-        let scanned = (of_pairs / scans.peak.of_pairs).min(1.0);
-        let null = scanned * (scans.beside() + scans.tolerance.powi(2) * scanned);
-        let left = missed / (1.0 - missed) * (null + this.share * of_controls);
-        // The scatter of few rows may come out low by chance, which gives the pulls a long tail. The
-        // peak cannot truly scatter less than the points beside it, and those are many.
-        let (beside, peak) = (scans.beside(), scans.peak.of_pairs);
-        let short = if beside > peak { (beside / peak - 1.0).min(1.0) } else { 0.0 };
-        let short = short * BESIDE_ROWS / (BESIDE_ROWS + scatter.freedom);
-        this.left =
-            (left + short * of_pairs) / shares.iter().map(|share| share * share).sum::<f64>();
-        this.widening = (1.0 + left / (of_pairs + this.share * of_controls)).sqrt().max(1.0);
-        this.null_test = (squares.iter().sum(), squares.len() as f64);
-        this.scan = scans.report(this.share);
-        this
+    /// The variances of the controls and the scans rest on `freedom` degrees of freedom.
+    fn decide(controls: &Controls, scans: &Scans, freedom: f64) -> Self {
+        let share = share_to_subtract(controls, scans);
+        let null_pulls = scans.squared_pulls(Mix::pairs_less(share));
+        let chi_square: f64 = null_pulls.iter().sum();
+        let missed = variance_of_missed_noise(&null_pulls, share, controls, scans);
+        let variance = controls.variance_of_pairs + share * controls.variance;
+        let widening = (1.0 + missed / variance).sqrt().max(1.0);
+        log::debug!(
+            "the lag scan beside the peak has χ² = {chi_square:.1} for {} points, which widens the error {widening:.2} times",
+            null_pulls.len()
+        );
+
+        let shortfall = shortfall_by_chance(scans, freedom);
+        if shortfall > 0.0 {
+            log::debug!(
+                "the rows scatter less at the peak than beside it, so {:.1} % is added to the variance",
+                100.0 * shortfall
+            );
+        }
+        let added = missed + shortfall * controls.variance_of_pairs;
+        Self {
+            share,
+            widening,
+            null_test: (chi_square, null_pulls.len() as f64),
+            scan: scans.report(share),
+            pairs: Vec::new(),
+            added_to_each_lag: added / controls.variance_of_unit_lags,
+        }
     }
 
     /// The lag scan's covariance at an offset, if it has that point.
@@ -128,124 +102,233 @@ impl SharedNoise {
 
     /// An element of Σ for two used pairs, as the scatter between rows and the null test show it.
     pub fn element(&self, scatter: &Scatter, u: usize, v: usize) -> f64 {
-        let ([pair, lag], [other, other_lag]) = (self.places[u], self.places[v]);
-        let get = |(a, x): (usize, f64), (b, y): (usize, f64)| scatter.get(a, b) / (x * y);
-        if self.share == 0.0 && self.left == 0.0 {
-            return get(pair, other);
+        let (one, other) = (self.pairs[u], self.pairs[v]);
+        let of_products = one.products.covariance(other.products, scatter);
+        if self.share == 0.0 && self.added_to_each_lag == 0.0 {
+            return of_products;
         }
+        let of_controls = one.controls.covariance(other.controls, scatter);
+        let of_both = one.products.covariance(other.controls, scatter)
+            + one.controls.covariance(other.products, scatter);
+        let added = if one.lag == other.lag { self.added_to_each_lag } else { 0.0 };
         // The controls' variance counts by the share and not by its square. The difference is the
         // doubt about the part that is not subtracted.
-        let controls = get(lag, other_lag) - (get(pair, other_lag) + get(lag, other));
-        get(pair, other)
-            + self.share * controls
-            + if lag.0 == other_lag.0 { self.left } else { 0.0 }
+        of_products + self.share * (of_controls - of_both) + added
     }
 
     /// What the controls and the null test add to an element of the pixel model's Σ.
     pub fn added_to_model(&self, scatter: &Scatter, u: usize, v: usize) -> f64 {
-        let ((lag, divisor), other) = (self.places[u][1], self.places[v][1].0);
-        if lag == other {
-            self.share * scatter.get(lag, lag) / divisor.powi(2) + self.left
-        } else {
-            0.0
+        let (one, other) = (self.pairs[u], self.pairs[v]);
+        if one.lag != other.lag {
+            return 0.0;
         }
+        self.share * one.controls.covariance(one.controls, scatter) + self.added_to_each_lag
     }
 }
 
-/// The share of a mean square that chance does not explain, if chance gives 1 and may reach `bar`.
-fn beyond_chance(mean_square: f64, bar: f64) -> f64 {
-    let chance = mean_square.recip().max((bar / mean_square).powi(2));
-    if chance < 1.0 { 1.0 - chance.max(1e-12) } else { 0.0 }
+fn used_pairs(totals: &Totals, layout: &Layout, used: &[usize], weights: &[f64]) -> Vec<UsedPair> {
+    let terms = layout.charge_terms();
+    let divisor = |u: usize| totals.pairs[u].charge_phase.divisor;
+    let mut divisors_by_lag = vec![0.0; layout.lags()];
+    for &u in used {
+        divisors_by_lag[layout.lag_index(terms[u])] += divisor(u);
+    }
+    let all_weights: f64 = weights.iter().sum();
+    let pair = |(&u, weight): (&usize, &f64)| {
+        let lag = layout.lag_index(terms[u]);
+        UsedPair {
+            products: Entry { index: u, divisor: divisor(u) },
+            controls: Entry { index: totals.pairs.len() + lag, divisor: divisors_by_lag[lag] },
+            lag,
+            weight: weight / all_weights,
+        }
+    };
+    used.iter().zip(weights).map(pair).collect()
 }
 
-/// The same for squared pulls, whose sum may reach so many of its standard `deviations`.
-fn unexplained(squares: &[f64], deviations: f64) -> f64 {
-    let count = squares.len().max(1) as f64;
-    beyond_chance(squares.iter().sum::<f64>() / count, 1.0 + deviations * (2.0 / count).sqrt())
+/// Shared noise may show in the mean of the controls. It may cancel there and show in the single lags,
+/// or show best in the controls' scan. The clearest of the three decides.
+fn share_to_subtract(controls: &Controls, scans: &Scans) -> f64 {
+    // Subtracting only beyond t standard errors costs about exp(−t²/2) of the controls' variance. This
+    // is the t² at which that cost meets the budget.
+    let cost_of_all = controls.variance / controls.variance_of_pairs;
+    let least_square =
+        (2.0 * (cost_of_all / CONTROLS_BUDGET).ln()).max(LEAST_CONTROLS_PULL.powi(2));
+
+    let by_mean = share_beyond_chance(controls.noise.powi(2) / controls.variance, least_square);
+    let deviations = least_square.sqrt() + EXTRA_DEVIATIONS_BY_LAG;
+    let by_lags = share_of_chi_square_beyond_chance(&controls.squared_pulls, deviations);
+    let scan_pulls = scans.squared_pulls(Mix::CONTROLS);
+    let by_scan =
+        share_of_chi_square_beyond_chance(&scan_pulls, CONTROLS_SCAN_SHOWS_NOISE.errors());
+    let share = by_mean.max(by_lags).max(by_scan);
+    log::debug!(
+        "the control pairs measure {:.2e} ± {:.1e} e⁻² of shared noise, and a share of {share:.2} is subtracted (their mean asks for {by_mean:.2}, their single lags for {by_lags:.2}, their scan for {by_scan:.2})",
+        controls.noise,
+        controls.variance.sqrt()
+    );
+    share
 }
 
-/// The scans of the pairs and of their controls, in e⁻².
-struct Scans {
-    /// Each offset, its point, and the share of the peak that the cleaning has subtracted there.
-    points: Vec<(isize, ScanPoint, f64)>,
-    peak: ScanPoint,
-    /// The cleaning spreads up to this much of the charge beside the peak.
-    tolerance: f64,
-    in_controls: f64,
+/// The variance that the noise which the controls have missed adds to the weighted mean of the pairs.
+///
+/// For a null test that fails clearly this is Birge's rule: a point of the scan scatters by χ²/ν times
+/// its variance, so χ²/ν − 1 times that variance is missing.
+fn variance_of_missed_noise(
+    null_pulls: &[f64],
+    share: f64,
+    controls: &Controls,
+    scans: &Scans,
+) -> f64 {
+    let missed = share_of_chi_square_beyond_chance(null_pulls, NULL_TEST_FAILS.errors());
+    // Sums of older releases have no scan. In a pool with those, the scan has only this share of the
+    // rows, and its variances are larger than those of the whole pool.
+    let scanned = (controls.variance_of_pairs / scans.peak.of_pairs).min(1.0);
+    let of_pairs = scanned * (scans.variance_beside_peak() + scans.slack.powi(2) * scanned);
+    missed / (1.0 - missed) * (of_pairs + share * controls.variance)
 }
 
-impl Scans {
-    fn new(settings: &Settings, sums: &RegionSums<Totals>, layout: &Layout, student: f64) -> Self {
-        let (scan, filter) = (&sums.scan, settings.filter());
-        let (filtered, squared) =
-            (scan.filtered / scan.weight, student / scan.weight / scan.weight);
-        let scaled = |(offset, point): (isize, &ScanPoint)| {
-            let point = ScanPoint {
-                pairs: point.pairs / scan.weight,
-                controls: point.controls / scan.weight,
-                of_pairs: point.of_pairs * squared,
-                of_controls: point.of_controls * squared,
-                of_both: point.of_both * squared,
+/// The share by which the variance of the peak is taken to have come out too low.
+///
+/// The scatter of few rows may be low by chance, which gives the pulls a long tail. The peak cannot
+/// truly scatter less than the points beside it, and those are many. So the two variances are averaged,
+/// by the rows that each counts for.
+fn shortfall_by_chance(scans: &Scans, freedom: f64) -> f64 {
+    let (beside, peak) = (scans.variance_beside_peak(), scans.peak.of_pairs);
+    let gap = if beside > peak { (beside / peak - 1.0).min(LARGEST_SHORTFALL) } else { 0.0 };
+    gap * ROWS_BESIDE_THE_PEAK / (ROWS_BESIDE_THE_PEAK + freedom)
+}
+
+/// The share of a mean of squared pulls that chance does not explain.
+///
+/// Chance gives 1, so a large mean square m has the share 1 − 1/m, as in James and Stein's shrinkage.
+/// Up to the `limit` that chance may reach the share is 0, and from there it rises without a jump.
+fn share_beyond_chance(mean_square: f64, limit: f64) -> f64 {
+    let by_chance = mean_square.recip().max((limit / mean_square).powi(2));
+    if by_chance < 1.0 { 1.0 - by_chance.max(LEAST_CHANCE_SHARE) } else { 0.0 }
+}
+
+/// The same share for the terms of a χ², which chance may raise by so many standard `deviations`.
+fn share_of_chi_square_beyond_chance(squared_pulls: &[f64], deviations: f64) -> f64 {
+    let count = squared_pulls.len().max(1) as f64;
+    let mean_square = squared_pulls.iter().sum::<f64>() / count;
+    share_beyond_chance(mean_square, 1.0 + deviations * (2.0 / count).sqrt())
+}
+
+#[cfg(test)]
+mod tests {
+    use approx::assert_relative_eq;
+    use rand::SeedableRng;
+    use rand_distr::{Distribution, StandardNormal};
+    use rand_xoshiro::Xoshiro256PlusPlus;
+
+    use super::super::scans::Point;
+    use super::*;
+    use crate::sums::scan::ScanPoint;
+
+    const MANY_ROWS: f64 = 1e9;
+
+    /// The pairs have a variance of 1, in four lags of equal weight.
+    fn controls(noise: f64, variance: f64) -> Controls {
+        Controls {
+            noise,
+            variance,
+            variance_of_pairs: 1.0,
+            squared_pulls: Vec::new(),
+            variance_of_unit_lags: 0.25,
+        }
+    }
+
+    /// A scan with no charge, and 32 points that should be empty. All variances are 1.
+    fn scans(pairs: f64, controls: f64) -> Scans {
+        let peak = ScanPoint { of_pairs: 1.0, of_controls: 1.0, ..ScanPoint::default() };
+        let point =
+            |offset| Point { offset, measured: ScanPoint { pairs, controls, ..peak }, taken: 0.0 };
+        Scans { points: (2..34).map(point).collect(), peak, ..Scans::default() }
+    }
+
+    #[test]
+    fn the_share_rises_from_the_limit_to_that_of_james_and_stein() {
+        for (mean_square, share) in [(0.0, 0.0), (3.0, 0.0), (6.0, 0.75), (100.0, 0.99)] {
+            assert_relative_eq!(share_beyond_chance(mean_square, 3.0), share);
+        }
+        assert_eq!(share_beyond_chance(f64::NAN, 3.0), 0.0);
+        assert!(share_beyond_chance(f64::INFINITY, 3.0) < 1.0);
+        assert_eq!(share_of_chi_square_beyond_chance(&[], 2.5), 0.0);
+    }
+
+    #[test]
+    fn noise_is_subtracted_whichever_of_the_three_shows_it() {
+        let (quiet, flat) = (controls(0.0, 1.0), scans(0.0, 0.0));
+        assert_eq!(share_to_subtract(&quiet, &flat), 0.0);
+        assert_relative_eq!(share_to_subtract(&controls(-10.0, 1.0), &flat), 0.99);
+        assert_relative_eq!(share_to_subtract(&quiet, &scans(10.0, 10.0)), 0.99);
+        let cancelling = Controls { squared_pulls: vec![100.0; 4], ..quiet };
+        assert_relative_eq!(share_to_subtract(&cancelling, &flat), 0.99);
+    }
+
+    #[test]
+    fn on_white_noise_the_mean_of_the_controls_costs_no_more_than_the_budget() {
+        const FRAMES: usize = 10_000;
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
+        for variance in [0.06, 0.3, 1.0f64] {
+            let mut cost = |_| {
+                let pull: f64 = StandardNormal.sample(&mut random);
+                let controls = controls(pull * variance.sqrt(), variance);
+                (share_to_subtract(&controls, &Scans::default()) * controls.noise).powi(2)
             };
-            // The offset and the slope of a row are felt less and less with the distance.
-            let distance = offset.unsigned_abs();
-            let spread =
-                scan.spread / scan.weight * (1.0 - 2.0 * distance as f64 / layout.mean_width());
-            (
-                offset,
-                point,
-                if offset == 0 { 0.0 } else { filtered * filter.tap(distance) + spread.max(0.0) },
-            )
-        };
-        let points =
-            Vec::from_iter(scan::offsets(layout).into_iter().zip(&scan.points).map(scaled));
-        let peak =
-            points.iter().find(|point| point.0 == 0).map(|point| point.1).unwrap_or_default();
-        // Each mode takes its share of the charge from every lag. The filter takes some from the
-        // controls, beside the peaks of the other lags.
-        let (modes, in_controls) =
-            (1.5 + 2.5 * sums.findings.lines.len() as f64, scan.in_controls / scan.weight);
-        let share = modes / layout.mean_width() + filtered * filter.tap(1) * in_controls;
-        Self {
-            points,
-            peak,
-            tolerance: share * (peak.pairs - 2.0 * peak.of_pairs.sqrt()).max(0.0),
-            in_controls,
+            let costs = ndarray::Array1::from_shape_fn(FRAMES, &mut cost);
+            let (mean, error) = (costs.mean().unwrap(), costs.std(1.0) / (FRAMES as f64).sqrt());
+            assert!(mean < CONTROLS_BUDGET + 4.0 * error, "{variance}: {mean} ± {error}");
+            assert!(mean > 4.0 * error, "{variance}: nothing is ever subtracted");
         }
     }
 
-    /// A sum of the two scans with these factors, with the cleaning's share of its peak put back.
-    fn combined(&self, [a, b]: [f64; 2]) -> impl Iterator<Item = (isize, f64, f64)> {
-        let value = move |point: &ScanPoint| a * point.pairs + b * point.controls;
-        self.points.iter().map(move |(offset, point, taken)| {
-            let variance =
-                a * a * point.of_pairs + 2.0 * a * b * point.of_both + b * b * point.of_controls;
-            (*offset, value(point) + taken * value(&self.peak), variance)
-        })
+    #[test]
+    fn a_scan_that_scatters_three_times_too_much_triples_the_error() {
+        let shared = SharedNoise::decide(&controls(0.0, 1.0), &scans(3.0, 0.0), MANY_ROWS);
+        assert_eq!((shared.share, shared.null_test), (0.0, (32.0 * 9.0, 32.0)));
+        assert_relative_eq!(shared.widening, 3.0, epsilon = 1e-12);
+        // The mean of four lags has a quarter of the variance of each.
+        assert_relative_eq!(shared.added_to_each_lag, 4.0 * 8.0, epsilon = 1e-12);
     }
 
-    /// Beside the peak, but not where charge lies that is late by one packet.
-    fn squared_pulls(&self, factors: [f64; 2]) -> Vec<f64> {
-        let nulls = self
-            .combined(factors)
-            .filter(|&(offset, _, variance)| !(0..=1).contains(&offset) && variance > 0.0);
-        nulls
-            .map(|(_, value, variance)| value * value / (variance + self.tolerance.powi(2)))
-            .collect()
+    #[test]
+    fn the_error_is_widened_only_beyond_chance_and_after_the_subtraction() {
+        let widening = |scans| SharedNoise::decide(&controls(0.0, 1.0), &scans, MANY_ROWS).widening;
+        // The mean of 32 squared pulls has a standard deviation of 0.25, so chance may reach 1.625.
+        assert_eq!(widening(scans(1.62f64.sqrt(), 0.0)), 1.0);
+        assert!((1.001..1.01).contains(&widening(scans(1.63f64.sqrt(), 0.0))));
+        assert_eq!(widening(scans(10.0, 10.0)), 1.0);
+        assert_eq!(widening(Scans::default()), 1.0);
     }
 
-    /// The mean variance of the pairs' scan just beside the peak.
-    fn beside(&self) -> f64 {
-        let near = || self.points.iter().filter(|point| (1..=7).contains(&point.0.abs()));
-        near().map(|point| point.1.of_pairs).sum::<f64>() / near().count().max(1) as f64
-    }
-
-    fn report(&self, share: f64) -> Vec<LagPoint> {
-        let left = (1.0 - share * self.in_controls).max(0.1);
-        let point = |(offset, value, variance): (isize, f64, f64)| {
-            let covariance = Measurement::new(value / left, variance.sqrt() / left).ok()?;
-            Some(LagPoint { offset, covariance })
+    #[test]
+    fn a_peak_that_scatters_less_than_its_neighbours_is_doubted_only_in_few_rows() {
+        let shortfall = |of_pairs, freedom| {
+            let peak = ScanPoint { of_pairs, ..ScanPoint::default() };
+            shortfall_by_chance(&Scans { peak, ..scans(0.0, 0.0) }, freedom)
         };
-        self.combined([1.0, -share]).filter_map(point).collect()
+        assert_relative_eq!(shortfall(0.8, ROWS_BESIDE_THE_PEAK), 0.125);
+        assert_relative_eq!(shortfall(0.01, ROWS_BESIDE_THE_PEAK), 0.5);
+        assert!(shortfall(0.8, MANY_ROWS) < 1e-6);
+        assert_eq!(shortfall(1.2, ROWS_BESIDE_THE_PEAK), 0.0);
+    }
+
+    #[test]
+    fn subtracting_all_gives_the_variance_of_a_difference() {
+        let entry = |index| Entry { index, divisor: 2.0 };
+        let pair = UsedPair { products: entry(0), controls: entry(1), lag: 0, weight: 1.0 };
+        let scatter = Scatter { lower: vec![20.0], controls: vec![4.0, 12.0], freedom: 100.0 };
+        let shared = |share, added_to_each_lag| SharedNoise {
+            share,
+            added_to_each_lag,
+            pairs: vec![pair],
+            ..SharedNoise::default()
+        };
+        assert_eq!(shared(0.0, 0.0).element(&scatter, 0, 0), 5.0);
+        assert_eq!(shared(1.0, 0.0).element(&scatter, 0, 0), 5.0 + 3.0 - 2.0 * 1.0);
+        assert_eq!(shared(0.0, 7.0).element(&scatter, 0, 0), 12.0);
+        assert_eq!(shared(1.0, 7.0).added_to_model(&scatter, 0, 0), 10.0);
     }
 }

@@ -6,7 +6,12 @@
 
 use ndarray::{Array1, Array2};
 
+use super::student::student;
 use super::system::System;
+use super::thresholds::{
+    FREEDOM_BESIDE_WEIGHTS, FREEDOM_FOR_EACH_WEIGHT, LEAST_NOISE_SHARE,
+    LEAST_NOISE_SHARE_OF_WEIGHTS, TRUSTED_FREEDOM,
+};
 use crate::error::{Error, Result};
 use crate::measurement::Measurement;
 use crate::options::Weighting;
@@ -14,15 +19,7 @@ use crate::sigma::Sigma;
 use crate::sums::Scatter;
 use crate::weights::Weights;
 
-/// The least part of a pixel's variance that Σ takes for read noise.
-const NOISE_FLOOR: f64 = 1e-3;
-/// The floor after cleaning, where Σ gives only the weights. With much charge the read noise is a
-/// small difference of large numbers, and weights that follow its error cost more than they gain.
-const CLEANED_NOISE_FLOOR: f64 = 0.1;
-
-/// Below this many degrees of freedom, an error from the scatter is itself uncertain by over 16 %.
-const TRUSTED_FREEDOM: f64 = 18.0;
-
+/// The source of a solution's error.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum ErrorFrom {
     /// The pixel model's Σ.
@@ -38,71 +35,120 @@ pub(crate) struct Solution {
     /// The weighting that was used.
     pub weighting: Weighting,
     pub weights: Weights,
-    /// Of each pair's covariance.
+    /// The variance of each used pair's covariance.
     pub variances: Array1<f64>,
     pub error_from: ErrorFrom,
 }
 
 impl System<'_> {
     pub(super) fn solve(&self, weighting: Weighting) -> Result<Solution> {
-        let (empirical, cleaned) = (weighting == Weighting::Empirical, self.settings.recipe());
-        let scatter = self.sums.scatter.as_ref().filter(|_| empirical || cleaned.is_some());
-        if empirical {
-            let too_late = "empirical weights must be chosen before the frame is measured";
-            let scatter = scatter.ok_or_else(|| Error::setting("weights", too_late))?;
-            if scatter.freedom >= self.rows_to_fit() as f64
-                && let Ok(solution) = self.fit_empirical(scatter)
-            {
-                return Ok(solution);
-            }
+        let scatter = self.sums.scatter.as_ref();
+        if weighting != Weighting::Empirical {
+            // The paper's estimators keep the paper's error, even if the scatter was measured.
+            let is_cleaned = self.settings.recipe().is_some();
+            return self.with_model_weights(weighting, scatter.filter(|_| is_cleaned));
         }
+        let too_late = "empirical weights must be chosen before the frame is measured";
+        let scatter = scatter.ok_or_else(|| Error::setting("weights", too_late))?;
+        let (freedom, needed) = (scatter.freedom, self.rows_to_fit());
+        if freedom >= needed as f64 {
+            match self.with_empirical_weights(scatter) {
+                Ok(solution) => return Ok(solution),
+                Err(error) => log::debug!("optimal weights replace the empirical ones: {error}"),
+            }
+        } else {
+            log::debug!(
+                "optimal weights replace the empirical ones, which need {needed} degrees of freedom and have {freedom:.0}"
+            );
+        }
+        self.with_model_weights(Weighting::Optimal, Some(scatter))
+    }
+
+    /// Simple or optimal weights. The error is the pixel model's, unless a `scatter` is given.
+    fn with_model_weights(
+        &self,
+        weighting: Weighting,
+        scatter: Option<&Scatter>,
+    ) -> Result<Solution> {
         let sigma = self.weighting_sigma();
-        let (weighting, weights) = match weighting {
-            Weighting::Simple => (weighting, Weights::simple(self.distances.view())?),
-            _ => (Weighting::Optimal, Weights::optimal(sigma.view(), self.distances.view())?),
+        let weights = match weighting {
+            Weighting::Simple => Weights::simple(self.distances.view())?,
+            _ => Weights::optimal(sigma.view(), self.distances.view())?,
         };
-        let (mut variance, mut error_from) = (weights.variance(sigma.view())?, ErrorFrom::Model);
+        let mut variance = weights.variance(sigma.view())?;
         let mut variances = sigma.diag().to_owned();
+        let mut error_from = ErrorFrom::Model;
+        // With many amplifiers Σ is large, so only one is held at a time.
         drop(sigma);
         if let Some(scatter) = scatter {
             let sigma = self.empirical_sigma(scatter);
-            let seen = weights.variance(sigma.view()).unwrap_or(0.0) * student(scatter.freedom);
-            if scatter.freedom >= TRUSTED_FREEDOM && seen > 0.0 {
-                (variance, variances, error_from) =
-                    (seen, sigma.diag().to_owned(), ErrorFrom::Scatter);
+            let of_rows = weights.variance(sigma.view()).unwrap_or(0.0) * student(scatter.freedom);
+            let ratio = (of_rows / variance).sqrt();
+            let taken = if scatter.freedom >= TRUSTED_FREEDOM && of_rows > 0.0 {
+                variance = of_rows;
+                variances = sigma.diag().to_owned();
+                error_from = ErrorFrom::Scatter;
+                "it is taken"
             } else {
-                (variance, error_from) = (variance.max(seen), ErrorFrom::FewRows);
-            }
+                variance = variance.max(of_rows);
+                error_from = ErrorFrom::FewRows;
+                "the larger of the two is taken"
+            };
+            log::debug!(
+                "the scatter between rows gives {ratio:.2} times the pixel model's error, and with {:.0} degrees of freedom {taken}",
+                scatter.freedom
+            );
         }
         let charge = self.charge(&weights, variance)?;
         Ok(Solution { charge, weighting, weights, variances, error_from })
     }
 
+    fn with_empirical_weights(&self, scatter: &Scatter) -> Result<Solution> {
+        let sigma = self.empirical_sigma(scatter);
+        let weights = Weights::optimal(sigma.view(), self.distances.view())?;
+        // Weights that are fitted to the rows they combine seem better than the true optimum, and
+        // are really worse than it. Wishart's distribution gives both factors.
+        let freedom = scatter.freedom;
+        let left_by_fit = freedom - self.used.len() as f64 + 1.0;
+        let overfit = freedom / left_by_fit * (freedom - 1.0) / (left_by_fit - 1.0);
+        let variance = weights.variance(sigma.view())? * overfit * student(left_by_fit);
+        Ok(Solution {
+            charge: self.charge(&weights, variance)?,
+            weighting: Weighting::Empirical,
+            weights,
+            variances: sigma.diag().to_owned(),
+            error_from: ErrorFrom::Scatter,
+        })
+    }
+
     /// The Σ behind the weights of a solution, scaled so that `AᵀΣA` is its variance.
     pub fn sigma(&self, weighting: Weighting) -> Result<Sigma> {
         let Solution { charge, weighting, weights, .. } = self.solve(weighting)?;
-        let fitted = self.sums.scatter.as_ref().filter(|_| weighting == Weighting::Empirical);
-        let matrix =
-            fitted.map_or_else(|| self.weighting_sigma(), |rows| self.empirical_sigma(rows));
-        let scale = charge.standard_error.powi(2) / weights.variance(matrix.view())?;
-        let (pairs, matrix) = (self.settings.sensor.pairs(), matrix * scale);
+        let mut matrix = match &self.sums.scatter {
+            Some(scatter) if weighting == Weighting::Empirical => self.empirical_sigma(scatter),
+            _ => self.weighting_sigma(),
+        };
+        matrix *= charge.standard_error.powi(2) / weights.variance(matrix.view())?;
         if !matrix.iter().all(|element| element.is_finite()) {
             return Err(Error::numerical("Σ holds a value that is not finite"));
         }
-        let pairs = self.used.iter().map(|&u| pairs[u]).collect();
+        let all_pairs = self.settings.sensor.pairs();
+        let pairs = self.used.iter().map(|&u| all_pairs[u]).collect();
         Ok(Sigma { pairs, distances: self.distances.clone(), matrix })
     }
 
     /// The degrees of freedom that a fit of empirical weights needs.
     pub fn rows_to_fit(&self) -> usize {
-        4 * self.used.len() + 20
+        FREEDOM_FOR_EACH_WEIGHT * self.used.len() + FREEDOM_BESIDE_WEIGHTS
     }
 
+    /// The pixel model's Σ, as it gives the optimal weights.
     pub fn weighting_sigma(&self) -> Array2<f64> {
         let cleaned = self.settings.recipe().is_some();
-        self.model_sigma(if cleaned { CLEANED_NOISE_FLOOR } else { NOISE_FLOOR })
+        self.model_sigma(if cleaned { LEAST_NOISE_SHARE_OF_WEIGHTS } else { LEAST_NOISE_SHARE })
     }
 
+    /// Σ from the scatter between rows, with what the shared noise adds to it.
     pub(super) fn empirical_sigma(&self, scatter: &Scatter) -> Array2<f64> {
         Array2::from_shape_fn([self.used.len(); 2], |(u, v)| self.shared.element(scatter, u, v))
     }
@@ -113,32 +159,13 @@ impl System<'_> {
         Some(self.empirical_sigma(scatter) * student(scatter.freedom))
     }
 
-    fn fit_empirical(&self, scatter: &Scatter) -> Result<Solution> {
-        let sigma = self.empirical_sigma(scatter);
-        let weights = Weights::optimal(sigma.view(), self.distances.view())?;
-        // Weights that are fitted to the rows they combine seem better than the true optimum, and
-        // are really worse than it. Wishart's distribution gives both factors.
-        let (all, left) = (scatter.freedom, scatter.freedom - self.used.len() as f64 + 1.0);
-        let overfit = all / left * (all - 1.0) / (left - 1.0);
-        let variance = weights.variance(sigma.view())? * overfit * student(left);
-        let (charge, variances) = (self.charge(&weights, variance)?, sigma.diag().to_owned());
-        let (weighting, error_from) = (Weighting::Empirical, ErrorFrom::Scatter);
-        Ok(Solution { charge, weighting, weights, variances, error_from })
-    }
-
     /// `AᵀC`: Eq. (23) for spurious charge, and Eq. (43) for uniform charge.
     fn charge(&self, weights: &Weights, variance: f64) -> Result<Measurement> {
         let charge = Measurement::from_variance(weights.values().dot(&self.covariances), variance);
-        (charge.value.is_finite() && charge.standard_error.is_normal())
-            .then_some(charge)
-            .ok_or_else(|| {
-                Error::numerical("the pixels give no finite value and error: check the gain")
-            })
+        if charge.value.is_finite() && charge.standard_error.is_normal() {
+            Ok(charge)
+        } else {
+            Err(Error::numerical("the pixels give no finite value and error: check the gain"))
+        }
     }
-}
-
-/// The variance of Student's t, by which an estimated variance must grow for pulls of width 1.
-pub(super) fn student(freedom: f64) -> f64 {
-    let freedom = freedom.max(3.0);
-    freedom / (freedom - 2.0)
 }

@@ -1,11 +1,12 @@
 //! A solved region, and the reports on its pairs and amplifiers.
 
 use super::agreement::Agreement;
-use super::edge::WholeRow;
+use super::edge::find_edge;
 use super::register::RegisterFit;
 use super::solution::Solution;
 use super::system::{Quantity, System};
-use crate::block::Term;
+use super::whole_row::WholeRow;
+use crate::block::{Channel, Term};
 use crate::error::Result;
 use crate::estimate::report::{AmplifierReport, PairReport, ProfileBin, Status};
 use crate::geometry::Amplifier;
@@ -38,7 +39,7 @@ impl<'a> Solved<'a> {
         let expected = register.as_ref().map(|fit| &fit.expected);
         let agreement = Agreement::of(&system, solution.charge.value, expected);
         let whole_row = WholeRow::new(system.sums, system.layout.edge());
-        let edge = whole_row.as_ref().and_then(WholeRow::edge);
+        let edge = whole_row.as_ref().and_then(find_edge);
         Ok(Self { system, wanted, solution, agreement, register, whole_row, edge })
     }
 
@@ -64,10 +65,12 @@ impl<'a> Solved<'a> {
     pub fn pairs(&self) -> Vec<PairReport> {
         let Self { system, solution, .. } = self;
         let report = |(u, term): (usize, Term)| {
-            let (sums, pair) = (system.sums.covariances.pairs[u], system.layout.pair(term));
+            let sums = system.sums.covariances.pairs[u];
+            let pair = system.layout.pair(term);
+            // Its place among the used pairs.
             let at = system.used.binary_search(&u).ok();
             let transfers = at.map_or(system.layout.transfers(term.x), |at| system.transfers[at]);
-            // Eq. (13).
+            // The spurious charge from this pair alone: Eq. (13).
             let alone = |at: usize| {
                 let variance = solution.variances[at] / transfers.powi(2);
                 Measurement::from_variance(system.covariances[at] / transfers, variance)
@@ -92,28 +95,41 @@ impl<'a> Solved<'a> {
     pub fn amplifiers(&self) -> Vec<AmplifierReport> {
         let System { settings, sums, layout, charges, .. } = &self.system;
         let report = |amplifier: &Amplifier| {
-            let at = layout.channels.iter().position(|channel| channel.amplifier == *amplifier);
-            let squares = at.map(|at| sums.covariances.channels[at].squares).unwrap_or_default();
-            let found = at.map(|at| sums.findings.channels[at]).unwrap_or_default();
-            let status = match (at, squares.covariance()) {
-                (None, _) => Status::Excluded,
-                (_, Some(_)) => Status::Used,
-                (Some(at), _) if self.system.has_no_window(at) => Status::NoWindow,
-                _ if found.wild_rows > 0 => Status::Wild,
-                _ => Status::Dead,
-            };
-            let read_noise =
-                |(variance, at): (f64, usize)| (variance - charges[at]).max(0.0).sqrt();
-            AmplifierReport {
+            let mut report = AmplifierReport {
                 stage: amplifier.stage(),
                 image: amplifier.image(),
-                status,
-                read_noise: squares.covariance().zip(at).map(read_noise),
-                pixels: squares.count as u64,
-                invalid: found.invalid,
-                outliers: found.outliers,
+                status: Status::Excluded,
+                read_noise: None,
+                pixels: 0,
+                invalid: 0,
+                outliers: 0,
+            };
+            let is_its_own = |channel: &Channel| channel.amplifier == *amplifier;
+            if let Some(at) = layout.channels.iter().position(is_its_own) {
+                let squares = sums.covariances.channels[at].squares;
+                report.status = self.status(at);
+                report.read_noise =
+                    squares.covariance().map(|variance| (variance - charges[at]).max(0.0).sqrt());
+                report.pixels = squares.count as u64;
+                report.invalid = sums.findings.channels[at].invalid;
+                report.outliers = sums.findings.channels[at].outliers;
             }
+            report
         };
         settings.sensor.amplifiers().iter().map(report).collect()
+    }
+
+    /// Whether a channel was used, and if not, why.
+    fn status(&self, channel: usize) -> Status {
+        let sums = self.system.sums;
+        if sums.covariances.channels[channel].squares.covariance().is_some() {
+            Status::Used
+        } else if self.system.has_no_window(channel) {
+            Status::NoWindow
+        } else if sums.findings.channels[channel].wild_rows > 0 {
+            Status::Wild
+        } else {
+            Status::Dead
+        }
     }
 }
