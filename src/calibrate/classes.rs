@@ -4,7 +4,7 @@
 
 use std::ops::Range;
 
-use super::flats::Combined;
+use super::combined::Combined;
 use super::light::Light;
 use super::task::Areas;
 use crate::covariance::Region;

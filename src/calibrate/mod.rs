@@ -34,6 +34,7 @@
 mod calibration;
 mod calibrator;
 pub(crate) mod classes;
+mod combined;
 mod edges;
 mod evidence;
 mod facing;

@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use super::classes::Class;
+use super::combined::Combined;
 use super::edges::Profiles;
 use super::evidence::{Evidence, Seen};
-use super::flats::Combined;
 use crate::covariance::Region;
 use crate::discover::{Glance, Surveys};
 use crate::error::{Error, Result};

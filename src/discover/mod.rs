@@ -38,10 +38,11 @@ mod search;
 mod spectra;
 mod survey;
 mod surveys;
+mod way;
 
 pub use finder::{Discovery, Finder};
 pub(crate) use glance::{Glance, gains_for};
 pub(crate) use kept::KeptSurvey;
 pub(crate) use recheck::{MisplacedPeak, Symptom, recheck, recheck_kept};
-pub(crate) use search::Way;
 pub(crate) use surveys::{Arrayed, Surveys};
+pub(crate) use way::Way;

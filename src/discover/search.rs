@@ -5,6 +5,7 @@ use rayon::prelude::*;
 use super::cabling::Cabling;
 use super::evidence::LEAD;
 use super::survey::Survey;
+use super::way::Way;
 use crate::geometry::Pairs;
 
 /// The spacings that get a second, longer search.
@@ -48,22 +49,6 @@ impl Search {
             .filter(|(lead, _)| lead.is_none_or(|lead| lead < LEAD))
             .map(|(lead, rival)| (rival, lead))
             .collect()
-    }
-}
-
-/// How an image must be taken.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
-pub(crate) struct Way {
-    pub mirrored: bool,
-    pub inverted: bool,
-}
-
-impl Way {
-    const COUNT: usize = 4;
-
-    /// The first is as it is stored.
-    fn number(number: usize) -> Self {
-        Self { mirrored: number & 1 == 1, inverted: number & 2 == 2 }
     }
 }
 

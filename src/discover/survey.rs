@@ -6,8 +6,8 @@ use ndarray::Array2;
 use rayon::prelude::*;
 use realfft::num_complex::Complex32;
 
-use super::search::Way;
 use super::spectra::Spectra;
+use super::way::Way;
 use crate::clean::{mad_sigma, median};
 use crate::geometry::Pairs;
 

@@ -8,9 +8,10 @@ use std::ops::Range;
 
 use super::finder::{Verdict, decide};
 use super::kept::KeptSurvey;
-use super::search::{Search, Way, best_ways};
+use super::search::{Search, best_ways};
 use super::spectra::{ATTEMPTS, Spectra, bounded_layout};
 use super::survey::Survey;
+use super::way::Way;
 use crate::clean::median;
 use crate::error::Result;
 use crate::frame::Frame;
