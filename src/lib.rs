@@ -145,6 +145,7 @@ mod choices;
 mod clean;
 pub mod covariance;
 pub mod discover;
+mod doubt;
 #[cfg(any(feature = "fits", feature = "serde"))]
 pub mod draft;
 mod error;

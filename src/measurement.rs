@@ -44,6 +44,22 @@ impl Measurement {
         Self { value, standard_error: variance.sqrt() }
     }
 
+    /// Its difference from an independent measurement.
+    pub(crate) fn less(self, other: Self) -> Self {
+        let standard_error = self.standard_error.hypot(other.standard_error);
+        Self { value: self.value - other.value, standard_error }
+    }
+
+    /// What it has over an exact number.
+    pub(crate) fn over(self, exact: f64) -> Self {
+        Self { value: self.value - exact, ..self }
+    }
+
+    /// It times an exact factor.
+    pub(crate) fn times(self, factor: f64) -> Self {
+        Self { value: self.value * factor, standard_error: self.standard_error * factor.abs() }
+    }
+
     /// How many standard errors the value lies above `truth`.
     pub fn pull(self, truth: f64) -> f64 {
         (self.value - truth) / self.standard_error

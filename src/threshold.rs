@@ -91,6 +91,11 @@ impl Threshold {
         figure.value.abs() > self.among(2.0).limit(figure.standard_error)
     }
 
+    /// Whether a figure may truly be no larger than `size`, on either side. NaN is not.
+    pub fn is_within(self, figure: Measurement, size: f64) -> bool {
+        figure.value.abs() < size + self.among(2.0).limit(figure.standard_error)
+    }
+
     /// Whether a test with this p-value is beyond chance. The tolerance plays no part.
     pub fn rejects(self, p_value: f64) -> bool {
         p_value * self.trials < self.false_alarms
@@ -157,6 +162,11 @@ mod tests {
         assert_relative_eq!(floor.relative_to(10.0).limit(1.0), 5.0, epsilon = 1e-9);
         assert_relative_eq!(floor.relative_to(10.0).limit(2.0), 8.0, epsilon = 1e-9);
         assert_relative_eq!(slack.chi_square(figure(1.0, 0.4)), 4.0, epsilon = 1e-12);
+        let either_side = Threshold::false_alarms(2.0 * FOUR_SIGMA);
+        assert!(
+            either_side.is_within(figure(-5.9, 1.0), 2.0)
+                && !either_side.is_within(figure(6.1, 1.0), 2.0)
+        );
         assert!(floor.matters(-0.6) && !floor.matters(0.4));
     }
 

@@ -6,6 +6,7 @@ use std::sync::OnceLock;
 
 use clap::error::ErrorKind;
 use clap::{ArgAction, Args};
+use masccd_cov::estimate::Doubt;
 use masccd_cov::fits::{FitsFrame, FitsOptions};
 pub use masccd_cov::geometry::Sources;
 use masccd_cov::geometry::{Arrangement, GainUnit, Hdu, Layers, Selection, SensorSettings, Split};
@@ -91,6 +92,7 @@ impl Reading {
     }
 
     fn open_as(&self, arrangement: Arrangement, files: &[PathBuf]) -> Result<FitsFrame> {
+        files.iter().for_each(|file| log::debug!("reading {}", text::file_name(file)));
         files.iter().try_for_each(FitsFrame::refuse_stacked)?;
         FitsOptions::new()
             .arrangement(arrangement)
@@ -160,8 +162,8 @@ pub struct Opened {
     pub sources: Sources,
     /// What the reader did and what was assumed, which is no cause for doubt.
     pub notes: Vec<String>,
-    /// What is doubtful about the files: these belong among the result's warnings.
-    pub warnings: Vec<String>,
+    /// What is doubtful about the files: these belong among the result's doubts.
+    pub doubts: Vec<Doubt>,
 }
 
 impl Readout {
@@ -178,9 +180,8 @@ impl Readout {
         let (sensor, sources) =
             frame.layered_sensor(layers).map_err(|error| error.with_warnings(frame.warnings()))?;
         let notes = [printable(frame.notes()), sources.notes()].concat();
-        let warnings =
-            [printable(frame.warnings()), printable(&frame.gain_warnings(&sources))].concat();
-        Ok(Opened { frame, sensor, sources, notes, warnings })
+        let doubts = [frame.doubts(), &frame.gain_doubts(&sources)].concat();
+        Ok(Opened { frame, sensor, sources, notes, doubts })
     }
 
     /// Opens them for their pixels alone, which needs no sensor.
@@ -236,7 +237,7 @@ impl Readout {
     }
 }
 
-/// The reader's remarks, each on one line and with flags for the library's settings.
+/// The reader's notes, each on one line and with flags for the library's settings.
 pub fn printable(remarks: &[String]) -> Vec<String> {
     remarks.iter().map(|remark| text::one_line(&failure::name_flags(remark))).collect()
 }

@@ -1,10 +1,12 @@
 //! The program `masccd-cov`. It arranges calls to the library, and holds no mathematics.
 
+mod advice;
 mod arguments;
 mod commands;
 mod console;
 mod failure;
 mod input;
+mod judged;
 mod noise_table;
 mod output;
 mod plot;
@@ -12,6 +14,7 @@ mod preset;
 mod progress;
 mod reproduce;
 mod text;
+mod verbose;
 
 use std::num::NonZeroUsize;
 use std::process::ExitCode;
@@ -41,6 +44,10 @@ struct Program {
     #[arg(long, global = true, help_heading = "Every command", value_name = "N")]
     #[arg(value_parser = values::threads)]
     threads: Option<NonZeroUsize>,
+
+    /// Tell each decision with its figures on standard error: what was filtered, left out or explained
+    #[arg(short, long, global = true, help_heading = "Every command")]
+    verbose: bool,
 }
 
 fn main() -> ExitCode {
@@ -63,6 +70,9 @@ fn run(console: &mut Console) -> Result<(), Failure> {
     let program = Program::from_arg_matches(&matches)?;
     let called = matches.subcommand_name().and_then(|name| definition.find_subcommand(name));
     *console = Console::new(program.json, called.unwrap_or(&definition));
+    if program.verbose {
+        verbose::start();
+    }
 
     rayon::ThreadPoolBuilder::new()
         .num_threads(program.threads.map_or(0, NonZeroUsize::get))

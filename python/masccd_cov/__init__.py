@@ -23,6 +23,7 @@ from .errors import (
     MergeError,
     MissingFileError,
     SettingError,
+    SuspectWarning,
 )
 from .measuring import discover, estimate, lag_scan, mean_charge, measure, write_fits
 from .results import (
@@ -89,6 +90,7 @@ __all__ = [
     "Sigma",
     "Stacked",
     "Sums",
+    "SuspectWarning",
     "calibrate",
     "combine",
     "discover",

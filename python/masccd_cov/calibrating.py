@@ -8,9 +8,10 @@ from typing import Any, TypeAlias, Unpack
 
 from . import _core, _frames
 from ._call import CalibrationKeywords, Call, call
+from ._doubts import Doubt, left_out, once
 from ._frames import Frame
 from .calibration import Calibration
-from .errors import DataError, Error, FrameError, _warn
+from .errors import DataError, DoubtWarning, Error, FrameError, _warn
 from .results import Failure
 
 # Calls a function with each tuple of arguments, and merges the results in their order.
@@ -57,16 +58,18 @@ class _Calibrating:
         self.frames, self.names, self.call, self.fold = frames, names, checked, fold
         self.errors: _Errors = {}
         # The reader's.
-        self.warnings: list[str] = []
+        self.doubts: list[Doubt] = []
         self.notes: list[str] = []
 
     def report(self) -> Calibration:
         """The calibration as a result of its own."""
         found = self._run()
-        left_out = [f"{one.file} is left out: {one.error}" for one in found.failures]
-        warnings = (*found.warnings, *dict.fromkeys(self.warnings), *left_out)
-        _warn([*warnings, *map(str, found.open)])
-        return replace(found, warnings=warnings, notes=(*dict.fromkeys(self.notes), *found.notes))
+        failed = [left_out(one.file, one.error) for one in found.failures]
+        found = found._with_doubts([*once(self.doubts), *failed])
+        found._verdict.warn()
+        for lacking in found.open:
+            _warn(str(lacking), DoubtWarning)
+        return replace(found, notes=(*dict.fromkeys(self.notes), *found.notes))
 
     def prepare(self) -> tuple[Calibration, Call]:
         """The calibration, and the call that measures with it."""
@@ -114,7 +117,7 @@ class _Calibrating:
         first = max(seen, key=lambda at: (seen[at]["is_as_stated"], counts[seen[at]["images"]]))
         for at, look in seen.items():
             if look["images"] == seen[first]["images"]:
-                self.warnings += look["warnings"]
+                self.doubts += look["doubts"]
                 self.notes += look["notes"]
             else:
                 self.errors[at] = FrameError(

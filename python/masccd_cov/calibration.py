@@ -1,12 +1,13 @@
 """The result of a calibration, and its uses."""
 
 import json
-from dataclasses import asdict, dataclass, fields, replace
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, Self, TypeVar
 
 from . import _checks, _core
 from ._checks import Path
-from .errors import _warn
+from ._doubts import Doubt, Verdict
 from .results import Estimate, Failure, Measurement, _typed
 from .sensor import Sensor
 
@@ -38,6 +39,7 @@ class Calibration:
         frames, rows, pairs_of_flats: What was used.
         open: What the frames cannot tell. Empty if the sensor is complete.
         warnings: What contradicts a given setting, or is doubtful.
+        doubts: The same as dicts, each with a `kind` and a `severity`.
         notes: What is worth knowing and is no fault.
         given: What the calibration was told.
         failures: The frames that were left out.
@@ -63,14 +65,28 @@ class Calibration:
     notes: tuple[str, ...]
     given: Sensor
     failures: tuple[Failure, ...] = ()
+    doubts: tuple[dict[str, Any], ...] = field(default=(), hash=False)
 
     @classmethod
     def _of(cls, found: dict[str, Any]) -> Self:
-        known = {field.name for field in fields(cls)} & found.keys()
+        known = {one.name for one in fields(cls)} & found.keys()
         typed = {name: _typed(name, found[name]) for name in known}
         typed["open"] = tuple(Open(tuple(one["settings"]), one["reason"]) for one in found["open"])
         typed["given"] = Sensor(**found["given"])
-        return cls(**typed)
+        return cls(**typed)._with_doubts([])
+
+    def _with_doubts(self, more: Sequence[Doubt]) -> Self:
+        verdict = Verdict.of([*self.doubts, *more])
+        return replace(self, doubts=verdict.doubts, warnings=verdict.warnings)
+
+    @property
+    def _verdict(self) -> Verdict:
+        return Verdict(self.doubts, self.warnings)
+
+    @property
+    def sound(self) -> bool:
+        """Whether no doubt is suspect. What is `open` is no doubt."""
+        return self._verdict.sound
 
     def _json(self) -> str:
         return json.dumps(asdict(self))
@@ -100,9 +116,8 @@ class Calibration:
     def save(self, path: Path, *, overwrite: bool = False) -> None:
         """Writes `settings` as a sensor file, with a warning and a commented line for what is open."""
         self.settings.save(path, overwrite=overwrite)
-        if lacking := ", ".join(name for one in self.open for name in one.settings):
-            defaults = "a missing prescan is taken as 0, and missing stages as file order"
-            _warn([f"the sensor file lacks {lacking}: complete it, since {defaults}"])
+        if lacking := [name for one in self.open for name in one.settings]:
+            Verdict.of([{"kind": "incomplete_sensor_file", "settings": lacking}]).warn()
 
     def widen(self, estimate: _Result) -> _Result:
         """An estimate that was made with `sensor`, with the gains' error added as its `gain_error`.
@@ -117,5 +132,8 @@ class Calibration:
 
     def _finish(self, estimate: _Result) -> _Result:
         """The result of `calibrate=True`."""
+        checks = replace(estimate.diagnostics, doubts=estimate.diagnostics.doubts + self.doubts)
         warnings = estimate.warnings + self.warnings
-        return replace(self.widen(estimate), warnings=warnings, calibration=self)
+        return replace(
+            self.widen(estimate), diagnostics=checks, warnings=warnings, calibration=self
+        )

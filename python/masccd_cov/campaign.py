@@ -7,10 +7,11 @@ from typing import Any, Unpack
 
 from . import _checks, _core, _frames
 from ._call import Call, Keywords, call
+from ._doubts import Doubt, Verdict, left_out, once
 from ._frames import Frame
 from .calibrating import _Calibrating, _names
 from .calibration import Calibration
-from .errors import DataError, Error, _warn
+from .errors import DataError, Error
 from .results import Estimate, Failure, Measurement, Register, _flat, _flat_register, _typed
 from .sums import Pool
 
@@ -24,6 +25,12 @@ class Member:
     dark_current: Measurement | None
     warnings: tuple[str, ...]
     register: Register | None = None
+    doubts: tuple[dict[str, Any], ...] = field(default=(), hash=False)
+
+    @property
+    def sound(self) -> bool:
+        """Whether no doubt is suspect, those about its files included."""
+        return Verdict(self.doubts, self.warnings).sound
 
     def to_dict(self) -> dict[str, Any]:
         """One flat row for `pandas.DataFrame`."""
@@ -33,6 +40,7 @@ class Member:
             **_flat("dark_current", self.dark_current),
             "warnings": "\n".join(self.warnings),
             **_flat_register(self.register),
+            "sound": self.sound,
         }
 
 
@@ -90,7 +98,7 @@ class _Measured:
     # Without the gains, which may differ if headers hold them, and cannot otherwise.
     sensor: dict[str, Any]
     # The reader's alone: what one frame's pixels lack, the pool's may have.
-    warnings: tuple[str, ...]
+    doubts: tuple[Doubt, ...]
     notes: tuple[str, ...]
 
 
@@ -107,9 +115,10 @@ def _measure_one(
         return empty, Failure(name, str(error))
     found, reading = json.loads(alone), json.loads(text)
     own = {key: _typed(key, found[key]) for key in ("spurious_charge", "dark_current", "register")}
-    member = Member(name, warnings=tuple(found["warnings"] + reading["warnings"]), **own)
+    verdict = Verdict.of(found["diagnostics"]["doubts"] + reading["doubts"])
+    member = Member(name, warnings=verdict.warnings, doubts=verdict.doubts, **own)
     sensor = reading["sensor"] | {"gain": None}
-    remarks = tuple(reading["warnings"]), tuple(reading["notes"])
+    remarks = tuple(reading["doubts"]), tuple(reading["notes"])
     return Pool._of(pool), _Measured(member, sensor, *remarks)
 
 
@@ -121,7 +130,7 @@ class _Roll:
         self.members: list[Member] = []
         self.repeats = _core.Repeats.empty()
         self.failures: list[Failure] = []
-        self.warnings: list[str] = []
+        self.doubts: list[Doubt] = []
         self.notes: list[str] = []
         self.calibration: Calibration | None = None
         # The frames that the calibration has left out, by their places.
@@ -142,12 +151,12 @@ class _Roll:
     def admits(self, outcome: _Measured | Failure) -> bool:
         if isinstance(outcome, Failure):
             self.failures.append(outcome)
-            self.warnings.append(f"{outcome.file} is left out: {outcome.error}")
+            self.doubts.append(left_out(outcome.file, outcome.error))
             return False
         member, first = outcome.member, self.first or outcome
         charge = json.dumps(vars(member.spurious_charge))
-        if warning := self.repeats.warning(member.file, charge):
-            self.warnings.append(warning)
+        if repeated := json.loads(self.repeats.doubt(member.file, charge)):
+            self.doubts.append(repeated)
             return False
         if outcome.sensor != first.sensor:
             differences = ", and ".join(
@@ -161,21 +170,20 @@ class _Roll:
         self.first = first
         self.members.append(member)
         self.repeats.add(member.file, charge)
-        self.warnings += outcome.warnings
+        self.doubts += outcome.doubts
         self.notes += outcome.notes
         return True
 
     def combined(self, pool: Pool) -> Combined:
         if not self.members:
-            causes = "".join(f"\n{warning}" for warning in self.warnings[:5])
+            causes = "".join(f"\n{warning}" for warning in Verdict.of(self.doubts[:5]).warnings)
             raise DataError(f"there is no frame to combine: {len(self.failures)} failed{causes}")
         found = json.loads(pool._core.estimate())
-        found["warnings"] += dict.fromkeys(self.warnings)
         found["notes"] = [*dict.fromkeys(self.notes), *found["notes"]]
         combined = Combined._of(
-            found, each_frame=tuple(self.members), failures=tuple(self.failures), pool=pool
+            found, once(self.doubts), each_frame=tuple(self.members), failures=tuple(self.failures), pool=pool
         )
         if self.calibration:
             combined = self.calibration._finish(combined)
-        _warn(combined.warnings)
+        combined._verdict.warn()
         return combined

@@ -3,7 +3,6 @@
 import os
 import sys
 import warnings
-from collections.abc import Iterable
 from types import FrameType
 
 
@@ -51,12 +50,15 @@ class DoubtWarning(UserWarning):
     """A reason to look twice at a result. The result's `warnings` hold the same text."""
 
 
-def _warn(doubts: Iterable[str]) -> None:
+class SuspectWarning(DoubtWarning):
+    """A doubt for which the value or its error may be wrong, so that the result is not `sound`."""
+
+
+def _warn(words: str, category: type[DoubtWarning]) -> None:
     """Warns from the first line on the stack that is not this package's."""
     package = os.path.dirname(__file__) + os.sep
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    for doubt in doubts:
-        warnings.warn(doubt, DoubtWarning, stacklevel=level)
+    warnings.warn(words, category, stacklevel=level)

@@ -18,9 +18,10 @@ from ._call import (
     printable,
 )
 from ._checks import Path
+from ._doubts import Verdict
 from ._frames import Frame
 from .calibrating import _Calibrating, _names
-from .errors import DataError, KindError, SettingError, _warn
+from .errors import DataError, KindError, SettingError
 from .results import _PHASES, Curves, Discovery, Estimate, LagScan, MeanCharge
 from .sensor import Sensor
 from .sums import Sums
@@ -32,7 +33,7 @@ def estimate(frame: Frame, *, calibrate: bool = False, **keywords: Unpack[Keywor
     """Measures the spurious charge of one readout.
 
     Arrays are read in place, and other Python threads run meanwhile: they must not change them.
-    Each doubt about the result is a `DoubtWarning`.
+    Each doubt about the result is a `DoubtWarning`, and a suspect one a `SuspectWarning`.
 
     Args:
         frame: A FITS path, or a list of the paths of one readout; an astropy `HDUList`; a list of
@@ -78,7 +79,7 @@ def _calibrated(frame: Frame, checked: Call) -> Estimate:
         # The only frame's own fault says more than that there is no frame left.
         raise alone.errors.get(0, error) from None
     result = calibration._finish(_report(Estimate, _core.estimate, frame, checked))
-    _warn(calibration.warnings)
+    calibration._verdict.warn()
     return result
 
 
@@ -157,16 +158,15 @@ def write_fits(
 
 def _read(task: Callable[..., Any], frame: Frame, checked: Call, *more: Any) -> Any:
     found, reading = task(_frames.prepare(frame, checked), checked.json, *more)
-    _warn(json.loads(reading)["warnings"])
+    Verdict.of(json.loads(reading)["doubts"]).warn()
     return found
 
 
 def _report(kind: type[_Report], task: Callable[..., Any], frame: Frame, checked: Call) -> _Report:
     files, *rest = _frames.prepare(frame, checked)
     found, reading = map(json.loads, task((files, *rest), checked.json))
-    found["warnings"] += reading["warnings"]
     found["notes"] = reading["notes"] + found.get("notes", [])
     file = printable(files[0]) if files else None
-    report = kind._of(found, file=file, sources=reading["sources"])
-    _warn(report.warnings)
+    report = kind._of(found, reading["doubts"], file=file, sources=reading["sources"])
+    report._verdict.warn()
     return report

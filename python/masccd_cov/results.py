@@ -4,6 +4,7 @@ They are to be read, not constructed: any release may add fields.
 """
 
 import json
+from collections.abc import Sequence
 from dataclasses import InitVar, asdict, dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, Self
 
@@ -11,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _core
+from ._doubts import Doubt, Verdict
 from .sensor import Sensor
 
 if TYPE_CHECKING:
@@ -141,7 +143,7 @@ class Diagnostics:
     """The checks on an estimate.
 
     Attributes:
-        doubts: Each is a dict with a `kind`, for scripts.
+        doubts: Each is a dict with a `kind` and a `severity`, "handled" or "suspect", for scripts.
         rows_filtered: The rows whose noise was not white, and was filtered.
         shared_noise: What the control pairs took off the value, in e⁻ per pixel per transfer.
         widening: About the factor by which the error grew, for noise that is left in `lag_scan`.
@@ -159,7 +161,7 @@ class Diagnostics:
     rows_decorrelated: int
     lines: tuple[Line, ...]
     frame_agreement: FrameAgreement | None
-    doubts: tuple[dict[str, Any], ...]
+    doubts: tuple[dict[str, Any], ...] = field(hash=False)
     rows_filtered: int = 0
     shared_noise: float = 0.0
     widening: float = 1.0
@@ -189,8 +191,22 @@ class _OfPairs:
         """A: each pair's weight, in u order."""
         return np.array([pair.weight for pair in self.pairs])
 
+    @property
+    def sound(self) -> bool:
+        """Whether no doubt is suspect, those about its files included."""
+        return self._verdict.sound
+
+    @property
+    def _verdict(self) -> Verdict:
+        holder: Any = getattr(self, "diagnostics", self)
+        return Verdict(holder.doubts, self.warnings)
+
     @classmethod
-    def _of(cls, found: dict[str, Any], **more: Any) -> Self:
+    def _of(cls, found: dict[str, Any], doubts: Sequence[Doubt] = (), /, **more: Any) -> Self:
+        """`doubts` follow the library's own."""
+        holder = found.get("diagnostics", found)
+        verdict = Verdict.of([*holder["doubts"], *doubts])
+        holder["doubts"], found["warnings"] = verdict.doubts, verdict.warnings
         known = {field.name for field in fields(cls)}
         return cls(**{name: _typed(name, found[name]) for name in found.keys() & known} | more)
 
@@ -274,6 +290,7 @@ class Estimate(_OfPairs):
             "warnings": "\n".join(self.warnings),
             **_flat_register(self.register),
             "gain_error": self.gain_error,
+            "sound": self.sound,
         }
 
 
@@ -281,7 +298,7 @@ class Estimate(_OfPairs):
 class MeanCharge(_OfPairs):
     """The mean charge of a region, in e⁻ per pixel. The rest is as in `Estimate`.
 
-    Each of `doubts` is a dict with a `kind`, as in `Diagnostics`.
+    Each of `doubts` is a dict with a `kind` and a `severity`, as in `Diagnostics`.
     """
 
     mean_charge: Measurement
@@ -301,6 +318,7 @@ class MeanCharge(_OfPairs):
             **charge,
             "rows": self.rows,
             "warnings": "\n".join(self.warnings),
+            "sound": self.sound,
         }
 
 

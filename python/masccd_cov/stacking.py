@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from . import _checks, _core, _frames
 from ._call import StackKeywords, call, printable
 from ._checks import Path
+from ._doubts import Verdict
 from ._frames import Frame
-from .errors import FileError, _warn
+from .errors import FileError
 from .results import Measurement
 
 
@@ -64,13 +65,17 @@ class Stacked:
     sources: dict[str, Any]
     mask: NDArray[np.bool_] = field(default_factory=lambda: np.zeros((0, 0), np.bool_))
     masked: int = 0
+    doubts: tuple[dict[str, Any], ...] = ()
+
+    @property
+    def sound(self) -> bool:
+        """Whether no doubt is suspect, those about its files included."""
+        return Verdict(self.doubts, self.warnings).sound
 
     def __str__(self) -> str:
-        figures = {"noise": asdict(self.noise), "spurious_charge": asdict(self.spurious_charge)}
-        bare = figures | {"blank": self.blank, "masked": self.masked, "warnings": [], "notes": []}
-        lines = [_core.describe("StackReport", json.dumps(bare))]
-        lines += [f"warning: {warning}" for warning in self.warnings]
-        return "\n".join(lines + [f"note: {note}" for note in self.notes])
+        names = ("noise", "spurious_charge", "blank", "masked", "warnings", "doubts", "notes")
+        report = {name: getattr(self, name) for name in names}
+        return _core.describe("StackReport", json.dumps(report, default=asdict))
 
 
 def stack(
@@ -104,8 +109,8 @@ def stack(
     (planes, text), read = _core.stack(prepared, checked.json, path, overwrite)
     image, uncertainty, mask = planes
     report, reading = json.loads(text), json.loads(read)
-    warnings = (*report["warnings"], *reading["warnings"])
-    _warn(warnings)
+    verdict = Verdict.of(report["doubts"] + reading["doubts"])
+    verdict.warn()
     return Stacked(
         image=image,
         uncertainty=uncertainty,
@@ -114,7 +119,8 @@ def stack(
         spurious_charge=Measurement(**report["spurious_charge"]),
         blank=report["blank"],
         masked=report["masked"],
-        warnings=warnings,
+        warnings=verdict.warnings,
+        doubts=verdict.doubts,
         notes=(*reading["notes"], *report["notes"]),
         file=printable(prepared[0][0]) if prepared[0] else None,
         sources=reading["sources"],

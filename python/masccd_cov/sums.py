@@ -7,7 +7,7 @@ from typing import Any, Self
 from . import _checks, _core
 from ._call import Weighting
 from ._checks import Path
-from .errors import FileError, FormatError, MissingFileError, _warn
+from .errors import FileError, FormatError, MissingFileError
 from .results import Estimate
 
 
@@ -122,5 +122,5 @@ class Pool(_Saved):
 
 def _solved(text: str) -> Estimate:
     estimate = Estimate._of(json.loads(text))
-    _warn(estimate.warnings)
+    estimate._verdict.warn()
     return estimate

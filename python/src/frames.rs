@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use masccd_cov::discover::Finder;
+use masccd_cov::estimate::{Doubt, with_severities};
 use masccd_cov::fits::inventory::{self, Entry};
 use masccd_cov::fits::{FitsFrame, FitsWriter};
 use masccd_cov::frame::Arranged;
@@ -33,7 +34,8 @@ struct Reading {
     sensor: Option<Sensor>,
     sources: Option<Sources>,
     notes: Vec<String>,
-    warnings: Vec<String>,
+    #[serde(serialize_with = "with_severities")]
+    doubts: Vec<Doubt>,
 }
 
 struct Opened<'a> {
@@ -55,10 +57,8 @@ impl Opened<'_> {
         let (sensor, sources) = layered.map_err(Failure::of_layers)?;
         self.reading.notes.extend(sources.notes());
         let split = sources.split.value.unwrap_or_default();
-        self.reading.warnings.extend(inventory::gain_on_electrons(self.headers, split, &sources));
-        self.reading
-            .warnings
-            .extend(self.fits.iter().flat_map(|fits| fits.gain_warnings(&sources)));
+        self.reading.doubts.extend(inventory::gain_on_electrons(self.headers, split, &sources));
+        self.reading.doubts.extend(self.fits.iter().flat_map(|fits| fits.gain_doubts(&sources)));
         (self.reading.sensor, self.reading.sources) = (Some(sensor.clone()), Some(sources));
         Ok(sensor)
     }
@@ -86,15 +86,15 @@ fn read<T: Send>(
             file = call.reading().arrangement(arrangement.clone()).open_all(&files)?;
             (&file, Some(&file))
         };
-        let (notes, warnings) = match fits {
-            Some(fits) => (fits.notes().to_vec(), fits.warnings().to_vec()),
-            None => (Vec::new(), inventory::warnings(&headers, &arrangement)),
+        let (notes, doubts) = match fits {
+            Some(fits) => (fits.notes().to_vec(), fits.doubts().to_vec()),
+            None => (Vec::new(), inventory::doubts(&headers, &arrangement)),
         };
-        let reading = Reading { notes, warnings, ..Reading::default() };
+        let reading = Reading { notes, doubts, ..Reading::default() };
         let mut opened = Opened { call: &call, frame, fits, headers: &headers, reading };
         match task(&mut opened) {
             Ok(found) => Ok((found, to_string(&opened.reading)?)),
-            Err(failure) => Err(failure.with_warnings(&opened.reading.warnings)),
+            Err(failure) => Err(failure.with_warnings(&Vec::from_iter(opened.reading.doubts.iter().map(Doubt::to_string)))),
         }
     })
 }

@@ -3,6 +3,7 @@
 //! Settings arrive as JSON whose types Python has checked; results leave as JSON or as arrays.
 
 mod calibrate;
+mod doubts;
 mod failure;
 mod files;
 mod frames;
@@ -16,6 +17,8 @@ mod work;
 mod _core {
     #[pymodule_export]
     use crate::calibrate::{Evidence, Passes, calibrated_settings, widen};
+    #[pymodule_export]
+    use crate::doubts::rate;
     #[pymodule_export]
     use crate::files::{read_sensor, refuse_stacked, write_sensor, write_text};
     #[pymodule_export]

@@ -95,7 +95,7 @@ impl Repeats {
         Ok(())
     }
 
-    fn warning(&self, name: &str, charge: &str) -> Result<Option<String>> {
-        Ok(self.0.warning(name, from_str(charge)?))
+    fn doubt(&self, name: &str, charge: &str) -> Result<String> {
+        Ok(to_string(&self.0.doubt(name, from_str(charge)?))?)
     }
 }

@@ -1,5 +1,6 @@
 //! The result of a calibration, and its uses.
 
+use crate::doubt::{Doubt, Warnings};
 use crate::error::{Error, Result};
 use crate::estimate::Estimate;
 use crate::geometry::{GainUnit, Selection, Sensor, SensorSettings};
@@ -44,8 +45,12 @@ pub struct Calibration {
     pub pairs_of_flats: u64,
     /// The settings that the frames cannot tell. It is empty if the sensor is complete.
     pub open: Vec<Open>,
-    /// What contradicts a given setting, or makes a found one doubtful.
+    /// The [`doubts`](Self::doubts), in words.
     pub warnings: Vec<String>,
+    /// What contradicts a given setting, or makes a found one doubtful.
+    #[cfg_attr(feature = "serde", serde(default))]
+    #[cfg_attr(feature = "serde", serde(serialize_with = "crate::doubt::json::with_severities"))]
+    pub doubts: Vec<Doubt>,
     /// What is worth knowing and is no fault.
     pub notes: Vec<String>,
     /// What the calibration was told.
@@ -64,6 +69,23 @@ pub struct Open {
 }
 
 impl Calibration {
+    /// Whether no doubt is [suspect](crate::estimate::Severity::Suspect). A warning that has no doubt counts
+    /// as suspect. What is [open](Self::open) is no doubt, as it has no value that could be wrong.
+    pub fn is_sound(&self) -> bool {
+        Warnings { words: &self.warnings, doubts: &self.doubts }.are_all_handled()
+    }
+
+    /// Adds doubts from elsewhere, such as those about its files, with their warnings.
+    pub fn add_doubts(&mut self, doubts: &[Doubt]) {
+        Warnings::add(&mut self.warnings, &mut self.doubts, doubts);
+    }
+
+    /// The doubt about a sensor file of its [`settings`](Self::settings), if some are open.
+    pub fn doubt_of_sensor_file(&self) -> Option<Doubt> {
+        let settings = Vec::from_iter(self.open.iter().flat_map(|open| open.settings.clone()));
+        (!settings.is_empty()).then_some(Doubt::IncompleteSensorFile { settings })
+    }
+
     /// What was given, with all that was found. It is for a sensor file, and for
     /// [`Layers`](crate::geometry::Layers). An image that is left out gets the mean gain, as it needs one.
     pub fn settings(&self) -> SensorSettings {

@@ -6,6 +6,7 @@ use super::edges::Edge;
 use super::evidence::Seen;
 use super::gains::Gains;
 use super::working::Working;
+use crate::doubt::Doubt;
 use crate::geometry::{Selection, SensorSettings, comma_separated};
 use crate::measurement::Measurement;
 
@@ -14,6 +15,8 @@ use crate::measurement::Measurement;
 const LARGEST_ERROR: f64 = 0.17;
 /// A given gain is contradicted from so many standard errors, and this share.
 const CONTRADICTED: (f64, f64) = (4.0, 0.01);
+/// The given gains are the inverses of those found if the mean logarithm of their products is under this.
+const INVERSE_FITS: f64 = 0.2;
 
 #[derive(Debug, Clone, Default)]
 pub(super) struct Findings {
@@ -77,14 +80,12 @@ impl Findings {
             pairs_of_flats: self.pairs.len() as u64,
             open: Vec::new(),
             warnings: Vec::new(),
+            doubts: Vec::new(),
             notes: Vec::new(),
             given: given.clone(),
         };
         if self.repeats > 0 {
-            result.warnings.push(format!(
-                "{} of the frames repeat the pixels of others, which are counted once",
-                self.repeats
-            ));
+            result.add_doubts(&[Doubt::RepeatedFrames { frames: self.repeats as u64 }]);
         }
         let no_cabling = self
             .no_cabling
@@ -124,9 +125,7 @@ impl Calibration {
 
     fn contradicted(&mut self, setting: &str, given: impl ToString, found: impl ToString) {
         let [given, found] = [given.to_string(), found.to_string()];
-        self.warnings.push(format!(
-            "{setting} is given as {given} and is kept, but the pixels show {found}"
-        ));
+        self.add_doubts(&[Doubt::SettingContradicted { setting: setting.into(), given, found }]);
     }
 
     /// Keeps the `given` value, or else takes the one that was `found`.
@@ -172,10 +171,7 @@ impl Calibration {
         let new =
             Vec::from_iter(dead.iter().copied().filter(|number| !self.exclude.contains(number)));
         if !new.is_empty() {
-            self.warnings.push(format!(
-                "image {} is dead, sees no charge, or is over five times noisier than the rest, and is left out",
-                comma_separated(&new)
-            ));
+            self.add_doubts(&[Doubt::ImagesLeftOut { images: new }]);
             self.exclude = dead;
         }
         if !is_lit && self.given.stages.is_none() && self.given.mirror.is_none() {
@@ -290,7 +286,7 @@ impl Calibration {
             };
             (self.third_cumulant, self.photon_transfer) =
                 (fit.third_cumulant.and_then(of_mean), fit.photon_transfer.and_then(of_mean));
-            self.warnings.extend_from_slice(&fit.warnings);
+            self.add_doubts(&fit.doubts);
             worst = gains
                 .iter()
                 .flatten()
@@ -329,24 +325,20 @@ impl Calibration {
                     > (CONTRADICTED.0 * found.standard_error).hypot(CONTRADICTED.1 * given)
             };
             let count = both().count() as f64;
-            let off = Vec::from_iter((1..).zip(given.iter().zip(&gains)).filter_map(
-                |(number, (given, found))| {
-                    is_off((given.as_ref()?.value, (*found)?))
-                        .then(|| Some(format!("{} for image {number}", (*found)?)))?
-                },
-            ));
+            let (mut images, mut shown) = (Vec::new(), Vec::new());
+            for (number, (given, found)) in (1..).zip(given.iter().zip(&gains)) {
+                if let (Some(given), Some(found)) = (given, *found)
+                    && is_off((given.value, found))
+                {
+                    images.push(number);
+                    shown.push(found);
+                }
+            }
             let product =
                 both().map(|(given, found)| (given * found.value).ln() / count).sum::<f64>();
-            if !off.is_empty() {
-                let unit = if product.abs() < 0.2 && both().all(is_off) {
-                    "; the inverse fits, so check --gain-unit"
-                } else {
-                    ""
-                };
-                self.warnings.push(format!(
-                    "the gains are given and are kept, but the pixels show {} in ADU/e⁻{unit}",
-                    off.join(", ")
-                ));
+            let inverse_fits = product.abs() < INVERSE_FITS && both().all(is_off);
+            if !images.is_empty() {
+                self.add_doubts(&[Doubt::GainsContradicted { images, found: shown, inverse_fits }]);
             }
             return;
         }

@@ -10,6 +10,7 @@ use super::ratios::Ratios;
 use super::scales::{Source, faintest, lowest};
 use super::task::Areas;
 use crate::clean::median;
+use crate::doubt::Doubt;
 use crate::estimate::solve::{Scale, System};
 use crate::measurement::Measurement;
 use crate::settings::Settings;
@@ -37,7 +38,7 @@ pub(super) struct Gains {
     pub growth: Option<Measurement>,
     /// Whether the cleaning has left out pixels of faint frames.
     pub has_outliers: bool,
-    pub warnings: Vec<String>,
+    pub doubts: Vec<Doubt>,
 }
 
 impl Gains {
@@ -96,15 +97,14 @@ impl Gains {
         let transfers = Vec::from_iter(
             transfers.into_iter().filter_map(|places| Source::of_flats(&fit, places)),
         );
-        let mut warnings = Vec::new();
+        let mut doubts = Vec::new();
         let (third, transfer) =
-            (lowest(thirds, &fit, &mut warnings), faintest(transfers, &fit, &mut warnings));
+            (lowest(thirds, &fit, &mut doubts), faintest(transfers, &fit, &mut doubts));
         let both = match (&third, &transfer) {
             (Some(third), Some(transfer)) if !third.agrees_with(transfer, &fit) => {
-                warnings.push(format!(
-                    "the third cumulant gives gains {} times those from the flats, which are used: if it is the larger, the charge of the faint frames comes in clusters or from hot pixels, and their covariance overstates it; or the gains differ between the frames",
-                    Measurement::from_variance(third.value / transfer.value, third.total_variance(&fit) / transfer.value.powi(2))
-                ));
+                let variance = third.total_variance(&fit) / transfer.value.powi(2);
+                let ratio = Measurement::from_variance(third.value / transfer.value, variance);
+                doubts.push(Doubt::GainScalesDiffer { ratio });
                 Some(transfer.clone())
             }
             _ => Source::mean(third.iter().chain(&transfer), &fit),
@@ -122,7 +122,7 @@ impl Gains {
             covariance: both.map_or(DMatrix::zeros(0, 0), |scale| scale.of_gains(&fit, channels)),
             growth: growth(&fit, &growths),
             has_outliers,
-            warnings,
+            doubts,
         })
     }
 }

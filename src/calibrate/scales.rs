@@ -3,6 +3,7 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::ratios::Ratios;
+use crate::doubt::Doubt;
 use crate::estimate::solve::Scale;
 
 /// The standard errors from which two scales disagree, if they differ by more than the tolerance.
@@ -30,7 +31,7 @@ pub(super) struct Source {
 pub(super) fn lowest(
     sources: Vec<Source>,
     fit: &Ratios,
-    warnings: &mut Vec<String>,
+    doubts: &mut Vec<Doubt>,
 ) -> Option<Source> {
     let bound = |source: &Source| source.value.abs() + 3.0 * source.variance.sqrt();
     let lowest = sources.iter().min_by(|a, b| bound(a).total_cmp(&bound(b)))?;
@@ -42,10 +43,7 @@ pub(super) fn lowest(
     let (kept, others): (Vec<_>, Vec<_>) = sources.into_iter().partition(is_kept);
     let mut mean = Source::mean(&kept, fit)?;
     if let Some(other) = Source::mean(&others, fit) {
-        warnings.push(format!(
-            "the third cumulant gives gains {:.2} times larger in some frames or columns than in the rest, which are used: the charge there comes in clusters, or the gains differ between the frames; two flats would tell",
-            other.value / mean.value
-        ));
+        doubts.push(Doubt::ThirdCumulantsDiffer { ratio: other.value / mean.value });
         // Spurious charge lies in the active area too.
         mean.variance +=
             ((other.value - mean.value) * (other.charge / mean.charge).min(1.0)).powi(2);
@@ -57,7 +55,7 @@ pub(super) fn lowest(
 pub(super) fn faintest(
     mut sources: Vec<Source>,
     fit: &Ratios,
-    warnings: &mut Vec<String>,
+    doubts: &mut Vec<Doubt>,
 ) -> Option<Source> {
     sources.sort_by(|a, b| a.charge.total_cmp(&b.charge));
     let agrees = |&at: &usize| {
@@ -66,11 +64,10 @@ pub(super) fn faintest(
     let (kept, rest) = sources.split_at((0..sources.len()).take_while(agrees).count());
     let mut mean = Source::mean(kept, fit)?;
     if let Some(next) = rest.first() {
-        warnings.push(format!(
-            "flats of about {:.0} e⁻ give gains {:.3} times those of the fainter ones, and were left out with any that are brighter: they are past the linear range, or the gains differ between the frames",
-            next.charge / mean.value.powi(2) / 2.0,
-            next.value / mean.value
-        ));
+        doubts.push(Doubt::FlatsPastLinearRange {
+            charge: next.charge / mean.value.powi(2) / 2.0,
+            ratio: next.value / mean.value,
+        });
         mean.variance += ((next.value - mean.value) * mean.charge / next.charge).powi(2);
     }
     Some(mean)
@@ -170,11 +167,11 @@ mod tests {
                 slopes: DVector::zeros(3),
                 charge: 1.0,
             };
-            let mut warnings = Vec::new();
+            let mut doubts = Vec::new();
             (
-                (lowest(scales.map(source).to_vec(), &fit, &mut warnings).unwrap().value * 100.0)
+                (lowest(scales.map(source).to_vec(), &fit, &mut doubts).unwrap().value * 100.0)
                     .round(),
-                warnings.len(),
+                doubts.len(),
             )
         };
         assert_eq!(of([(1.0, 0.01), (0.64, 0.08)]), (99.0, 0));

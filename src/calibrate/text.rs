@@ -3,6 +3,7 @@
 use std::fmt::{self, Display, Formatter};
 
 use super::calibration::{Calibration, Open};
+use crate::doubt::Warnings;
 use crate::geometry::comma_separated;
 
 impl Display for Open {
@@ -57,7 +58,7 @@ impl Display for Calibration {
             writeln!(f)?;
         }
         self.open.iter().try_for_each(|open| write!(f, "\nopen: {open}"))?;
-        self.warnings.iter().try_for_each(|warning| write!(f, "\nwarning: {warning}"))?;
+        Warnings { words: &self.warnings, doubts: &self.doubts }.fmt(f)?;
         self.notes.iter().try_for_each(|note| write!(f, "\nnote: {note}"))
     }
 }

@@ -160,7 +160,7 @@ impl Estimator {
     /// [`Error::Shape`] unless there is an image for each amplifier; [`Error::EmptyWindow`] if no
     /// two stages have a window; [`Error::Setting`] for an empty cut; and whatever reading gives.
     pub fn measure_part(&self, part: &(impl Frame + ?Sized), first_row: usize) -> Result<Sums> {
-        Sums::of_part(&self.settings, &part, first_row)
+        Sums::measure(&self.settings, &part, first_row)?.search_cabling(&part, first_row)
     }
 
     /// Starts a readout of this many columns, whose rows are fed as they arrive.

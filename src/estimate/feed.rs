@@ -41,7 +41,7 @@ impl Feed {
     pub(super) fn new(settings: &Settings, columns: usize) -> Result<Self> {
         settings.overscan().layout_for(columns)?;
         let buffer = Array3::zeros((settings.sensor.amplifiers().len(), BLOCK_ROWS, columns));
-        let sums = Sums::of_part(settings, &buffer.slice(s![.., ..0, ..]), 0)?;
+        let sums = Sums::measure(settings, &buffer.slice(s![.., ..0, ..]), 0)?;
         Ok(Self { sums, first_waiting: 0, waiting: 0, buffer })
     }
 
@@ -103,6 +103,7 @@ impl Feed {
 
     fn measure_waiting(&self) -> Result<Sums> {
         let waiting = self.buffer.slice(s![.., ..self.waiting, ..]);
-        Sums::of_part(&self.sums.settings, &waiting, self.first_waiting)
+        Sums::measure(&self.sums.settings, &waiting, self.first_waiting)?
+            .search_cabling(&waiting, self.first_waiting)
     }
 }

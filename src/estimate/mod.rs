@@ -3,17 +3,24 @@
 //! An [`Estimator`] holds the settings. Measuring a frame gives [`Sums`], which are small and
 //! can be joined; solving them gives an [`Estimate`].
 
+mod cabling_search;
 mod checks;
 mod estimator;
 mod feed;
+mod pair_charges;
 pub(crate) mod pool;
 mod repeats;
 mod report;
 pub(crate) mod solve;
 mod summary;
 mod sums;
+mod thresholds;
 
 pub use crate::clean::Line;
+#[cfg(feature = "serde")]
+#[doc(hidden)]
+pub use crate::doubt::json::with_severities;
+pub use crate::doubt::{Doubt, Severity};
 pub use crate::options::{Correction, Weighting};
 pub use crate::sigma::Sigma;
 pub use estimator::Estimator;
@@ -21,7 +28,7 @@ pub use feed::Feed;
 pub use pool::Pool;
 pub use repeats::Repeats;
 pub use report::{
-    AmplifierReport, Continuity, Diagnostics, Doubt, Estimate, FrameAgreement, LagPoint,
-    MeanCharge, PairReport, ProfileBin, Register, Status,
+    AmplifierReport, Continuity, Diagnostics, Estimate, FrameAgreement, LagPoint, MeanCharge,
+    PairReport, ProfileBin, Register, Status,
 };
 pub use sums::Sums;

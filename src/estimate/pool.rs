@@ -1,15 +1,17 @@
 //! One result from many frames.
 
-use super::report::{Doubt, Estimate, FrameAgreement};
+use super::report::{Estimate, FrameAgreement};
 use super::summary;
 use super::sums::Sums;
+use super::thresholds::FRAMES_DISAGREE;
+use crate::doubt::Doubt;
 use crate::error::{Error, Result};
 use crate::merge::Merge;
 use crate::settings::Settings;
 use crate::sums::{FrameSums, Totals, WeightedMean};
 
-/// The chance of a warning that the frames disagree, when in truth they agree.
-const FALSE_ALARMS: f64 = 1e-3;
+/// The frames' own doubts that a pool keeps, so that its size is bounded.
+const MOST_DOUBTS: usize = 64;
 
 /// Many frames of one sensor under one setting, each with its own offsets.
 ///
@@ -70,7 +72,7 @@ impl Pool {
         let estimate = summary::estimate(&frame.settings, frame.settings.weights, &totals)?;
         totals.overscan.weigh();
         totals.active.iter_mut().for_each(|active| _ = active.weigh());
-        let lasting = estimate.diagnostics.doubts.iter().filter(|doubt| doubt.is_lost_in_a_pool());
+        let lasting = estimate.diagnostics.doubts.iter().filter(|doubt| is_lost_in_a_pool(doubt));
         self.absorb(&Pooled {
             settings: frame.settings.clone(),
             totals,
@@ -92,7 +94,6 @@ impl Pool {
     }
 
     fn absorb(&mut self, other: &Pooled) -> Result<()> {
-        const MOST_DOUBTS: usize = 64;
         let Some(mine) = &mut self.contents else {
             self.contents = Some(other.clone());
             return Ok(());
@@ -128,20 +129,31 @@ impl Pool {
         estimate.frames = pooled.frames;
         estimate.diagnostics.frame_agreement = agreement(pooled.spurious_charge);
         let mut doubts = Vec::from_iter(frames_disagree(pooled.spurious_charge));
-        doubts.extend(frames_disagree(pooled.dark_current).map(Doubt::in_active_area));
-        let shown = &estimate.diagnostics.doubts;
-        // The pool's own count of crowded rows stands for those of its frames.
-        let is_crowded = |doubt: &Doubt| matches!(doubt, Doubt::TooManyLines { .. });
-        let is_shown = |doubt: &Doubt| {
-            shown.contains(doubt) || is_crowded(doubt) && shown.iter().any(is_crowded)
-        };
+        let of_dark_current = frames_disagree(pooled.dark_current);
+        doubts.extend(of_dark_current.map(|doubt| Doubt::InActiveArea { doubt: Box::new(doubt) }));
+        let is_shown =
+            |doubt| estimate.diagnostics.doubts.iter().any(|shown| says_the_same(shown, doubt));
         for (doubt, frames) in pooled.doubts.iter().filter(|(doubt, _)| !is_shown(doubt)) {
             doubts.push(Doubt::InSomeFrames { frames: *frames, doubt: Box::new(doubt.clone()) });
         }
-        estimate.warnings.extend(doubts.iter().map(Doubt::to_string));
-        estimate.diagnostics.doubts.extend(doubts);
+        estimate.add_doubts(&doubts);
         estimate.finite()
     }
+}
+
+/// Whether a frame's doubt has to be remembered, as the pooled sums would not show it.
+fn is_lost_in_a_pool(doubt: &Doubt) -> bool {
+    match doubt {
+        Doubt::DeadAmplifier { .. } | Doubt::ChangesWithRow | Doubt::TooManyLines { .. } => true,
+        Doubt::InActiveArea { doubt } => is_lost_in_a_pool(doubt),
+        _ => false,
+    }
+}
+
+/// The pool's count of crowded rows takes in those of its frames.
+fn says_the_same(of_pool: &Doubt, of_frame: &Doubt) -> bool {
+    of_pool == of_frame
+        || matches!((of_pool, of_frame), (Doubt::TooManyLines { .. }, Doubt::TooManyLines { .. }))
 }
 
 fn agreement(values: WeightedMean) -> Option<FrameAgreement> {
@@ -151,5 +163,7 @@ fn agreement(values: WeightedMean) -> Option<FrameAgreement> {
 
 fn frames_disagree(values: WeightedMean) -> Option<Doubt> {
     let FrameAgreement { chi_square, degrees_of_freedom, probability } = agreement(values)?;
-    (probability < FALSE_ALARMS).then_some(Doubt::FramesDisagree { chi_square, degrees_of_freedom })
+    FRAMES_DISAGREE
+        .rejects(probability)
+        .then_some(Doubt::FramesDisagree { chi_square, degrees_of_freedom })
 }

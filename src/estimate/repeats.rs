@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use crate::doubt::Doubt;
 use crate::measurement::Measurement;
 
 /// Knows a frame again, so that a [`Pool`](super::Pool) need not count it twice and understate
@@ -37,12 +38,15 @@ impl Repeats {
         self.names.entry(digits(spurious_charge)).or_insert_with(|| name.to_owned());
     }
 
-    /// What to tell the user, if this frame repeats one that was added.
+    /// The doubt, if this frame repeats one that was added.
+    pub fn doubt(&self, name: &str, spurious_charge: Measurement) -> Option<Doubt> {
+        let twin = self.names.get(&digits(spurious_charge))?.clone();
+        Some(Doubt::RepeatedFrame { name: name.to_owned(), twin })
+    }
+
+    /// That doubt in words.
     pub fn warning(&self, name: &str, spurious_charge: Measurement) -> Option<String> {
-        self.names.get(&digits(spurious_charge)).map(|twin| match twin == name {
-            true => format!("{name} is given again, and counted once"),
-            false => format!("{name} repeats the pixels of {twin}, which are counted once"),
-        })
+        self.doubt(name, spurious_charge).as_ref().map(Doubt::to_string)
     }
 }
 

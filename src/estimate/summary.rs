@@ -1,18 +1,16 @@
 //! Solving and checking the regions of a frame, and putting the result together.
 
-use super::checks;
-use super::report::{Diagnostics, Doubt, Estimate, MeanCharge, PairReport};
+use super::cabling_search;
+use super::checks::{self, Context, Diagnosis};
+use super::report::{Diagnostics, Estimate, MeanCharge, PairReport};
 use super::solve::{Quantity, Solved, System};
 use crate::covariance::Region;
+use crate::doubt::{Doubt, in_words};
 use crate::error::Result;
 use crate::measurement::Measurement;
 use crate::options::Weighting;
 use crate::settings::Settings;
-use crate::sums::{FrameSums, Totals};
-
-/// The standard errors from which there is a peak.
-const PEAK: f64 = 4.0;
-const NO_PEAK: &str = "no charge peak shows, so nothing confirmed the spacing, the cabling or the direction of the columns: check them once on a frame with more charge";
+use crate::sums::{FrameSums, RegionSums, Totals};
 
 pub(super) fn estimate(
     settings: &Settings,
@@ -21,35 +19,19 @@ pub(super) fn estimate(
 ) -> Result<Estimate> {
     let solved = Solved::new(spurious_system(settings, frame)?, weighting)?;
     let spurious_charge = solved.solution.charge;
-    let misplaced = checks::cabling::of_pool(settings, frame, &solved.system.layout);
-    let is_explained = misplaced.is_some();
-    let mut doubts = checks::doubts(&solved, misplaced, frame.columns);
-    let is_explained = is_explained
-        || doubts
-            .iter()
-            .any(|doubt| matches!(doubt, Doubt::Inverted { .. } | Doubt::Duplicated { .. }));
-    let is_flushed = doubts.iter().any(|doubt| matches!(doubt, Doubt::Flushed { .. }));
-    let note = match spurious_charge.pull(0.0) < PEAK {
-        true => Some(NO_PEAK.to_owned()),
-        false => checks::continuity::unconfirmed(&solved),
+    let misplaced = cabling_search::of_pool(settings, frame, &solved.system.layout);
+    let context = Context { columns: frame.columns, misplaced: misplaced.as_ref(), earlier: None };
+    let diagnosis = checks::diagnose(&solved, context);
+    let notes = Vec::from_iter(checks::note(&solved, &diagnosis));
+    let active = match frame.active.as_ref().zip(settings.active()) {
+        Some((sums, region)) => {
+            Some(ActiveArea::solve(sums, &region, frame.columns, &solved, &diagnosis)?)
+        }
+        None => None,
     };
-    let notes = Vec::from_iter(note.filter(|_| !is_explained && !is_flushed));
-    let mut dark_current = None;
-    if let Some((sums, region)) = frame.active.as_ref().zip(settings.active()) {
-        let quantity = Quantity::Uniform { spurious: spurious_charge.value };
-        let system = System::new(settings, sums, region.layout_for(frame.columns)?, quantity)?;
-        let dark = Solved::new(system, weighting)?;
-        // The two regions share no pixel, so their errors add in quadrature.
-        let transfers = dark.solution.weights.values().dot(&dark.system.transfers);
-        let Measurement { value, standard_error } = dark.solution.charge;
-        let standard_error = standard_error.hypot(transfers * spurious_charge.standard_error);
-        dark_current = Some(Measurement { value, standard_error });
-        let mut own = checks::doubts(&dark, None, frame.columns);
-        let is_symptom =
-            |doubt: &Doubt| is_explained && matches!(doubt, Doubt::PairsDisagree { .. });
-        own.retain(|doubt| !doubts.contains(doubt) && !is_symptom(doubt));
-        doubts.extend(own.into_iter().map(Doubt::in_active_area));
-    }
+    let dark_current = active.as_ref().map(|active| active.dark_current);
+    let mut doubts = diagnosis.doubts;
+    doubts.extend(active.into_iter().flat_map(|active| active.doubts));
     Estimate {
         spurious_charge,
         gain_error: None,
@@ -61,11 +43,46 @@ pub(super) fn estimate(
         rows: frame.overscan.findings.rows,
         pairs: solved.pairs(),
         amplifiers: solved.amplifiers(),
-        warnings: doubts.iter().map(Doubt::to_string).collect(),
+        warnings: in_words(&doubts),
         notes,
         diagnostics: diagnostics(&solved, doubts),
     }
     .finite()
+}
+
+struct ActiveArea {
+    dark_current: Measurement,
+    /// Those that the overscan does not have too.
+    doubts: Vec<Doubt>,
+}
+
+impl ActiveArea {
+    /// The frame has so many `columns`, and its `overscan` has had this `diagnosis`.
+    fn solve(
+        sums: &RegionSums<Totals>,
+        region: &Region,
+        columns: usize,
+        overscan: &Solved<'_>,
+        diagnosis: &Diagnosis,
+    ) -> Result<Self> {
+        let spurious = overscan.solution.charge;
+        let quantity = Quantity::Uniform { spurious: spurious.value };
+        let system =
+            System::new(overscan.system.settings, sums, region.layout_for(columns)?, quantity)?;
+        let dark = Solved::new(system, overscan.wanted)?;
+        // The two regions share no pixel, so their errors add in quadrature.
+        let transfers = dark.solution.weights.values().dot(&dark.system.transfers);
+        let Measurement { value, standard_error } = dark.solution.charge;
+        let standard_error = standard_error.hypot(transfers * spurious.standard_error);
+
+        let context = Context { columns, misplaced: None, earlier: Some(diagnosis) };
+        let own = checks::diagnose(&dark, context).doubts.into_iter();
+        let new = own.filter(|doubt| !diagnosis.doubts.contains(doubt));
+        Ok(Self {
+            dark_current: Measurement { value, standard_error },
+            doubts: new.map(|doubt| Doubt::InActiveArea { doubt: Box::new(doubt) }).collect(),
+        })
+    }
 }
 
 /// The equations for the spurious charge of a frame's overscan.
@@ -86,18 +103,20 @@ pub(super) fn mean_charge(
     let layout = region.layout(frame.extent())?;
     region.chosen_rows(frame.extent().rows)?;
     let sums = crate::sums::measure(settings, region, frame, 0)?;
-    let misplaced = checks::cabling::misplaced_peak(settings, &sums, region, frame, 0)?.0;
+    let misplaced = cabling_search::of_part(settings, &sums, region, frame, 0)?.misplaced_peak;
     let totals = sums.close(&layout);
     let system = System::new(settings, &totals, layout, Quantity::Uniform { spurious: 0.0 })?;
     let solved = Solved::new(system, settings.weights)?;
-    let doubts = checks::doubts(&solved, misplaced, frame.extent().columns);
+    let context =
+        Context { columns: frame.extent().columns, misplaced: misplaced.as_ref(), earlier: None };
+    let doubts = checks::diagnose(&solved, context).doubts;
     let without_own_charge = |pair| PairReport { spurious_charge: None, ..pair };
     Ok(MeanCharge {
         mean_charge: solved.solution.charge,
         rows: totals.findings.rows,
         pairs: solved.pairs().into_iter().map(without_own_charge).collect(),
         amplifiers: solved.amplifiers(),
-        warnings: doubts.iter().map(Doubt::to_string).collect(),
+        warnings: in_words(&doubts),
         doubts,
     })
 }

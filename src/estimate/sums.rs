@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 
-use super::checks::cabling;
+use super::cabling_search;
 use super::report::Estimate;
 use super::summary;
 use crate::covariance::Region;
+use crate::discover::KeptSurvey;
 use crate::error::{Error, Result};
 use crate::frame::Frame;
 use crate::merge::Merge;
@@ -36,22 +37,37 @@ pub struct Sums {
 }
 
 impl Sums {
-    /// Measures the regions of some rows of a frame, and checks the cabling while they are at hand.
-    pub(super) fn of_part(settings: &Settings, part: &dyn Frame, first_row: usize) -> Result<Self> {
+    /// Measures the regions of some rows of a frame, and judges nothing.
+    pub(super) fn measure(settings: &Settings, part: &dyn Frame, first_row: usize) -> Result<Self> {
         let measure = |region: Region| measure(settings, &region, part, first_row);
         let (overscan, outline) =
             rayon::join(|| measure(settings.overscan()), || outline(settings, part, first_row));
         let mut overscan = overscan?;
         overscan.profile.active = outline?;
         let active = settings.active().map(measure).transpose()?;
-        let (misplaced_peak, survey) =
-            cabling::misplaced_peak(settings, &overscan, &settings.overscan(), part, first_row)?;
         let (rows, columns) = (first_row..first_row + part.extent().rows, part.extent().columns);
         Ok(Self {
             settings: settings.clone(),
             rows_seen: Vec::from_iter((!rows.is_empty()).then_some(rows)),
-            frame: FrameSums { columns, overscan, active, misplaced_peak, survey },
+            frame: FrameSums {
+                columns,
+                overscan,
+                active,
+                misplaced_peak: None,
+                survey: KeptSurvey::default(),
+            },
         })
+    }
+
+    /// Adds what a search for the cabling finds in the rows that were measured. It needs their pixels,
+    /// so it cannot wait with the other checks until the sums are solved.
+    pub(super) fn search_cabling(mut self, part: &dyn Frame, first_row: usize) -> Result<Self> {
+        let (settings, overscan) = (&self.settings, &self.frame.overscan);
+        let searched =
+            cabling_search::of_part(settings, overscan, &settings.overscan(), part, first_row)?;
+        self.frame.misplaced_peak = searched.misplaced_peak;
+        self.frame.survey = searched.survey;
+        Ok(self)
     }
 
     /// Adds other rows of the same frame, so that the means are those of all.

@@ -6,6 +6,7 @@ use super::image::{ImageHdu, Layout, image_shape};
 use super::inventory::{self, Entry};
 use super::scan::{Place, Stream, scan};
 use super::{sensor_cards, skipper};
+use crate::doubt::Doubt;
 use crate::error::Error;
 use crate::frame::{Extent, part_shape};
 use crate::geometry::{Arrangement, MAX_AMPLIFIERS, MAX_COLUMNS, why_row_too_long};
@@ -37,12 +38,12 @@ pub(super) struct Contents<'a> {
     samples: Option<usize>,
     pub hdus: Vec<ImageHdu>,
     pub notes: Vec<String>,
-    pub warnings: Vec<String>,
+    pub doubts: Vec<Doubt>,
 }
 
 impl<'a> Contents<'a> {
     pub fn new(arrangement: &'a Arrangement, samples: Option<usize>) -> Self {
-        Self { arrangement, samples, hdus: Vec::new(), notes: Vec::new(), warnings: Vec::new() }
+        Self { arrangement, samples, hdus: Vec::new(), notes: Vec::new(), doubts: Vec::new() }
     }
 
     /// Once the images are split, and their samples averaged.
@@ -60,9 +61,9 @@ impl<'a> Contents<'a> {
         }
     }
 
-    fn warn(&mut self, warning: String) {
-        if !self.warnings.contains(&warning) {
-            self.warnings.push(warning);
+    fn doubt(&mut self, doubt: Doubt) {
+        if !self.doubts.contains(&doubt) {
+            self.doubts.push(doubt);
         }
     }
 
@@ -99,16 +100,16 @@ impl<'a> Contents<'a> {
         let rank = |hdu: &ImageHdu| order.iter().position(|&at| images[at].hdu == hdu.entry.hdu);
         self.hdus[known..].sort_by_key(rank);
         if end.leftover > 0 {
-            self.warn(format!("{} bytes after the last HDU are ignored", end.leftover));
+            self.doubt(Doubt::TrailingBytes { bytes: end.leftover as u64, packing: None });
         }
-        stream.warning().into_iter().for_each(|warning| self.warn(warning));
+        stream.doubt().into_iter().for_each(|doubt| self.doubt(doubt));
         if end.lacks_padding {
             self.note("the last HDU lacks its padding, but none of its data".into());
         }
         if let Some(stated) = primary.get("NEXTEND").and_then(|(_, card)| card.count().ok())
             && stated > extensions
         {
-            self.warn(format!("NEXTEND is {stated}, but {extensions} follow: is the file cut?"));
+            self.doubt(Doubt::MissingExtensions { stated, found: extensions });
         }
         Ok(primary)
     }
@@ -131,11 +132,9 @@ impl<'a> Contents<'a> {
             && planes > 1
             && planes == stated
         {
-            self.warn(format!(
-                "the cube's planes are read as amplifiers, though {name} is {planes}"
-            ));
+            self.doubt(Doubt::SamplesAsAmplifiers { card: name.to_owned(), planes });
         }
-        layout.warnings().into_iter().for_each(|warning| self.warn(warning));
+        layout.doubts().into_iter().for_each(|doubt| self.doubt(doubt));
         note.into_iter().for_each(|note| self.note(note));
         let text = |name: &str| Some((name.to_owned(), card(name)?.text().ok()?.to_owned()));
         entry.cards = inventory::cards().filter_map(text).collect();

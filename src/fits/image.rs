@@ -9,6 +9,7 @@ use super::pixels::{Bitpix, Scaling};
 use super::scan::{Place, product};
 use super::source::{PIECE, Source};
 use super::tiles::Tiles;
+use crate::doubt::Doubt;
 use crate::frame::Intake;
 
 #[derive(Debug)]
@@ -105,14 +106,15 @@ impl Layout {
     }
 
     /// What is doubtful about the way in which the pixels are stored.
-    pub fn warnings(&self) -> Vec<String> {
+    pub fn doubts(&self) -> Vec<Doubt> {
         let (lossy, (bitpix, scaling)) = match self {
             Self::Plain(bitpix, scaling) => (None, (*bitpix, *scaling)),
-            Self::Tiled(tiles) => (tiles.note(), tiles.encoding()),
+            Self::Tiled(tiles) => {
+                (tiles.is_lossy().then_some(Doubt::LossyCompression), tiles.encoding())
+            }
         };
-        let idle_blank = scaling.blank.filter(|&blank| !bitpix.holds(blank)).map(|blank| {
-            format!("BLANK is {blank}, which no stored value can equal: it marks no pixel")
-        });
+        let idle_blank = scaling.blank.filter(|&blank| !bitpix.holds(blank));
+        let idle_blank = idle_blank.map(|blank| Doubt::IdleBlank { blank });
         lossy.into_iter().chain(idle_blank).collect()
     }
 }

@@ -6,14 +6,18 @@
 use std::collections::BTreeMap;
 
 use super::skipper::could_be_raw;
+use crate::doubt::{Doubt, named_hdus};
 use crate::error::{Error, Result};
-use crate::geometry::{Arrangement, Hdu, Source, Sources, Split, comma_separated};
+use crate::geometry::{Arrangement, Hdu, Image, Source, Sources, Split, comma_separated};
 
 /// The cards that hold the binning of the columns, as their first number.
 const BINNING: [&str; 4] = ["CCDSUM", "NBINCOL", "XBINNING", "NSBIN"];
 
 /// The card that holds the ADU from which an image is saturated.
 const SATURATE: &str = "SATURATE";
+
+/// A gain this close to 1 is 1 as a card of six digits holds it.
+const UNIT_GAIN_ROUNDING: f64 = 1e-6;
 
 /// The cards that are looked at, in an image's header or else in the primary header.
 pub fn cards() -> impl Iterator<Item = &'static str> {
@@ -83,16 +87,12 @@ pub fn choose(images: &[Entry], arrangement: &Arrangement) -> Result<Vec<usize>>
     Ok(chosen)
 }
 
-fn list<'a>(images: impl IntoIterator<Item = &'a Entry>) -> String {
-    const MOST: usize = 8;
-    let name = |image: &Entry| format!("{} {}", image.hdu, image.name).trim_end().to_owned();
-    let mut names: Vec<_> = images.into_iter().take(MOST + 1).map(name).collect();
-    names.iter_mut().skip(MOST).for_each(|name| *name = "…".into());
-    if names.is_empty() { "none".into() } else { format!("HDU {}", names.join(", ")) }
+fn list(images: &[Entry]) -> String {
+    named_hdus(images.iter().map(|image| (image.hdu, &image.name)))
 }
 
 /// What is doubtful about the images that are read, each thing once.
-pub fn warnings(images: &[Entry], arrangement: &Arrangement) -> Vec<String> {
+pub fn doubts(images: &[Entry], arrangement: &Arrangement) -> Vec<Doubt> {
     let (split, each) = (arrangement.split, || images.iter());
     let found = [
         other_planes(images).filter(|_| arrangement.hdus.is_none()),
@@ -103,8 +103,8 @@ pub fn warnings(images: &[Entry], arrangement: &Arrangement) -> Vec<String> {
     found.into_iter().flatten().collect()
 }
 
-/// A warning if pixels that are in electrons already are divided by a gain.
-pub fn gain_on_electrons(images: &[Entry], split: Split, sources: &Sources) -> Option<String> {
+/// A doubt if pixels that are in electrons already are divided by a gain.
+pub fn gain_on_electrons(images: &[Entry], split: Split, sources: &Sources) -> Option<Doubt> {
     // Calibrated gains are those of the pixels, whatever their unit.
     let gains =
         sources.gain.value.as_deref().filter(|_| sources.gain.source != Source::Calibration)?;
@@ -113,9 +113,11 @@ pub fn gain_on_electrons(images: &[Entry], split: Split, sources: &Sources) -> O
     amplifiers.zip(gains.iter().cycle()).zip(1..).find_map(|((image, &gain), number)| {
         let is_used = !sources.exclude.value.iter().any(|excluded| excluded.contains(&number));
         let unit = image.cards.get("BUNIT").filter(|unit| counts_electrons(unit))?;
-        (is_used && (gain - 1.0).abs() > 1e-6).then(|| format!(
-            "BUNIT is {unit:?}, but the gain is {gain} ADU/e⁻: if the pixels are in electrons already, the value is wrong by the square of that; set `gain` to 1"
-        ))
+        (is_used && (gain - 1.0).abs() > UNIT_GAIN_ROUNDING).then(|| Doubt::GainOnElectrons {
+            image: Image::from_index(number - 1),
+            unit: unit.clone(),
+            gain,
+        })
     })
 }
 
@@ -147,25 +149,26 @@ pub(super) fn says_electrons_per_adu(comment: &str) -> bool {
     words(comment).windows(3).any(is_unit)
 }
 
-fn other_planes(images: &[Entry]) -> Option<String> {
+fn other_planes(images: &[Entry]) -> Option<Doubt> {
     let is_other =
         |word: &String| OTHER_PLANES.split(' ').any(|name| name.eq_ignore_ascii_case(word));
     let (others, rest): (Vec<_>, Vec<_>) =
         images.iter().partition(|image| words(&image.name).iter().any(is_other));
-    let example = match &rest[..] {
-        [] => String::new(),
+    let amplifiers = match &rest[..] {
+        [] => None,
         [first, ..] if !first.name.is_empty() && rest.iter().all(|one| one.name == first.name) => {
-            format!(" {}", first.name)
+            Some(first.name.clone())
         }
         _ => {
             let numbers = std::collections::BTreeSet::from_iter(rest.iter().map(|one| one.hdu));
-            format!(" {}", comma_separated(&Vec::from_iter(numbers)))
+            Some(comma_separated(&Vec::from_iter(numbers)))
         }
     };
-    (!others.is_empty()).then(|| format!(
-        "{} are read as amplifiers, though their names say that they are not, which makes the value wrong: choose the amplifiers with `hdus`{example}",
-        list(others)
-    ))
+    (!others.is_empty()).then(|| Doubt::OtherPlanes {
+        hdus: others.iter().map(|image| image.hdu).collect(),
+        names: others.iter().map(|image| image.name.clone()).collect(),
+        amplifiers,
+    })
 }
 
 impl Entry {
@@ -183,7 +186,7 @@ impl Entry {
     }
 
     /// The LTA controller counts the samples that arrive in NPIX, and writes the frame all the same.
-    fn lost_samples(&self, split: Split) -> Option<String> {
+    fn lost_samples(&self, split: Split) -> Option<Doubt> {
         let (arrived, [columns, rows, _]) = (self.count("NPIX")?, self.shape);
         let samples = self.count("NSAMP").or(self.count("NDCM")).unwrap_or(1);
         // The image may have been averaged, trimmed or put beside others since.
@@ -193,28 +196,21 @@ impl Entry {
         let whole = sizes.flat_map(|size| [size, size.saturating_mul(samples)]);
         let expected =
             whole.filter(|&size| size >= arrived).min().filter(|&size| size > arrived)?;
-        Some(format!(
-            "NPIX is {arrived}, which is {} short of a whole image, so samples were lost: all later ones have moved, and active pixels may pass for overscan; take the frame again, or keep only the `rows` before the loss",
-            expected - arrived
-        ))
+        Some(Doubt::LostSamples { arrived, missing: expected - arrived })
     }
 
-    fn binning(&self) -> Option<String> {
+    fn binning(&self) -> Option<Doubt> {
         let binned = |name| self.count(name).filter(|&by| by > 1).map(|by| (name, by));
         let (name, by) = BINNING.into_iter().find_map(binned)?;
-        Some(format!(
-            "the columns are binned by {by} ({name}): the spacing, the prescan and the active columns must then be counted in binned columns, and the value is per binned pixel and per binned transfer, which is {} times the charge per pixel per transfer",
-            by.saturating_mul(by)
-        ))
+        Some(Doubt::Binned { card: name.to_owned(), by })
     }
 
     /// CCDDrone states the samples in NDCMS, and nothing tells whether they have been averaged since.
-    fn unread_samples(&self, split: Split) -> Option<String> {
+    fn unread_samples(&self, split: Split) -> Option<Doubt> {
         let samples = self.count("NDCMS").filter(|&samples| samples > 1)?;
         let widths = [self.shape[0] / split.across(), self.shape[0]];
         let is_averaged = self.count("NCOL").is_some_and(|columns| widths.contains(&columns));
-        (!self.samples_are_known && !is_averaged && could_be_raw(widths[0], samples)).then(|| format!(
-            "NDCMS is {samples}, but the columns are read as stored, which makes the value wrong if they are raw Skipper samples: set `samples` to {samples} if raw, or to 1 if averaged"
-        ))
+        (!self.samples_are_known && !is_averaged && could_be_raw(widths[0], samples))
+            .then_some(Doubt::UnreadSamples { samples })
     }
 }

@@ -5,6 +5,7 @@ use super::inventory;
 use super::keyword::Keyword;
 use super::reader::FitsFrame;
 use super::sensor_cards::agreed;
+use crate::doubt::{Doubt, in_words};
 use crate::error::{Error, Result, positive};
 use crate::frame::Frame;
 use crate::geometry::{
@@ -40,14 +41,19 @@ impl FitsFrame {
 
     /// What the headers say against the gains of a [layered sensor](Self::layered_sensor): that the
     /// pixels are in electrons already, or that the gains' card is in electrons per ADU.
-    pub fn gain_warnings(&self, sources: &Sources) -> Vec<String> {
+    pub fn gain_doubts(&self, sources: &Sources) -> Vec<Doubt> {
         let in_electrons =
             inventory::gain_on_electrons(&self.entries(), self.arrangement.split, sources);
         in_electrons.into_iter().chain(self.inverse_gain(sources)).collect()
     }
 
+    /// The [`gain_doubts`](Self::gain_doubts) in words.
+    pub fn gain_warnings(&self, sources: &Sources) -> Vec<String> {
+        in_words(&self.gain_doubts(sources))
+    }
+
     /// Such comments are wrong often enough that no gain is converted by one.
-    fn inverse_gain(&self, sources: &Sources) -> Option<String> {
+    fn inverse_gain(&self, sources: &Sources) -> Option<Doubt> {
         let (Source::Keyword(name), None) = (&sources.gain.source, sources.gain_unit.value) else {
             return None;
         };
@@ -56,10 +62,7 @@ impl FitsFrame {
             inventory::says_electrons_per_adu(card.value.comment())
                 && card.number().ok() != Some(1.0)
         })?;
-        Some(format!(
-            "the gain is read as ADU per electron, but the comment of {name} is {:?}: if that is right, the value is wrong by the gain's fourth power; set `gain_unit` to electrons-per-adu, or to adu-per-electron if the comment is wrong",
-            card.value.comment()
-        ))
+        Some(Doubt::InverseGain { card: name.clone(), comment: card.value.comment().to_owned() })
     }
 
     fn on_every_image(&self, setting: &str, name: &str) -> Result<Vec<Keyword<'_>>> {

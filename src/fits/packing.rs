@@ -12,6 +12,7 @@ use super::fault::{Fault, Outcome, fault};
 use super::limits::MAX_INFLATED_BYTES;
 use super::scan::{OPENING, Stream, not_fits};
 use super::source::{Reader, Source, temporary};
+use crate::doubt::Doubt;
 
 const BUFFER: usize = 1 << 18;
 
@@ -204,7 +205,7 @@ impl Stream for Plain<'_> {
         false
     }
 
-    fn warning(&self) -> Option<String> {
+    fn doubt(&self) -> Option<Doubt> {
         None
     }
 }
@@ -269,10 +270,10 @@ impl Stream for Inflating<'_> {
         true
     }
 
-    fn warning(&self) -> Option<String> {
+    fn doubt(&self) -> Option<Doubt> {
         let &Members::Ended { stray_bytes: stray @ 1.. } = self.inflated.get_ref() else {
             return None;
         };
-        Some(format!("{stray} bytes after the {} data are ignored", self.packing.name()))
+        Some(Doubt::TrailingBytes { bytes: stray, packing: Some(self.packing.name().to_owned()) })
     }
 }

@@ -15,9 +15,10 @@ use super::keyword::Keyword;
 use super::limits::MAX_INFLATED_BYTES;
 use super::source::Source;
 use super::{datasum, sensor_cards, skipper};
+use crate::doubt::{Doubt, in_words};
 use crate::error::{Error, Result};
 use crate::frame::{Extent, Frame, Intake, Overflow, Part};
-use crate::geometry::{Arrangement, Image, Sensor, SensorBuilder, SensorSettings, comma_separated};
+use crate::geometry::{Arrangement, Image, Sensor, SensorBuilder, SensorSettings};
 
 /// The decoded tiles that one frame keeps, in bytes.
 const TILE_CACHE_BYTES: usize = 64 << 20;
@@ -43,6 +44,8 @@ pub struct FitsFrame {
     extent: Extent,
     skip_samples: usize,
     notes: Vec<String>,
+    doubts: Vec<Doubt>,
+    /// The same in words.
     warnings: Vec<String>,
 }
 
@@ -69,19 +72,30 @@ impl FitsFrame {
         skip_samples: usize,
     ) -> Result<Self> {
         let extent = contents.extent();
-        let Contents { hdus, notes, warnings, .. } = contents;
+        let Contents { hdus, notes, doubts, .. } = contents;
         let of_hdu =
             |(index, hdu): (usize, &ImageHdu)| (0..hdu.entry.shape[2]).map(move |p| (index, p));
         let planes: Vec<_> = hdus.iter().enumerate().flat_map(of_hdu).collect();
         let shapes: Vec<_> = planes.iter().map(|&(index, _)| hdus[index].part).collect();
         let (parts, arrangement) = (Part::all(&shapes, arrangement)?, arrangement.clone());
-        let mut frame =
-            Self { files, hdus, planes, parts, arrangement, extent, skip_samples, notes, warnings };
+        let mut frame = Self {
+            files,
+            hdus,
+            planes,
+            parts,
+            arrangement,
+            extent,
+            skip_samples,
+            notes,
+            doubts,
+            warnings: Vec::new(),
+        };
         frame.check_complete()?;
-        frame.warnings.extend(frame.failing_datasums()?);
-        frame.warnings.extend(inventory::warnings(&frame.entries(), &frame.arrangement));
-        frame.plan_tiles().map_err(|error| error.with_warnings(&frame.warnings))?;
-        frame.warnings.extend(frame.overflowing_samples());
+        frame.doubts.extend(frame.failing_datasums()?);
+        frame.doubts.extend(inventory::doubts(&frame.entries(), &frame.arrangement));
+        frame.plan_tiles().map_err(|error| error.with_warnings(in_words(&frame.doubts)))?;
+        frame.doubts.extend(frame.overflowing_samples());
+        frame.warnings = in_words(&frame.doubts);
         Ok(frame)
     }
 
@@ -177,8 +191,14 @@ impl FitsFrame {
         own.or_else(|| primary.get(name)).map(|(hdu, value)| Keyword { path, hdu, value })
     }
 
-    /// What is doubtful about the files, such as lossy compression or a `DATASUM` that fails. A setting
-    /// that a warning advises stands in backticks. See also [`gain_warnings`](Self::gain_warnings).
+    /// What is doubtful about the files, such as lossy compression or a `DATASUM` that fails. A result
+    /// knows only its pixels, so [add](crate::Estimate::add_doubts) these to it, and the
+    /// [`gain_doubts`](Self::gain_doubts).
+    pub fn doubts(&self) -> &[Doubt] {
+        &self.doubts
+    }
+
+    /// The [`doubts`](Self::doubts) in words. A setting that a warning advises stands in backticks.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
     }
@@ -201,8 +221,8 @@ impl FitsFrame {
         }
     }
 
-    /// A warning for each file whose data are not those that were written.
-    fn failing_datasums(&self) -> Result<Vec<String>> {
+    /// A doubt for each file whose data are not those that were written.
+    fn failing_datasums(&self) -> Result<Vec<Doubt>> {
         let stated = self.hdus.iter().filter(|hdu| Header(&hdu.header).get("DATASUM").is_some());
         let stated: Vec<_> = stated.collect();
         // Most files have none, and then opening starts no threads.
@@ -218,19 +238,16 @@ impl FitsFrame {
         let outcomes: Vec<_> = stated.par_iter().map(fails).collect();
         let failing =
             outcomes.into_iter().filter_map(Result::transpose).collect::<Result<Vec<_>>>()?;
-        let warning = |of_file: &[(usize, usize)]| {
-            let hdus = comma_separated(&Vec::from_iter(of_file.iter().map(|&(_, hdu)| hdu)));
-            let path = self.files[of_file[0].0].path.display();
-            format!(
-                "DATASUM fails in HDU {hdus} of {path}, so the pixels have changed since it was written: copy the file again, unless a program changed them on purpose"
-            )
+        let doubt = |of_file: &[(usize, usize)]| Doubt::FailingDatasum {
+            file: self.files[of_file[0].0].path.display().to_string(),
+            hdus: of_file.iter().map(|&(_, hdu)| hdu).collect(),
         };
-        Ok(failing.chunk_by(|a, b| a.0 == b.0).map(warning).collect())
+        Ok(failing.chunk_by(|a, b| a.0 == b.0).map(doubt).collect())
     }
 
-    /// Warnings of raw Skipper samples that are clipped or have wrapped. Damage is left for the
+    /// Raw Skipper samples that are clipped or have wrapped. Damage is left for the
     /// reading that meets it, which may never come.
-    fn overflowing_samples(&self) -> Vec<String> {
+    fn overflowing_samples(&self) -> Vec<Doubt> {
         let overflow = |index| {
             let raw = self.locate(Image::from_index(index)).filter(|(_, hdu, ..)| hdu.samples > 1);
             let (file, hdu, plane, part) = raw?;
@@ -241,16 +258,15 @@ impl FitsFrame {
                 .ok()?
         };
         let found: Vec<_> = (0..self.extent.images).map(overflow).collect();
-        let warning = |(kind, what): (Overflow, &str)| {
-            let images =
-                Vec::from_iter((1..=found.len()).filter(|number| found[number - 1] == Some(kind)));
-            (!images.is_empty()).then(|| format!(
-                "the raw samples of image {} {what} at an end of the converter's range, so the value is wrong: move the offset away from that end, or exclude those images",
-                comma_separated(&images)
-            ))
+        let images_with = |kind: Overflow| {
+            let images = (1..=found.len()).filter(|number| found[number - 1] == Some(kind));
+            Some(Vec::from_iter(images)).filter(|images| !images.is_empty())
         };
-        let kinds = [(Overflow::Clipped, "are clipped"), (Overflow::Wrapped, "have wrapped round")];
-        kinds.into_iter().filter_map(warning).collect()
+        let clipped =
+            images_with(Overflow::Clipped).map(|images| Doubt::RawSamplesClipped { images });
+        let wrapped =
+            images_with(Overflow::Wrapped).map(|images| Doubt::RawSamplesWrapped { images });
+        clipped.into_iter().chain(wrapped).collect()
     }
 
     /// Shares the cache among the tiled HDUs, and unpacks those that their share cannot serve.

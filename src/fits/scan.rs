@@ -6,6 +6,7 @@ use super::fault::{Fault, Outcome, fault};
 use super::header::{BLOCK, CARD, Header};
 use super::limits::{MAX_HDUS, MAX_HEADER_BYTES};
 use super::pixels::Bitpix;
+use crate::doubt::Doubt;
 
 /// How every FITS file begins.
 pub(super) const OPENING: &[u8] = b"SIMPLE  =";
@@ -25,7 +26,7 @@ pub(super) trait Stream {
     fn inflates(&self) -> bool;
 
     /// What is doubtful about the file's packing, once it has been read to its end.
-    fn warning(&self) -> Option<String>;
+    fn doubt(&self) -> Option<Doubt>;
 }
 
 /// Where an HDU lies in its file.

@@ -1,18 +1,18 @@
 //! A stacked image, and what is known of it.
 
 use std::fmt;
+use std::ops::Range;
 
 use ndarray::Array2;
 
 use super::budget::{NoiseBudget, Variances};
 use super::saturation::Saturated;
+use crate::doubt::{Doubt, Subject, Warnings, in_words};
 use crate::error::{Error, Result};
 use crate::estimate::{AmplifierReport, Estimate, Status};
+use crate::geometry::Span;
 use crate::measurement::Measurement;
-use crate::merge::merge_fields;
-
-/// How a warning begins that is the stack's own, and not that of the frame's estimate.
-const OF_THE_IMAGE: &str = "in the image, ";
+use crate::merge::{Merge, merge_fields};
 
 /// A whole stacked image.
 #[derive(Debug, Clone, PartialEq)]
@@ -58,10 +58,27 @@ pub struct StackReport {
     /// The pixels that the [mask](StackedRows::mask) marks. The blank ones are among them.
     #[cfg_attr(feature = "serde", serde(default))]
     pub masked: u64,
-    /// Those of the frame's [estimate](Estimate::warnings), and then any about the image itself.
+    /// The [`doubts`](Self::doubts), in words.
     pub warnings: Vec<String>,
+    /// Those of the frame's [estimate](crate::estimate::Diagnostics::doubts), and then any about the image itself.
+    #[cfg_attr(feature = "serde", serde(default))]
+    #[cfg_attr(feature = "serde", serde(serialize_with = "crate::doubt::json::with_severities"))]
+    pub doubts: Vec<Doubt>,
     /// Those of its [notes](Estimate::notes), and then any about the image itself.
     pub notes: Vec<String>,
+}
+
+impl StackReport {
+    /// Whether no doubt is [suspect](crate::estimate::Severity::Suspect). A warning that has no doubt counts
+    /// as suspect.
+    pub fn is_sound(&self) -> bool {
+        Warnings { words: &self.warnings, doubts: &self.doubts }.are_all_handled()
+    }
+
+    /// Adds doubts from elsewhere, such as those about its files, with their warnings.
+    pub fn add_doubts(&mut self, doubts: &[Doubt]) {
+        Warnings::add(&mut self.warnings, &mut self.doubts, doubts);
+    }
 }
 
 impl fmt::Display for StackReport {
@@ -74,10 +91,13 @@ impl fmt::Display for StackReport {
         if self.masked > 0 {
             write!(f, "\nmasked           {} pixels are marked in the mask", self.masked)?;
         }
-        for warning in &self.warnings {
-            let place = if warning.starts_with(OF_THE_IMAGE) { "" } else { "in the overscan, " };
-            write!(f, "\nwarning: {place}{warning}")?;
+        let mut words = self.warnings.clone();
+        for (words, doubt) in words.iter_mut().zip(&self.doubts) {
+            if doubt.subject() == Subject::Region {
+                words.insert_str(0, "in the overscan, ");
+            }
         }
+        Warnings { words: &words, doubts: &self.doubts }.fmt(f)?;
         self.notes.iter().try_for_each(|note| write!(f, "\nnote: {note}"))
     }
 }
@@ -95,35 +115,73 @@ pub(super) struct Findings {
     pub rows_left_out: Vec<u64>,
     pub blank: u64,
     pub masked: u64,
+    pub places: Places,
 }
 
-merge_fields!(Findings: variances, saturated, rows_borrowing, rows_without_overscan, rows_left_out, blank, masked);
+/// Where each trouble lies, to the nearest block.
+#[derive(Debug, Clone, Default)]
+pub(super) struct Places {
+    saturated: Stretch,
+    without_overscan: Stretch,
+    /// For each stage.
+    left_out: Vec<Stretch>,
+}
+
+merge_fields!(Places: saturated, without_overscan, left_out);
+
+/// The rows from the first block that has some trouble to the last. It is empty if none has.
+#[derive(Debug, Clone, Default)]
+struct Stretch(Range<usize>);
+
+impl Stretch {
+    fn span(&self) -> Span {
+        self.0.clone().into()
+    }
+}
+
+impl Merge for Stretch {
+    fn merge(&mut self, Self(other): &Self) {
+        if self.0.is_empty() {
+            self.0 = other.clone();
+        } else if !other.is_empty() {
+            self.0 = self.0.start.min(other.start)..self.0.end.max(other.end);
+        }
+    }
+}
+
+merge_fields!(Findings: variances, saturated, rows_borrowing, rows_without_overscan, rows_left_out, blank, masked, places);
 
 impl Findings {
+    /// Completes the findings of one block from its stacked rows.
     pub fn count_pixels(&mut self, rows: &StackedRows) {
+        let block = rows.first_row..rows.first_row + rows.image.nrows();
+        let here_if = |count: u64| Stretch(if count > 0 { block.clone() } else { 0..0 });
+        self.places = Places {
+            saturated: here_if(self.saturated.readings),
+            without_overscan: here_if(self.rows_without_overscan),
+            left_out: self.rows_left_out.iter().copied().map(here_if).collect(),
+        };
         self.blank += rows.image.iter().filter(|pixel| pixel.is_nan()).count() as u64;
         self.masked += rows.mask.iter().filter(|&&is_masked| is_masked).count() as u64;
     }
 
     pub fn report(self, estimate: Estimate) -> Result<StackReport> {
-        let Estimate { spurious_charge, amplifiers, mut warnings, mut notes, .. } = estimate;
-        let mut own = self.saturated.warnings();
-        // The estimate has named those that it left out of all rows.
-        for (amplifier, &rows) in amplifiers.iter().zip(&self.rows_left_out) {
-            if rows > 0 && amplifier.status == Status::Used {
-                let AmplifierReport { image, stage, .. } = amplifier;
-                own.push(format!(
-                    "image {image} (stage {stage}) is left out of {rows} rows, where its overscan is blank or unlike the others'"
-                ));
+        let Estimate { spurious_charge, amplifiers, diagnostics, mut notes, .. } = estimate;
+        let (mut doubts, places) = (diagnostics.doubts, &self.places);
+        doubts.extend(self.saturated.doubts(places.saturated.span()));
+        for (at, &rows) in self.rows_left_out.iter().enumerate() {
+            let AmplifierReport { image, stage, status, .. } = amplifiers[at];
+            // The estimate has named those that it left out of all rows.
+            if rows > 0 && status == Status::Used {
+                let within_rows = places.left_out[at].span();
+                doubts.push(Doubt::LeftOutOfRows { stage, image, rows, within_rows });
             }
         }
         if self.rows_without_overscan > 0 {
-            own.push(format!(
-                "{} rows are masked: neither they nor the rows beside them have a clean overscan to give their offsets",
-                self.rows_without_overscan
-            ));
+            let (rows, within_rows) = (self.rows_without_overscan, places.without_overscan.span());
+            doubts.push(Doubt::RowsMasked { rows, within_rows });
         }
-        warnings.extend(own.iter().map(|warning| format!("{OF_THE_IMAGE}{warning}")));
+        let warnings = in_words(&doubts);
         if self.rows_borrowing > 0 {
             notes.push(format!(
                 "{} rows have no clean overscan in some amplifier, and take its offset from the rows beside them: their uncertainty includes the error of that",
@@ -135,6 +193,6 @@ impl Findings {
             return Err(Error::too_little_data(reason).with_warnings(&warnings));
         };
         let Self { blank, masked, .. } = self;
-        Ok(StackReport { noise, spurious_charge, blank, masked, warnings, notes })
+        Ok(StackReport { noise, spurious_charge, blank, masked, warnings, doubts, notes })
     }
 }

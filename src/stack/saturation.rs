@@ -8,7 +8,8 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 
 use crate::block::{Block, Layout};
-use crate::geometry::comma_separated;
+use crate::doubt::Doubt;
+use crate::geometry::Span;
 use crate::merge::merge_fields;
 
 /// The ADU above the offset under which no level is taken for saturation. Noise of under 1 ADU piles up
@@ -37,26 +38,22 @@ pub(super) struct Saturated {
 merge_fields!(Saturated: readings, at_converters_top, past_stated_level, with_impossible_level);
 
 impl Saturated {
-    pub fn warnings(&self) -> Vec<String> {
-        let listed = |words: &str, images: &BTreeSet<usize>| {
-            let numbers = comma_separated(&Vec::from_iter(images.iter().copied()));
-            (!images.is_empty()).then(|| format!("{words} image {numbers}"))
-        };
-        let causes = [
-            listed("at the converter's top in", &self.at_converters_top),
-            listed("past the SATURATE card in", &self.past_stated_level),
-        ];
-        let saturated = (self.readings > 0).then(|| {
-            format!(
-                "{} readings are saturated ({}) and are left out: a pixel with no other reading is blank and masked",
-                self.readings,
-                Vec::from_iter(causes.into_iter().flatten()).join("; ")
-            )
-        });
-        let impossible = listed("the SATURATE card of", &self.with_impossible_level).map(|card| {
-            format!("{card} is not above the offset, and is ignored: give the `saturation` in ADU")
-        });
-        saturated.into_iter().chain(impossible).collect()
+    pub fn doubts(&self, within_rows: Span) -> Vec<Doubt> {
+        let listed = |images: &BTreeSet<usize>| Vec::from_iter(images.iter().copied());
+        let mut doubts = Vec::new();
+        if self.readings > 0 {
+            doubts.push(Doubt::Saturated {
+                readings: self.readings,
+                at_converters_top: listed(&self.at_converters_top),
+                past_stated_level: listed(&self.past_stated_level),
+                within_rows,
+            });
+        }
+        if !self.with_impossible_level.is_empty() {
+            doubts
+                .push(Doubt::ImpossibleSaturation { images: listed(&self.with_impossible_level) });
+        }
+        doubts
     }
 }
 

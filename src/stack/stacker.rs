@@ -113,9 +113,9 @@ impl Stacker {
             let batch = Vec::from_iter(buffers.iter_mut().zip(to_do.by_ref()));
             let results = batch.into_par_iter().map(|(buffers, rows)| blocks.stack(rows, buffers));
             for result in results.collect::<Vec<_>>() {
-                let (rows, found) = result?;
+                let (rows, mut found) = result?;
+                found.count_pixels(&rows);
                 findings.merge(&found);
-                findings.count_pixels(&rows);
                 take(rows)?;
             }
         }

@@ -371,7 +371,7 @@ fn given_settings_are_kept_and_checked() {
         (|settings| settings.active_columns = Some(89), "the pixels show 90"),
         (|settings| settings.stages = Some(vec![1, 2, 3, 4, 5, 6]), "the pixels show 4,1,6,2,5,3"),
         (|settings| settings.gain = Some(vec![50.0]), "for image 2"),
-        (|settings| settings.gain = Some(vec![0.02]), "--gain-unit"),
+        (|settings| settings.gain = Some(vec![0.02]), "`gain_unit`"),
     ];
     for (change, words) in wrong {
         let found = given(change, &frames);

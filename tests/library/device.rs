@@ -121,7 +121,7 @@ fn an_excess_that_only_a_pool_shows_comes_with_the_columns_to_use() {
     let keep =
         first.diagnostics.doubts.iter().find_map(advice).unwrap_or_else(|| panic!("{first}"));
     assert!(first.spurious_charge.pull(CHARGE) > 3.0);
-    assert!(first.warnings.iter().any(|text| text.contains(&format!("--overscan-columns {keep}"))));
+    assert!(first.warnings.iter().any(|text| text.contains(&format!("overscan's columns {keep}"))));
     let second = pooled(&Estimator::new(&sensor(9)).overscan_columns(keep));
     assert!(second.diagnostics.doubts.iter().find_map(advice).is_none(), "{second}");
     assert_is("charge", second.spurious_charge, CHARGE);

@@ -1,6 +1,6 @@
 //! What a result says of itself: the right warning for each fault, and none without one.
 
-use masccd_cov::estimate::{Doubt, Status};
+use masccd_cov::estimate::{Doubt, Severity, Status};
 use masccd_cov::simulate::Simulation;
 use masccd_cov::{Correction, Error, Estimate, Estimator, Weighting};
 use ndarray::{Array3, s};
@@ -223,4 +223,87 @@ fn dark_rows_mixed_with_empty_rows_warn() {
         doubts!(mixed, Doubt::InActiveArea { doubt, .. } if matches!(**doubt, Doubt::ChangesWithRow { .. }))
     );
     assert_eq!(estimator.dark_rows(..512).estimate(&frame).unwrap().warnings, [""; 0]);
+}
+
+fn kinds(estimate: &Estimate) -> Vec<&str> {
+    estimate.diagnostics.doubts.iter().map(Doubt::kind).collect()
+}
+
+/// With two amplifiers there is no group to tell an inverted one by.
+#[test]
+fn a_negative_charge_is_suspect() {
+    let simulation = compact(2, 400).spurious_charge(0.05);
+    let found =
+        spoilt(&simulation, |pixels| pixels.slice_mut(s![1, .., ..]).mapv_inplace(|pixel| -pixel))
+            .unwrap();
+    let pull = found.spurious_charge.pull(0.0);
+    assert!(
+        doubts!(found, Doubt::NegativeCharge { significance, .. } if *significance == -pull),
+        "{found}"
+    );
+    assert!(!found.is_sound());
+}
+
+#[test]
+fn an_amplifier_with_no_window_is_left_out_and_the_value_stands() {
+    let simulation = charged();
+    let last = simulation.sensor().amplifiers()[5];
+    for &correction in Correction::ALL {
+        let estimator = Estimator::new(simulation.sensor()).correction(correction);
+        let found = estimator.columns(..last.transfers()).estimate(&simulation.draw(0)).unwrap();
+        assert_eq!(kinds(&found), ["no_window"], "{correction}");
+        assert!(doubts!(found, Doubt::NoWindow { image, .. } if *image == last.image()));
+        assert!(found.amplifiers[5].status == Status::NoWindow && found.is_sound());
+        assert_finds_the_charge(&found);
+    }
+}
+
+#[test]
+fn invalid_pixels_are_counted_with_their_images() {
+    let column = charged().sensor().amplifiers()[5].transfers() + 10;
+    let found = spoilt(&charged(), |pixels| {
+        pixels.slice_mut(s![1, 20..27, column]).fill(f64::NAN);
+        pixels[[4, 150, column]] = f64::INFINITY;
+        // The active area is not measured.
+        pixels[[0, 3, 20]] = f64::NAN;
+    })
+    .unwrap();
+    assert_eq!(kinds(&found), ["invalid_pixels"]);
+    assert!(
+        doubts!(found, Doubt::InvalidPixels { pixels: 8, images, .. } if *images == [2, 5]),
+        "{found}"
+    );
+    assert!(found.is_sound());
+    assert_finds_the_charge(&found);
+}
+
+#[test]
+fn tracks_and_a_tail_are_handled_and_what_is_left_in_is_suspect() {
+    for (noise, kind) in [("hits:rate=0.05", "outliers_removed"), ("tail:charge=20", "columns_cut")]
+    {
+        let simulation = with_noise(charged(), noise);
+        let found = estimate(&simulation, Correction::Auto);
+        assert!(kinds(&found).contains(&kind) && found.is_sound(), "{found}");
+        assert!(
+            found.to_string().contains("\nhandled: ") && !found.to_string().contains("warning: ")
+        );
+        assert_finds_the_charge(&found);
+    }
+    let kept = estimate(&with_noise(charged(), "hits:rate=0.05"), Correction::None);
+    assert!(
+        doubts!(kept, doubt @ Doubt::OutliersKept { .. } if doubt.severity() == Severity::Suspect)
+    );
+    assert!(!kept.is_sound());
+}
+
+#[cfg(feature = "serde")]
+#[test]
+fn json_has_each_severity_and_whether_the_result_is_sound() {
+    let found = estimate(&with_noise(charged().rows(12), "hits:rate=0.2"), Correction::Auto);
+    let json: serde_json::Value = serde_json::from_str(&found.to_json()).unwrap();
+    let rated = json["diagnostics"]["doubts"].as_array().unwrap().iter();
+    let rated = Vec::from_iter(rated.map(|doubt| [&doubt["kind"], &doubt["severity"]]));
+    assert_eq!(rated, [["outliers_removed", "handled"], ["few_rows", "suspect"]]);
+    assert_eq!(json["sound"], false);
+    assert_eq!(Estimate::from_json(&found.to_json()).unwrap(), found);
 }

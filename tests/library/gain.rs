@@ -61,7 +61,7 @@ fn only_an_inverse_gain_names_the_unit() {
         let text = estimate.warnings.join(" ");
         assert!(text.contains(&found.to_string()) && text.contains("clusters"), "{text}");
         assert_eq!(
-            (inverse_fits, text.contains("--gain-unit")),
+            (inverse_fits, text.contains("the inverse fits")),
             (is_inverse, is_inverse),
             "{gain}"
         );

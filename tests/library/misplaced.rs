@@ -142,7 +142,7 @@ fn a_pool_of_faint_frames_warns_as_a_long_frame_would() {
         assert!(is_named, "{found:?}");
     }
     let mirrored = pooled(&true_sensor, "", Slip::Mirror, &ALL);
-    assert!(mirrored.warnings[0].contains("--mirror all"), "{mirrored}");
+    assert!(mirrored.warnings[0].contains("all mirrored"), "{mirrored}");
     let found = doubts(pooled(&true_sensor, "", Slip::Align, &ALL));
     assert!(matches!(found[..], [Doubt::Aligned { .. }]), "{found:?}");
     let found = doubts(pooled(&true_sensor, "", Slip::Invert, &[1, 2]));

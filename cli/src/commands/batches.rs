@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use indicatif::ProgressBar;
 use rayon::prelude::*;
 
-use crate::progress;
+use crate::{progress, verbose};
 
 // What one batch may hold for each thread. A larger file keeps them all busy on its own.
 const READOUTS_PER_THREAD: usize = 4;
@@ -44,7 +44,7 @@ pub fn bytes<'a>(files: impl IntoIterator<Item = &'a PathBuf>) -> u64 {
 }
 
 fn progress(jobs: usize, what: &str) -> ProgressBar {
-    if jobs < 2 {
+    if jobs < 2 || verbose::is_on() {
         return ProgressBar::hidden();
     }
     let progress = progress::bar(&format!("{{wide_bar}} {{pos}}/{{len}} {what}, {{eta}} left"));
@@ -54,6 +54,10 @@ fn progress(jobs: usize, what: &str) -> ProgressBar {
 }
 
 fn batch_size(sizes: impl Iterator<Item = u64>) -> usize {
+    // The lines of the log must follow the name of their own file.
+    if verbose::is_on() {
+        return 1;
+    }
     let threads = rayon::current_num_threads();
     let mut bytes = 0_u64;
     let fits = |size: &u64| {

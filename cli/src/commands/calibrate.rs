@@ -15,6 +15,7 @@ use crate::arguments::values;
 use crate::console::Console;
 use crate::failure::Failure;
 use crate::input::Readout;
+use crate::judged::Judged;
 use crate::output::Outputs;
 use crate::text;
 
@@ -46,7 +47,7 @@ pub struct Arguments {
 #[derive(Serialize)]
 struct Report {
     #[serde(flatten)]
-    calibration: Calibration,
+    calibration: Judged<Calibration>,
     sensor_file: Option<String>,
 }
 
@@ -73,37 +74,23 @@ pub fn run(arguments: &Arguments, console: &mut Console) -> Result<(), Failure> 
         other => return frames.report_faults(console).and(other.map(drop).map_err(Failure::from)),
     };
     calibration.notes.splice(..0, frames.notes.clone());
-    calibration.warnings.extend_from_slice(&frames.warnings);
     let write = |path| sensor_file::write(path, &calibration.settings(), *force).err();
     let unwritten = out.as_ref().and_then(|path| Some((path, write(path)?)));
     let sensor_file = out.as_deref().filter(|_| unwritten.is_none()).map(text::file_name);
+    let mut doubts = frames.doubts.clone();
     if sensor_file.is_some() {
-        calibration.warnings.extend(gaps(&calibration));
+        doubts.extend(calibration.doubt_of_sensor_file());
     }
 
     // Scripts find the calibration on the first line, so the failures follow it.
-    let report = Report { calibration, sensor_file };
+    let report = Report { calibration: Judged::new(calibration, &doubts), sensor_file };
     console.report(&report)?;
     frames.report_faults(console)?;
     if let Some((path, error)) = unwritten {
         console.file_failed(path, &error)?;
     }
-    match report.calibration.open[..] {
+    match report.calibration.result.open[..] {
         [] => Ok(()),
-        _ => Err(Failure::Open(calibrating::reasons(&report.calibration))),
+        _ => Err(Failure::Open(calibrating::reasons(&report.calibration.result))),
     }
-}
-
-/// What the sensor file lacks. Two of its keys have a default, which would pass for a finding.
-fn gaps(calibration: &Calibration) -> Option<String> {
-    let open = Vec::from_iter(calibration.open.iter().flat_map(|open| open.settings.clone()));
-    let mut warning =
-        format!("the sensor file has only commented lines for {}: complete them", open.join(", "));
-    if calibration.prescan.is_none() {
-        warning += "; until then the prescan is taken as 0";
-    }
-    if calibration.stages.is_none() {
-        warning += "; without stages the images are taken in file order";
-    }
-    (!open.is_empty()).then_some(warning)
 }

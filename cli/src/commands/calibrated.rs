@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use masccd_cov::Estimate;
 use masccd_cov::calibrate::Calibration;
+use masccd_cov::estimate::Doubt;
 use masccd_cov::geometry::Span;
 use serde::Serialize;
 use serde_json::Value;
@@ -15,6 +16,7 @@ use super::fault::Fault;
 use crate::console::Console;
 use crate::failure::Failure;
 use crate::input::Readout;
+use crate::judged::Judged;
 
 /// Without `--calibrate` it is empty, and changes nothing.
 #[derive(Default)]
@@ -59,22 +61,30 @@ impl Calibrated {
             let reason = format!("nothing is measured, since {reasons}; or give what is open");
             return Err(Failure::Refused { path: first.into(), reason });
         }
+        let judged = Judged::new(calibration, &[]);
         if !console.is_json() {
-            console.print(&calibration)?;
+            console.print(&judged)?;
             console.print(&"")?;
         }
-        let mut brief = serde_json::to_value(&calibration).map_err(Failure::render)?;
+        let mut brief = serde_json::to_value(&judged).map_err(Failure::render)?;
         if let Some(fields) = brief.as_object_mut() {
             fields.retain(|name, _| !["gain_covariance", "given"].contains(&name.as_str()));
         }
-        Ok(Self { calibration: Some(calibration), faults: frames.faults, brief: Some(brief) })
+        Ok(Self { calibration: Some(judged.result), faults: frames.faults, brief: Some(brief) })
     }
 
-    /// Adds the gains' error and the calibration's warnings to a result that is pooled no further.
-    pub fn finish(&self, mut estimate: Estimate) -> Estimate {
-        let Some(calibration) = &self.calibration else { return estimate };
-        estimate.warnings.extend_from_slice(&calibration.warnings);
-        calibration.widen(estimate)
+    /// They are doubts of every result too.
+    pub fn doubts(&self) -> &[Doubt] {
+        self.calibration.as_ref().map_or(&[], |calibration| &calibration.doubts)
+    }
+
+    /// Adds the gains' error and the calibration's doubts to a result that is pooled no further.
+    pub fn finish(&self, estimate: Estimate) -> Judged<Estimate> {
+        let widened = match &self.calibration {
+            Some(calibration) => calibration.widen(estimate),
+            None => estimate,
+        };
+        Judged::new(widened, self.doubts())
     }
 
     pub fn line<'a, T>(&'a self, result: &'a T) -> Line<'a, T> {

@@ -6,6 +6,7 @@ use std::convert::Infallible;
 use std::path::PathBuf;
 
 use masccd_cov::calibrate::{Calibration, Calibrator, Evidence, Task};
+use masccd_cov::estimate::Doubt;
 use masccd_cov::geometry::{SensorSettings, Span};
 use masccd_cov::{Error, Frame};
 
@@ -25,12 +26,18 @@ pub struct Calibrating<'a> {
     pub faults: BTreeMap<usize, Fault>,
     /// The reader's, each once.
     pub notes: Vec<String>,
-    pub warnings: Vec<String>,
+    pub doubts: Vec<Doubt>,
+}
+
+/// What the reader says of one readout.
+struct Remarks {
+    notes: Vec<String>,
+    doubts: Vec<Doubt>,
 }
 
 impl<'a> Calibrating<'a> {
     pub fn new(readout: &'a Readout, readouts: &'a [Vec<PathBuf>]) -> Self {
-        Self { readout, readouts, faults: BTreeMap::new(), notes: Vec::new(), warnings: Vec::new() }
+        Self { readout, readouts, faults: BTreeMap::new(), notes: Vec::new(), doubts: Vec::new() }
     }
 
     /// The calibration from all readouts that can be read, or `None` if none can.
@@ -69,7 +76,8 @@ impl<'a> Calibrating<'a> {
         let look = |&at: &usize| -> Result<_, Fault> {
             listing::check(&readouts[at])?;
             let frame = readout.frame(&readouts[at])?;
-            let remarks = [frame.notes(), frame.warnings()].map(input::printable);
+            let remarks =
+                Remarks { notes: input::printable(frame.notes()), doubts: frame.doubts().to_vec() };
             Ok((frame.extent().images, readout.stated(&frame)?, remarks))
         };
         let (mut kinds, mut seen) = (BTreeMap::new(), Vec::new());
@@ -91,10 +99,10 @@ impl<'a> Calibrating<'a> {
             (stated.amplifier_count() == Some(*images), *count, Reverse(*first))
         };
         let (images, (_, first, stated)) = kinds.into_iter().max_by_key(rank)?;
-        for (at, own, [notes, warnings]) in seen {
+        for (at, own, Remarks { notes, doubts }) in seen {
             if own == images {
                 add_new(&mut self.notes, &notes);
-                add_new(&mut self.warnings, &warnings);
+                add_new(&mut self.doubts, &doubts);
             } else {
                 let first = text::file_name(&readouts[first][0]);
                 let reason = format!(

@@ -13,6 +13,7 @@ use crate::arguments::{Cuts, values};
 use crate::console::Console;
 use crate::failure::Failure;
 use crate::input::{self, Reading};
+use crate::judged::Verdict;
 use crate::output::Outputs;
 use crate::text;
 
@@ -51,7 +52,8 @@ struct Report {
     found: Discovery,
     sensor_file: Option<String>,
     notes: Vec<String>,
-    warnings: Vec<String>,
+    #[serde(flatten)]
+    verdict: Verdict,
 }
 
 impl fmt::Display for Report {
@@ -65,7 +67,7 @@ impl fmt::Display for Report {
             )?;
         }
         self.notes.iter().try_for_each(|note| write!(f, "\nnote: {note}"))?;
-        self.warnings.iter().try_for_each(|warning| write!(f, "\nwarning: {warning}"))
+        self.verdict.fmt(f)
     }
 }
 
@@ -101,7 +103,7 @@ pub fn run(arguments: &Arguments, console: &mut Console) -> Result<(), Failure> 
             found,
             sensor_file: out.as_deref().map(text::file_name),
             notes: input::printable(frame.notes()),
-            warnings: input::printable(frame.warnings()),
+            verdict: Verdict::of(frame.doubts()),
         };
         console.report(&OfFile::new(&files[0], report))?;
     }

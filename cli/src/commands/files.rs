@@ -8,7 +8,7 @@ use serde::Serialize;
 use crate::console::Console;
 use crate::failure::Failure;
 use crate::input::{Opened, Readout, Sources};
-use crate::text;
+use crate::{advice, text};
 
 /// A result under the name of its file.
 #[derive(Serialize)]
@@ -53,7 +53,8 @@ pub fn measure<T>(
     measure: impl Fn(&Opened) -> masccd_cov::Result<T>,
 ) -> masccd_cov::Result<Measured<T>> {
     let opened = readout.open(files)?;
-    let result = measure(&opened).map_err(|error| error.with_warnings(&opened.warnings))?;
+    let result =
+        measure(&opened).map_err(|error| error.with_warnings(advice::warnings(&opened.doubts)))?;
     Ok(Measured { result, sources: opened.sources, notes: opened.notes })
 }
 

@@ -12,6 +12,7 @@ use crate::arguments::{OverscanCuts, values};
 use crate::console::Console;
 use crate::failure::Failure;
 use crate::input::{self, Opened, Readout};
+use crate::judged::Verdict;
 use crate::output::Outputs;
 use crate::plot::{self, Axis, BLACK, BLUE, Chart, Mark, ORANGE, Series};
 use crate::text;
@@ -65,7 +66,8 @@ struct Report {
     edges: Vec<f64>,
     counts: Vec<u64>,
     fits: Vec<Outcome>,
-    warnings: Vec<String>,
+    #[serde(flatten)]
+    verdict: Verdict,
 }
 
 impl fmt::Display for Report {
@@ -76,7 +78,7 @@ impl fmt::Display for Report {
             "packets          {packets}; left out {invalid} invalid, {outliers} beyond the bins"
         )?;
         self.fits.iter().try_for_each(|outcome| write!(f, "\n\n{outcome}"))?;
-        self.warnings.iter().try_for_each(|warning| write!(f, "\nwarning: {warning}"))
+        self.verdict.fmt(f)
     }
 }
 
@@ -86,9 +88,9 @@ pub fn run(arguments: &Arguments, console: &mut Console) -> Result<(), Failure> 
     let outputs = Outputs { inputs: &readout.inputs(files), force: *force };
     outputs.check(out.as_slice())?;
 
-    let measured = files::measure(files, readout, |Opened { frame, sensor, warnings, .. }| {
+    let measured = files::measure(files, readout, |Opened { frame, sensor, doubts, .. }| {
         let histogram = Histogram::measure(&cuts.overscan(sensor), frame, *bins)?;
-        Ok(fit(&histogram, warnings.clone()))
+        Ok(fit(&histogram, Verdict::of(doubts)))
     });
     let report = match measured {
         Ok(report) => report,
@@ -108,7 +110,7 @@ pub fn run(arguments: &Arguments, console: &mut Console) -> Result<(), Failure> 
     console.report(&OfFile::new(file, report))
 }
 
-fn fit(histogram: &Histogram, warnings: Vec<String>) -> Report {
+fn fit(histogram: &Histogram, verdict: Verdict) -> Report {
     let outcome = |&method: &Method| match histogram.fit(method) {
         Ok(fit) => Outcome::Fitted(fit),
         Err(error) => Outcome::Failed { method, error: error.to_string() },
@@ -120,7 +122,7 @@ fn fit(histogram: &Histogram, warnings: Vec<String>) -> Report {
         edges: histogram.edges(Method::ChiSquare),
         counts: histogram.counts(Method::ChiSquare),
         fits: Method::ALL.iter().map(outcome).collect(),
-        warnings,
+        verdict,
     }
 }
 

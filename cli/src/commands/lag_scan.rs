@@ -13,6 +13,7 @@ use crate::arguments::{OverscanCuts, values};
 use crate::console::Console;
 use crate::failure::Failure;
 use crate::input::{self, Opened, Readout};
+use crate::judged::Verdict;
 use crate::output::{self, Outputs};
 use crate::plot::lag_scan;
 
@@ -49,7 +50,8 @@ pub struct Arguments {
 struct Report {
     #[serde(flatten)]
     scan: LagScan,
-    warnings: Vec<String>,
+    #[serde(flatten)]
+    verdict: Verdict,
 }
 
 impl fmt::Display for Report {
@@ -67,7 +69,7 @@ impl fmt::Display for Report {
                 write!(f, " {:>21}", mean.as_deref().unwrap_or("no window"))?;
             }
         }
-        self.warnings.iter().try_for_each(|warning| write!(f, "\nwarning: {warning}"))
+        self.verdict.fmt(f)
     }
 }
 
@@ -77,9 +79,9 @@ pub fn run(arguments: &Arguments, console: &mut Console) -> Result<(), Failure> 
     let outputs = Outputs { inputs: &readout.inputs(files), force: *force };
     outputs.check(&Vec::from_iter(out.iter().chain(csv)))?;
 
-    let measured = files::measure(files, readout, |Opened { frame, sensor, warnings, .. }| {
+    let measured = files::measure(files, readout, |Opened { frame, sensor, doubts, .. }| {
         let scan = cuts.overscan(sensor).lag_scan(frame, *reach)?;
-        Ok(Report { scan, warnings: warnings.clone() })
+        Ok(Report { scan, verdict: Verdict::of(doubts) })
     });
     let report = match measured {
         Ok(report) => report,

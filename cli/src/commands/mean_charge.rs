@@ -10,6 +10,7 @@ use crate::arguments::{Method, values};
 use crate::console::Console;
 use crate::failure::Failure;
 use crate::input::{Opened, Readout};
+use crate::judged::Judged;
 
 #[derive(Args)]
 #[command(after_help = "The region must be evenly filled: a level that varies across it adds its \
@@ -36,10 +37,8 @@ pub struct Arguments {
 
 pub fn run(arguments: &Arguments, console: &mut Console) -> Result<(), Failure> {
     let Arguments { files, columns, rows, readout, method } = arguments;
-    files::report_each(files, readout, console, |Opened { frame, sensor, warnings, .. }| {
+    files::report_each(files, readout, console, |Opened { frame, sensor, doubts, .. }| {
         let estimator = method.estimator(sensor).rows(rows.unwrap_or_default()).columns(*columns);
-        let mut charge = estimator.mean_charge(frame)?;
-        charge.warnings.extend_from_slice(warnings);
-        Ok(charge)
+        Ok(Judged::new(estimator.mean_charge(frame)?, doubts))
     })
 }

@@ -18,8 +18,9 @@ use crate::arguments::values;
 use crate::console::Console;
 use crate::failure::Failure;
 use crate::input::{self, Opened, Readout, Sources};
+use crate::judged::Judged;
 use crate::output::{self, Outputs};
-use crate::text;
+use crate::{advice, text};
 
 #[derive(Args)]
 pub struct Arguments {
@@ -51,22 +52,17 @@ pub struct Arguments {
 #[derive(Serialize)]
 struct Written {
     out: String,
-    /// Its warnings end with the reader's and the calibration's.
+    /// Its doubts end with the reader's and the calibration's.
     #[serde(flatten)]
-    report: StackReport,
+    report: Judged<StackReport>,
     sources: Sources,
-    /// How many warnings are the stack's own, which the library prints as the overscan's.
-    #[serde(skip)]
-    own_warnings: usize,
 }
 
 impl fmt::Display for Written {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut report = self.report.clone();
-        let (others, notes) =
-            (report.warnings.split_off(self.own_warnings), std::mem::take(&mut report.notes));
+        let mut report = self.report.result.clone();
+        let notes = std::mem::take(&mut report.notes);
         write!(f, "written          {}\n{report}", text::one_line(&self.out))?;
-        others.iter().try_for_each(|warning| write!(f, "\nwarning: {warning}"))?;
         write!(f, "\n\n{}", self.sources)?;
         notes.iter().try_for_each(|note| write!(f, "\nnote: {note}"))
     }
@@ -138,16 +134,14 @@ fn write(
     image: &Path,
 ) -> Result<Written, Fault> {
     listing::check(files)?;
-    let Opened { frame, sensor, sources, notes, warnings } = arguments.readout.open(files)?;
+    let Opened { frame, sensor, sources, notes, doubts } = arguments.readout.open(files)?;
     let mut report = StackWriter::new(&sensor)
         .overscan_columns(arguments.overscan_columns.unwrap_or_default())
         .sources(&sources)
         .overwrite(arguments.force)
         .write(image, &frame)
-        .map_err(|error| error.with_warnings(&warnings))?;
-    let own_warnings = report.warnings.len();
-    report.warnings.extend(warnings);
-    report.warnings.extend(calibrated.calibration.iter().flat_map(|found| found.warnings.clone()));
+        .map_err(|error| error.with_warnings(advice::warnings(&doubts)))?;
     report.notes.splice(..0, notes);
-    Ok(Written { out: text::file_name(image), report, sources, own_warnings })
+    let report = Judged::new(report, &[&doubts, calibrated.doubts()].concat());
+    Ok(Written { out: text::file_name(image), report, sources })
 }

@@ -93,7 +93,7 @@ fn frames_that_disagree_are_called_that_in_every_output() {
     let warning = "V = 2: the frames disagree";
     assert!(run.expect_status(0).stdout.contains(warning));
     assert!(String::from_utf8(folder.read("r.html")).unwrap().contains(warning));
-    assert!(folder.picture_texts("p.svg").iter().any(|text| text.starts_with("with warnings")));
+    assert!(folder.picture_texts("p.svg").iter().any(|text| text.starts_with("suspect")));
     for results in [folder.table("t.csv"), folder.run(&format!("{call} --json")).lines()] {
         let warned = |result: &Value| result["warnings"].to_string().contains("frames disagree");
         assert_eq!(results.iter().map(warned).collect::<Vec<_>>(), [false, true]);

@@ -6,6 +6,7 @@ mod campaign;
 mod charge;
 mod demo;
 mod discover;
+mod doubts;
 mod errors;
 mod estimate;
 mod exports;

@@ -183,7 +183,8 @@ fn doubt_of_kind(kind: &str) -> Value {
     // It serves as a doubt, a span or a measurement.
     let object = json!({"kind": "few_rows", "rows": 1, "start": 1, "end": 2,
                         "value": 1, "standard_error": 1});
-    let fillers = [json!(1), json!([1]), json!(true), object];
+    let fillers =
+        [json!(1), json!([1]), json!(true), json!("a"), json!(["a"]), json!([object]), object];
     let parse = |value: &Value| serde_json::from_value::<Doubt>(value.clone());
     let mut doubt = json!({ "kind": kind });
     while let [field] = &named_in_refusal::<Doubt>(doubt.clone())[..] {
@@ -195,4 +196,26 @@ fn doubt_of_kind(kind: &str) -> Value {
         assert!(fillers.iter().any(fits), "{kind} needs a filler for {field}");
     }
     serde_json::to_value(parse(&doubt).unwrap()).unwrap()
+}
+
+/// The manual's tables are what users go by, so the library is held to them.
+#[test]
+fn every_doubt_has_the_kind_and_the_severity_that_the_manual_gives_and_names_no_flag() {
+    let manual = include_str!("../../../docs/warnings.md");
+    for kind in variants::<Doubt>(json!({"kind": "?"})) {
+        let doubt: Doubt = serde_json::from_value(doubt_of_kind(&kind)).unwrap();
+        assert_eq!(doubt.kind(), kind);
+        assert!(!doubt.to_string().contains("--"), "{doubt}");
+        let lists_it = |line: &str| {
+            line.split('|').nth(1).is_some_and(|cell| cell.contains(&format!("`{kind}`")))
+        };
+        let section = manual.split("\n## ").find(|section| section.lines().any(lists_it));
+        let heading = section.and_then(|section| section.lines().next());
+        let severity = format!("{:?}", doubt.severity());
+        let is_wrapper = kind.starts_with("in_") && manual.contains(&format!("`{kind}`"));
+        assert!(
+            is_wrapper || heading == Some(&severity),
+            "{kind} is {severity}, and stands under {heading:?}"
+        );
+    }
 }

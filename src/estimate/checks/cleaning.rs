@@ -1,17 +1,18 @@
 //! Pixels that were left out or should have been, and which cleaning decided that.
 
-use super::amplifiers::left_out;
+use super::amplifiers::why_left_out;
 use crate::clean::ChannelFindings;
-use crate::estimate::report::Doubt;
+use crate::doubt::Doubt;
 use crate::estimate::solve::Solved;
 
 pub(super) fn invalid_pixels(solved: &Solved<'_>) -> Option<Doubt> {
-    count(solved, |found| found.invalid).map(|pixels| Doubt::InvalidPixels { pixels })
+    let Counted { pixels, images } = count(solved, |found| found.invalid)?;
+    Some(Doubt::InvalidPixels { pixels, images })
 }
 
 pub(super) fn outliers_removed(solved: &Solved<'_>) -> Option<Doubt> {
-    let rows = solved.system.sums.findings.rows_removed;
-    count(solved, |found| found.outliers).map(|pixels| Doubt::OutliersRemoved { pixels, rows })
+    let Counted { pixels, images } = count(solved, |found| found.outliers)?;
+    Some(Doubt::OutliersRemoved { pixels, rows: solved.system.sums.findings.rows_removed, images })
 }
 
 pub(super) fn outliers_kept(Solved { system, .. }: &Solved<'_>) -> Option<Doubt> {
@@ -24,9 +25,22 @@ pub(super) fn cleanings_differ(Solved { system, .. }: &Solved<'_>) -> Option<Dou
     (revisions.len() > 1).then_some(Doubt::CleaningsDiffer { revisions })
 }
 
-/// Counts pixels of the amplifiers that have no doubt of their own; `None` if there are none.
-fn count(solved: &Solved<'_>, pixels: fn(&ChannelFindings) -> u64) -> Option<u64> {
-    let channels = solved.system.sums.findings.channels.iter().enumerate();
-    let sound = channels.filter(|&(channel, _)| left_out(solved, channel).is_none());
-    Some(sound.map(|(_, found)| pixels(found)).fold(0, u64::saturating_add)).filter(|&all| all > 0)
+#[derive(Default)]
+struct Counted {
+    pixels: u64,
+    /// Those that have any, from 1.
+    images: Vec<usize>,
+}
+
+/// Counts pixels of the amplifiers that were not left out; `None` if there are none.
+fn count(solved: &Solved<'_>, pixels: fn(&ChannelFindings) -> u64) -> Option<Counted> {
+    let mut counted = Counted::default();
+    for (channel, found) in solved.system.sums.findings.channels.iter().enumerate() {
+        if pixels(found) > 0 && why_left_out(solved, channel).is_none() {
+            counted.pixels = counted.pixels.saturating_add(pixels(found));
+            counted.images.push(solved.system.layout.channels[channel].amplifier.image().number());
+        }
+    }
+    counted.images.sort_unstable();
+    (counted.pixels > 0).then_some(counted)
 }

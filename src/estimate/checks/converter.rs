@@ -1,16 +1,18 @@
 //! Noise that does not fit the converter's range.
 
-use crate::estimate::report::Doubt;
-use crate::estimate::solve::Solved;
+use crate::block::Converter;
+use crate::doubt::Doubt;
 
-pub(super) fn clipped(Solved { system, .. }: &Solved<'_>) -> Option<Doubt> {
-    let seen = &system.sums.converter;
-    // A wrap cuts the noise off too.
-    let images = Vec::from_iter(seen.clipped.difference(&seen.wrapped).copied());
-    (!images.is_empty()).then_some(Doubt::Clipped { images })
-}
-
-pub(super) fn wrapped(Solved { system, .. }: &Solved<'_>) -> Option<Doubt> {
-    let images = Vec::from_iter(system.sums.converter.wrapped.iter().copied());
-    (!images.is_empty()).then_some(Doubt::Wrapped { images })
+pub(super) fn overflows(seen: &Converter) -> Vec<Doubt> {
+    let wrapped = Vec::from_iter(seen.wrapped.iter().copied());
+    // Noise that wraps round ends at one value too, but is not clipped.
+    let clipped = Vec::from_iter(seen.clipped.difference(&seen.wrapped).copied());
+    let mut doubts = Vec::new();
+    if !wrapped.is_empty() {
+        doubts.push(Doubt::Wrapped { images: wrapped });
+    }
+    if !clipped.is_empty() {
+        doubts.push(Doubt::Clipped { images: clipped });
+    }
+    doubts
 }

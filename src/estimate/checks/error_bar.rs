@@ -1,6 +1,6 @@
 //! Whether there were enough rows for the weights and the error.
 
-use crate::estimate::report::Doubt;
+use crate::doubt::Doubt;
 use crate::estimate::solve::{ErrorFrom, Solved};
 
 pub(super) fn no_empirical_weights(solved: &Solved<'_>) -> Option<Doubt> {

@@ -1,21 +1,24 @@
-//! The checks on a result. Each is one function from a region's solved sums to a doubt.
+//! The checks on a result. Each is a function from a region's solved sums to all the doubts that it finds.
 //!
-//! They run on the overscan, on the active area, and on the region of a mean charge. Those that can
-//! give several doubts are not in [`CHECKS`], nor is [`cabling`], which needs the pixels again.
+//! They run on the overscan, on the active area, and on the region of a mean charge. The table in
+//! [`causes`] then takes out the symptoms.
 //!
 //! To add a check:
 //!
-//! 1. Add a variant to [`Doubt`], and to `warning.rs` beside it a text that names the cause and what to do.
-//!    List any float in `finite.rs`, and the doubt in `is_lost_in_a_pool` if a pool's sums would hide it.
-//! 2. Write a function from [`Solved`] to that doubt, and add it to [`CHECKS`].
-//! 3. Test it in `tests/library/doubts.rs`, and list it in `docs/warnings.md`.
+//! 1. Add its [doubt](crate::doubt). List any float in `finite.rs`, and the doubt in the pool's
+//!    `is_lost_in_a_pool` if pooled sums would hide it.
+//! 2. Put its thresholds in [`thresholds`](super::thresholds).
+//! 3. Write its judgement as a function of plain figures, and test that beside it. Call it from [`suspect`].
+//! 4. Give it a [`Trouble`] and a rule in [`causes`], if it explains another or is explained by one.
+//! 5. Test it on a frame in `tests/library/doubts.rs`.
 
 mod amplifiers;
-pub(super) mod cabling;
+mod cabling;
+mod causes;
 mod charge;
 mod cleaning;
 mod columns;
-pub(super) mod continuity;
+mod continuity;
 mod converter;
 mod error_bar;
 mod gain;
@@ -23,86 +26,84 @@ mod inverted;
 mod register;
 mod shared_noise;
 
-use super::report::Doubt;
+pub(super) use self::causes::Diagnosis;
+use self::causes::{Suspicions, Trouble};
+pub(super) use self::shared_noise::is_shared_noise_left;
 use super::solve::Solved;
+use super::thresholds::PEAK;
 use crate::discover::MisplacedPeak;
 
-/// In the order of their warnings.
-const CHECKS: &[fn(&Solved<'_>) -> Option<Doubt>] = &[
-    converter::wrapped,
-    converter::clipped,
-    amplifiers::half_are_wild,
-    cleaning::invalid_pixels,
-    cleaning::outliers_removed,
-    cleaning::outliers_kept,
-    shared_noise::correlated_noise,
-    shared_noise::common_noise,
-    shared_noise::too_many_lines,
-    shared_noise::shared_noise_left,
-    charge::smeared,
-    gain::wrong_gain,
-    charge::changes_with_row,
-    charge::negative_charge,
-    charge::pairs_disagree,
-    error_bar::no_empirical_weights,
-    error_bar::few_rows,
-    cleaning::cleanings_differ,
-];
+const NO_PEAK: &str = "no charge peak shows, so nothing confirmed the spacing, the cabling or the direction of the columns: check them once on a frame with more charge";
 
-/// What is wrong with the settings, then the doubts about single amplifiers, and then those about the
-/// whole region. A cause that is found stands in for its symptoms, whose own advice would mislead.
-/// The frame has a `width` of so many columns.
-pub(super) fn doubts(
-    solved: &Solved<'_>,
-    misplaced: Option<MisplacedPeak>,
-    width: usize,
-) -> Vec<Doubt> {
-    let is_open = misplaced.as_ref().is_none_or(|found| found.ambiguous);
-    let in_sums =
-        || inverted::inverted(solved).or_else(|| columns::mirrored_and_reversed(solved, width));
-    let mut doubts =
-        match (amplifiers::duplicated(solved).or_else(|| is_open.then(in_sums)?), misplaced) {
-            (Some(cause), _) => vec![cause],
-            (None, Some(found)) => cabling::doubts(found, solved.system.settings),
-            (None, None) => Vec::new(),
-        };
-    let is_as_described = doubts.is_empty();
-    if is_as_described {
-        doubts = along_the_register(solved);
-    }
-    let explains_pairs = doubts.iter().any(Doubt::is_of_the_register);
-    let is_symptom = |doubt: &Doubt| match doubt {
-        Doubt::PairsDisagree { .. } => explains_pairs || !is_as_described,
-        Doubt::ChangesWithRow
-        | Doubt::Smeared { .. }
-        | Doubt::WrongGain { .. }
-        | Doubt::NegativeCharge { .. }
-        | Doubt::SharedNoiseLeft { .. } => !is_as_described,
-        _ => false,
-    };
-    let channels = 0..solved.system.layout.channels.len();
-    doubts.extend(channels.filter_map(|channel| amplifiers::left_out(solved, channel)));
-    doubts
-        .extend(CHECKS.iter().filter_map(|check| check(solved)).filter(|doubt| !is_symptom(doubt)));
-    if doubts.iter().any(Doubt::distorts_electrons) {
-        doubts.retain(|doubt| !matches!(doubt, Doubt::WrongGain { .. }));
-    }
-    doubts
+/// What the checks know of a frame beyond one region's sums.
+#[derive(Clone, Copy)]
+pub(super) struct Context<'a> {
+    pub columns: usize,
+    /// What the search for the cabling found.
+    pub misplaced: Option<&'a MisplacedPeak>,
+    /// That of the overscan, if this is another region.
+    pub earlier: Option<&'a Diagnosis>,
 }
 
-/// Charge that is uneven along a row or along the stages. Each cause imitates those that follow it.
-fn along_the_register(solved: &Solved<'_>) -> Vec<Doubt> {
-    let (layout, excess) = (&solved.system.layout, columns::excess_charge(solved));
-    let mut doubts = Vec::from_iter(columns::wrong_edge(solved));
-    let is_tail = matches!(excess, Some(Doubt::ExcessCharge { start, end, .. })
-        if start == layout.edge() && 2.0 * ((end - start) as f64) < layout.mean_pixels());
-    match continuity::not_one_stream(solved) {
-        Some(flushed @ Doubt::Flushed { .. }) => return [doubts, vec![flushed]].concat(),
-        Some(uneven) if doubts.is_empty() && !is_tail => doubts.push(uneven),
-        _ => doubts.extend(excess),
+pub(super) fn diagnose(solved: &Solved<'_>, context: Context<'_>) -> Diagnosis {
+    suspect(solved, context).diagnose()
+}
+
+/// That the charge is too faint to confirm the settings, unless they are known to be wrong.
+pub(super) fn note(solved: &Solved<'_>, diagnosis: &Diagnosis) -> Option<String> {
+    unconfirmed(solved).filter(|_| diagnosis.has(Trouble::Unconfirmed))
+}
+
+/// Runs every check: on the settings, then on single amplifiers, and then on the whole region.
+fn suspect(solved: &Solved<'_>, context: Context<'_>) -> Suspicions {
+    use Trouble::*;
+    let mut found = Suspicions::default();
+    for trouble in context.earlier.into_iter().flat_map(Diagnosis::misdescriptions) {
+        found.add_without_doubt(trouble);
     }
-    if doubts.is_empty() {
-        doubts = register::register(solved);
+    found.add(Duplicated, amplifiers::duplicated(solved));
+    if let Some(peak) = context.misplaced {
+        let trouble = if peak.ambiguous { PerhapsMisplaced } else { Misplaced };
+        found.add(trouble, cabling::doubts(peak, &solved.system.settings.sensor));
     }
-    [doubts, columns::columns_cut(solved)].concat()
+    found.add(Inverted, inverted::inverted(solved));
+    found.add(MirroredAndReversed, columns::mirrored_and_reversed(solved, context.columns));
+
+    found.add(WrongEdge, columns::wrong_edge(solved));
+    found.add(Flushed, continuity::flushed(solved));
+    found.add(RowStartDiffers, continuity::row_start_differs(solved));
+    if let Some(excess) = columns::excess_charge(solved) {
+        found.add(if columns::is_tail(solved, &excess) { Tail } else { Glow }, [excess]);
+    }
+    found.add(RegisterDiffers, register::register(solved));
+    found.add(ColumnsCut, columns::columns_cut(solved));
+
+    found.add(Apart, amplifiers::left_out(solved));
+    found.add(ConverterOverflows, converter::overflows(&solved.system.sums.converter));
+    found.add(Apart, amplifiers::half_are_wild(solved));
+    found.add(Apart, cleaning::invalid_pixels(solved));
+    found.add(Apart, cleaning::outliers_removed(solved));
+    found.add(Apart, cleaning::outliers_kept(solved));
+    found.add(SharedNoiseLeft, shared_noise::left_in(&solved.system));
+    found.add(Apart, shared_noise::common_noise(solved));
+    found.add(Apart, shared_noise::too_many_lines(solved));
+    found.add(Smeared, charge::smeared(solved));
+    found.add(WrongGain, gain::wrong_gain(solved));
+    found.add(ChangesWithRow, charge::changes_with_row(solved));
+    found.add(NegativeCharge, charge::negative_charge(solved.solution.charge));
+    found.add(PairsDisagree, charge::pairs_disagree(solved));
+    found.add(Apart, error_bar::no_empirical_weights(solved));
+    found.add(Apart, error_bar::few_rows(solved));
+    found.add(Apart, cleaning::cleanings_differ(solved));
+    if unconfirmed(solved).is_some() {
+        found.add_without_doubt(Unconfirmed);
+    }
+    found
+}
+
+fn unconfirmed(solved: &Solved<'_>) -> Option<String> {
+    match PEAK.is_above(solved.solution.charge) {
+        true => continuity::unconfirmed(solved),
+        false => Some(NO_PEAK.to_owned()),
+    }
 }

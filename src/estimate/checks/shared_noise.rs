@@ -1,34 +1,37 @@
 //! Shared noise that is left in the products.
 
-use crate::estimate::report::Doubt;
-use crate::estimate::solve::{ErrorFrom, Solved};
-use crate::p_value::chi_square_p_value;
+use crate::doubt::Doubt;
+use crate::estimate::solve::{ErrorFrom, Solved, System};
+use crate::estimate::thresholds::{NOISE_IN_SCAN, NOISE_WIDENING, WIDE_ROW};
 
-/// The columns from which the width of a row no longer limits its lines.
-const WIDE: f64 = 144.0;
-
-pub(super) fn correlated_noise(Solved { system, .. }: &Solved<'_>) -> Option<Doubt> {
-    system.sums.residual_noise.beside_peak.then_some(Doubt::CorrelatedNoise)
+/// The one answer to that question, under every correction.
+pub(crate) fn is_shared_noise_left(system: &System<'_>) -> bool {
+    left_in(system).is_some()
 }
 
-/// An error from the scatter between rows allows for such noise, and the model's does not.
+/// Beside the peak there is no charge, so what shows there is noise. Under the paper's corrections it biases
+/// the value. Under `auto` it has widened the error, and counts once that has cost most of the precision.
+pub(super) fn left_in(system: &System<'_>) -> Option<Doubt> {
+    if system.sums.residual_noise.beside_peak {
+        return Some(Doubt::CorrelatedNoise);
+    }
+    let (widening, (chi_square, freedom)) = (system.shared.widening, system.shared.null_test);
+    (widening > NOISE_WIDENING && NOISE_IN_SCAN.rejects_chi_square(chi_square, freedom))
+        .then_some(Doubt::SharedNoiseLeft { widening })
+}
+
+/// An error from the scatter between rows allows for noise at the same instant, and the model's does not.
 pub(super) fn common_noise(Solved { system, solution, .. }: &Solved<'_>) -> Option<Doubt> {
     let from_model = solution.error_from == ErrorFrom::Model;
     (from_model && system.sums.residual_noise.same_instant).then_some(Doubt::CommonNoise)
 }
 
+/// Lines that were left in the rows, unless the lag scan would have shown the harm.
 pub(super) fn too_many_lines(Solved { system, .. }: &Solved<'_>) -> Option<Doubt> {
     let rows = system.sums.findings.rows_crowded;
-    // In wide rows they are mostly the parts of a hump, which the controls take off and the scan checks.
-    let is_checked = system.layout.mean_width() >= WIDE
-        && system.shared.null_test.1 > 0.0
-        && system.sums.cleaning.revisions.len() == 1;
+    // The sums of an older cleaning have no scan.
+    let all_rows_are_scanned =
+        system.shared.null_test.1 > 0.0 && system.sums.cleaning.revisions.len() == 1;
+    let is_checked = all_rows_are_scanned && system.layout.mean_width() >= WIDE_ROW;
     (rows > 0 && !is_checked).then_some(Doubt::TooManyLines { rows })
-}
-
-/// The error has been widened already. That is worth a warning once it has cost most of the precision.
-pub(super) fn shared_noise_left(Solved { system, .. }: &Solved<'_>) -> Option<Doubt> {
-    let (widening, (chi_square, freedom)) = (system.shared.widening, system.shared.null_test);
-    (widening > 2.0 && chi_square_p_value(chi_square, freedom) < 1e-5)
-        .then_some(Doubt::SharedNoiseLeft { widening })
 }

@@ -1,7 +1,7 @@
 //! The last check of a result. Pixels are bounded, but saved sums may hold any number.
 
-use super::doubt::Doubt;
 use super::results::Estimate;
+use crate::doubt::Doubt;
 use crate::error::{Error, Result};
 use crate::measurement::Measurement;
 

@@ -13,6 +13,7 @@ struct Versioned<'a> {
     format_version: u64,
     #[serde(flatten)]
     estimate: &'a Estimate,
+    sound: bool,
 }
 
 #[derive(Deserialize)]
@@ -22,10 +23,14 @@ struct Head {
 }
 
 impl Estimate {
-    /// One JSON object: its fields, with every digit, and `format_version`.
+    /// One JSON object: its fields, with every digit, `format_version`, and whether it is [`sound`](Self::is_sound).
     pub fn to_json(&self) -> String {
-        serde_json::to_string(&Versioned { format_version: FORMAT_VERSION, estimate: self })
-            .expect("JSON takes any struct of numbers, lists and names")
+        serde_json::to_string(&Versioned {
+            format_version: FORMAT_VERSION,
+            estimate: self,
+            sound: self.is_sound(),
+        })
+        .expect("JSON takes any struct of numbers, lists and names")
     }
 
     /// Reads what [`to_json`](Self::to_json) wrote, or a line of `masccd-cov estimate --json`.

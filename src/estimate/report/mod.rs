@@ -1,15 +1,13 @@
 //! Results, and their forms as text and JSON. Nothing here computes one.
 
-mod doubt;
 mod finite;
 #[cfg(feature = "serde")]
 mod json;
 mod results;
 mod text;
-mod warning;
 
-pub use doubt::Doubt;
+pub use crate::doubt::Continuity;
 pub use results::{
-    AmplifierReport, Continuity, Diagnostics, Estimate, FrameAgreement, LagPoint, MeanCharge,
-    PairReport, ProfileBin, Register, Status,
+    AmplifierReport, Diagnostics, Estimate, FrameAgreement, LagPoint, MeanCharge, PairReport,
+    ProfileBin, Register, Status,
 };

@@ -1,7 +1,7 @@
 //! Results. Their fields have the same names in JSON and in Python.
 
-use super::doubt::Doubt;
 use crate::clean::Line;
+use crate::doubt::{Continuity, Doubt, Warnings};
 use crate::geometry::{Image, Pair, Stage};
 use crate::measurement::Measurement;
 use crate::options::{Correction, Weighting};
@@ -43,6 +43,19 @@ pub struct Estimate {
     /// What is worth knowing and is no fault: that a result with no peak confirms none of its settings.
     #[cfg_attr(feature = "serde", serde(default))]
     pub notes: Vec<String>,
+}
+
+impl Estimate {
+    /// Whether no doubt is [suspect](crate::estimate::Severity::Suspect). A warning that has no doubt counts
+    /// as suspect.
+    pub fn is_sound(&self) -> bool {
+        Warnings { words: &self.warnings, doubts: &self.diagnostics.doubts }.are_all_handled()
+    }
+
+    /// Adds doubts from elsewhere, such as those about its files, with their warnings.
+    pub fn add_doubts(&mut self, doubts: &[Doubt]) {
+        Warnings::add(&mut self.warnings, &mut self.diagnostics.doubts, doubts);
+    }
 }
 
 /// The serial register, fitted to the pairs' covariances:
@@ -92,7 +105,21 @@ pub struct MeanCharge {
     pub warnings: Vec<String>,
     /// Every reason to look twice. Empty for a clean frame.
     #[cfg_attr(feature = "serde", serde(default))]
+    #[cfg_attr(feature = "serde", serde(serialize_with = "crate::doubt::json::with_severities"))]
     pub doubts: Vec<Doubt>,
+}
+
+impl MeanCharge {
+    /// Whether no doubt is [suspect](crate::estimate::Severity::Suspect). A warning that has no doubt counts
+    /// as suspect.
+    pub fn is_sound(&self) -> bool {
+        Warnings { words: &self.warnings, doubts: &self.doubts }.are_all_handled()
+    }
+
+    /// Adds doubts from elsewhere, such as those about its files, with their warnings.
+    pub fn add_doubts(&mut self, doubts: &[Doubt]) {
+        Warnings::add(&mut self.warnings, &mut self.doubts, doubts);
+    }
 }
 
 /// One pair of stages.
@@ -204,26 +231,13 @@ pub struct Diagnostics {
     /// Whether the frames agree with each other, if there are several.
     pub frame_agreement: Option<FrameAgreement>,
     /// Every reason to look twice. Empty for a clean frame.
+    #[cfg_attr(feature = "serde", serde(serialize_with = "crate::doubt::json::with_severities"))]
     pub doubts: Vec<Doubt>,
 }
 
 #[cfg(feature = "serde")]
 fn not_widened() -> f64 {
     1.0
-}
-
-/// The spurious charge from each kind of product in a [stream](crate::Estimator::continuous), in e⁻ per
-/// pixel per transfer. A kind that the frame does not have is `None`. Their errors are on the safe side.
-#[derive(Debug, Clone, Copy, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-#[non_exhaustive]
-pub struct Continuity {
-    /// Both stages read the packet in the overscan.
-    pub overscan: Option<Measurement>,
-    /// The later stage reads it in the next row. A flushed register has no charge here.
-    pub across: Option<Measurement>,
-    /// Both read it at the start of the next row.
-    pub row_start: Option<Measurement>,
 }
 
 /// Some columns of the overscan, and the charge that the amplifiers share in them.

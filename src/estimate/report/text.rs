@@ -2,9 +2,11 @@
 
 use std::fmt::{self, Display, Formatter};
 
-use super::results::{
-    AmplifierReport, Continuity, Diagnostics, Estimate, MeanCharge, PairReport, Status,
-};
+use super::results::{AmplifierReport, Diagnostics, Estimate, MeanCharge, PairReport, Status};
+use crate::doubt::Warnings;
+
+/// A report tells of an error that is widened by more than this, which would print as 1.0.
+const WIDENING_SHOWN: f64 = 1.05;
 
 impl Display for Estimate {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
@@ -30,7 +32,8 @@ impl Display for Estimate {
         writeln!(f, "estimator        correction {}, {} weights", self.correction, self.weights)?;
         pixels_used(f, self.rows, &self.pairs, &self.amplifiers)?;
         checks(f, &self.diagnostics)?;
-        amplifiers_and_warnings(f, &self.amplifiers, &self.warnings)?;
+        let warnings = Warnings { words: &self.warnings, doubts: &self.diagnostics.doubts };
+        amplifiers_and_warnings(f, &self.amplifiers, warnings)?;
         if self.warnings.is_empty() && !self.notes.is_empty() {
             writeln!(f)?;
         }
@@ -42,20 +45,8 @@ impl Display for MeanCharge {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         writeln!(f, "mean charge      {} e⁻/pixel", self.mean_charge)?;
         pixels_used(f, self.rows, &self.pairs, &self.amplifiers)?;
-        amplifiers_and_warnings(f, &self.amplifiers, &self.warnings)
-    }
-}
-
-impl Display for Continuity {
-    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        let parts = [
-            (self.overscan, "in the overscan"),
-            (self.across, "across the break"),
-            (self.row_start, "at the row's start"),
-        ];
-        let words =
-            parts.iter().filter_map(|(charge, place)| Some(format!("{} {place}", (*charge)?)));
-        f.write_str(&Vec::from_iter(words).join(", "))
+        let warnings = Warnings { words: &self.warnings, doubts: &self.doubts };
+        amplifiers_and_warnings(f, &self.amplifiers, warnings)
     }
 }
 
@@ -79,7 +70,7 @@ fn checks(f: &mut Formatter<'_>, checks: &Diagnostics) -> fmt::Result {
     if let Some(edge) = checks.edge {
         write!(f, "; the active area ends at column {edge}")?;
     }
-    if checks.widening > 1.05 {
+    if checks.widening > WIDENING_SHOWN {
         write!(f, "; error widened {:.1} times for shared noise", checks.widening)?;
     }
     if let Some(continuity) = checks.continuity {
@@ -125,7 +116,7 @@ fn pixels_used(
 fn amplifiers_and_warnings(
     f: &mut Formatter<'_>,
     amplifiers: &[AmplifierReport],
-    warnings: &[String],
+    warnings: Warnings<'_>,
 ) -> fmt::Result {
     write!(f, "\nstage  image  noise/e⁻     pixels   left out")?;
     for amplifier in amplifiers {
@@ -140,8 +131,8 @@ fn amplifiers_and_warnings(
             amplifier.invalid.saturating_add(amplifier.outliers)
         )?;
     }
-    if !warnings.is_empty() {
+    if !warnings.words.is_empty() {
         writeln!(f)?;
     }
-    warnings.iter().try_for_each(|warning| write!(f, "\nwarning: {warning}"))
+    warnings.fmt(f)
 }

@@ -2,8 +2,8 @@
 
 use crate::block::Layout;
 use crate::clean::MIN_ROWS;
+use crate::doubt::Doubt;
 use crate::error::Error;
-use crate::estimate::report::Doubt;
 use crate::settings::Settings;
 use crate::sums::{RegionSums, Totals};
 

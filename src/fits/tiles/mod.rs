@@ -81,9 +81,8 @@ impl Tiles {
         (self.decoder.bitpix, self.decoder.scaling)
     }
 
-    pub fn note(&self) -> Option<String> {
-        let note = "the pixels are compressed with loss (HCOMPRESS_1 with a scale), which can bias covariances";
-        self.decoder.codec.is_lossy().then(|| note.to_owned())
+    pub fn is_lossy(&self) -> bool {
+        self.decoder.codec.is_lossy()
     }
 
     /// Sets the size of the cache, and tells whether it serves threads that each walk down the rows.

@@ -4,9 +4,8 @@ use masccd_cov::stack::{NoiseBudget, Stacker};
 
 use super::arguments::Arguments;
 use super::charts;
-use super::html::Html;
+use super::html::{Html, LINES, WARNINGS};
 use super::outcome::{Outcome, Point};
-use super::page::{LINES, WARNINGS};
 use crate::failure::Failure;
 use crate::plot::{self, Axis, BLACK, BLUE, Chart, Mark, ORANGE, RED, Series};
 

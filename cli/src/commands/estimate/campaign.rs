@@ -19,7 +19,8 @@ use crate::commands::{batches, listing};
 use crate::console::Console;
 use crate::failure::Failure;
 use crate::input::Opened;
-use crate::text;
+use crate::judged::Judged;
+use crate::{advice, text};
 
 /// Pixels on each side of the charge's lag, where the pairs are few enough for that.
 const REACH: usize = 20;
@@ -53,16 +54,16 @@ pub fn run(
 
 fn read(arguments: &Arguments, files: &[PathBuf]) -> Result<Reading, Fault> {
     listing::check(files)?;
-    let Opened { frame, sensor, sources, notes, warnings } = arguments.readout.open(files)?;
+    let Opened { frame, sensor, sources, notes, doubts } = arguments.readout.open(files)?;
     let keyword = arguments.group_by.as_deref();
     let setting = keyword.map(|keyword| Setting::read(&frame, keyword)).transpose()?;
     let mut pool = Pool::new();
     let sums = arguments.estimator(&sensor).measure(&frame);
     let result =
         sums.and_then(|sums| if arguments.combines() { pool.add(&sums) } else { sums.estimate() });
-    let mut result = result.map_err(|error| error.with_warnings(&warnings))?;
-    result.warnings.extend_from_slice(&warnings);
-    Ok(Reading { setting, pool, warnings, alone: Measured { result, sources, notes } })
+    let mut result = result.map_err(|error| error.with_warnings(advice::warnings(&doubts)))?;
+    result.add_doubts(&doubts);
+    Ok(Reading { setting, pool, doubts, alone: Measured { result, sources, notes } })
 }
 
 /// For the page, of a result with no scan of its own. The readout is opened again, so that only
@@ -108,10 +109,10 @@ impl Campaign<'_> {
         estimate: Estimate,
         first: &[PathBuf],
         members: &[Member],
-    ) -> Estimate {
+    ) -> Judged<Estimate> {
         let independent = Independent::of(&estimate);
         let estimate = self.calibrated.finish(estimate);
-        self.outcome.add(name, &estimate, independent, first, members);
+        self.outcome.add(name, &estimate.result, independent, first, members);
         estimate
     }
 

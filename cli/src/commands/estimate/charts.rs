@@ -13,8 +13,13 @@ use crate::plot::{self, Axis, BLACK, BLUE, Chart, Mark, PER_TRANSFER, RED, Serie
 /// More values than these are drawn without bars, in a size that does not grow with them.
 const MOST_BARS: usize = 500;
 
-/// A value at its place, and whether it has warnings.
-type Marked = (f64, Measurement, bool);
+/// A value at its place.
+#[derive(Clone, Copy)]
+struct Marked {
+    x: f64,
+    y: Measurement,
+    is_sound: bool,
+}
 
 /// Gives one of a point's measurements. A picture compares points, so the gains' error is not in it.
 type Quantity = fn(&Point) -> Option<Measurement>;
@@ -95,7 +100,9 @@ fn of_points(outcome: &Outcome) -> Vec<Chart> {
     let (points, (x, places)) = (&outcome.points, abscissa(outcome));
     let chart = |y: Axis, quantity: Quantity| {
         let marked: Vec<_> = (places.iter().zip(points))
-            .filter_map(|(&x, point)| Some((x, quantity(point)?, !point.warnings.is_empty())))
+            .filter_map(|(&x, point)| {
+                Some(Marked { x, y: quantity(point)?, is_sound: point.verdict.sound })
+            })
             .collect();
         if is_logarithmic(outcome, quantity) {
             logarithmic(x.clone(), y, &marked)
@@ -108,18 +115,18 @@ fn of_points(outcome: &Outcome) -> Vec<Chart> {
 
 /// The points that such an axis cannot hold are drawn at their upper limits.
 fn logarithmic(x: Axis, y: Axis, points: &[Marked]) -> Chart {
-    let those = |shown| points.iter().copied().filter(move |point| Shown::of(point.1) == shown);
+    let those = |shown| points.iter().copied().filter(move |point| Shown::of(point.y) == shown);
     let values: Vec<_> = those(Shown::Value).collect();
     let key = if values.len() < points.len() { decades::KEY } else { "" };
     let mut chart = with_marked(Chart::new(key, x, y.log()), &values);
-    for (shown, warned, label, mark, colour) in [
-        (Shown::Limit, false, "upper limit", Mark::Triangles, BLUE),
-        (Shown::Limit, true, "upper limit, with warnings", Mark::Triangles, RED),
-        (Shown::Negative, false, "limit, far below 0", Mark::Crosses, BLUE),
-        (Shown::Negative, true, "limit, far below 0, warned", Mark::Crosses, RED),
+    for (shown, is_sound, label, mark, colour) in [
+        (Shown::Limit, true, "upper limit", Mark::Triangles, BLUE),
+        (Shown::Limit, false, "upper limit, suspect", Mark::Triangles, RED),
+        (Shown::Negative, true, "limit, far below 0", Mark::Crosses, BLUE),
+        (Shown::Negative, false, "limit, far below 0, suspect", Mark::Crosses, RED),
     ] {
-        let chosen = those(shown).filter(|point| point.2 == warned);
-        let limits: Vec<_> = chosen.map(|(x, y, _)| (x, decades::upper_limit(y))).collect();
+        let chosen = those(shown).filter(|point| point.is_sound == is_sound);
+        let limits: Vec<_> = chosen.map(|point| (point.x, decades::upper_limit(point.y))).collect();
         if !limits.is_empty() {
             chart = chart.with(Series::new(label, mark, colour).points(limits));
         }
@@ -132,24 +139,26 @@ fn of_members(members: &[Member], all: &Point) -> Chart {
     let x = Axis::new("file", "").named(members.iter().map(|member| stem(&member.file)));
     let Measurement { value, standard_error, .. } = all.independent.spurious_charge;
     let level = |y: f64| [(0.5, y), (members.len() as f64 + 0.5, y)];
-    let (label, colour) = if all.warnings.is_empty() {
-        ("combined", BLACK)
-    } else {
-        ("combined, with warnings", RED)
-    };
+    let (label, colour) =
+        if all.verdict.sound { ("combined", BLACK) } else { ("combined, suspect", RED) };
     let chart = Chart::new(format!("{} {PER_TRANSFER}", all.spurious_charge), x, charge_axis())
         .with(Series::new(label, Mark::Line, colour).points(level(value)))
         .with(Series::new("its error", Mark::Dashes, colour).points(level(value - standard_error)))
         .with(Series::new("", Mark::Dashes, colour).points(level(value + standard_error)));
-    let marked = (places().zip(members))
-        .map(|(x, member)| (x, member.spurious_charge, !member.warnings.is_empty()));
+    let marked = (places().zip(members)).map(|(x, member)| Marked {
+        x,
+        y: member.spurious_charge,
+        is_sound: member.verdict.sound,
+    });
     with_marked(chart, &marked.collect::<Vec<_>>())
 }
 
 fn with_marked(mut chart: Chart, points: &[Marked]) -> Chart {
-    let kinds = [(false, "measured", Mark::Dots, BLUE), (true, "with warnings", Mark::Rings, RED)];
-    for (warned, label, mark, colour) in kinds {
-        let chosen = || points.iter().filter(|point| point.2 == warned).map(|&(x, y, _)| (x, y));
+    let kinds = [(true, "measured", Mark::Dots, BLUE), (false, "suspect", Mark::Rings, RED)];
+    for (is_sound, label, mark, colour) in kinds {
+        let chosen = || {
+            points.iter().filter(|point| point.is_sound == is_sound).map(|point| (point.x, point.y))
+        };
         if chosen().next().is_none() {
             continue;
         }

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::path::PathBuf;
 
-use masccd_cov::estimate::{Pool, Repeats};
+use masccd_cov::estimate::{Doubt, Pool, Repeats};
 use masccd_cov::{Error, Estimate};
 use serde::Serialize;
 
@@ -14,6 +14,7 @@ use super::table;
 use crate::commands::fault::Fault;
 use crate::commands::files::{Measured, add_new};
 use crate::input::Sources;
+use crate::judged::{Judged, Verdict};
 use crate::text;
 
 /// All that is kept of a readout once its files are closed.
@@ -21,8 +22,8 @@ pub struct Reading {
     pub setting: Option<Setting>,
     /// Of this readout alone, if it is to be combined.
     pub pool: Pool,
-    /// What the reader found doubtful. The estimate's warnings end with these.
-    pub warnings: Vec<String>,
+    /// What the reader found doubtful. The estimate's doubts end with these.
+    pub doubts: Vec<Doubt>,
     pub alone: Measured<Estimate>,
 }
 
@@ -32,7 +33,8 @@ pub struct Group {
     readouts: Vec<Vec<PathBuf>>,
     members: Vec<Member>,
     repeats: Repeats,
-    warnings: Vec<String>,
+    /// Those of the files, and of frames that are given twice.
+    doubts: Vec<Doubt>,
     provenance: Provenance,
 }
 
@@ -53,10 +55,10 @@ impl Group {
     /// A frame that fails adds nothing.
     pub fn add(&mut self, files: &[PathBuf], reading: &Reading) -> Result<(), Fault> {
         let file = text::file_name(&files[0]);
-        let Estimate { spurious_charge, dark_current, register, ref warnings, .. } =
+        let Estimate { spurious_charge, dark_current, register, ref diagnostics, .. } =
             reading.alone.result;
-        if let Some(warning) = self.repeats.warning(&file, spurious_charge) {
-            self.warnings.push(text::one_line(&warning));
+        if let Some(doubt) = self.repeats.doubt(&file, spurious_charge) {
+            self.doubts.push(doubt);
             return Ok(());
         }
         self.pool.merge(&reading.pool).map_err(|error| match (error, self.members.first()) {
@@ -67,9 +69,9 @@ impl Group {
         })?;
         self.repeats.add(&file, spurious_charge);
         self.readouts.push(files.to_vec());
-        let warnings = warnings.clone();
-        self.members.push(Member { file, spurious_charge, dark_current, register, warnings });
-        add_new(&mut self.warnings, &reading.warnings);
+        let verdict = Verdict::of(&diagnostics.doubts);
+        self.members.push(Member { file, spurious_charge, dark_current, register, verdict });
+        add_new(&mut self.doubts, &reading.doubts);
         self.provenance.add(&reading.alone);
         Ok(())
     }
@@ -77,13 +79,13 @@ impl Group {
     /// Its notes are the pool's alone: the peak that one frame lacks, all together may have.
     pub fn estimate(&self) -> masccd_cov::Result<Estimate> {
         let mut estimate = self.pool.estimate()?;
-        estimate.warnings.extend_from_slice(&self.warnings);
+        estimate.add_doubts(&self.doubts);
         Ok(estimate)
     }
 
     pub fn combined(
         self,
-        estimate: Estimate,
+        estimate: Judged<Estimate>,
         keyword: Option<String>,
         value: Option<Setting>,
     ) -> Combined {

@@ -8,6 +8,11 @@ const POLICY: &str =
     "default-src 'none'; style-src 'unsafe-inline'; base-uri 'none'; form-action 'none'";
 const STYLE: &str = include_str!("page.css");
 
+/// The kinds of list that the style sheet knows.
+pub const WARNINGS: &str = "ul class=\"warnings\"";
+pub const HANDLED: &str = "ul class=\"handled\"";
+pub const LINES: &str = "ul class=\"lines\"";
+
 const MOST_ROWS: usize = 200;
 const MOST_LETTERS: usize = 1000;
 

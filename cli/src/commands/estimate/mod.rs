@@ -13,6 +13,7 @@ mod outcome;
 mod page;
 mod profile;
 mod setting;
+mod shared_doubts;
 mod table;
 
 pub use self::arguments::Arguments;

@@ -7,29 +7,30 @@ use serde::Serialize;
 
 use super::table;
 use crate::input::Sources;
+use crate::judged::Judged;
 
 /// An estimate and its sources: those of one readout, or the list of a group's.
 #[derive(Serialize)]
 pub struct Noted<S> {
     #[serde(flatten)]
-    estimate: Estimate,
+    estimate: Judged<Estimate>,
     sources: S,
 }
 
 impl<S> Noted<S> {
     /// The notes on how it was read go before the estimate's own.
-    pub fn new(mut estimate: Estimate, sources: S, notes: Vec<String>) -> Self {
-        estimate.notes.splice(..0, notes);
+    pub fn new(mut estimate: Judged<Estimate>, sources: S, notes: Vec<String>) -> Self {
+        estimate.result.notes.splice(..0, notes);
         Self { estimate, sources }
     }
 
     pub fn estimate(&self) -> &Estimate {
-        &self.estimate
+        &self.estimate.result
     }
 
     fn write(&self, f: &mut fmt::Formatter<'_>, sources: &[Sources]) -> fmt::Result {
-        f.write_str(&without_notes(&self.estimate))?;
-        table::provenance(f, sources, &self.estimate.notes)
+        f.write_str(&without_notes(self.estimate()))?;
+        table::provenance(f, sources, &self.estimate().notes)
     }
 }
 

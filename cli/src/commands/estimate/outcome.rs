@@ -11,10 +11,11 @@ use serde::Serialize;
 use super::setting::Setting;
 use crate::commands::files::{Measured, add_new};
 use crate::input::Sources;
+use crate::judged::Verdict;
 
 /// The results that are kept in full, and so drawn on the page.
 const MOST_DETAILS: usize = 12;
-/// The results that a note names.
+/// The results that a note or a warning names.
 const MOST_TITLES: usize = 5;
 
 #[derive(Default)]
@@ -45,7 +46,7 @@ pub struct Point {
     pub gain_error: Option<f64>,
     pub independent: Independent,
     pub agreement: Agreement,
-    pub warnings: Vec<String>,
+    pub verdict: Verdict,
     /// The library's, not those on how it was read.
     pub notes: Vec<String>,
 }
@@ -78,7 +79,8 @@ pub struct Member {
     pub spurious_charge: Measurement,
     pub dark_current: Option<Measurement>,
     pub register: Option<Register>,
-    pub warnings: Vec<String>,
+    #[serde(flatten)]
+    pub verdict: Verdict,
 }
 
 pub struct Failed {
@@ -124,8 +126,8 @@ impl Outcome {
             members: members.to_vec(),
         });
         if self.details.len() > MOST_DETAILS {
-            // Results with warnings are those that need a look.
-            let clean = self.details.iter().rposition(|kept| kept.estimate.warnings.is_empty());
+            // Suspect results are those that need a look.
+            let clean = self.details.iter().rposition(|kept| kept.estimate.is_sound());
             self.details.remove(clean.unwrap_or(MOST_DETAILS));
         }
         self.points.push(Point {
@@ -138,7 +140,7 @@ impl Outcome {
             gain_error: estimate.gain_error,
             independent,
             agreement: Agreement::of(estimate),
-            warnings: estimate.warnings.clone(),
+            verdict: Verdict::of(&estimate.diagnostics.doubts),
             notes: estimate.notes.clone(),
         });
     }
@@ -164,11 +166,14 @@ impl Outcome {
         self.points.iter().any(|point| point.gain_error.is_some())
     }
 
-    /// Every warning, after the title of its result.
-    pub fn warnings(&self) -> impl Iterator<Item = String> {
-        self.points.iter().flat_map(move |point| {
-            point.warnings.iter().map(move |warning| format!("{}: {warning}", self.title(point)))
-        })
+    /// The titles of some points, of which only the first few are spelt out.
+    pub fn titles(&self, points: &[&Point]) -> String {
+        let titles = points.iter().take(MOST_TITLES).map(|point| self.title(point));
+        let titles = Vec::from_iter(titles).join(", ");
+        match points.len().saturating_sub(MOST_TITLES) {
+            0 => titles,
+            more => format!("{titles} and {more} more"),
+        }
     }
 
     /// Each of the results' notes once, after the titles of those that have it.
@@ -176,13 +181,8 @@ impl Outcome {
         let mut notes = Vec::new();
         self.points.iter().for_each(|point| add_new(&mut notes, &point.notes));
         let titled = |note: &String| {
-            let mut points = self.points.iter().filter(|point| point.notes.contains(note));
-            let titles = points.by_ref().take(MOST_TITLES).map(|point| self.title(point));
-            let titles = Vec::from_iter(titles).join(", ");
-            match points.count() {
-                0 => format!("{titles}: {note}"),
-                more => format!("{titles} and {more} more: {note}"),
-            }
+            let points = self.points.iter().filter(|point| point.notes.contains(note));
+            format!("{}: {note}", self.titles(&Vec::from_iter(points)))
         };
         notes.iter().map(titled).collect()
     }

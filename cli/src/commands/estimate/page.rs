@@ -2,18 +2,16 @@
 
 use std::path::PathBuf;
 
-use masccd_cov::estimate::Diagnostics;
+use masccd_cov::estimate::{Diagnostics, Severity};
 
 use super::arguments::Arguments;
-use super::html::Html;
+use super::html::{HANDLED, Html, LINES, WARNINGS};
 use super::outcome::{Agreement, Detail, Outcome};
-use super::{budget, campaign, charts, noted, profile, table};
+use super::{budget, campaign, charts, noted, profile, shared_doubts, table};
 use crate::failure::Failure;
 use crate::plot::{self, PER_TRANSFER, lag_scan, pairs};
 
-pub const WARNINGS: &str = "ul class=\"warnings\"";
 const RESULT: &str = "p class=\"result\"";
-pub const LINES: &str = "ul class=\"lines\"";
 
 const THEORY: &str = "The theory is the measured charge times each pair's transfers, \
                       so it is the shape of the staircase that is tested.";
@@ -89,16 +87,22 @@ fn summary(html: &mut Html, outcome: &Outcome) -> Result<(), Failure> {
     if let Some(registers) = table::of_registers(outcome) {
         html.table(&registers);
     }
-    if outcome.warnings().next().is_none() && outcome.failures.is_empty() {
-        html.element("p", "No warnings.");
+    let suspect = shared_doubts::lines(outcome, Severity::Suspect);
+    let handled = shared_doubts::lines(outcome, Severity::Handled);
+    if suspect.is_empty() && outcome.failures.is_empty() {
+        html.element("p", if handled.is_empty() { "No warnings." } else { "Nothing is suspect." });
     }
-    html.list(WARNINGS, outcome.warnings());
+    html.list(WARNINGS, suspect);
     let failures = outcome.failures.iter();
     html.list(
         "ul class=\"failures\"",
         failures
             .map(|failed| format!("{} failed, and is left out: {}", failed.file, failed.reason)),
     );
+    if !handled.is_empty() {
+        html.element("p", "Found and dealt with, which leaves the values as they stand:");
+        html.list(HANDLED, handled);
+    }
     html.list("ul", outcome.result_notes());
     if is_scan || outcome.is_combined {
         html.figure(&charts::curve(outcome)?, &charts::caption(outcome));
@@ -116,7 +120,11 @@ fn section(
     if outcome.points.len() > 1 {
         html.element("h2", &outcome.title(&outcome.points[*point]));
         html.element(RESULT, &format!("{} {PER_TRANSFER}", estimate.spurious_charge));
-        html.list(WARNINGS, &estimate.warnings);
+        html.list(
+            WARNINGS,
+            shared_doubts::own(outcome, &outcome.points[*point], Severity::Suspect),
+        );
+        html.list(HANDLED, shared_doubts::own(outcome, &outcome.points[*point], Severity::Handled));
     } else {
         html.element("h2", "What it rests on");
     }

@@ -2,13 +2,15 @@
 
 use std::fmt;
 
-use masccd_cov::estimate::Register;
+use masccd_cov::estimate::{Register, Severity};
 use serde::Serialize;
 
 use super::outcome::{Member, Outcome, Point};
 use super::setting::Setting;
+use super::shared_doubts;
 use crate::failure::Failure;
 use crate::input::Sources;
+use crate::judged::{LABELS, Verdict};
 use crate::plot::PER_TRANSFER;
 use crate::{output, text};
 
@@ -39,7 +41,7 @@ pub fn of_points(outcome: &Outcome) -> Cells {
             point.gain_error.map(|error| format!("{error:.1e}")).unwrap_or_default(),
             point.dark_current.map(|dark| dark.to_string()).unwrap_or_default(),
             point.agreement.to_string(),
-            point.warnings.len().to_string(),
+            verdict_cell(&point.verdict),
         ]
     };
     let (name, charge) = (outcome.heading(), charge_heading());
@@ -51,7 +53,7 @@ pub fn of_points(outcome: &Outcome) -> Cells {
         "common error",
         "dark current (e⁻/pixel)",
         "agreement",
-        "warnings",
+        "verdict",
     ];
     let rows = outcome.points.iter().map(row);
     std::iter::once(headings.map(String::from)).chain(rows).map(keep).collect()
@@ -71,11 +73,19 @@ pub fn of_registers(outcome: &Outcome) -> Option<Cells> {
 }
 
 pub fn of_members(members: &[Member]) -> Cells {
-    let row = |Member { file, spurious_charge, warnings, .. }: &Member| {
-        vec![file.clone(), spurious_charge.to_string(), warnings.len().to_string()]
+    let row = |Member { file, spurious_charge, verdict, .. }: &Member| {
+        vec![file.clone(), spurious_charge.to_string(), verdict_cell(verdict)]
     };
-    let headings = vec!["file".into(), charge_heading(), "warnings".into()];
+    let headings = vec!["file".into(), charge_heading(), "verdict".into()];
     std::iter::once(headings).chain(members.iter().map(row)).collect()
+}
+
+fn verdict_cell(verdict: &Verdict) -> String {
+    match (verdict.count(Severity::Suspect), verdict.count(Severity::Handled)) {
+        (0, 0) => "sound".into(),
+        (0, handled) => format!("sound, {handled} handled"),
+        _ => "SUSPECT".into(),
+    }
 }
 
 fn charge_heading() -> String {
@@ -126,9 +136,11 @@ impl fmt::Display for Scan<'_> {
         if let Some(registers) = of_registers(outcome) {
             writeln!(f, "\n{}", aligned(&registers))?;
         }
-        outcome
-            .warnings()
-            .try_for_each(|line| write!(f, "\nwarning: {}", text::one_line(&line)))?;
+        for (severity, label) in LABELS {
+            for line in shared_doubts::lines(outcome, severity) {
+                write!(f, "\n{label}: {}", text::one_line(&line))?;
+            }
+        }
         let notes = [outcome.provenance.notes.clone(), outcome.result_notes()].concat();
         provenance(f, &outcome.provenance.sources, &notes)
     }
@@ -156,6 +168,7 @@ struct Row {
     transfer_loss: Option<f64>,
     transfer_loss_error: Option<f64>,
     gain_error: Option<f64>,
+    sound: bool,
 }
 
 pub fn csv(outcome: &Outcome) -> Result<String, Failure> {
@@ -172,7 +185,7 @@ pub fn csv(outcome: &Outcome) -> Result<String, Failure> {
         dark_current: point.dark_current.map(|dark| dark.value),
         dark_current_error: point.dark_current.map(|dark| dark.standard_error),
         agreement_probability: point.agreement.probability(),
-        warnings: text::cell(&point.warnings.join(" | ")),
+        warnings: text::cell(&point.verdict.warnings.join(" | ")),
         first_stage_charge: point.register.map(|fit| fit.first_stage_charge.value),
         first_stage_charge_error: point.register.map(|fit| fit.first_stage_charge.standard_error),
         stage_charge: point.register.map(|fit| fit.stage_charge.value),
@@ -180,5 +193,6 @@ pub fn csv(outcome: &Outcome) -> Result<String, Failure> {
         transfer_loss: point.register.map(|fit| fit.transfer_loss.value),
         transfer_loss_error: point.register.map(|fit| fit.transfer_loss.standard_error),
         gain_error: point.gain_error,
+        sound: point.verdict.sound,
     }))
 }

@@ -1,10 +1,11 @@
-//! What may be wrong with a result.
+//! Every kind of doubt, with its figures.
 
-use super::results::Continuity;
+use super::continuity::Continuity;
 use crate::geometry::{Image, Span, Stage};
 use crate::measurement::Measurement;
 
-/// A reason to look twice at an [`Estimate`](super::Estimate). It prints as a plain warning.
+/// A reason to look twice at an estimate, a stacked image, a calibration or a file. It prints as a plain
+/// warning, and its [`severity`](Self::severity) tells whether the result stands.
 ///
 /// The wording may change in any release. Kinds and their fields may be added, and stay.
 #[derive(Debug, Clone, PartialEq)]
@@ -27,11 +28,22 @@ pub enum Doubt {
     #[non_exhaustive]
     NoWindow { stage: Stage, image: Image },
     /// This many `pixels` were not finite, blank, saturated, masked or left by a readout that stopped.
+    /// They lie in these `images` (from 1).
     #[non_exhaustive]
-    InvalidPixels { pixels: u64 },
-    /// This many `pixels` of tracks and glitches were left out, whole `rows` among them.
+    InvalidPixels {
+        pixels: u64,
+        #[cfg_attr(feature = "serde", serde(default))]
+        images: Vec<usize>,
+    },
+    /// This many `pixels` of tracks and glitches were left out, whole `rows` among them. They lie in
+    /// these `images` (from 1).
     #[non_exhaustive]
-    OutliersRemoved { pixels: u64, rows: u64 },
+    OutliersRemoved {
+        pixels: u64,
+        rows: u64,
+        #[cfg_attr(feature = "serde", serde(default))]
+        images: Vec<usize>,
+    },
     /// The estimator kept pixels that are too large for noise and spurious charge.
     #[non_exhaustive]
     OutliersKept,
@@ -81,10 +93,17 @@ pub enum Doubt {
     FramesDisagree { chi_square: f64, degrees_of_freedom: u64 },
     /// A `doubt` that this many `frames` of a pool raised on their own.
     #[non_exhaustive]
-    InSomeFrames { frames: u64, doubt: Box<Doubt> },
+    InSomeFrames {
+        frames: u64,
+        #[cfg_attr(feature = "serde", serde(serialize_with = "super::json::one"))]
+        doubt: Box<Doubt>,
+    },
     /// A `doubt` about the active area, and so about the dark current.
     #[non_exhaustive]
-    InActiveArea { doubt: Box<Doubt> },
+    InActiveArea {
+        #[cfg_attr(feature = "serde", serde(serialize_with = "super::json::one"))]
+        doubt: Box<Doubt>,
+    },
     /// Sums were merged that different `revisions` of the cleaning had made, in different releases.
     #[non_exhaustive]
     CleaningsDiffer { revisions: Vec<u64> },
@@ -153,35 +172,106 @@ pub enum Doubt {
     /// The rows were taken as one stream, and other charge is `found` at their start than in the overscan.
     #[non_exhaustive]
     RowStartDiffers { found: Continuity },
-}
 
-impl Doubt {
-    pub(crate) fn is_of_the_register(&self) -> bool {
-        matches!(
-            self,
-            Self::StageCharge { .. }
-                | Self::TransferLoss { .. }
-                | Self::GainTrend { .. }
-                | Self::Flushed { .. }
-                | Self::RowStartDiffers { .. }
-        )
-    }
+    // Of a set of frames.
+    /// The frame of this `name` has the pixels of its `twin`, and they are counted once.
+    #[non_exhaustive]
+    RepeatedFrame { name: String, twin: String },
+    /// The frame of this `name` was left out, for a `reason`.
+    #[non_exhaustive]
+    FrameLeftOut { name: String, reason: String },
 
-    /// Whether it makes an electron seem larger or smaller than it is.
-    pub(crate) fn distorts_electrons(&self) -> bool {
-        matches!(self, Self::Smeared { .. } | Self::Clipped { .. } | Self::Wrapped { .. })
-    }
+    // Of a stacked image.
+    /// This many `readings`, all `within_rows`, are saturated and were left out. The images (from 1) are those
+    /// with readings `at_converters_top`, and `past_stated_level` of their `SATURATE` card.
+    #[non_exhaustive]
+    Saturated {
+        readings: u64,
+        at_converters_top: Vec<usize>,
+        past_stated_level: Vec<usize>,
+        within_rows: Span,
+    },
+    /// The `SATURATE` card of these `images` (from 1) is not above their offset, and is ignored.
+    #[non_exhaustive]
+    ImpossibleSaturation { images: Vec<usize> },
+    /// The amplifier at `stage`, in `image`, has no clean overscan in this many `rows`, all `within_rows`, and
+    /// is not in their sum.
+    #[non_exhaustive]
+    LeftOutOfRows { stage: Stage, image: Image, rows: u64, within_rows: Span },
+    /// This many `rows`, all `within_rows`, have no known offset, and are masked.
+    #[non_exhaustive]
+    RowsMasked { rows: u64, within_rows: Span },
 
-    pub(crate) fn in_active_area(self) -> Self {
-        Self::InActiveArea { doubt: Box::new(self) }
-    }
+    // Of a calibration.
+    /// This many `frames` repeat the pixels of others, and are counted once.
+    #[non_exhaustive]
+    RepeatedFrames { frames: u64 },
+    /// These `images` (from 1) are dead, see no charge or are wild, and are left out.
+    #[non_exhaustive]
+    ImagesLeftOut { images: Vec<usize> },
+    /// A `setting` was `given` and is kept, though another value was `found`. Both are as a user writes them.
+    #[non_exhaustive]
+    SettingContradicted { setting: String, given: String, found: String },
+    /// The given gains are kept, though others were `found` for these `images` (from 1), in ADU per electron.
+    /// If the `inverse_fits`, the given ones are likely in the other unit.
+    #[non_exhaustive]
+    GainsContradicted { images: Vec<usize>, found: Vec<Measurement>, inverse_fits: bool },
+    /// In some frames or columns the third cumulant gives gains that are larger by a `ratio`. The rest are used.
+    #[non_exhaustive]
+    ThirdCumulantsDiffer { ratio: f64 },
+    /// Flats of this `charge`, in e⁻, give gains that differ by a `ratio` from those of fainter ones. They and any
+    /// brighter ones were left out.
+    #[non_exhaustive]
+    FlatsPastLinearRange { charge: f64, ratio: f64 },
+    /// The gains by the third cumulant have this `ratio` to those by photon transfer, which are used.
+    #[non_exhaustive]
+    GainScalesDiffer { ratio: Measurement },
+    /// A sensor file of this calibration lacks these `settings`.
+    #[non_exhaustive]
+    IncompleteSensorFile { settings: Vec<String> },
 
-    /// Whether a frame's doubt has to be remembered, as the pooled sums would not show it.
-    pub(crate) fn is_lost_in_a_pool(&self) -> bool {
-        match self {
-            Self::DeadAmplifier { .. } | Self::ChangesWithRow | Self::TooManyLines { .. } => true,
-            Self::InActiveArea { doubt } => doubt.is_lost_in_a_pool(),
-            _ => false,
-        }
-    }
+    // Of a file.
+    /// This many `bytes` are ignored, after the last HDU or else after the data of this `packing`.
+    #[non_exhaustive]
+    TrailingBytes { bytes: u64, packing: Option<String> },
+    /// `NEXTEND` has `stated` more extensions than were `found`.
+    #[non_exhaustive]
+    MissingExtensions { stated: usize, found: usize },
+    /// `DATASUM` fails in these `hdus` (from 0) of a `file`.
+    #[non_exhaustive]
+    FailingDatasum { file: String, hdus: Vec<usize> },
+    /// The pixels are compressed with loss.
+    #[non_exhaustive]
+    LossyCompression,
+    /// No stored value can equal the `blank` that the header states.
+    #[non_exhaustive]
+    IdleBlank { blank: i64 },
+    /// These `hdus` (from 0) are read as amplifiers, though their `names` tell of masks, errors or the like. The rest
+    /// are the `amplifiers`, as the setting `hdus` takes them.
+    #[non_exhaustive]
+    OtherPlanes { hdus: Vec<usize>, names: Vec<String>, amplifiers: Option<String> },
+    /// A cube's `planes` are read as amplifiers, though a `card` states as many Skipper samples.
+    #[non_exhaustive]
+    SamplesAsAmplifiers { card: String, planes: usize },
+    /// `NDCMS` states this many `samples`, and the columns are read as they are stored.
+    #[non_exhaustive]
+    UnreadSamples { samples: usize },
+    /// `NPIX` counts the samples that `arrived`, and so many are `missing` from a whole image.
+    #[non_exhaustive]
+    LostSamples { arrived: usize, missing: usize },
+    /// The raw Skipper samples of these `images` (from 1) are clipped at an end of the converter's range.
+    #[non_exhaustive]
+    RawSamplesClipped { images: Vec<usize> },
+    /// The raw Skipper samples of these `images` (from 1) have wrapped round.
+    #[non_exhaustive]
+    RawSamplesWrapped { images: Vec<usize> },
+    /// A `card` says that the columns are binned `by` so many.
+    #[non_exhaustive]
+    Binned { card: String, by: usize },
+    /// The `unit` of an `image` is electrons, and yet it is divided by a `gain`.
+    #[non_exhaustive]
+    GainOnElectrons { image: Image, unit: String, gain: f64 },
+    /// The `comment` of the gain's `card` says electrons per ADU, and the gain is read as ADU per electron.
+    #[non_exhaustive]
+    InverseGain { card: String, comment: String },
 }

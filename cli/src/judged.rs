@@ -1,0 +1,103 @@
+//! Results as the program gives them: with all doubts, its own advice, and whether they are sound.
+
+use std::fmt;
+
+use masccd_cov::Estimate;
+use masccd_cov::calibrate::Calibration;
+use masccd_cov::estimate::{Doubt, MeanCharge, Severity, with_severities};
+use masccd_cov::stack::StackReport;
+use serde::Serialize;
+
+use crate::advice;
+
+/// A result of the library that has doubts.
+pub trait Doubted {
+    fn doubts_mut(&mut self) -> &mut Vec<Doubt>;
+    fn warnings_mut(&mut self) -> &mut Vec<String>;
+}
+
+macro_rules! doubted {
+    ($result:ty: $($doubts:ident).+) => {
+        impl Doubted for $result {
+            fn doubts_mut(&mut self) -> &mut Vec<Doubt> {
+                &mut self.$($doubts).+
+            }
+
+            fn warnings_mut(&mut self) -> &mut Vec<String> {
+                &mut self.warnings
+            }
+        }
+    };
+}
+
+doubted!(Estimate: diagnostics.doubts);
+doubted!(MeanCharge: doubts);
+doubted!(StackReport: doubts);
+doubted!(Calibration: doubts);
+
+#[derive(Clone, Serialize)]
+pub struct Judged<T> {
+    #[serde(flatten)]
+    pub result: T,
+    sound: bool,
+}
+
+impl<T: Doubted> Judged<T> {
+    /// Adds `more` doubts, such as those about its files.
+    pub fn new(mut result: T, more: &[Doubt]) -> Self {
+        let doubts = result.doubts_mut();
+        doubts.extend_from_slice(more);
+        let (warnings, sound) = (advice::warnings(doubts), are_sound(doubts));
+        *result.warnings_mut() = warnings;
+        Self { result, sound }
+    }
+}
+
+impl<T: fmt::Display> fmt::Display for Judged<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.result.fmt(f)
+    }
+}
+
+/// The same three fields, for a result of the program's own.
+#[derive(Clone, Serialize)]
+pub struct Verdict {
+    pub warnings: Vec<String>,
+    #[serde(serialize_with = "with_severities")]
+    pub doubts: Vec<Doubt>,
+    pub sound: bool,
+}
+
+impl Verdict {
+    pub fn of(doubts: &[Doubt]) -> Self {
+        Self {
+            warnings: advice::warnings(doubts),
+            doubts: doubts.to_vec(),
+            sound: are_sound(doubts),
+        }
+    }
+
+    pub fn count(&self, severity: Severity) -> usize {
+        self.doubts.iter().filter(|doubt| doubt.severity() == severity).count()
+    }
+}
+
+/// Each warning on a new line, as in the library's reports.
+impl fmt::Display for Verdict {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        for (severity, label) in LABELS {
+            for doubt in self.doubts.iter().filter(|doubt| doubt.severity() == severity) {
+                write!(f, "\n{label}: {}", advice::words(doubt))?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// How a terminal's lines begin, in the order in which they are printed.
+pub const LABELS: [(Severity, &str); 2] =
+    [(Severity::Suspect, "warning"), (Severity::Handled, "handled")];
+
+fn are_sound(doubts: &[Doubt]) -> bool {
+    doubts.iter().all(|doubt| doubt.severity() == Severity::Handled)
+}

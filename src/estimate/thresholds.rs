@@ -1,0 +1,129 @@
+//! The thresholds of the checks. None of them moves a value: each decides a doubt or a note.
+//!
+//! Rates of false alarms are for one frame. [`crate::threshold`] explains the last sentence of each.
+
+use crate::threshold::{FIVE_SIGMA, FOUR_SIGMA, THREE_SIGMA, Threshold};
+
+// Any check.
+
+/// A figure fits a cause's own prediction unless it is this far from it. Chosen: three errors, so that a true
+/// cause is seldom thrown out.
+pub(super) const MISFIT: Threshold = Threshold::false_alarms(2.0 * THREE_SIGMA);
+/// The same, where only one side contradicts the cause. Chosen: as [`MISFIT`].
+pub(super) const MISFIT_ON_ONE_SIDE: Threshold = Threshold::false_alarms(THREE_SIGMA);
+
+// The charge as a whole.
+
+/// A peak confirms the settings, and a note says so if there is none. Chosen: four errors, which no frame of
+/// a long campaign reaches by chance.
+pub(super) const PEAK: Threshold = Threshold::false_alarms(FOUR_SIGMA);
+/// The charge is negative. Chosen: as [`PEAK`].
+pub(super) const NEGATIVE_CHARGE: Threshold = Threshold::false_alarms(FOUR_SIGMA);
+/// The blocks of rows differ, with an rms that is a share of the charge. Chosen: the value is their mean
+/// in any case, so only a change of a fifth is worth a warning.
+pub(super) const CHANGE_WITH_ROW: Threshold = Threshold::false_alarms(1e-4).harmless_below(0.2);
+/// The frames of a pool differ. Chosen: a night has far fewer pools than frames.
+pub(super) const FRAMES_DISAGREE: Threshold = Threshold::false_alarms(1e-3);
+
+// Amplifiers.
+
+/// An image is a copy if the common mode's step leaves under this share of what it leaves of the usual
+/// image. Chosen: far below what any amplifier with noise of its own keeps.
+pub(super) const COPY_AMONG_OTHERS: f64 = 0.01;
+/// Or under this share of its own variance, for when all are copies. Derived: five times the 2·10⁻⁵ that the
+/// ridge of that step's fit leaves of a copy.
+pub(super) const COPY_ALONE: f64 = 1e-4;
+/// The pairs between two groups of amplifiers show a negative charge. The trials are the ways to choose the
+/// groups. Chosen: rare, since users would invert their images on its word.
+pub(super) const INVERSION: Threshold = Threshold::false_alarms(1e-5);
+/// That charge must mirror the one within the groups, to this share. Chosen: room for gains that are 15 % off.
+pub(super) const INVERSION_ASYMMETRY: f64 = 0.3;
+
+// Smear from one reading to the next.
+
+/// Charge shows on one side of the peak. It must on both. Chosen: as [`PEAK`].
+pub(super) const SMEAR_SIDE: Threshold = Threshold::false_alarms(FOUR_SIGMA);
+/// The least share of the peak that lies beside it. Chosen: it biases the value by 4 %, which is about what
+/// the error of a gain does.
+pub(super) const LEAST_SMEAR: f64 = 0.02;
+/// Each line that is removed raises that share by this over the columns of a row. Chosen: a few times what
+/// a sine and a cosine take from the lags beside the peak, which is 2 over the columns.
+pub(super) const SMEAR_OF_A_LINE: f64 = 12.0;
+/// The largest such share. Derived: a reading a·qₙ + b·qₙ₋₁ gives ab/(a² + b²), which is at most a half.
+pub(super) const MOST_SMEAR: f64 = 0.5;
+/// From two pixels off the peak on, smear leaves under this share of what it has at one. Chosen: a lone
+/// settling time leaves the smear's own share, and shared noise about all.
+pub(super) const SMEAR_FARTHER_OUT: f64 = 0.4;
+/// That is tested out to this offset. Chosen: the lag scan has every offset up to here.
+pub(super) const SMEAR_REACH: isize = 7;
+
+// The gain.
+
+/// The size of an electron contradicts the gain, as a share of it. Chosen: 4.2 errors, and gains are seldom
+/// known better than to 3 %.
+pub(super) const WRONG_GAIN: Threshold = Threshold::false_alarms(2.7e-5).with_slack(0.03);
+/// The inverse gain fits if it lies within this factor of the one found. Chosen: what the cleaning takes for
+/// a track depends on the gain, so one that is far off is told only roughly.
+pub(super) const INVERSE_GAIN_FACTOR: f64 = 1.5;
+/// And if the gain found is no farther from it than this share of the way to the given one, in the logarithm.
+/// Chosen: a gain near 1 is otherwise its own inverse.
+pub(super) const INVERSE_GAIN_SHARE: f64 = 0.25;
+
+// Columns.
+
+/// An edge that is off by a smaller share of the transfers does no harm. Derived: the value is off by the
+/// same share, and the gains' error is several times that.
+pub(super) const LEAST_EDGE_SHIFT: f64 = 0.005;
+/// The share of the rows from which a cut of columns is told. Chosen: a cut in one block of a long frame may
+/// be chance, and the profile shows it.
+pub(super) const LEAST_ROWS_CUT: f64 = 0.03;
+/// The standard errors of bias from which an excess of charge matters. Derived: that adds 12 % to the rms error.
+pub(super) const LEAST_EXCESS_BIAS: f64 = 0.5;
+/// An excess from the edge on is a tail if it ends within this share of the window. Chosen: a wider one is
+/// as likely the whole overscan against the start of the next row.
+pub(super) const WIDEST_TAIL: f64 = 0.5;
+
+// A stream.
+
+/// Charge is missing across the break between the rows, as a share of the charge. Chosen: 3.6 errors, lower than
+/// [`STREAM_UNEVEN`] as a second test must hold too; the cleaning moves some 5 % between the parts.
+pub(super) const STREAM_BROKEN: Threshold = Threshold::false_alarms(1.6e-4).with_slack(0.05);
+/// One of the three parts differs from the other two in any way. Chosen: 4.2 errors, with the same slack.
+pub(super) const STREAM_UNEVEN: Threshold =
+    Threshold::false_alarms(8e-5).among(3.0).with_slack(0.05);
+/// The share of the charge that may seem to cross the break of a flushed register. Chosen: three times that slack.
+pub(super) const FLUSHED_REMAINDER: f64 = 0.15;
+
+// The register.
+
+/// There is charge enough to judge the register's fit. Chosen: 3.6 errors, as [`REGISTER_DIFFERS`].
+pub(super) const REGISTER_PEAK: Threshold = Threshold::false_alarms(1.6e-4);
+/// A figure contradicts the paper's model, and moves the value by a share. Chosen: 3.6 errors; gains that are
+/// 2 % off at random move it by under 3 %.
+pub(super) const REGISTER_DIFFERS: Threshold = Threshold::false_alarms(3.2e-4).harmless_below(0.03);
+/// The pairs that the fit needs to be tested at all. Derived: three pairs fit any three figures.
+pub(super) const REGISTER_LEAST_PAIRS: usize = 4;
+/// The share of the stage charge's excess, in standard errors, that a trend of the gains may leave
+/// unexplained. Chosen: the relation between the two holds to the first order only.
+pub(super) const TREND_REMAINDER: f64 = 0.2;
+
+// Shared noise.
+
+/// The scan beside the peak shows noise that the controls have missed. Chosen: rare, since the error has been
+/// widened whether or not there is a warning.
+pub(super) const NOISE_IN_SCAN: Threshold = Threshold::false_alarms(1e-5);
+/// The widening of the error from which that noise counts as left. Chosen: it then makes three quarters of the
+/// variance.
+pub(super) const NOISE_WIDENING: f64 = 2.0;
+/// The columns from which the width of a row no longer limits its lines. Chosen: more lines than such a row
+/// has room for are mostly the parts of a hump, which the controls take off and the scan checks.
+pub(super) const WIDE_ROW: f64 = 144.0;
+
+// Whether to search for another cabling. A false alarm costs only time.
+
+/// The peak is clear enough to rule out a wrong spacing. Chosen: five errors, as the pairs are taken as
+/// independent here, which understates the error.
+pub(super) const CABLING_PEAK: Threshold = Threshold::false_alarms(FIVE_SIGMA);
+/// Pairs differ, in either of two tests, by a share of their charge. Chosen: 5 % allows for wrong gains,
+/// while a misplaced amplifier loses all of it.
+pub(super) const CABLING_UNEVEN: Threshold = Threshold::false_alarms(1e-3).with_slack(0.05);
