@@ -4,9 +4,9 @@
 
 use std::ops::Range;
 
+use super::areas::Areas;
 use super::combined::Combined;
 use super::light::Light;
-use super::task::Areas;
 use crate::covariance::Region;
 use crate::error::Result;
 use crate::estimate::Estimator;

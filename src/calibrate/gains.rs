@@ -5,10 +5,10 @@
 
 use nalgebra::DMatrix;
 
+use super::areas::Areas;
 use super::classes::{Class, Kind, noise_variance, system};
 use super::ratios::Ratios;
 use super::scales::{Source, faintest, lowest};
-use super::task::Areas;
 use crate::clean::median;
 use crate::doubt::Doubt;
 use crate::estimate::solve::{Scale, System};

@@ -31,6 +31,7 @@
 //! [`Task`] of a pass reads one frame or two, and gives [`Evidence`] that merges with that of the others.
 //! [`Passes`] hands them out, to be run anywhere.
 
+mod areas;
 mod calibration;
 mod calibrator;
 pub(crate) mod classes;

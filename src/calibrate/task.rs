@@ -1,7 +1,6 @@
 //! Reading one frame, or one pair of flats, for one pass.
 
-use std::ops::Range;
-
+use super::areas::Areas;
 use super::classes::Class;
 use super::combined::Combined;
 use super::edges::Profiles;
@@ -41,15 +40,6 @@ pub(super) enum Goal {
         areas: Areas,
         ratio: f64,
     },
-}
-
-/// Packets, by the columns in which stage 1 records them.
-#[derive(Debug, Clone, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(super) struct Areas {
-    /// It is the whole row where no edges are known.
-    pub active: Range<usize>,
-    pub overscan: Option<Range<usize>>,
 }
 
 impl Task {

@@ -1,7 +1,7 @@
 //! What the passes have found so far, and measure with.
 
+use super::areas::Areas;
 use super::edges::Edge;
-use super::task::Areas;
 use crate::discover::{Arrayed, Way};
 use crate::geometry::{Selection, SensorSettings};
 
