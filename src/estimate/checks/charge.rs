@@ -2,7 +2,7 @@
 
 use crate::doubt::Doubt;
 use crate::estimate::report::LagPoint;
-use crate::estimate::solve::Solved;
+use crate::estimate::solve::{Solved, Verdict};
 use crate::estimate::thresholds::{
     CHANGE_WITH_ROW, LEAST_SMEAR, MISFIT, MOST_SMEAR, NEGATIVE_CHARGE, SMEAR_FARTHER_OUT,
     SMEAR_OF_A_LINE, SMEAR_REACH, SMEAR_SIDE,
@@ -26,8 +26,9 @@ pub(super) fn negative_charge(charge: Measurement) -> Option<Doubt> {
 }
 
 pub(super) fn pairs_disagree(Solved { system, agreement, .. }: &Solved<'_>) -> Option<Doubt> {
-    let agreement = agreement.filter(|agreement| agreement.fails)?;
-    let amplifier = agreement.culprit.map(|channel| system.layout.channels[channel].amplifier);
+    let agreement = agreement.as_ref()?;
+    let Verdict::Disagree { culprit } = agreement.verdict else { return None };
+    let amplifier = culprit.map(|channel| system.layout.channels[channel].amplifier);
     Some(Doubt::PairsDisagree {
         chi_square: agreement.chi_square,
         degrees_of_freedom: agreement.freedom,

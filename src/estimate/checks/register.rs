@@ -1,7 +1,7 @@
 //! A register that is not the paper's.
 
 use crate::doubt::Doubt;
-use crate::estimate::solve::Solved;
+use crate::estimate::solve::{Explanation, Figures, Solved};
 use crate::estimate::thresholds::{
     MISFIT, REGISTER_DIFFERS, REGISTER_LEAST_PAIRS, REGISTER_PEAK, TREND_REMAINDER,
 };
@@ -32,14 +32,14 @@ impl Departures {
     fn of(Solved { system, solution, register, agreement, .. }: &Solved<'_>) -> Option<Self> {
         let fit = register.as_ref()?;
         // Faulty amplifiers bend the fit too.
-        let is_bent = agreement.is_some_and(|pairs| pairs.prefers_culprit || !pairs.fits_register);
+        let is_bent = agreement.is_some_and(|pairs| pairs.explanation != Explanation::Register);
         if is_bent
             || system.used.len() < REGISTER_LEAST_PAIRS
             || !REGISTER_PEAK.is_above(solution.charge)
         {
             return None;
         }
-        let first_stage_charge = fit.sum([1.0, 0.0, 0.0]).value;
+        let first_stage_charge = fit.first_stage_charge().value;
         // The paper's model makes charge in proportion to the transfers.
         let per_stage = system.layout.spacing as f64 / system.layout.edge() as f64;
         let in_a_packet = solution.charge.value * system.distances.mean().unwrap_or(1.0);
@@ -47,13 +47,15 @@ impl Departures {
         // which itself grows along them.
         let growth = per_stage * 2.0 * (system.layout.lags() - 1) as f64 / 3.0;
         let excess_for_loss = 2.0 * first_stage_charge * (1.0 + growth);
+        let excess =
+            Figures { first_stage_charge: -per_stage, stage_charge: 1.0, transfer_loss: 0.0 };
         Some(Self {
             expected_stage_charge: first_stage_charge * per_stage,
-            excess: fit.sum([-per_stage, 1.0, 0.0]),
+            excess: fit.sum(excess),
             bias_of_excess: fit.mean_stage / in_a_packet,
-            loss: fit.sum([0.0, 0.0, 1.0]),
+            loss: fit.transfer_loss(),
             bias_of_loss: fit.mean_distance,
-            excess_beside_trend: fit.sum([-per_stage, 1.0, excess_for_loss]),
+            excess_beside_trend: fit.sum(Figures { transfer_loss: excess_for_loss, ..excess }),
         })
     }
 

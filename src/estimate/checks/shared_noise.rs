@@ -1,7 +1,7 @@
 //! Shared noise that is left in the products.
 
 use crate::doubt::Doubt;
-use crate::estimate::solve::{ErrorFrom, Solved, System};
+use crate::estimate::solve::{ErrorFrom, NullTest, Solved, System};
 use crate::estimate::thresholds::{NOISE_IN_SCAN, NOISE_WIDENING, WIDE_ROW};
 
 /// The one answer to that question, under every correction.
@@ -15,7 +15,8 @@ pub(super) fn left_in(system: &System<'_>) -> Option<Doubt> {
     if system.sums.residual_noise.beside_peak {
         return Some(Doubt::CorrelatedNoise);
     }
-    let (widening, (chi_square, freedom)) = (system.shared.widening, system.shared.null_test);
+    let widening = system.shared.widening;
+    let NullTest { chi_square, freedom } = system.shared.null_test;
     (widening > NOISE_WIDENING && NOISE_IN_SCAN.rejects_chi_square(chi_square, freedom))
         .then_some(Doubt::SharedNoiseLeft { widening })
 }
@@ -31,7 +32,7 @@ pub(super) fn too_many_lines(Solved { system, .. }: &Solved<'_>) -> Option<Doubt
     let rows = system.sums.findings.rows_crowded;
     // The sums of an older cleaning have no scan.
     let all_rows_are_scanned =
-        system.shared.null_test.1 > 0.0 && system.sums.cleaning.revisions.len() == 1;
+        system.shared.null_test.freedom > 0.0 && system.sums.cleaning.revisions.len() == 1;
     let is_checked = all_rows_are_scanned && system.layout.mean_width() >= WIDE_ROW;
     (rows > 0 && !is_checked).then_some(Doubt::TooManyLines { rows })
 }

@@ -23,14 +23,28 @@ pub(crate) struct Agreement {
     pub chi_square: f64,
     pub freedom: u64,
     pub p_value: f64,
-    /// Whether χ² is beyond chance, or the pairs of one channel stand out from the rest.
-    pub fails: bool,
-    /// The channel whose pairs make most of the disagreement.
-    pub culprit: Option<usize>,
-    /// Whether one channel, or a few at either end, explain more of χ² than the register's fit does.
-    pub prefers_culprit: bool,
-    /// Whether the register's fit explains most of χ², or leaves no more than chance does.
-    pub fits_register: bool,
+    pub verdict: Verdict,
+    pub explanation: Explanation,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Verdict {
+    Agree,
+    /// χ² is beyond chance, or the pairs of one channel stand out from the rest.
+    Disagree {
+        /// The channel whose pairs make most of the disagreement.
+        culprit: Option<usize>,
+    },
+}
+
+/// What best explains the differences between the pairs, whether or not those are beyond chance.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Explanation {
+    /// One channel, or a few at either end, explain more of χ² than the register's fit does.
+    Amplifiers,
+    /// The register's fit explains most of χ², or leaves no more than chance does.
+    Register,
+    Neither,
 }
 
 /// The used pairs.
@@ -58,12 +72,12 @@ impl Agreement {
             channels: system.layout.channels.len(),
         };
         let agreement = Self::test(&pairs, sigma_of_sound_pairs(system, charge), register)?;
-        let Self { chi_square, freedom, fails, culprit, .. } = agreement;
-        let verdict = if fails { "disagree" } else { "agree" };
+        let Self { chi_square, freedom, verdict, .. } = agreement;
+        let words = if verdict == Verdict::Agree { "agree" } else { "disagree" };
         log::debug!(
-            "the pairs {verdict}, with χ² = {chi_square:.1} for {freedom} degrees of freedom"
+            "the pairs {words}, with χ² = {chi_square:.1} for {freedom} degrees of freedom"
         );
-        if let Some(channel) = culprit {
+        if let Verdict::Disagree { culprit: Some(channel) } = verdict {
             let image = system.layout.channels[channel].amplifier.image();
             log::debug!("the pairs of image {image} make most of the disagreement");
         }
@@ -72,45 +86,53 @@ impl Agreement {
 
     fn test(pairs: &Pairs<'_>, sigma: Array2<f64>, register: Option<&Array1<f64>>) -> Option<Self> {
         let fit = CommonCharge::fit(pairs, sigma)?;
-        let chi_square = fit.chi_square;
-        let freedom = pairs.terms.len() as f64 - 1.0;
-        let p_value = chi_square_p_value(chi_square, freedom);
-        let excess = chi_square - freedom;
-
-        let suspects =
-            Vec::from_iter((0..pairs.channels).filter_map(|one| fit.suspect(one..one + 1)));
-        let among_suspects = PAIRS_DISAGREE.among(suspects.len() as f64);
-        let worst = suspects.iter().max_by(|a, b| a.explains.total_cmp(&b.explains));
-        let standing_out = worst.filter(|one| among_suspects.rejects_chi_square(one.explains, 1.0));
-        let culprit = standing_out.filter(|one| {
-            suspects.len() >= LEAST_AMPLIFIERS_TO_BLAME
-                && one.explains > SHARE_THAT_A_CULPRIT_EXPLAINS * excess
-        });
-
+        let suspects = (0..pairs.channels).filter_map(|channel| fit.suspect(channel..channel + 1));
+        let suspects = Vec::from_iter(suspects);
         let by_register = match register {
             Some(expected) => fit.with_pattern(expected)?.explains,
             None => 0.0,
         };
-        // The first or the last few stages, if they are faulty, look most like a register's trend.
-        let count = pairs.channels;
-        let ends = (2..=count / 2).flat_map(|few| [0..few, count - few..count]);
-        let mut ends = ends.filter_map(|channels| fit.suspect(channels));
-        let beats_register = |one: &Suspect| one.explains > by_register + CULPRIT_BEATS_REGISTER;
-        let prefers_culprit = count >= LEAST_AMPLIFIERS_TO_BLAME
-            && (suspects.iter().any(beats_register) || ends.any(|end| beats_register(&end)));
-        let fits_register = by_register > SHARE_THAT_THE_REGISTER_EXPLAINS * excess
-            || !PAIRS_DISAGREE.rejects_chi_square(chi_square - by_register, freedom);
-
         Some(Self {
-            chi_square,
-            freedom: freedom as u64,
-            p_value,
-            fails: PAIRS_DISAGREE.rejects(p_value) || standing_out.is_some(),
-            culprit: culprit.map(|one| one.channels.start),
-            prefers_culprit,
-            fits_register,
+            chi_square: fit.chi_square,
+            freedom: fit.freedom() as u64,
+            p_value: chi_square_p_value(fit.chi_square, fit.freedom()),
+            verdict: verdict(&fit, &suspects),
+            explanation: explanation(&fit, &suspects, by_register),
         })
     }
+}
+
+/// The `suspects` are the single channels.
+fn verdict(fit: &CommonCharge<'_>, suspects: &[Suspect]) -> Verdict {
+    let among_suspects = PAIRS_DISAGREE.among(suspects.len() as f64);
+    let worst = suspects.iter().max_by(|a, b| a.explains.total_cmp(&b.explains));
+    if let Some(worst) = worst.filter(|one| among_suspects.rejects_chi_square(one.explains, 1.0)) {
+        let is_to_blame = suspects.len() >= LEAST_AMPLIFIERS_TO_BLAME
+            && worst.explains > SHARE_THAT_A_CULPRIT_EXPLAINS * fit.excess();
+        Verdict::Disagree { culprit: is_to_blame.then_some(worst.channels.start) }
+    } else if PAIRS_DISAGREE.rejects_chi_square(fit.chi_square, fit.freedom()) {
+        Verdict::Disagree { culprit: None }
+    } else {
+        Verdict::Agree
+    }
+}
+
+/// The register's fit lowers χ² `by_register`.
+fn explanation(fit: &CommonCharge<'_>, suspects: &[Suspect], by_register: f64) -> Explanation {
+    let count = fit.pairs.channels;
+    if count >= LEAST_AMPLIFIERS_TO_BLAME {
+        // The first or the last few stages, if they are faulty, look most like a register's trend.
+        let ends = (2..=count / 2).flat_map(|few| [0..few, count - few..count]);
+        let by_ends = ends.filter_map(|channels| fit.suspect(channels)).map(|end| end.explains);
+        let mut by_amplifiers = suspects.iter().map(|one| one.explains).chain(by_ends);
+        if by_amplifiers.any(|explains| explains > by_register + CULPRIT_BEATS_REGISTER) {
+            return Explanation::Amplifiers;
+        }
+    }
+    let explains_most = by_register > SHARE_THAT_THE_REGISTER_EXPLAINS * fit.excess();
+    let leaves_chance =
+        !PAIRS_DISAGREE.rejects_chi_square(fit.chi_square - by_register, fit.freedom());
+    if explains_most || leaves_chance { Explanation::Register } else { Explanation::Neither }
 }
 
 /// Σ of the pixel model, with room for all that may set sound pairs apart.
@@ -173,6 +195,15 @@ impl<'a> CommonCharge<'a> {
             return None;
         }
         Some(Self { pairs, factor, weights, weighted_residuals, chi_square: chi_square.max(0.0) })
+    }
+
+    fn freedom(&self) -> f64 {
+        self.pairs.terms.len() as f64 - 1.0
+    }
+
+    /// What χ² has beyond the mean that chance gives it.
+    fn excess(&self) -> f64 {
+        self.chi_square - self.freedom()
     }
 
     fn with_pattern(&self, pattern: &Array1<f64>) -> Option<Pattern> {
@@ -255,7 +286,7 @@ mod tests {
         let mean = found.iter().map(|one| one.chi_square).sum::<f64>() / FRAMES as f64;
         assert!((mean - 5.0).abs() < 4.0 * (10.0 / FRAMES as f64).sqrt(), "{mean}");
         // At most 0.4 are expected, and five come once in ten thousand seeds.
-        assert!(found.iter().filter(|one| one.fails).count() < 5);
+        assert!(found.iter().filter(|one| one.verdict != Verdict::Agree).count() < 5);
     }
 
     #[test]
@@ -264,9 +295,9 @@ mod tests {
         for faulty in 0..8 {
             let found = test(8, &with_faulty(8, &[faulty], -1.8), None);
             assert_relative_eq!(found.chi_square, 5.25 * 1.8 * 1.8, epsilon = 1e-9);
-            assert!(found.p_value > 0.5 && found.fails);
-            assert_eq!(found.culprit, Some(faulty));
-            assert!(!test(8, &with_faulty(8, &[faulty], -1.7), None).fails);
+            assert!(found.p_value > 0.5);
+            assert_eq!(found.verdict, Verdict::Disagree { culprit: Some(faulty) });
+            assert_eq!(test(8, &with_faulty(8, &[faulty], -1.7), None).verdict, Verdict::Agree);
         }
     }
 
@@ -274,27 +305,26 @@ mod tests {
     fn none_is_named_among_three_or_where_many_are_at_fault() {
         let of_three = test(3, &with_faulty(3, &[1], 20.0), None);
         let of_many = test(8, &with_faulty(8, &[1, 3, 6], 20.0), None);
-        assert!(of_three.fails && of_many.fails);
-        assert_eq!([of_three.culprit, of_many.culprit], [None; 2]);
+        assert_eq!([of_three.verdict, of_many.verdict], [Verdict::Disagree { culprit: None }; 2]);
     }
 
     #[test]
     fn the_register_is_believed_only_if_it_explains_the_pairs_best() {
         let trend = showing(8, |term| 100.0 + 5.0 * term.x as f64);
-        let verdict = |covariances: &Array1<f64>| {
-            let found = test(8, covariances, Some(&trend));
-            assert!(found.fails);
-            (found.fits_register, found.prefers_culprit)
-        };
-        assert_eq!(verdict(&trend), (true, false));
-        assert_eq!(verdict(&with_faulty(8, &[4], 20.0)), (false, true));
+        let explanation =
+            |covariances: &Array1<f64>| test(8, covariances, Some(&trend)).explanation;
+        assert_eq!(explanation(&trend), Explanation::Register);
+        assert_eq!(explanation(&with_faulty(8, &[4], 20.0)), Explanation::Amplifiers);
         // The trend explains these better than any single channel does.
-        assert!(verdict(&with_faulty(8, &[0, 1, 2], -20.0)).1);
+        assert_eq!(explanation(&with_faulty(8, &[0, 1, 2], -20.0)), Explanation::Amplifiers);
+        // Among three, no amplifier can be blamed.
+        let of_three = test(3, &with_faulty(3, &[1], 20.0), None);
+        assert_eq!(of_three.explanation, Explanation::Neither);
     }
 
     #[test]
     fn a_register_that_expects_no_charge_explains_nothing() {
         let found = test(8, &with_faulty(8, &[4], 20.0), Some(&showing(8, |_| 0.0)));
-        assert!(found.prefers_culprit && !found.fits_register);
+        assert_eq!(found.explanation, Explanation::Amplifiers);
     }
 }

@@ -22,9 +22,11 @@ mod system;
 mod thresholds;
 mod whole_row;
 
+pub(super) use agreement::{Explanation, Verdict};
 pub(super) use planned::{sigma_of_frame, sigma_of_one_packet};
 pub(crate) use register_model::{Expected, Figures, RegisterModel};
 pub(crate) use scale::Scale;
+pub(super) use shared_noise::NullTest;
 pub(super) use solution::ErrorFrom;
 pub(super) use solved::Solved;
 pub(crate) use system::{Quantity, System};

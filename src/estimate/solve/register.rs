@@ -61,24 +61,34 @@ impl RegisterFit {
     }
 
     /// The sum of the three figures with these factors.
-    pub fn sum(&self, factors: [f64; 3]) -> Measurement {
-        let factors = Vector3::from(factors);
+    pub fn sum(&self, factors: Figures) -> Measurement {
+        let factors = Vector3::from(factors.to_array());
         Measurement::from_variance(
             factors.dot(&Vector3::from(self.figures.to_array())),
             factors.dot(&(self.covariance * factors)),
         )
     }
 
+    pub fn first_stage_charge(&self) -> Measurement {
+        self.sum(Figures { first_stage_charge: 1.0, ..Figures::default() })
+    }
+
+    pub fn stage_charge(&self) -> Measurement {
+        self.sum(Figures { stage_charge: 1.0, ..Figures::default() })
+    }
+
+    pub fn transfer_loss(&self) -> Measurement {
+        self.sum(Figures { transfer_loss: 1.0, ..Figures::default() })
+    }
+
     /// `None` unless all figures and errors are finite.
     pub fn report(&self) -> Option<Register> {
-        let figure = |factors| {
-            let Measurement { value, standard_error } = self.sum(factors);
-            Measurement::new(value, standard_error).ok()
-        };
+        let finite =
+            |figure: Measurement| Measurement::new(figure.value, figure.standard_error).ok();
         Some(Register {
-            first_stage_charge: figure([1.0, 0.0, 0.0])?,
-            stage_charge: figure([0.0, 1.0, 0.0])?,
-            transfer_loss: figure([0.0, 0.0, 1.0])?,
+            first_stage_charge: finite(self.first_stage_charge())?,
+            stage_charge: finite(self.stage_charge())?,
+            transfer_loss: finite(self.transfer_loss())?,
         })
     }
 }

@@ -21,14 +21,20 @@ use crate::measurement::Measurement;
 use crate::settings::Settings;
 use crate::sums::{RegionSums, Scatter, Totals};
 
+/// How far the lag scan beside the peak is from empty. Without a scan it has no degrees of freedom.
+#[derive(Debug, Clone, Copy, PartialEq, Default)]
+pub(crate) struct NullTest {
+    pub chi_square: f64,
+    pub freedom: f64,
+}
+
 #[derive(Debug, Default)]
 pub(crate) struct SharedNoise {
     /// The share of the controls' measure that is subtracted, from 0 to 1.
     pub share: f64,
     /// The factor by which a failed null test widens the error of the weighted mean of the pairs.
     pub widening: f64,
-    /// The null test's χ² and its degrees of freedom.
-    pub null_test: (f64, f64),
+    pub null_test: NullTest,
     /// The lag scan, after the subtraction.
     pub scan: Vec<LagPoint>,
     pairs: Vec<UsedPair>,
@@ -80,7 +86,7 @@ impl SharedNoise {
         Self {
             share,
             widening,
-            null_test: (chi_square, null_pulls.len() as f64),
+            null_test: NullTest { chi_square, freedom: null_pulls.len() as f64 },
             scan: scans.report(share),
             pairs: Vec::new(),
             added_to_each_lag: added / controls.variance_of_unit_lags,
@@ -287,7 +293,8 @@ mod tests {
     #[test]
     fn a_scan_that_scatters_three_times_too_much_triples_the_error() {
         let shared = SharedNoise::decide(&controls(0.0, 1.0), &scans(3.0, 0.0), MANY_ROWS);
-        assert_eq!((shared.share, shared.null_test), (0.0, (32.0 * 9.0, 32.0)));
+        assert_eq!(shared.share, 0.0);
+        assert_eq!(shared.null_test, NullTest { chi_square: 32.0 * 9.0, freedom: 32.0 });
         assert_relative_eq!(shared.widening, 3.0, epsilon = 1e-12);
         // The mean of four lags has a quarter of the variance of each.
         assert_relative_eq!(shared.added_to_each_lag, 4.0 * 8.0, epsilon = 1e-12);

@@ -217,7 +217,7 @@ pub struct Level {
 
 /// How far chance may put some bins from a [`Level`], beyond its tolerance.
 /// Chosen: a true step must pass several such tests.
-pub const OFF_THE_LEVEL: Threshold = Threshold::false_alarms(THREE_SIGMA);
+pub const OFF_THE_LEVEL: Threshold = Threshold::false_alarms(2.0 * THREE_SIGMA);
 
 /// The level of columns that belong to the plateau.
 /// Chosen: light is uneven, but deferred charge lies far lower and a tail falls off.

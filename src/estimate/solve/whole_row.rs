@@ -1,4 +1,4 @@
-//! The column profile of a whole row: the [outline](mod@crate::sums::outline), and then the overscan.
+//! The column profile of a whole row: the outline of the active area, and then the overscan.
 
 use std::ops::Range;
 
@@ -91,8 +91,8 @@ impl WholeRow {
             return true;
         }
         let mean = self.mean(bins, height);
-        let allowed = level.tolerance * height + OFF_THE_LEVEL.limit(mean.standard_error);
-        (mean.value - level.share * height).abs() < allowed
+        let off = Measurement { value: mean.value - level.share * height, ..mean };
+        OFF_THE_LEVEL.is_within(off, level.tolerance * height)
     }
 
     /// Whether the columns `lit` make a plateau, and not those that are `expected` to.
