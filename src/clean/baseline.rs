@@ -6,7 +6,9 @@
 //! along it, so little of it lies in these few shapes. The means cost one row of the block, and each
 //! [mode](super::modes) one pixel of the row.
 
-use super::modes::{Basis, Modes};
+use super::basis::Basis;
+use super::modes::Modes;
+use super::thresholds::ROUNDS_WITH_HOLES;
 use crate::block::Block;
 use crate::simd::{Buffer, add_scaled, power_and_peak, project, project_two};
 
@@ -17,20 +19,32 @@ pub(super) struct Residual {
     pub valid: f32,
     /// The sum of their squares.
     pub power: f32,
+    /// The largest size of one.
     pub largest: f32,
+}
+
+/// What is left in all rows of one channel.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Squares {
+    /// The number of valid pixels.
+    pub pixels: f64,
+    /// The sum of their squares.
+    pub sum: f64,
+    /// The degrees of freedom that the baseline has left in that sum.
+    pub freedom: f64,
 }
 
 /// What has been subtracted from a block.
 #[derive(Debug, Default)]
-pub(crate) struct Baseline {
+pub(super) struct Baseline {
     /// The column means, as a working row; `None` if each channel has lost only its one mean.
     pub columns: Option<Vec<f32>>,
     /// The shapes that are fitted to each row.
-    pub(super) modes: Modes,
+    pub modes: Modes,
     /// The same shapes, laid out on each channel's columns.
     pub basis: Basis,
     /// For each channel, for each row.
-    pub(super) residuals: Vec<Vec<Residual>>,
+    pub residuals: Vec<Vec<Residual>>,
 }
 
 impl Baseline {
@@ -59,7 +73,6 @@ impl Baseline {
     /// projections, so this gives what starting afresh would.
     pub(super) fn refit(&mut self, block: &mut Block<'_>) {
         // Holes couple the fit of the columns to that of the rows, so the two take turns.
-        const ROUNDS_WITH_HOLES: usize = 3;
         for _ in 0..ROUNDS_WITH_HOLES {
             let (means, live) = block.column_means();
             let means = Buffer::from(&means[..]);
@@ -76,58 +89,62 @@ impl Baseline {
         self.modes == Modes::default() && self.basis.dead.iter().all(|&dead| dead == 0)
     }
 
-    /// Whether it has no lines.
-    pub fn is_smooth(&self) -> bool {
-        self.modes.waves.is_empty()
-    }
-
-    /// A channel's valid pixels, the sum of their squares, and the degrees of freedom left in it.
-    pub fn squares(&self, channel: usize) -> (f64, f64, f64) {
+    pub fn squares(&self, channel: usize) -> Squares {
         let rows = &self.residuals[channel];
-        let power = rows.iter().map(|row| f64::from(row.power)).sum();
+        let sum = rows.iter().map(|row| f64::from(row.power)).sum();
         let pixels: f64 = rows.iter().map(|row| f64::from(row.valid)).sum();
         if self.columns.is_none() {
-            return (pixels, power, (pixels - 1.0).max(0.0));
+            return Squares { pixels, sum, freedom: (pixels - 1.0).max(0.0) };
         }
+        // Each mode costs one pixel of each row, and the column means one row of what is left.
         let live = rows.iter().filter(|row| row.valid > 0.0).count() as f64;
         let modes = self.basis.channels[channel].len() as f64;
-        (pixels, power, (pixels - live * modes) * (1.0 - live.max(1.0).recip()))
+        Squares { pixels, sum, freedom: (pixels - live * modes) * (1.0 - live.max(1.0).recip()) }
     }
 
     /// Subtracts the means and fits each row. Tells whether a row had holes outside the dead columns.
     fn subtract_from_rows(&mut self, block: &mut Block<'_>, means: &[f32]) -> bool {
-        let (layout, basis) = (block.layout, &self.basis);
+        let layout = block.layout;
         self.residuals = vec![vec![Residual::default(); block.rows]; layout.channels.len()];
         let mut any_holes = false;
-        // A channel's modes stay in the nearest cache for a few rows.
+        // A channel's modes stay in the nearest cache while it takes a few rows in turn.
         let together = if self.modes == Modes::default() { 2 } else { 8 };
         for run in (0..block.rows).step_by(together) {
-            let firsts = (run..block.rows.min(run + together)).step_by(2);
-            let places = layout
-                .channels
-                .iter()
-                .enumerate()
-                .flat_map(|one| firsts.clone().map(move |first| (one, first)));
-            for ((index, channel), first) in places {
-                let rows = first..block.rows.min(first + 2);
-                let (means, residuals) = (&means[channel.padded()], &mut self.residuals[index]);
-                let whole = rows.len() == 2 && rows.clone().all(|row| block.holes(row)[index] == 0);
-                // The usual case has a faster path, which takes two rows at once.
-                if let (true, [offset, slope]) = (whole, &basis.channels[index][..]) {
-                    let valid = channel.window.len() as f32;
-                    let pixels = block.padded_pair_mut(first, index);
-                    let left = project_two(pixels, means, [offset, slope]);
-                    for (row, (power, largest)) in rows.clone().zip(left) {
-                        residuals[row] = Residual { valid, power, largest };
-                    }
-                    continue;
+            for (index, channel) in layout.channels.iter().enumerate() {
+                for first in (run..block.rows.min(run + together)).step_by(2) {
+                    let means = &means[channel.padded()];
+                    any_holes |= self.subtract_from_two_rows(block, first, index, means);
                 }
-                for row in rows.clone() {
-                    if block.valid(row, index) > 0 {
-                        any_holes |= block.holes(row)[index] > basis.dead[index];
-                        residuals[row] = subtract_from_row(block, (row, index), means, basis);
-                    }
-                }
+            }
+        }
+        any_holes
+    }
+
+    /// Does so for one channel, in the row `first` and in the next if there is one.
+    fn subtract_from_two_rows(
+        &mut self,
+        block: &mut Block<'_>,
+        first: usize,
+        channel: usize,
+        means: &[f32],
+    ) -> bool {
+        let rows = first..block.rows.min(first + 2);
+        let residuals = &mut self.residuals[channel];
+        let are_whole = rows.len() == 2 && rows.clone().all(|row| block.holes(row)[channel] == 0);
+        // The usual case has a faster path, which takes both rows at once.
+        if are_whole && let [offset, slope] = &self.basis.channels[channel][..] {
+            let valid = block.layout.channels[channel].window.len() as f32;
+            let left = project_two(block.padded_pair_mut(first, channel), means, [offset, slope]);
+            for (row, (power, largest)) in rows.zip(left) {
+                residuals[row] = Residual { valid, power, largest };
+            }
+            return false;
+        }
+        let mut any_holes = false;
+        for row in rows {
+            if block.valid(row, channel) > 0 {
+                any_holes |= block.holes(row)[channel] > self.basis.dead[channel];
+                residuals[row] = subtract_from_row(block, row, channel, means, &self.basis);
             }
         }
         any_holes
@@ -137,7 +154,8 @@ impl Baseline {
 /// Subtracts a channel's `means` and modes from one row. A row with too few pixels to fit is masked.
 fn subtract_from_row(
     block: &mut Block<'_>,
-    (row, channel): (usize, usize),
+    row: usize,
+    channel: usize,
     means: &[f32],
     basis: &Basis,
 ) -> Residual {
@@ -150,6 +168,11 @@ fn subtract_from_row(
     } else if basis.project_around_holes(channel, pixels, valid) {
         power_and_peak(pixels)
     } else {
+        log::debug!(
+            "row {}: image {} loses it, since {valid} valid pixels are too few to fit its baseline",
+            block.frame_rows().start + row,
+            block.layout.channels[channel].amplifier.image()
+        );
         block.mask_channel(row, channel);
         return Residual::default();
     };

@@ -2,32 +2,27 @@
 
 use std::ops::Range;
 
+use log::debug;
+
 use super::baseline::Baseline;
 use super::clean_block::CleanBlock;
 use super::common_mode::CommonMode;
 use super::filter::Filter;
-use super::findings::{ChannelFindings, CleaningFindings, Line};
-use super::lines::{self, LineSearch};
+use super::findings::{BrightColumn, Line};
+use super::ground::Ground;
+use super::lines::{self, InStack, LineSearch};
 use super::mask::Masks;
+use super::modes::Peak;
 use super::noise;
-use super::outliers::Outliers;
-use super::same_instant::{SameInstant, sample_rows};
-use super::settling;
+use super::same_instant::{FilteredProducts, Sharing, sample_rows};
 use super::sources::sources;
 use super::spectrum::Transform;
-use crate::block::{Block, Channel, Coadder, Kernel, Layout};
-use crate::merge::Merge;
-
-/// The column means take one row's worth of a block, and the scatter between rows needs two more.
-pub(crate) const MIN_ROWS: usize = 3;
-
-/// Each round finds outliers about six times fainter than the last. These caps only bound the time.
-const OUTLIER_ROUNDS: usize = 24;
-const LINE_ROUNDS: usize = 8;
-const FAINT_LINE_ROUNDS: usize = 3;
-
-/// The standard errors from which noise is not white, and its block is filtered.
-const NOT_WHITE: f64 = 3.5;
+use super::thresholds::{
+    FAINT_LINE_ROUNDS, LINE_ROUNDS, NOT_WHITE, WILD_NOISE_RATIO, WILD_NOISE_RATIO_WITH_LINES,
+};
+use super::work::Work;
+use crate::block::{Block, Coadder, Kernel, Layout};
+use crate::measurement::Measurement;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Recipe {
@@ -43,18 +38,6 @@ impl Recipe {
     }
 }
 
-/// What the windows hold.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Ground {
-    /// Empty packets. A track costs its whole row, and a bright column goes.
-    Overscan,
-    /// An even charge, with too many tracks to give up a row for each.
-    Even,
-    /// Both, as whole rows do, so some columns may be far brighter than most. One that is brighter
-    /// still goes.
-    PartlyLit,
-}
-
 /// Cleans the blocks of one layout, from any number of threads.
 pub(crate) struct Cleaner {
     recipe: Recipe,
@@ -65,72 +48,30 @@ pub(crate) struct Cleaner {
     transform: Transform,
 }
 
+/// What [`Cleaner::clean_each_channel`] has found.
 pub(crate) struct CleanChannels {
+    /// Each channel's variance in e⁻², with 0 for one that is left out.
     pub variances: Vec<f32>,
-    pub bright: Vec<(isize, f32)>,
+    pub bright: Vec<BrightColumn>,
 }
 
-/// A block while it is being cleaned.
-struct Work<'w, 'a> {
-    block: &'w mut Block<'a>,
-    baseline: Baseline,
-    /// Each channel's, with the common mode in.
+/// What a block's channels share at the same instant, under the baseline that it has now.
+struct SharedNoise<'a> {
+    masks: Masks<'a>,
+    sharing: Sharing,
+    common_mode: Option<CommonMode<'a>>,
+    /// Each channel's variance without the common mode.
     variances: Vec<f32>,
-    findings: CleaningFindings,
-    /// Whether it holds more lines than could be removed.
-    crowded: bool,
-    /// A rough mean charge of a packet.
-    charge: f64,
-    /// For each channel, the valid pixels that went with whole columns.
-    cut: Vec<u64>,
-    bright: Vec<(isize, f32)>,
-    partly_lit: bool,
 }
 
-impl<'w, 'a> Work<'w, 'a> {
-    /// Counts what a block holds as it was loaded, cuts some packets, and subtracts a first baseline.
-    fn new(
-        block: &'w mut Block<'a>,
-        (ground, packets): (Ground, &[Range<isize>]),
-        subtract: fn(&mut Block<'_>) -> Baseline,
-    ) -> Self {
-        let layout = block.layout;
-        let at_break =
-            |one: &Channel| (block.rows * (one.window.len() - layout.pixels(one))) as u64;
-        let mut cut = Vec::from_iter(layout.channels.iter().map(at_break));
-        let of_channel = |channel: usize| ChannelFindings {
-            invalid: (0..block.rows).map(|row| block.holes(row)[channel] as u64).sum::<u64>()
-                - cut[channel],
-            ..ChannelFindings::default()
-        };
-        let channels = (0..block.layout.channels.len()).map(of_channel).collect();
-        let rows = block.live_rows().len() as u64;
-        let findings = CleaningFindings { rows, channels, ..CleaningFindings::default() };
-        packets.iter().for_each(|packets| cut.merge(&block.mask_packets(packets.clone())));
-        let baseline = subtract(block);
-        let partly_lit = ground == Ground::PartlyLit;
-        let variances = noise::variances(block, &baseline, partly_lit);
-        Self {
-            block,
-            baseline,
-            variances,
-            findings,
-            crowded: false,
-            charge: 0.0,
-            cut,
-            bright: Vec::new(),
-            partly_lit,
-        }
-    }
-
-    fn refit(&mut self) {
-        self.baseline.refit(self.block);
-        self.variances = noise::variances(self.block, &self.baseline, self.partly_lit);
-    }
-
-    fn rows(&self) -> Vec<&[f32]> {
-        self.block.live_rows().into_iter().map(|row| self.block.row(row)).collect()
-    }
+/// What is known of the spectrum of the noise that is left in a block.
+#[derive(Debug, Clone, Copy, PartialEq)]
+enum Colour {
+    White,
+    /// The filter would take this share of the power, beyond what it takes of white noise.
+    Coloured(Measurement),
+    /// It was not tested, for this reason.
+    Unknown(&'static str),
 }
 
 impl Cleaner {
@@ -138,84 +79,33 @@ impl Cleaner {
         let filter = recipe.filter(layout.spacing).within(layout);
         let packets = Coadder::new(layout, &vec![0.0; layout.channels.len()]).length;
         let transform = Transform::new(packets, &filter);
-        let (same_instant, no_filter) = (SameInstant::kernel(layout), Filter::default());
-        Self { recipe, ground, same_instant, filter, no_filter, transform }
+        let same_instant = FilteredProducts::kernel(layout);
+        Self { recipe, ground, same_instant, filter, no_filter: Filter::default(), transform }
     }
 
-    /// Cleans a block that has just been loaded, and has at least [`MIN_ROWS`] rows. The `cut` packets
-    /// are left out first, by the columns in which stage 1 records them.
+    /// Cleans a block that has just been loaded, and has at least [`MIN_ROWS`](super::MIN_ROWS) rows. The
+    /// `cut` packets are left out first, by the columns in which stage 1 records them.
     pub fn clean<'a>(&'a self, block: &'a mut Block<'_>, cut: &[Range<isize>]) -> CleanBlock<'a> {
-        let layout = block.layout;
-        let (mut work, mut searches) = match self.recipe {
-            Recipe::Full => (self.remove_outliers_and_lines(block, cut), 0..FAINT_LINE_ROUNDS),
-            Recipe::CommonModeOnly => {
-                (Work::new(block, (self.ground, cut), Baseline::subtract_means), 0..0)
-            }
-        };
-        loop {
-            let mut masks = Masks::new(&self.filter, &work.baseline.basis);
-            let (common_mode, variances, mut is_shared) = self.find_common_mode(&work, &masks);
-            if let Some(common_mode) = &common_mode {
-                common_mode.subtract_from_all(work.block, &masks);
-            }
-            let mut is_white = false;
-            if searches.next().is_some() {
-                let mut search = self.line_search(&work, &variances);
-                let sources = || self.sources(&work, &masks, &variances);
-                let lines;
-                (lines, is_white) = if common_mode.is_some() {
-                    search.rows = work.block.spare_rows().take(search.rows.len()).collect();
-                    (search.in_decorrelated(&sources), false)
-                } else {
-                    let (mut lines, smooth_share) = search.in_stack(&sources);
-                    lines.extend(
-                        work.baseline
-                            .modes
-                            .is_straight()
-                            .then(|| search.bend(work.charge))
-                            .flatten(),
-                    );
-                    let packets = search.rows.len() as f64 * layout.mean_pixels();
-                    let error = (2.0 * (self.filter.noise_gain() - 1.0) / packets).sqrt();
-                    // The tails of tracks and the structure of a scene are smooth, and never quite absent.
-                    (
-                        lines,
-                        smooth_share.abs() < NOT_WHITE * error && self.ground == Ground::Overscan,
-                    )
-                };
-                if work.baseline.modes.admit(&lines, layout.mean_width()) {
-                    work.refit();
-                    continue;
-                }
-            }
-            is_shared |= !is_white;
-            let sources = match is_shared && self.recipe == Recipe::Full {
-                true => self.sources(&work, &masks, &variances),
-                false => Vec::new(),
-            };
-            if is_white && sources.is_empty() {
-                masks = Masks::new(&self.no_filter, &work.baseline.basis);
-            }
-            let findings = self.findings(&work, common_mode.is_some(), masks.filter.is_on());
-            let Work { block, baseline, bright, .. } = work;
-            return CleanBlock {
-                block,
-                ground: self.ground,
-                masks,
-                baseline,
-                common_mode,
-                sources,
-                variances,
-                findings,
-                bright,
-            };
+        if self.recipe == Recipe::CommonModeOnly {
+            let mut work = Work::new(block, self.ground, cut, Baseline::subtract_means);
+            let shared = self.subtract_common_mode(&mut work);
+            return self.finish(work, shared, Vec::new());
         }
+        let mut work = self.remove_outliers_and_lines(block, cut);
+        let (mut shared, colour) = self.remove_common_mode_and_faint_lines(&mut work);
+
+        // The filter adds to the error, so a block is spared it if its noise is white and has no source.
+        let is_plain = colour == Colour::White && shared.sharing == Sharing::Nothing;
+        let sources = if is_plain { Vec::new() } else { self.sources(&work, &shared) };
+        if colour == Colour::White && sources.is_empty() {
+            shared.masks = Masks::new(&self.no_filter, &work.baseline.basis);
+        }
+        log_filter(work.block, shared.masks.filter, colour, sources.len());
+        self.finish(work, shared, sources)
     }
 
-    /// Runs only the steps up to the lines that single channels show, in place. Returns the
-    /// channels' variances, with 0 for one that is left out, and the [bright](CleanBlock::bright) columns.
+    /// Runs only the steps up to the lines that single channels show, in place.
     pub fn clean_each_channel(&self, block: &mut Block<'_>) -> CleanChannels {
-        log::debug!("rows {:?}: each channel is cleaned on its own", block.frame_rows());
         let Work { variances, bright, .. } = self.remove_outliers_and_lines(block, &[]);
         CleanChannels { variances, bright }
     }
@@ -226,133 +116,242 @@ impl Cleaner {
         cut: &[Range<isize>],
     ) -> Work<'w, 'a> {
         noise::limit_huge_pixels(block);
-        let mut work = Work::new(block, (self.ground, cut), Baseline::subtract);
+        let mut work = Work::new(block, self.ground, cut, Baseline::subtract);
         // Windows with no columns have no stack to seek outliers in.
         if work.block.layout.channels.iter().all(|channel| channel.window.is_empty()) {
             return work;
         }
-        if noise::mask_dead(work.block, &work.baseline, &work.variances) {
-            work.refit();
-        }
-        // A high settling curve would pass for tracks.
-        while let Some(length) = settling::find(work.block, &work.baseline.basis, &work.variances)
-            && work.baseline.modes.admit_decay(length)
-        {
-            work.refit();
-        }
-        self.remove_outliers(&mut work, noise::WILD_WITH_LINES);
-        let variances = work.variances.clone();
-        // Fainter outliers show once the lines are gone.
-        if self.remove_lines(&mut work, &variances)
-            || !noise::wild_channels(&variances, noise::WILD).is_empty()
-        {
-            self.remove_outliers(&mut work, noise::WILD);
+        work.mask_dead_channels();
+        // A high settling curve would pass for tracks, so it goes before them.
+        work.remove_settling();
+        work.remove_outliers(WILD_NOISE_RATIO_WITH_LINES);
+        let with_lines = work.variances.clone();
+        // Fainter outliers show once the lines are gone. The channels then face the stricter limit, too.
+        let had_lines = self.remove_lines(&mut work, &with_lines);
+        if had_lines || !noise::wild_channels(&with_lines, WILD_NOISE_RATIO).is_empty() {
+            work.remove_outliers(WILD_NOISE_RATIO);
         }
         work
     }
 
-    /// Masks outliers, and then wild channels, until there are no more.
-    fn remove_outliers(&self, work: &mut Work<'_, '_>, wild_ratio: f32) {
-        let overscan = self.ground == Ground::Overscan;
-        for _ in 0..OUTLIER_ROUNDS {
-            let outliers =
-                Outliers::new(work.block, &work.baseline, &work.variances, work.partly_lit);
-            work.charge = outliers.charge.into();
-            let bright = match self.ground {
-                Ground::Even => Vec::new(),
-                _ => outliers.bright_columns(work.block.rows),
-            };
-            for &(packet, _) in &bright {
-                work.cut.merge(&work.block.mask_packets(packet..packet + 1));
-            }
-            work.bright.extend(&bright);
-            if bright.is_empty() && !outliers.mask_worst(work.block, &work.baseline, overscan) {
-                let wild = noise::wild_channels(&work.variances, wild_ratio);
-                if wild.is_empty() {
-                    return;
-                }
-                for channel in wild {
-                    (0..work.block.rows).for_each(|row| _ = work.block.mask_channel(row, channel));
-                    work.findings.channels[channel].wild_rows = work.findings.rows;
-                }
-            }
-            work.refit();
+    /// Removes the lines that single channels show, and tells whether there were any. A strong line
+    /// hides weaker ones, so this takes several rounds.
+    fn remove_lines(&self, work: &mut Work<'_, '_>, variances: &[f32]) -> bool {
+        let mut rounds = 0;
+        let mut lines = self.line_search(work, variances).in_channels();
+        while rounds < LINE_ROUNDS && work.remove_peaks(&lines) {
+            rounds += 1;
+            lines = self.line_search(work, variances).in_channels();
         }
+        work.is_crowded = !lines.is_empty();
+        if work.is_crowded {
+            let rows = work.block.frame_rows();
+            debug!("rows {rows:?}: after {rounds} rounds there is no room for {lines:.4?}");
+        }
+        rounds > 0
     }
 
-    /// Removes the lines that single channels show, and tells whether there were any.
-    fn remove_lines(&self, work: &mut Work<'_, '_>, variances: &[f32]) -> bool {
-        let width = work.block.layout.mean_width();
-        for round in 0..=LINE_ROUNDS {
-            let lines = self.line_search(work, variances).in_channels();
-            if round == LINE_ROUNDS || !work.baseline.modes.admit(&lines, width) {
-                work.crowded = !lines.is_empty();
-                return round > 0;
+    /// Faint lines show only once the common mode is out. Removing one changes the baseline, to which
+    /// the common mode must then be fitted again.
+    fn remove_common_mode_and_faint_lines<'s, 'a: 's>(
+        &'s self,
+        work: &mut Work<'_, 'a>,
+    ) -> (SharedNoise<'s>, Colour) {
+        let mut shared = self.subtract_common_mode(work);
+        for _ in 0..FAINT_LINE_ROUNDS {
+            let (lines, colour) = self.seek_faint_lines(work, &shared);
+            if !work.remove_peaks(&lines) {
+                return (shared, colour);
             }
-            work.refit();
+            shared = self.subtract_common_mode(work);
         }
-        true
+        (shared, Colour::Unknown("every search found more faint lines"))
+    }
+
+    /// Tests a sample of the rows for shared noise. If that is clear, it fits a common mode, and writes
+    /// the rows without it to the block's spare rows.
+    fn subtract_common_mode<'s, 'a: 's>(&'s self, work: &mut Work<'_, 'a>) -> SharedNoise<'s> {
+        let masks = Masks::new(&self.filter, &work.baseline.basis);
+        let seen = self.same_instant(work, sample_rows(work.block), &masks);
+        let sharing = seen.sharing(work.block);
+        let common_mode = match sharing {
+            Sharing::Clear => CommonMode::fit(work.block, &masks, &work.baseline.basis, &seen),
+            Sharing::Faint | Sharing::Nothing => None,
+        };
+        let variances = match &common_mode {
+            Some(common_mode) => {
+                common_mode.subtract_from_all(work.block, &masks);
+                common_mode.couplings.variances.clone()
+            }
+            None => seen.unfiltered_variances(),
+        };
+        SharedNoise { masks, sharing, common_mode, variances }
+    }
+
+    /// The lines that single channels did not show, and the colour of the noise beside them.
+    fn seek_faint_lines(
+        &self,
+        work: &Work<'_, '_>,
+        shared: &SharedNoise<'_>,
+    ) -> (Vec<Peak>, Colour) {
+        let mut search = self.line_search(work, &shared.variances);
+        let sources = || self.sources(work, shared);
+        if shared.common_mode.is_some() {
+            search.rows = work.block.spare_rows().take(search.rows.len()).collect();
+            return (search.in_decorrelated(&sources), Colour::Unknown("it has a common mode"));
+        }
+        let InStack { mut lines, smooth_share } = search.in_stack(&sources);
+        if work.baseline.modes.is_straight() {
+            lines.extend(search.bend(work.charge));
+        }
+        let packets = search.rows.len() as f64 * work.block.layout.mean_pixels();
+        (lines, self.colour(smooth_share, packets))
+    }
+
+    /// Judges the share of the power of so many packets that the filter would take.
+    fn colour(&self, smooth_share: f64, packets: f64) -> Colour {
+        if self.ground != Ground::Overscan {
+            // The tails of tracks and the structure of a scene are smooth, and never quite absent.
+            return Colour::Unknown("it is no overscan");
+        }
+        // The share is Σ w_d·ρ_d over both sides, and each autocorrelation ρ_d has the variance 1/packets.
+        let variance = 2.0 * (self.filter.noise_gain() - 1.0) / packets;
+        let share = Measurement::from_variance(smooth_share, variance);
+        // A share that could not be measured, and so is NaN, does not pass for white.
+        let is_white = share.value.abs() < NOT_WHITE.limit(share.standard_error);
+        if is_white { Colour::White } else { Colour::Coloured(share) }
     }
 
     fn line_search<'s>(&'s self, work: &'s Work<'_, '_>, variances: &'s [f32]) -> LineSearch<'s> {
-        let (layout, basis) = (work.block.layout, &work.baseline.basis);
-        LineSearch { layout, transform: &self.transform, rows: work.rows(), variances, basis }
+        let (block, basis) = (&*work.block, &work.baseline.basis);
+        let rows = block.live_rows().into_iter().map(|row| block.row(row)).collect();
+        LineSearch { layout: block.layout, transform: &self.transform, rows, variances, basis }
     }
 
-    /// The common mode if there is one, the variance that each channel has without it, and whether the
-    /// channels may share any noise.
-    fn find_common_mode<'a>(
+    fn same_instant(
         &self,
-        work: &Work<'_, 'a>,
+        work: &Work<'_, '_>,
+        rows: Vec<usize>,
         masks: &Masks<'_>,
-    ) -> (Option<CommonMode<'a>>, Vec<f32>, bool) {
-        let Work { block, baseline, charge, .. } = work;
-        let seen = SameInstant::measure(block, sample_rows(block), masks, &self.same_instant);
-        let channels = 0..block.layout.channels.len();
-        let alive: Vec<_> = channels.clone().filter(|&one| seen.covariance(one) > 0.0).collect();
-        let taken = baseline.modes.taken_at_lag_zero(block.layout, *charge);
-        let (is_shared, is_clear) = seen.shows_correlation(&taken);
-        if is_clear
-            && let Some(found) = CommonMode::fit(block, (masks, &baseline.basis), &alive, &taken)
-        {
-            let variances = found.couplings.variances.clone();
-            return (Some(found), variances, true);
-        }
-        (
-            None,
-            channels.map(|one| (seen.covariance(one) / self.filter.noise_gain()) as f32).collect(),
-            is_shared,
-        )
+    ) -> FilteredProducts {
+        let taken = work.baseline.modes.taken_at_lag_zero(work.block.layout, work.charge);
+        FilteredProducts::measure(work.block, rows, masks, &self.same_instant, taken)
     }
 
     /// A faint source takes all rows to find, and not only the sample that tells of a common mode.
-    fn sources(&self, work: &Work<'_, '_>, masks: &Masks<'_>, variances: &[f32]) -> Vec<Vec<f64>> {
-        let Work { block, baseline, charge, .. } = work;
-        let seen = SameInstant::measure(block, block.live_rows(), masks, &self.same_instant);
-        let taken = baseline.modes.taken_at_lag_zero(block.layout, *charge);
-        let (covariance, products) = seen.matrix(&taken, self.filter.noise_gain());
-        sources(covariance, products, variances)
+    fn sources(&self, work: &Work<'_, '_>, shared: &SharedNoise<'_>) -> Vec<Vec<f64>> {
+        let seen = self.same_instant(work, work.block.live_rows(), &shared.masks);
+        sources(&seen.unfiltered_covariances(), seen.typical_count(), &shared.variances)
     }
 
-    fn findings(
+    fn finish<'a>(
         &self,
-        work: &Work<'_, '_>,
-        decorrelated: bool,
-        filtered: bool,
-    ) -> CleaningFindings {
-        let (block, mut found) = (&work.block, work.findings.clone());
-        let rows = block.live_rows().len() as u64;
-        (found.rows, found.rows_removed) = (rows, found.rows - rows);
-        found.rows_decorrelated = if decorrelated { rows } else { 0 };
-        found.rows_filtered = if filtered { rows } else { 0 };
-        found.rows_crowded = if work.crowded { rows } else { 0 };
-        for (index, channel) in found.channels.iter_mut().enumerate() {
-            let holes: usize = (0..block.rows).map(|row| block.holes(row)[index]).sum();
-            channel.outliers = holes as u64 - channel.invalid - work.cut[index];
+        work: Work<'a, '_>,
+        shared: SharedNoise<'a>,
+        sources: Vec<Vec<f64>>,
+    ) -> CleanBlock<'a> {
+        let SharedNoise { masks, common_mode, variances, .. } = shared;
+        let mut findings = work.findings();
+        let rows = findings.rows;
+        findings.rows_decorrelated = if common_mode.is_some() { rows } else { 0 };
+        findings.rows_filtered = if masks.filter.is_on() { rows } else { 0 };
+        for frequency in lines::removed(&work.baseline, work.block.layout, &self.transform) {
+            findings.note(Line { frequency, rows }, u64::max);
         }
-        for frequency in lines::removed(&work.baseline, block.layout, &self.transform) {
-            found.note(Line { frequency, rows }, u64::max);
+        CleanBlock {
+            block: work.block,
+            ground: self.ground,
+            masks,
+            baseline: work.baseline,
+            common_mode,
+            sources,
+            variances,
+            findings,
+            bright: work.bright,
         }
-        found
+    }
+}
+
+/// Says why a block is filtered, or is not.
+fn log_filter(block: &Block<'_>, filter: &Filter, colour: Colour, sources: usize) {
+    let rows = block.frame_rows();
+    match colour {
+        Colour::White if sources == 0 => {
+            debug!(
+                "rows {rows:?}: the block is not filtered, since its noise is white and not shared"
+            )
+        }
+        _ if !filter.is_on() => {
+            debug!(
+                "rows {rows:?}: the block is not filtered, since the spacing leaves no neighbours"
+            )
+        }
+        Colour::White => {
+            debug!(
+                "rows {rows:?}: the block is filtered, since it has {sources} sources of shared noise"
+            )
+        }
+        Colour::Coloured(share) => {
+            debug!(
+                "rows {rows:?}: the block is filtered, since a share of {share} of its noise is smooth"
+            )
+        }
+        Colour::Unknown(reason) => debug!("rows {rows:?}: the block is filtered, since {reason}"),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::f64::consts::TAU;
+
+    use super::*;
+    use crate::clean::CleaningFindings;
+    use crate::clean::by_hand::{self, Pixel};
+
+    const ROWS: usize = 48;
+
+    fn layout() -> Layout {
+        by_hand::layout(4, 128)
+    }
+
+    fn findings(ground: Ground, added: impl Fn(Pixel) -> f64) -> CleaningFindings {
+        let layout = layout();
+        let mut block = by_hand::block(&layout, ROWS, added);
+        Cleaner::new(&layout, Recipe::Full, ground).clean(&mut block, &[]).findings
+    }
+
+    #[test]
+    fn white_noise_is_left_alone_and_is_filtered_only_outside_the_overscan() {
+        let channels = vec![Default::default(); 4];
+        let untouched = CleaningFindings { rows: ROWS as u64, channels, ..Default::default() };
+        assert_eq!(findings(Ground::Overscan, |_| 0.0), untouched);
+        let filtered = CleaningFindings { rows_filtered: ROWS as u64, ..untouched };
+        assert_eq!(findings(Ground::Even, |_| 0.0), filtered);
+    }
+
+    #[test]
+    fn a_common_mode_is_subtracted_and_its_block_is_filtered() {
+        let shared = by_hand::shared_noise(&layout(), ROWS);
+        let found = findings(Ground::Overscan, |pixel| 2.0 * shared(pixel));
+        assert_eq!([found.rows_decorrelated, found.rows_filtered], [found.rows; 2]);
+    }
+
+    #[test]
+    fn a_line_is_removed_in_whatever_phase_each_row_has_it() {
+        let line = |at: Pixel| (TAU * 0.21 * at.column as f64 + (at.row * at.row) as f64).sin();
+        let found = findings(Ground::Overscan, line);
+        assert!(
+            matches!(found.lines[..], [line] if (line.frequency - 0.21).abs() < 1e-3),
+            "{found:?}"
+        );
+    }
+
+    #[test]
+    fn a_wild_amplifier_goes_in_all_rows() {
+        let noise = by_hand::shared_noise(&layout(), ROWS);
+        let found =
+            findings(Ground::Overscan, |at| if at.channel == 2 { 8.0 * noise(at) } else { 0.0 });
+        let wild_rows = Vec::from_iter(found.channels.iter().map(|channel| channel.wild_rows));
+        assert_eq!(wild_rows, [0, 0, ROWS as u64, 0]);
     }
 }

@@ -12,17 +12,17 @@
 //! and K is the channels' covariance at one instant.
 
 use nalgebra::DMatrix;
-use ndarray::Array2;
 
-use super::couplings::Couplings;
+use super::basis::Basis;
+use super::couplings::{Couplings, Setup};
 use super::mask::Masks;
-use super::modes::Basis;
-use super::same_instant::sample_rows;
+use super::same_instant::{FilteredProducts, sample_rows};
+use super::thresholds::ROUNDING_RIDGE;
 use crate::block::{Block, Layout};
 use crate::simd::{Buffer, VECTOR, add_scaled, add_shapes, fetch, overlaps, vectorized};
 
 #[derive(Debug)]
-pub(crate) struct CommonMode<'a> {
+pub(super) struct CommonMode<'a> {
     layout: &'a Layout,
     pub couplings: Couplings,
     /// U, the baseline's modes.
@@ -32,26 +32,31 @@ pub(crate) struct CommonMode<'a> {
 }
 
 impl<'a> CommonMode<'a> {
-    /// Fits it to the `alive` channels, if they have enough pixels. `taken` is what the baseline
-    /// has taken from their covariances.
-    pub(super) fn fit(
+    /// Fits it to the channels that were `seen` at the same instant, if they have enough pixels.
+    pub fn fit(
         block: &Block<'a>,
-        (masks, basis): (&Masks<'_>, &Basis),
-        alive: &[usize],
-        taken: &Array2<f64>,
+        masks: &Masks<'_>,
+        basis: &Basis,
+        seen: &FilteredProducts,
     ) -> Option<Self> {
         let (layout, rows) = (block.layout, block.live_rows().len());
-        let (mut sample, mut valid) = (Vec::new(), Vec::new());
+        let setup =
+            Setup { layout, live: &basis.live, alive: &seen.alive(), rows, taken: &seen.taken };
+        let (mut sample, mut own_masks) = (Vec::new(), Vec::new());
         masks.for_rows(block, sample_rows(block), |values, mask| {
             sample.push(Buffer::from(values));
-            valid.push((!mask.is_usual).then(|| mask.valid.clone()));
+            own_masks.push((!mask.is_usual).then(|| mask.valid.clone()));
         });
         let fit = |sample: &[Buffer]| {
-            Self::new(
-                layout,
-                Couplings::fit((layout, &basis.live), sample, rows, alive, taken)?,
-                basis,
-            )
+            let found =
+                Couplings::fit(&setup, sample).and_then(|one| Self::new(layout, one, basis));
+            if found.is_none() {
+                let rows = block.frame_rows();
+                log::debug!(
+                    "rows {rows:?}: the common mode stays in, since its pixels cannot fit it"
+                );
+            }
+            found
         };
         let first = fit(&sample)?;
         if basis.line_share() == 0.0 {
@@ -59,12 +64,9 @@ impl<'a> CommonMode<'a> {
         }
         // The pieces that the lines took have passed for the channels' own noise in that fit.
         let mut scratch = Buffer::zeros(layout.length);
-        for (values, valid) in sample.iter_mut().zip(&valid) {
-            first.refit_baseline(
-                values,
-                valid.as_ref().unwrap_or(&masks.usual.valid),
-                &mut scratch,
-            );
+        for (values, own_mask) in sample.iter_mut().zip(&own_masks) {
+            let valid = own_mask.as_ref().unwrap_or(&masks.usual.valid);
+            first.refit_baseline(values, valid, &mut scratch);
         }
         fit(&sample)
     }
@@ -72,13 +74,15 @@ impl<'a> CommonMode<'a> {
     fn new(layout: &'a Layout, couplings: Couplings, basis: &Basis) -> Option<Self> {
         let (count, mut scratch) = (basis.modes().count(), Buffer::zeros(layout.length));
         let mut this = Self { layout, couplings, basis: basis.clone(), root: Vec::new() };
+        // This is `UᵀK⁻¹U`, column by column.
         let mut gram = DMatrix::zeros(count, count);
         for (mut column, (channel, vector)) in gram.column_iter_mut().zip(basis.modes()) {
             let overlaps =
                 this.overlaps(&layout.row_with(channel, vector), &basis.live, &mut scratch);
             column.iter_mut().zip(&*overlaps).for_each(|(to, &overlap)| *to = f64::from(overlap));
         }
-        gram.set_diagonal(&(gram.diagonal() * (1.0 + 1e-5)));
+        gram.set_diagonal(&(gram.diagonal() * (1.0 + ROUNDING_RIDGE)));
+        // The inverse of its Cholesky factor is Lᵀ.
         let inverse =
             gram.cholesky()?.l_dirty().solve_lower_triangular(&DMatrix::identity(count, count))?;
         let padded = |values: &[f64]| {
@@ -121,8 +125,9 @@ impl<'a> CommonMode<'a> {
         if self.root.is_empty() {
             return;
         }
-        let (mut amplitudes, mut weights) =
-            (self.overlaps(row, valid, scratch), vec![0.0; self.root.len()]);
+        // The amplitudes are L·Lᵀ times the overlaps, and take their place.
+        let mut amplitudes = self.overlaps(row, valid, scratch);
+        let mut weights = vec![0.0; self.root.len()];
         overlaps(&amplitudes, &self.root, &mut weights);
         amplitudes.fill(0.0);
         add_shapes(&mut amplitudes, -1.0, &weights, &self.root);

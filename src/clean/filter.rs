@@ -10,6 +10,7 @@
 
 use std::f64::consts::TAU;
 
+use super::thresholds::{FILTER_REACH_IN_SPACINGS, PARABOLA_REACH, PLAIN_MEAN_REACH};
 use crate::block::{Channel, Layout};
 use crate::simd::{Buffer, REACH, high_pass};
 
@@ -25,20 +26,20 @@ impl Filter {
     /// The filter must be shorter than the spacing. Two adjacent stages share their common mode at
     /// lag 0, one spacing from the charge, and a longer filter would subtract that from the charge.
     pub(super) fn for_spacing(spacing: usize) -> Self {
-        let reach = (spacing * 3 / 4).min(REACH);
-        // With enough neighbours a parabola is fitted to them, which follows smooth noise better
-        // than their plain mean does, for the same cost in error.
-        let taps: Vec<f64> = if reach >= 9 {
+        let reach = ((FILTER_REACH_IN_SPACINGS * spacing as f64) as usize).min(REACH);
+        let taps: Vec<f64> = if reach >= PARABOLA_REACH {
+            // These give the value at 0 of the least-squares parabola through the neighbours, as in the
+            // filter of Savitzky and Golay, but without the pixel itself.
             let moment = |power| (1..=reach).map(|d| (d as f64).powi(power)).sum::<f64>();
             (1..=reach).map(|d| moment(4) - moment(2) * (d * d) as f64).collect()
         } else {
-            vec![1.0; reach.min(5)]
+            vec![1.0; reach.min(PLAIN_MEAN_REACH)]
         };
         let total = 2.0 * taps.iter().sum::<f64>();
         Self { taps: taps.iter().map(|tap| (tap / total) as f32).collect(), breaks: Vec::new() }
     }
 
-    /// The same for the working rows of a layout, which may have a break.
+    /// This filter for the working rows of a layout, which may have a break.
     pub(super) fn within(self, layout: &Layout) -> Self {
         let second_side = |one: &Channel| Some(one.slots.start + layout.sides(one).nth(1)?.start);
         Self { breaks: layout.channels.iter().filter_map(second_side).collect(), ..self }
@@ -94,6 +95,25 @@ impl Filter {
                     out[after] += tap * valid[after] * values[before];
                 }
             }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use approx::assert_abs_diff_eq;
+
+    use super::*;
+
+    #[test]
+    fn the_filter_stays_within_the_spacing_and_removes_what_is_smooth() {
+        assert!(!Filter::for_spacing(1).is_on());
+        for spacing in 2..40 {
+            let filter = Filter::for_spacing(spacing);
+            assert!((1..spacing).contains(&filter.reach()));
+            assert_abs_diff_eq!(filter.gain(0.0), 0.0, epsilon = 1e-6);
+            let of_parabola: f64 = (1..spacing).map(|d| filter.tap(d) * (d * d) as f64).sum();
+            assert_eq!(of_parabola.abs() < 1e-4, spacing >= 12, "{spacing}");
         }
     }
 }

@@ -1,5 +1,6 @@
 //! The counts of what was used, left out and removed.
 
+use super::thresholds::{MOST_REPORTED_LINES, SAME_LINE_FREQUENCY};
 use crate::merge::{Merge, merge_fields};
 
 /// A spectral line that was removed.
@@ -11,6 +12,15 @@ pub struct Line {
     pub frequency: f64,
     /// The rows that it was removed from.
     pub rows: u64,
+}
+
+/// A column that went because it is far brighter than the rest.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct BrightColumn {
+    /// The column in which stage 1 records its packets.
+    pub column: isize,
+    /// The mean charge of those packets, in e⁻.
+    pub charge: f32,
 }
 
 #[derive(Debug, Clone, PartialEq, Default)]
@@ -60,12 +70,10 @@ impl CleaningFindings {
 
     /// Lists a line. If it is listed already, `rows` makes one count of rows from the two.
     pub(super) fn note(&mut self, line: Line, rows: impl Fn(u64, u64) -> u64) {
-        const SAME_LINE: f64 = 2e-3;
-        const MOST_LINES: usize = 64;
-        let same = |known: &Line| (known.frequency - line.frequency).abs() < SAME_LINE;
+        let same = |known: &Line| (known.frequency - line.frequency).abs() < SAME_LINE_FREQUENCY;
         match self.lines.iter().position(same) {
             Some(known) => self.lines[known].rows = rows(self.lines[known].rows, line.rows),
-            None if self.lines.len() < MOST_LINES => self.lines.push(line),
+            None if self.lines.len() < MOST_REPORTED_LINES => self.lines.push(line),
             None => (),
         }
     }

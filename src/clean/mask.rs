@@ -1,7 +1,7 @@
 //! Which pixels of each row are valid.
 
+use super::basis::Basis;
 use super::filter::Filter;
-use super::modes::Basis;
 use crate::block::Block;
 use crate::simd::Buffer;
 
@@ -19,7 +19,7 @@ pub(crate) struct Mask {
 
 /// Gives each row of a block with its mask.
 #[derive(Debug)]
-pub(crate) struct Masks<'a> {
+pub(super) struct Masks<'a> {
     pub filter: &'a Filter,
     pub usual: Mask,
     /// The holes of the usual mask.

@@ -13,42 +13,55 @@
 //! | [`common_mode`] | what the amplifiers share at the same instant |
 //! | [`filter`] | what they share at the neighbouring lags too |
 //!
-//! A [`Cleaner`] runs them and gives a [`CleanBlock`]. The last five steps are linear, so the share
-//! of the charge that they take can be computed; `sums::response` does that for the pairs.
+//! A [`Cleaner`] runs them and gives a [`CleanBlock`]. The last five steps are linear, and the block offers
+//! them as one [`RowOperator`]. From that, `sums::response` computes the share of the charge that they take.
+//! Every number that decides something is in [`thresholds`].
 //!
 //! Two more steps need the products, and so lie in `sums`: cutting the columns that hold other charge
 //! (`sums::cut`), and measuring the shared noise that is left (`sums::control_pairs`).
 //!
 //! A new step gets a file that says what it removes, why charge survives it and what it costs. If it takes
-//! a share of the charge, `sums::response` must know. Then raise [`REVISION`].
+//! a share of the charge, it must join the [`RowOperator`]. Then raise [`REVISION`].
 
 mod baseline;
+mod basis;
+#[cfg(test)]
+pub(crate) mod by_hand;
 mod clean_block;
 mod cleaner;
 mod common_mode;
 mod couplings;
 mod filter;
 mod findings;
+mod ground;
 mod lines;
 mod mask;
 mod modes;
 mod noise;
+mod operator;
 mod outliers;
+mod peaks;
 mod robust;
+mod row;
 mod same_instant;
 mod settling;
 mod sources;
 mod spectrum;
+mod thresholds;
+mod work;
 
 pub(crate) use clean_block::CleanBlock;
-pub(crate) use cleaner::{CleanChannels, Cleaner, Ground, MIN_ROWS, Recipe};
+pub(crate) use cleaner::{CleanChannels, Cleaner, Recipe};
 pub(crate) use filter::Filter;
 pub use findings::Line;
-pub(crate) use findings::{ChannelFindings, CleaningFindings};
+pub(crate) use findings::{BrightColumn, ChannelFindings, CleaningFindings};
+pub(crate) use ground::Ground;
 pub(crate) use mask::Mask;
-pub(crate) use noise::MIN_COLUMNS;
+pub(crate) use operator::{Charge, Probe, RowOperator};
 pub(crate) use robust::{mad_sigma, median, outlier_limit, quantile};
+pub(crate) use row::Factors;
 pub(crate) use sources::{for_controls, own_variances, shared_covariance};
+pub(crate) use thresholds::{MIN_COLUMNS, MIN_ROWS};
 
 /// Which cleaning this is. Sums carry it, so that those of two cleanings are never joined in silence.
 ///

@@ -1,23 +1,22 @@
 //! The modes: the shapes that are fitted to each row of each channel, and subtracted from it.
 
 use std::f64::consts::TAU;
-use std::ops::Range;
 
-use nalgebra::{DMatrix, DVector};
 use ndarray::Array2;
 
-use crate::block::{Channel, Layout};
-use crate::simd::{Buffer, add_scaled, dot, project};
+use super::thresholds::{
+    CLOSE_LINES_CYCLES, HIGHEST_DEGREE, HIGHEST_ENVELOPE_ORDER, MODES_OF_A_ROW,
+    MOST_SETTLING_CURVES, PIXELS_PER_MODE, SLOW_PEAK_CYCLES, STRONG_LINE_EXCESS,
+    WANDERING_LINE_CYCLES,
+};
+use crate::block::Layout;
 
-const HIGHEST_DEGREE: usize = 7;
-const HIGHEST_ORDER: usize = 3;
-const MOST_MODES: usize = 48;
-const MOST_DECAYS: usize = 4;
-
-/// A settling curve, so many pixels after the break. It ends where less than a millionth is left.
+/// A settling curve, so many pixels after the break.
 pub(super) fn decay(pixels: usize, length: f64) -> f64 {
+    /// The curve ends after so many lengths, where less than a millionth is left.
+    const END: f64 = 14.0;
     let lengths = pixels as f64 / length;
-    if lengths < 14.0 { (-lengths).exp() } else { 0.0 }
+    if lengths < END { (-lengths).exp() } else { 0.0 }
 }
 
 /// Power that stands out of a spectrum.
@@ -34,6 +33,39 @@ pub(super) struct Peak {
 pub(super) struct Wave {
     pub frequency: f64,
     order: usize,
+}
+
+impl Wave {
+    /// A sine and a cosine for each term of the envelope.
+    fn modes(&self) -> usize {
+        2 * (self.order + 1)
+    }
+
+    /// By how many cycles another frequency differs from it, over a row of this width.
+    fn cycles_from(&self, frequency: f64, width: f64) -> f64 {
+        (self.frequency - frequency).abs() * width
+    }
+
+    /// Whether a peak is the remnant of this line, and a higher order of its envelope may take it in.
+    fn may_widen_to(&self, frequency: f64, width: f64) -> bool {
+        self.order < HIGHEST_ENVELOPE_ORDER
+            && self.cycles_from(frequency, width) < WANDERING_LINE_CYCLES + self.order as f64 / 2.0
+    }
+
+    /// Its cosine and its sine over the `live` columns. Each column's phase is the last one's, turned.
+    fn carriers(&self, live: &[f64]) -> [Vec<f64>; 2] {
+        let (step_sin, step_cos) = (TAU * self.frequency).sin_cos();
+        let (mut sin, mut cos) = (0.0, 1.0);
+        let (mut cosines, mut sines) = (live.to_vec(), live.to_vec());
+        for (cosine, sine) in cosines.iter_mut().zip(&mut sines) {
+            *cosine *= cos;
+            *sine *= sin;
+            let turned_sin = sin * step_cos + cos * step_sin;
+            cos = cos * step_cos - sin * step_sin;
+            sin = turned_sin;
+        }
+        [cosines, sines]
+    }
 }
 
 /// A polynomial and some waves, for each side of a channel.
@@ -54,7 +86,7 @@ impl Default for Modes {
 
 impl Modes {
     fn count(&self) -> usize {
-        self.degree + 1 + self.waves.iter().map(|wave| 2 * (wave.order + 1)).sum::<usize>()
+        self.degree + 1 + self.waves.iter().map(Wave::modes).sum::<usize>()
     }
 
     /// Whether the polynomial is an offset and a slope alone.
@@ -65,41 +97,51 @@ impl Modes {
     /// Adds modes for these peaks, as far as rows of this width can afford them. Tells whether it
     /// added any.
     pub fn admit(&mut self, peaks: &[Peak], width: f64) -> bool {
-        peaks.iter().filter(|&&peak| self.admit_one(peak, width)).count() > 0
+        let affordable = (width as usize / PIXELS_PER_MODE)
+            .clamp(*MODES_OF_A_ROW.start(), *MODES_OF_A_ROW.end());
+        let mut has_added = false;
+        for &peak in peaks {
+            // Whatever a peak is taken for, it needs two modes at least.
+            if self.count() + 2 <= affordable {
+                self.add(peak, width);
+                has_added = true;
+            }
+        }
+        has_added
     }
 
     /// Adds a settling curve if there is room, and tells whether it did.
     pub fn admit_decay(&mut self, length: f64) -> bool {
-        let is_new = self.decays.len() < MOST_DECAYS && !self.decays.contains(&length);
+        let is_new = self.decays.len() < MOST_SETTLING_CURVES && !self.decays.contains(&length);
         self.decays.extend(is_new.then_some(length));
         is_new
     }
 
     /// A slow peak raises the degree of the polynomial. A peak beside a known line means that the
     /// line wanders, and raises the order of its envelope. Any other is a new line.
-    fn admit_one(&mut self, Peak { frequency, excess }: Peak, width: f64) -> bool {
-        if self.count() + 2 > (width as usize / 3).clamp(6, MOST_MODES) {
-            return false;
-        }
-        let beside = |wave: &&mut Wave| {
-            wave.order < HIGHEST_ORDER
-                && (wave.frequency - frequency).abs() * width < 1.5 + wave.order as f64 / 2.0
-        };
-        if self.degree < HIGHEST_DEGREE && frequency * width < 2.0 + self.degree as f64 / 2.0 {
+    fn add(&mut self, peak: Peak, width: f64) {
+        let is_slow = peak.frequency * width < SLOW_PEAK_CYCLES + self.degree as f64 / 2.0;
+        if is_slow && self.degree < HIGHEST_DEGREE {
             self.degree += 2;
-        } else if let Some(wave) = self.waves.iter_mut().find(beside) {
-            wave.order += 1;
-        } else {
-            // A slight error of frequency leaves a thousandth of a line's power. That matters for a
-            // strong line, and for close lines, which shift each other's peaks: those get an envelope.
-            let mut order = usize::from(excess > 30.0);
-            let close = |wave: &&mut Wave| (wave.frequency - frequency).abs() * width < 4.0;
-            for wave in self.waves.iter_mut().filter(close) {
-                (wave.order, order) = (wave.order.max(1), 1);
-            }
-            self.waves.push(Wave { frequency, order });
+            return;
         }
-        true
+        match self.waves.iter_mut().find(|wave| wave.may_widen_to(peak.frequency, width)) {
+            Some(wave) => wave.order += 1,
+            None => self.add_line(peak, width),
+        }
+    }
+
+    /// A slight error of frequency leaves a little of a line, which an envelope takes in. A strong line
+    /// gets one at once, and so do close lines, which shift each other's peaks.
+    fn add_line(&mut self, Peak { frequency, excess }: Peak, width: f64) {
+        let mut needs_envelope = excess > STRONG_LINE_EXCESS;
+        for wave in &mut self.waves {
+            if wave.cycles_from(frequency, width) < CLOSE_LINES_CYCLES {
+                wave.order = wave.order.max(1);
+                needs_envelope = true;
+            }
+        }
+        self.waves.push(Wave { frequency, order: needs_envelope.into() });
     }
 
     /// About how much the lines take from each two channels' covariance at lag 0, if a packet holds
@@ -111,137 +153,89 @@ impl Modes {
             layout.pixels(channel).max(1) as f64 / layout.sides(channel).count().max(1) as f64
         };
         Array2::from_shape_fn([layout.channels.len(); 2], |(a, b)| {
+            if a == b {
+                return 0.0;
+            }
+            // Each mode takes one pixel's worth of the charge, and leaves a ripple of that size about
+            // the charge phase, from which lag 0 lies this far.
             let lag = (layout.delay(b) - layout.delay(a)) as f64;
-            let of =
-                |wave: &Wave| 2.0 * (wave.order + 1) as f64 * (TAU * wave.frequency * lag).cos();
-            let taken: f64 = self.waves.iter().filter(|_| a != b).map(of).sum();
-            charge * taken * 2.0 / (width(a) + width(b))
+            let ripple = |wave: &Wave| wave.modes() as f64 * (TAU * wave.frequency * lag).cos();
+            let pixels: f64 = self.waves.iter().map(ripple).sum();
+            charge * pixels * 2.0 / (width(a) + width(b))
         })
     }
 
-    /// Every mode over a side, with 0 in the columns that are not live. It may begin some pixels
-    /// `after_break`.
-    fn shapes(&self, live: &[f32], after_break: Option<usize>) -> Vec<Vec<f64>> {
-        let place = |column: usize| (2 * column + 1) as f64 / live.len() as f64 - 1.0;
-        let times_powers = |carrier: Vec<f64>, highest: usize| {
-            let next = |shape: &Vec<f64>| {
-                Some(shape.iter().enumerate().map(|(n, value)| value * place(n)).collect())
-            };
-            std::iter::successors(Some(carrier), next).take(highest + 1)
-        };
-        let live = || live.iter().map(|&live| f64::from(live));
-        let mut shapes: Vec<_> = times_powers(live().collect(), self.degree).collect();
-        for (first, &length) in after_break.into_iter().cycle().zip(&self.decays) {
-            shapes.push(live().zip(first..).map(|(live, n)| live * decay(n, length)).collect());
+    /// Every mode over a side, with 0 in the columns that are not live. A side that follows the break
+    /// begins some pixels `after_break`, and only such a side has settling curves.
+    pub fn shapes(&self, live: &[f32], after_break: Option<usize>) -> Vec<Vec<f64>> {
+        let live = Vec::from_iter(live.iter().map(|&live| f64::from(live)));
+        let mut shapes = times_powers(live.clone(), self.degree);
+        if let Some(first) = after_break {
+            for &length in &self.decays {
+                shapes.push(
+                    live.iter().zip(first..).map(|(live, n)| live * decay(n, length)).collect(),
+                );
+            }
         }
         for wave in &self.waves {
-            let (sin, cos) = (TAU * wave.frequency).sin_cos();
-            let turn = |&(s, c): &(f64, f64)| Some((s * cos + c * sin, c * cos - s * sin));
-            let phases = std::iter::successors(Some((0.0, 1.0)), turn);
-            let (sines, cosines) =
-                phases.zip(live()).map(|((s, c), live)| (s * live, c * live)).unzip();
-            shapes.extend(times_powers(cosines, wave.order).chain(times_powers(sines, wave.order)));
+            for carrier in wave.carriers(&live) {
+                shapes.extend(times_powers(carrier, wave.order));
+            }
         }
         shapes
     }
 }
 
-/// The modes, orthonormal over each channel's live columns.
-#[derive(Debug, Clone, Default)]
-pub(crate) struct Basis {
-    /// For each channel, its vectors, as long as its padded slots.
-    pub channels: Vec<Vec<Buffer>>,
-    /// A working row that is 1 in the *live* columns: those that have a valid pixel in the block.
-    pub live: Vec<f32>,
-    /// For each channel, the number of columns that are not live.
-    pub dead: Vec<usize>,
-    /// For each channel, the modes that are an offset or a slope.
-    straight: Vec<usize>,
+/// A shape times 1, x, x² and so on to the `highest` power, where x runs from −1 to 1 along it.
+fn times_powers(shape: Vec<f64>, highest: usize) -> Vec<Vec<f64>> {
+    let columns = shape.len() as f64;
+    let x = |column: usize| (2 * column + 1) as f64 / columns - 1.0;
+    let mut shapes = vec![shape];
+    for power in 0..highest {
+        shapes.push(shapes[power].iter().enumerate().map(|(n, value)| value * x(n)).collect());
+    }
+    shapes
 }
 
-impl Basis {
-    pub(super) fn new(modes: Option<&Modes>, layout: &Layout, live: Vec<f32>) -> Self {
-        let of = |channel: &Channel| {
-            let live = &live[channel.slots.clone()];
-            let of_side = |side: Range<usize>| {
-                let first = channel.window.start + side.start;
-                let after_break =
-                    layout.row_break.as_ref().and_then(|gap| first.checked_sub(gap.end));
-                let shapes = modes.map(|modes| modes.shapes(&live[side.clone()], after_break));
-                orthonormal(shapes.unwrap_or_default()).into_iter().map(move |vector| {
-                    let mut padded = Buffer::zeros(channel.padded().len());
-                    padded[side.clone()].iter_mut().zip(vector).for_each(|(to, x)| *to = x as f32);
-                    padded
-                })
-            };
-            let dead = live.iter().filter(|&&live| live == 0.0).count();
-            (layout.sides(channel).flat_map(of_side).collect(), dead)
-        };
-        let (channels, dead) = layout.channels.iter().map(of).unzip();
-        let straight = |channel: &Channel| 2 * layout.sides(channel).count();
-        Self { channels, live, dead, straight: layout.channels.iter().map(straight).collect() }
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const WIDTH: f64 = 300.0;
+
+    /// The modes after peaks that each have so many cycles in a row, and an excess.
+    fn after(peaks: &[(f64, f64)]) -> Modes {
+        let mut modes = Modes::default();
+        for &(cycles, excess) in peaks {
+            assert!(modes.admit(&[Peak { frequency: cycles / WIDTH, excess }], WIDTH));
+        }
+        assert_eq!(modes.shapes(&[1.0; WIDTH as usize], None).len(), modes.count());
+        modes
     }
 
-    /// Every vector, with its channel.
-    pub fn modes(&self) -> impl Iterator<Item = (usize, &[f32])> {
-        let all = self.channels.iter().enumerate();
-        all.flat_map(|(channel, vectors)| vectors.iter().map(move |vector| (channel, &vector[..])))
+    fn orders(peaks: &[(f64, f64)]) -> Vec<usize> {
+        after(peaks).waves.iter().map(|wave| wave.order).collect()
     }
 
-    /// The share of white noise that the modes take, beyond each row's offset and slope.
-    pub fn line_share(&self) -> f64 {
-        let channels = self.channels.iter().zip(&self.straight);
-        let modes: usize = channels.map(|(modes, &few)| modes.len().saturating_sub(few)).sum();
-        modes as f64 / f64::from(self.live.iter().sum::<f32>().max(1.0))
+    #[test]
+    fn slow_peaks_raise_the_degree_until_it_is_the_highest() {
+        assert_eq!((after(&[(2.4, 1.0)]).degree, after(&[(2.6, 1.0)]).degree), (3, 1));
+        let modes = after(&[(1.0, 1.0); 4]);
+        assert_eq!((modes.degree, modes.waves.len()), (7, 1));
     }
 
-    /// Subtracts the modes from a working row that has no holes but the dead columns.
-    pub fn project(&self, layout: &Layout, row: &mut [f32]) {
-        for (channel, vectors) in layout.channels.iter().zip(&self.channels) {
-            project(&mut row[channel.padded()], vectors);
-        }
+    #[test]
+    fn strong_wandering_and_close_lines_get_envelopes() {
+        assert_eq!(orders(&[(50.0, 29.0), (60.0, 31.0)]), [0, 1]);
+        assert_eq!(orders(&[(50.0, 1.0), (51.4, 1.0), (48.1, 1.0)]), [2]);
+        assert_eq!(orders(&[(50.0, 1.0), (53.0, 1.0), (58.0, 1.0)]), [1, 1, 0]);
     }
 
-    /// Fits one channel's modes to padded pixels with any holes, by least squares, and subtracts
-    /// them. It returns `false` if too few pixels are valid.
-    pub(super) fn project_around_holes(
-        &self,
-        channel: usize,
-        pixels: &mut [f32],
-        valid: usize,
-    ) -> bool {
-        let vectors = &self.channels[channel];
-        if valid < 2 * vectors.len() + 2 {
-            return false;
-        }
-        // The ridge keeps the fit solvable when a mode lies almost wholly in the holes.
-        let mut gram = DMatrix::identity(vectors.len(), vectors.len()) * (1.0 + 1e-5);
-        let mut at_hole = DVector::zeros(vectors.len());
-        for hole in (0..pixels.len()).filter(|&column| pixels[column].is_nan()) {
-            at_hole.iter_mut().zip(vectors).for_each(|(value, mode)| *value = mode[hole].into());
-            gram.syger(-1.0, &at_hole, &at_hole, 1.0);
-        }
-        let Some(factor) = gram.cholesky() else { return false };
-        let mut amplitudes = at_hole;
-        for (amplitude, vector) in amplitudes.iter_mut().zip(vectors) {
-            *amplitude = f64::from(dot(pixels, vector));
-        }
-        factor.solve_mut(&mut amplitudes);
-        for (&amplitude, vector) in amplitudes.iter().zip(vectors) {
-            add_scaled(pixels, -amplitude as f32, vector);
-        }
-        true
+    #[test]
+    fn a_narrow_row_affords_two_lines() {
+        let peaks = [0.2, 0.3, 0.4].map(|frequency| Peak { frequency, excess: 1.0 });
+        let mut modes = Modes::default();
+        assert!(modes.admit(&peaks, 20.0) && !modes.admit(&peaks, 20.0));
+        assert_eq!(modes.waves.len(), 2);
     }
-}
-
-/// Gram–Schmidt. A shape that the earlier ones already hold is dropped.
-fn orthonormal(shapes: Vec<Vec<f64>>) -> Vec<Vec<f64>> {
-    let mut basis: Vec<DVector<f64>> = Vec::new();
-    for mut shape in shapes.into_iter().map(DVector::from_vec) {
-        for vector in &basis {
-            shape.axpy(-shape.dot(vector), vector, 1.0);
-        }
-        basis.extend(shape.try_normalize(1e-5));
-    }
-    basis.into_iter().map(|vector| vector.data.into()).collect()
 }

@@ -1,12 +1,13 @@
 //! Statistics that outliers do not move, and the limit from which a value is one.
 
-use std::cell::LazyCell;
+use super::ground::Ground;
+use super::thresholds::{
+    OUTLIER_LOG_ODDS, PARTLY_LIT_PERCENTILE, UNSEEN_CHARGE, VARIANCE_BOUND_FLOOR,
+    VARIANCE_BOUND_RATIO,
+};
 
 /// A Gaussian's standard deviation over its median absolute deviation.
 pub(super) const SIGMA_PER_MAD: f32 = 1.4826;
-
-/// The logarithm of the odds against an outlier by chance.
-pub(super) const LOG_ODDS: f64 = 23.0;
 
 /// The lower median, or 0 of nothing.
 pub(crate) fn median(values: impl IntoIterator<Item = f32>) -> f32 {
@@ -55,27 +56,29 @@ pub(crate) fn mad_sigma(deviations: impl IntoIterator<Item = f32>) -> f32 {
 }
 
 /// An upper bound on the variance of centred pixels in e⁻², which holds with a track in every row.
-/// `pixel` takes a row and a column, and is asked for a few hundred of them. If the rows are `partly_lit`,
-/// it is the bound of their brightest sixth or so, which must not pass for outliers.
+/// `pixel` takes a row and a column, and is asked for a few hundred of them. In partly lit rows it is the
+/// bound of the brighter columns, which must not pass for outliers.
 pub(super) fn variance_bound(
-    (rows, columns): (usize, usize),
-    partly_lit: bool,
+    rows: usize,
+    columns: usize,
+    ground: Ground,
     pixel: impl Fn(usize, usize) -> f32,
 ) -> f32 {
     const SAMPLES: usize = 256;
-    // A large prime step spreads the sample over the columns, whatever their number.
-    // Gathering it all first lets the waits for memory overlap.
+    /// A large prime step spreads the sample over the columns, whatever their number.
+    const STEP: usize = 7919;
+    // Gathering the whole sample first lets the waits for memory overlap.
     let sample: [f32; SAMPLES] =
-        std::array::from_fn(|k| pixel(k * rows / SAMPLES, k * 7919 % columns));
-    // The MAD misses single electrons while they are rare, and they add less than 1 e⁻².
-    let bound = |sigma: f32| 2.0 * sigma.powi(2) + 1.0;
-    if !partly_lit {
-        return bound(mad_sigma(sample));
-    }
-    let mut sizes =
-        Vec::from_iter(sample.into_iter().filter(|pixel| !pixel.is_nan()).map(f32::abs));
-    sizes.sort_unstable_by(f32::total_cmp);
-    bound(sizes.get(sizes.len() * 9 / 10).copied().unwrap_or(0.0))
+        std::array::from_fn(|k| pixel(k * rows / SAMPLES, k * STEP % columns));
+    let width = if ground == Ground::PartlyLit {
+        let mut sizes =
+            Vec::from_iter(sample.into_iter().filter(|pixel| !pixel.is_nan()).map(f32::abs));
+        sizes.sort_unstable_by(f32::total_cmp);
+        sizes.get(sizes.len() * PARTLY_LIT_PERCENTILE / 100).copied().unwrap_or(0.0)
+    } else {
+        mad_sigma(sample)
+    };
+    VARIANCE_BOUND_RATIO * width.powi(2) + VARIANCE_BOUND_FLOOR
 }
 
 /// The deviation, in e⁻, that Gaussian noise plus Poisson charge passes less than once in 10¹⁰ times.
@@ -83,46 +86,24 @@ pub(super) fn variance_bound(
 /// This is Chernoff's bound. It is 6.8 σ where noise dominates, and never less than several
 /// electrons where they are resolved, so the charge's own tail is not cut.
 pub(crate) fn outlier_limit(noise_variance: f64, charge: f64) -> f64 {
-    limit_at_odds(noise_variance, charge, LOG_ODDS)
+    limit_at_odds(noise_variance, charge, OUTLIER_LOG_ODDS)
 }
 
-/// The same for other odds.
+/// The limit on outliers for other odds against chance.
 pub(super) fn limit_at_odds(noise_variance: f64, charge: f64, log_odds: f64) -> f64 {
-    // Enough for charge that is too rare to have shown itself.
-    let charge = charge.max(0.0) + 0.03;
+    /// The factor by which the tilt is lowered, for as long as that lowers the bound.
+    const STEP: f64 = 0.9;
+    let charge = charge.max(0.0) + UNSEEN_CHARGE;
+    // Any tilt t gives a valid bound, (log odds + K(t))/t, where K generates the cumulants. The search
+    // starts from the best t for Gaussian noise, which is too high for charge.
     let bound = |tilt: f64| {
         (log_odds + noise_variance * tilt * tilt / 2.0 + charge * (tilt.exp_m1() - tilt)) / tilt
     };
     let mut tilt = (2.0 * log_odds / (noise_variance + charge)).sqrt();
-    while bound(0.9 * tilt) < bound(tilt) {
-        tilt *= 0.9;
+    while bound(STEP * tilt) < bound(tilt) {
+        tilt *= STEP;
     }
     bound(tilt)
-}
-
-/// The rows whose power is far above what the others make likely.
-///
-/// Each row gives its power and its size, to which the power is proportional. A typical row has
-/// `freedom` independent values, and `judged` gives the part of a row's power that counts against it.
-pub(super) fn loud_rows(
-    rows: &[(f32, f32)],
-    freedom: f32,
-    judged: impl Fn(usize) -> f32,
-) -> Vec<usize> {
-    const SPREADS: f32 = 5.6;
-    let live = || rows.iter().filter(|&&(_, size)| size > 0.0);
-    // The cube root of a power is nearly Gaussian, however few independent values it holds.
-    let ratios = || live().map(|(power, size)| power / size);
-    let (level, typical) = (median(ratios()).cbrt(), median(live().map(|&(_, size)| size)));
-    let least = level * (2.0 / freedom).sqrt() / 3.0;
-    let scatter = LazyCell::new(|| mad_sigma(ratios().map(|ratio| ratio.cbrt() - level)));
-    let loud = |(power, size): (f32, f32)| {
-        let above = |scatter: f32| {
-            power > size * (level + SPREADS * scatter * (typical / size).sqrt()).powi(3)
-        };
-        size > 0.0 && above(least) && above(*scatter)
-    };
-    (0..rows.len()).filter(|&row| loud(rows[row]) && loud((judged(row), rows[row].1))).collect()
 }
 
 #[cfg(test)]

@@ -1,33 +1,47 @@
-//! The covariances of the channels at lag 0, where they share noise and no charge.
+//! Whether a block's channels share noise at the same instant, beyond what the filter removes anyway.
 
+use log::debug;
 use nalgebra::DMatrix;
 use ndarray::Array2;
 
 use super::mask::Masks;
 use super::robust::median;
+use super::thresholds::{CLEAR_SHARING, FAINT_SHARING, SHARING_SAMPLE_ROWS};
 use crate::block::{Block, Kernel, Layout};
+use crate::covariance::SameInstant;
 use crate::geometry::Pairs;
 use crate::simd::Buffer;
-
-/// So many rows tell the variances to about 1 %.
-const SAMPLE_ROWS: usize = 64;
 
 /// Rows that are spread evenly over those with a valid pixel.
 pub(super) fn sample_rows(block: &Block<'_>) -> Vec<usize> {
     let rows = block.live_rows();
-    rows.iter().copied().step_by(rows.len().div_ceil(SAMPLE_ROWS).max(1)).collect()
+    rows.iter().copied().step_by(rows.len().div_ceil(SHARING_SAMPLE_ROWS).max(1)).collect()
 }
 
-/// Sums over some filtered rows, for the terms of [`Self::kernel`]. Noise that the filter
-/// removes anyway is not in them.
-pub(super) struct SameInstant {
-    products: Vec<f64>,
-    /// The products' count, in which those beside an edge or a hole count for less.
-    counts: Vec<f64>,
-    channels: usize,
+/// How clearly the channels are correlated.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Sharing {
+    /// No more than by chance.
+    Nothing,
+    /// Enough to seek sources in all rows.
+    Faint,
+    /// So clearly that a common mode is worth fitting.
+    Clear,
 }
 
-impl SameInstant {
+/// The products at lag 0 of some filtered rows.
+pub(super) struct FilteredProducts {
+    /// A product beside an edge or a hole counts for less.
+    products: SameInstant,
+    /// Each channel's variance after the filter, or 0 if it has no pixels.
+    variances: Vec<f64>,
+    /// What the baseline's lines have taken from each two channels' covariance.
+    pub taken: Array2<f64>,
+    /// The factor by which the filter raises the variance of white noise.
+    noise_gain: f64,
+}
+
+impl FilteredProducts {
     /// Each channel with itself, and then every pair.
     pub fn kernel(layout: &Layout) -> Kernel {
         Kernel::new(layout, layout.variance_terms().chain(layout.same_instant_terms()).collect())
@@ -38,6 +52,7 @@ impl SameInstant {
         mut rows: Vec<usize>,
         masks: &Masks<'_>,
         kernel: &Kernel,
+        taken: Array2<f64>,
     ) -> Self {
         let channels = block.layout.channels.len();
         // A channel that is valid in a few rows only may have missed the sample, and needs a variance.
@@ -45,12 +60,13 @@ impl SameInstant {
         let missed = |&channel: &usize| rows.iter().all(|&row| block.valid(row, channel) == 0);
         rows.extend(Vec::from_iter((0..channels).filter(missed).filter_map(first_valid)));
 
-        let zeros = || vec![0.0; kernel.terms.len()];
-        let (mut products, mut counts, mut usual_rows) = (zeros(), zeros(), 0.0);
+        let mut sums = vec![0.0; kernel.terms.len()];
+        let mut counts = sums.clone();
+        let mut usual_rows = 0.0;
         let mut filtered = Buffer::zeros(block.layout.length);
         masks.for_rows(block, rows, |values, mask| {
             masks.filter.apply([values, &mask.own, &mask.valid], &mut filtered);
-            kernel.add(&filtered, &filtered, &mut products);
+            kernel.add(&filtered, &filtered, &mut sums);
             match mask.is_usual {
                 true => usual_rows += 1.0,
                 false => kernel.add(&mask.own, &mask.own, &mut counts),
@@ -58,43 +74,51 @@ impl SameInstant {
         });
         let of_usual_row = kernel.sums(&masks.usual.own, &masks.usual.own);
         counts.iter_mut().zip(of_usual_row).for_each(|(all, one)| *all += usual_rows * one);
-        Self { products, counts, channels }
+
+        let products = SameInstant::of_terms(channels, &kernel.terms, &sums, &counts);
+        let variances = products.covariances().diagonal().iter().copied().collect();
+        Self { products, variances, taken, noise_gain: masks.filter.noise_gain() }
     }
 
-    /// In e⁻². Term i is the variance of channel i, and 0 if that has no pixels.
-    pub fn covariance(&self, term: usize) -> f64 {
-        if self.counts[term] > 0.0 { self.products[term] / self.counts[term] } else { 0.0 }
+    /// The channels that have a variance.
+    pub fn alive(&self) -> Vec<usize> {
+        (0..self.variances.len()).filter(|&channel| self.variances[channel] > 0.0).collect()
     }
 
-    /// All covariances with `taken` added, over the factor by which the filter has raised them; and the
-    /// products that a typical one rests on.
-    pub fn matrix(&self, taken: &Array2<f64>, noise_gain: f64) -> (DMatrix<f64>, f64) {
-        let mut matrix =
-            DMatrix::from_fn(self.channels, self.channels, |a, _| self.covariance(a) / noise_gain);
-        for (term, (a, b)) in (self.channels..).zip(Pairs::indices(self.channels)) {
-            matrix[(a, b)] = self.covariance(term) / noise_gain + taken[[a, b]];
-            matrix[(b, a)] = matrix[(a, b)];
-        }
-        let counts = self.counts[self.channels..].iter().copied().filter(|&count| count > 0.0);
-        (matrix, f64::from(median(counts.map(|count| count as f32))))
+    /// Each channel's variance in e⁻², as white noise would have it before the filter.
+    pub fn unfiltered_variances(&self) -> Vec<f32> {
+        self.variances.iter().map(|variance| (variance / self.noise_gain) as f32).collect()
     }
 
-    /// Whether the channels are correlated beyond chance once `taken` is added to the covariances: at
-    /// all, and so clearly that a common mode is worth fitting.
-    pub fn shows_correlation(&self, taken: &Array2<f64>) -> (bool, bool) {
-        let (mut chi_square, mut freedom) = (0.0, 0.0f64);
-        for (term, (a, b)) in (self.channels..).zip(Pairs::indices(self.channels)) {
-            let (count, variances) = (self.counts[term], self.covariance(a) * self.covariance(b));
-            if count > 0.0 && variances > 0.0 {
-                chi_square += count * (self.covariance(term) + taken[[a, b]]).powi(2) / variances;
-                freedom += 1.0;
-            }
-        }
-        // The filter's own correlations raise χ² by a tenth. The second limit has room for few pairs too.
-        let deviation = (2.0 * freedom).sqrt();
-        (
-            chi_square > 1.1 * (freedom + 2.5 * deviation),
-            chi_square > 1.3 * (freedom + 5.0 * deviation) + 10.0,
-        )
+    /// All covariances in e⁻², as white noise would have them before the filter and the baseline.
+    pub fn unfiltered_covariances(&self) -> DMatrix<f64> {
+        let unfiltered = |a: usize, b: usize, filtered: f64| {
+            filtered / self.noise_gain + self.taken[[a.min(b), a.max(b)]]
+        };
+        self.products.covariances().map_with_location(unfiltered)
+    }
+
+    /// The products that a typical pair's covariance rests on.
+    pub fn typical_count(&self) -> f64 {
+        let counts = Pairs::indices(self.variances.len()).map(|(a, b)| self.products.count(a, b));
+        median(counts.filter(|&count| count > 0.0).map(|count| count as f32)).into()
+    }
+
+    pub fn sharing(&self, block: &Block<'_>) -> Sharing {
+        let found = self.products.correlations(&self.variances, |a, b| self.taken[[a, b]]);
+        let (sharing, verdict) = if found.exceeds(CLEAR_SHARING) {
+            (Sharing::Clear, "a common mode is fitted")
+        } else if found.exceeds(FAINT_SHARING) {
+            (Sharing::Faint, "faint shared noise is sought")
+        } else {
+            (Sharing::Nothing, "no common mode shows")
+        };
+        debug!(
+            "rows {:?}: {verdict}, with χ² = {:.1} for {} pairs at the same instant",
+            block.frame_rows(),
+            found.chi_square,
+            found.pairs
+        );
+        sharing
     }
 }

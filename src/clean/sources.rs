@@ -1,15 +1,18 @@
 //! The sources of shared noise, from the channels' covariance at one instant.
 //!
 //! Nothing is removed here. The couplings tell the control pairs where to look for what the other
-//! steps leave, at any lag.
+//! steps leave, at any lag. The method is factor analysis, by iterated principal axes.
 
 use nalgebra::DMatrix;
 
-/// The most sources. That is enough for four boards, and noise that all of them share.
-const MOST_SOURCES: usize = 5;
-/// A source that the others hold to this share of its power adds nothing to them.
-const HELD: f64 = 0.98;
-const ROUNDS: usize = 3;
+use super::thresholds::{
+    LEAST_OWN_SHARE, MOST_SOURCES, NOISE_SOURCE, SOURCE_HELD_BY_OTHERS, SOURCE_ROUNDS,
+};
+use crate::measurement::Measurement;
+
+/// The precision and the most iterations of the solver for eigenvectors.
+const EIGEN_PRECISION: f64 = 1e-12;
+const EIGEN_ITERATIONS: usize = 1000;
 
 /// For each source that stands out, from the strongest, how strongly it reaches each channel. A source's
 /// scale is arbitrary. The `covariance` rests on about so many `products`, and `variances` are the
@@ -17,8 +20,12 @@ const ROUNDS: usize = 3;
 ///
 /// In units of each channel's own noise, a source is an eigenvector of the covariance. Its eigenvalue
 /// lies past those that chance gives, which end at the edge of Marchenko and Pastur.
-pub(super) fn sources(covariance: DMatrix<f64>, products: f64, variances: &[f32]) -> Vec<Vec<f64>> {
-    let found = fit(&covariance, products, variances).sources;
+pub(super) fn sources(
+    covariance: &DMatrix<f64>,
+    products: f64,
+    variances: &[f32],
+) -> Vec<Vec<f64>> {
+    let found = fit(covariance, products, variances).sources;
     found.into_iter().map(|source| source.couplings).collect()
 }
 
@@ -26,12 +33,12 @@ pub(super) fn sources(covariance: DMatrix<f64>, products: f64, variances: &[f32]
 struct Source {
     /// It is 1 for the channels' own noise, and larger by the source's power.
     eigenvalue: f64,
-    /// In e⁻.
+    /// How strongly it reaches each channel, in e⁻.
     couplings: Vec<f64>,
 }
 
 struct Fit {
-    /// Those that stand out, from the strongest.
+    /// The sources that stand out, from the strongest.
     sources: Vec<Source>,
     /// The variances that they leave.
     own: Vec<f64>,
@@ -59,39 +66,50 @@ impl Source {
 
 /// The fit where nothing but the covariance is known.
 fn fit_alone(covariance: &DMatrix<f64>, products: f64) -> Fit {
-    // What the others cannot foretell of a channel is a little more than its own noise.
-    let alive =
+    // What the others cannot foretell of a channel, 1/(K⁻¹)_aa, is a little more than its own noise. A
+    // dead channel gets a variance of 1 for that inverse, so that there is one.
+    let with_all_alive =
         covariance.map_with_location(|a, b, both| if a == b && both <= 0.0 { 1.0 } else { both });
-    let inverse = alive.cholesky().map(|factor| factor.inverse());
-    let most = |at: usize| {
-        inverse
-            .as_ref()
-            .map_or(f64::MAX, |inverse| inverse[(at, at)].recip())
-            .min(covariance[(at, at)])
+    let inverse = with_all_alive.cholesky().map(|factor| factor.inverse());
+    let unforetold = |at: usize| match &inverse {
+        Some(inverse) => inverse[(at, at)].recip().min(covariance[(at, at)]) as f32,
+        None => f64::MAX.min(covariance[(at, at)]) as f32,
     };
-    fit(covariance, products, &Vec::from_iter((0..covariance.nrows()).map(|at| most(at) as f32)))
+    fit(covariance, products, &Vec::from_iter((0..covariance.nrows()).map(unforetold)))
 }
 
 /// The variances that the sources leave are at most the given ones.
 fn fit(covariance: &DMatrix<f64>, products: f64, variances: &[f32]) -> Fit {
     let mut own = Vec::from_iter(variances.iter().map(|&variance| f64::from(variance)));
-    let mut found = factors(covariance, &own);
-    // Each pair has a window of its own, so a strong source is seen a little differently by each.
-    let chance =
-        3.0 * found.first().map_or(0.0, |strongest| strongest.eigenvalue) / products.sqrt();
-    let edge = (1.0 + (own.len() as f64 / products).sqrt()).powi(2) + chance;
-    let count = found.iter().take_while(|source| source.eigenvalue > edge).count();
-    // The variances still hold some of the sources, most where those are strongest, which bends them.
-    for _ in 0..if count > 0 { ROUNDS } else { 0 } {
-        for (channel, (own, &most)) in own.iter_mut().zip(variances).enumerate() {
-            let shared = found.iter().take(count).map(|source| source.covariance(channel, channel));
-            let left = covariance[(channel, channel)] - shared.sum::<f64>();
-            *own = left.min(most.into()).max(0.5 * f64::from(most));
-        }
-        found = factors(covariance, &own);
+    let mut sources = factors(covariance, &own);
+    let count = count_beyond_chance(&sources, products);
+    sources.truncate(count);
+    if count == 0 {
+        return Fit { sources, own };
     }
-    found.truncate(count);
-    Fit { sources: found, own }
+    // The variances still hold some of the sources, most where those are strongest, which bends them.
+    for _ in 0..SOURCE_ROUNDS {
+        for (channel, (own, &most)) in own.iter_mut().zip(variances).enumerate() {
+            let shared: f64 =
+                sources.iter().map(|source| source.covariance(channel, channel)).sum();
+            let left = covariance[(channel, channel)] - shared;
+            *own = left.min(most.into()).max(LEAST_OWN_SHARE * f64::from(most));
+        }
+        sources = factors(covariance, &own);
+        sources.truncate(count);
+    }
+    Fit { sources, own }
+}
+
+/// How many of `all` eigenvectors lie past the edge of Marchenko and Pastur.
+fn count_beyond_chance(all: &[Source], products: f64) -> usize {
+    let Some(strongest) = all.first() else { return 0 };
+    let edge = (1.0 + (all.len() as f64 / products).sqrt()).powi(2);
+    let standard_error = strongest.eigenvalue.abs() / products.sqrt();
+    let stands_out = |source: &&Source| {
+        NOISE_SOURCE.is_above(Measurement { value: source.eigenvalue - edge, standard_error })
+    };
+    all.iter().take_while(stands_out).count()
 }
 
 /// Every eigenvector in units of the channels' `own` variances, from the largest eigenvalue.
@@ -101,7 +119,9 @@ fn factors(covariance: &DMatrix<f64>, own: &[f64]) -> Vec<Source> {
         scale => both / scale,
     });
     let is_finite = scaled.iter().all(|element| element.is_finite());
-    let Some(found) = is_finite.then(|| scaled.try_symmetric_eigen(1e-12, 1000)).flatten() else {
+    let Some(found) =
+        is_finite.then(|| scaled.try_symmetric_eigen(EIGEN_PRECISION, EIGEN_ITERATIONS)).flatten()
+    else {
         return Vec::new();
     };
     let in_electrons = |at: usize| {
@@ -118,11 +138,12 @@ fn factors(covariance: &DMatrix<f64>, own: &[f64]) -> Vec<Source> {
 /// orthonormal under the channels' `weights`.
 pub(crate) fn for_controls(measured: &[Vec<f64>], weights: &[f32]) -> Vec<Vec<f64>> {
     let channels = weights.iter().filter(|&&weight| weight > 0.0).count();
-    // The adjacent pairs have (N − 1)² controls, and the unknowns are the sources squared.
+    // The adjacent pairs have (N − 1)² controls. The unknowns, the sources squared, may be half as many.
     let most = ((channels.saturating_sub(1) as f64 / 2f64.sqrt()) as usize).clamp(1, MOST_SOURCES);
     let dot = |a: &[f64], b: &[f64]| -> f64 {
         a.iter().zip(b).zip(weights).map(|((a, b), &weight)| a * b * f64::from(weight)).sum()
     };
+    // This is Gram–Schmidt.
     let mut sources: Vec<Vec<f64>> = Vec::new();
     for mut source in measured.iter().cloned().chain([vec![1.0; weights.len()]]) {
         let power = dot(&source, &source);
@@ -131,9 +152,37 @@ pub(crate) fn for_controls(measured: &[Vec<f64>], weights: &[f32]) -> Vec<Vec<f6
             source.iter_mut().zip(known).for_each(|(own, known)| *own -= overlap * known);
         }
         let left = dot(&source, &source);
-        if sources.len() < most && left > (1.0 - HELD) * power {
+        if sources.len() < most && left > (1.0 - SOURCE_HELD_BY_OTHERS) * power {
             sources.push(source.iter().map(|coupling| coupling / left.sqrt()).collect());
         }
     }
     if sources.is_empty() { vec![vec![0.0; weights.len()]] } else { sources }
+}
+
+#[cfg(test)]
+mod tests {
+    use approx::assert_abs_diff_eq;
+    use nalgebra::DVector;
+
+    use super::*;
+
+    #[test]
+    fn one_source_is_found_with_its_couplings_if_the_products_are_enough() {
+        let couplings = DVector::from_vec(vec![0.3, -0.2, 0.1, 0.4]);
+        let shared = &couplings * couplings.transpose();
+        let covariance = &shared + DMatrix::identity(4, 4);
+        let [found] = &sources(&covariance, 1e4, &[1.0; 4])[..] else { panic!("not one source") };
+        let overlap = DVector::from_column_slice(found).dot(&couplings.normalize());
+        assert_abs_diff_eq!(overlap.abs(), 1.0, epsilon = 1e-9);
+        // Its eigenvalue is 1.3, and with 100 products chance reaches 1.44.
+        assert!(sources(&covariance, 100.0, &[1.0; 4]).is_empty());
+    }
+
+    #[test]
+    fn the_controls_get_orthonormal_sources_as_far_as_they_can_tell_them_apart() {
+        let alternating = vec![3.0, -3.0, 3.0, -3.0];
+        let found = for_controls(&[alternating.clone(), alternating.clone()], &[1.0; 4]);
+        assert_eq!(found, [[0.5, -0.5, 0.5, -0.5], [0.5; 4]]);
+        assert_eq!(for_controls(&[alternating], &[1.0, 1.0, 1.0, 0.0]).len(), 1);
+    }
 }

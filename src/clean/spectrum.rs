@@ -1,31 +1,23 @@
-//! Finding lines in the mean periodogram of many rows.
+//! The mean periodogram of many rows (Bartlett's method), and what the baseline's modes do to it.
 
 use std::sync::Arc;
 
 use rustfft::num_complex::Complex32;
 use rustfft::{Fft, FftPlanner};
 
+use super::basis::Basis;
 use super::filter::Filter;
-use super::modes::{Basis, Peak};
-use super::robust::{mad_sigma, running_median};
 use crate::block::Layout;
 use crate::simd::{add_squares, convert_all, or_zero, vectorized};
 
-/// How far above its surroundings a line stands, in standard errors. White noise gives one in
-/// about 10⁴ spectra.
-const SIGNIFICANCE: f32 = 5.3;
-/// The independent frequencies on each side whose median is the continuum.
-const SURROUNDINGS: isize = 12;
-/// A line's side lobes reach 5 % of it. Peaks under this share of the highest wait until it is gone.
-const SIDE_LOBES: f32 = 0.15;
-/// A peak is a hump if both its shoulders reach this share of it, and stand out of the scatter.
-const SHOULDER: f32 = 0.12;
+/// The transform of even the narrowest row has about so many points.
+const SHORTEST_TRANSFORM: usize = 32;
 
 /// The transform for rows of up to some width.
 #[derive(Clone)]
 pub(super) struct Transform {
     fft: Arc<dyn Fft<f32>>,
-    /// What the filter leaves at each frequency; a line that it removes anyway needs no modes.
+    /// What the filter leaves at each frequency.
     gains: Vec<f32>,
 }
 
@@ -33,7 +25,7 @@ impl Transform {
     pub fn new(width: usize, filter: &Filter) -> Self {
         // Padding the row to twice its width samples the spectrum finely enough to find a line's
         // frequency to 1 % of the peak's width. A length of 2ⁿ or 3·2ⁿ is fast.
-        let power_of_two = (2 * width).max(32).next_power_of_two();
+        let power_of_two = (2 * width).max(SHORTEST_TRANSFORM).next_power_of_two();
         let length =
             if power_of_two / 4 * 3 >= 2 * width { power_of_two / 4 * 3 } else { power_of_two };
         let gain = |bin| filter.gain(bin as f64 / length as f64) as f32;
@@ -41,14 +33,25 @@ impl Transform {
         Self { fft: FftPlanner::new().plan_fft_forward(length), gains }
     }
 
+    /// The points of a padded row. Bin k lies at k cycles in this length.
+    pub fn length(&self) -> usize {
+        self.fft.len()
+    }
+
+    /// The share of a bin's power that the filter leaves.
+    pub fn gain(&self, bin: usize) -> f32 {
+        self.gains[bin]
+    }
+
     /// The share of a spectrum's power that the filter takes. It is 0 for white noise.
     fn smooth_share(&self, power: &[f32]) -> f64 {
         let (mut left, mut all) = (0.0, 0.0);
         for (bin, (&power, &gain)) in power.iter().zip(&self.gains).enumerate() {
             // The two ends stand for one frequency, and the rest for two.
-            let power =
-                f64::from(power) * if bin % (self.gains.len() - 1) == 0 { 0.5 } else { 1.0 };
-            (left, all) = (left + power * f64::from(gain), all + power);
+            let is_end = bin == 0 || bin == self.gains.len() - 1;
+            let power = f64::from(power) * if is_end { 0.5 } else { 1.0 };
+            left += power * f64::from(gain);
+            all += power;
         }
         if all > 0.0 { 1.0 - left / all } else { 0.0 }
     }
@@ -59,27 +62,44 @@ impl Transform {
 #[derive(Default)]
 pub(super) struct Notches(Vec<f32>);
 
+/// How the channels' spectra make one.
+#[derive(Clone, Copy)]
+enum Average {
+    /// Each channel counts alike.
+    OverChannels,
+    /// Each channel counts by its pixels.
+    OverPixels,
+}
+
 impl Notches {
     pub fn of(transform: &Transform, layout: &Layout, basis: &Basis) -> Self {
         // An offset and a slope take only the lowest frequencies, where no line is sought.
         match basis.line_share() == 0.0 {
             true => Self::default(),
-            false => Self::of_all_modes(transform, layout, basis, true),
+            false => Self::of_all_modes(transform, layout, basis, Average::OverChannels),
         }
     }
 
-    /// Each channel counts `alike`, or else by its pixels.
-    fn of_all_modes(transform: &Transform, layout: &Layout, basis: &Basis, alike: bool) -> Self {
+    fn of_all_modes(
+        transform: &Transform,
+        layout: &Layout,
+        basis: &Basis,
+        average: Average,
+    ) -> Self {
         let channels = basis.channels.iter().filter(|modes| !modes.is_empty()).count();
         let (mut taken, pixels) = (Spectrum::new(transform), basis.live.iter().sum());
         for (channel, vector) in basis.modes() {
             let live = layout.channels[channel].window.len() - basis.dead[channel];
-            taken.add(vector, if alike { (channels * live) as f32 } else { pixels });
+            let white_power = match average {
+                Average::OverChannels => (channels * live) as f32,
+                Average::OverPixels => pixels,
+            };
+            taken.add(vector, white_power);
         }
         Self(taken.finish().power.iter().map(|taken| (1.0 - taken).max(0.0)).collect())
     }
 
-    fn left(&self, bin: usize) -> f32 {
+    pub fn left(&self, bin: usize) -> f32 {
         self.0.get(bin).copied().unwrap_or(1.0)
     }
 }
@@ -101,9 +121,10 @@ pub(super) struct Spectrum<'a> {
 
 /// The sum of the periodograms, from 0 to half a cycle per pixel.
 pub(super) struct Periodogram<'a> {
-    transform: &'a Transform,
-    power: Vec<f32>,
-    count: usize,
+    pub transform: &'a Transform,
+    pub power: Vec<f32>,
+    /// The periodograms that were added.
+    pub count: usize,
 }
 
 impl<'a> Spectrum<'a> {
@@ -162,82 +183,31 @@ impl Periodogram<'_> {
     /// The share of the power that the filter would take, beyond that of white noise which has lost
     /// these modes.
     pub fn smooth_share(&self, layout: &Layout, basis: &Basis) -> f64 {
-        let white = Notches::of_all_modes(self.transform, layout, basis, false);
+        let white = Notches::of_all_modes(self.transform, layout, basis, Average::OverPixels);
         self.transform.smooth_share(&self.power) - self.transform.smooth_share(&white.0)
     }
+}
 
-    /// The strongest lines, in order.
-    ///
-    /// The rows are about `width` wide. `rows` counts the independent ones: the channels of one row
-    /// may share their charge or noise, and then count as one.
-    pub fn lines(&self, width: f64, rows: usize, notches: &Notches) -> Vec<Peak> {
-        if self.count == 0 {
-            return Vec::new();
-        }
-        let length = self.transform.fft.len() as f64;
-        let breadth = ((length / width).round() as usize).max(1);
-        let continuum = self.continuum(breadth, notches);
-        let height = |bin: usize| self.power[bin] - continuum[bin / breadth] * notches.left(bin);
-        let excess =
-            |bin: usize| height(bin) / (continuum[bin / breadth] * notches.left(bin).max(0.5));
-        let seen = mad_sigma((0..self.power.len()).step_by(breadth).map(excess));
-        // One row's spectrum is too rough to tell its own scatter, or its continuum well.
-        let scatter = if rows <= 1 {
-            1.2
-        } else {
-            seen.min((rows as f32).sqrt().recip()).max((self.count as f32).sqrt().recip())
-        };
-        // A mean of periodograms follows a gamma distribution, whose cube root is nearly Gaussian.
-        let limit = (1.0 + SIGNIFICANCE * scatter / (3.0 - scatter * scatter / 3.0)).powi(3) - 1.0;
+#[cfg(test)]
+mod tests {
+    use approx::assert_abs_diff_eq;
 
-        // A line falls off within two independent frequencies, at least on one side. A hump does not, and
-        // is left to the control pairs. Modes would cut a notch in it, which they could not follow.
-        let shoulder = |bin: usize| {
-            let side = |sign: isize| {
-                let at = |steps: usize| bin.checked_add_signed(sign * (steps * breadth) as isize);
-                let both = at(2).zip(at(3)).filter(|&(near, far)| near.max(far) < self.power.len());
-                both.map_or(0.0, |(near, far)| (height(near) + height(far)) / 2.0)
+    use super::*;
+
+    /// Three rows take one whole transform and half of another.
+    #[test]
+    fn the_power_is_that_of_a_plain_fourier_sum() {
+        let rows = [[1.0, -2.0, 0.5, 3.0], [0.0, f32::NAN, 1.0, 1.0], [2.0, 2.0, -1.0, 0.0]];
+        let transform = Transform::new(4, &Filter::default());
+        let mut spectrum = Spectrum::new(&transform);
+        rows.iter().for_each(|row| spectrum.add(row, 4.0));
+        for (bin, &power) in spectrum.finish().power.iter().enumerate() {
+            let step = std::f32::consts::TAU * bin as f32 / transform.length() as f32;
+            let amplitude = |row: &[f32; 4]| -> Complex32 {
+                (0..4).map(|n| or_zero(row[n]) * Complex32::cis(step * n as f32)).sum()
             };
-            side(1).min(side(-1))
-        };
-        let is_peak = |&bin: &usize| {
-            let mut near = bin.saturating_sub(breadth)..self.power.len().min(bin + breadth + 1);
-            excess(bin) * self.transform.gains[bin].clamp(0.05, 1.0) > limit
-                && shoulder(bin)
-                    < (SHOULDER * height(bin)).max(1.3 * scatter * continuum[bin / breadth])
-                && near.all(|other| height(other) <= height(bin))
-        };
-        let mut peaks: Vec<_> = (0..self.power.len()).filter(is_peak).collect();
-        peaks.sort_by(|&a, &b| height(b).total_cmp(&height(a)));
-        let lowest = peaks.first().map_or(0.0, |&highest| SIDE_LOBES * height(highest));
-        peaks.retain(|&bin| height(bin) >= lowest);
-        let peak = |bin: usize| Peak {
-            frequency: self.summit(bin) / length,
-            excess: f64::from(excess(bin)),
-        };
-        peaks.into_iter().map(peak).collect()
-    }
-
-    /// The running median, with one value for every `breadth` bins.
-    fn continuum(&self, breadth: usize, notches: &Notches) -> Vec<f32> {
-        let point = |bin: usize| self.power[bin] / notches.left(bin).max(0.2);
-        let points: Vec<_> = (0..self.power.len()).step_by(breadth).map(point).collect();
-        let last = points.len() as isize - 1;
-        // The spectrum of a real row is mirrored at both ends.
-        let mirrored = |at: isize| points[(last - (last - at.abs()).abs()).clamp(0, last) as usize];
-        let points: Vec<_> = (-SURROUNDINGS..=last + SURROUNDINGS).map(mirrored).collect();
-        running_median::<{ 2 * SURROUNDINGS as usize + 1 }>(&points)
-    }
-
-    /// The top of the parabola through the amplitudes at a peak and beside it.
-    fn summit(&self, bin: usize) -> f64 {
-        if bin == 0 || bin + 1 == self.power.len() {
-            return bin as f64;
+            let plain: f32 = rows.iter().map(|row| amplitude(row).norm_sqr() / 4.0).sum();
+            assert_abs_diff_eq!(power, plain, epsilon = 1e-4);
         }
-        let [left, top, right] =
-            [bin - 1, bin, bin + 1].map(|bin| f64::from(self.power[bin]).sqrt());
-        let curvature = left - 2.0 * top + right;
-        let shift = if curvature < 0.0 { 0.5 * (left - right) / curvature } else { 0.0 };
-        bin as f64 + shift.clamp(-1.0, 1.0)
     }
 }

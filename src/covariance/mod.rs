@@ -42,7 +42,10 @@ mod lag;
 mod moments;
 mod region;
 mod row_products;
+mod row_scatter;
+mod same_instant;
 mod scan;
+pub(crate) mod thresholds;
 
 pub use crate::block::BLOCK_ROWS;
 pub(crate) use accumulator::Accumulator;
@@ -50,4 +53,6 @@ pub use lag::{Covariance, Lag};
 pub(crate) use moments::Moments;
 pub use region::Region;
 pub(crate) use row_products::RowProducts;
+pub(crate) use row_scatter::RowScatter;
+pub(crate) use same_instant::{CorrelationLimit, SameInstant};
 pub use scan::{Curves, LagScan};

@@ -1,5 +1,6 @@
 //! The sums behind one covariance.
 
+use super::thresholds::DEAD_VARIANCE;
 use crate::merge::Merge;
 
 #[derive(Debug, Clone, Copy, PartialEq, Default)]
@@ -34,7 +35,6 @@ impl Moments {
 
     /// For the moments of a channel with itself: its variance, or `None` if it is dead.
     pub fn living_variance(self) -> Option<f64> {
-        // Far below any real read noise, and near where squares leave the range of an `f32`.
-        self.covariance().filter(|&variance| variance > 1e-30)
+        self.covariance().filter(|&variance| variance > DEAD_VARIANCE)
     }
 }

@@ -4,10 +4,36 @@
 //! Its covariance cannot tell it from a common mode. But electrons are skewed and noise is not: for
 //! Poisson charge, the mean product of three images equals that of two.
 
-use crate::block::Block;
+use crate::block::{Block, Channel, Layout};
+use crate::covariance::RowScatter;
 use crate::measurement::Measurement;
 use crate::merge::merge_fields;
 use crate::simd::{or_zero, vectorized};
+use crate::threshold::{THREE_SIGMA, Threshold};
+
+/// When the products of two images, or of three, lie above zero. It is 4.5 standard errors.
+/// Chosen: it leads to a warning about the cabling, which sound frames must all but never get.
+const SHARED_AT_ONE_INSTANT: Threshold = Threshold::false_alarms(3.397_673_124_730e-6);
+
+/// The least that charge gives for the mean product of three images over that of two.
+/// Chosen: the ratio is 1, times the error of the gain, which may be 2.5-fold.
+const LEAST_SKEW: f64 = 0.4;
+
+/// The most that charge gives for that ratio.
+/// Chosen: it allows for the same error of the gain. Tracks and glitches give more.
+const MOST_SKEW: f64 = 2.5;
+
+/// When that ratio is under [`LEAST_SKEW`], so that what is shared is noise.
+/// Chosen: a false alarm only spares a second look at the frame.
+const NOT_SKEWED: Threshold = Threshold::false_alarms(THREE_SIGMA);
+
+/// When whole rows share more at lag 0 than their overscan does. It is 6 standard errors.
+/// Chosen: no skew confirms this finding, so it needs a higher bar.
+const SHARED_LIGHT: Threshold = Threshold::false_alarms(9.865_876_450_377e-10);
+
+/// The share of the light's variance that the images must then have in common.
+/// Chosen: it is half way between images that are aligned and images that are not.
+const LEAST_SHARED_LIGHT: f64 = 0.5;
 
 /// A weighted mean with its scatter between rows.
 #[derive(Debug, Clone, Copy, PartialEq, Default)]
@@ -22,15 +48,22 @@ merge_fields!(RowMean: sum, weight, variance);
 impl RowMean {
     /// From each row's sum, and the weight that they all have.
     pub(super) fn of(rows: &[f64], weight: f64) -> Self {
+        let Some(scatter) = RowScatter::new(rows.len(), RowScatter::MEAN_AND_COLUMN_MEANS) else {
+            return Self::default();
+        };
         let (count, sum) = (rows.len() as f64, rows.iter().sum::<f64>());
         let squares: f64 = rows.iter().map(|row| (row - sum / count).powi(2)).sum();
+        // The column means have taken one row.
         let found =
-            Self { sum, weight: weight * (count - 1.0), variance: squares * count / (count - 2.0) };
-        if count > 2.0 && found.variance.is_finite() && found.weight.is_finite() {
-            found
-        } else {
-            Self::default()
-        }
+            Self { sum, weight: weight * (count - 1.0), variance: scatter.variance(squares) };
+        if found.variance.is_finite() && found.weight.is_finite() { found } else { Self::default() }
+    }
+
+    /// How far its mean lies above another's.
+    fn above(self, other: Self) -> Option<Measurement> {
+        let (own, other) = (self.mean()?, other.mean()?);
+        Measurement::new(own.value - other.value, own.standard_error.hypot(other.standard_error))
+            .ok()
     }
 
     pub(super) fn mean(self) -> Option<Measurement> {
@@ -58,43 +91,11 @@ merge_fields!(Instant: own, second, third);
 impl Instant {
     /// `scales` are the channels' inverse noises.
     pub(super) fn of(block: &Block<'_>, scales: &[f32]) -> Self {
-        let channels =
-            || block.layout.channels.iter().zip(scales).filter(|&(_, &scale)| scale > 0.0);
-        let first = channels().map(|(one, _)| one.window.start).min().unwrap_or(0);
-        let width = channels().map(|(one, _)| one.window.end - first).max().unwrap_or(0);
-        let mut running = [(); 4].map(|()| vec![0.0f32; width]);
-        // Running sums over the channels give all pairs and all triples in three products a pixel.
-        let mut products = |row: &[f32]| {
-            running.iter_mut().for_each(|sums| sums.fill(0.0));
-            let [own, ones, twos, threes] = &mut running;
-            for (channel, &scale) in channels() {
-                let at = channel.window.start - first;
-                let sums = own[at..]
-                    .iter_mut()
-                    .zip(&mut ones[at..])
-                    .zip(twos[at..].iter_mut().zip(&mut threes[at..]));
-                vectorized(
-                    #[inline(always)]
-                    || {
-                        for (((own, one), (two, three)), &pixel) in
-                            sums.zip(&row[channel.slots.clone()])
-                        {
-                            let pixel = or_zero(pixel) * scale;
-                            (*own, *three, *two, *one) = (
-                                *own + pixel * pixel,
-                                *three + *two * pixel,
-                                *two + *one * pixel,
-                                *one + pixel,
-                            );
-                        }
-                    },
-                );
-            }
-            [own, twos, threes].map(|sums| f64::from(sums.iter().sum::<f32>()))
-        };
-        let weights = products(&block.layout.ones);
-        let rows =
-            Vec::from_iter(block.live_rows().into_iter().map(|row| products(block.row(row))));
+        let mut columns = Columns::new(block.layout, scales);
+        let weights = columns.products(&block.layout.ones);
+        let rows = Vec::from_iter(
+            block.live_rows().into_iter().map(|row| columns.products(block.row(row))),
+        );
         let [own, second, third] = [0, 1, 2].map(|order| {
             RowMean::of(&Vec::from_iter(rows.iter().map(|row| row[order])), weights[order])
         });
@@ -103,35 +104,96 @@ impl Instant {
 
     /// Whether there is something at lag 0, and it is not known to be noise.
     pub(super) fn may_be_charge(&self) -> bool {
-        let is_noise =
-            |(second, third): (Measurement, Measurement)| third.pull(0.4 * second.value) < -3.0;
-        self.second.significance() > 4.5
-            && !self.second.mean().zip(self.third.mean()).is_some_and(is_noise)
+        let Some(second) = self.second.mean() else { return false };
+        let is_noise = self.third.mean().is_some_and(|third| {
+            NOT_SKEWED
+                .is_below(Measurement { value: third.value - LEAST_SKEW * second.value, ..third })
+        });
+        SHARED_AT_ONE_INSTANT.is_above(second) && !is_noise
     }
 
     /// Whether it is as skewed as electrons are.
     pub(super) fn is_skewed(&self) -> bool {
-        let as_charge = |(second, third): (Measurement, Measurement)| {
-            third.pull(2.5 * second.value) < 0.0 && third.value > 0.4 * second.value
-        };
+        let Some((second, third)) = self.second.mean().zip(self.third.mean()) else { return false };
         self.may_be_charge()
-            && self.third.significance() > 4.5
-            && self.second.mean().zip(self.third.mean()).is_some_and(as_charge)
+            && SHARED_AT_ONE_INSTANT.is_above(third)
+            && third.value > LEAST_SKEW * second.value
+            && third.value < MOST_SKEW * second.value
     }
 
     /// Whether these whole rows hold more than their `overscan`, and the images share that at lag 0.
     pub(super) fn shares_the_light(&self, overscan: &Self) -> bool {
-        let more = |whole: RowMean, part: RowMean| {
-            let (whole, part) = (whole.mean()?, part.mean()?);
-            Measurement::new(
-                whole.value - part.value,
-                whole.standard_error.hypot(part.standard_error),
-            )
-            .ok()
+        let Some(shared) = self.second.above(overscan.second) else { return false };
+        let Some(own) = self.own.above(overscan.own) else { return false };
+        SHARED_LIGHT.is_above(shared)
+            && own.value > 0.0
+            && shared.value > LEAST_SHARED_LIGHT * own.value
+    }
+}
+
+/// For each column, running sums over the channels: of the squares, of the pixels, and of the products of
+/// all pairs and of all triples. That takes three products a pixel, by the recurrence of the elementary
+/// symmetric polynomials.
+struct Columns<'a> {
+    /// The channels that have a scale, with it.
+    channels: Vec<(&'a Channel, f32)>,
+    first: usize,
+    sums: [Vec<f32>; 4],
+}
+
+impl<'a> Columns<'a> {
+    fn new(layout: &'a Layout, scales: &[f32]) -> Self {
+        let all = layout.channels.iter().zip(scales.iter().copied());
+        let channels = Vec::from_iter(all.filter(|&(_, scale)| scale > 0.0));
+        let first = channels.iter().map(|(one, _)| one.window.start).min().unwrap_or(0);
+        let width = channels.iter().map(|(one, _)| one.window.end - first).max().unwrap_or(0);
+        Self { channels, first, sums: std::array::from_fn(|_| vec![0.0; width]) }
+    }
+
+    /// A row's sums of the products of one image with itself, of two images, and of three.
+    fn products(&mut self, row: &[f32]) -> [f64; 3] {
+        self.sums.iter_mut().for_each(|sums| sums.fill(0.0));
+        let [squares, singles, pairs, triples] = &mut self.sums;
+        for &(channel, scale) in &self.channels {
+            let at = channel.window.start - self.first;
+            let lower = squares[at..].iter_mut().zip(&mut singles[at..]);
+            let higher = pairs[at..].iter_mut().zip(&mut triples[at..]);
+            let columns = lower.zip(higher).zip(&row[channel.slots.clone()]);
+            vectorized(
+                #[inline(always)]
+                || {
+                    for (((square, single), (pair, triple)), &pixel) in columns {
+                        let pixel = or_zero(pixel) * scale;
+                        *square += pixel * pixel;
+                        *triple += *pair * pixel;
+                        *pair += *single * pixel;
+                        *single += pixel;
+                    }
+                },
+            );
+        }
+        [squares, pairs, triples].map(|sums| f64::from(sums.iter().sum::<f32>()))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Mean products of two images and of three, each with an error of 0.1.
+    fn instant(second: f64, third: f64) -> Instant {
+        let mean = |sum| RowMean { sum, weight: 1.0, variance: 0.01 };
+        Instant { own: mean(5.0), second: mean(second), third: mean(third) }
+    }
+
+    #[test]
+    fn only_what_is_clear_and_as_skewed_as_electrons_is_taken_for_charge() {
+        let verdict = |second, third| {
+            let instant = instant(second, third);
+            [instant.may_be_charge(), instant.is_skewed()]
         };
-        let both = more(self.second, overscan.second).zip(more(self.own, overscan.own));
-        both.is_some_and(|(shared, own)| {
-            shared.pull(0.0) > 6.0 && own.value > 0.0 && shared.value > 0.5 * own.value
-        })
+        assert_eq!(verdict(1.0, 1.0), [true, true]);
+        assert_eq!([verdict(0.4, 0.4), verdict(1.0, 0.0)], [[false, false]; 2]);
+        assert_eq!([verdict(1.0, 0.2), verdict(1.0, 3.0)], [[true, false]; 2]);
     }
 }

@@ -4,7 +4,8 @@
 //! would bend a plain profile: a wrong gain, shared noise, or charge that is made between the stages.
 //! Each pair's own mean is therefore taken off its products, and the mean of all pairs put back.
 
-use super::products::Products;
+use super::control_pairs::{FittedNoise, SourcePair};
+use super::multiplier::Multiplier;
 use super::profile::Bin;
 use super::response::Response;
 use crate::clean::Mask;
@@ -20,107 +21,159 @@ pub(super) struct PacketSums {
 
 /// What is known of the whole block.
 pub(super) struct BlockTotals<'a> {
-    /// For each pair, its sum of products and the usual rows that it is worth.
+    /// For each pair, its sum of products.
     pub pairs: &'a [f64],
+    /// For each pair, the usual rows that this sum is worth.
     pub rows: &'a [f64],
-    /// For each pair, in a usual row.
+    /// For each pair, its response in a usual row.
     pub responses: &'a [Response],
-    /// The products of the controls in a usual row.
-    pub controls: &'a [f64],
-    /// That of the sum over all packets, from the scatter between rows.
+    /// The shared noise in a usual row.
+    pub noise: &'a FittedNoise<'a>,
+    /// The variance of the sum over all packets, from the scatter between rows.
     pub variance: f64,
 }
 
+/// The weighted products that each packet of a usual row should have.
+struct Expected {
+    /// By the pairs' own means.
+    by_own_means: Vec<f64>,
+    /// For a charge of 1 e⁻.
+    per_electron: Vec<f64>,
+}
+
+/// A packet of the stack that has products.
+struct Packet {
+    at: usize,
+    /// The usual rows that its products are worth.
+    rows: f64,
+    /// The sum of the weights of its pairs, in a usual row.
+    pair_weights: f64,
+    /// The sum of the weights of its channels.
+    channel_weights: f64,
+}
+
 impl PacketSums {
-    pub fn new(products: &Products<'_>) -> Self {
-        let zeros = Buffer::zeros(products.stack.length);
+    pub fn new(multiplier: &Multiplier<'_>) -> Self {
+        let zeros = Buffer::zeros(multiplier.coadder.length);
         Self { products: zeros.clone(), with_holes: zeros, usual_rows: 0.0 }
     }
 
-    pub fn count(&mut self, products: &Products<'_>, mask: &Mask) {
-        match mask.is_usual {
-            true => self.usual_rows += 1.0,
-            false => {
-                _ = products.stack.pair_sums([&mask.valid, &mask.own], &[], &mut self.with_holes)
-            }
+    /// Counts a row whose products have been added.
+    pub fn count(&mut self, multiplier: &Multiplier<'_>, mask: &Mask) {
+        if mask.is_usual {
+            self.usual_rows += 1.0;
+        } else {
+            multiplier.coadder.pair_sums([&mask.valid, &mask.own], &[], &mut self.with_holes);
         }
     }
 
-    pub fn profile(&self, products: &Products<'_>, totals: &BlockTotals<'_>) -> Vec<Bin> {
-        let Products { clean, stack, scale, .. } = products;
-        let (layout, mask) = (clean.block.layout, &clean.masks.usual);
-        let (expected, weights) = of_usual_row(products, totals);
-        let [mut usual, mut channels] = [(); 2].map(|()| vec![0.0; stack.length]);
-        stack.pair_sums([&mask.valid, &mask.own], &[], &mut usual);
-        stack.sum(&mask.valid, &mut channels);
-        let rows = |at: usize| self.usual_rows + f64::from(self.with_holes[at] / usual[at]);
-        let live = || {
-            (0..stack.length).filter(|&at| usual[at] > 0.0 && weights[at] > 0.0 && rows(at) > 0.0)
-        };
-        let total = |of: &dyn Fn(usize) -> f64| live().map(of).sum::<f64>();
-        let level = total(&|at| self.products[at].into()) / total(&|at| rows(at) * weights[at]);
+    pub fn profile(&self, multiplier: &Multiplier<'_>, totals: &BlockTotals<'_>) -> Vec<Bin> {
+        let Multiplier { clean, coadder, scale, .. } = multiplier;
+        let Expected { by_own_means, per_electron } = Expected::of(multiplier, totals);
+        let mut packets = self.packets(multiplier);
+        packets.retain(|packet| per_electron[packet.at] > 0.0);
 
-        let alive = stack.weights.iter().filter(|&&weight| weight > 0.0).count();
-        let (unit, typical) =
-            (scale.sqrt(), f64::from(stack.weights.iter().sum::<f32>()) / alive as f64);
-        let variance = |at: usize| {
-            let weights_there = (unit * f64::from(channels[at]), unit * typical);
-            rows(at) * Bin::variance_of_packet(scale * f64::from(usual[at]), weights_there, level)
-        };
+        let products: f64 = packets.iter().map(|one| f64::from(self.products[one.at])).sum();
+        let response: f64 = packets.iter().map(|one| one.rows * per_electron[one.at]).sum();
+        let mean_charge = products / response;
+
+        let variances = model_variances(multiplier, &packets, mean_charge);
         // Real noise scatters the products more than the model says, and the filter does too.
-        let inflation = (totals.variance / total(&variance)).max(clean.masks.filter.noise_gain());
-        let (mut bins, first) = (Vec::new(), stack.first - layout.edge() as isize);
-        for at in live() {
-            let sum =
-                f64::from(self.products[at]) + rows(at) * (level * weights[at] - expected[at]);
-            let (weight, variance) = (scale * rows(at) * weights[at], inflation * variance(at));
-            Bin { sum: scale * sum, weight, variance, packets: rows(at) }
-                .add_to(&mut bins, at.saturating_add_signed(first));
+        let seen_over_model = totals.variance / variances.iter().sum::<f64>();
+        let inflation = seen_over_model.max(clean.operator().noise_gain());
+
+        let (mut bins, first) = (Vec::new(), coadder.first - clean.block.layout.edge() as isize);
+        for (Packet { at, rows, .. }, variance) in packets.into_iter().zip(variances) {
+            let levelling = rows * (mean_charge * per_electron[at] - by_own_means[at]);
+            let bin = Bin {
+                sum: scale * (f64::from(self.products[at]) + levelling),
+                weight: scale * rows * per_electron[at],
+                variance: inflation * variance,
+                packets: rows,
+            };
+            bin.add_to(&mut bins, at.saturating_add_signed(first));
         }
         bins
     }
+
+    fn packets(&self, multiplier: &Multiplier<'_>) -> Vec<Packet> {
+        let (coadder, mask) = (&multiplier.coadder, multiplier.clean.usual_mask());
+        let (mut pair_weights, mut channel_weights) =
+            (vec![0.0; coadder.length], vec![0.0; coadder.length]);
+        coadder.pair_sums([&mask.valid, &mask.own], &[], &mut pair_weights);
+        coadder.sum(&mask.valid, &mut channel_weights);
+        let packet = |at: usize| Packet {
+            at,
+            rows: self.usual_rows + f64::from(self.with_holes[at] / pair_weights[at]),
+            pair_weights: pair_weights[at].into(),
+            channel_weights: channel_weights[at].into(),
+        };
+        (0..coadder.length)
+            .map(packet)
+            .filter(|one| one.pair_weights > 0.0 && one.rows > 0.0)
+            .collect()
+    }
 }
 
-/// For each packet of a usual row: the products that the pairs' own means give it, and those that a
-/// charge of 1 e⁻ would.
-fn of_usual_row(products: &Products<'_>, totals: &BlockTotals<'_>) -> (Vec<f64>, Vec<f64>) {
-    let Products { clean, kernel, stack, .. } = products;
-    let (layout, mask) = (clean.block.layout, &clean.masks.usual);
-    let (mut expected, mut weights) = (vec![0.0; stack.length], vec![0.0; stack.length]);
-    // The common mode's step leaves more of the shared noise where fewer channels are present, so
-    // after it that noise has a shape of its own.
-    let controls = products.controls.as_ref().filter(|_| clean.common_mode.is_some());
-    let noise = controls.map(|controls| (controls, controls.noise(totals.controls)));
-    for (u, &term) in kernel.terms.iter().enumerate().filter(|&(u, _)| totals.rows[u] > 0.0) {
-        let (columns, weight) = (layout.columns(term), products.weight(u));
-        let left = layout.channels[term.x].slot(columns.start);
-        let right = layout.channels[term.y].slot(columns.start.wrapping_add_signed(term.lag));
-        let first = (layout.packets(term).start - stack.first) as usize;
-        let (own, mut mean) =
-            (&mask.own[right..][..columns.len()], totals.pairs[u] / totals.rows[u]);
-        if let Some((controls, noise)) = &noise {
-            let sources = &controls.couplings;
-            let both = sources.iter().flat_map(|x| sources.iter().map(move |y| (x, y)));
-            for ((x, y), noise) in both.zip(&noise[controls.fit_of(term)]) {
-                let shape =
-                    x[left..].iter().zip(&y[right..]).zip(own).map(|((x, y), own)| x * y * own);
-                for (expected, shape) in expected[first..].iter_mut().zip(shape) {
-                    *expected += weight * noise * f64::from(shape);
-                    mean -= noise * f64::from(shape);
+/// The variance of each packet's products under the pixel model, if all hold this `charge`.
+fn model_variances(multiplier: &Multiplier<'_>, packets: &[Packet], charge: f64) -> Vec<f64> {
+    let Multiplier { coadder, scale, .. } = multiplier;
+    let alive = coadder.weights.iter().filter(|&&weight| weight > 0.0).count();
+    // The root of the scale turns a channel's weight into its inverse variance.
+    let unit = scale.sqrt();
+    let typical = unit * (f64::from(coadder.weights.iter().sum::<f32>()) / alive as f64);
+    let of_packet = |packet: &Packet| {
+        let (pairs, all) = (scale * packet.pair_weights, unit * packet.channel_weights);
+        packet.rows * Bin::variance_of_packet(pairs, all, typical, charge)
+    };
+    packets.iter().map(of_packet).collect()
+}
+
+impl Expected {
+    fn of(multiplier: &Multiplier<'_>, totals: &BlockTotals<'_>) -> Self {
+        let zeros = vec![0.0; multiplier.coadder.length];
+        let mut this = Self { by_own_means: zeros.clone(), per_electron: zeros };
+        for pair in (0..totals.rows.len()).filter(|&pair| totals.rows[pair] > 0.0) {
+            this.add_pair(multiplier, totals, pair);
+        }
+        this
+    }
+
+    /// Spreads a pair's mean sum of products over its packets, in the shape that charge has there.
+    fn add_pair(&mut self, multiplier: &Multiplier<'_>, totals: &BlockTotals<'_>, pair: usize) {
+        let (operator, term) = (multiplier.clean.operator(), multiplier.kernel.terms[pair]);
+        let (layout, weight) = (operator.layout, multiplier.weight(pair));
+        let first = (layout.packets(term).start - multiplier.coadder.first) as usize;
+        let (by_own_means, per_electron) =
+            (&mut self.by_own_means[first..], &mut self.per_electron[first..]);
+        let mut mean = totals.pairs[pair] / totals.rows[pair];
+
+        // The common mode's step leaves more of the shared noise where fewer channels are present, so
+        // after it that noise has a shape of its own.
+        if operator.mixes_channels() {
+            let columns = layout.columns(term);
+            let x = layout.channels[term.x].slot(columns.start);
+            let y = layout.channels[term.y].slot(columns.start.wrapping_add_signed(term.lag));
+            let passed = &operator.mask().own[y..][..columns.len()];
+            for SourcePair { left, right, covariance } in totals.noise.by_sources(pair) {
+                let couplings = left[x..].iter().zip(&right[y..]).map(|(left, right)| left * right);
+                for (expected, (both, passed)) in by_own_means.iter_mut().zip(couplings.zip(passed))
+                {
+                    *expected += weight * covariance * f64::from(both * passed);
+                    mean -= covariance * f64::from(both * passed);
                 }
             }
         }
-        let shape = products.charge_by_column(term, &|_| 1.0);
+
+        let shape = operator.charge_by_column(term, &|_| 1.0);
         let whole: f64 = shape.iter().sum();
         if whole > 0.0 {
-            let factors = [mean, totals.responses[u].uniform].map(|total| weight * total / whole);
-            for ((expected, weight), shape) in
-                expected[first..].iter_mut().zip(&mut weights[first..]).zip(shape)
-            {
-                *expected += factors[0] * shape;
-                *weight += factors[1] * shape;
-            }
+            add_shape(by_own_means, weight * mean / whole, &shape);
+            add_shape(per_electron, weight * totals.responses[pair].uniform / whole, &shape);
         }
     }
-    (expected, weights)
+}
+
+fn add_shape(sums: &mut [f64], factor: f64, shape: &[f64]) {
+    sums.iter_mut().zip(shape).for_each(|(sum, shape)| *sum += factor * shape);
 }

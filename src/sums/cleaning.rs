@@ -2,7 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use super::sum::{MeasuredBlock, Sum};
+use super::measured_block::MeasuredBlock;
+use super::sum::Sum;
 use crate::clean::REVISION;
 use crate::merge::merge_fields;
 
@@ -14,8 +15,10 @@ pub(crate) struct Cleaning {
 
 merge_fields!(Cleaning: revisions);
 
-impl Sum for Cleaning {
-    fn of(block: &MeasuredBlock<'_>) -> Self {
+impl Sum for Cleaning {}
+
+impl Cleaning {
+    pub(super) fn of(block: &MeasuredBlock<'_>) -> Self {
         Self { revisions: block.clean().map(|_| REVISION).into_iter().collect() }
     }
 }

@@ -4,10 +4,13 @@
 //! transfer loss or a wrong gain would therefore set the parts apart, so they are compared pair by pair.
 //! Products are weighted by their inverse variance, so a pool need not weigh them again.
 
-use ndarray::{Array1, Array2};
+use ndarray::Array1;
 
-use super::sum::{MeasuredBlock, Sum};
-use crate::block::PARTS;
+use super::by_part::ByPart;
+use super::measured_block::MeasuredBlock;
+use super::sum::Sum;
+use crate::block::{PARTS, by_pair};
+use crate::covariance::RowScatter;
 use crate::geometry::Pairs;
 use crate::merge::merge_fields;
 
@@ -26,72 +29,67 @@ pub(crate) struct Weighted {
     /// The shared noise in it, as the control pairs measure that.
     pub noise: f64,
     pub weight: f64,
-    /// Of the sum, from the scatter between rows.
+    /// The variance of the sum, from the scatter between rows.
     pub variance: f64,
 }
 
 merge_fields!(Continuity: charges, excesses);
 merge_fields!(Weighted: sum, noise, weight, variance);
 
-/// What a block has measured of each part of each pair.
-pub(crate) struct ByPart {
-    pub sums: Vec<f64>,
-    /// It is empty without control pairs.
-    pub noise: Vec<f64>,
-    /// What the sums would be for a spurious charge of 1.
-    pub serial: Vec<f64>,
-    /// The variances of the sums under white noise of 1 e⁻.
-    pub variances: Vec<f64>,
-    /// Rows × terms.
-    pub residuals: Array2<f64>,
-}
+impl Sum for Continuity {}
 
-impl Sum for Continuity {
-    fn of(block: &MeasuredBlock<'_>) -> Self {
+impl Continuity {
+    pub(super) fn of(block: &MeasuredBlock<'_>) -> Self {
         let Some(parts) = &block.by_part else { return Self::default() };
-        let noises = block.covariances.variances();
-        let pairs = Vec::from_iter(Pairs::indices(noises.len()));
-        // The inverse variance of the spurious charge that each term gives.
-        let information = |term: usize| {
-            let ((i, j), serial) = (pairs[term % pairs.len()], parts.serial[term]);
-            let variance = noises[i]? * noises[j]? * parts.variances[term];
-            (serial > 0.0 && variance > 0.0).then(|| serial * serial / variance)
-        };
-        let own = Array1::from_shape_fn(parts.sums.len(), |term| information(term).unwrap_or(0.0));
-        let of_pair = crate::block::by_pair(&own.to_vec(), pairs.len());
-        // The share of its pair's information that one part has.
-        let share = |part: usize, term: usize| {
-            let pair = term % pairs.len();
-            own[part * pairs.len() + pair] / of_pair[pair].max(f64::MIN_POSITIVE)
-        };
-        let is_in = |part: usize, term: usize| f64::from(term / pairs.len() == part);
-        let sums = |factor: &dyn Fn(usize, usize) -> f64| {
-            let weights = |part| Array1::from_shape_fn(own.len(), |at| own[at] * factor(part, at));
-            (0..PARTS.len()).map(|part| parts.weighted(&weights(part))).collect()
-        };
-        Self {
-            charges: sums(&is_in),
-            excesses: sums(&|part, term| is_in(part, term) - share(part, term)),
+        let information = information(parts, &block.covariances.variances());
+        let pairs = information.len() / PARTS.len();
+        let of_pair = by_pair(&information, pairs);
+        let mut this = Self::default();
+        for (part, of_part) in information.chunks(pairs).enumerate() {
+            let is_in_part = |term: usize| f64::from(term / pairs == part);
+            // The share of its pair's information that this part has.
+            let share =
+                |term: usize| of_part[term % pairs] / of_pair[term % pairs].max(f64::MIN_POSITIVE);
+            let terms = 0..information.len();
+            let charge = terms.clone().map(|term| information[term] * is_in_part(term));
+            this.charges.push(Weighted::of(parts, &charge.collect()));
+            // These weights add up to 0 within each pair, which sets this part against the other two.
+            let excess = terms.map(|term| information[term] * (is_in_part(term) - share(term)));
+            this.excesses.push(Weighted::of(parts, &excess.collect()));
         }
+        this
     }
 }
 
-impl ByPart {
+/// The inverse variance of the spurious charge that each term gives, or 0. `noises` are the channels'
+/// variances.
+fn information(parts: &ByPart, noises: &[Option<f64>]) -> Vec<f64> {
+    let pairs = Vec::from_iter(Pairs::indices(noises.len()));
+    let of_term = |term: usize| {
+        let ((i, j), serial) = (pairs[term % pairs.len()], parts.serial[term]);
+        let variance = noises[i]? * noises[j]? * parts.variances[term];
+        (serial > 0.0 && variance > 0.0).then(|| serial * serial / variance)
+    };
+    (0..parts.sums.len()).map(|term| of_term(term).unwrap_or(0.0)).collect()
+}
+
+impl Weighted {
     /// The sum of the terms' spurious charges with these weights. Its weight is that of the positive ones.
-    fn weighted(&self, weights: &Array1<f64>) -> Weighted {
+    fn of(parts: &ByPart, weights: &Array1<f64>) -> Self {
         let factors = Array1::from_shape_fn(weights.len(), |term| match weights[term] {
             0.0 => 0.0,
-            weight => weight / self.serial[term],
+            weight => weight / parts.serial[term],
         });
         let sum = |terms: &[f64]| factors.iter().zip(terms).map(|(a, b)| a * b).sum();
-        let by_row = self.residuals.dot(&factors);
-        // The residuals' own mean and the column means each cost a row.
-        let rows = by_row.len() as f64;
-        Weighted {
-            sum: sum(&self.sums),
-            noise: sum(&self.noise),
+        let by_row = parts.residuals.dot(&factors);
+        // A scrap of two rows is counted with one degree of freedom.
+        let fitted = RowScatter::MEAN_AND_COLUMN_MEANS.min(by_row.len().saturating_sub(1));
+        let scatter = RowScatter::new(by_row.len(), fitted);
+        Self {
+            sum: sum(&parts.sums),
+            noise: sum(&parts.noise),
             weight: weights.iter().filter(|&&weight| weight > 0.0).sum(),
-            variance: by_row.dot(&by_row) * rows / (rows - 2.0).max(1.0),
+            variance: scatter.map_or(0.0, |scatter| scatter.variance(by_row.dot(&by_row))),
         }
     }
 }

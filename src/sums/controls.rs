@@ -1,7 +1,7 @@
 //! The shared noise that is left in the pairs' products, as their [controls](super::control_pairs)
 //! measure it. It adds up like the products, so it is known ever better as the rows grow.
 
-use super::sum::{MeasuredBlock, Sum};
+use super::sum::Sum;
 use crate::merge::merge_fields;
 
 #[derive(Debug, Clone, PartialEq, Default)]
@@ -13,10 +13,6 @@ pub(crate) struct Controls {
 merge_fields!(Controls: noise);
 
 impl Sum for Controls {
-    fn of(block: &MeasuredBlock<'_>) -> Self {
-        block.controls.clone()
-    }
-
     fn weigh(&mut self, weight: f64) {
         self.noise.iter_mut().for_each(|noise| *noise *= weight);
     }

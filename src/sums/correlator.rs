@@ -1,21 +1,28 @@
 //! The products of two rows at every multiple of the spacing, for the [controls](super::control_pairs).
 
+use std::ops::Range;
+
 use crate::block::Layout;
 use crate::simd::{Buffer, Correlation, LAGS_AT_ONCE, LAGS_BACK, VECTOR, at_steps, set_comb};
 
-/// A factor, and a weight for each lag.
-type Weights<'w> = (f32, &'w [f32]);
+/// How the products of two rows count in the scan.
+#[derive(Clone, Copy)]
+pub(super) struct ScanWeights<'w> {
+    pub factor: f32,
+    /// A weight for each lag, and then again for the products across the break.
+    pub by_fit: &'w [f32],
+}
 
 /// It takes many rows in turn, and adds up their scan.
 #[derive(Clone)]
 pub(super) struct Correlator<'a> {
     layout: &'a Layout,
-    /// Those of the scan, in order, and none under −[`VECTOR`].
+    /// The offsets of the scan, in order, and none under −[`VECTOR`].
     offsets: &'a [isize],
     products: Vec<f32>,
     /// The spacing, or the longest row if that is less.
     step: usize,
-    /// A copy of each row, with the many zeros that the lags need around it. It starts at `start`.
+    /// A copy of the right row and of the left one, with the many zeros that the lags need around it. Each starts at `start`.
     copies: [Buffer; 2],
     start: usize,
     /// The length of the last row.
@@ -55,77 +62,95 @@ impl<'a> Correlator<'a> {
         &mut self,
         rows: [&[f32]; 2],
         first: usize,
-        weights: Option<Weights<'_>>,
+        weights: Option<ScanWeights<'_>>,
     ) -> &[f32] {
-        let (layout, lags) = (self.layout, self.layout.lags());
-        self.at_each_lag(rows, 0, weights.map(|(factor, all)| (factor, &all[..lags])));
-        let Some(gap) = &layout.row_break else { return &self.products };
-        self.products[lags..].fill(0.0);
-        let (at, length) = (gap.end.saturating_sub(first), rows[0].len() - 2 * VECTOR);
-        if (1..length).contains(&at) {
-            let reach =
-                lags * layout.spacing + self.offsets.last().map_or(0, |last| last.unsigned_abs());
-            let near = [at.saturating_sub(reach)..at, at..length.min(at + reach)];
-            let (start, end) = (near[0].start, near[1].end);
-            let [before, after] = [0, 1].map(|side| {
-                let (mut row, own) = (
-                    Buffer::zeros((end - start).next_multiple_of(VECTOR) + 2 * VECTOR),
-                    near[side].clone(),
-                );
-                row[VECTOR + own.start - start..][..own.len()]
-                    .copy_from_slice(&rows[side][VECTOR..][own]);
-                row
-            });
-            let beyond = weights.map(|(factor, all)| {
-                (
-                    factor,
-                    Vec::from_iter(
-                        all[lags..].iter().zip(all).map(|(across, within)| across - within),
-                    ),
-                )
-            });
-            self.at_each_lag(
-                [&before, &after],
-                lags,
-                beyond.as_ref().map(|(factor, all)| (*factor, &all[..])),
-            );
-            let (within, across) = self.products.split_at_mut(lags);
-            within.iter_mut().zip(across).for_each(|(all, across)| *all -= *across);
+        let lags = self.layout.lags();
+        // All products are first taken as if they lay on one side.
+        self.at_each_lag(
+            rows,
+            0,
+            weights.map(|all| ScanWeights { by_fit: &all.by_fit[..lags], ..all }),
+        );
+        if let Some(gap) = &self.layout.row_break {
+            self.products[lags..].fill(0.0);
+            let (break_at, length) = (gap.end.saturating_sub(first), rows[0].len() - 2 * VECTOR);
+            if (1..length).contains(&break_at) {
+                self.set_apart_across_break(rows, break_at, weights);
+            }
         }
         &self.products
     }
 
-    /// The same for all products of each lag, which are stored from this `place` on.
+    /// Moves the products whose left pixel lies before the break, and whose right pixel after it, to
+    /// their own places. The break lies so many pixels into the rows.
+    fn set_apart_across_break(
+        &mut self,
+        [left, right]: [&[f32]; 2],
+        break_at: usize,
+        weights: Option<ScanWeights<'_>>,
+    ) {
+        let lags = self.layout.lags();
+        let reach =
+            lags * self.layout.spacing + self.offsets.last().map_or(0, |last| last.unsigned_abs());
+        let near = break_at.saturating_sub(reach)..(left.len() - 2 * VECTOR).min(break_at + reach);
+        // A framed copy of the pixels near the break, with zeros outside one side.
+        let one_side = |row: &[f32], side: Range<usize>| {
+            let mut copy = Buffer::zeros(near.len().next_multiple_of(VECTOR) + 2 * VECTOR);
+            copy[VECTOR + side.start - near.start..][..side.len()]
+                .copy_from_slice(&row[VECTOR..][side]);
+            copy
+        };
+        let (before, after) =
+            (one_side(left, near.start..break_at), one_side(right, break_at..near.end));
+
+        // The scan has these products already, with the weights of one side. It gets the difference.
+        let mut differences = Vec::new();
+        if let Some(ScanWeights { by_fit, .. }) = weights {
+            differences
+                .extend(by_fit[lags..].iter().zip(by_fit).map(|(across, within)| across - within));
+        }
+        let weights = weights.map(|all| ScanWeights { factor: all.factor, by_fit: &differences });
+        self.at_each_lag([&before, &after], lags, weights);
+        let (within, across) = self.products.split_at_mut(lags);
+        within.iter_mut().zip(across).for_each(|(all, across)| *all -= *across);
+    }
+
+    /// Takes all products of each lag, and stores them from this `place` on.
     fn at_each_lag(
         &mut self,
         [left, right]: [&[f32]; 2],
         place: usize,
-        weights: Option<Weights<'_>>,
+        weights: Option<ScanWeights<'_>>,
     ) {
-        let Self { copies, start, step, comb, .. } = self;
-        let (length, is_one_row) = (right.len() - 2 * VECTOR, std::ptr::eq(left, right));
-        let (own, products) =
-            (*start..*start + length, &mut self.products[place..][..self.layout.lags()]);
-        for (copy, row) in copies.iter_mut().zip([right, left]).take(if is_one_row { 1 } else { 2 })
-        {
-            copy[own.clone()].copy_from_slice(&row[VECTOR..][..length]);
-        }
-        // What is left in the other copy meets only these zeros.
-        copies[0][own.end..own.end.max(*start + self.copied)].fill(0.0);
+        let (start, step, length) = (self.start, self.step, right.len() - 2 * VECTOR);
+        let end = start + length;
+        let [right_copy, left_copy] = &mut self.copies;
+        right_copy[start..end].copy_from_slice(&right[VECTOR..][..length]);
+        // What a longer row has left in the other copy meets only these zeros.
+        right_copy[end..end.max(start + self.copied)].fill(0.0);
         self.copied = length;
-        let (x, y) = (&copies[usize::from(!is_one_row)], &copies[0]);
-        at_steps(
-            products,
-            [&x[*start - LAGS_BACK * *step..], &y[*start + *step..]],
-            length.saturating_sub(*step),
-            *step,
-        );
-        if let Some(weights) = weights {
+        let left_copy = if std::ptr::eq(left, right) {
+            &*right_copy
+        } else {
+            left_copy[start..end].copy_from_slice(&left[VECTOR..][..length]);
+            &*left_copy
+        };
+        let products = &mut self.products[place..][..self.layout.lags()];
+        let rows = [&left_copy[start - LAGS_BACK * step..], &right_copy[start + step..]];
+        at_steps(products, rows, length.saturating_sub(step), step);
+
+        if let Some(ScanWeights { factor, by_fit }) = weights {
             // The comb starts a vector before the row.
-            let length = (VECTOR + length).saturating_sub(*step);
-            set_comb(comb, weights, &y[*start + *step - VECTOR..], length, *step);
-            self.scan.add(1.0, left, &comb[VECTOR.wrapping_add_signed(self.offsets[0])..]);
-            comb[..length].fill(0.0);
+            let length = (VECTOR + length).saturating_sub(step);
+            set_comb(
+                &mut self.comb,
+                (factor, by_fit),
+                &right_copy[start + step - VECTOR..],
+                length,
+                step,
+            );
+            self.scan.add(1.0, left, &self.comb[VECTOR.wrapping_add_signed(self.offsets[0])..]);
+            self.comb[..length].fill(0.0);
         }
     }
 

@@ -4,7 +4,7 @@
 //! allows for that if the charge grows as in the paper's model. The register's fit tests that model,
 //! and needs this as well.
 
-use super::sum::{MeasuredBlock, Sum};
+use super::sum::Sum;
 use crate::merge::merge_fields;
 
 #[derive(Debug, Clone, PartialEq, Default)]
@@ -17,10 +17,6 @@ pub(crate) struct EvenCharge {
 merge_fields!(EvenCharge: beyond_divisor);
 
 impl Sum for EvenCharge {
-    fn of(block: &MeasuredBlock<'_>) -> Self {
-        block.even_charge.clone()
-    }
-
     fn weigh(&mut self, weight: f64) {
         self.beyond_divisor.iter_mut().for_each(|sum| *sum *= weight);
     }

@@ -4,10 +4,11 @@ use std::ops::Range;
 
 use super::clean_pass::CleanPass;
 use super::cut::Cut;
+use super::measured_block::MeasuredBlock;
 use super::plain_pass::PlainPass;
 use super::region::RegionSums;
-use super::sum::MeasuredBlock;
-use crate::block::{BLOCK_ROWS, Block, Joined, fold_blocks};
+use super::thresholds::RESIDUAL_NOISE_EVERY;
+use crate::block::{BLOCK_ROWS, Block, Joined, Layout, fold_blocks};
 use crate::clean::{CleanBlock, Cleaner, Ground, MIN_ROWS, Recipe};
 use crate::covariance::Region;
 use crate::error::{Error, Result};
@@ -15,9 +16,6 @@ use crate::frame::Frame;
 use crate::geometry::overlap;
 use crate::merge::Merge;
 use crate::settings::Settings;
-
-/// The rows from one block that is searched for residual noise to the next.
-const SAMPLE_EVERY: usize = 32 * BLOCK_ROWS;
 
 /// Measures what `part`, whose rows start at `first_row` of their frame, holds of a region.
 pub(crate) fn measure(
@@ -29,7 +27,7 @@ pub(crate) fn measure(
     Ok(measure_with(settings, region, (part, first_row), |_, _| Ok(()))?.0)
 }
 
-/// The same, and `also` a sum of the caller's own from each clean block and its rows of the part.
+/// Measures a region as [`measure`] does, and `also` takes a sum of the caller's own from each clean block and its rows of the part.
 pub(crate) fn measure_with<T: Merge + Default + Send>(
     settings: &Settings,
     region: &Region,
@@ -40,41 +38,38 @@ pub(crate) fn measure_with<T: Merge + Default + Send>(
     let end = (first_row.checked_add(part.extent().rows))
         .ok_or_else(|| Error::setting("first_row", "is too large"))?;
     let chosen = region.row_span().within(end);
-    // The dark rows may begin within a block. Then the first whole one is sampled too.
-    let first_whole = chosen.start.saturating_add(settings.grid().rest(chosen.start) % BLOCK_ROWS);
-    let is_sample = |row: usize| {
-        let is_due = row.checked_sub(first_whole).is_some_and(|past| past % SAMPLE_EVERY == 0);
-        settings.recipe() != Some(Recipe::Full) && (row == chosen.start || is_due)
-    };
-    let ground = if region.is_overscan() { Ground::Overscan } else { Ground::Even };
-    let pass = match settings.recipe() {
-        Some(recipe) => Pass::Clean(
-            Box::new(Cleaner::new(&layout, recipe, ground)),
-            Box::new(CleanPass::new(settings, &layout, region.is_overscan())),
-        ),
-        None => Pass::Plain(PlainPass::new(settings, &layout)),
-    };
+    let rows = overlap(&chosen, &(first_row..end));
+    log::debug!(
+        "rows {rows:?}: {} measured, and each block's rows are counted from row {first_row}",
+        if region.is_overscan() {
+            "the overscan is"
+        } else {
+            "other columns than the overscan are"
+        }
+    );
+    let pass = Pass::new(settings, region, &layout);
     let nothing = || (RegionSums::of(MeasuredBlock::empty(settings)), T::default());
     let joined = layout.row_break.clone().map(|gap| Joined { frame: part, gap });
     let part = joined.as_ref().map_or(part, |joined| joined as &dyn Frame);
     let of_block = |rows: Range<usize>, block: &mut Block<'_>| {
+        let sampled = is_searched_for_noise(settings, chosen.start, rows.start);
         // A block's last row is not joined to the next block, which another part or a cut may hold.
-        let end = rows.end - usize::from(joined.is_some());
-        let (sampled, rows) = (is_sample(rows.start), rows.start - first_row..end - first_row);
+        let rows = rows.start - first_row..rows.end - usize::from(joined.is_some()) - first_row;
+        if rows.len() < pass.least_rows(&layout) {
+            log::debug!("rows {rows:?}: they are not used, since they are too few for a block");
+            return Ok(nothing());
+        }
         match &pass {
-            // The column means would leave nothing of one joined row.
-            _ if joined.is_some() && rows.len() < 2 => Ok(nothing()),
             Pass::Plain(pass) => {
                 Ok((RegionSums::of(pass.measure(part, rows, block, sampled)?), T::default()))
             }
-            Pass::Clean(..) if rows.len() < MIN_ROWS => Ok(nothing()),
             Pass::Clean(cleaner, pass) => {
-                let mut cut = Cut::default();
+                let mut cut = Cut::new(rows.clone(), layout.edge());
                 loop {
                     block.load(part, rows.clone())?;
-                    let clean = cleaner.clean(block, &cut.columns(layout.edge()));
+                    let clean = cleaner.clean(block, &cut.columns());
                     let mut measured = pass.measure(&clean, sampled);
-                    if !cut.grow(&clean, &measured.profile.used) {
+                    if !cut.grow(&clean.bright, &measured.profile.used) {
                         measured.profile.cut = cut.bins;
                         return Ok((RegionSums::of(measured), also(&clean, rows)?));
                     }
@@ -82,13 +77,45 @@ pub(crate) fn measure_with<T: Merge + Default + Send>(
             }
         }
     };
+    // About what one block's sums take: half a matrix of the pairs in `f64`, or else eight numbers a pair.
     let pairs = settings.sensor.pairs().len();
     let bytes = pairs * if settings.measures_scatter() { 4 * pairs } else { 64 };
-    let blocks = settings.grid().blocks(overlap(&chosen, &(first_row..end)));
-    fold_blocks(&layout, blocks, (nothing(), bytes), of_block)
+    fold_blocks(&layout, settings.grid().blocks(rows), (nothing(), bytes), of_block)
+}
+
+/// Whether the block that starts at `row` is searched for [residual noise](super::residual_noise), where
+/// the chosen rows start at `first`.
+fn is_searched_for_noise(settings: &Settings, first: usize, row: usize) -> bool {
+    // The dark rows may begin within a block. Then the first whole one is searched too.
+    let first_whole = first.saturating_add(settings.grid().rest(first) % BLOCK_ROWS);
+    let is_due = row.checked_sub(first_whole).is_some_and(|past| past % RESIDUAL_NOISE_EVERY == 0);
+    settings.recipe() != Some(Recipe::Full) && (row == first || is_due)
 }
 
 enum Pass<'a> {
     Plain(PlainPass<'a>),
     Clean(Box<Cleaner>, Box<CleanPass<'a>>),
+}
+
+impl<'a> Pass<'a> {
+    fn new(settings: &'a Settings, region: &Region, layout: &Layout) -> Self {
+        let Some(recipe) = settings.recipe() else {
+            return Self::Plain(PlainPass::new(settings, layout));
+        };
+        let ground = if region.is_overscan() { Ground::Overscan } else { Ground::Even };
+        Self::Clean(
+            Cleaner::new(layout, recipe, ground).into(),
+            CleanPass::new(settings, layout).into(),
+        )
+    }
+
+    /// The fewest rows of a block that it can measure.
+    fn least_rows(&self, layout: &Layout) -> usize {
+        match self {
+            Self::Clean(..) => MIN_ROWS,
+            // Joined rows lose their column means, which would leave nothing of one row.
+            Self::Plain(_) if layout.row_break.is_some() => 2,
+            Self::Plain(_) => 0,
+        }
+    }
 }

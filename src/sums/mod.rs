@@ -3,14 +3,18 @@
 //! [`measure()`] takes each block of a region through a plain or a cleaning pass, which gives the pairs'
 //! [`covariances`]. Every other sum is a [`Sum`](sum::Sum) in a file of its own, and is listed in [`region`].
 //! When a frame is complete its means are known, and its covariances are *closed* into [`Totals`].
+//! Every number that decides something is in [`thresholds`].
 
+mod block_products;
 mod block_profile;
+mod by_part;
 mod clean_pass;
 pub(crate) mod cleaning;
 pub(crate) mod continuity;
+mod control_fit;
 mod control_pairs;
+mod control_sums;
 pub(crate) mod controls;
-mod converter;
 mod correlator;
 pub(crate) mod covariances;
 mod cut;
@@ -19,9 +23,10 @@ pub(crate) mod excess;
 mod findings;
 mod frame;
 mod measure;
+mod measured_block;
+mod multiplier;
 mod outline;
 mod plain_pass;
-mod products;
 pub(crate) mod profile;
 mod region;
 pub(crate) mod residual_noise;
@@ -29,6 +34,8 @@ pub(crate) mod response;
 pub(crate) mod scan;
 mod scatter;
 mod sum;
+mod thresholds;
+mod tilt;
 pub(crate) mod totals;
 pub(crate) mod trend;
 mod triple_pass;

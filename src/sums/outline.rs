@@ -4,24 +4,25 @@
 //! that are chosen, so that feeds and parts give the same as the whole frame.
 
 use super::profile::Bin;
+use super::thresholds::{LEAST_OUTLINE_ROWS, OUTLINE_ROWS};
 use crate::block::{Block, Coadder, Layout};
-use crate::clean::{CleanChannels, Cleaner, Ground, Recipe};
+use crate::clean::{BrightColumn, CleanChannels, Cleaner, Ground, Recipe};
+use crate::covariance::RowScatter;
 use crate::error::Result;
 use crate::frame::Frame;
 use crate::geometry::overlap;
 use crate::settings::Settings;
 use crate::simd::Buffer;
 
-/// So many show a step of half an electron under 4 e⁻ of noise, to a few columns.
-const ROWS: usize = 32;
-const LEAST_ROWS: usize = 12;
-
 /// The bins, counted backwards from the overscan. There are none unless `part`, whose rows start at
 /// `first_row` of their frame, has the first chosen rows.
 pub(crate) fn outline(settings: &Settings, part: &dyn Frame, first_row: usize) -> Result<Vec<Bin>> {
     let (extent, spacing) = (part.extent(), settings.sensor.spacing());
     let chosen = settings.rows.within(first_row.saturating_add(extent.rows));
-    if !settings.measures_controls() || chosen.start < first_row || chosen.len() < LEAST_ROWS {
+    if !settings.measures_controls()
+        || chosen.start < first_row
+        || chosen.len() < LEAST_OUTLINE_ROWS
+    {
         return Ok(Vec::new());
     }
     let layout = Layout::new(&settings.sensor, |amplifier| {
@@ -32,7 +33,7 @@ pub(crate) fn outline(settings: &Settings, part: &dyn Frame, first_row: usize) -
         return Ok(Vec::new());
     }
     let (mut block, first) = (Block::new(&layout), chosen.start - first_row);
-    block.load(part, first..first + chosen.len().min(ROWS))?;
+    block.load(part, first..first + chosen.len().min(OUTLINE_ROWS))?;
     let cleaner = Cleaner::new(&layout, Recipe::Full, Ground::PartlyLit);
     let mut bins = Vec::new();
     // A few bright columns are no plateau.
@@ -42,58 +43,11 @@ pub(crate) fn outline(settings: &Settings, part: &dyn Frame, first_row: usize) -
     Ok(bins)
 }
 
-/// Cleans a block of rows that are partly lit, and gives the charge in each of their packets, by the
-/// column in which stage 1 records it. A bin's weight is its rows, or less if some channels lack it.
-/// The second list has the columns that were too bright to be cleaned.
-pub(crate) fn packet_charges(cleaner: &Cleaner, block: &mut Block<'_>) -> PacketCharges {
-    let layout = block.layout;
-    let CleanChannels { variances, bright } = cleaner.clean_each_channel(block);
-    let (stack, rows) = (Coadder::relative(layout, &variances).0, block.live_rows());
-    // For each packet, the sums over the rows of its products p and their weight w: p, w, p², p·w, w².
-    let mut sums = vec![[0.0; 5]; stack.length];
-    let (mut values, mut valid) = (Vec::new(), Vec::new());
-    // The filter takes off smooth noise, such as a settling curve that changes from row to row.
-    let (filter, mut filtered) =
-        (Recipe::Full.filter(layout.spacing), Buffer::zeros(layout.length));
-    for &row in &rows {
-        block.split(row, &mut values, &mut valid);
-        let own = filter.own_weights(&valid);
-        filter.apply([&values, &own, &valid], &mut filtered);
-        let [mut products, mut weights] = [(); 2].map(|()| vec![0.0; stack.length]);
-        stack.pair_sums([&values, &filtered], &[], &mut products);
-        stack.pair_sums([&valid, &own], &[], &mut weights);
-        for (sums, (p, w)) in sums.iter_mut().zip(products.into_iter().zip(weights)) {
-            let (p, w) = (f64::from(p), f64::from(w));
-            sums.iter_mut().zip([p, w, p * p, p * w, w * w]).for_each(|(sum, one)| *sum += one);
-        }
-    }
-    // The column means have taken one row.
-    let (rows, fullest) = (rows.len() as f64, sums.iter().map(|sums| sums[1]).fold(0.0, f64::max));
-    let bin = |charge: f64, variance: f64, packets: f64| {
-        let bin = Bin {
-            sum: charge * packets,
-            weight: packets,
-            variance: variance * packets * packets,
-            packets,
-        };
-        bin.charge().map(|_| bin)
-    };
-    let measured = sums.iter().zip(stack.first..).map(|(&[p, w, pp, pw, ww], packet)| {
-        let (mean, factor) = (p / w, rows / (rows - 1.0));
-        let variance = (pp - 2.0 * mean * pw + mean * mean * ww) * (factor / w).powi(2);
-        Some((packet, bin(mean * factor, variance, (rows - 1.0) * w / fullest)?))
-    });
-    let too_bright = bright.into_iter().map(|(packet, charge)| {
-        Some((packet, bin(charge.into(), Bin::variance_from_median(charge.into(), rows), rows)?))
-    });
-    PacketCharges {
-        measured: measured.flatten().collect(),
-        too_bright: too_bright.flatten().collect(),
-    }
-}
-
+/// The charge in each packet of a block, by the column in which stage 1 records it. A bin's weight is its
+/// rows, or less if some channels lack it.
 pub(crate) struct PacketCharges {
     measured: Vec<(isize, Bin)>,
+    /// The columns that were too bright to be cleaned.
     too_bright: Vec<(isize, Bin)>,
 }
 
@@ -101,4 +55,85 @@ impl PacketCharges {
     pub fn all(self) -> impl Iterator<Item = (isize, Bin)> {
         self.measured.into_iter().chain(self.too_bright)
     }
+}
+
+/// Cleans a block of rows that are partly lit, and measures its packets.
+pub(crate) fn packet_charges(cleaner: &Cleaner, block: &mut Block<'_>) -> PacketCharges {
+    let CleanChannels { variances, bright } = cleaner.clean_each_channel(block);
+    let (coadder, rows) = (Coadder::relative(block.layout, &variances).0, block.live_rows());
+    let sums = sum_packets(block, &coadder, &rows);
+    let fullest = sums.iter().map(|sums| sums.weights).fold(0.0, f64::max);
+    let measured = sums.iter().zip(coadder.first..);
+    let too_bright = |BrightColumn { column, charge }| {
+        let (charge, rows) = (f64::from(charge), rows.len() as f64);
+        Some((column, bin(charge, Bin::variance_from_median(charge, rows), rows)?))
+    };
+    PacketCharges {
+        measured: measured
+            .filter_map(|(sums, column)| Some((column, sums.bin(rows.len(), fullest)?)))
+            .collect(),
+        too_bright: bright.into_iter().filter_map(too_bright).collect(),
+    }
+}
+
+/// One packet's sums over the rows, of its products p and of their weight w.
+#[derive(Debug, Clone, Copy, Default)]
+struct OverRows {
+    products: f64,
+    weights: f64,
+    /// Of p², p·w and w².
+    products_squared: f64,
+    both: f64,
+    weights_squared: f64,
+}
+
+fn sum_packets(block: &Block<'_>, coadder: &Coadder<'_>, rows: &[usize]) -> Vec<OverRows> {
+    let mut sums = vec![OverRows::default(); coadder.length];
+    let (mut values, mut valid) = (Vec::new(), Vec::new());
+    // The filter takes off smooth noise, such as a settling curve that changes from row to row.
+    let filter = Recipe::Full.filter(block.layout.spacing);
+    let mut filtered = Buffer::zeros(block.layout.length);
+    for &row in rows {
+        block.split(row, &mut values, &mut valid);
+        let own = filter.own_weights(&valid);
+        filter.apply([&values, &own, &valid], &mut filtered);
+        let (mut products, mut weights) = (vec![0.0; coadder.length], vec![0.0; coadder.length]);
+        coadder.pair_sums([&values, &filtered], &[], &mut products);
+        coadder.pair_sums([&valid, &own], &[], &mut weights);
+        for (sums, (product, weight)) in sums.iter_mut().zip(products.into_iter().zip(weights)) {
+            sums.add(product.into(), weight.into());
+        }
+    }
+    sums
+}
+
+impl OverRows {
+    fn add(&mut self, product: f64, weight: f64) {
+        self.products += product;
+        self.weights += weight;
+        self.products_squared += product * product;
+        self.both += product * weight;
+        self.weights_squared += weight * weight;
+    }
+
+    /// The bin of so many `rows`, where the `fullest` packet has these weights.
+    fn bin(self, rows: usize, fullest: f64) -> Option<Bin> {
+        let mean = self.products / self.weights;
+        let squares =
+            self.products_squared - 2.0 * mean * self.both + mean * mean * self.weights_squared;
+        // This scatter allows for no fitted figure, so the error of 32 rows is 3 % too small.
+        let variance = RowScatter::new(rows, 0)?.variance(squares);
+        // The column means have taken one row.
+        let rows_left = rows as f64 - 1.0;
+        let restored = rows as f64 / rows_left;
+        let packets = rows_left * self.weights / fullest;
+        bin(mean * restored, variance * (restored / self.weights).powi(2), packets)
+    }
+}
+
+/// The bin of a charge with this variance, unless either is not a number.
+fn bin(charge: f64, variance: f64, packets: f64) -> Option<Bin> {
+    let variance = variance * packets * packets;
+    let bin = Bin { sum: charge * packets, weight: packets, variance, packets };
+    bin.charge().map(|_| bin)
 }

@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use ndarray::{Array2, aview1};
 
-use super::continuity::ByPart;
+use super::by_part::ByPart;
 use super::covariances::{ChannelMoments, Covariances};
-use super::sum::{MeasuredBlock, Pixels};
+use super::measured_block::{MeasuredBlock, Pixels};
 use crate::block::{Block, Kernel, Layout, PARTS, Phases, by_pair, residuals_by_pair};
 use crate::covariance::{Accumulator, Moments, RowProducts};
 use crate::error::Result;
@@ -82,7 +82,7 @@ impl<'a> PlainPass<'a> {
         Ok(MeasuredBlock { sample: sampled.then_some(block), ..measured })
     }
 
-    /// Those of the charge phase, less those of the noise phase under that correction.
+    /// The residuals of the charge phase, less those of the noise phase under that correction.
     fn residuals(&self, by_row: &RowProducts) -> Array2<f64> {
         let phase = |first: usize| {
             let terms = first..first + self.terms;
@@ -103,43 +103,76 @@ impl<'a> PlainPass<'a> {
         channels.iter_mut().for_each(|channel| channel.moments.product /= left);
         charge_phase.iter_mut().chain(&mut *noise_phase).for_each(|phase| phase.count *= left);
 
-        // What the noise phase takes off each term, and the variance that the term then has.
-        let corrected = |(term, charge): (usize, &Moments)| match noise_phase.get(term) {
-            None => (0.0, charge.count),
-            Some(noise) if noise.count == 0.0 => (0.0, 0.0),
-            Some(noise) => {
-                let scale = charge.count / noise.count;
-                (scale * noise.product, charge.count * (1.0 + scale))
-            }
-        };
-        let (noise, variances): (Vec<_>, _) =
-            charge_phase.iter().enumerate().map(corrected).unzip();
+        let correction =
+            |(term, charge)| PartCorrection::of(charge, noise_phase.get::<usize>(term));
+        let corrections = Vec::from_iter(charge_phase.iter().enumerate().map(correction));
+        let corrected = charge_phase.iter().zip(&corrections);
         let terms = charge_phase.iter().zip(&self.kernel.terms[channels.len()..]);
         let parts = ByPart {
-            sums: charge_phase.iter().zip(&noise).map(|(own, noise)| own.product - noise).collect(),
+            sums: corrected.map(|(own, correction)| own.product - correction.noise).collect(),
             noise: Vec::new(),
             serial: terms.map(|(own, term)| own.count * layout.transfers(term.x)).collect(),
-            variances,
+            variances: corrections.iter().map(|correction| correction.variance).collect(),
             residuals: measured.residuals.take().unwrap_or_default(),
         };
 
-        let (mut weights, mut of_pairs) = (vec![1.0; self.terms], Vec::new());
-        for pair in (0..pairs).filter(|_| !noise_phase.is_empty()) {
-            let terms = || (pair..self.terms).step_by(pairs);
-            let counts = terms().map(|term| [charge_phase[term].count, noise_phase[term].count]);
-            let (all, mut sums) =
-                (counts.clone().map(|both| both[0]).sum::<f64>(), Moments::default());
-            if let Some(phases) = Phases::of(counts) {
-                terms().zip(phases.weights).for_each(|(term, weight)| weights[term] = weight);
-                let covariance = terms().map(|term| weights[term] * noise[term]).sum::<f64>() / all;
-                (sums.count, sums.product) = (phases.noise_count, phases.noise_count * covariance);
-            }
-            of_pairs.push(sums);
+        let mut weights = vec![1.0; self.terms];
+        if !noise_phase.is_empty() {
+            *noise_phase =
+                noise_phase_by_pair(charge_phase, noise_phase, &corrections, &mut weights);
         }
         charge_phase.iter_mut().zip(&weights).for_each(|(own, weight)| own.product *= weight);
-        (*charge_phase, *noise_phase) = (by_pair(charge_phase, pairs), of_pairs);
+        *charge_phase = by_pair(charge_phase, pairs);
         let weighted = || residuals_by_pair((&parts.residuals * &aview1(&weights)).view(), pairs);
         measured.residuals = self.settings.measures_scatter().then(weighted);
         measured.by_part = Some(parts);
     }
+}
+
+/// What its noise phase does to one part of a pair.
+struct PartCorrection {
+    /// What it takes off the sum of products.
+    noise: f64,
+    /// The variance that the sum then has, under white noise of 1 e⁻. It is 0 for a part that is of no use.
+    variance: f64,
+}
+
+impl PartCorrection {
+    /// Without a `noise` phase, nothing is corrected.
+    fn of(charge: &Moments, noise: Option<&Moments>) -> Self {
+        match noise {
+            None => Self { noise: 0.0, variance: charge.count },
+            Some(noise) if noise.count == 0.0 => Self { noise: 0.0, variance: 0.0 },
+            Some(noise) => {
+                let scale = charge.count / noise.count;
+                Self { noise: scale * noise.product, variance: charge.count * (1.0 + scale) }
+            }
+        }
+    }
+}
+
+/// For each pair, one noise phase that does what those of its parts do together. It sets the `weights`
+/// that each part then has in charge phase.
+fn noise_phase_by_pair(
+    charge_phase: &[Moments],
+    noise_phase: &[Moments],
+    corrections: &[PartCorrection],
+    weights: &mut [f64],
+) -> Vec<Moments> {
+    let pairs = charge_phase.len() / PARTS.len();
+    let mut of_pairs = vec![Moments::default(); pairs];
+    for (pair, sums) in of_pairs.iter_mut().enumerate() {
+        let terms = (pair..charge_phase.len()).step_by(pairs);
+        let counts = terms.clone().map(|term| [charge_phase[term].count, noise_phase[term].count]);
+        let Some(phases) = Phases::of(counts) else { continue };
+        let (mut noise, mut count) = (0.0, 0.0);
+        for (term, weight) in terms.zip(phases.weights) {
+            weights[term] = weight;
+            noise += weight * corrections[term].noise;
+            count += charge_phase[term].count;
+        }
+        sums.count = phases.noise_count;
+        sums.product = phases.noise_count * (noise / count);
+    }
+    of_pairs
 }

@@ -6,7 +6,8 @@
 
 use std::ops::Range;
 
-use super::sum::{MeasuredBlock, Sum};
+use super::sum::Sum;
+use super::thresholds::LEAST_READ_NOISE_SHARE;
 use crate::measurement::Measurement;
 use crate::merge::merge_fields;
 
@@ -16,9 +17,9 @@ const SINGLE: usize = 512;
 /// Packets are counted from the first of the overscan, and lie in [bins](bin_of).
 #[derive(Debug, Clone, PartialEq, Default)]
 pub(crate) struct Profile {
-    /// Of the pixels that the value rests on.
+    /// The bins of the pixels that the value rests on.
     pub used: Vec<Bin>,
-    /// Of the columns that their block cut, as they were before.
+    /// The bins of the columns that their block cut, as they were before.
     pub cut: Vec<Bin>,
     /// The [outline](mod@super::outline) of the columns before the overscan, counted backwards.
     pub active: Vec<Bin>,
@@ -30,7 +31,7 @@ pub(crate) struct Bin {
     pub sum: f64,
     /// What that would be for a charge of 1 e⁻.
     pub weight: f64,
-    /// Of the sum, if the charge is no more than elsewhere.
+    /// The variance of the sum, if the charge is no more than elsewhere.
     pub variance: f64,
     /// The columns times the rows.
     pub packets: f64,
@@ -39,11 +40,7 @@ pub(crate) struct Bin {
 merge_fields!(Profile: used, cut, active);
 merge_fields!(Bin: sum, weight, variance, packets);
 
-impl Sum for Profile {
-    fn of(block: &MeasuredBlock<'_>) -> Self {
-        block.profile.clone()
-    }
-}
+impl Sum for Profile {}
 
 impl Bin {
     /// The charge of a packet in e⁻, if any was measured.
@@ -60,15 +57,19 @@ impl Bin {
 
     /// The variance of a `charge` that the median deviation of so many `rows` has given.
     pub fn variance_from_median(charge: f64, rows: f64) -> f64 {
-        5.4 * charge * charge / rows
+        /// A Gaussian's sample variance has a relative variance of 2/n, and the median deviation is 37 % efficient.
+        const RELATIVE_VARIANCE: f64 = 5.4;
+        RELATIVE_VARIANCE * charge * charge / rows
     }
 
     /// The variance of one packet's products, `Σ_pairs w_i·w_j·x_i·x_j`, under the pixel model.
     ///
     /// `pairs` is the sum of `w_i·w_j`, `all` that of the channels' weights, and `one` a typical
     /// weight. The weights are inverse variances.
-    pub fn variance_of_packet(pairs: f64, (all, one): (f64, f64), charge: f64) -> f64 {
-        let (charge, noise) = (charge.max(0.0), (1.0 - charge * one).clamp(0.01, 1.0));
+    pub fn variance_of_packet(pairs: f64, all: f64, one: f64, charge: f64) -> f64 {
+        // This is the read noise's share of a pixel's variance.
+        let noise = (1.0 - charge * one).clamp(LEAST_READ_NOISE_SHARE, 1.0);
+        let charge = charge.max(0.0);
         pairs * noise * (noise + 2.0 * charge * (all - one).max(0.0))
             + pairs * pairs * charge * (2.0 * charge + 1.0)
     }

@@ -5,11 +5,13 @@ use super::continuity::Continuity;
 use super::controls::Controls;
 use super::covariances::Covariances;
 use super::even_charge::EvenCharge;
+use super::findings;
+use super::measured_block::MeasuredBlock;
 use super::profile::Profile;
 use super::residual_noise::ResidualNoise;
 use super::scan::Scan;
 use super::scatter::Scatter;
-use super::sum::{MeasuredBlock, Sum};
+use super::sum::Sum;
 use super::totals::Totals;
 use super::trend::Trend;
 use super::triples::Triples;
@@ -29,10 +31,6 @@ macro_rules! region_sums {
         }
 
         impl RegionSums {
-            pub(super) fn of(block: MeasuredBlock<'_>) -> Self {
-                Self { $($name: Sum::of(&block),)* covariances: block.covariances }
-            }
-
             /// The sums of a complete frame, whose windows lie as in `layout`.
             pub fn close(&self, layout: &Layout) -> RegionSums<Totals> {
                 let covariances = Totals::of(&self.covariances, layout);
@@ -71,4 +69,26 @@ region_sums! {
     trend: Trend,
     cleaning: Cleaning,
     converter: Converter,
+}
+
+impl RegionSums {
+    /// The sums of one block.
+    pub(super) fn of(block: MeasuredBlock<'_>) -> Self {
+        Self {
+            findings: findings::of(&block),
+            scatter: Scatter::of(&block),
+            continuity: Continuity::of(&block),
+            residual_noise: ResidualNoise::of(&block),
+            trend: Trend::of(&block),
+            cleaning: Cleaning::of(&block),
+            // These were found while the products were taken.
+            covariances: block.covariances,
+            even_charge: block.even_charge,
+            controls: block.controls,
+            scan: block.scan,
+            profile: block.profile,
+            triples: block.triples,
+            converter: block.converter,
+        }
+    }
 }

@@ -3,15 +3,17 @@
 //! Beside the charge peak there is no charge, so whatever the estimator finds there is noise. The
 //! correction `auto` removes such noise, and has a [scan](super::scan) of its own.
 
-use super::sum::{MeasuredBlock, Sum};
+use log::debug;
+
+use super::measured_block::MeasuredBlock;
+use super::sum::Sum;
+use super::thresholds::{
+    HARMLESS_VARIANCE_INFLATION, NOISE_AT_SAME_INSTANT, NOISE_BESIDE_PEAK, RESIDUAL_NOISE_REACH,
+};
 use crate::block::{Block, Coadder, Kernel, Layout, Term};
+use crate::covariance::SameInstant;
 use crate::merge::merge_fields;
 use crate::p_value::mean_p_value;
-
-/// The p-value below which an offset shows noise. Over all offsets, one sound block in 10⁴ fails.
-const P_VALUE: f64 = 1e-5;
-/// A bias under this share of the charge is too small to warn of.
-const SMALL_SHARE: f64 = 0.02;
 
 #[derive(Debug, Clone, Copy, PartialEq, Default)]
 pub(crate) struct ResidualNoise {
@@ -23,11 +25,13 @@ pub(crate) struct ResidualNoise {
 
 merge_fields!(ResidualNoise: beside_peak, same_instant);
 
-impl Sum for ResidualNoise {
-    fn of(block: &MeasuredBlock<'_>) -> Self {
+impl Sum for ResidualNoise {}
+
+impl ResidualNoise {
+    pub(super) fn of(block: &MeasuredBlock<'_>) -> Self {
         let Some(sample) = block.sample else { return Self::default() };
         let (layout, variances) = (sample.layout, block.covariances.variances());
-        let reach = (layout.spacing as isize / 2).min(3);
+        let reach = (layout.spacing as isize / 2).min(RESIDUAL_NOISE_REACH);
         let offsets = Vec::from_iter([0].into_iter().chain((1..=reach).flat_map(|by| [by, -by])));
         // For each row, its estimate at each offset, up to a common factor.
         let estimates = if block.settings.measures_noise_phase() {
@@ -36,11 +40,20 @@ impl Sum for ResidualNoise {
             map_rows(sample, |row| phases.iter().map(|corrected| corrected(row)).collect())
         } else {
             let variances = Vec::from_iter(variances.iter().map(|own| own.unwrap_or(0.0) as f32));
-            let stack = Coadder::relative(layout, &variances).0;
-            map_rows(sample, |row| stack.pair_sums([row, row], &offsets, &mut []))
+            let coadder = Coadder::relative(layout, &variances).0;
+            map_rows(sample, |row| coadder.pair_sums([row, row], &offsets, &mut []))
         };
-        let beside_peak = !estimates.is_empty() && shows_beside_peak(&estimates);
-        Self { beside_peak, same_instant: shows_at_same_instant(sample, &variances) }
+        let beside_peak = noise_beside_peak(&estimates);
+        if let Some(share) = beside_peak {
+            let rows = sample.frame_rows();
+            debug!(
+                "rows {rows:?}: shared noise is left beside the peak, at {share:.3} times its height"
+            );
+        }
+        Self {
+            beside_peak: beside_peak.is_some(),
+            same_instant: shows_at_same_instant(sample, &variances),
+        }
     }
 }
 
@@ -57,15 +70,18 @@ fn map_rows<T>(block: &Block<'_>, mut of_row: impl FnMut(&[f32]) -> T) -> Vec<T>
     block.live_rows().into_iter().map(of).collect()
 }
 
-/// Tests each offset but the first, which is the peak, and then their mean.
-fn shows_beside_peak(estimates: &[Vec<f64>]) -> bool {
-    let (offsets, peak) = (estimates[0].len(), estimates.iter().map(|row| row[0]).sum::<f64>());
-    let matters = |of_row: &dyn Fn(&Vec<f64>) -> f64| {
-        let rows: Vec<_> = estimates.iter().map(of_row).collect();
-        rows.iter().sum::<f64>().abs() > SMALL_SHARE * peak.abs() && mean_p_value(&rows) < P_VALUE
-    };
-    (1..offsets).any(|at| matters(&|row| row[at]))
-        || matters(&|row| row[1..].iter().sum::<f64>() / (offsets - 1).max(1) as f64)
+/// Noise that is beyond chance and large enough to matter, as a share of the peak. Each row has its
+/// `estimates` at the peak and then beside it. Each offset gets Student's test, and then their mean does.
+fn noise_beside_peak(estimates: &[Vec<f64>]) -> Option<f64> {
+    let beside = estimates.first()?.len() - 1;
+    let peak: f64 = estimates.iter().map(|row| row[0]).sum();
+    let threshold = NOISE_BESIDE_PEAK.relative_to(peak);
+    let at_offset = |at: usize| Vec::from_iter(estimates.iter().map(|row| row[at]));
+    let mean = estimates.iter().map(|row| row[1..].iter().sum::<f64>() / beside.max(1) as f64);
+    (1..=beside).map(at_offset).chain([mean.collect()]).find_map(|by_row| {
+        let sum: f64 = by_row.iter().sum();
+        (threshold.matters(sum) && threshold.rejects(mean_p_value(&by_row))).then(|| sum / peak)
+    })
 }
 
 /// Whether the correlations ρ at lag 0 are beyond chance, and large enough to matter.
@@ -73,20 +89,27 @@ fn shows_at_same_instant(block: &Block<'_>, variances: &[Option<f64>]) -> bool {
     let kernel = Kernel::new(block.layout, block.layout.same_instant_terms().collect());
     let mut sums = vec![0.0; kernel.terms.len()];
     let rows = map_rows(block, |row| kernel.add(row, row, &mut sums)).len() as f64;
-    let (mut chi_square, mut pairs, mut squares) = (0.0, 0.0f64, 0.0);
-    for ((sum, &term), width) in sums.iter().zip(&kernel.terms).zip(&kernel.widths) {
-        let (weight, count) = (weight(term, variances), width * rows);
-        if weight * count > 0.0 {
-            let excess = sum * sum * weight / count - 1.0;
-            (chi_square, pairs, squares) =
-                (chi_square + excess, pairs + 1.0, squares + excess / count);
-        }
-    }
+    let counts = Vec::from_iter(kernel.widths.iter().map(|width| width * rows));
+    let seen = SameInstant::of_terms(variances.len(), &kernel.terms, &sums, &counts);
+    let own = Vec::from_iter(variances.iter().map(|variance| variance.unwrap_or(0.0)));
+    let correlations = seen.correlations(&own, |_, _| 0.0);
+
     // Under a common mode, two pairs with the same lag have products that are correlated by ρ². Among
     // N channels a pair has 2(N − 2)/3 such partners on average, and each adds to the variance.
     let channels = variances.iter().flatten().count() as f64;
-    let inflation = squares / pairs * 2.0 * (channels - 2.0) / 3.0;
-    inflation > 0.1 && chi_square > 6.0 * (2.0 * pairs).sqrt() + 10.0
+    let inflation = correlations.mean_square() * 2.0 * (channels - 2.0) / 3.0;
+    let shows =
+        inflation > HARMLESS_VARIANCE_INFLATION && correlations.exceeds(NOISE_AT_SAME_INSTANT);
+    if shows {
+        debug!(
+            "rows {:?}: noise at the same instant adds {:.0} % to the variance, with χ² = {:.1} for {} pairs",
+            block.frame_rows(),
+            100.0 * inflation,
+            correlations.chi_square,
+            correlations.pairs
+        );
+    }
+    shows
 }
 
 /// The inverse variance of one product; 0 if a channel is dead.
@@ -113,4 +136,33 @@ fn both_phases(
     }
     let kernel = Kernel::new(layout, terms);
     move |row| kernel.sums(row, row).iter().zip(&factors).map(|(sum, factor)| sum * factor).sum()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::clean::by_hand;
+
+    #[test]
+    fn noise_beside_the_peak_must_be_both_clear_and_large() {
+        let found = |beside: f64, scatter: f64| {
+            let row = |at: usize| vec![100.0, beside + [scatter, -scatter][at % 2], 0.0];
+            noise_beside_peak(&Vec::from_iter((0..100).map(row)))
+        };
+        assert_eq!(found(-3.0, 1.0), Some(-0.03));
+        assert_eq!([found(1.0, 0.1), found(3.0, 10.0), noise_beside_peak(&[])], [None; 3]);
+    }
+
+    /// Among 8 channels the variance grows by 4·ρ², which passes a tenth at ρ = 0.16.
+    #[test]
+    fn a_clear_common_mode_counts_only_if_it_raises_the_variance() {
+        let layout = by_hand::layout(8, 200);
+        let shared = by_hand::shared_noise(&layout, 32);
+        for (correlation, counts) in [(0.1, false), (0.25, true)] {
+            let common: f64 = correlation / (1.0 - correlation);
+            let mut block = by_hand::block(&layout, 32, |pixel| common.sqrt() * shared(pixel));
+            block.centre_on_means();
+            assert_eq!(shows_at_same_instant(&block, &[Some(1.0 + common); 8]), counts);
+        }
+    }
 }

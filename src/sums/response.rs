@@ -2,7 +2,7 @@
 //!
 //! Whatever is fitted to a row and subtracted takes a little of its charge along, so the products
 //! come out low. Those steps are linear. The loss can therefore be computed exactly, by sending the
-//! fitted shapes through the same steps as the pixels, and is then divided out.
+//! fitted shapes through the block's [`RowOperator`], and is then divided out.
 //!
 //! | Symbol | Is |
 //! | --- | --- |
@@ -23,10 +23,10 @@
 
 use ndarray::ArrayView1;
 
-use super::control_pairs::ControlPairs;
-use super::products::{Factors, Products, Purpose, RowSums};
+use super::multiplier::{Multiplier, Purpose, RowSums};
+use super::thresholds::MOST_CHARGE_IN_CONTROLS;
 use crate::block::{Channel, Term};
-use crate::clean::CleanBlock;
+use crate::clean::{Charge, Ground, Probe, RowOperator};
 use crate::merge::merge_fields;
 use crate::simd::{Buffer, add_products, add_scaled};
 
@@ -47,9 +47,6 @@ impl Response {
     }
 }
 
-/// The mean charge of a packet at a channel, which every later channel sees too.
-type Charge<'a> = &'a dyn Fn(usize) -> f64;
-
 /// What charge gives in one usual row.
 #[derive(Debug, Clone)]
 pub(super) struct RowResponse {
@@ -57,170 +54,184 @@ pub(super) struct RowResponse {
     /// For each pair, the share of its charge that the controls take for shared noise. The baseline
     /// spreads a little of the charge over all lags, and the common mode's step over all channels.
     pub in_controls: Vec<f64>,
-    /// That of [`EvenCharge`](super::even_charge::EvenCharge).
+    /// For each pair, the figure that [`EvenCharge`](super::even_charge::EvenCharge) sums.
     pub beyond_divisor: Vec<f64>,
     /// What the baseline takes from the products because of the common mode.
     pub noise_lost: RowSums,
 }
 
-impl Products<'_> {
-    /// The `overscan` has no uniform charge, so there that response only sets the scale of the
-    /// covariances, and its loss to the baseline need not be computed on its own.
-    pub fn response(&self, overscan: bool) -> RowResponse {
-        let (layout, terms) = (self.clean.block.layout, &self.kernel.terms);
-        let (transfers, ones) = (|channel| layout.transfers(channel), |_| 1.0);
-        let whole = |term: Term, charge: Charge<'_>| {
-            ArrayView1::from(&self.charge_by_column(term, charge)).sum()
-        };
-        let charges: &[Charge<'_>] = if overscan { &[&transfers] } else { &[&transfers, &ones] };
-        let (lost, noise_lost) = self.lost(charges);
-        let (serial, uniform) = (&lost[0], lost.get(1));
-        let of_pair = |(u, &term): (usize, &Term)| {
-            let found = whole(term, &transfers) - serial.pairs[u];
-            let scale = found / transfers(term.x);
-            let lost = uniform.map_or(serial.pairs[u] / transfers(term.x), |lost| lost.pairs[u]);
-            let even = whole(term, &ones) - lost;
-            (Response { uniform: if overscan { scale } else { even }, serial: found }, even - scale)
-        };
-        let (pairs, beyond_divisor): (Vec<_>, _) = terms.iter().enumerate().map(of_pair).unzip();
-        let share = |(taken, pair): (f64, &Response)| {
-            let left = if overscan { pair.serial } else { pair.uniform };
-            if left > 0.0 { (taken / left).min(0.5) } else { 0.0 }
-        };
-        let of_controls = |controls: &ControlPairs<'_>| {
-            let mut sums =
-                controls.of_charge(|term| whole(term, if overscan { &transfers } else { &ones }));
-            let lost = &uniform.unwrap_or(serial).controls;
-            sums.iter_mut().zip(lost).for_each(|(sum, lost)| *sum -= lost);
-            controls.by_pair(&sums)
-        };
-        let taken = self.controls.iter().flat_map(of_controls);
-        RowResponse {
-            in_controls: taken.zip(&pairs).map(share).collect(),
-            pairs,
-            beyond_divisor,
-            noise_lost,
-        }
-    }
+/// `B(V) − B(HVHᵀ)`: what the baseline takes from the sums of a row.
+struct Losses {
+    /// Of a spurious charge of 1.
+    serial: RowSums,
+    /// Of 1 e⁻ in every packet. An overscan has no such charge, so there it is not computed.
+    uniform: Option<RowSums>,
+    /// Of the common mode.
+    noise: RowSums,
+}
 
-    /// `B(V) − B(HVHᵀ)` for each kind of charge, and then for the common mode.
-    fn lost(&self, charges: &[Charge<'_>]) -> (Vec<RowSums>, RowSums) {
-        let CleanBlock { block, baseline, common_mode, masks, .. } = self.clean;
-        let (layout, basis, mask) = (block.layout, &baseline.basis, &masks.usual);
-        let decorrelated = |row: &[f32]| {
-            let (couplings, mut out) = (&common_mode.as_ref()?.couplings, Buffer::zeros(row.len()));
-            couplings.decorrelate(row, &mask.valid, &mut out);
-            Some(out)
-        };
-        let modes: Box<dyn Iterator<Item = Buffer>> = match common_mode {
-            Some(common_mode) => Box::new(common_mode.modes()),
-            None => {
-                Box::new(basis.modes().map(|(channel, vector)| layout.row_with(channel, vector)))
-            }
-        };
-        let nothing = RowSums { pairs: vec![0.0; self.counts.len()], ..RowSums::default() };
-        let (mut lost, mut of_noise) = (vec![nothing; charges.len()], RowSums::default());
-        // K was measured after the lines were subtracted, and so came out low.
-        let (scale, mut scratch) = (1.0 / (1.0 - basis.line_share()), Buffer::zeros(layout.length));
-        for row in modes {
-            let mixed = decorrelated(&row);
-            let q = Factors::new(self.clean, &row, mixed.as_deref(), mask);
-            let dual = common_mode.as_ref().zip(mixed.as_ref()).map(|(common_mode, mixed)| {
-                of_noise.add(scale, &self.of(&q, &q, Purpose::Scan { own: 1.0, packets: &mut [] }));
-                common_mode.over_variances(mixed)
-            });
-            for (lost, charge) in lost.iter_mut().zip(charges) {
-                let mut twice_v =
-                    self.times_charge_covariance(dual.as_ref().unwrap_or(&row), charge);
-                let mut projected = twice_v.clone();
-                match common_mode {
-                    Some(common) => {
-                        common.refit_baseline(&mut projected, &mask.valid, &mut scratch)
-                    }
-                    None => basis.project(layout, &mut projected),
-                }
-                add_scaled(&mut twice_v, 1.0, &projected);
-                let mixed = decorrelated(&twice_v);
-                let v = Factors::new(self.clean, &twice_v, mixed.as_deref(), mask);
-                lost.add(0.5, &self.of(&q, &v, Purpose::Value));
-                lost.add(0.5, &self.of(&v, &q, Purpose::Value));
-            }
+impl RowResponse {
+    pub fn of(multiplier: &Multiplier<'_>) -> Self {
+        let operator = multiplier.clean.operator();
+        let (transfers, one) = (|channel| operator.layout.transfers(channel), |_| 1.0);
+        let lost = Losses::of(multiplier);
+        let (mut pairs, mut beyond_divisor) = (Vec::new(), Vec::new());
+        for (u, &term) in multiplier.kernel.terms.iter().enumerate() {
+            let serial = without_baseline(operator, term, &transfers) - lost.serial.pairs[u];
+            let per_electron = serial / transfers(term.x);
+            let lost_of_even = match &lost.uniform {
+                Some(uniform) => uniform.pairs[u],
+                None => lost.serial.pairs[u] / transfers(term.x),
+            };
+            let even = without_baseline(operator, term, &one) - lost_of_even;
+            // In an overscan the uniform response only sets the scale of the covariances.
+            let uniform = if lost.uniform.is_some() { even } else { per_electron };
+            pairs.push(Response { uniform, serial });
+            beyond_divisor.push(even - per_electron);
         }
-        (lost, of_noise)
+        // The share in the controls is that of the kind of charge which the region is measured for.
+        let in_controls = match &lost.uniform {
+            Some(lost) => share_in_controls(multiplier, &one, lost, |u| pairs[u].uniform),
+            None => share_in_controls(multiplier, &transfers, &lost.serial, |u| pairs[u].serial),
+        };
+        Self { pairs, in_controls, beyond_divisor, noise_lost: lost.noise }
     }
+}
 
-    /// V times a working row. A channel's covariance with itself is left out: it lies at lag 0, and
-    /// so is a part of the noise K that the common mode was fitted to.
-    fn times_charge_covariance(&self, row: &[f32], charge: Charge<'_>) -> Buffer {
-        let (layout, live) = (self.clean.block.layout, &self.clean.masks.usual.valid);
-        let channels = || {
-            let all = layout.channels.iter().map(Channel::padded).enumerate();
-            all.filter(|(_, slots)| !slots.is_empty())
-                .map(|(at, slots)| (charge(at) as f32, self.stack.starts[at], slots))
+/// `B(V)` for one term.
+fn without_baseline(operator: RowOperator<'_>, term: Term, charge: Charge<'_>) -> f64 {
+    ArrayView1::from(&operator.charge_by_column(term, charge)).sum()
+}
+
+/// For each pair, what the controls make of some `charge`, over what is `left` of it in the pair. `lost`
+/// is what the baseline takes of it. The list is empty without controls.
+fn share_in_controls(
+    multiplier: &Multiplier<'_>,
+    charge: Charge<'_>,
+    lost: &RowSums,
+    left: impl Fn(usize) -> f64,
+) -> Vec<f64> {
+    let Some(controls) = &multiplier.controls else { return Vec::new() };
+    let operator = multiplier.clean.operator();
+    let mut sums = controls.sums_of_charge(|term| without_baseline(operator, term, charge));
+    sums.iter_mut().zip(&lost.controls).for_each(|(sum, lost)| *sum -= lost);
+    let share = |(u, taken): (usize, f64)| match left(u) > 0.0 {
+        true => (taken / left(u)).min(MOST_CHARGE_IN_CONTROLS),
+        false => 0.0,
+    };
+    controls.noise(&sums).by_pair().into_iter().enumerate().map(share).collect()
+}
+
+impl Losses {
+    fn of(multiplier: &Multiplier<'_>) -> Self {
+        let operator = multiplier.clean.operator();
+        let nothing =
+            || RowSums { pairs: vec![0.0; multiplier.counts.len()], ..RowSums::default() };
+        let mut lost = Self {
+            serial: nothing(),
+            uniform: (multiplier.clean.ground != Ground::Overscan).then(nothing),
+            noise: RowSums::default(),
         };
-        // Two channels share the charge of the earlier one.
-        let (mut product, mut others) =
-            (Buffer::zeros(layout.length), Buffer::zeros(self.stack.length));
-        for (charge, start, slots) in channels() {
-            add_products(&mut product[slots.clone()], 1.0, &others[start..], &live[slots.clone()]);
-            add_scaled(&mut others[start..], charge, &row[slots]);
+        let mut scratch = Buffer::zeros(operator.layout.length);
+        for mode in operator.modes() {
+            let q = operator.factor(mode.shape.row());
+            if let Some(scale) = operator.common_mode_scale() {
+                let purpose = Purpose::Scan { own_products: 1.0, packets: &mut [] };
+                lost.noise.add(scale, &multiplier.products(q.times(&q), purpose));
+            }
+            let mut add_loss = |charge: Charge<'_>, lost: &mut RowSums| {
+                let twice_v = twice_v(multiplier, mode.dual(), charge, &mut scratch);
+                let twice_v = operator.factor(twice_v.row());
+                lost.add(0.5, &multiplier.products(q.times(&twice_v), Purpose::Value));
+                lost.add(0.5, &multiplier.products(twice_v.times(&q), Purpose::Value));
+            };
+            add_loss(&|channel| operator.layout.transfers(channel), &mut lost.serial);
+            if let Some(uniform) = &mut lost.uniform {
+                add_loss(&|_| 1.0, uniform);
+            }
         }
-        others.fill(0.0);
-        for (charge, start, slots) in channels().rev() {
-            add_products(
-                &mut product[slots.clone()],
-                charge,
-                &others[start..],
-                &live[slots.clone()],
+        lost
+    }
+}
+
+/// `Vd + HVd`, for a mode's `dual` d.
+fn twice_v<'a>(
+    multiplier: &Multiplier<'a>,
+    dual: &[f32],
+    charge: Charge<'_>,
+    scratch: &mut [f32],
+) -> Probe<'a> {
+    let operator = multiplier.clean.operator();
+    let mut sum = times_charge_covariance(multiplier, dual, charge);
+    let mut less_baseline = sum.clone();
+    operator.remove_baseline(&mut less_baseline, scratch);
+    add_scaled(&mut sum, 1.0, &less_baseline);
+    operator.probe(sum)
+}
+
+/// V times a working row. A channel's covariance with itself is left out: it lies at lag 0, and
+/// so is a part of the noise K that the common mode was fitted to.
+fn times_charge_covariance(multiplier: &Multiplier<'_>, row: &[f32], charge: Charge<'_>) -> Buffer {
+    let Multiplier { clean, coadder, .. } = multiplier;
+    let (layout, live) = (clean.block.layout, &clean.usual_mask().valid);
+    let all = layout.channels.iter().map(Channel::padded).enumerate();
+    let channels = all.filter(|(_, slots)| !slots.is_empty());
+    let mut product = Buffer::zeros(layout.length);
+
+    // Two channels share the charge of the earlier one. So a channel meets each earlier one with the
+    // charge of that, and all later ones with its own.
+    let mut earlier = Buffer::zeros(coadder.length);
+    for (at, slots) in channels.clone() {
+        let earlier = &mut earlier[coadder.starts[at]..];
+        add_products(&mut product[slots.clone()], 1.0, earlier, &live[slots.clone()]);
+        add_scaled(earlier, charge(at) as f32, &row[slots]);
+    }
+    let mut later = Buffer::zeros(coadder.length);
+    for (at, slots) in channels.rev() {
+        let later = &mut later[coadder.starts[at]..];
+        add_products(&mut product[slots.clone()], charge(at) as f32, later, &live[slots.clone()]);
+        add_scaled(later, 1.0, &row[slots]);
+    }
+    product
+}
+
+#[cfg(test)]
+mod tests {
+    use approx::assert_relative_eq;
+
+    use super::*;
+    use crate::block::Kernel;
+    use crate::clean::{Cleaner, Recipe, by_hand};
+
+    /// Charge is white, so what 1 e⁻ in every packet gives is the sum of what each single electron does.
+    #[test]
+    fn the_response_is_the_sum_over_single_electrons() {
+        let layout = by_hand::layout(3, 48);
+        let mut block = by_hand::block(&layout, 32, |_| 0.0);
+        let cleaner = Cleaner::new(&layout, Recipe::Full, Ground::Even);
+        let clean = cleaner.clean(&mut block, &[]);
+        let (operator, kernel) = (clean.operator(), Kernel::new(&layout, layout.charge_terms()));
+        let multiplier = Multiplier::new(&clean, &kernel, &clean.variances, &[]);
+
+        let mut sums = RowSums::default();
+        for packet in 0..48 {
+            let mut row = Buffer::zeros(layout.length);
+            for channel in layout.channels.iter().filter(|channel| packet < channel.window.len()) {
+                row[channel.slots.start + packet] = 1.0;
+            }
+            operator.remove_baseline(&mut row, &mut Buffer::zeros(layout.length));
+            let probe = operator.probe(row);
+            let factor = operator.factor(probe.row());
+            sums.add(1.0, &multiplier.products(factor.times(&factor), Purpose::Value));
+        }
+        let responses = RowResponse::of(&multiplier).pairs;
+        for ((response, sum), term) in responses.iter().zip(sums.pairs).zip(&kernel.terms) {
+            assert_relative_eq!(response.uniform, sum, max_relative = 1e-5);
+            assert_relative_eq!(
+                response.serial,
+                sum * layout.transfers(term.x),
+                max_relative = 1e-3
             );
-            add_scaled(&mut others[start..], 1.0, &row[slots]);
         }
-        product
-    }
-
-    /// A pair's `B(V)` in each of its columns.
-    pub fn charge_by_column(&self, term: Term, charge: Charge<'_>) -> Vec<f64> {
-        let (layout, mask) = (self.clean.block.layout, &self.clean.masks.usual);
-        let (x, y, lag) = (&layout.channels[term.x], &layout.channels[term.y], term.lag as usize);
-        let columns = layout.columns(term);
-        if columns.is_empty() {
-            return Vec::new();
-        }
-        let valid = &mask.valid[x.slot(columns.start)..][..columns.len()];
-        let weights = valid.iter().zip(&mask.own[y.slot(columns.start + lag)..]);
-        let mut found = Vec::from_iter(weights.map(|(valid, own)| f64::from(valid * own)));
-        let Some(common_mode) = &self.clean.common_mode else {
-            let shared = charge(term.x);
-            found.iter_mut().for_each(|weight| *weight *= shared);
-            return found;
-        };
-        // Each channel holds a little of all the others, so the pair sees some charge of every other pair
-        // of the same lag.
-        let stages = lag / layout.spacing;
-        let partner = |a: usize| {
-            let delay = layout.delay(a) + term.lag;
-            let farthest = (a + stages + 1).min(layout.channels.len());
-            Some((a, (a..farthest).rfind(|&b| layout.delay(b) == delay)?, charge(a)))
-        };
-        let (mut pairs, mut rest) = (Vec::with_capacity(layout.channels.len()), &mut found[..]);
-        pairs.extend((0..layout.channels.len()).filter_map(partner));
-        let stretches = &common_mode.couplings.stretches;
-        let stretch = |column: usize| {
-            stretches.get(stretches.partition_point(|one| one.columns.end <= column))
-        };
-        while !rest.is_empty() {
-            let column = columns.end - rest.len();
-            let Some((left, right)) = stretch(column).zip(stretch(column + lag)) else { break };
-            let length = left.columns.end.min(right.columns.end - lag) - column;
-            let (of_x, of_y) = (left.matrix.row(term.x), right.matrix.row(term.y));
-            let of_pair =
-                |&(a, b, charge): &(usize, usize, f64)| f64::from(of_x[a] * of_y[b]) * charge;
-            let shared = pairs.iter().map(of_pair).sum::<f64>() * left.unfitted * right.unfitted;
-            let own;
-            (own, rest) = rest.split_at_mut(length.min(rest.len()));
-            own.iter_mut().for_each(|weight| *weight *= shared);
-        }
-        rest.fill(0.0);
-        found
     }
 }

@@ -3,16 +3,12 @@
 //! There is no charge beside the peak, so the scan is a null test of the cleaning and the controls.
 //! Products are weighted by their inverse variance, so a pool need not weigh them again.
 
-use super::sum::{MeasuredBlock, Sum};
+use super::sum::Sum;
+use super::thresholds::{SCAN_EFFORT, SCAN_REACH_BACK};
 use crate::block::Layout;
 use crate::clean::Recipe;
-use crate::covariance::RowProducts;
+use crate::covariance::{RowProducts, RowScatter};
 use crate::merge::merge_fields;
-
-/// The offsets times the channels, which sets the time that the scan takes.
-const EFFORT: usize = 240;
-/// The farthest that it reaches on the side of lag 0.
-const BACK: usize = 7;
 
 #[derive(Debug, Clone, PartialEq, Default)]
 pub(crate) struct Scan {
@@ -43,41 +39,44 @@ pub(crate) struct ScanPoint {
 merge_fields!(Scan: points, weight, filtered, spread, in_controls);
 merge_fields!(ScanPoint: pairs, controls, of_pairs, of_controls, of_both);
 
-impl Sum for Scan {
-    fn of(block: &MeasuredBlock<'_>) -> Self {
-        block.scan.clone()
-    }
-}
+impl Sum for Scan {}
 
 impl ScanPoint {
     /// From each row's scan of the pairs and then of the controls, which `scale` puts in units of
-    /// inverse variances. `totals` are their sums.
-    pub(super) fn of_rows(by_row: &RowProducts, totals: [&[f64]; 2], scale: f64) -> Vec<Self> {
-        let offsets = totals[0].len();
+    /// inverse variances. `pairs` and `controls` are their sums over all rows.
+    pub(super) fn of_rows(
+        by_row: &RowProducts,
+        pairs: &[f64],
+        controls: &[f64],
+        scale: f64,
+    ) -> Vec<Self> {
+        let offsets = pairs.len();
         let residuals = by_row.residuals(0..2 * offsets);
-        // The residuals' own mean and the column means each cost a row.
-        let rows = residuals.nrows() as f64;
-        let factor = if rows > 2.0 { scale * scale * rows / (rows - 2.0) } else { 0.0 };
-        let point = |at: usize| {
-            let (pairs, controls) = (residuals.column(at), residuals.column(offsets + at));
-            Self {
-                pairs: scale * totals[0][at],
-                controls: scale * totals[1][at],
-                of_pairs: factor * pairs.dot(&pairs),
-                of_controls: factor * controls.dot(&controls),
-                of_both: factor * pairs.dot(&controls),
-            }
+        let scatter = RowScatter::new(residuals.nrows(), RowScatter::MEAN_AND_COLUMN_MEANS);
+        let covariance = |a: usize, b: usize| {
+            let products = residuals.column(a).dot(&residuals.column(b));
+            scatter.map_or(0.0, |scatter| scale * scale * scatter.variance(products))
+        };
+        let point = |at: usize| Self {
+            pairs: scale * pairs[at],
+            controls: scale * controls[at],
+            of_pairs: covariance(at, at),
+            of_controls: covariance(offsets + at, offsets + at),
+            of_both: covariance(at, offsets + at),
         };
         (0..offsets).map(point).collect()
     }
 }
 
-/// The offsets τ′, in order. They keep out of the filter's reach of lag 0, where the common mode
-/// lies. Few channels have few controls, and the time for more offsets. Those at which other pairs
-/// meet the charge, or the charge that is late by one packet, are left out.
+/// The offsets τ′, in order. Few channels have few controls, and the time for more offsets.
 pub(crate) fn offsets(layout: &Layout) -> Vec<isize> {
-    let (spacing, count) = (layout.spacing, (EFFORT / layout.channels.len()).max(2 * BACK + 1));
-    let back = BACK.min(spacing - 1 - Recipe::Full.filter(spacing).reach());
-    let ahead = (0..4 * count).filter(|&offset| offset < spacing || offset % spacing > 1);
-    (-(back as isize)..0).chain(ahead.map(|offset| offset as isize)).take(count).collect()
+    let spacing = layout.spacing;
+    let count = (SCAN_EFFORT / layout.channels.len()).max(2 * SCAN_REACH_BACK + 1);
+    // They keep out of the filter's reach of lag 0, where the common mode lies.
+    let back = SCAN_REACH_BACK.min(spacing - 1 - Recipe::Full.filter(spacing).reach());
+    // At whole spacings other pairs meet the charge, and one pixel further the charge that is late by a
+    // packet. With a spacing of 1 or 2 that leaves no offset, so the search needs an end.
+    let is_free = |&offset: &usize| offset < spacing || offset % spacing > 1;
+    let ahead = (0..4 * count).filter(is_free).map(|offset| offset as isize);
+    (-(back as isize)..0).chain(ahead).take(count).collect()
 }

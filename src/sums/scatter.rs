@@ -3,7 +3,9 @@
 //! This is Eq. (30) with rows in place of single pixels. Real noise is correlated along a row and
 //! between amplifiers, but hardly from one row to the next.
 
-use super::sum::{MeasuredBlock, Sum};
+use super::measured_block::MeasuredBlock;
+use super::sum::Sum;
+use crate::covariance::RowScatter;
 use crate::merge::merge_fields;
 use crate::simd::lower_gram;
 
@@ -21,23 +23,6 @@ pub(crate) struct Scatter {
 merge_fields!(Scatter: lower, controls, freedom);
 
 impl Sum for Option<Scatter> {
-    fn of(block: &MeasuredBlock<'_>) -> Self {
-        let residuals = block.residuals.as_ref()?;
-        // The residuals are about their own mean, which costs one row's degree of freedom. Subtracting
-        // the column means costs another.
-        let by_column = block.by_part.is_some()
-            || block.clean().is_some_and(|clean| clean.baseline.columns.is_some());
-        let (means, pairs) = (1 + usize::from(by_column), block.covariances.charge_phase.len());
-        let rows = residuals.rows().into_iter().filter(|row| row.iter().any(|&e| e != 0.0)).count();
-        if rows <= means {
-            let lower = vec![0.0; pairs * (pairs + 1) / 2];
-            return Some(Scatter { lower, controls: Vec::new(), freedom: 0.0 });
-        }
-        let (mut lower, freedom) = (lower_gram(residuals.view()), (rows - means) as f64);
-        lower.iter_mut().for_each(|element| *element *= rows as f64 / freedom);
-        Some(Scatter { controls: lower.split_off(pairs * (pairs + 1) / 2), lower, freedom })
-    }
-
     fn weigh(&mut self, weight: f64) {
         let elements =
             self.iter_mut().flat_map(|one| one.lower.iter_mut().chain(&mut one.controls));
@@ -46,6 +31,25 @@ impl Sum for Option<Scatter> {
 }
 
 impl Scatter {
+    /// `None` unless the scatter between rows is wanted.
+    pub(super) fn of(block: &MeasuredBlock<'_>) -> Option<Self> {
+        let residuals = block.residuals.as_ref()?;
+        // Joined rows lose their column means under every correction.
+        let lost_column_means =
+            block.by_part.is_some() || block.clean().is_some_and(|clean| clean.lost_column_means());
+        let fitted =
+            if lost_column_means { RowScatter::MEAN_AND_COLUMN_MEANS } else { RowScatter::MEAN };
+        let rows = residuals.rows().into_iter().filter(|row| row.iter().any(|&e| e != 0.0)).count();
+        let pairs = block.covariances.charge_phase.len();
+        let of_pairs = pairs * (pairs + 1) / 2;
+        let Some(scatter) = RowScatter::new(rows, fitted) else {
+            return Some(Self { lower: vec![0.0; of_pairs], controls: Vec::new(), freedom: 0.0 });
+        };
+        let mut lower = lower_gram(residuals.view());
+        lower.iter_mut().for_each(|element| *element = scatter.variance(*element));
+        Some(Self { controls: lower.split_off(of_pairs), lower, freedom: scatter.freedom() })
+    }
+
     /// The controls of the lags are numbered on from the pairs.
     pub fn get(&self, u: usize, v: usize) -> f64 {
         let (row, column) = (u.max(v), u.min(v));

@@ -2,6 +2,7 @@
 //! linearly, whatever the frames' offsets.
 
 use super::covariances::{ChannelMoments, Covariances};
+use super::thresholds::KEPT_OUTLIER_MARGIN;
 use crate::block::{Layout, Term};
 use crate::clean::outlier_limit;
 use crate::covariance::Moments;
@@ -28,7 +29,8 @@ impl Products {
     }
 
     fn scale(&mut self, weight: f64) {
-        (self.sum, self.divisor) = (self.sum * weight, self.divisor * weight);
+        self.sum *= weight;
+        self.divisor *= weight;
     }
 
     /// Adds other products. The variance of one product is `mine` in these, `theirs` in the others,
@@ -38,7 +40,8 @@ impl Products {
             if effective > 0.0 { divisor.powi(2) * variance / effective } else { 0.0 }
         };
         let variance = of_sum(*self, mine) + of_sum(other, theirs);
-        (self.count, self.sum) = (self.count + other.count, self.sum + other.sum);
+        self.count += other.count;
+        self.sum += other.sum;
         self.divisor += other.divisor;
         self.effective = if variance > 0.0 { self.divisor.powi(2) * both / variance } else { 0.0 };
     }
@@ -81,8 +84,7 @@ impl ChannelTotals {
         let variance = sums.moments.living_variance().and(squares.covariance())?;
         let working_variance =
             if cleaned { sums.working_squares / squares.count } else { variance };
-        // The margin is for the typical pixel that `largest` is counted from, which is noisy too.
-        let has_outliers = sums.largest > 1.2 * outlier_limit(0.0, variance);
+        let has_outliers = sums.largest > KEPT_OUTLIER_MARGIN * outlier_limit(0.0, variance);
         (working_variance > 0.0).then_some(Self { squares, working_variance, has_outliers })
     }
 

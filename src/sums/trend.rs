@@ -3,7 +3,9 @@
 //! Rows that are read beyond the active area hold no dark charge, and nothing else shows that.
 
 use super::covariances::Covariances;
-use super::sum::{MeasuredBlock, Sum};
+use super::measured_block::MeasuredBlock;
+use super::sum::Sum;
+use super::thresholds::{TREND_CONTROLS_FACTOR, TREND_VARIANCE_FACTOR};
 use super::weighted_mean::WeightedMean;
 use crate::geometry::Pairs;
 use crate::measurement::Measurement;
@@ -18,7 +20,14 @@ pub(crate) struct Trend {
 merge_fields!(Trend: blocks);
 
 impl Sum for Trend {
-    fn of(block: &MeasuredBlock<'_>) -> Self {
+    /// A pool compares whole frames, and not their blocks.
+    fn weigh(&mut self, _: f64) {
+        *self = Self::default();
+    }
+}
+
+impl Trend {
+    pub(super) fn of(block: &MeasuredBlock<'_>) -> Self {
         let Covariances { charge_phase, responses, .. } = &block.covariances;
         let variances = block.covariances.variances();
         // Shared noise may be cleaned in one block and not in the next.
@@ -36,20 +45,14 @@ impl Sum for Trend {
         if !(divisor > 0.0 && information > 0.0) {
             return Self::default();
         }
-        // The variance of that mean by the pixel model, as if all amplifiers were alike: the read
-        // noise's part, and then the charge's. It is doubled below, to leave room for real noise,
-        // and more for that of the controls.
+        // The variance of that mean by the pixel model, as if all amplifiers were alike.
         let channels = variances.iter().flatten().count() as f64;
         let (value, pixel) = (sum / divisor, variances.iter().flatten().sum::<f64>() / channels);
         let charge = value.max(0.0);
-        let variance =
-            information.recip() + charge * (4.0 * pixel / channels + 2.0 * charge + 1.0) / widest;
-        let room = if is_noisy { 2.0 + 6.0 / channels } else { 2.0 };
-        Self { blocks: WeightedMean::of(Measurement::from_variance(value, room * variance)) }
-    }
-
-    /// A pool compares whole frames, and not their blocks.
-    fn weigh(&mut self, _: f64) {
-        *self = Self::default();
+        let of_read_noise = information.recip();
+        let of_charge = charge * (4.0 * pixel / channels + 2.0 * charge + 1.0) / widest;
+        let for_controls = if is_noisy { TREND_CONTROLS_FACTOR / channels } else { 0.0 };
+        let variance = (TREND_VARIANCE_FACTOR + for_controls) * (of_read_noise + of_charge);
+        Self { blocks: WeightedMean::of(Measurement::from_variance(value, variance)) }
     }
 }

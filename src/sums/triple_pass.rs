@@ -1,308 +1,289 @@
 //! The [triples](super::triples) of a clean block.
 //!
+//! Each reading is weighted by its channel's *share* of the sum of all inverse variances, and each packet
+//! by a [tilt](super::tilt). Readings are in units of the noise of a packet's mean, so that no product
+//! overflows.
+//!
 //! The cleaning takes more from the triples than from the pairs. Single electrons are sent through the
 //! same steps to tell by how much.
 
-use std::collections::BTreeSet;
-use std::ops::Range;
-
-use super::sum::MeasuredBlock;
+use super::thresholds::{FITTED_TO_TRIPLES, LEAST_TRIPLE_ROWS, PROBE_ELECTRONS};
+use super::tilt::{PacketMeans, Tilts};
 use super::triples::{Cumulants, Triples};
-use crate::block::{Channel, Coadder, Layout};
-use crate::clean::{CleanBlock, Ground, Mask};
-use crate::simd::{Buffer, Run, TripleSums, VECTOR, add_products, dot};
-
-/// The values of t, times the rms of S.
-const TILTS: [f32; 4] = [0.25, 0.5, 0.8, 1.1];
-/// The electrons that are sent through the cleaning, evenly spaced along a row.
-const PROBES: usize = 12;
-const LEAST_ROWS: f64 = 8.0;
-
-/// How the packets of a block are weighted.
-#[derive(Clone)]
-struct Tilt {
-    /// t, in 1/e⁻.
-    slope: f32,
-    /// The pixels' weighted means, as a working row.
-    centres: Buffer,
-    /// The weight of each packet of the stack, row after row. One row stands for all.
-    packets: Vec<f32>,
-}
+use crate::block::Coadder;
+use crate::clean::{CleanBlock, Mask, Probe, RowOperator};
+use crate::covariance::RowScatter;
+use crate::merge::{Merge, merge_fields};
+use crate::simd::{Buffer, Run, TripleSums, dot};
 
 pub(super) struct TriplePass<'a> {
-    clean: &'a CleanBlock<'a>,
-    layout: &'a Layout,
-    stack: Coadder<'a>,
-    /// The channels' inverse variances, as shares of their sum.
+    operator: RowOperator<'a>,
+    means: PacketMeans<'a>,
+    /// Each channel's share.
     shares: Vec<f32>,
-    /// The channels that have one.
+    /// The channels that have a share.
     runs: Vec<Run>,
-    /// The noise of S in e⁻. Products are taken in this unit, so that none overflows.
-    unit: f32,
+    /// The rows that have a valid pixel.
     rows: usize,
-    /// The first is none.
-    tilts: Vec<Tilt>,
-    /// That of S.
-    variance: f32,
-    /// For each tilt, the [products](Self::products) of each row so far.
-    by_row: Vec<Vec<[f64; 4]>>,
-    /// The valid pixels of each of those rows, and of a usual one.
-    sizes: Vec<f64>,
-    usual_size: f64,
+    tilts: Tilts,
+    /// For each tilt, the sums of each row so far.
+    by_row: Vec<Vec<RowTriples>>,
+    /// The valid pixels of each of those rows.
+    row_pixels: Vec<f64>,
+    /// The valid pixels of a usual row.
+    usual_pixels: f64,
+}
+
+/// Weighted sums over the packets of a row, or of several.
+#[derive(Debug, Clone, Copy, Default)]
+struct RowTriples {
+    /// Of the products of three readings.
+    third: f64,
+    /// Of the same with 1 for the middle reading.
+    second: f64,
+    /// Of the packet's mean reading, about its centre.
+    first: f64,
+    /// Of 1.
+    packets: f64,
+}
+
+merge_fields!(RowTriples: third, second, first, packets);
+
+/// What the pairs tell of the sums of [`RowTriples::second`] with no tilt, in e⁻².
+struct FromPairs {
+    /// What the baseline took from them because of the common mode.
+    restored: f64,
+    /// The shared noise in them.
+    noise: f64,
+    /// The packets that they rest on.
+    packets: f64,
 }
 
 impl<'a> TriplePass<'a> {
+    /// `None` with under three channels, or with too few rows.
     pub fn new(clean: &'a CleanBlock<'a>) -> Option<Self> {
         let (layout, rows) = (clean.block.layout, clean.block.live_rows().len());
-        let stack = Coadder::new(layout, &clean.variances);
-        let total: f32 = stack.weights.iter().sum();
-        let shares = Vec::from_iter(stack.weights.iter().map(|weight| weight / total));
-        let run = |(at, channel): (usize, &Channel)| Run {
-            first_slot: channel.slots.start,
-            places: stack.packets(at),
-            share: shares[at],
-        };
-        let runs = Vec::from_iter(
-            layout.channels.iter().enumerate().map(run).filter(|run| run.share > 0.0),
-        );
-        if runs.len() < 3 || (rows as f64) < LEAST_ROWS {
+        let coadder = Coadder::new(layout, &clean.variances);
+        let total: f32 = coadder.weights.iter().sum();
+        let shares = Vec::from_iter(coadder.weights.iter().map(|weight| weight / total));
+        let mut runs = Vec::new();
+        for (at, (channel, &share)) in layout.channels.iter().zip(&shares).enumerate() {
+            if share > 0.0 {
+                runs.push(Run {
+                    first_slot: channel.slots.start,
+                    places: coadder.packets(at),
+                    share,
+                });
+            }
+        }
+        if runs.len() < 3 || rows < LEAST_TRIPLE_ROWS {
             return None;
         }
-        let (unit, usual_size) = (total.sqrt().recip(), size(&clean.masks.usual));
-        let (tilts, variance, by_row, sizes) = Default::default();
-        let mut this = Self {
-            clean,
-            layout,
-            stack,
+        let means = PacketMeans { coadder, noise: total.sqrt().recip() };
+        let tilts = Tilts::of(clean, &means);
+        Some(Self {
+            operator: clean.operator(),
+            means,
             shares,
             runs,
-            unit,
             rows,
+            by_row: vec![Vec::new(); tilts.all.len()],
             tilts,
-            variance,
-            by_row,
-            sizes,
-            usual_size,
-        };
-        (this.tilts, this.variance) = this.tilts();
-        this.by_row.resize(this.tilts.len(), Vec::new());
-        Some(this)
+            row_pixels: Vec::new(),
+            usual_pixels: valid_pixels(clean.usual_mask()),
+        })
     }
 
     /// Takes the next row, as the left factor of the pairs and as the right one. The last of a triple
     /// passes the filter as it does in a pair, so that the controls know its noise.
     pub fn add(&mut self, factors: [&[f32]; 2], mask: &Mask) {
-        for (at, tilt) in self.tilts.iter().enumerate() {
-            let first = self.sizes.len() * self.stack.length % tilt.packets.len();
-            let products = self.products(factors, mask, tilt, first);
-            self.by_row[at].push(products);
+        for (at, tilt) in self.tilts.all.iter().enumerate() {
+            let weights = tilt.weights(self.row_pixels.len(), self.means.coadder.length);
+            let sums = self.multiply(factors, mask, weights, tilt.centres.as_deref());
+            self.by_row[at].push(sums);
         }
-        self.sizes.push(if mask.is_usual { self.usual_size } else { size(mask) });
+        self.row_pixels.push(if mask.is_usual { self.usual_pixels } else { valid_pixels(mask) });
     }
 
-    /// What all rows give, with what is known of their pairs.
-    pub fn sums(&self, block: &MeasuredBlock<'_>) -> Option<Triples> {
-        let Self { tilts, variance, by_row, sizes, .. } = self;
-        let (rows, unit) = (self.rows as f64, f64::from(self.unit));
-        // Below a variance of 1 e⁻² the electrons' own scatter takes over.
-        let weight = (f64::from(*variance) + 1.0).powi(-3);
-        let of_pairs = |products: &[f64]| -> f64 {
-            self.outer_weights().zip(products).map(|(weight, sum)| weight * sum).sum()
+    /// What all rows give. For each pair, `restored` is what its products were given back, and `noise`
+    /// the shared noise in them. `None` if a sum is not finite.
+    pub fn sums(&self, restored: &[f64], noise: &[f64]) -> Option<Triples> {
+        let from_pairs = FromPairs {
+            restored: self.as_outer_pairs(restored),
+            noise: self.as_outer_pairs(noise),
+            packets: total(&self.by_row[0]).packets,
         };
-        let (restored, noise) = (of_pairs(&block.restored), of_pairs(&block.controls.noise));
-        let (responses, all_packets) = (self.responses(tilts), total(&by_row[0])[3]);
-        let cumulants = |(by_row, response): (&Vec<[f64; 4]>, f64)| {
-            let [third, second, _, packets] = total(by_row);
-            let (to_third, to_second) = (weight * unit.powi(3) / response, weight * unit * unit);
-            let mut sums = Cumulants {
-                third: to_third * third,
-                second: to_second * second + weight * restored * packets / all_packets,
-                noise: weight * noise * packets / all_packets,
-                ..Cumulants::default()
-            };
-            let all: f64 = sizes.iter().sum();
-            for ([own_third, own_second, lean, _], size) in by_row.iter().zip(sizes) {
-                // Each row has its part in the centres, and moves the third cumulant through them too.
-                let own_third = own_third - 3.0 * second / packets * lean - third * size / all;
-                let [x, y] = [to_third * own_third, to_second * (own_second - second * size / all)]
-                    .map(|residual| residual * (rows / (rows - 4.0)).sqrt());
-                (sums.of_third, sums.of_second) = (sums.of_third + x * x, sums.of_second + y * y);
-                sums.of_both += x * y;
-            }
-            (sums.of_third + sums.of_second + sums.third + sums.second).is_finite().then_some(sums)
-        };
-        let tilts = by_row.iter().zip(responses).map(cumulants).collect::<Option<_>>()?;
-        let middle = |one: usize| {
-            let side = |shares: &[f32]| f64::from(shares.iter().sum::<f32>());
-            let [earlier, own, later] = [0..one, one..one + 1, one + 1..self.shares.len()];
-            weight
-                * all_packets
-                * [earlier, own, later].map(|at| side(&self.shares[at])).iter().product::<f64>()
-        };
-        Some(Triples { tilts, middles: (0..self.shares.len()).map(middle).collect() })
-    }
-
-    /// For each pair, the weight that its products have among the triples.
-    fn outer_weights(&self) -> impl Iterator<Item = f64> {
-        self.layout.charge_terms().into_iter().map(|term| {
-            let middle: f32 = self.shares[term.x + 1..term.y].iter().sum();
-            f64::from(self.shares[term.x] * middle * self.shares[term.y])
+        let by_tilt = self.by_row.iter().zip(self.responses());
+        let tilts = by_tilt.map(|(by_row, response)| self.cumulants(by_row, response, &from_pairs));
+        let middle = |channel| self.block_weight() * from_pairs.packets * self.as_middle(channel);
+        Some(Triples {
+            tilts: tilts.collect::<Option<_>>()?,
+            middles: (0..self.shares.len()).map(middle).collect(),
         })
     }
 
-    /// The tilts, of which the first is none, and the variance of S.
-    fn tilts(&self) -> (Vec<Tilt>, f32) {
-        let (length, zeros) = (self.stack.length, Buffer::zeros(self.layout.length));
-        let level = Tilt { slope: 0.0, centres: zeros.clone(), packets: vec![1.0; length] };
-        if self.clean.ground == Ground::Overscan {
-            return (vec![level], self.unit.powi(2));
-        }
-        // A packet that lacks a reading has other noise, and so other centres. It is left out.
-        let (mut means, mut readers) = (Vec::new(), vec![0.0; length]);
-        self.stack.sum(&self.clean.masks.usual.valid, &mut readers);
-        let most = readers.iter().copied().fold(0.0, f32::max);
-        // So does a whole row with holes, if the common mode is strong: some of that is left in it.
-        let is_strong = self.clean.variances.iter().enumerate().any(|(at, &own)| {
-            let (pixels, squares, _) = self.clean.baseline.squares(at);
-            own > 0.0 && f64::from(own) * pixels < 0.2 * squares
-        });
-        self.clean.for_each_row(|row, decorrelated, mask| {
-            self.stack.sum(&mask.valid, &mut readers);
-            let own = self.means(decorrelated.unwrap_or(row)).into_iter().zip(&readers);
-            means.extend(own.map(|(mean, &all)| {
-                (all > 0.999 * most && (mask.is_usual || !is_strong)).then_some(mean)
-            }));
-        });
-        let squares: f64 = means.iter().flatten().map(|&mean| f64::from(mean).powi(2)).sum();
-        let variance = (squares / means.iter().flatten().count().max(1) as f64) as f32;
-        let mut tilts = TILTS.map(|tilt| {
-            // The 1 keeps single electrons from fading where they are resolved.
-            let slope = tilt / (variance + 1.0).sqrt();
-            let weight = |mean: &Option<f32>| mean.map_or(0.0, |mean| libm::expf(-slope * mean));
-            Tilt { slope, packets: means.iter().map(weight).collect(), ..level.clone() }
-        });
-        // For each tilt, the weighted sum of each column, and that of its weights.
-        let (mut sums, mut first) = (TILTS.map(|_| [zeros.clone(), zeros.clone()]), 0);
-        let mut weights = vec![0.0; length + VECTOR];
-        self.clean.for_each_row(|row, decorrelated, mask| {
-            for (tilt, sums) in tilts.iter().zip(&mut sums) {
-                weights[..length].copy_from_slice(&tilt.packets[first..][..length]);
-                for (channel, &start) in self.layout.channels.iter().zip(&self.stack.starts) {
-                    let slots = channel.padded();
-                    for (sums, row) in
-                        sums.iter_mut().zip([decorrelated.unwrap_or(row), &mask.valid])
-                    {
-                        add_products(
-                            &mut sums[slots.clone()],
-                            1.0,
-                            &row[slots.clone()],
-                            &weights[start..][..slots.len()],
-                        );
-                    }
-                }
-            }
-            first += length;
-        });
-        for slots in self.stretches() {
-            for (tilt, sums) in tilts.iter_mut().zip(&sums) {
-                let [sum, weight] =
-                    sums.each_ref().map(|row| row[slots.clone()].iter().sum::<f32>());
-                tilt.centres[slots.clone()].fill(if weight > 0.0 { sum / weight } else { 0.0 });
-            }
-        }
-        (std::iter::once(level).chain(tilts).collect(), variance)
+    /// The inverse variance of a product of three readings, up to a factor. Below a variance of 1 e⁻² the
+    /// electrons' own scatter takes over.
+    fn block_weight(&self) -> f64 {
+        (f64::from(self.tilts.variance) + 1.0).powi(-3)
     }
 
-    /// The runs of slots whose packets have the same noise, and so the same centres. The common mode's
-    /// step leaves more where fewer channels are present.
-    fn stretches(&self) -> Vec<Range<usize>> {
-        let mut ends = BTreeSet::new();
-        for stretch in self.clean.common_mode.iter().flat_map(|common| &common.couplings.stretches)
-        {
-            let packet = |&at: &usize| {
-                self.stack.starts[at] + stretch.columns.end - self.layout.channels[at].window.start
-            };
-            ends.extend(stretch.channels.iter().map(packet));
-        }
-        let of_channel = |(at, channel): (usize, &Channel)| {
-            let packets = self.stack.packets(at);
-            let inside =
-                ends.range(packets.clone()).map(|end| channel.slots.start + end - packets.start);
-            let ends = Vec::from_iter(
-                [channel.slots.start].into_iter().chain(inside).chain([channel.slots.end]),
-            );
-            Vec::from_iter(ends.windows(2).map(|two| two[0]..two[1]))
-        };
-        self.layout.channels.iter().enumerate().flat_map(of_channel).collect()
-    }
-
-    /// S for each packet of a row.
-    fn means(&self, row: &[f32]) -> Vec<f32> {
-        let mut means = vec![0.0; self.stack.length];
-        self.stack.sum(row, &mut means);
-        means.iter_mut().for_each(|mean| *mean *= self.unit * self.unit);
-        means
-    }
-
-    /// A row's weighted sums over its packets: of the triples, of their outer pairs, of S about its
-    /// centre, and of 1. The weights of the packets start at `first`.
-    fn products(
+    /// The sums of one tilt, with their scatter between rows. `response` is what the cleaning leaves of
+    /// the third over the second.
+    fn cumulants(
         &self,
-        [row, later]: [&[f32]; 2],
-        mask: &Mask,
-        tilt: &Tilt,
-        first: usize,
-    ) -> [f64; 4] {
-        // Beside an edge or a hole the filter passes less, so the triples count less too.
-        let passed = if self.clean.masks.filter.is_on() { &mask.own } else { &mask.valid };
-        let (valid, centres) = (&mask.valid, (tilt.slope != 0.0).then_some(&tilt.centres[..]));
-        let (runs, scale, weights) =
-            (&self.runs, self.unit.recip(), &tilt.packets[first..][..self.stack.length]);
-        TripleSums { runs, scale, x: row, later, centres, valid, passed, weights }
-            .sums()
-            .map(f64::from)
+        by_row: &[RowTriples],
+        response: f64,
+        pairs: &FromPairs,
+    ) -> Option<Cumulants> {
+        let (all, weight, unit) = (total(by_row), self.block_weight(), f64::from(self.means.noise));
+        let (to_third, to_second) = (weight * unit.powi(3) / response, weight * unit * unit);
+
+        let all_pixels: f64 = self.row_pixels.iter().sum();
+        let (mut third_squares, mut second_squares, mut cross_products) = (0.0, 0.0, 0.0);
+        for (row, pixels) in by_row.iter().zip(&self.row_pixels) {
+            // Each row has its part in the centres, and moves the third cumulant through them too. This is
+            // that cumulant's influence function.
+            let through_centres = 3.0 * all.second / all.packets * row.first;
+            let third = to_third * (row.third - through_centres - all.third * pixels / all_pixels);
+            let second = to_second * (row.second - all.second * pixels / all_pixels);
+            third_squares += third * third;
+            second_squares += second * second;
+            cross_products += third * second;
+        }
+        let scatter = RowScatter::new(self.rows, FITTED_TO_TRIPLES)?;
+        let sums = Cumulants {
+            third: to_third * all.third,
+            second: to_second * all.second + weight * pairs.restored * all.packets / pairs.packets,
+            noise: weight * pairs.noise * all.packets / pairs.packets,
+            of_third: scatter.variance(third_squares),
+            of_second: scatter.variance(second_squares),
+            of_both: scatter.variance(cross_products),
+        };
+        (sums.of_third + sums.of_second + sums.third + sums.second).is_finite().then_some(sums)
     }
 
-    /// For each tilt, the ratio of the two sums that electrons give after the cleaning.
-    fn responses(&self, tilts: &[Tilt]) -> Vec<f64> {
-        let mask = &self.clean.masks.usual;
-        let (mut sums, mut later) =
-            (vec![[0.0; 2]; tilts.len()], Buffer::zeros(self.layout.length));
-        let packets =
-            (0..self.shares.len()).map(|one| self.stack.packets(one).end).max().unwrap_or(0);
-        for packet in (0..PROBES).map(|probe| (2 * probe + 1) * packets / (2 * PROBES)) {
-            let mut row = Buffer::zeros(self.layout.length);
-            for (at, channel) in self.layout.channels.iter().enumerate() {
-                if self.stack.packets(at).contains(&packet) {
-                    let slot = channel.slots.start + packet - self.stack.starts[at];
-                    row[slot] = self.unit * mask.valid[slot];
-                }
-            }
-            let row = self.clean.treat(row);
-            let means = self.means(&row);
-            self.clean.masks.filter.apply([&row, &mask.own, &mask.valid], &mut later);
-            for (tilt, sums) in tilts.iter().zip(&mut sums) {
-                let packets =
-                    means.iter().map(|mean| libm::expf(-tilt.slope * mean / self.unit)).collect();
-                let of_one = Tilt { packets, ..tilts[0].clone() };
-                let [third, second, ..] = self.products([&row, &later], mask, &of_one, 0);
-                *sums = [sums[0] + third, sums[1] + second];
+    /// Sums a figure of each pair, with the weight that the pair has as the outer two of all triples.
+    fn as_outer_pairs(&self, figures: &[f64]) -> f64 {
+        let mut sum = 0.0;
+        for (term, figure) in self.operator.layout.charge_terms().into_iter().zip(figures) {
+            let between: f32 = self.shares[term.x + 1..term.y].iter().sum();
+            sum += f64::from(self.shares[term.x] * between * self.shares[term.y]) * figure;
+        }
+        sum
+    }
+
+    /// The weight that a channel has as the middle one of all triples.
+    fn as_middle(&self, channel: usize) -> f64 {
+        let earlier: f32 = self.shares[..channel].iter().sum();
+        let later: f32 = self.shares[channel + 1..].iter().sum();
+        f64::from(earlier) * f64::from(self.shares[channel]) * f64::from(later)
+    }
+
+    /// The sums of one row, whose packets have these `weights`.
+    fn multiply(
+        &self,
+        [x, later]: [&[f32]; 2],
+        mask: &Mask,
+        weights: &[f32],
+        centres: Option<&[f32]>,
+    ) -> RowTriples {
+        // Beside an edge or a hole the filter passes less, so the triples count less too.
+        let passed = if self.operator.filters() { &mask.own } else { &mask.valid };
+        let (runs, scale, valid) = (&self.runs, self.means.noise.recip(), &mask.valid);
+        let sums = TripleSums { runs, scale, x, later, centres, valid, passed, weights }.sums();
+        let [third, second, first, packets] = sums.map(f64::from);
+        RowTriples { third, second, first, packets }
+    }
+
+    /// For each tilt, the ratio of the third sum to the second that electrons give after the cleaning.
+    fn responses(&self) -> Vec<f64> {
+        let coadder = &self.means.coadder;
+        let packets = (0..self.shares.len()).map(|one| coadder.packets(one).end).max().unwrap_or(0);
+        let mut by_tilt = vec![RowTriples::default(); self.tilts.all.len()];
+        for probe in 0..PROBE_ELECTRONS {
+            let electron = self.cleaned_electron((2 * probe + 1) * packets / (2 * PROBE_ELECTRONS));
+            let (row, factor) = (electron.row(), self.operator.factor(electron.row()));
+            let means = self.means.of(row.pixels());
+            for (tilt, sums) in self.tilts.all.iter().zip(&mut by_tilt) {
+                // The probe has the size of the noise, and is tilted as one electron would be.
+                let weight = |mean: &f32| libm::expf(-tilt.slope * mean / self.means.noise);
+                let weights = Vec::from_iter(means.iter().map(weight));
+                sums.merge(&self.multiply(
+                    factor.times(&factor).of_pairs(),
+                    row.mask,
+                    &weights,
+                    None,
+                ));
             }
         }
-        // The column means move a part of each electron into the other rows, where no tilt dims it.
-        let (part, [whole_third, whole_second]) = ((self.rows as f64).recip(), sums[0]);
-        let ratio = |[third, second]: [f64; 2]| {
-            (third * (1.0 - part).powi(2) - whole_third * part * part)
-                / (second * (1.0 - part) + whole_second * part)
+        // The column means move this part of each electron into the other rows, where no tilt dims it.
+        let (part, level) = ((self.rows as f64).recip(), by_tilt[0]);
+        let ratio = |tilted: RowTriples| {
+            let third = tilted.third * (1.0 - part).powi(2) - level.third * part * part;
+            third / (tilted.second * (1.0 - part) + level.second * part)
         };
-        sums.into_iter().map(ratio).collect()
+        by_tilt.into_iter().map(ratio).collect()
+    }
+
+    /// What the cleaning makes of a row that is empty but for one unit of charge in one packet.
+    fn cleaned_electron(&self, packet: usize) -> Probe<'a> {
+        let (layout, coadder) = (self.operator.layout, &self.means.coadder);
+        let mut row = Buffer::zeros(layout.length);
+        for (at, channel) in layout.channels.iter().enumerate() {
+            if coadder.packets(at).contains(&packet) {
+                let slot = channel.slots.start + packet - coadder.starts[at];
+                row[slot] = self.means.noise * self.operator.mask().valid[slot];
+            }
+        }
+        self.operator.remove_baseline(&mut row, &mut Buffer::zeros(layout.length));
+        self.operator.probe(row)
     }
 }
 
-fn size(mask: &Mask) -> f64 {
+fn valid_pixels(mask: &Mask) -> f64 {
     dot(&mask.valid, &mask.valid).into()
 }
 
-fn total(rows: &[[f64; 4]]) -> [f64; 4] {
-    std::array::from_fn(|at| rows.iter().map(|row| row[at]).sum())
+fn total(rows: &[RowTriples]) -> RowTriples {
+    let mut total = RowTriples::default();
+    rows.iter().for_each(|row| total.merge(row));
+    total
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::SeedableRng;
+    use rand_distr::{Distribution, Poisson};
+    use rand_xoshiro::Xoshiro256PlusPlus;
+
+    use super::*;
+    use crate::clean::{Cleaner, Ground, Recipe, by_hand};
+
+    #[test]
+    fn poisson_charge_gives_the_size_of_an_electron_under_every_tilt() {
+        const ROWS: usize = 128;
+        const PACKETS: usize = 160;
+        const GAIN: f64 = 1.5;
+        let charges = Poisson::new(0.7).unwrap().sample_iter(Xoshiro256PlusPlus::seed_from_u64(1));
+        let charges: Vec<f64> = charges.take(ROWS * PACKETS).collect();
+        let layout = by_hand::layout(4, PACKETS);
+        let mut block =
+            by_hand::block(&layout, ROWS, |at| GAIN * charges[at.row * PACKETS + at.packet]);
+        let cleaner = Cleaner::new(&layout, Recipe::Full, Ground::Even);
+        let clean = cleaner.clean(&mut block, &[]);
+
+        let mut pass = TriplePass::new(&clean).unwrap();
+        clean.for_each_row(|row| {
+            let factor = clean.operator().factor(row);
+            pass.add(factor.times(&factor).of_pairs(), row.mask);
+        });
+        let tilts = pass.sums(&[], &[]).unwrap().tilts;
+        assert_eq!(tilts.len(), 5);
+        for Cumulants { third, second, of_third, of_second, of_both, .. } in tilts {
+            let error = (of_third - 2.0 * GAIN * of_both + GAIN * GAIN * of_second).sqrt() / second;
+            let found = third / second;
+            assert!((found - GAIN).abs() < 4.0 * error && error < 0.1, "{found} ± {error}");
+        }
+    }
 }

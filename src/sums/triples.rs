@@ -14,7 +14,7 @@
 //! `exp(−t·S)`, where S is the mean of its readings. Under such a *tilt* Poisson charge stays Poisson
 //! and the amplifiers' noises stay independent, so the ratio is the same. But hot pixels fade.
 
-use super::sum::{MeasuredBlock, Sum};
+use super::sum::Sum;
 use crate::merge::merge_fields;
 
 /// Blocks are weighted by their inverse variance, so a pool need not weigh them again.
@@ -30,7 +30,7 @@ pub(crate) struct Triples {
 pub(crate) struct Cumulants {
     /// The weighted sum of the triples' products.
     pub third: f64,
-    /// The same with 1 for the middle reading.
+    /// That sum with 1 for the middle reading.
     pub second: f64,
     /// The shared noise in that, as the control pairs measure it.
     pub noise: f64,
@@ -43,8 +43,4 @@ pub(crate) struct Cumulants {
 merge_fields!(Triples: tilts, middles);
 merge_fields!(Cumulants: third, second, noise, of_third, of_second, of_both);
 
-impl Sum for Triples {
-    fn of(block: &MeasuredBlock<'_>) -> Self {
-        block.triples.clone()
-    }
-}
+impl Sum for Triples {}
