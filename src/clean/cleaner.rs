@@ -10,11 +10,11 @@ use super::common_mode::CommonMode;
 use super::filter::Filter;
 use super::findings::{BrightColumn, Line};
 use super::ground::Ground;
-use super::lines::{self, InStack, LineSearch};
+use super::lines::{self, InCoadded, LineSearch};
 use super::mask::Masks;
 use super::modes::Peak;
 use super::noise;
-use super::same_instant::{FilteredProducts, Sharing, sample_rows};
+use super::same_instant::{FilteredProducts, SharingLevel, sample_rows};
 use super::sources::sources;
 use super::spectrum::Transform;
 use super::thresholds::{
@@ -55,10 +55,10 @@ pub(crate) struct CleanChannels {
     pub bright: Vec<BrightColumn>,
 }
 
-/// What a block's channels share at the same instant, under the baseline that it has now.
-struct SharedNoise<'a> {
+/// What the common mode's step has found in a block, under the baseline that it has now.
+struct CommonModeStep<'a> {
     masks: Masks<'a>,
-    sharing: Sharing,
+    sharing: SharingLevel,
     common_mode: Option<CommonMode<'a>>,
     /// Each channel's variance without the common mode.
     variances: Vec<f32>,
@@ -95,7 +95,7 @@ impl Cleaner {
         let (mut shared, colour) = self.remove_common_mode_and_faint_lines(&mut work);
 
         // The filter adds to the error, so a block is spared it if its noise is white and has no source.
-        let is_plain = colour == Colour::White && shared.sharing == Sharing::Nothing;
+        let is_plain = colour == Colour::White && shared.sharing == SharingLevel::Nothing;
         let sources = if is_plain { Vec::new() } else { self.sources(&work, &shared) };
         if colour == Colour::White && sources.is_empty() {
             shared.masks = Masks::new(&self.no_filter, &work.baseline.basis);
@@ -117,7 +117,7 @@ impl Cleaner {
     ) -> Work<'w, 'a> {
         noise::limit_huge_pixels(block);
         let mut work = Work::new(block, self.ground, cut, Baseline::subtract);
-        // Windows with no columns have no stack to seek outliers in.
+        // Windows with no columns have no coadded row to seek outliers in.
         if work.block.layout.channels.iter().all(|channel| channel.window.is_empty()) {
             return work;
         }
@@ -156,7 +156,7 @@ impl Cleaner {
     fn remove_common_mode_and_faint_lines<'s, 'a: 's>(
         &'s self,
         work: &mut Work<'_, 'a>,
-    ) -> (SharedNoise<'s>, Colour) {
+    ) -> (CommonModeStep<'s>, Colour) {
         let mut shared = self.subtract_common_mode(work);
         for _ in 0..FAINT_LINE_ROUNDS {
             let (lines, colour) = self.seek_faint_lines(work, &shared);
@@ -170,13 +170,13 @@ impl Cleaner {
 
     /// Tests a sample of the rows for shared noise. If that is clear, it fits a common mode, and writes
     /// the rows without it to the block's spare rows.
-    fn subtract_common_mode<'s, 'a: 's>(&'s self, work: &mut Work<'_, 'a>) -> SharedNoise<'s> {
+    fn subtract_common_mode<'s, 'a: 's>(&'s self, work: &mut Work<'_, 'a>) -> CommonModeStep<'s> {
         let masks = Masks::new(&self.filter, &work.baseline.basis);
         let seen = self.same_instant(work, sample_rows(work.block), &masks);
         let sharing = seen.sharing(work.block);
         let common_mode = match sharing {
-            Sharing::Clear => CommonMode::fit(work.block, &masks, &work.baseline.basis, &seen),
-            Sharing::Faint | Sharing::Nothing => None,
+            SharingLevel::Clear => CommonMode::fit(work.block, &masks, &work.baseline.basis, &seen),
+            SharingLevel::Faint | SharingLevel::Nothing => None,
         };
         let variances = match &common_mode {
             Some(common_mode) => {
@@ -185,14 +185,14 @@ impl Cleaner {
             }
             None => seen.unfiltered_variances(),
         };
-        SharedNoise { masks, sharing, common_mode, variances }
+        CommonModeStep { masks, sharing, common_mode, variances }
     }
 
     /// The lines that single channels did not show, and the colour of the noise beside them.
     fn seek_faint_lines(
         &self,
         work: &Work<'_, '_>,
-        shared: &SharedNoise<'_>,
+        shared: &CommonModeStep<'_>,
     ) -> (Vec<Peak>, Colour) {
         let mut search = self.line_search(work, &shared.variances);
         let sources = || self.sources(work, shared);
@@ -200,7 +200,7 @@ impl Cleaner {
             search.rows = work.block.spare_rows().take(search.rows.len()).collect();
             return (search.in_decorrelated(&sources), Colour::Unknown("it has a common mode"));
         }
-        let InStack { mut lines, smooth_share } = search.in_stack(&sources);
+        let InCoadded { mut lines, smooth_share } = search.in_coadded(&sources);
         if work.baseline.modes.is_straight() {
             lines.extend(search.bend(work.charge));
         }
@@ -239,7 +239,7 @@ impl Cleaner {
     }
 
     /// A faint source takes all rows to find, and not only the sample that tells of a common mode.
-    fn sources(&self, work: &Work<'_, '_>, shared: &SharedNoise<'_>) -> Vec<Vec<f64>> {
+    fn sources(&self, work: &Work<'_, '_>, shared: &CommonModeStep<'_>) -> Vec<Vec<f64>> {
         let seen = self.same_instant(work, work.block.live_rows(), &shared.masks);
         sources(&seen.unfiltered_covariances(), seen.typical_count(), &shared.variances)
     }
@@ -247,10 +247,10 @@ impl Cleaner {
     fn finish<'a>(
         &self,
         work: Work<'a, '_>,
-        shared: SharedNoise<'a>,
+        shared: CommonModeStep<'a>,
         sources: Vec<Vec<f64>>,
     ) -> CleanBlock<'a> {
-        let SharedNoise { masks, common_mode, variances, .. } = shared;
+        let CommonModeStep { masks, common_mode, variances, .. } = shared;
         let mut findings = work.findings();
         let rows = findings.rows;
         findings.rows_decorrelated = if common_mode.is_some() { rows } else { 0 };

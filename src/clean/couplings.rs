@@ -115,7 +115,7 @@ impl Couplings {
                 break;
             };
             let (into_x, into_y) = (left.matrix.row(term.x), right.matrix.row(term.y));
-            let of_pair = |pair: &ChargedPair| {
+            let of_pair = |pair: &SharedCharge| {
                 f64::from(into_x[pair.earlier] * into_y[pair.later]) * pair.charge
             };
             let shared = pairs.iter().map(of_pair).sum::<f64>() * left.unfitted * right.unfitted;
@@ -135,13 +135,13 @@ impl Couplings {
 }
 
 /// Two channels, and the charge that they share.
-struct ChargedPair {
+struct SharedCharge {
     earlier: usize,
     later: usize,
     charge: f64,
 }
 
-fn pairs_at_lag(layout: &Layout, lag: usize, charge: &dyn Fn(usize) -> f64) -> Vec<ChargedPair> {
+fn pairs_at_lag(layout: &Layout, lag: usize, charge: &dyn Fn(usize) -> f64) -> Vec<SharedCharge> {
     let channels = layout.channels.len();
     let mut pairs = Vec::with_capacity(channels);
     for earlier in 0..channels {
@@ -149,7 +149,7 @@ fn pairs_at_lag(layout: &Layout, lag: usize, charge: &dyn Fn(usize) -> f64) -> V
         let mut candidates = earlier..(earlier + lag / layout.spacing + 1).min(channels);
         let delay = layout.delay(earlier) + lag as isize;
         if let Some(later) = candidates.rfind(|&later| layout.delay(later) == delay) {
-            pairs.push(ChargedPair { earlier, later, charge: charge(earlier) });
+            pairs.push(SharedCharge { earlier, later, charge: charge(earlier) });
         }
     }
     pairs

@@ -16,9 +16,9 @@ use super::peaks;
 use super::sources::for_controls;
 use super::spectrum::{Notches, Periodogram, Spectrum, Transform};
 use super::thresholds::{
-    BENT_ROWS, CHANNELS_FOR_DECORRELATED_STACK, CHANNELS_FOR_TEETH, DECORRELATED_ROWS_AS_ONE,
-    FIXED_LINE_CYCLES, LINE_SHARE_FOR_DECORRELATED_STACK, LOWEST_TOOTH_CYCLES,
-    SAMPLED_PERIODOGRAMS, TOOTH_SHARE, WIDEST_TOOTH,
+    BENT_ROWS, CHANNELS_FOR_COADDED_SEARCH, CHANNELS_FOR_TEETH, DECORRELATED_ROWS_AS_ONE,
+    FIXED_LINE_CYCLES, LINE_SHARE_FOR_COADDED_SEARCH, LOWEST_TOOTH_CYCLES, SAMPLED_PERIODOGRAMS,
+    TOOTH_SHARE, WIDEST_TOOTH,
 };
 use crate::block::{Coadder, Layout};
 use crate::measurement::Measurement;
@@ -38,8 +38,8 @@ pub(super) struct LineSearch<'a> {
     pub basis: &'a Basis,
 }
 
-/// What the spectrum of the stack shows.
-pub(super) struct InStack {
+/// What the spectrum of the coadded row shows.
+pub(super) struct InCoadded {
     pub lines: Vec<Peak>,
     /// Its [smooth share](Periodogram::smooth_share).
     pub smooth_share: f64,
@@ -67,26 +67,26 @@ impl<'a> LineSearch<'a> {
     }
 
     /// The lines that are too faint for [`Self::in_channels`] to have found before. Those that do most
-    /// harm keep step with the packets, and so add up in their stack.
-    pub fn in_stack(&self, sources: Sources<'_>) -> InStack {
-        let spectrum = self.spectrum_of_stack();
-        InStack {
+    /// harm keep step with the packets, and so add up in the coadded rows.
+    pub fn in_coadded(&self, sources: Sources<'_>) -> InCoadded {
+        let spectrum = self.coadded_spectrum();
+        InCoadded {
             lines: self.without_teeth(self.lines(&spectrum, self.rows.len()), sources),
             smooth_share: spectrum.smooth_share(self.layout, self.basis),
         }
     }
 
     /// The faint lines of rows that have been decorrelated. That step puts ripples into the spectrum of
-    /// the stack, so the single channels come first.
+    /// the coadded row, so the single channels come first.
     pub fn in_decorrelated(&self, sources: Sources<'_>) -> Vec<Peak> {
         let lines = self.in_channels();
-        let ripples_pass_for_lines = self.alive().len() < CHANNELS_FOR_DECORRELATED_STACK
-            || self.basis.line_share() > LINE_SHARE_FOR_DECORRELATED_STACK;
+        let ripples_pass_for_lines = self.alive().len() < CHANNELS_FOR_COADDED_SEARCH
+            || self.basis.line_share() > LINE_SHARE_FOR_COADDED_SEARCH;
         if !lines.is_empty() || ripples_pass_for_lines {
             return lines;
         }
         let independent_rows = self.rows.len() / DECORRELATED_ROWS_AS_ONE;
-        self.without_teeth(self.lines(&self.spectrum_of_stack(), independent_rows), sources)
+        self.without_teeth(self.lines(&self.coadded_spectrum(), independent_rows), sources)
     }
 
     /// A slow peak, if the rows bend alike in all channels, as they do where a settling curve changes
@@ -138,7 +138,7 @@ impl<'a> LineSearch<'a> {
         (0..self.variances.len()).filter(|&channel| self.variances[channel] > 0.0).collect()
     }
 
-    fn spectrum_of_stack(&self) -> Periodogram<'a> {
+    fn coadded_spectrum(&self) -> Periodogram<'a> {
         let coadder = Coadder::new(self.layout, self.variances);
         let (mut spectrum, mut sums) =
             (Spectrum::new(self.transform), Buffer::zeros(coadder.length));
@@ -150,7 +150,7 @@ impl<'a> LineSearch<'a> {
         spectrum.finish()
     }
 
-    /// The stack is a comb filter for shared noise of any spectrum: that noise adds up wherever its
+    /// The coadded row is a comb filter for shared noise of any spectrum: that noise adds up wherever its
     /// couplings keep step with the packets. Where the comb's *teeth* are as narrow as lines, they are
     /// taken off the list, and left to the control pairs.
     fn without_teeth(&self, mut lines: Vec<Peak>, sources: Sources<'_>) -> Vec<Peak> {
@@ -166,7 +166,7 @@ impl<'a> LineSearch<'a> {
         lines
     }
 
-    /// Whether the orthonormal `sources` keep step with a wave in the stack.
+    /// Whether the orthonormal `sources` keep step with a wave in the coadded row.
     fn is_tooth(&self, frequency: f64, sources: &[Vec<f64>], alive: &[usize]) -> bool {
         let phase = |one: usize| Complex64::cis(TAU * frequency * self.layout.delay(one) as f64);
         let overlap = |source: &Vec<f64>| -> Complex64 {
@@ -241,7 +241,7 @@ mod tests {
     fn white_noise_has_no_line_and_no_bend() {
         let all = |search: &LineSearch<'_>| {
             let mut peaks = search.in_channels();
-            peaks.extend(search.in_stack(&Vec::new).lines);
+            peaks.extend(search.in_coadded(&Vec::new).lines);
             peaks.extend(search.bend(0.0));
             peaks
         };
@@ -249,18 +249,18 @@ mod tests {
     }
 
     #[test]
-    fn a_line_is_found_at_its_frequency_in_the_channels_and_in_the_stack() {
+    fn a_line_is_found_at_its_frequency_in_the_channels_and_in_coadded_rows() {
         let peaks = search(wave(0.5, 0.3), |search| search.in_channels());
         assert!(is_one_line_at(&peaks, 0.3), "{peaks:?}");
-        let peaks = search(wave(0.2, 0.3), |search| search.in_stack(&Vec::new).lines);
+        let peaks = search(wave(0.2, 0.3), |search| search.in_coadded(&Vec::new).lines);
         assert!(is_one_line_at(&peaks, 0.3), "{peaks:?}");
     }
 
     #[test]
-    fn a_peak_with_whole_cycles_in_the_spacing_is_a_tooth_of_the_stack_only() {
+    fn a_peak_with_whole_cycles_in_the_spacing_is_a_tooth_of_the_coadded_rows_only() {
         let frequency = 2.0 / SPACING as f64;
         assert!(is_one_line_at(&search(wave(0.5, frequency), |one| one.in_channels()), frequency));
-        assert!(search(wave(0.5, frequency), |one| one.in_stack(&Vec::new).lines).is_empty());
+        assert!(search(wave(0.5, frequency), |one| one.in_coadded(&Vec::new).lines).is_empty());
     }
 
     #[test]

@@ -13,7 +13,7 @@
 use super::baseline::Baseline;
 use super::common_mode::CommonMode;
 use super::mask::{Mask, Masks};
-use super::row::{CleanRow, Factor};
+use super::row::{CleanRow, RowFactor};
 use crate::block::{Layout, Term};
 use crate::simd::Buffer;
 
@@ -102,8 +102,8 @@ impl<'a> RowOperator<'a> {
     }
 
     /// Applies F to a copy of the row, for the right side of its products.
-    pub fn factor(self, row: CleanRow<'_>) -> Factor<'_> {
-        Factor::new(row, self.masks.filter)
+    pub fn factor(self, row: CleanRow<'_>) -> RowFactor<'_> {
+        RowFactor::new(row, self.masks.filter)
     }
 
     /// The modes of H. With a common mode they are so chosen that `K·d` is q, where K is the channels'
@@ -167,8 +167,8 @@ impl Probe<'_> {
     }
 
     /// The row as a factor, where it holds the couplings to some noise that has a covariance at one lag alone.
-    pub fn factor_at_one_lag(&self) -> Factor<'_> {
-        Factor::at_one_lag(self.row())
+    pub fn factor_at_one_lag(&self) -> RowFactor<'_> {
+        RowFactor::at_one_lag(self.row())
     }
 
     /// The row as it was given.

@@ -22,7 +22,7 @@ impl<'r> CleanRow<'r> {
 }
 
 /// A row that is ready to be multiplied, with itself or with another.
-pub(crate) struct Factor<'r> {
+pub(crate) struct RowFactor<'r> {
     plain: Sides<'r>,
     decorrelated: Option<Sides<'r>>,
 }
@@ -42,7 +42,7 @@ pub(crate) struct Factors<'r> {
     pub decorrelated: Option<[&'r [f32]; 2]>,
 }
 
-impl<'r> Factor<'r> {
+impl<'r> RowFactor<'r> {
     pub(super) fn new(row: CleanRow<'r>, filter: &Filter) -> Self {
         let sides = |pixels| Sides::new(pixels, row.mask, filter);
         Self { plain: sides(row.plain), decorrelated: row.decorrelated.map(sides) }
@@ -60,7 +60,7 @@ impl<'r> Factor<'r> {
     }
 
     /// This row on the left, and another on the `right`.
-    pub fn times<'s>(&'s self, right: &'s Factor<'_>) -> Factors<'s> {
+    pub fn times<'s>(&'s self, right: &'s RowFactor<'_>) -> Factors<'s> {
         let decorrelated = self.decorrelated.as_ref().zip(right.decorrelated.as_ref());
         Factors {
             plain: [self.plain.row, right.plain.right()],

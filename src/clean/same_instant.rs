@@ -20,7 +20,7 @@ pub(super) fn sample_rows(block: &Block<'_>) -> Vec<usize> {
 
 /// How clearly the channels are correlated.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Sharing {
+pub(super) enum SharingLevel {
     /// No more than by chance.
     Nothing,
     /// Enough to seek sources in all rows.
@@ -104,14 +104,14 @@ impl FilteredProducts {
         median(counts.filter(|&count| count > 0.0).map(|count| count as f32)).into()
     }
 
-    pub fn sharing(&self, block: &Block<'_>) -> Sharing {
+    pub fn sharing(&self, block: &Block<'_>) -> SharingLevel {
         let found = self.products.correlations(&self.variances, |a, b| self.taken[[a, b]]);
         let (sharing, verdict) = if found.exceeds(CLEAR_SHARING) {
-            (Sharing::Clear, "a common mode is fitted")
+            (SharingLevel::Clear, "a common mode is fitted")
         } else if found.exceeds(FAINT_SHARING) {
-            (Sharing::Faint, "faint shared noise is sought")
+            (SharingLevel::Faint, "faint shared noise is sought")
         } else {
-            (Sharing::Nothing, "no common mode shows")
+            (SharingLevel::Nothing, "no common mode shows")
         };
         debug!(
             "rows {:?}: {verdict}, with χ² = {:.1} for {} pairs at the same instant",

@@ -37,7 +37,7 @@ struct Source {
     couplings: Vec<f64>,
 }
 
-struct Fit {
+struct FactorModel {
     /// The sources that stand out, from the strongest.
     sources: Vec<Source>,
     /// The variances that they leave.
@@ -46,7 +46,7 @@ struct Fit {
 
 /// Each channel's variance without the sources, or 0 if it has none.
 pub(crate) fn own_variances(covariance: &DMatrix<f64>, products: f64) -> Vec<f64> {
-    let Fit { sources, own } = fit_alone(covariance, products);
+    let FactorModel { sources, own } = fit_alone(covariance, products);
     if sources.is_empty() { covariance.diagonal().iter().copied().collect() } else { own }
 }
 
@@ -65,7 +65,7 @@ impl Source {
 }
 
 /// The fit where nothing but the covariance is known.
-fn fit_alone(covariance: &DMatrix<f64>, products: f64) -> Fit {
+fn fit_alone(covariance: &DMatrix<f64>, products: f64) -> FactorModel {
     // What the others cannot foretell of a channel, 1/(K⁻¹)_aa, is a little more than its own noise. A
     // dead channel gets a variance of 1 for that inverse, so that there is one.
     let with_all_alive =
@@ -79,13 +79,13 @@ fn fit_alone(covariance: &DMatrix<f64>, products: f64) -> Fit {
 }
 
 /// The variances that the sources leave are at most the given ones.
-fn fit(covariance: &DMatrix<f64>, products: f64, variances: &[f32]) -> Fit {
+fn fit(covariance: &DMatrix<f64>, products: f64, variances: &[f32]) -> FactorModel {
     let mut own = Vec::from_iter(variances.iter().map(|&variance| f64::from(variance)));
     let mut sources = factors(covariance, &own);
     let count = count_beyond_chance(&sources, products);
     sources.truncate(count);
     if count == 0 {
-        return Fit { sources, own };
+        return FactorModel { sources, own };
     }
     // The variances still hold some of the sources, most where those are strongest, which bends them.
     for _ in 0..SOURCE_ROUNDS {
@@ -98,7 +98,7 @@ fn fit(covariance: &DMatrix<f64>, products: f64, variances: &[f32]) -> Fit {
         sources = factors(covariance, &own);
         sources.truncate(count);
     }
-    Fit { sources, own }
+    FactorModel { sources, own }
 }
 
 /// How many of `all` eigenvectors lie past the edge of Marchenko and Pastur.

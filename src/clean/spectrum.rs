@@ -64,7 +64,7 @@ pub(super) struct Notches(Vec<f32>);
 
 /// How the channels' spectra make one.
 #[derive(Clone, Copy)]
-enum Average {
+enum ChannelAverage {
     /// Each channel counts alike.
     OverChannels,
     /// Each channel counts by its pixels.
@@ -76,7 +76,7 @@ impl Notches {
         // An offset and a slope take only the lowest frequencies, where no line is sought.
         match basis.line_share() == 0.0 {
             true => Self::default(),
-            false => Self::of_all_modes(transform, layout, basis, Average::OverChannels),
+            false => Self::of_all_modes(transform, layout, basis, ChannelAverage::OverChannels),
         }
     }
 
@@ -84,15 +84,15 @@ impl Notches {
         transform: &Transform,
         layout: &Layout,
         basis: &Basis,
-        average: Average,
+        average: ChannelAverage,
     ) -> Self {
         let channels = basis.channels.iter().filter(|modes| !modes.is_empty()).count();
         let (mut taken, pixels) = (Spectrum::new(transform), basis.live.iter().sum());
         for (channel, vector) in basis.modes() {
             let live = layout.channels[channel].window.len() - basis.dead[channel];
             let white_power = match average {
-                Average::OverChannels => (channels * live) as f32,
-                Average::OverPixels => pixels,
+                ChannelAverage::OverChannels => (channels * live) as f32,
+                ChannelAverage::OverPixels => pixels,
             };
             taken.add(vector, white_power);
         }
@@ -183,7 +183,8 @@ impl Periodogram<'_> {
     /// The share of the power that the filter would take, beyond that of white noise which has lost
     /// these modes.
     pub fn smooth_share(&self, layout: &Layout, basis: &Basis) -> f64 {
-        let white = Notches::of_all_modes(self.transform, layout, basis, Average::OverPixels);
+        let white =
+            Notches::of_all_modes(self.transform, layout, basis, ChannelAverage::OverPixels);
         self.transform.smooth_share(&self.power) - self.transform.smooth_share(&white.0)
     }
 }

@@ -209,7 +209,7 @@ pub(super) const LEAST_NEW_POWER: f32 = 1e-6;
 pub(super) const SPECTRAL_LINE: Threshold = Threshold::false_alarms(5.790_134_039_965e-8);
 
 /// The single channels' periodograms that a block is judged by.
-/// Chosen: their mean is good to about 4 %, and fainter lines are sought in the stack.
+/// Chosen: their mean is good to about 4 %, and fainter lines are sought in the coadded row.
 pub(super) const SAMPLED_PERIODOGRAMS: usize = 512;
 
 /// The most rounds of the search for lines in single channels.
@@ -256,19 +256,19 @@ pub(super) const SHOULDER: Threshold = Threshold::false_alarms(9.680_048_458_561
 /// Chosen: a false alarm costs only two pixels of each row.
 pub(super) const BENT_ROWS: Threshold = Threshold::false_alarms(FOUR_SIGMA);
 
-/// The fewest channels whose stack is searched for lines after decorrelation.
-/// Chosen: that step puts ripples into the stack's spectrum, which with fewer would pass for lines.
-pub(super) const CHANNELS_FOR_DECORRELATED_STACK: usize = 8;
+/// The fewest channels whose coadded row is searched for lines after decorrelation.
+/// Chosen: that step puts ripples into the coadded row's spectrum, which with fewer would pass for lines.
+pub(super) const CHANNELS_FOR_COADDED_SEARCH: usize = 8;
 
-/// Nor is that stack searched if lines have taken over this share of white noise.
+/// Nor is that coadded row searched if lines have taken over this share of white noise.
 /// Chosen: many lines deepen those ripples.
-pub(super) const LINE_SHARE_FOR_DECORRELATED_STACK: f64 = 0.03;
+pub(super) const LINE_SHARE_FOR_COADDED_SEARCH: f64 = 0.03;
 
 /// So many decorrelated rows count as one independent row.
 /// Chosen: that allows twice the usual scatter, which covers the ripples.
 pub(super) const DECORRELATED_ROWS_AS_ONE: usize = 4;
 
-/// The fewest channels whose stack has the teeth of a comb.
+/// The fewest channels whose coadded row has the teeth of a comb.
 /// Chosen: with fewer, the sources hold much of any wave, and so cannot tell a tooth from a line.
 pub(super) const CHANNELS_FOR_TEETH: usize = 4;
 

@@ -38,6 +38,13 @@ pub struct Region {
     packets: Span,
 }
 
+/// What one pass over a region gives.
+pub(super) struct Measured {
+    pub covariances: Vec<Covariance>,
+    /// Each stage's pixel variance, or `None` for an amplifier that is excluded or dead.
+    pub variances: Vec<Option<f64>>,
+}
+
 impl Region {
     fn new(sensor: &Sensor, area: Area) -> Self {
         let (rows, columns, packets) = Default::default();
@@ -121,15 +128,10 @@ impl Region {
         frame: &(impl Frame + ?Sized),
         lags: &[Lag],
     ) -> Result<Vec<Covariance>> {
-        Ok(self.covariances_and_variances(&frame, lags)?.0)
+        Ok(self.measure(&frame, lags)?.covariances)
     }
 
-    /// The variances are by stage, and `None` for an amplifier that is excluded or dead.
-    pub(super) fn covariances_and_variances(
-        &self,
-        frame: &dyn Frame,
-        lags: &[Lag],
-    ) -> Result<(Vec<Covariance>, Vec<Option<f64>>)> {
+    pub(super) fn measure(&self, frame: &dyn Frame, lags: &[Lag]) -> Result<Measured> {
         let extent = frame.extent();
         let (layout, rows) = (self.layout(extent)?, self.chosen_rows(extent.rows)?);
         let channel = |stage: Stage| {
@@ -157,7 +159,7 @@ impl Region {
         for (channel, moments) in layout.channels.iter().zip(all.split_off(lags.len())) {
             variances[channel.amplifier.stage().index()] = moments.living_variance();
         }
-        Ok((lags.iter().zip(all).map(covariance).collect(), variances))
+        Ok(Measured { covariances: lags.iter().zip(all).map(covariance).collect(), variances })
     }
 
     pub(crate) fn sensor(&self) -> &Sensor {
@@ -168,7 +170,7 @@ impl Region {
         matches!(self.area, Area::Overscan | Area::Stream)
     }
 
-    /// The same within single rows.
+    /// This region within single rows.
     pub(crate) fn without_row_start(self) -> Self {
         if self.area == Area::Stream { Self { area: Area::Overscan, ..self } } else { self }
     }
@@ -213,11 +215,8 @@ impl Region {
         let mut layout = Layout::new(&self.sensor, |amplifier| self.window(amplifier, columns));
         let cut = self.columns.within(columns);
         layout.row_break = (self.area == Area::Stream).then_some(cut.end..columns + cut.start);
-        if layout
-            .by_part(&layout.charge_terms())
-            .into_iter()
-            .all(|term| layout.columns(term).is_empty())
-        {
+        let terms = layout.by_part(&layout.charge_terms());
+        if terms.into_iter().all(|term| layout.columns(term).is_empty()) {
             return Err(Error::empty_window(self.why_empty(columns)));
         }
         Ok(layout)

@@ -51,3 +51,18 @@ impl RowProducts {
         Array2::from_shape_vec((self.rows, terms.len()), residuals).expect("each row is whole")
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use ndarray::array;
+
+    use super::*;
+
+    #[test]
+    fn a_row_is_set_against_the_mean_product_times_its_own_count() {
+        let mut rows = RowProducts::new(2, 2);
+        rows.push(&[9.0, 7.0], &[1.0, 30.0]);
+        rows.push(&[9.0, 13.0], &[1.0, 10.0]);
+        assert_eq!(rows.residuals(1..2), array![[7.0 - 15.0], [13.0 - 5.0]]);
+    }
+}

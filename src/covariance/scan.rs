@@ -1,10 +1,10 @@
 //! Covariance against the lag: the picture that shows whether the charge peak is real.
 
 use super::lag::{Covariance, Lag};
-use super::region::Region;
+use super::region::{Measured, Region};
 use crate::error::{Error, Result};
 use crate::frame::Frame;
-use crate::geometry::{Pair, Stage};
+use crate::geometry::Pair;
 use crate::measurement::Measurement;
 
 /// The most covariances that one scan may hold: 16 amplifiers out to τ′ = ±1000.
@@ -42,27 +42,42 @@ pub struct Curves {
     pub mean: Vec<Option<Measurement>>,
 }
 
-/// A covariance and its variance.
-type Point = Option<(f64, f64)>;
+/// One pair's covariance at one lag.
+#[derive(Debug, Clone, Copy)]
+struct PairPoint {
+    value: f64,
+    /// The variance that independent pixels give to it.
+    variance: f64,
+}
+
+impl PairPoint {
+    fn less(self, other: Self) -> Self {
+        Self { value: self.value - other.value, variance: self.variance + other.variance }
+    }
+}
 
 impl Curves {
-    fn new(points: &[Point], offsets: usize) -> Self {
-        let mean = |offset: usize| {
-            let points = points.iter().skip(offset).step_by(offsets).flatten();
-            let (count, sum, variance) = points
-                .fold((0.0, 0.0, 0.0), |(n, sum, all), (value, variance)| {
-                    (n + 1.0, sum + value, all + variance)
-                });
-            (count > 0.0)
-                .then(|| Measurement::from_variance(sum / count, variance / (count * count)))
-        };
+    /// `points` has all offsets of the first pair, and then those of the next.
+    fn new(points: &[Option<PairPoint>], offsets: usize) -> Self {
+        let at_offset = |offset: usize| points.iter().skip(offset).step_by(offsets).flatten();
         let values =
-            |pair: &[Point]| pair.iter().map(|point| point.map(|(value, _)| value)).collect();
+            |pair: &[Option<PairPoint>]| pair.iter().map(|&point| Some(point?.value)).collect();
         Self {
             pairs: points.chunks(offsets).map(values).collect(),
-            mean: (0..offsets).map(mean).collect(),
+            mean: (0..offsets).map(|offset| plain_mean(at_offset(offset))).collect(),
         }
     }
+}
+
+/// The mean of independent points, or `None` of none.
+fn plain_mean<'a>(points: impl Iterator<Item = &'a PairPoint>) -> Option<Measurement> {
+    let (mut count, mut sum, mut variance) = (0.0, 0.0, 0.0);
+    for point in points {
+        count += 1.0;
+        sum += point.value;
+        variance += point.variance;
+    }
+    (count > 0.0).then(|| Measurement::from_variance(sum / count, variance / (count * count)))
 }
 
 impl Region {
@@ -100,28 +115,32 @@ impl Region {
         let mirrored: Vec<_> = lags.iter().map(|lag| Lag::new(lag.pair(), -lag.pixels())).collect();
         lags.extend(mirrored);
 
-        let (covariances, variances) = self.covariances_and_variances(&frame, &lags)?;
-        let variance = |stage: Stage| variances[stage.index()];
+        let Measured { covariances, variances } = self.measure(&frame, &lags)?;
         let point = |covariance: &Covariance| {
             let pair = covariance.lag.pair();
-            Some((
-                covariance.value?,
-                variance(pair.i())? * variance(pair.j())? / covariance.count as f64,
-            ))
+            let of_one_product = variances[pair.i().index()]? * variances[pair.j().index()]?;
+            Some(PairPoint {
+                value: covariance.value?,
+                variance: of_one_product / covariance.count as f64,
+            })
         };
-        let points: Vec<Point> = covariances.iter().map(point).collect();
+        let points = Vec::from_iter(covariances.iter().map(point));
         let (charge, noise) = points.split_at(points.len() / 2);
         if charge.iter().all(Option::is_none) {
             return Err(Error::too_little_data(
                 "no two amplifiers are alive and share valid pixels",
             ));
         }
-        let corrected: Vec<_> = (charge.iter().zip(noise))
-            .map(|(charge, noise)| charge.zip(*noise).map(|(c, n)| (c.0 - n.0, c.1 + n.1)))
-            .collect();
-        let curves = |points| Curves::new(points, offsets.len());
-        let (charge_phase, noise_phase, corrected) =
-            (curves(charge), curves(noise), curves(&corrected));
-        Ok(LagScan { offsets, pairs, charge_phase, noise_phase, corrected })
+        let difference = |(&charge, &noise): (&Option<PairPoint>, &Option<PairPoint>)| {
+            Some(charge?.less(noise?))
+        };
+        let corrected = Vec::from_iter(charge.iter().zip(noise).map(difference));
+        Ok(LagScan {
+            charge_phase: Curves::new(charge, offsets.len()),
+            noise_phase: Curves::new(noise, offsets.len()),
+            corrected: Curves::new(&corrected, offsets.len()),
+            offsets,
+            pairs,
+        })
     }
 }

@@ -37,7 +37,7 @@ struct RowCounts {
 /// The number of usual rows that a block's products are worth.
 pub(super) struct UsualRows {
     pub by_pair: Vec<f64>,
-    /// For all pairs together, as the stack weighs them.
+    /// For all pairs together, as the coadder weighs them.
     pub mean: f64,
 }
 

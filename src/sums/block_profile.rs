@@ -11,7 +11,7 @@ use super::response::Response;
 use crate::clean::Mask;
 use crate::simd::Buffer;
 
-/// What the rows of a block have added to each packet of its stack.
+/// What the rows of a block have added to each packet of its coadded row.
 pub(super) struct PacketSums {
     pub products: Buffer,
     /// The weights of the products in rows that have holes of their own.
@@ -34,14 +34,14 @@ pub(super) struct BlockTotals<'a> {
 }
 
 /// The weighted products that each packet of a usual row should have.
-struct Expected {
+struct ExpectedProducts {
     /// By the pairs' own means.
     by_own_means: Vec<f64>,
     /// For a charge of 1 e⁻.
     per_electron: Vec<f64>,
 }
 
-/// A packet of the stack that has products.
+/// A packet of the coadded row that has products.
 struct Packet {
     at: usize,
     /// The usual rows that its products are worth.
@@ -69,7 +69,8 @@ impl PacketSums {
 
     pub fn profile(&self, multiplier: &Multiplier<'_>, totals: &BlockTotals<'_>) -> Vec<Bin> {
         let Multiplier { clean, coadder, scale, .. } = multiplier;
-        let Expected { by_own_means, per_electron } = Expected::of(multiplier, totals);
+        let ExpectedProducts { by_own_means, per_electron } =
+            ExpectedProducts::of(multiplier, totals);
         let mut packets = self.packets(multiplier);
         packets.retain(|packet| per_electron[packet.at] > 0.0);
 
@@ -129,7 +130,7 @@ fn model_variances(multiplier: &Multiplier<'_>, packets: &[Packet], charge: f64)
     packets.iter().map(of_packet).collect()
 }
 
-impl Expected {
+impl ExpectedProducts {
     fn of(multiplier: &Multiplier<'_>, totals: &BlockTotals<'_>) -> Self {
         let zeros = vec![0.0; multiplier.coadder.length];
         let mut this = Self { by_own_means: zeros.clone(), per_electron: zeros };

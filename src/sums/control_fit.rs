@@ -29,7 +29,7 @@ pub(super) struct NormalEquations {
 
 /// A pair with charge at the lag of a fit.
 pub(super) struct PairAtLag<'a> {
-    /// Its weight in the stack.
+    /// Its weight in the coadder.
     pub weight: f64,
     /// Its products in a usual row.
     pub count: f64,
@@ -41,7 +41,7 @@ pub(super) struct PairAtLag<'a> {
 
 /// The fit at one lag, as weights for the sums b.
 #[derive(Clone)]
-pub(super) struct Fit {
+pub(super) struct LagFit {
     /// `(N + Λ)⁻¹`, which gives the unknowns from the sums of the controls.
     pub unknowns: DMatrix<f64>,
     /// From the same sums, this gives the noise in the products of all pairs of the lag together, if
@@ -61,7 +61,7 @@ impl NormalEquations {
         Self { of_controls: zeros.clone(), of_all_pairs: zeros, shared }
     }
 
-    pub fn solve(&self, pairs: &[PairAtLag<'_>]) -> Fit {
+    pub fn solve(&self, pairs: &[PairAtLag<'_>]) -> LagFit {
         let mut weighted_reach = DVector::zeros(self.of_controls.nrows());
         for pair in pairs {
             weighted_reach.axpy(pair.weight, pair.reach, 1.0);
@@ -74,7 +74,7 @@ impl NormalEquations {
         let noise_in_scan = self.inverse_with_ridge(&self.of_all_pairs).tr_mul(&weighted_reach);
         let of_shared = noise_in_scan.rows(0, self.shared);
         let taken_for_noise = |pair: &PairAtLag<'_>| of_shared.dot(pair.in_sums) * pair.count;
-        Fit {
+        LagFit {
             noise_in_pairs: unknowns.tr_mul(&weighted_reach) * to_plain_sum,
             charge_in_scan: weighted_count,
             charge_in_scan_controls: pairs.iter().map(taken_for_noise).sum(),
@@ -103,7 +103,7 @@ mod tests {
     use super::*;
 
     /// One source that reaches all channels alike, in one pair with 10 products and a weight of 2.
-    fn fit(control_products: f64, all_products: f64) -> Fit {
+    fn fit(control_products: f64, all_products: f64) -> LagFit {
         let mut normal = NormalEquations::zeros(1, 1);
         normal.of_controls[0] = control_products;
         normal.of_all_pairs[0] = all_products;

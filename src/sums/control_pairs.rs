@@ -20,7 +20,7 @@
 
 use nalgebra::DVector;
 
-use super::control_fit::{Fit, NormalEquations, PairAtLag};
+use super::control_fit::{LagFit, NormalEquations, PairAtLag};
 use super::control_sums::{ChargedPair, ControlSums, ScanRequest, Unknown, fit_of};
 use crate::block::{Kernel, Layout, Term};
 use crate::clean::{Factors, Probe, RowOperator, for_controls};
@@ -35,7 +35,7 @@ pub(super) struct ControlPairs<'a> {
     sources: Vec<Buffer>,
     /// For each pair, what a unit of each unknown adds to its products in a usual row.
     reach: Vec<DVector<f64>>,
-    fits: Vec<Fit>,
+    fits: Vec<LagFit>,
     /// The weights of a [`ScanRequest`].
     scan_weights: Vec<Vec<f32>>,
 }
@@ -153,7 +153,7 @@ impl<'a> ControlPairs<'a> {
 
     /// Solves for the noise that gives these `sums`.
     pub fn noise(&self, sums: &[f64]) -> FittedNoise<'_> {
-        let solve = |(at, fit): (usize, &Fit)| &fit.unknowns * self.sums.at_fit(sums, at);
+        let solve = |(at, fit): (usize, &LagFit)| &fit.unknowns * self.sums.at_fit(sums, at);
         FittedNoise {
             values: self.fits.iter().enumerate().map(solve).collect(),
             unknowns: &self.sums.unknowns,
@@ -276,13 +276,13 @@ fn channel_probe(operator: RowOperator<'_>, channel: usize) -> Probe<'_> {
 
 /// The weights of each unknown's sum are those of the fits. A channel's product with itself is subtracted
 /// from the shared sums, so its weights are theirs, negated and added up.
-fn scan_weights(sums: &ControlSums<'_>, fits: &[Fit]) -> Vec<Vec<f32>> {
+fn scan_weights(sums: &ControlSums<'_>, fits: &[LagFit]) -> Vec<Vec<f32>> {
     let mut weights = Vec::new();
     for unknown in 0..sums.unknowns.len() {
         weights.push(fits.iter().map(|fit| fit.noise_in_scan[unknown] as f32).collect());
     }
     for in_sums in &sums.own_in_sums {
-        let weight = |fit: &Fit| -fit.noise_in_scan.rows(0, sums.shared()).dot(in_sums) as f32;
+        let weight = |fit: &LagFit| -fit.noise_in_scan.rows(0, sums.shared()).dot(in_sums) as f32;
         weights.push(fits.iter().map(weight).collect());
     }
     weights
@@ -303,14 +303,14 @@ mod tests {
     const SECOND: [f64; 6] = [0.2, 1.0, 0.5, -1.0, 0.7, 1.5];
 
     /// What is in each pair's products, and what the controls say is.
-    struct Products {
+    struct InPairs {
         actual: Vec<f64>,
         by_controls: Vec<f64>,
     }
 
     /// Multiplies so many `rows`, whose pixels are given by row, channel and column. The cleaning does
     /// nothing to them, and the controls know of both sources.
-    fn multiply(rows: usize, pixel: impl Fn(usize, usize, usize) -> f64) -> Products {
+    fn multiply(rows: usize, pixel: impl Fn(usize, usize, usize) -> f64) -> InPairs {
         let layout = by_hand::layout(6, 120);
         let mut white = by_hand::block(&layout, 16, |_| 0.0);
         let cleaner = Cleaner::new(&layout, Recipe::CommonModeOnly, Ground::Overscan);
@@ -319,7 +319,7 @@ mod tests {
         let controls =
             ControlPairs::new(operator, &[FIRST.into(), SECOND.into()], &WEIGHTS, &kernel, &[0]);
 
-        let mut found = Products { actual: vec![0.0; 15], by_controls: vec![0.0; 15] };
+        let mut found = InPairs { actual: vec![0.0; 15], by_controls: vec![0.0; 15] };
         for row in 0..rows {
             let mut pixels = Buffer::zeros(layout.length);
             for (at, channel) in layout.channels.iter().enumerate() {

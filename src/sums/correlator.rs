@@ -22,7 +22,8 @@ pub(super) struct Correlator<'a> {
     products: Vec<f32>,
     /// The spacing, or the longest row if that is less.
     step: usize,
-    /// A copy of the right row and of the left one, with the many zeros that the lags need around it. Each starts at `start`.
+    /// A copy of the right row and of the left one, with the many zeros that the lags need around it.
+    /// Each starts at `start`.
     copies: [Buffer; 2],
     start: usize,
     /// The length of the last row.

@@ -124,7 +124,7 @@ fn tail_lengths(beside: Contrast, height: f64) -> f64 {
 
 /// Sums over some bins, each weighted by its inverse variance.
 #[derive(Debug, Clone, Copy, Default)]
-struct Run {
+struct BinRun {
     charge: f64,
     /// The sum of the weights, which is the inverse variance of the mean.
     precision: f64,
@@ -140,7 +140,7 @@ struct Contrast {
     significance: f64,
 }
 
-impl Run {
+impl BinRun {
     fn less(self, other: Self) -> Self {
         Self {
             charge: self.charge - other.charge,
@@ -184,11 +184,11 @@ impl Run {
 }
 
 /// For each bin, and for the end, the sums over all bins before it. Any run is a difference of two.
-struct RunningSums(Vec<Run>);
+struct RunningSums(Vec<BinRun>);
 
 impl RunningSums {
     fn of(bins: &[Bin]) -> Self {
-        let mut run = Run::default();
+        let mut run = BinRun::default();
         let mut before = vec![run];
         for bin in bins {
             if let Some(charge) = bin.charge() {
@@ -202,12 +202,12 @@ impl RunningSums {
         Self(before)
     }
 
-    fn all(&self) -> Run {
+    fn all(&self) -> BinRun {
         self.0[self.0.len() - 1]
     }
 
     /// Bins past the end count as empty.
-    fn run(&self, bins: Range<usize>) -> Run {
+    fn run(&self, bins: Range<usize>) -> BinRun {
         let before = |bin: usize| self.0[bin.min(self.0.len() - 1)];
         before(bins.end).less(before(bins.start))
     }

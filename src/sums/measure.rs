@@ -27,7 +27,8 @@ pub(crate) fn measure(
     Ok(measure_with(settings, region, (part, first_row), |_, _| Ok(()))?.0)
 }
 
-/// Measures a region as [`measure`] does, and `also` takes a sum of the caller's own from each clean block and its rows of the part.
+/// Measures a region as [`measure`] does, and `also` takes a sum of the caller's own from each clean
+/// block and its rows of the part.
 pub(crate) fn measure_with<T: Merge + Default + Send>(
     settings: &Settings,
     region: &Region,

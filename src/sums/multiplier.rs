@@ -44,7 +44,7 @@ pub(super) enum Purpose<'p> {
     Scan {
         /// As in a [`ScanRequest`](super::control_sums::ScanRequest).
         own_products: f32,
-        /// The pairs' products are also added to each of the stack's packets here, unless this is empty.
+        /// The pairs' products are also added to each packet of the coadded row here, unless this is empty.
         packets: &'p mut [f32],
     },
 }
@@ -59,7 +59,7 @@ pub(super) struct Multiplier<'a> {
     pub counts: Vec<f64>,
     /// It weighs the pairs of the scan and of the profile.
     pub coadder: Coadder<'a>,
-    /// What puts the stack's products in units of inverse variances.
+    /// What puts the coadder's products in units of inverse variances.
     pub scale: f64,
     /// The offsets of the scan.
     pub offsets: &'a [isize],
@@ -103,7 +103,7 @@ impl<'a> Multiplier<'a> {
         sums
     }
 
-    /// The weight that a pair's products have in the stack.
+    /// The weight that a pair's products have in the coadder.
     pub fn weight(&self, pair: usize) -> f64 {
         let (term, weights) = (self.kernel.terms[pair], &self.coadder.weights);
         f64::from(weights[term.x]) * f64::from(weights[term.y])

@@ -17,7 +17,7 @@ pub(super) struct Tilt {
     pub slope: f32,
     /// The pixels' weighted means, as a working row. `None` stands for zeros.
     pub centres: Option<Buffer>,
-    /// The weight of each packet of the stack, row after row. One row may stand for all.
+    /// The weight of each packet of the coadded row, row after row. One row may stand for all.
     weights: Vec<f32>,
 }
 
@@ -111,7 +111,7 @@ fn find_centres(clean: &CleanBlock<'_>, coadder: &Coadder<'_>, tilts: &mut [Tilt
     let zeros = || Buffer::zeros(layout.length);
     let mut sums =
         Vec::from_iter(tilts.iter().map(|_| ColumnSums { pixels: zeros(), weights: zeros() }));
-    // A channel's padded slots may reach a vector past the stack's end.
+    // A channel's padded slots may reach a vector past the coadded row's end.
     let (mut padded_weights, mut index) = (vec![0.0; coadder.length + VECTOR], 0);
     clean.for_each_row(|row| {
         for (tilt, sums) in tilts.iter().zip(&mut sums) {

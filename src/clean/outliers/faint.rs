@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use super::packets::{Packets, Place};
+use super::packets::{Packets, RowPacket};
 use crate::clean::robust::{limit_at_odds, mad_sigma};
 use crate::clean::thresholds::{
     CHARGE_MARGIN, FAINT_TRACK_SHARE_IN_ONE_ROUND, OUTLIER_LOG_ODDS, OUTLIER_LOG_ODDS_AMONG_TRACKS,
@@ -15,17 +15,22 @@ use crate::simd::{VECTOR, add_scaled, sum_of};
 
 /// What is summed along a row. Lengths count *pieces* of [`VECTOR`] packets.
 #[derive(Debug, Clone, Copy)]
-enum Shape {
+enum TrackShape {
     /// The sum of so many pieces.
     Boxcar(usize),
     /// The sum of so many pieces, less that of as many after them.
     Step(usize),
 }
 
-const SHAPES: [Shape; 5] =
-    [Shape::Boxcar(1), Shape::Boxcar(2), Shape::Boxcar(4), Shape::Step(2), Shape::Step(4)];
+const SHAPES: [TrackShape; 5] = [
+    TrackShape::Boxcar(1),
+    TrackShape::Boxcar(2),
+    TrackShape::Boxcar(4),
+    TrackShape::Step(2),
+    TrackShape::Step(4),
+];
 
-impl Shape {
+impl TrackShape {
     /// The pieces of one sum.
     fn length(self) -> usize {
         let (Self::Boxcar(length) | Self::Step(length)) = self;
@@ -56,7 +61,7 @@ struct Hit {
     packets: Range<usize>,
 }
 
-struct Search {
+struct FaintSearch {
     /// The rows that have a valid pixel.
     rows: Vec<usize>,
     /// For each piece, the sum of its packets' weights.
@@ -69,8 +74,8 @@ struct Search {
 }
 
 /// Places along the faint tracks of a block, close enough for their patches to join.
-pub(super) fn tracks(packets: &Packets<'_>) -> Vec<Place> {
-    let search = Search::new(packets);
+pub(super) fn tracks(packets: &Packets<'_>) -> Vec<RowPacket> {
+    let search = FaintSearch::new(packets);
     let mut electrons = vec![0.0; search.rows.len()];
     let mut hits = Vec::new();
     for shape in SHAPES {
@@ -84,12 +89,12 @@ pub(super) fn tracks(packets: &Packets<'_>) -> Vec<Place> {
     let worst = hits.iter().map(|hit| hit.height).fold(0.0, f32::max);
     hits.retain(|hit| hit.height >= FAINT_TRACK_SHARE_IN_ONE_ROUND * worst);
     let places = |Hit { row, packets, .. }| {
-        packets.step_by(PATCH_PACKETS).map(move |packet| Place { row, packet })
+        packets.step_by(PATCH_PACKETS).map(move |packet| RowPacket { row, packet })
     };
     hits.into_iter().flat_map(places).collect()
 }
 
-impl Search {
+impl FaintSearch {
     fn new(packets: &Packets<'_>) -> Self {
         let rows = packets.live_rows();
         let weights = Vec::from_iter(packets.weights.as_chunks().0.iter().copied().map(sum_of));
@@ -105,7 +110,13 @@ impl Search {
 
     /// Lays a shape on all rows from the piece `first` on, and notes those in which it passes its limit.
     /// `electrons` is room for its value in each row.
-    fn try_shape(&self, shape: Shape, first: usize, electrons: &mut [f32], hits: &mut Vec<Hit>) {
+    fn try_shape(
+        &self,
+        shape: TrackShape,
+        first: usize,
+        electrons: &mut [f32],
+        hits: &mut Vec<Hit>,
+    ) {
         let (length, packets) = (shape.length(), (shape.length() * VECTOR) as f32);
         let mut white_variance = 0.0;
         electrons.fill(0.0);

@@ -19,7 +19,7 @@ use crate::simd::{dot, power_and_peak};
 pub(super) fn mask(block: &mut Block<'_>, baseline: &Baseline, packets: &Packets<'_>) -> bool {
     let masked = in_each_channel(block, baseline)
         + in_all_channels(block, baseline, &packets.coadder.weights)
-        + in_the_stack(block, packets);
+        + in_coadded_rows(block, packets);
     masked > 0
 }
 
@@ -74,7 +74,7 @@ fn in_all_channels(block: &mut Block<'_>, baseline: &Baseline, weights: &[f32]) 
 }
 
 /// Charge that fills a row shows in the power of its packets' sums, and costs what a track does.
-fn in_the_stack(block: &mut Block<'_>, packets: &Packets<'_>) -> usize {
+fn in_coadded_rows(block: &mut Block<'_>, packets: &Packets<'_>) -> usize {
     let weights = &packets.weights;
     // Satterthwaite's degrees of freedom, for packets of unequal weight.
     let freedom = weights.iter().sum::<f32>().powi(2) / dot(weights, weights);

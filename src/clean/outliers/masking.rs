@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use log::debug;
 
-use super::packets::{Packets, Place};
+use super::packets::{Packets, RowPacket};
 use crate::block::Block;
 use crate::clean::thresholds::{
     GLITCH_PACKETS, LEAST_ROWS_LEFT, LEAST_SHARE_OF_ROWS_LEFT, PATCH_PACKETS, PATCH_ROWS,
@@ -15,7 +15,7 @@ use crate::geometry::overlap;
 /// An outlier that only one channel sees.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Glitch {
-    pub place: Place,
+    pub place: RowPacket,
     pub channel: usize,
 }
 
@@ -39,7 +39,7 @@ pub(super) fn can_spare(packets: &Packets<'_>, hit_rows: usize) -> bool {
 pub(super) fn mask_tracks(
     block: &mut Block<'_>,
     packets: &Packets<'_>,
-    mut tracks: Vec<Place>,
+    mut tracks: Vec<RowPacket>,
     cost: TrackCost,
 ) -> usize {
     if tracks.is_empty() {
@@ -56,7 +56,7 @@ pub(super) fn mask_tracks(
     debug!("rows {:?}: they hold tracks, and lose patches around them", in_frame());
     let mut masked = 0;
     let patches_touch =
-        |a: &Place, b: &Place| a.row == b.row && b.packet - a.packet <= 2 * PATCH_PACKETS;
+        |a: &RowPacket, b: &RowPacket| a.row == b.row && b.packet - a.packet <= 2 * PATCH_PACKETS;
     for track in tracks.chunk_by(patches_touch) {
         let (first, last) = (track[0], track[track.len() - 1]);
         let patch =

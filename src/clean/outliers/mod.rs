@@ -23,7 +23,7 @@ mod packets;
 use log::debug;
 
 use self::masking::{Glitch, TrackCost};
-use self::packets::{Packets, Place};
+use self::packets::{Packets, RowPacket};
 use super::baseline::Baseline;
 use super::findings::BrightColumn;
 use super::ground::Ground;
@@ -44,8 +44,8 @@ pub(super) struct Outliers<'a> {
 
 /// The outliers that one round masks.
 #[derive(Default)]
-struct Found {
-    tracks: Vec<Place>,
+struct WorstOutliers {
+    tracks: Vec<RowPacket>,
     glitches: Vec<Glitch>,
 }
 
@@ -80,7 +80,7 @@ impl<'a> Outliers<'a> {
             .clamp(*OUTLIER_SHARE_IN_ONE_ROUND.start(), *OUTLIER_SHARE_IN_ONE_ROUND.end());
         let least_height = (worst * share).max(1.0);
 
-        let mut found = Found::default();
+        let mut found = WorstOutliers::default();
         for row in (0..block.rows).filter(|&row| self.row_height(baseline, row) > least_height) {
             self.find_in_row(block, baseline, row, least_height, &mut found);
         }
@@ -129,7 +129,7 @@ impl<'a> Outliers<'a> {
         baseline: &Baseline,
         row: usize,
         least_height: f32,
-        found: &mut Found,
+        found: &mut WorstOutliers,
     ) {
         let coadder = &self.packets.coadder;
         let mut without_glitches = self.packets.row(row).to_vec();
@@ -137,7 +137,7 @@ impl<'a> Outliers<'a> {
             if self.pixel_height(baseline, row, channel) > least_height {
                 let pixels = coadder.packets(channel).zip(block.channel(row, channel));
                 for (packet, &pixel) in pixels.filter(|(_, one)| one.abs() > least_height * limit) {
-                    let place = Place { row, packet };
+                    let place = RowPacket { row, packet };
                     if self.others_agree(place, channel, pixel) {
                         found.tracks.push(place);
                     } else {
@@ -150,13 +150,18 @@ impl<'a> Outliers<'a> {
         // A packet that stands out even without its glitches holds a track.
         for (packet, &sum) in without_glitches.iter().enumerate() {
             if self.packets.height(packet, sum) > least_height {
-                found.tracks.push(Place { row, packet });
+                found.tracks.push(RowPacket { row, packet });
             }
         }
     }
 
     /// Whether the other readings of a pixel's packet show much of what it does, so that it is charge.
-    fn others_agree(&self, Place { row, packet }: Place, channel: usize, pixel: f32) -> bool {
+    fn others_agree(
+        &self,
+        RowPacket { row, packet }: RowPacket,
+        channel: usize,
+        pixel: f32,
+    ) -> bool {
         let weight = self.packets.coadder.weights[channel];
         let other_weights = self.packets.weights[packet] - weight;
         let mean_of_others = (self.packets.row(row)[packet] - weight * pixel) / other_weights;
@@ -227,7 +232,8 @@ mod tests {
 
     #[test]
     fn tracks_in_most_rows_cost_patches_even_in_an_overscan() {
-        let tracks = |at: Pixel| 30.0 * f64::from(at.row % 2 == 0 && at.packet == 3 * at.row);
+        let tracks =
+            |at: Pixel| 30.0 * f64::from(at.row.is_multiple_of(2) && at.packet == 3 * at.row);
         let found = round(Ground::Overscan, tracks);
         assert!(found.lost_rows.is_empty() && found.holes.iter().all(|holes| holes[0] > 0));
     }

@@ -7,9 +7,9 @@ use crate::clean::robust::{median, outlier_limit, variance_bound};
 use crate::clean::thresholds::CHARGE_MARGIN;
 use crate::simd::{Buffer, dot, vectorized};
 
-/// One packet of the stack in one row. Places sort by row first.
+/// One packet of the coadded row in one row. They sort by row first.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Place {
+pub(super) struct RowPacket {
     pub row: usize,
     pub packet: usize,
 }
@@ -24,11 +24,11 @@ pub(super) struct RowPower {
 
 pub(super) struct Packets<'a> {
     pub coadder: Coadder<'a>,
-    /// Each row's stack, row after row.
+    /// The coadded rows, one after another.
     sums: Buffer,
     /// For each packet, the sum of the weights of the channels that read it.
     pub weights: Vec<f32>,
-    /// For each row, the power of its stack. The size is the power that read noise alone would give.
+    /// For each row, the power of its coadded row. The size is the power that read noise alone would give.
     pub powers: Vec<RowPower>,
     /// A rough mean charge of a packet, in e⁻.
     pub charge: f32,
