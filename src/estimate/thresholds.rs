@@ -54,7 +54,7 @@ pub(super) const MOST_SMEAR: f64 = 0.5;
 /// From two pixels off the peak on, smear leaves under this share of what it has at one. Chosen: a lone
 /// settling time leaves the smear's own share, and shared noise about all.
 pub(super) const SMEAR_FARTHER_OUT: f64 = 0.4;
-/// That is tested out to this offset. Chosen: the lag scan has every offset up to here.
+/// That is tested out to this offset. Chosen: as far as the lag scan reaches before the peak.
 pub(super) const SMEAR_REACH: isize = 7;
 
 // The gain.

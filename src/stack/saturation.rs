@@ -7,22 +7,16 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
+use super::thresholds::{LEAST_RANGE_OF_LAST_CODE, LEAST_SATURATION_RANGE, PILE_IS_NO_ACCIDENT};
 use crate::block::{Block, Layout};
 use crate::doubt::Doubt;
 use crate::geometry::Span;
 use crate::merge::merge_fields;
 
-/// The ADU above the offset under which no level is taken for saturation. Noise of under 1 ADU piles up
-/// on one value too, and a card that states so low a level is in another unit.
-const LEAST_RANGE: f64 = 100.0;
-/// The same for a single reading at a converter's last code. Read noise seldom reaches so far, so it does
-/// not end on such a code by chance.
-const LEAST_RANGE_OF_ONE: f64 = 2000.0;
 /// The ADU between the codes of a converter of 12 to 15 bits that fills the upper bits of 16.
 const PADDED_STEPS: [f64; 4] = [2.0, 4.0, 8.0, 16.0];
-/// The chance under which a pile of equal readings is no accident. A frame of 16 amplifiers and 6000 rows
-/// is tried 400 times, so about one frame in 25,000 has a false alarm.
-const NO_ACCIDENT: f64 = 1e-7;
+/// In steps: a width that holds the next lower value, and no other.
+const ONE_STEP_DOWN: f64 = 1.5;
 /// The relative error of a reading that has been through a block's `f32`: a few roundings.
 const ROUNDING: f64 = 4.0 * f32::EPSILON as f64;
 
@@ -174,7 +168,7 @@ impl<'a> Readings<'a> {
     }
 
     fn could_saturate_at(&self, level: f64) -> bool {
-        level - self.offset >= LEAST_RANGE
+        level - self.offset >= LEAST_SATURATION_RANGE
     }
 
     /// Whether the highest reading is the last code of a converter: 2ⁿ less one step, or in an inverted image
@@ -188,7 +182,7 @@ impl<'a> Readings<'a> {
                 && is_highest(power - padding)
                 && self.step().round() == padding
         };
-        self.highest - self.offset >= LEAST_RANGE_OF_ONE
+        self.highest - self.offset >= LEAST_RANGE_OF_LAST_CODE
             && ([power - 1.0, power, 0.0].into_iter().any(is_highest) || ends_a_padded_range())
     }
 
@@ -203,17 +197,18 @@ impl<'a> Readings<'a> {
     fn pile_up(&self) -> bool {
         let range = self.highest - self.offset;
         let pile = self.reaching(self.highest).count() as f64;
-        if range < LEAST_RANGE || pile <= 1.0 {
+        if range < LEAST_SATURATION_RANGE || pile <= 1.0 {
             return false;
         }
         let below = |width: f64| self.reaching(self.highest - width).count() as f64 - pile;
         // Shot noise spreads any real level over so many steps, so a tail is at least this wide.
         let step = self.step();
         let steps = ((range * self.gain).sqrt() / step).max(1.0);
-        let expected = ((below(steps * step) + 1.0) / steps).max(below(1.5 * step));
+        let expected = ((below(steps * step) + 1.0) / steps).max(below(ONE_STEP_DOWN * step));
         // Chernoff's bound on the Poisson tail. One reading is the highest in any case.
         let more = pile - 1.0;
-        more > expected && more - expected + more * (expected / more).ln() < NO_ACCIDENT.ln()
+        let chance = (more - expected + more * (expected / more).ln()).exp();
+        more > expected && PILE_IS_NO_ACCIDENT.rejects(chance)
     }
 
     /// The ADU from one value that the pixels can take to the next, as a row of them shows it.

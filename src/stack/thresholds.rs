@@ -161,3 +161,21 @@ pub(super) const LEAST_SHARE_OF_VARIANCE: f64 = 0.5;
 ///
 /// Chosen: anything higher is likelier a fault of the overscan than of K.
 pub(super) const LARGEST_SHARE_OF_CORRECTIONS: f64 = 1.5;
+
+// Saturation.
+
+/// The ADU above the offset under which no level is taken for saturation.
+///
+/// Chosen: noise of under 1 ADU piles up on one value too, and a card that states so low a level is in
+/// another unit.
+pub(super) const LEAST_SATURATION_RANGE: f64 = 100.0;
+
+/// The same for a single reading at a converter's last code.
+///
+/// Chosen: read noise seldom reaches so far, so it does not end on such a code by chance.
+pub(super) const LEAST_RANGE_OF_LAST_CODE: f64 = 2000.0;
+
+/// A pile of equal readings, in one image and block, is the converter's top.
+///
+/// Chosen: a frame of 16 amplifiers and 6000 rows is tried 400 times, so about one in 25,000 has a false alarm.
+pub(super) const PILE_IS_NO_ACCIDENT: Threshold = Threshold::false_alarms(1e-7);

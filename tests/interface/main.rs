@@ -1,6 +1,7 @@
 //! The public interface, read from the sources, against its list in `public.txt`.
 
 mod listing;
+mod thresholds;
 mod tokens;
 
 use std::path::Path;

@@ -97,7 +97,7 @@ fn assert_saturated(stacked: &Stacked, electrons: &Array2<f64>, clipped: &Array3
     let warning =
         format!("in the image, {readings} readings are saturated (at the converter's top");
     assert!(report.warnings.iter().any(|one| one.starts_with(&warning)), "{report}");
-    assert!(report.to_string().contains(&format!("warning: {warning}")), "{report}");
+    assert!(report.to_string().contains(&format!("handled: {warning}")), "{report}");
 }
 
 #[test]

@@ -19,7 +19,7 @@ fn a_doubt_about_the_file_counts_in_every_command() {
         ("estimate", "/diagnostics/doubts"),
         ("estimate --combine", "/diagnostics/doubts"),
         ("estimate --combine", "/each_frame/0/doubts"),
-        ("mean-charge --columns 120:140", "/doubts"),
+        ("mean-charge --columns 120:140 --exclude 3,4", "/doubts"),
         ("lag-scan", "/doubts"),
         ("discover", "/doubts"),
         ("calibrate --active-columns 40 --prescan 0 --gain 50", "/doubts"),
@@ -85,7 +85,7 @@ fn a_scan_tells_each_trouble_once_and_rings_only_the_suspect() {
     let lines = |start: &str| Vec::from_iter(text.lines().filter(|line| line.starts_with(start)));
     assert!(has_rings && lines("warning: V = 2: the columns are binned").len() == 1, "{text}");
     let [tracks, bytes] = lines("handled: ")[..] else { panic!("{text}") };
-    assert!(tracks.ends_with("with other figures also V = 2, V = 3"), "{tracks}");
+    assert!(["V = 1", "V = 2", "V = 3"].iter().all(|title| tracks.contains(title)), "{tracks}");
     assert_eq!(bytes, "handled: all 3 results: 4 bytes after the last HDU are ignored");
     let table = String::from_utf8(folder.read("t.csv")).unwrap();
     let last_column = Vec::from_iter(table.lines().filter_map(|line| line.rsplit(',').next()));

@@ -16,8 +16,10 @@ pub(crate) enum Trouble {
     Inverted,
     /// The peak is in its place, and the light is at the wrong end of the row.
     MirroredAndReversed,
-    /// The amplifiers share noise beside the peak, under whichever correction.
-    SharedNoiseLeft,
+    /// Shared noise is left, and has widened the error.
+    NoiseInError,
+    /// Shared noise is left, and the correction does nothing about it. That must change whatever else is wrong.
+    NoiseInValue,
     Flushed,
     WrongEdge,
     /// Excess charge at the start of the overscan.
@@ -45,7 +47,7 @@ use Trouble::*;
 
 /// What goes wrong when the images are not those that the settings describe.
 const OF_MISDESCRIPTION: &[Trouble] = &[
-    SharedNoiseLeft,
+    NoiseInError,
     Flushed,
     WrongEdge,
     Tail,
@@ -80,7 +82,7 @@ const EXPLAINS: &[Rule] = &[
     // A line whose sign changes from one stage to the next looks like inverted images. Noise ends at the
     // break between the rows as the charge of a flushed register does, and it bends the register's fit.
     Rule {
-        causes: &[SharedNoiseLeft],
+        causes: &[NoiseInError, NoiseInValue],
         symptoms: &[Inverted, Flushed, RowStartDiffers, RegisterDiffers],
     },
     // The search for the cabling fits some order to the pairs that inverted images have left.
@@ -189,10 +191,12 @@ mod tests {
     fn each_fault_is_told_by_its_cause() {
         let cases: &[(&[Trouble], &[Trouble])] = &[
             (&[Duplicated, Misplaced, Inverted, PairsDisagree, Apart], &[Duplicated, Apart]),
-            (&[Misplaced, Inverted, SharedNoiseLeft, NegativeCharge], &[Misplaced]),
+            (&[Misplaced, Inverted, NoiseInError, NegativeCharge], &[Misplaced]),
+            (&[Misplaced, NoiseInValue, RegisterDiffers], &[Misplaced, NoiseInValue]),
+            (&[Inverted, NoiseInValue], &[NoiseInValue]),
             (&[PerhapsMisplaced, Inverted, PairsDisagree], &[Inverted]),
             (&[PerhapsMisplaced, MirroredAndReversed, WrongEdge], &[MirroredAndReversed]),
-            (&[Inverted, SharedNoiseLeft, PairsDisagree], &[SharedNoiseLeft, PairsDisagree]),
+            (&[Inverted, NoiseInError, PairsDisagree], &[NoiseInError, PairsDisagree]),
             (&[Flushed, RowStartDiffers, Glow, ColumnsCut, PairsDisagree, Unconfirmed], &[Flushed]),
             (&[WrongEdge, Flushed], &[WrongEdge, Flushed]),
             (&[Tail, RowStartDiffers, RegisterDiffers, ColumnsCut], &[Tail, ColumnsCut]),
@@ -210,7 +214,7 @@ mod tests {
     fn a_symptom_explains_nothing() {
         assert_eq!(left_of(&[WrongEdge, RowStartDiffers, Glow]), [WrongEdge, Glow]);
         assert_eq!(left_of(&[Glow, RegisterDiffers, PairsDisagree]), [Glow, PairsDisagree]);
-        assert_eq!(left_of(&[SharedNoiseLeft, Flushed, Tail]), [SharedNoiseLeft, Tail]);
+        assert_eq!(left_of(&[NoiseInError, Flushed, Tail]), [NoiseInError, Tail]);
     }
 
     /// The worst that the table could do is to let a wrong value pass as sound.

@@ -32,6 +32,7 @@ pub(super) use self::shared_noise::is_shared_noise_left;
 use super::solve::Solved;
 use super::thresholds::PEAK;
 use crate::discover::MisplacedPeak;
+use crate::doubt::Doubt;
 
 const NO_PEAK: &str = "no charge peak shows, so nothing confirmed the spacing, the cabling or the direction of the columns: check them once on a frame with more charge";
 
@@ -84,7 +85,10 @@ fn suspect(solved: &Solved<'_>, context: Context<'_>) -> Suspicions {
     found.add(Apart, cleaning::invalid_pixels(solved));
     found.add(Apart, cleaning::outliers_removed(solved));
     found.add(Apart, cleaning::outliers_kept(solved));
-    found.add(SharedNoiseLeft, shared_noise::left_in(&solved.system));
+    match shared_noise::left_in(&solved.system) {
+        Some(unheeded @ Doubt::CorrelatedNoise) => found.add(NoiseInValue, [unheeded]),
+        widened => found.add(NoiseInError, widened),
+    }
     found.add(Apart, shared_noise::common_noise(solved));
     found.add(Apart, shared_noise::too_many_lines(solved));
     found.add(Smeared, charge::smeared(solved));
