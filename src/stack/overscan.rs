@@ -84,6 +84,11 @@ impl Overscan<'_> {
                     offsets.push(found);
                 }
                 None => {
+                    log::debug!(
+                        "rows {:?}: image {} is not stacked, since its clean overscan gives no row an offset",
+                        whole.frame_rows(),
+                        whole.layout.channels[at].amplifier.image()
+                    );
                     *variance = 0.0;
                     (0..whole.rows).for_each(|row| _ = whole.mask_channel(row, at));
                 }
