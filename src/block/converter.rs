@@ -1,17 +1,16 @@
 //! Watching a block's rows, as they are loaded, for noise that overflows the converter.
 
 use std::collections::BTreeSet;
+use std::ops::Range;
+
+use log::debug;
 
 use super::layout::Channel;
-use crate::frame::{Intake, Overflow};
+use super::thresholds::{LEAP_OF_A_WRAP, RUNS_PER_OVERFLOW_SEARCH};
+use crate::frame::{Intake, Overflow, RUN_ROWS};
 use crate::merge::merge_fields;
 
-/// One run of rows in this many is looked at, and every run with a leap that could be a wrap.
-const EVERY: usize = 8;
-/// Most of the range of 16 bits, in ADU.
-const LEAP: f64 = 57_000.0;
-
-/// The numbers of the images in which each was seen.
+/// The numbers of the images whose noise was seen to be clipped, and to wrap round.
 #[derive(Debug, Clone, PartialEq, Default)]
 pub(crate) struct Converter {
     pub clipped: BTreeSet<usize>,
@@ -21,17 +20,46 @@ pub(crate) struct Converter {
 merge_fields!(Converter: clipped, wrapped);
 
 impl Converter {
-    /// Looks at the run of a channel that has just been taken in. `run` counts from the block's first.
-    pub(super) fn watch(&mut self, channel: &Channel, run: usize, taken: &Intake<'_>) {
-        let leaps = taken.found.largest.iter().any(|&far| f64::from(far) > LEAP * taken.per_adu);
-        if !leaps && !run.is_multiple_of(EVERY) {
+    /// Looks at a run of `rows` of a channel, which has just been `taken` in for a block that begins at
+    /// `first_row`.
+    pub(super) fn watch(
+        &mut self,
+        channel: &Channel,
+        rows: &Range<usize>,
+        first_row: usize,
+        taken: &Intake<'_>,
+    ) {
+        let run = (rows.start - first_row) / RUN_ROWS;
+        let is_due = run.is_multiple_of(RUNS_PER_OVERFLOW_SEARCH);
+        let leap = LEAP_OF_A_WRAP * taken.per_adu;
+        let may_wrap = taken.found.largest.iter().any(|&electrons| f64::from(electrons) > leap);
+        if !is_due && !may_wrap {
             return;
         }
-        let images = match taken.overflow() {
-            Some(Overflow::Clipped) => &mut self.clipped,
-            Some(Overflow::Wrapped) => &mut self.wrapped,
+        let (images, words) = match taken.overflow() {
+            Some(Overflow::Clipped) => (&mut self.clipped, "is clipped at an end"),
+            Some(Overflow::Wrapped) => (&mut self.wrapped, "wraps round the ends"),
             None => return,
         };
-        images.insert(channel.amplifier.image().number());
+        let image = channel.amplifier.image();
+        if images.insert(image.number()) {
+            debug!("rows {rows:?}: the noise of image {image} {words} of the converter's range");
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use ndarray::s;
+
+    use crate::block::by_hand::{loaded, white_noise, whole_layout};
+
+    #[test]
+    fn clipping_is_found_in_the_first_run_and_a_wrap_in_any() {
+        let mut pixels = (white_noise((3, 48, 200), 20.0, 1) + 32_750.0).round();
+        pixels.slice_mut(s![0, .., ..]).mapv_inplace(|adu| adu.min(32_767.0));
+        pixels.slice_mut(s![2, 16.., ..]).mapv_inplace(|adu| f64::from(adu as i64 as i16));
+        let found = loaded(&whole_layout(3, 200), &pixels).converter;
+        assert_eq!((found.clipped, found.wrapped), ([1].into(), [3].into()));
     }
 }

@@ -39,3 +39,20 @@ impl Frame for Joined<'_> {
         Ok(())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use ndarray::Array3;
+
+    use super::*;
+
+    #[test]
+    fn a_row_runs_on_into_the_next_but_for_the_gap_and_the_last_row() {
+        let frame = Array3::from_shape_fn((1, 2, 4), |(_, row, column)| (10 * row + column) as f64);
+        let mut out = [0.0; 10];
+        let joined = Joined { frame: &frame, gap: 3..5 };
+        joined.read(Image::from_index(0), 0..2, 2..7, &mut out).unwrap();
+        let known = out.map(|pixel| if pixel.is_nan() { -1 } else { pixel as i32 });
+        assert_eq!(known, [2, -1, -1, 11, 12, 12, -1, -1, -1, -1]);
+    }
+}

@@ -6,15 +6,27 @@ use super::layout::{Layout, Term};
 use super::part::Part;
 use crate::simd::{ARCH, CacheLines, VECTOR};
 
+/// One term as a dot product of two slices, which start at these places of their working rows.
+/// The order of the fields sorts those together that can make a [`Group`].
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Dot {
+    y: usize,
+    length: usize,
+    x: usize,
+    /// Its place in the list of terms.
+    term: usize,
+}
+
 /// Dot products that share their right-hand slice, which is then loaded once for all of them.
 #[derive(Debug, Clone)]
 struct Group {
+    /// The start of that slice.
     y: usize,
+    /// The products that fill whole vectors.
     length: usize,
     /// The products that follow those whole vectors.
     rest: usize,
-    /// The start of each left-hand slice, and the term that it belongs to.
-    members: Vec<(usize, usize)>,
+    members: Vec<Dot>,
 }
 
 /// Enough independent sums to hide the latency of a multiply-add, in the registers of AVX2.
@@ -29,34 +41,44 @@ pub(crate) struct Kernel {
     groups: Vec<Group>,
 }
 
+impl Dot {
+    /// `None` for a term with no products.
+    fn of(layout: &Layout, term: Term, index: usize) -> Option<Self> {
+        let columns = layout.columns(term);
+        if columns.is_empty() {
+            return None;
+        }
+        // If one of the two slices ends with its channel, the overrun is multiplied by zeros.
+        let length = match term.part {
+            Part::All | Part::RowStart => columns.len().next_multiple_of(VECTOR),
+            Part::Overscan | Part::Across => columns.len(),
+        };
+        let x = layout.channels[term.x].slot(columns.start);
+        let y = layout.channels[term.y].slot(columns.start.wrapping_add_signed(term.lag));
+        Some(Self { y, length, x, term: index })
+    }
+}
+
+impl Group {
+    fn of(members: &[Dot]) -> Self {
+        let Dot { y, length, .. } = members[0];
+        let rest = length % VECTOR;
+        Self { y, length: length - rest, rest, members: members.to_vec() }
+    }
+}
+
 impl Kernel {
     pub fn new(layout: &Layout, terms: Vec<Term>) -> Self {
-        let mut slices: Vec<_> = (terms.iter().enumerate())
-            .filter_map(|(index, &term)| {
-                let columns = layout.columns(term);
-                // If one of the two slices ends with its channel, the overrun is multiplied by zeros.
-                let length = match term.part {
-                    Part::All | Part::RowStart => columns.len().next_multiple_of(VECTOR),
-                    Part::Overscan | Part::Across => columns.len(),
-                };
-                (length > 0).then(|| {
-                    let partner = columns.start.wrapping_add_signed(term.lag);
-                    let (x, y) = (&layout.channels[term.x], &layout.channels[term.y]);
-                    (y.slot(partner), length, (x.slot(columns.start), index))
-                })
-            })
-            .collect();
-        slices.sort_unstable();
-        let groups = (slices.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)))
-            // Groups of equal size, since a small one could not hide the latency.
-            .flat_map(|alike| alike.chunks(alike.len().div_ceil(alike.len().div_ceil(GROUP))))
-            .map(|slices| Group {
-                y: slices[0].0,
-                length: slices[0].1 - slices[0].1 % VECTOR,
-                rest: slices[0].1 % VECTOR,
-                members: slices.iter().map(|slice| slice.2).collect(),
-            })
-            .collect();
+        let dots =
+            terms.iter().enumerate().filter_map(|(index, &term)| Dot::of(layout, term, index));
+        let mut dots = Vec::from_iter(dots);
+        dots.sort_unstable();
+        let mut groups = Vec::new();
+        for alike in dots.chunk_by(|a, b| a.y == b.y && a.length == b.length) {
+            // The groups get equal sizes, since a small one could not hide the latency.
+            let count = alike.len().div_ceil(GROUP);
+            groups.extend(alike.chunks(alike.len().div_ceil(count)).map(Group::of));
+        }
         let widths = terms.iter().map(|&term| layout.columns(term).len() as f64).collect();
         Self { terms, widths, groups }
     }
@@ -79,6 +101,7 @@ impl Kernel {
     }
 }
 
+/// One pass over two rows, which is compiled for each instruction set.
 struct Call<'a> {
     groups: &'a [Group],
     x: &'a [f32],
@@ -110,13 +133,14 @@ impl WithSimd for Call<'_> {
 }
 
 impl Call<'_> {
+    /// Adds the dot products of a group of `N` members to their sums.
     #[inline(always)]
     fn dots<S: Simd, const N: usize>(&mut self, simd: S, group: &Group) {
         let members = &group.members[..N];
         let y = S::as_simd_f32s(&self.y[group.y..][..group.length]).0;
         let mut xs = [y; N];
-        for (x, &(start, _)) in xs.iter_mut().zip(members) {
-            *x = &S::as_simd_f32s(&self.x[start..][..group.length]).0[..y.len()];
+        for (x, dot) in xs.iter_mut().zip(members) {
+            *x = &S::as_simd_f32s(&self.x[dot.x..][..group.length]).0[..y.len()];
         }
         let mut totals = [simd.splat_f32s(0.0); N];
         for (at, &y) in y.iter().enumerate() {
@@ -127,15 +151,15 @@ impl Call<'_> {
         if group.rest > 0 {
             let mut last = [0.0; VECTOR];
             last[..group.rest].copy_from_slice(&self.y[group.y + group.length..][..group.rest]);
-            for (total, &(start, _)) in totals.iter_mut().zip(members) {
-                let x = S::as_simd_f32s(&self.x[start + group.length..][..VECTOR]).0;
+            for (total, dot) in totals.iter_mut().zip(members) {
+                let x = S::as_simd_f32s(&self.x[dot.x + group.length..][..VECTOR]).0;
                 for (&x, &y) in x.iter().zip(S::as_simd_f32s(&last).0) {
                     *total = simd.mul_add_e_f32s(x, y, *total);
                 }
             }
         }
-        for (&total, &(_, term)) in totals.iter().zip(members) {
-            self.sums[term] += f64::from(simd.reduce_sum_f32s(total));
+        for (&total, dot) in totals.iter().zip(members) {
+            self.sums[dot.term] += f64::from(simd.reduce_sum_f32s(total));
         }
     }
 }
@@ -145,14 +169,34 @@ mod tests {
     use super::*;
     use crate::Sensor;
 
+    /// A working row of small whole numbers, so that every order of summing is exact.
+    fn whole_numbers(layout: &Layout, period: u16) -> Vec<f32> {
+        (0u16..).zip(&layout.ones).map(|(at, one)| one * f32::from(at % period)).collect()
+    }
+
+    #[test]
+    fn each_part_of_each_term_is_the_sum_over_its_columns() {
+        let mut layout = Layout::new(&Sensor::paper(), |amplifier| amplifier.overscan(830));
+        layout.row_break = Some(790..795);
+        let mut terms = layout.charge_terms();
+        terms.extend(layout.by_part(&terms));
+        let [x, y] = [13, 7].map(|period| whole_numbers(&layout, period));
+        let naive = |&term: &Term| -> f64 {
+            let (left, right) = (&layout.channels[term.x], &layout.channels[term.y]);
+            let product =
+                |n: usize| x[left.slot(n)] * y[right.slot(n.wrapping_add_signed(term.lag))];
+            layout.columns(term).map(product).map(f64::from).sum()
+        };
+        let expected = Vec::from_iter(terms.iter().map(naive));
+        assert_eq!(Kernel::new(&layout, terms).sums(&x, &y), expected);
+    }
+
     /// The tests outside see only the instruction set of the machine that runs them.
     #[test]
     fn the_scalar_path_gives_the_same_sums() {
         let layout = Layout::new(&Sensor::paper(), |amplifier| amplifier.overscan(790));
         let terms = layout.charge_terms();
-        // Small whole numbers, so that every order of summing is exact.
-        let row: Vec<f32> =
-            (0u16..).zip(&layout.ones).map(|(at, one)| one * f32::from(at % 13)).collect();
+        let row = whole_numbers(&layout, 13);
         let kernel = Kernel::new(&layout, terms.clone());
         let (mut best, mut scalar) = (vec![0.0; terms.len()], vec![0.0; terms.len()]);
         kernel.add(&row, &row, &mut best);

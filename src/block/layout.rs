@@ -23,7 +23,7 @@ impl Channel {
         self.slots.start..self.slots.end.next_multiple_of(VECTOR)
     }
 
-    /// Those and the zeros on both sides.
+    /// Its padded slots, and the zeros on both sides.
     pub fn framed(&self) -> Range<usize> {
         self.slots.start - VECTOR..self.padded().end + VECTOR
     }
@@ -59,25 +59,27 @@ impl Term {
 #[derive(Debug, Clone)]
 pub(crate) struct Layout {
     pub channels: Vec<Channel>,
+    /// The slots of a working row, with all zeros.
     pub length: usize,
     pub spacing: usize,
+    /// The ADU from which a pixel is a hole. It is infinite if none was given.
     pub saturation: f64,
     /// A working row that is 1 inside the windows, and 0 between them.
     pub ones: Vec<f32>,
-    /// In [joined](super::Joined) rows, where the second begins. It holds the columns that are cut there.
+    /// In [joined](super::Joined) rows, where the second row begins. The range holds the columns that are cut there.
     pub row_break: Option<Range<usize>>,
 }
 
 impl Layout {
     pub fn new(sensor: &Sensor, window: impl Fn(Amplifier) -> Range<usize>) -> Self {
         let mut length = VECTOR;
-        let channel = |amplifier| {
+        let mut channels = Vec::new();
+        for amplifier in sensor.amplifiers_in_use() {
             let window = window(amplifier);
             let slots = length..length + window.len();
             length = slots.end.next_multiple_of(VECTOR) + VECTOR;
-            Channel { amplifier, window, slots }
-        };
-        let channels: Vec<_> = sensor.amplifiers_in_use().into_iter().map(channel).collect();
+            channels.push(Channel { amplifier, window, slots });
+        }
         let mut ones = vec![0.0; length];
         channels.iter().for_each(|channel| ones[channel.slots.clone()].fill(1.0));
         let saturation = sensor.saturation().unwrap_or(f64::INFINITY);
@@ -170,20 +172,38 @@ impl Layout {
 
     /// The columns of channel `x` that have a partner in channel `y`.
     pub fn columns(&self, term: Term) -> Range<usize> {
-        let reach = MAX_COLUMNS as isize;
-        let back = |column: usize| column.saturating_add_signed(-term.lag.clamp(-reach, reach));
-        let partner = &self.channels[term.y].window;
-        let all = overlap(&self.channels[term.x].window, &(back(partner.start)..back(partner.end)));
+        let lag = term.lag.clamp(-(MAX_COLUMNS as isize), MAX_COLUMNS as isize);
+        // The columns of x whose partners are these columns of y.
+        let paired_with = |columns: &Range<usize>| {
+            columns.start.saturating_add_signed(-lag)..columns.end.saturating_add_signed(-lag)
+        };
+        let all =
+            overlap(&self.channels[term.x].window, &paired_with(&self.channels[term.y].window));
         let Some(gap) = &self.row_break else { return all };
-        // The columns before which both pixels lie before the break, and from which both lie after it.
-        let (before, after) = (gap.start.min(back(gap.start)), gap.end.max(back(gap.end)));
+        let partners_gap = paired_with(gap);
         let part = match term.part {
             Part::All => return all,
-            Part::Overscan => 0..before,
-            Part::Across => gap.end.min(back(gap.end))..gap.start.max(back(gap.start)),
-            Part::RowStart => after..usize::MAX,
+            Part::Overscan => 0..gap.start.min(partners_gap.start),
+            Part::Across => gap.end.min(partners_gap.end)..gap.start.max(partners_gap.start),
+            Part::RowStart => gap.end.max(partners_gap.end)..usize::MAX,
         };
         overlap(&all, &part)
+    }
+
+    /// The packets that lie in the windows of all these channels, as the columns in which stage 1 records
+    /// them. Packets from before its first column are left out.
+    pub fn common_packets(&self, channels: &[usize]) -> Range<usize> {
+        let packets = channels.iter().map(|&channel| {
+            let (window, delay) =
+                (&self.channels[channel].window, self.delay(channel).unsigned_abs());
+            window.start.saturating_sub(delay)..window.end.saturating_sub(delay)
+        });
+        packets.reduce(|a, b| overlap(&a, &b)).unwrap_or_default()
+    }
+
+    /// The place in a working row of a channel's reading of the packet that stage 1 records in `column`.
+    pub fn slot_of_packet(&self, channel: usize, column: usize) -> usize {
+        self.channels[channel].slot(column + self.delay(channel).unsigned_abs())
     }
 
     /// The packets of a term, as the columns in which stage 1 records them.
@@ -194,7 +214,8 @@ impl Layout {
 
     /// What Σ needs to know of a term that rests on `count` products.
     pub fn sample(&self, term: Term, count: f64) -> Sample {
-        let (packets, Term { x, y, lag, .. }) = (self.packets(term), term);
+        let Term { x, y, lag, .. } = term;
+        let packets = self.packets(term);
         Sample { stages: (x, y), lag, rows: count / packets.len() as f64, packets }
     }
 
@@ -203,5 +224,43 @@ impl Layout {
         let mut row = Buffer::zeros(self.length);
         row[self.channels[channel].padded()].copy_from_slice(values);
         row
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Three stages, 3 columns apart, whose windows are 10..40, 13..40 and 16..40.
+    fn layout() -> Layout {
+        let sensor = Sensor::builder(3).spacing(3).active_columns(10).gain(1.0).build().unwrap();
+        Layout::new(&sensor, |amplifier| amplifier.overscan(40))
+    }
+
+    #[test]
+    fn the_parts_of_a_term_hold_the_columns_that_their_names_say() {
+        let layout = Layout { row_break: Some(25..27), ..layout() };
+        for lag in -20..=20 {
+            // For each part, how many of a product's two pixels lie after the break.
+            for (part, after) in PARTS.into_iter().zip(0..) {
+                let is_in_part = |&column: &usize| {
+                    let both = [column as isize, column as isize + lag];
+                    (16..40).contains(&both[1])
+                        && both.iter().all(|at| !(25..27).contains(at))
+                        && both.iter().filter(|&&at| at >= 27).count() == after
+                };
+                let found = layout.columns(Term { part, ..Term::new(0, 2, lag) });
+                assert!(found.eq((10..40).filter(is_in_part)), "{part:?} at lag {lag}");
+            }
+        }
+        assert!(layout.sides(&layout.channels[1]).eq([0..12, 14..27]));
+    }
+
+    #[test]
+    fn the_last_stage_limits_the_packets_that_all_read() {
+        let layout = layout();
+        assert_eq!(layout.common_packets(&[0, 1]), 10..37);
+        assert_eq!(layout.common_packets(&[2, 0, 1]), 10..34);
+        assert_eq!(layout.slot_of_packet(2, 10), layout.channels[2].slots.start);
     }
 }

@@ -8,12 +8,15 @@
 //! In a continuous register the windows run on into the next row. The rows are then [`Joined`], and
 //! each channel has two *sides* of the break between them.
 
+#[cfg(test)]
+pub(crate) mod by_hand;
 mod coadder;
 mod converter;
 mod fold;
 mod joined;
 mod kernel;
 mod layout;
+mod load;
 mod part;
 mod rows;
 mod stopped;

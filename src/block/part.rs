@@ -20,7 +20,7 @@ pub(crate) enum Part {
     RowStart,
 }
 
-/// In the order of every list by part. A list of terms has all pairs of one part, and then of the next.
+/// The parts, in the order of every list by part. A list of terms has all pairs of one part, and then of the next.
 pub(crate) const PARTS: [Part; 3] = [Part::Overscan, Part::Across, Part::RowStart];
 
 /// Adds up the parts of each of so many pairs.
@@ -30,7 +30,7 @@ pub(crate) fn by_pair<T: Merge + Clone>(by_part: &[T], pairs: usize) -> Vec<T> {
     sums
 }
 
-/// The same for each row of a table. Its further columns stay as they are.
+/// Adds up the parts of each pair in each row of a table. The columns after the parts stay as they are.
 pub(crate) fn residuals_by_pair(by_part: ArrayView2<'_, f64>, pairs: usize) -> Array2<f64> {
     let mut sums = by_part.slice(s![.., (PARTS.len() - 1) * pairs..]).to_owned();
     for part in 0..PARTS.len() - 1 {
@@ -42,7 +42,7 @@ pub(crate) fn residuals_by_pair(by_part: ArrayView2<'_, f64>, pairs: usize) -> A
 
 /// How one pair's parts make its two phases, when each part loses its own noise phase.
 pub(crate) struct Phases {
-    /// For each part, the weight of its sums in charge phase. One with no noise phase has none.
+    /// For each part, the weight of its sums in charge phase. It is 0 for a part with no noise phase.
     pub weights: Vec<f64>,
     /// The products of a plain noise phase that would leave the same error.
     pub noise_count: f64,
@@ -50,13 +50,41 @@ pub(crate) struct Phases {
 
 impl Phases {
     /// From each part's products in charge phase and in noise phase. `None` if no part has both.
+    ///
+    /// The difference of two means of c and n products is as precise as one mean of c·n/(c + n). The parts
+    /// are weighted by that *effective* count.
     pub fn of(counts: impl Iterator<Item = [f64; 2]> + Clone) -> Option<Self> {
-        let weight = |[charge, noise]: [f64; 2]| noise / (charge + noise).max(1.0);
-        let all: f64 = counts.clone().map(|[charge, _]| charge).sum();
-        let worth: f64 = counts.clone().map(|both| weight(both) * both[0]).sum();
-        (worth > 0.0).then(|| Self {
-            weights: counts.map(|both| weight(both) * all / worth).collect(),
-            noise_count: all * worth / (all - worth),
+        let noise_share = |[charge, noise]: [f64; 2]| noise / (charge + noise).max(1.0);
+        let charge_count: f64 = counts.clone().map(|[charge, _]| charge).sum();
+        let effective: f64 =
+            counts.clone().map(|[charge, noise]| noise_share([charge, noise]) * charge).sum();
+        (effective > 0.0).then(|| Self {
+            weights: counts.map(|part| noise_share(part) * charge_count / effective).collect(),
+            noise_count: charge_count * effective / (charge_count - effective),
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use approx::assert_relative_eq;
+    use ndarray::array;
+
+    use super::*;
+
+    #[test]
+    fn the_parts_of_each_pair_add_up() {
+        assert_eq!(by_pair(&[1.0, 2.0, 10.0, 20.0, 100.0, 200.0], 2), [111.0, 222.0]);
+        let by_part = array![[1.0, 2.0, 10.0, 20.0, 100.0, 200.0, 7.0]];
+        assert_eq!(residuals_by_pair(by_part.view(), 2), array![[111.0, 222.0, 7.0]]);
+    }
+
+    #[test]
+    fn a_part_counts_as_far_as_its_noise_phase_allows() {
+        // The effective counts are 20, 0 and 5, of 100 products in charge phase.
+        let phases = Phases::of([[30.0, 60.0], [60.0, 0.0], [10.0, 10.0]].into_iter()).unwrap();
+        assert_relative_eq!(phases.weights[..], [8.0 / 3.0, 0.0, 2.0], epsilon = 1e-12);
+        assert_relative_eq!(1.0 / 100.0 + 1.0 / phases.noise_count, 1.0 / 25.0, epsilon = 1e-12);
+        assert!(Phases::of([[5.0, 0.0], [0.0, 5.0]].into_iter()).is_none());
     }
 }

@@ -3,13 +3,10 @@
 use std::ops::Range;
 
 use super::converter::Converter;
-use super::layout::{Channel, Layout};
-use super::stopped::{Readout, Usual};
-use crate::error::Result;
-use crate::frame::{Frame, Intake, LARGEST, RUN_ROWS};
-use crate::simd::{
-    Buffer, Prefetch, add_and_count, add_rows, add_scaled, dot, power_and_peak, vectorized,
-};
+use super::layout::Layout;
+use super::stopped::Usual;
+use crate::frame::{LARGEST, RUN_ROWS};
+use crate::simd::{Buffer, Prefetch, add_and_count, add_scaled, dot, power_and_peak, vectorized};
 
 /// Working rows. A pixel that is not to be used is a *hole*, and NaN; so the block is its own mask.
 ///
@@ -21,23 +18,25 @@ pub(crate) struct Block<'a> {
     pub rows: usize,
     /// The rows of the longest block that it will hold, if that is known.
     pub(super) room: usize,
-    values: Buffer,
+    /// The working rows, one after the other.
+    pub(super) values: Buffer,
     /// Room for a second form of the rows. It is kept from block to block, since fresh memory is slow.
     spare: Buffer,
     /// The electrons taken off, for each run and channel.
-    centres: Vec<f64>,
+    pub(super) centres: Vec<f64>,
     /// The NaN in each row and channel.
-    holes: Vec<usize>,
+    pub(super) holes: Vec<usize>,
     /// For each row and channel, the farthest that a valid pixel lay from its centre when it was loaded.
-    largest: Vec<f32>,
+    pub(super) largest: Vec<f32>,
     /// The sum of all rows, which is cheap to take while loading. Changing a pixel discards it.
-    sums: Option<Vec<f32>>,
-    raw: Vec<f64>,
+    pub(super) sums: Option<Vec<f32>>,
+    /// Room for a copy of one run of one channel, in ADU.
+    pub(super) raw: Vec<f64>,
     /// The frame's rows that make the block, also while it holds only one run of them.
-    whole: Range<usize>,
-    /// For each channel, what [`Readout`] has learnt of the block.
-    usual: Vec<Option<Usual>>,
-    /// What the block's rows have shown so far.
+    pub(super) frame_rows: Range<usize>,
+    /// For each channel, what the search for a stopped readout has learnt of the block.
+    pub(super) usual: Vec<Option<Usual>>,
+    /// The overflows that the block's rows have shown so far.
     pub converter: Converter,
     /// Where the frame's next run is stored. It is set only while single runs are loaded.
     pub prefetch: Prefetch,
@@ -45,29 +44,27 @@ pub(crate) struct Block<'a> {
 
 impl<'a> Block<'a> {
     pub fn new(layout: &'a Layout) -> Self {
-        let (values, centres, holes, largest, raw, prefetch) = Default::default();
-        let (rows, spare, sums, whole, usual, converter) = Default::default();
         Self {
             layout,
-            rows,
+            rows: 0,
             room: 0,
-            values,
-            spare,
-            centres,
-            holes,
-            largest,
-            sums,
-            raw,
-            whole,
-            usual,
-            converter,
-            prefetch,
+            values: Buffer::default(),
+            spare: Buffer::default(),
+            centres: Vec::new(),
+            holes: Vec::new(),
+            largest: Vec::new(),
+            sums: None,
+            raw: Vec::new(),
+            frame_rows: 0..0,
+            usual: Vec::new(),
+            converter: Converter::default(),
+            prefetch: Prefetch::default(),
         }
     }
 
     /// The rows of the frame that it was loaded from.
     pub fn frame_rows(&self) -> Range<usize> {
-        self.whole.clone()
+        self.frame_rows.clone()
     }
 
     pub fn row(&self, row: usize) -> &[f32] {
@@ -96,7 +93,8 @@ impl<'a> Block<'a> {
             #[inline(always)]
             || {
                 for ((&pixel, &one), (value, valid)) in pixels.zip(values.iter_mut().zip(valid)) {
-                    (*value, *valid) = if pixel.is_nan() { (0.0, 0.0) } else { (pixel, one) };
+                    *value = if pixel.is_nan() { 0.0 } else { pixel };
+                    *valid = if pixel.is_nan() { 0.0 } else { one };
                 }
             },
         );
@@ -162,13 +160,15 @@ impl<'a> Block<'a> {
     /// pixels were valid in each channel.
     pub fn mask_packets(&mut self, packets: Range<isize>) -> Vec<u64> {
         let layout = self.layout;
-        let of_channel = |(index, channel): (usize, &Channel)| {
-            let first = channel.window.start as isize - layout.delay(index);
-            let pixel = |packet: isize| (packet - first).clamp(0, channel.window.len() as isize);
-            let pixels = pixel(packets.start) as usize..pixel(packets.end) as usize;
-            (0..self.rows).map(|row| self.mask(row, index, pixels.clone()) as u64).sum()
-        };
-        layout.channels.iter().enumerate().map(of_channel).collect()
+        let mut masked = Vec::new();
+        for (index, channel) in layout.channels.iter().enumerate() {
+            let first_packet = channel.window.start as isize - layout.delay(index);
+            let [start, end] = [packets.start, packets.end].map(|packet| {
+                (packet - first_packet).clamp(0, channel.window.len() as isize) as usize
+            });
+            masked.push((0..self.rows).map(|row| self.mask(row, index, start..end) as u64).sum());
+        }
+        masked
     }
 
     /// Leaves out a row in all channels. Returns how many pixels were valid.
@@ -201,90 +201,6 @@ impl<'a> Block<'a> {
         self.spare.chunks_exact(self.layout.length)
     }
 
-    /// Replaces the contents with these rows of a frame.
-    pub fn load(&mut self, frame: &dyn Frame, rows: Range<usize>) -> Result<()> {
-        self.begin(rows.clone());
-        self.room = self.room.max(rows.len());
-        self.values.make_room(self.room * self.layout.length);
-        self.load_rows(frame, rows)
-    }
-
-    fn begin(&mut self, whole: Range<usize>) {
-        self.usual = vec![None; self.layout.channels.len()];
-        (self.whole, self.converter) = (whole, Converter::default());
-    }
-
-    fn load_rows(&mut self, frame: &dyn Frame, rows: Range<usize>) -> Result<()> {
-        let (layout, channels) = (self.layout, self.layout.channels.len());
-        self.rows = rows.len();
-        self.centres = vec![0.0; self.rows.div_ceil(RUN_ROWS) * channels];
-        self.holes = vec![0; self.rows * channels];
-        self.largest = vec![0.0; self.rows * channels];
-        self.prefetch.clear();
-        let mut sums = vec![0.0; layout.length];
-        for (run, first) in rows.clone().step_by(RUN_ROWS).enumerate() {
-            let rows = first..rows.end.min(first.saturating_add(RUN_ROWS));
-            for channel in
-                (0..channels).filter(|&channel| !layout.channels[channel].window.is_empty())
-            {
-                self.load_run(frame, rows.clone(), (run, channel), &mut sums)?;
-            }
-        }
-        self.sums = self.holes.iter().all(|&holes| holes == 0).then_some(sums);
-        Ok(())
-    }
-
-    /// Loads one channel of one run, and adds its rows to `sums`.
-    fn load_run(
-        &mut self,
-        frame: &dyn Frame,
-        rows: Range<usize>,
-        (run, index): (usize, usize),
-        sums: &mut [f32],
-    ) -> Result<()> {
-        let (layout, channels, first) = (self.layout, self.layout.channels.len(), run * RUN_ROWS);
-        let (channel, columns) = (&layout.channels[index], layout.channels[index].window.len());
-        let mut intake = Intake {
-            out: &mut self.values[first * layout.length + channel.slots.start..],
-            out_stride: layout.length,
-            rows: rows.len(),
-            columns,
-            per_adu: channel.amplifier.gain().recip(),
-            saturation: layout.saturation,
-            is_last: rows.end == self.whole.end,
-            found: Default::default(),
-        };
-        let lent = frame.lend(
-            channel.amplifier.image(),
-            rows.clone(),
-            channel.window.clone(),
-            &mut intake,
-        )?;
-        if !lent || intake.found.may_have_stopped.contains(&true) {
-            self.raw.resize(self.raw.len().max(RUN_ROWS * columns), 0.0);
-            let raw = &mut self.raw[..rows.len() * columns];
-            frame.read(channel.amplifier.image(), rows.clone(), channel.window.clone(), raw)?;
-            intake.take(raw, columns, |pixel| pixel);
-            let (block, usual) = (self.whole.clone(), &mut self.usual[index]);
-            let mut readout = Readout { frame, channel, block, usual };
-            if readout.mask_stopped(rows.clone(), &intake.found.may_have_stopped, raw)? {
-                intake.take(raw, columns, |pixel| pixel);
-            }
-        }
-        self.converter.watch(channel, (rows.start - self.whole.start) / RUN_ROWS, &intake);
-        let loaded = &intake.out[..intake.rows * layout.length - channel.slots.start];
-        add_rows(&mut sums[channel.padded()], loaded, layout.length);
-        self.centres[run * channels + index] = intake.found.centre * intake.per_adu;
-        if self.rows == RUN_ROWS {
-            self.prefetch.add(intake.found.next_rows);
-        }
-        for row in 0..intake.rows {
-            self.holes[(first + row) * channels + index] = intake.found.holes[row];
-            self.largest[(first + row) * channels + index] = intake.found.largest[row];
-        }
-        Ok(())
-    }
-
     /// The mean of each column, and 1 where it has a valid pixel, as working rows.
     pub fn column_means(&self) -> (Vec<f32>, Vec<f32>) {
         let ones = &self.layout.ones;
@@ -294,7 +210,8 @@ impl<'a> Block<'a> {
         let (mut sums, mut counts) = (vec![0.0; ones.len()], vec![0.0f32; ones.len()]);
         (0..self.rows).for_each(|row| add_and_count(&mut sums, &mut counts, self.row(row)));
         for ((sum, count), &one) in sums.iter_mut().zip(&mut counts).zip(ones) {
-            (*sum, *count) = (*sum / count.max(1.0), count.min(one));
+            *sum /= count.max(1.0);
+            *count = count.min(one);
         }
         (sums, counts)
     }
@@ -302,46 +219,89 @@ impl<'a> Block<'a> {
     /// Takes each channel's mean over the block off its pixels, as in Eq. (14). Joined rows lose each
     /// column's mean, which is returned, since the baseline jumps at their break and then settles.
     pub fn centre_on_means(&mut self) -> Option<Vec<f32>> {
-        let (layout, channels) = (self.layout, self.layout.channels.len());
-        for (index, channel) in layout.channels.iter().enumerate() {
-            let (mut count, mut mean, ones) = (0.0, 0.0, &layout.ones[channel.padded()]);
-            // A running mean is exact for a constant channel, which must come out as all zeros.
-            for row in (0..self.rows).filter(|&row| self.valid(row, index) > 0) {
-                let valid = self.valid(row, index) as f64;
-                let sum = f64::from(dot(&self.row(row)[channel.padded()], ones));
-                count += valid;
-                mean += (self.centres(row)[index] + sum / valid - mean) * (valid / count);
-            }
-            for row in 0..self.rows {
-                let step = ((self.centres(row)[index] - mean) as f32).clamp(-LARGEST, LARGEST);
-                add_scaled(&mut self.row_mut(row)[channel.padded()], step, ones);
-            }
-            self.centres.iter_mut().skip(index).step_by(channels).for_each(|centre| *centre = mean);
+        for channel in 0..self.layout.channels.len() {
+            self.centre_on(self.mean(channel), channel);
         }
-        layout.row_break.as_ref()?;
-        let means = self.column_means().0;
-        (0..self.rows).for_each(|row| add_scaled(self.row_mut(row), -1.0, &means));
-        self.largest = (0..self.rows * channels)
-            .map(|at| {
-                power_and_peak(&self.row(at / channels)[layout.channels[at % channels].padded()]).1
-            })
-            .collect();
-        Some(means)
+        self.layout.row_break.is_some().then(|| self.subtract_column_means())
     }
 
-    /// Loads these rows a run at a time, which keeps them in the cache, and visits each run.
-    pub fn stream(
-        &mut self,
-        frame: &dyn Frame,
-        rows: Range<usize>,
-        mut visit: impl FnMut(&Self),
-    ) -> Result<()> {
-        self.begin(rows.clone());
-        self.values.make_room(rows.len().min(RUN_ROWS) * self.layout.length);
-        for first in rows.clone().step_by(RUN_ROWS) {
-            self.load_rows(frame, first..rows.end.min(first.saturating_add(RUN_ROWS)))?;
-            visit(self);
+    /// The mean of a channel's valid pixels in e⁻, with their centres put back.
+    fn mean(&self, channel: usize) -> f64 {
+        let slots = self.layout.channels[channel].padded();
+        let (mut count, mut mean) = (0.0, 0.0);
+        // A running mean is exact for a constant channel, which must come out as all zeros.
+        for row in (0..self.rows).filter(|&row| self.valid(row, channel) > 0) {
+            let valid = self.valid(row, channel) as f64;
+            let sum = dot(&self.row(row)[slots.clone()], &self.layout.ones[slots.clone()]);
+            let mean_of_row = self.centres(row)[channel] + f64::from(sum) / valid;
+            count += valid;
+            mean += (mean_of_row - mean) * (valid / count);
         }
-        Ok(())
+        mean
+    }
+
+    /// Gives all runs of a channel the same `centre`.
+    fn centre_on(&mut self, centre: f64, channel: usize) {
+        let layout = self.layout;
+        let slots = layout.channels[channel].padded();
+        for row in 0..self.rows {
+            let step = ((self.centres(row)[channel] - centre) as f32).clamp(-LARGEST, LARGEST);
+            add_scaled(&mut self.row_mut(row)[slots.clone()], step, &layout.ones[slots.clone()]);
+        }
+        for of_run in self.centres.chunks_exact_mut(layout.channels.len()) {
+            of_run[channel] = centre;
+        }
+    }
+
+    /// Returns the means, as a working row.
+    fn subtract_column_means(&mut self) -> Vec<f32> {
+        let (means, _) = self.column_means();
+        let channels = &self.layout.channels;
+        for row in 0..self.rows {
+            add_scaled(self.row_mut(row), -1.0, &means);
+            for (index, channel) in channels.iter().enumerate() {
+                let (_, peak) = power_and_peak(&self.row(row)[channel.padded()]);
+                self.largest[row * channels.len() + index] = peak;
+            }
+        }
+        means
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use approx::assert_abs_diff_eq;
+    use ndarray::s;
+
+    use crate::block::by_hand::{loaded, overscan_layout, white_noise, whole_layout, zigzag};
+
+    #[test]
+    fn a_packet_is_masked_where_each_stage_reads_it_and_counted_once() {
+        let layout = overscan_layout(3, 30);
+        let mut block = loaded(&layout, &zigzag((3, 2, 30)));
+        // The stages read the packets 10..30, 10..27 and 10..24.
+        assert_eq!(block.mask_packets(23..28), [10, 8, 2]);
+        assert_eq!(block.mask_packets(22..24), [2, 2, 2]);
+        assert_eq!(block.holes(1), [6, 5, 2]);
+        let first_hole = |channel| block.channel(0, channel).iter().position(|x| x.is_nan());
+        assert_eq!([0, 1, 2].map(first_hole), [Some(12); 3]);
+    }
+
+    #[test]
+    fn centring_takes_off_the_mean_of_the_valid_pixels() {
+        let layout = whole_layout(2, 20);
+        let mut pixels = white_noise((2, 40, 20), 1.0, 1) + 1000.0;
+        pixels.slice_mut(s![1, 20.., ..]).mapv_inplace(|pixel| pixel + 30.0);
+        pixels.slice_mut(s![1, 30.., ..15]).fill(f64::NAN);
+        let valid = Vec::from_iter(pixels.slice(s![1, .., ..]).into_iter().filter(|x| !x.is_nan()));
+        let mean = valid.iter().copied().sum::<f64>() / valid.len() as f64;
+
+        let mut block = loaded(&layout, &pixels);
+        assert_eq!(block.centre_on_means(), None);
+        for row in [0, 39] {
+            assert_abs_diff_eq!(block.centres(row)[1], mean, epsilon = 1e-5);
+            let last = f64::from(block.channel(row, 1)[19]);
+            assert_abs_diff_eq!(last, pixels[[1, row, 19]] - mean, epsilon = 1e-5);
+        }
     }
 }
