@@ -13,7 +13,8 @@ use crate::frame::{Extent, Frame};
 use crate::geometry::Image;
 use crate::measurement::Measurement;
 
-/// Whole rows that have been loaded, as a frame again. It saves reading them twice.
+/// Whole rows that have been loaded, as a frame again. It saves reading them twice. The rows keep
+/// their numbers, for the log, and those before the block cannot be read.
 struct Loaded<'a> {
     whole: &'a Block<'a>,
     images: usize,
@@ -22,7 +23,7 @@ struct Loaded<'a> {
 impl Frame for Loaded<'_> {
     fn extent(&self) -> Extent {
         let columns = self.whole.layout.channels[0].window.len();
-        Extent { images: self.images, rows: self.whole.rows, columns }
+        Extent { images: self.images, rows: self.whole.frame_rows().end, columns }
     }
 
     fn read(
@@ -33,6 +34,8 @@ impl Frame for Loaded<'_> {
         out: &mut [f64],
     ) -> Result<()> {
         self.extent().check(image, &rows, &columns, out.len())?;
+        let first = self.whole.frame_rows().start;
+        let rows = rows.start - first..rows.end - first;
         let channels = self.whole.layout.channels.iter().enumerate();
         for (at, channel) in channels.filter(|(_, channel)| channel.amplifier.image() == image) {
             for (row, out) in rows.clone().zip(out.chunks_exact_mut(columns.len())) {
@@ -72,7 +75,7 @@ impl Overscan<'_> {
         clean: &mut Block<'_>,
         images: usize,
     ) -> Result<Subtracted> {
-        clean.load(&Loaded { whole, images }, 0..whole.rows)?;
+        clean.load(&Loaded { whole, images }, whole.frame_rows())?;
         self.trails.mask(clean);
         self.cut.iter().for_each(|packets| _ = clean.mask_packets(packets.clone()));
         let mut variances = self.cleaner.clean_each_channel(clean).variances;
