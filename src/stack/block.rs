@@ -2,22 +2,21 @@
 
 use std::ops::Range;
 
+use log::debug;
 use ndarray::{Array2, ArrayView2, Zip, s};
 
 use super::budget::Variances;
-use super::check::Check;
-use super::offsets::variance_of_borrowing;
+use super::check::OverscanCheck;
+use super::least_squares::{LeastSquares, Planes};
+use super::offsets::{Offsets, variance_of_borrowing};
 use super::overscan::{Overscan, Subtracted};
 use super::report::{Findings, StackedRows};
 use super::saturation::{self, Counted};
-use super::sum::Sum;
+use super::thresholds::LEAST_ROWS_FOR_NOISE;
 use crate::block::{Block, Layout};
 use crate::error::Result;
 use crate::frame::Frame;
 use crate::simd::add_scaled;
-
-/// The rows that a block's noise is taken from, at least.
-const LEAST_ROWS: usize = 64;
 
 /// What all blocks of a frame have in common.
 pub(super) struct Blocks<'a> {
@@ -43,12 +42,14 @@ impl<'a> Buffers<'a> {
 }
 
 impl Blocks<'_> {
+    /// Stacks these rows of the frame.
     pub fn stack(
         &self,
         rows: Range<usize>,
         Buffers { whole, clean }: &mut Buffers<'_>,
     ) -> Result<(StackedRows, Findings)> {
-        let (layout, loaded) = (whole.layout, self.rows_to_load(&rows));
+        let layout = whole.layout;
+        let loaded = self.rows_to_load(&rows);
         let wanted = rows.start - loaded.start..rows.end - loaded.start;
         whole.load(self.frame, loaded)?;
         let counted = Counted { rows: wanted.clone(), columns: self.columns };
@@ -58,38 +59,38 @@ impl Blocks<'_> {
 
         let mut stacked = StackedRows::blank(rows.clone(), self.columns);
         let mut found = Findings { saturated, ..Findings::default() };
-        let Some(sum) = Sum::new(layout, &noise) else {
+        let Some(solution) = LeastSquares::new(layout, &noise) else {
+            debug!("rows {rows:?}: they are masked, since no clean overscan gives their noise");
             found.rows_without_overscan = rows.len() as u64;
             return Ok((stacked, found));
         };
-        found.rows_left_out = vec![0; self.frame.extent().images];
-        for at in (0..layout.channels.len()).filter(|at| !sum.alive.contains(at)) {
-            found.rows_left_out[layout.channels[at].amplifier.stage().index()] = rows.len() as u64;
-        }
-        let mut planes = sum.of(whole);
-        let check = Check::of(&planes, &sum, clean, &charge);
+        found.rows_left_out = self.rows_left_out(&rows, &solution.alive);
+        let mut planes = solution.planes(whole);
+        let check = OverscanCheck::of(&planes, &solution, clean, &charge);
         add_scaled(&mut planes.means, check.share as f32, &planes.corrections);
-        found.variances = Variances::of(layout, &sum, &noise, rows.len() as f64);
+        found.variances = Variances::of(layout, &solution, &noise, rows.len() as f64);
         found.variances.correct(&check);
 
-        let [means, variances] = [&planes.means, &planes.variances].map(|plane| {
-            let plane = ArrayView2::from_shape((whole.rows, plane.len() / whole.rows), plane);
-            plane.expect("the plane has these rows").slice_move(s![wanted.clone(), ..self.columns])
-        });
+        let Planes { width, means, variances, .. } = &planes;
+        let [means, variances] =
+            [means, variances].map(|plane| cut_out(plane, *width, &wanted, self.columns));
         stacked.image.assign(&means);
         stacked.mask = means.mapv(f32::is_nan);
         for (at, row) in wanted.enumerate() {
-            // In a stream the later stages read some of a row's packets in the next row.
-            let borrowing = (row..=row + self.margin())
-                .map(|row| variance_of_borrowing(&offsets, &sum.offset_shares, row))
-                .try_fold(0.0, |most, variance| Some(f64::max(most, variance?)));
-            if borrowing.is_none() {
-                stacked.mask.row_mut(at).fill(true);
-                found.rows_without_overscan += 1;
+            let borrowing = self.variance_of_borrowing(&offsets, &solution, row);
+            match borrowing {
+                Some(variance) => found.rows_borrowing += u64::from(variance > 0.0),
+                None => {
+                    debug!(
+                        "row {}: it is masked, since too few rows tell the error of the offset that it borrows",
+                        rows.start + at
+                    );
+                    stacked.mask.row_mut(at).fill(true);
+                    found.rows_without_overscan += 1;
+                }
             }
-            found.rows_borrowing += u64::from(borrowing.is_some_and(|variance| variance > 0.0));
-            // The trials hold the noise of a row's own offsets too, which is counted already.
-            let added = (borrowing.unwrap_or(0.0) - sum.of_offsets).max(0.0);
+            // The trials of borrowing hold the noise of a row's own offsets too, which is counted already.
+            let added = (borrowing.unwrap_or(0.0) - solution.offset_variance).max(0.0);
             Zip::from(stacked.uncertainty.row_mut(at)).and(variances.row(at)).for_each(
                 |out, &variance| *out = ((check.corrected(variance.into()) + added) as f32).sqrt(),
             );
@@ -97,16 +98,55 @@ impl Blocks<'_> {
         Ok((stacked, found))
     }
 
-    /// A joined row takes its two offsets from the rows beside it too.
+    /// For each stage, how many of these `rows` it is left out of: all, unless its channel is `alive`.
+    fn rows_left_out(&self, rows: &Range<usize>, alive: &[usize]) -> Vec<u64> {
+        let mut left_out = vec![0; self.frame.extent().images];
+        for (at, channel) in self.overscan.layout.channels.iter().enumerate() {
+            if !alive.contains(&at) {
+                let image = channel.amplifier.image();
+                debug!("rows {rows:?}: image {image} is left out, since it has no clean overscan");
+                left_out[channel.amplifier.stage().index()] = rows.len() as u64;
+            }
+        }
+        left_out
+    }
+
+    /// The variance that borrowed offsets give to one of the loaded rows, or `None` if it is not known. In a
+    /// stream the later stages read some of a row's packets in the next row, so the worse of the two counts.
+    fn variance_of_borrowing(
+        &self,
+        offsets: &[Offsets],
+        solution: &LeastSquares<'_>,
+        row: usize,
+    ) -> Option<f64> {
+        let mut largest: f64 = 0.0;
+        for row in row..=row + self.margin() {
+            largest = largest.max(variance_of_borrowing(offsets, &solution.offset_shares, row)?);
+        }
+        Some(largest)
+    }
+
+    /// The rows that are loaded on each side of a block. In a stream a row shares its empty packets with them.
     fn margin(&self) -> usize {
         usize::from(self.overscan.layout.row_break.is_some())
     }
 
-    /// A short last block takes in rows of the one before it.
+    /// A short last block takes in rows of the one before it, for its noise.
     fn rows_to_load(&self, rows: &Range<usize>) -> Range<usize> {
-        let first = rows.start.min(rows.end.saturating_sub(LEAST_ROWS));
+        let first = rows.start.min(rows.end.saturating_sub(LEAST_ROWS_FOR_NOISE));
         first.saturating_sub(self.margin())..self.frame.extent().rows.min(rows.end + self.margin())
     }
+}
+
+/// The first `columns` of some `rows` of a plane of this `width`.
+fn cut_out<'a>(
+    plane: &'a [f32],
+    width: usize,
+    rows: &Range<usize>,
+    columns: usize,
+) -> ArrayView2<'a, f32> {
+    let plane = ArrayView2::from_shape((plane.len() / width, width), plane);
+    plane.expect("a plane holds whole rows").slice_move(s![rows.clone(), ..columns])
 }
 
 impl StackedRows {

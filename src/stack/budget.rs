@@ -4,10 +4,11 @@ use std::fmt;
 
 use nalgebra::DMatrix;
 
-use super::check::Check;
+use super::check::OverscanCheck;
+use super::least_squares::{LeastSquares, whole_rows};
 use super::noise::Noise;
-use super::sum::{Sum, whole_rows};
-use crate::block::{Channel, Layout};
+use crate::block::Layout;
+use crate::clean::MIN_COLUMNS;
 use crate::covariance::Region;
 use crate::error::{Error, Result};
 use crate::geometry::Sensor;
@@ -66,24 +67,20 @@ impl NoiseBudget {
         let columns = given.unwrap_or(last.transfers() + WIDE_OVERSCAN);
         let overscan = Region::overscan(sensor).with_row_start().layout_for(columns)?;
         model.check_stages(overscan.channels.len())?;
-        let empty_packets = |channel: &Channel| match given {
-            Some(_) => channel.window.len() as f64,
-            None => ENDLESS_OVERSCAN,
+        let offset_pixels = match given {
+            Some(_) => {
+                overscan.channels.iter().map(|channel| channel.window.len() as f64).collect()
+            }
+            None => vec![ENDLESS_OVERSCAN; overscan.channels.len()],
         };
-        let offset_pixels = Vec::from_iter(overscan.channels.iter().map(empty_packets));
-        let variance = |(noise, &pixels): (&f64, &f64)| {
-            if pixels < crate::clean::MIN_COLUMNS as f64 { 0.0 } else { noise * noise }
-        };
-        let own = Vec::from_iter(model.read_noise().iter().zip(&offset_pixels).map(variance));
-        let covariance = DMatrix::from_diagonal(&own.clone().into());
-        let noise = Noise { covariance, own, offset_pixels, charges: model.charge().to_vec() };
+        let noise = planned_noise(model, offset_pixels);
         let layout = whole_rows(sensor, &overscan, columns);
-        let sums = Sum::new(&layout, &noise).map(|sum| Variances::of(&layout, &sum, &noise, 1.0));
-        let none = || {
+        let no_noise = || {
             Error::setting("read_noise", "must be positive for an amplifier that has an overscan")
         };
-        sums.and_then(|sums| sums.budget(model.charge()[0] / overscan.transfers(0)))
-            .ok_or_else(none)
+        let solution = LeastSquares::new(&layout, &noise).ok_or_else(no_noise)?;
+        let per_transfer = model.charge()[0] / overscan.transfers(0);
+        Variances::of(&layout, &solution, &noise, 1.0).budget(per_transfer).ok_or_else(no_noise)
     }
 
     /// The same under another spurious charge, in e⁻ per pixel per transfer. One that is not a positive
@@ -95,6 +92,16 @@ impl NoiseBudget {
             .unwrap_or(0.0);
         Self { spurious_charge, total: self.read.hypot(spurious_charge), ..self }
     }
+}
+
+/// The model's white noise, where each channel's offset rests on so many pixels. A channel with too few is
+/// left out, as it is from a frame.
+fn planned_noise(model: &PixelModel, offset_pixels: Vec<f64>) -> Noise {
+    let variance =
+        |(rms, &pixels): (&f64, &f64)| if pixels < MIN_COLUMNS as f64 { 0.0 } else { rms * rms };
+    let own = Vec::from_iter(model.read_noise().iter().zip(&offset_pixels).map(variance));
+    let covariance = DMatrix::from_diagonal(&own.clone().into());
+    Noise { covariance, own, offset_pixels, charges: model.charge().to_vec() }
 }
 
 impl fmt::Display for NoiseBudget {
@@ -117,7 +124,7 @@ impl fmt::Display for NoiseBudget {
     }
 }
 
-/// Sums over active pixels, in e⁻².
+/// The squares of the parts of a [`NoiseBudget`], summed over so many active `pixels`.
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Variances {
     pixels: f64,
@@ -129,62 +136,77 @@ pub(super) struct Variances {
 merge_fields!(Variances: pixels, read, independent, transfers);
 
 impl Variances {
-    /// Of so many `rows`, whose windows are whole.
-    pub fn of(layout: &Layout, sum: &Sum<'_>, noise: &Noise, rows: f64) -> Self {
-        let (first, mut sums) = (
-            layout.channels[0].amplifier.active().start - layout.delay(0).unsigned_abs(),
-            Self::default(),
-        );
-        for (column, variance) in
-            (first..layout.edge()).filter_map(|column| Some((column, sum.variance(column)?)))
-        {
-            let readers = || {
-                (0..noise.own.len()).filter(|&at| {
-                    noise.own[at] > 0.0 && sum.mean.packets(at).contains(&sum.packet(column))
-                })
-            };
+    /// The sums over so many `rows`, whose windows are whole.
+    pub fn of(layout: &Layout, solution: &LeastSquares<'_>, noise: &Noise, rows: f64) -> Self {
+        let prescan = layout.channels[0].amplifier.active().start - layout.delay(0).unsigned_abs();
+        let mut sums = Self::default();
+        for column in prescan..layout.edge() {
+            let Some(variance) = solution.variance(column) else { continue };
+            let readers = (0..noise.own.len())
+                .filter(|&at| noise.own[at] > 0.0 && solution.reads(at, column));
+            let own_weights: f64 = readers.clone().map(|at| noise.own[at].recip()).sum();
             sums.pixels += rows;
-            sums.read += rows * (variance + sum.of_offsets);
-            sums.independent += rows / readers().map(|at| noise.own[at].recip()).sum::<f64>();
-            sums.transfers += rows * transfers(layout, sum, readers());
+            sums.read += rows * (variance + solution.offset_variance);
+            sums.independent += rows / own_weights;
+            sums.transfers += rows * solution.effective_transfers(readers);
         }
         sums
     }
 
     /// Corrects the read noise as the overscan has judged it.
-    pub fn correct(&mut self, check: &Check) {
+    pub fn correct(&mut self, check: &OverscanCheck) {
         if self.pixels > 0.0 {
             self.read = self.pixels * check.corrected(self.read / self.pixels);
         }
     }
 
-    /// `None` without an active pixel.
+    /// The budget of the mean pixel under this charge per transfer. `None` without an active pixel.
     pub fn budget(self, spurious_charge: f64) -> Option<NoiseBudget> {
-        let [read, independent, transfers] =
-            [self.read, self.independent.min(self.read), self.transfers]
-                .map(|sum| sum / self.pixels);
-        let [read, independent, shared] = [read, independent, read - independent].map(f64::sqrt);
-        let budget =
-            NoiseBudget { read, independent, shared, spurious_charge: 0.0, total: read, transfers };
-        (read + shared + transfers)
-            .is_finite()
-            .then(|| budget.with_spurious_charge(spurious_charge))
+        let read_variance = self.read / self.pixels;
+        let independent_variance = self.independent.min(self.read) / self.pixels;
+        let budget = NoiseBudget {
+            read: read_variance.sqrt(),
+            independent: independent_variance.sqrt(),
+            shared: (read_variance - independent_variance).sqrt(),
+            spurious_charge: 0.0,
+            total: read_variance.sqrt(),
+            transfers: self.transfers / self.pixels,
+        };
+        let is_known =
+            [budget.read, budget.shared, budget.transfers].into_iter().all(f64::is_finite);
+        is_known.then(|| budget.with_spurious_charge(spurious_charge))
     }
 }
 
-/// The variance that a spurious charge of 1 gives to the weighted mean of these channels. What is made
-/// between two stages counts by the square of the weight that the later ones have.
-pub(super) fn transfers(
-    layout: &Layout,
-    sum: &Sum<'_>,
-    channels: impl Iterator<Item = usize> + Clone,
-) -> f64 {
-    let weight = |at: usize| f64::from(sum.mean.weights[at]);
-    let all: f64 = channels.clone().map(weight).sum();
-    let (mut later, mut before, mut variance) = (all, 0.0, 0.0);
-    for at in channels {
-        variance += (layout.transfers(at) - before) * (later / all).powi(2);
-        (later, before) = (later - weight(at), layout.transfers(at));
+#[cfg(test)]
+mod tests {
+    use approx::assert_relative_eq;
+
+    use super::*;
+    use crate::block::by_hand::sensor;
+
+    fn planned(columns: usize) -> NoiseBudget {
+        let sensor = sensor(2);
+        NoiseBudget::planned(&sensor, &PixelModel::new(&sensor, &[2.0], 0.0).unwrap(), columns)
+            .unwrap()
     }
-    variance
+
+    #[test]
+    fn two_equal_amplifiers_halve_the_variance_and_their_offsets_add_to_it() {
+        // The overscans have 23 and 20 columns, and the stages 10 and 13 transfers.
+        let NoiseBudget { independent, shared, transfers, .. } = planned(33);
+        let expected = [2.0, 1.0 / 23.0 + 1.0 / 20.0, 10.0 + 3.0 / 4.0];
+        assert_relative_eq!(
+            [independent.powi(2), shared.powi(2), transfers][..],
+            expected,
+            epsilon = 1e-6
+        );
+    }
+
+    #[test]
+    fn a_stage_with_too_short_an_overscan_is_left_out() {
+        let own_variance = |columns| planned(columns).independent.powi(2);
+        assert_relative_eq!(own_variance(13 + MIN_COLUMNS), 2.0, epsilon = 1e-6);
+        assert_relative_eq!(own_variance(12 + MIN_COLUMNS), 4.0, epsilon = 1e-6);
+    }
 }

@@ -26,6 +26,10 @@ mod block;
 mod budget;
 mod charge;
 mod check;
+mod empty_packets;
+mod hat;
+mod instants;
+mod least_squares;
 mod noise;
 mod offsets;
 mod overscan;
@@ -33,7 +37,6 @@ mod report;
 mod saturation;
 mod stacker;
 mod steps;
-mod sum;
 mod thresholds;
 mod trails;
 

@@ -2,15 +2,17 @@
 
 use std::ops::Range;
 
+use log::debug;
 use ndarray::{Array2, s};
 use rayon::prelude::*;
 
 use super::block::{Blocks, Buffers};
+use super::least_squares::whole_rows;
 use super::overscan::Overscan;
 use super::report::{Findings, StackReport, Stacked, StackedRows};
-use super::sum::whole_rows;
+use super::thresholds::SHARE_OF_ROWS_CUT;
 use super::trails::Trails;
-use crate::block::{Channel, Grid, Joined};
+use crate::block::{Channel, Grid, Joined, Layout};
 use crate::clean::{Cleaner, Ground, Recipe};
 #[cfg(doc)]
 use crate::error::Error;
@@ -19,9 +21,6 @@ use crate::estimate::{Estimate, Estimator};
 use crate::frame::Frame;
 use crate::geometry::{Sensor, Span};
 use crate::merge::Merge;
-
-/// The share of the rows from which columns that held other charge are kept out of all offsets.
-const CUT_ROWS: f64 = 0.03;
 
 /// Stacks the readouts of one sensor. The result has the same digits on any number of threads.
 ///
@@ -54,7 +53,8 @@ impl Stacker {
         let report = self.stack_rows(frame, |rows| {
             // Only now is the frame known to have a sane size.
             if rows.first_row == 0 {
-                (image, uncertainty) = (Array2::zeros(shape), Array2::zeros(shape));
+                image = Array2::zeros(shape);
+                uncertainty = Array2::zeros(shape);
                 mask = Array2::default(shape);
             }
             let place = s![rows.first_row..rows.first_row + rows.image.nrows(), ..];
@@ -74,12 +74,11 @@ impl Stacker {
     pub fn stack_rows(
         &self,
         frame: &(impl Frame + ?Sized),
-        mut take: impl FnMut(StackedRows) -> Result<()>,
+        take: impl FnMut(StackedRows) -> Result<()>,
     ) -> Result<StackReport> {
-        let (estimate, extent) = (self.estimator.estimate(frame)?, frame.extent());
-        let (sensor, region) =
-            (&self.estimator.settings.sensor, self.estimator.settings.overscan());
-        let mut dark = region.layout(extent)?;
+        let estimate = self.estimator.estimate(frame)?;
+        let (sensor, extent) = (&self.estimator.settings.sensor, frame.extent());
+        let mut dark = self.estimator.settings.overscan().layout(extent)?;
         // Saturated pixels are masked as the whole rows are loaded.
         dark.saturation = f64::INFINITY;
         let joined = dark.row_break.clone().map(|gap| Joined { frame: &frame, gap });
@@ -93,10 +92,9 @@ impl Stacker {
         };
         let layout = whole_rows(sensor, &dark, extent.columns);
         // A level that the user gives takes the place of those that the frame states.
-        let stated = |channel: &Channel| {
-            frame
-                .saturation_level(channel.amplifier.image())
-                .filter(|_| sensor.saturation().is_none())
+        let stated = |channel: &Channel| match sensor.saturation() {
+            Some(_) => None,
+            None => frame.saturation_level(channel.amplifier.image()),
         };
         let blocks = Blocks {
             frame: rows_as_stacked,
@@ -104,30 +102,46 @@ impl Stacker {
             overscan,
             saturation: layout.channels.iter().map(stated).collect(),
         };
-
-        let threads = 0..rayon::current_num_threads();
-        let mut buffers = Vec::from_iter(threads.map(|_| Buffers::new(&layout, &dark)));
-        let mut to_do = Grid::through(0).blocks(0..extent.rows).peekable();
-        let mut findings = Findings::default();
-        while to_do.peek().is_some() {
-            let batch = Vec::from_iter(buffers.iter_mut().zip(to_do.by_ref()));
-            let results = batch.into_par_iter().map(|(buffers, rows)| blocks.stack(rows, buffers));
-            for result in results.collect::<Vec<_>>() {
-                let (rows, mut found) = result?;
-                found.count_pixels(&rows);
-                findings.merge(&found);
-                take(rows)?;
-            }
-        }
-        findings.report(estimate)
+        stack_in_order(&blocks, &layout, take)?.report(estimate)
     }
 }
 
+/// Stacks one block on each thread at a time, and hands them to `take` in order. The windows of the `layout`
+/// are whole rows.
+fn stack_in_order(
+    blocks: &Blocks<'_>,
+    layout: &Layout,
+    mut take: impl FnMut(StackedRows) -> Result<()>,
+) -> Result<Findings> {
+    let threads = 0..rayon::current_num_threads();
+    let mut buffers = Vec::from_iter(threads.map(|_| Buffers::new(layout, blocks.overscan.layout)));
+    let mut to_do = Grid::through(0).blocks(0..blocks.frame.extent().rows).peekable();
+    let mut findings = Findings::default();
+    while to_do.peek().is_some() {
+        let batch = Vec::from_iter(buffers.iter_mut().zip(to_do.by_ref()));
+        let results = batch.into_par_iter().map(|(buffers, rows)| blocks.stack(rows, buffers));
+        for result in results.collect::<Vec<_>>() {
+            let (rows, mut found) = result?;
+            found.count_pixels(&rows);
+            findings.merge(&found);
+            take(rows)?;
+        }
+    }
+    Ok(findings)
+}
+
+/// The columns in which the estimate found other charge often enough to keep them out of all offsets.
 fn cut_columns(estimate: &Estimate) -> Vec<Range<isize>> {
-    let cut = estimate
-        .diagnostics
-        .profile
-        .iter()
-        .filter(|bin| bin.cut_rows as f64 > CUT_ROWS * estimate.rows as f64);
-    cut.map(|bin| bin.column as isize..(bin.column + bin.width) as isize).collect()
+    let mut cut = Vec::new();
+    for bin in &estimate.diagnostics.profile {
+        if bin.cut_rows as f64 > SHARE_OF_ROWS_CUT * estimate.rows as f64 {
+            let columns = bin.column as isize..(bin.column + bin.width) as isize;
+            debug!(
+                "columns {columns:?}: they stay out of all offsets, since {} of {} rows held other charge there",
+                bin.cut_rows, estimate.rows
+            );
+            cut.push(columns);
+        }
+    }
+    cut
 }

@@ -7,7 +7,7 @@ use crate::threshold::{THREE_SIGMA, Threshold};
 
 /// Columns stay out of all offsets if the estimate cut them, for other charge, from this share of the rows.
 ///
-/// Chosen: above zero, so that one block's false alarm in a long frame costs the others no columns.
+/// Chosen: low, since a column that is left out costs little, while charge in it moves every offset.
 pub(super) const SHARE_OF_ROWS_CUT: f64 = 0.03;
 
 /// The fewest rows that a block's noise is taken from. A shorter last block takes in earlier rows.
@@ -96,7 +96,7 @@ pub(super) const SHARE_OF_CHARGE_LOST: f64 = 0.1;
 /// Derived: n rows give that error to 1/√(2·(n − 1)) of itself, which for twenty is a sixth.
 pub(super) const LEAST_ROWS_FOR_CHARGE: usize = 20;
 
-// K, the noise at one instant (`noise.rs`, `instants.rs`, `hat.rs`)
+// K, the noise at one instant (`noise.rs`, `hat.rs`)
 
 /// The instants, for each channel, below which the channels are taken for independent.
 ///
