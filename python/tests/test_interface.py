@@ -134,7 +134,7 @@ def test_mean_charge(files, program):
     assert str(result).startswith("mean charge")
     with pytest.warns(mc.DoubtWarning, match="too few"):
         short = mc.mean_charge(files[0], columns="5:105", rows=":8")
-    assert short.doubts == ({"kind": "few_rows", "rows": 8},)
+    assert short.doubts == ({"kind": "few_rows", "rows": 8, "severity": "suspect"},)
     assert "too few" in str(short)
     assert len({result, short}) == 2
 

@@ -178,4 +178,16 @@ mod tests {
         assert_eq!(of([(1.0, 0.01), (0.5, 0.08)]), (50.0, 1));
         assert_eq!(of([(1.0, 0.01), (1.4, 0.08)]), (100.0, 1));
     }
+
+    #[test]
+    fn flats_count_from_the_faintest_on_for_as_long_as_they_agree() {
+        let fit = Ratios::new(2).solve().unwrap();
+        let source =
+            |value, charge| Source { value, variance: 1e-4, slopes: DVector::zeros(3), charge };
+        let (flats, mut doubts) =
+            (vec![source(1.0, 9e4), source(0.5, 4e4), source(1.0, 2e3)], Vec::new());
+        assert_eq!(faintest(flats, &fit, &mut doubts).unwrap().value, 1.0);
+        // The charge of a pair is that of both flats.
+        assert_eq!(doubts, [Doubt::FlatsPastLinearRange { charge: 2e4, ratio: 0.5 }]);
+    }
 }

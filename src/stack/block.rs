@@ -10,7 +10,7 @@ use super::check::OverscanCheck;
 use super::least_squares::{LeastSquares, Planes};
 use super::offsets::{Offsets, variance_of_borrowing};
 use super::overscan::{Overscan, Subtracted};
-use super::report::{Findings, StackedRows};
+use super::report::{StackFindings, StackedRows};
 use super::saturation::{self, Counted};
 use super::thresholds::LEAST_ROWS_FOR_NOISE;
 use crate::block::{Block, Layout};
@@ -47,7 +47,7 @@ impl Blocks<'_> {
         &self,
         rows: Range<usize>,
         Buffers { whole, clean }: &mut Buffers<'_>,
-    ) -> Result<(StackedRows, Findings)> {
+    ) -> Result<(StackedRows, StackFindings)> {
         let layout = whole.layout;
         let loaded = self.rows_to_load(&rows);
         let wanted = rows.start - loaded.start..rows.end - loaded.start;
@@ -58,7 +58,7 @@ impl Blocks<'_> {
             self.overscan.subtract(whole, clean, self.frame.extent().images)?;
 
         let mut stacked = StackedRows::blank(rows.clone(), self.columns);
-        let mut found = Findings { saturated, ..Findings::default() };
+        let mut found = StackFindings { saturated, ..StackFindings::default() };
         let Some(solution) = LeastSquares::new(layout, &noise) else {
             debug!("rows {rows:?}: they are masked, since no clean overscan gives their noise");
             found.rows_without_overscan = rows.len() as u64;

@@ -104,7 +104,7 @@ impl fmt::Display for StackReport {
 
 /// What the blocks add up to.
 #[derive(Debug, Clone, Default)]
-pub(super) struct Findings {
+pub(super) struct StackFindings {
     pub variances: Variances,
     pub saturated: Saturated,
     /// The rows that take some offset from the rows beside them.
@@ -149,9 +149,9 @@ impl Merge for Stretch {
     }
 }
 
-merge_fields!(Findings: variances, saturated, rows_borrowing, rows_without_overscan, rows_left_out, blank, masked, places);
+merge_fields!(StackFindings: variances, saturated, rows_borrowing, rows_without_overscan, rows_left_out, blank, masked, places);
 
-impl Findings {
+impl StackFindings {
     /// Completes the findings of one block from its stacked rows.
     pub fn count_pixels(&mut self, rows: &StackedRows) {
         let block = rows.first_row..rows.first_row + rows.image.nrows();

@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use super::block::{Blocks, Buffers};
 use super::least_squares::whole_rows;
 use super::overscan::Overscan;
-use super::report::{Findings, StackReport, Stacked, StackedRows};
+use super::report::{StackFindings, StackReport, Stacked, StackedRows};
 use super::thresholds::SHARE_OF_ROWS_CUT;
 use super::trails::Trails;
 use crate::block::{Channel, Grid, Joined, Layout};
@@ -112,11 +112,11 @@ fn stack_in_order(
     blocks: &Blocks<'_>,
     layout: &Layout,
     mut take: impl FnMut(StackedRows) -> Result<()>,
-) -> Result<Findings> {
+) -> Result<StackFindings> {
     let threads = 0..rayon::current_num_threads();
     let mut buffers = Vec::from_iter(threads.map(|_| Buffers::new(layout, blocks.overscan.layout)));
     let mut to_do = Grid::through(0).blocks(0..blocks.frame.extent().rows).peekable();
-    let mut findings = Findings::default();
+    let mut findings = StackFindings::default();
     while to_do.peek().is_some() {
         let batch = Vec::from_iter(buffers.iter_mut().zip(to_do.by_ref()));
         let results = batch.into_par_iter().map(|(buffers, rows)| blocks.stack(rows, buffers));

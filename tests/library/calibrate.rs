@@ -379,6 +379,10 @@ fn given_settings_are_kept_and_checked() {
         change(&mut kept);
         assert_eq!(kept, found.settings());
         assert!(found.warnings.join(" ").contains(words), "{found}");
+        assert!(
+            found.doubts.iter().any(|doubt| doubt.kind().ends_with("_contradicted"))
+                && !found.is_sound()
+        );
     }
 }
 
@@ -407,6 +411,7 @@ fn copies_and_narrow_frames_change_nothing() {
     let twice = calibrate(&[dark(300), dark(300)]);
     assert_eq!((&twice.gain, twice.frames), (&alone.gain, 1));
     assert!(twice.warnings[0].contains("repeat"));
+    assert!(twice.doubts[0].kind() == "repeated_frames" && twice.is_sound());
     let beside = calibrate(&[dark(300), stray]);
     assert_geometry(&beside);
     assert_gains(&beside, 0.04);

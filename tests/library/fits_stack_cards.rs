@@ -240,4 +240,5 @@ fn each_images_saturate_card_is_heeded_unless_a_level_is_given() {
     let too_low = open(&edited(&bytes, 0, &["SATURATE= 4095"])).unwrap();
     let report = Stacker::new(&sensor()).stack(&too_low).unwrap().report;
     assert!(report.masked == 0 && report.to_string().contains("image 1,3 is not above the offset"));
+    assert!(!report.is_sound());
 }

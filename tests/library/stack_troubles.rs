@@ -1,5 +1,6 @@
 //! Stacks of frames with resolved electrons, saturated stars, trails and short rows.
 
+use masccd_cov::estimate::Doubt;
 use masccd_cov::frame::Arranged;
 use masccd_cov::geometry::{Arrangement, Selection};
 use masccd_cov::simulate::Simulation;
@@ -235,6 +236,10 @@ fn rows_with_no_offset_within_reach_are_masked() {
     assert_eq!(mask.slice(s![.., ACTIVE]), expected);
     assert!(image[[100, 60]].is_finite());
     assert!(report.warnings.last().unwrap().contains("226 rows are masked"), "{report}");
+    let masked = report.doubts.last().unwrap();
+    assert!(
+        matches!(masked, Doubt::RowsMasked { rows: 226, within_rows, .. } if *within_rows == (0..256).into())
+    );
 }
 
 #[test]
@@ -244,6 +249,11 @@ fn an_amplifier_that_is_left_out_of_some_rows_is_named() {
     let Stacked { uncertainty, report, .. } = stack(&pixels);
     let warning = "in the image, image 2 (stage 8) is left out of 256 rows";
     assert!(report.warnings.last().unwrap().starts_with(warning), "{report}");
+    let left_out = report.doubts.last().unwrap();
+    assert!(
+        matches!(left_out, Doubt::LeftOutOfRows { within_rows, .. } if *within_rows == (256..512).into())
+    );
+    assert!(report.is_sound(), "{report}");
     assert!(report.masked == 0 && uncertainty[[300, 60]] > 1.03 * uncertainty[[100, 60]]);
 }
 

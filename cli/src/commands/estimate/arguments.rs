@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 use masccd_cov::{Estimator, Sensor, geometry::Span};
 
-use super::exports::Exports;
+use super::export_flags::Exports;
 use super::setting;
 use crate::arguments::{Method, OverscanCuts, WithFlag, values};
 use crate::input::Readout;

@@ -5,6 +5,7 @@ mod budget;
 mod campaign;
 mod charts;
 mod decades;
+mod export_flags;
 mod exports;
 mod group;
 mod html;
@@ -51,5 +52,5 @@ pub fn run(arguments: &Arguments, console: &mut Console) -> Result<(), Failure> 
         }
         _ => groups.iter().try_for_each(|group| console.report(&calibrated.line(group))),
     };
-    arguments.exports.write(&outcome, arguments, &inputs, console).and(printed)
+    exports::write(&outcome, arguments, &inputs, console).and(printed)
 }

@@ -1,0 +1,43 @@
+//! The flags that name the files which `estimate` writes.
+
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+
+use crate::arguments::values;
+use crate::failure::Failure;
+use crate::output::Outputs;
+
+#[derive(Args)]
+#[command(next_help_heading = "Campaign")]
+pub struct Exports {
+    /// Write a row for each result in this file
+    #[arg(long, value_name = "TABLE.csv", value_parser = values::path_ending("csv"))]
+    pub csv: Option<PathBuf>,
+
+    /// Draw the results, against their setting or their file, in this file
+    #[arg(long, value_name = "PLOT.svg", value_parser = values::path_ending("svg"))]
+    pub plot: Option<PathBuf>,
+
+    /// Write one page with the results, their warnings and their pictures in this file
+    #[arg(long, value_name = "PAGE.html", value_parser = values::path_ending("html"))]
+    pub report: Option<PathBuf>,
+
+    /// Replace those files if they exist
+    #[arg(long)]
+    pub force: bool,
+}
+
+impl Exports {
+    fn paths(&self) -> Vec<&Path> {
+        [&self.csv, &self.plot, &self.report].into_iter().filter_map(Option::as_deref).collect()
+    }
+
+    pub fn any(&self) -> bool {
+        !self.paths().is_empty()
+    }
+
+    pub fn check(&self, inputs: &[&Path]) -> Result<(), Failure> {
+        Outputs { inputs, force: self.force }.check(&self.paths())
+    }
+}
