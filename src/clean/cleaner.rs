@@ -1,4 +1,5 @@
-//! The order of the steps. They take turns, since each can hide what another looks for.
+//! The order of the cleaning's steps. Some run more than once, since outliers, lines and the common mode
+//! can each hide the others.
 
 use std::ops::Range;
 
@@ -64,7 +65,8 @@ struct CommonModeStep<'a> {
     variances: Vec<f32>,
 }
 
-/// What is known of the spectrum of the noise that is left in a block.
+/// What is known of the spectrum of the noise that is left in a block. Only white noise can be spared the
+/// filter.
 #[derive(Debug, Clone, Copy, PartialEq)]
 enum Colour {
     White,
@@ -95,8 +97,9 @@ impl Cleaner {
         let (mut shared, colour) = self.remove_common_mode_and_faint_lines(&mut work);
 
         // The filter adds to the error, so a block is spared it if its noise is white and has no source.
-        let is_plain = colour == Colour::White && shared.sharing == SharingLevel::Nothing;
-        let sources = if is_plain { Vec::new() } else { self.sources(&work, &shared) };
+        // The search for sources takes all rows, and is skipped if neither test gives a hint of one.
+        let has_no_hint = colour == Colour::White && shared.sharing == SharingLevel::Nothing;
+        let sources = if has_no_hint { Vec::new() } else { self.sources(&work, &shared) };
         if colour == Colour::White && sources.is_empty() {
             shared.masks = Masks::new(&self.no_filter, &work.baseline.basis);
         }
@@ -104,7 +107,8 @@ impl Cleaner {
         self.finish(work, shared, sources)
     }
 
-    /// Runs only the steps up to the lines that single channels show, in place.
+    /// Removes the baseline, the outliers and the lines that single channels show, in place. The common mode
+    /// and the fainter lines stay in.
     pub fn clean_each_channel(&self, block: &mut Block<'_>) -> CleanChannels {
         let Work { variances, bright, .. } = self.remove_outliers_and_lines(block, &[]);
         CleanChannels { variances, bright }
@@ -126,8 +130,9 @@ impl Cleaner {
         work.remove_settling();
         work.remove_outliers(WILD_NOISE_RATIO_WITH_LINES);
         let with_lines = work.variances.clone();
-        // Fainter outliers show once the lines are gone. The channels then face the stricter limit, too.
         let had_lines = self.remove_lines(&mut work, &with_lines);
+        // Fainter outliers show once the lines are gone, and pickup no longer excuses a loud channel. Without
+        // lines, a second search is needed only if some channel fails the stricter ratio.
         if had_lines || !noise::wild_channels(&with_lines, WILD_NOISE_RATIO).is_empty() {
             work.remove_outliers(WILD_NOISE_RATIO);
         }
@@ -143,6 +148,7 @@ impl Cleaner {
             rounds += 1;
             lines = self.line_search(work, variances).in_channels();
         }
+        // Lines are left if the rows can afford no more modes, or if the rounds have run out.
         work.is_crowded = !lines.is_empty();
         if work.is_crowded {
             let rows = work.block.frame_rows();
@@ -176,6 +182,7 @@ impl Cleaner {
         let sharing = seen.sharing(work.block);
         let common_mode = match sharing {
             SharingLevel::Clear => CommonMode::fit(work.block, &masks, &work.baseline.basis, &seen),
+            // The step adds read noise, so faint sharing is left to the control pairs.
             SharingLevel::Faint | SharingLevel::Nothing => None,
         };
         let variances = match &common_mode {
@@ -197,10 +204,13 @@ impl Cleaner {
         let mut search = self.line_search(work, &shared.variances);
         let sources = || self.sources(work, shared);
         if shared.common_mode.is_some() {
+            // The spare rows are those without the common mode. A block that has one is filtered
+            // whatever its colour, so that is not tested.
             search.rows = work.block.spare_rows().take(search.rows.len()).collect();
             return (search.in_decorrelated(&sources), Colour::Unknown("it has a common mode"));
         }
         let InCoadded { mut lines, smooth_share } = search.in_coadded(&sources);
+        // The bend is a parabola, which a polynomial of any higher degree has taken out already.
         if work.baseline.modes.is_straight() {
             lines.extend(search.bend(work.charge));
         }
@@ -208,13 +218,15 @@ impl Cleaner {
         (lines, self.colour(smooth_share, packets))
     }
 
-    /// Judges the share of the power of so many packets that the filter would take.
+    /// Whether the coadded rows, with so many `packets` in all, are white. `smooth_share` is the share of
+    /// their power that the filter would take, beyond what it takes of white noise.
     fn colour(&self, smooth_share: f64, packets: f64) -> Colour {
         if self.ground != Ground::Overscan {
             // The tails of tracks and the structure of a scene are smooth, and never quite absent.
             return Colour::Unknown("it is no overscan");
         }
-        // The share is Σ w_d·ρ_d over both sides, and each autocorrelation ρ_d has the variance 1/packets.
+        // With the filter's taps w_d, the share is 2·Σ w_d·ρ_d over d > 0. Each autocorrelation ρ_d has the
+        // variance 1/packets, and the noise gain is 1 + 2·Σ w_d².
         let variance = 2.0 * (self.filter.noise_gain() - 1.0) / packets;
         let share = Measurement::from_variance(smooth_share, variance);
         // A share that could not be measured, and so is NaN, does not pass for white.
@@ -238,6 +250,7 @@ impl Cleaner {
         FilteredProducts::measure(work.block, rows, masks, &self.same_instant, taken)
     }
 
+    /// The couplings of each [source](super::sources) of shared noise to the channels.
     /// A faint source takes all rows to find, and not only the sample that tells of a common mode.
     fn sources(&self, work: &Work<'_, '_>, shared: &CommonModeStep<'_>) -> Vec<Vec<f64>> {
         let seen = self.same_instant(work, work.block.live_rows(), &shared.masks);
@@ -256,6 +269,7 @@ impl Cleaner {
         findings.rows_decorrelated = if common_mode.is_some() { rows } else { 0 };
         findings.rows_filtered = if masks.filter.is_on() { rows } else { 0 };
         for frequency in lines::removed(&work.baseline, work.block.layout, &self.transform) {
+            // Two frequencies that are reported as one line lie in the same rows, which count once.
             findings.note(Line { frequency, rows }, u64::max);
         }
         CleanBlock {

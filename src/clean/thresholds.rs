@@ -18,7 +18,7 @@ pub(crate) const MIN_ROWS: usize = 3;
 /// Chosen: with fewer, an offset and a slope leave too little of a row.
 pub(crate) const MIN_COLUMNS: usize = 6;
 
-/// How many times noisier or quieter than the typical one an amplifier may be.
+/// How many times noisier or quieter than the typical one an amplifier may be, in rms.
 /// Chosen: healthy ones differ twofold.
 pub(super) const WILD_NOISE_RATIO: f32 = 5.0;
 
@@ -74,7 +74,8 @@ pub(super) const OUTLIER_ROUNDS: usize = 24;
 pub(super) const OUTLIER_ECHO: f32 = 2.0;
 
 /// A round masks the outliers that reach the echo's share of the worst one, kept within these shares.
-/// Chosen: the fit to its row spreads some of an outlier too, and even the shortest block must make progress.
+/// Chosen: the fit to its row spreads some of an outlier too, which sets the lower end. The upper one is
+/// reached only under [`MIN_ROWS`] rows, where the share would be 1 or more and nothing would be masked.
 pub(super) const OUTLIER_SHARE_IN_ONE_ROUND: RangeInclusive<f32> = 0.15..=0.7;
 
 /// A round masks the faint tracks that reach this share of the worst one.
@@ -121,8 +122,9 @@ pub(super) const BRIGHT_COLUMN_ROWS: usize = 12;
 /// Chosen: a limit lies at 6.8 σ or more, so such a column is twice as wide as the rest.
 pub(super) const WIDTHS_TO_THE_LIMIT: f32 = 3.5;
 
-/// By how much it must pass that limit, given the error of a width.
-/// Chosen: three standard errors will do, since only columns that hold an outlier are tried.
+/// By how much that multiple of a column's width must pass the limit. The error of a width from n rows is
+/// taken as 1/√n of it, where a median deviation really has 1.17/√n.
+/// Chosen: three such errors will do, since only columns that hold an outlier are tried.
 pub(super) const WIDE_COLUMN: Threshold = Threshold::false_alarms(THREE_SIGMA);
 
 /// When a row's power is too high, for each row and channel. It is 5.6 standard errors.
@@ -302,7 +304,7 @@ pub(super) const MOST_REPORTED_LINES: usize = 64;
 /// Chosen: so many rows of a few hundred pixels tell the variances to about 1 %.
 pub(super) const SHARING_SAMPLE_ROWS: usize = 64;
 
-/// When sources of shared noise are sought in all rows. It is 2.5 standard errors.
+/// When sources of shared noise are sought in all rows, even if the noise is white. It is 2.5 standard errors.
 /// Chosen: a false alarm costs only time, and the filter's own correlations raise χ² by a tenth.
 pub(super) const FAINT_SHARING: CorrelationLimit = CorrelationLimit {
     chance: Threshold::false_alarms(6.209_665_325_776e-3),

@@ -11,8 +11,11 @@
 //! Two sources may be one noise in two phases, so `R_st` is not taken to be symmetric.
 //!
 //! An amplifier's own coloured noise harms no pair, unless the common mode's step has mixed a little of
-//! each channel into the others. It is then one more unknown for each channel. Across the break between
-//! two rows the noise has another R, so those products have fits of their own.
+//! each channel into the others. It is then one more unknown for each channel.
+//!
+//! A *fit* solves for the unknowns at one lag. Where the windows run on into the next row, the products
+//! [across the break](crate::block::Part) have another R, and so a second fit at each lag. A *usual row*
+//! has no holes but the columns that are dead in the whole block.
 //!
 //! [`control_sums`](super::control_sums) gives the right side of the normal equations, for any row. This
 //! file gets their matrix by sending a unit of each unknown through those same sums, and
@@ -42,9 +45,9 @@ pub(super) struct ControlPairs<'a> {
 
 /// What the controls of some rows say of the noise.
 pub(super) struct FittedNoise<'a> {
-    /// The value of each unknown at each fit, times those rows.
+    /// For each fit, the value of each unknown. It grows with the number of rows in the sums.
     values: Vec<DVector<f64>>,
-    /// These are the [`ControlPairs`]' own.
+    // The other fields are borrowed from the `ControlPairs`.
     unknowns: &'a [Unknown],
     pairs: &'a [ChargedPair],
     reach: &'a [DVector<f64>],
@@ -61,8 +64,10 @@ pub(super) struct SourcePair<'a> {
 }
 
 impl<'a> ControlPairs<'a> {
-    /// Fits the `measured` sources of a block. `weights` are the channels' inverse variances, up to a
-    /// factor. `kernel` has the pairs, and `offsets` are those of the scan.
+    /// Prepares the fits of a block. `measured` has the couplings of the sources that the cleaning found at
+    /// lag 0, from which [`for_controls`] makes those that are fitted. `weights` are the channels' inverse
+    /// variances, up to a factor, and 0 for a channel that is left out. `kernel` has the pairs with charge,
+    /// and `offsets` are those of the lag scan.
     pub fn new(
         operator: RowOperator<'a>,
         measured: &[Vec<f64>],
@@ -99,7 +104,8 @@ impl<'a> ControlPairs<'a> {
     }
 
     /// The sums of the controls in a row. `products` are those of the pairs with charge, with the common
-    /// mode still in. With `own_products`, as a [`ScanRequest`] has them, the row adds to the scan too.
+    /// mode still in. The row adds to the lag scan too, unless `own_products` is `None`.
+    /// [`ScanRequest::own_products`] explains its value.
     pub fn sums(
         &self,
         factors: Factors<'_>,
@@ -116,15 +122,18 @@ impl<'a> ControlPairs<'a> {
         self.sums.take_scan()
     }
 
-    /// The share of the peak that the scan of the controls has too.
+    /// The share of the charge peak that shows in the controls' scan too, since that scan takes in the
+    /// pairs with charge. It is 0 if the pairs have no products.
     pub fn share_of_peak(&self) -> f64 {
         let in_controls: f64 = self.fits.iter().map(|fit| fit.charge_in_scan_controls).sum();
         let peak: f64 = self.fits.iter().map(|fit| fit.charge_in_scan).sum();
         if peak > 0.0 { in_controls / peak } else { 0.0 }
     }
 
-    /// The sums that charge gives, where `of_term` is what it gives to one term's products. It reaches only
-    /// those of a decorrelated channel with itself.
+    /// What charge adds to the sums, where `of_term` is what it adds to one term's products.
+    ///
+    /// The shared unknowns' sums leave out the pairs with charge, and so get none. Those of a channel's own
+    /// noise do: the common mode's step mixes other stages into it, so it meets a packet twice.
     pub fn sums_of_charge(&self, of_term: impl Fn(Term) -> f64) -> Vec<f64> {
         let (layout, fits) = (self.layout, self.fits.len());
         let mut sums = vec![0.0; fits * self.sums.unknowns.len()];
@@ -139,10 +148,11 @@ impl<'a> ControlPairs<'a> {
         sums
     }
 
-    /// What these `sums` say is in the products of each lag's pairs together.
+    /// For each lag, the noise that these `sums` show in the products of all its pairs together.
     pub fn by_lag(&self, sums: &[f64]) -> Vec<f64> {
         let lags = self.layout.lags();
         let mut noise = vec![0.0; lags];
+        // The fits across the break follow the others, and add to the same lags.
         for ((at, fit), lag) in self.fits.iter().enumerate().zip((0..lags).cycle()) {
             let (weights, at_fit) =
                 (fit.noise_in_pairs.as_slice(), sums[at..].iter().step_by(self.fits.len()));
@@ -165,13 +175,13 @@ impl<'a> ControlPairs<'a> {
 }
 
 impl FittedNoise<'_> {
-    /// What it adds to each pair's products.
+    /// What the noise adds to each pair's products.
     pub fn by_pair(&self) -> Vec<f64> {
         let pairs = self.pairs.iter().zip(self.reach);
         pairs.map(|(pair, reach)| reach.dot(&self.values[pair.fit])).collect()
     }
 
-    /// Its shared parts, at the lag of one pair.
+    /// The noise at the lag of one pair, source by source. The channels' own noise is left out.
     pub fn by_sources(&self, pair: usize) -> impl Iterator<Item = SourcePair<'_>> {
         let (sources, values) = (self.sources, self.values[self.pairs[pair].fit].iter());
         self.unknowns.iter().zip(values).filter_map(|(&unknown, &covariance)| match unknown {
@@ -187,7 +197,7 @@ impl FittedNoise<'_> {
 struct Design {
     /// One for each fit.
     normal_equations: Vec<NormalEquations>,
-    /// For each pair, what it adds to the pair's products.
+    /// For each pair, what that unit adds to the pair's products.
     reach: Vec<DVector<f64>>,
 }
 
@@ -203,7 +213,8 @@ impl Design {
             normal_equations: vec![NormalEquations::zeros(size, sums.shared()); sums.fits()],
             reach: vec![DVector::zeros(size); kernel.terms.len()],
         };
-        // Noise with a covariance of 1 at one lag gives the products that its couplings themselves do.
+        // With R_st = 1 a product's mean is c_sa·c_tb. So a row that holds the couplings of s, times one
+        // that holds those of t, gives the expected sums.
         for (column, &unknown) in sums.unknowns.iter().enumerate() {
             match unknown {
                 Unknown::Shared { left, right } => {
@@ -245,7 +256,8 @@ impl Design {
     }
 }
 
-/// Every `R_st` of so many sources, and then each channel's own noise if that reaches the pairs.
+/// Every `R_st` of so many sources. Each channel's own noise follows if a common mode is subtracted, since
+/// only that step carries it into the pairs.
 fn unknowns(operator: RowOperator<'_>, sources: usize) -> Vec<Unknown> {
     let mut unknowns = Vec::new();
     for left in 0..sources {
@@ -274,8 +286,8 @@ fn channel_probe(operator: RowOperator<'_>, channel: usize) -> Probe<'_> {
         .probe(layout.row_with(channel, &operator.mask().valid[layout.channels[channel].padded()]))
 }
 
-/// The weights of each unknown's sum are those of the fits. A channel's product with itself is subtracted
-/// from the shared sums, so its weights are theirs, negated and added up.
+/// The [`ScanRequest::weights`]. Each unknown's sum has the weights that the fits give it. A channel's product
+/// with itself is subtracted from every shared sum, so it has their weights, negated and added up.
 fn scan_weights(sums: &ControlSums<'_>, fits: &[LagFit]) -> Vec<Vec<f32>> {
     let mut weights = Vec::new();
     for unknown in 0..sums.unknowns.len() {

@@ -128,13 +128,14 @@ pub(super) const LEAST_OWN_PRODUCT_ROWS: usize = 16;
 /// Chosen: it sets the time that the scan takes, and gives 15 offsets for 16 channels.
 pub(super) const SCAN_EFFORT: usize = 240;
 
-/// The farthest that the scan reaches on the side of lag 0.
+/// The farthest that the scan reaches on the side of lag 0. Under a spacing of 20 it stops earlier, to keep
+/// out of the filter's reach of that lag: at 3 for a spacing of 15.
 /// Chosen: it is about half of the usual spacing.
 pub(super) const SCAN_REACH_BACK: usize = 7;
 
 // ---- Triples ----
 
-/// The tilts t, times the rms of a packet's mean reading.
+/// The tilts t, times √(v + 1 e⁻²), where v is the variance of a packet's mean reading.
 /// Chosen: hot pixels fade more with each, and the strongest leaves about a third of the packets' worth.
 pub(super) const TILTS: [f32; 4] = [0.25, 0.5, 0.8, 1.1];
 

@@ -43,24 +43,26 @@ struct RowTriples {
     second: f64,
     /// Of the packet's mean reading, about its centre.
     first: f64,
-    /// Of 1.
+    /// Of the shares of the packet's valid readings, which add up to 1 if it has them all.
     packets: f64,
 }
 
 merge_fields!(RowTriples: third, second, first, packets);
 
-/// What the pairs tell of the sums of [`RowTriples::second`] with no tilt, in e⁻².
+/// Corrections to the untilted sum of [`RowTriples::second`], in e⁻². That sum is one of pairs' products, so
+/// the pairs' own corrections give them.
 struct FromPairs {
-    /// What the baseline took from them because of the common mode.
+    /// What the baseline took from the sum because of the common mode.
     restored: f64,
-    /// The shared noise in them.
+    /// The shared noise in the sum.
     noise: f64,
-    /// The packets that they rest on.
+    /// The packets in the sum. A tilt gets both corrections in proportion to its own weighted packets.
     packets: f64,
 }
 
 impl<'a> TriplePass<'a> {
-    /// `None` with under three channels, or with too few rows.
+    /// `None` if under three channels have a weight, which leaves no triple, or if the rows are too few to
+    /// give an error.
     pub fn new(clean: &'a CleanBlock<'a>) -> Option<Self> {
         let (layout, rows) = (clean.block.layout, clean.block.live_rows().len());
         let coadder = Coadder::new(layout, &clean.variances);
@@ -94,8 +96,9 @@ impl<'a> TriplePass<'a> {
         })
     }
 
-    /// Takes the next row, as the left factor of the pairs and as the right one. The last of a triple
-    /// passes the filter as it does in a pair, so that the controls know its noise.
+    /// Takes the next row, as the left factor of the pairs and as the right one. In the second sum the
+    /// last reading passes the filter, as it does in a pair, so that the controls know that sum's noise.
+    /// The third sum is not filtered: its last reading only gets the weight that the filter leaves a pixel.
     pub fn add(&mut self, factors: [&[f32]; 2], mask: &Mask) {
         for (at, tilt) in self.tilts.all.iter().enumerate() {
             let weights = tilt.weights(self.row_pixels.len(), self.means.coadder.length);
@@ -122,14 +125,14 @@ impl<'a> TriplePass<'a> {
         })
     }
 
-    /// The inverse variance of a product of three readings, up to a factor. Below a variance of 1 e⁻² the
-    /// electrons' own scatter takes over.
+    /// The inverse variance of a product of three readings, up to a factor. It is 1/(v + 1 e⁻²)³, where v is
+    /// the variance of a packet's mean, since below 1 e⁻² the electrons' own scatter takes over.
     fn block_weight(&self) -> f64 {
         (f64::from(self.tilts.variance) + 1.0).powi(-3)
     }
 
-    /// The sums of one tilt, with their scatter between rows. `response` is what the cleaning leaves of
-    /// the third over the second.
+    /// The sums of one tilt, with their scatter between rows. `response` is the factor by which the
+    /// cleaning changes the ratio of the third sum to the second. `None` if a sum is not finite.
     fn cumulants(
         &self,
         by_row: &[RowTriples],
@@ -143,7 +146,8 @@ impl<'a> TriplePass<'a> {
         let (mut third_squares, mut second_squares, mut cross_products) = (0.0, 0.0, 0.0);
         for (row, pixels) in by_row.iter().zip(&self.row_pixels) {
             // Each row has its part in the centres, and moves the third cumulant through them too. This is
-            // that cumulant's influence function.
+            // that cumulant's influence function: the row shifts the centres by `first` over the packets, and
+            // each of the three readings turns that shift into as many times the second sum.
             let through_centres = 3.0 * all.second / all.packets * row.first;
             let third = to_third * (row.third - through_centres - all.third * pixels / all_pixels);
             let second = to_second * (row.second - all.second * pixels / all_pixels);
@@ -188,7 +192,8 @@ impl<'a> TriplePass<'a> {
         weights: &[f32],
         centres: Option<&[f32]>,
     ) -> RowTriples {
-        // Beside an edge or a hole the filter passes less, so the triples count less too.
+        // Beside an edge or a hole the filter passes less of the second sum. The third gets the same weight,
+        // which keeps their ratio.
         let passed = if self.operator.filters() { &mask.own } else { &mask.valid };
         let (runs, scale, valid) = (&self.runs, self.means.noise.recip(), &mask.valid);
         let sums = TripleSums { runs, scale, x, later, centres, valid, passed, weights }.sums();
@@ -202,6 +207,7 @@ impl<'a> TriplePass<'a> {
         let packets = (0..self.shares.len()).map(|one| coadder.packets(one).end).max().unwrap_or(0);
         let mut by_tilt = vec![RowTriples::default(); self.tilts.all.len()];
         for probe in 0..PROBE_ELECTRONS {
+            // Each probe lies in the middle of its own stretch of the row.
             let electron = self.cleaned_electron((2 * probe + 1) * packets / (2 * PROBE_ELECTRONS));
             let (row, factor) = (electron.row(), self.operator.factor(electron.row()));
             let means = self.means.of(row.pixels());
@@ -217,7 +223,9 @@ impl<'a> TriplePass<'a> {
                 ));
             }
         }
-        // The column means move this part of each electron into the other rows, where no tilt dims it.
+        // The column means leave 1 − p of an electron in its row, with p = 1/rows. They put −p into each other
+        // row, where no tilt dims it. Those rows add −(1 − p)·p² to the cubes and (1 − p)·p to the squares,
+        // and one factor 1 − p cancels in the ratio.
         let (part, level) = ((self.rows as f64).recip(), by_tilt[0]);
         let ratio = |tilted: RowTriples| {
             let third = tilted.third * (1.0 - part).powi(2) - level.third * part * part;
@@ -226,7 +234,8 @@ impl<'a> TriplePass<'a> {
         by_tilt.into_iter().map(ratio).collect()
     }
 
-    /// What the cleaning makes of a row that is empty but for one unit of charge in one packet.
+    /// What the cleaning makes of a row that is empty but for one packet. Its charge is the noise of a
+    /// packet's mean, which is 1 in the units of the sums.
     fn cleaned_electron(&self, packet: usize) -> Probe<'a> {
         let (layout, coadder) = (self.operator.layout, &self.means.coadder);
         let mut row = Buffer::zeros(layout.length);

@@ -33,13 +33,15 @@ fn if_wide(
 ) -> Option<BrightColumn> {
     let sums = Vec::from_iter(rows.iter().map(|&row| packets.row(row)[packet]));
     let centre = median(sums.iter().copied());
-    // The width is the median deviation. To count the deviations that are too large is faster than to find it.
+    // The width is the median deviation. It is too large if over half of the deviations are, and to
+    // count those is faster than to find the median.
     let is_far = |sum: &&f32| {
         let width = SIGMA_PER_MAD * (*sum - centre).abs();
         packets.height(packet, WIDTHS_TO_THE_LIMIT * width) > least_height
     };
     (sums.iter().filter(is_far).count() > rows.len() / 2).then(|| {
         let width = mad_sigma(sums.iter().map(|sum| sum - centre));
+        // A Poisson variance is its mean. The read noise is small beside it, and is left in.
         let charge = (width / packets.weights[packet]).powi(2);
         BrightColumn { column: packets.coadder.first + packet as isize, charge }
     })

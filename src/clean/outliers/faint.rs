@@ -47,7 +47,8 @@ impl TrackShape {
         self.length() * self.signs().len()
     }
 
-    /// The pieces from one place at which it is tried to the next.
+    /// The pieces from one place at which it is tried to the next. Boxcars overlap by half where they can,
+    /// and a step is tried at every piece.
     fn stride(self) -> usize {
         if let Self::Boxcar(length) = self { length.div_ceil(2) } else { 1 }
     }
@@ -102,7 +103,8 @@ impl FaintSearch {
             Vec::from_iter(rows.iter().map(|&row| sum_of(packets.row(row).as_chunks().0[piece])))
         };
         let sums = (0..weights.len()).map(of_piece).collect();
-        // Where tracks have been found, fainter ones are likely, and less evidence will do.
+        // Where tracks have been found, fainter ones are likely, and less evidence will do. The sign of that
+        // is as many empty rows as one track costs, whatever has emptied them.
         let has_lost_rows = rows.len() + ROWS_LOST_TO_A_TRACK <= packets.rows();
         let log_odds = if has_lost_rows { OUTLIER_LOG_ODDS_AMONG_TRACKS } else { OUTLIER_LOG_ODDS };
         Self { rows, weights, sums, charge: packets.charge, log_odds }
@@ -134,10 +136,12 @@ impl FaintSearch {
         }
         white_variance *= packets;
 
+        // Both sums of a step bring the shot noise of their charge.
         let charge = CHARGE_MARGIN * f64::from(self.charge * packets) * shape.signs().len() as f64;
         let limit_for =
             |variance: f32| limit_at_odds(variance.into(), charge, self.log_odds) as f32;
         let white_limit = limit_for(white_variance);
+        // The limit below is never lower, so most places are spared its median.
         if electrons.iter().all(|sum| sum.abs() <= white_limit) {
             return;
         }

@@ -23,6 +23,7 @@ pub(super) fn mask(block: &mut Block<'_>, baseline: &Baseline, packets: &Packets
     masked > 0
 }
 
+/// A row's power in one channel, less its largest pixel's and 1 e⁻² for each excused electron.
 fn less_excused(row: &Residual) -> f32 {
     row.power - row.largest.powi(2) - EXCUSED_ELECTRONS
 }
@@ -60,6 +61,7 @@ fn in_all_channels(block: &mut Block<'_>, baseline: &Baseline, weights: &[f32]) 
         power: weighted(row, |one| one.power),
         size: baseline.residuals.iter().map(|rows| rows[row].valid).sum(),
     }));
+    // A channel that has no pixels in the row has no electrons to excuse.
     let judged = |row| weighted(row, |one| if one.valid > 0.0 { less_excused(one) } else { 0.0 });
     let mut masked = 0;
     for row in loud_rows(&powers, baseline.basis.live.iter().sum(), judged) {
@@ -73,7 +75,8 @@ fn in_all_channels(block: &mut Block<'_>, baseline: &Baseline, weights: &[f32]) 
     masked
 }
 
-/// Charge that fills a row shows in the power of its packets' sums, and costs what a track does.
+/// Charge that fills a row shows in the power of its packets' sums. It costs the row and its neighbours on
+/// any ground, since no patch would cover it.
 fn in_coadded_rows(block: &mut Block<'_>, packets: &Packets<'_>) -> usize {
     let weights = &packets.weights;
     // Satterthwaite's degrees of freedom, for packets of unequal weight.
@@ -106,12 +109,14 @@ fn loud_rows(rows: &[RowPower], freedom: f32, judged: impl Fn(usize) -> f32) -> 
     let variances = || live().map(|row| row.power / row.size);
     let typical_root = median(variances()).cbrt();
     let typical_size = median(live().map(|row| row.size));
+    // A variance scatters by √(2/freedom) of itself, and its cube root by a third of that.
     let gaussian_scatter = typical_root * (2.0 / freedom).sqrt() / 3.0;
-    // Most blocks never need it.
+    // Only a row that passes the Gaussian limit needs this, and most blocks have none.
     let seen_scatter =
         LazyCell::new(|| mad_sigma(variances().map(|variance| variance.cbrt() - typical_root)));
 
     let errors = LOUD_ROW.errors() as f32;
+    // A row with holes has fewer values, and so scatters more than the typical one.
     let limit = |size: f32, scatter: f32| {
         size * (typical_root + errors * scatter * (typical_size / size).sqrt()).powi(3)
     };
@@ -120,6 +125,7 @@ fn loud_rows(rows: &[RowPower], freedom: f32, judged: impl Fn(usize) -> f32) -> 
     };
     let stays_loud = |&row: &usize| {
         let RowPower { power, size } = rows[row];
+        // The second test implies the first, which only spares most rows the cost of `judged`.
         is_loud(power, size) && is_loud(judged(row), size)
     };
     (0..rows.len()).filter(stays_loud).collect()

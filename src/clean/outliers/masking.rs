@@ -55,6 +55,7 @@ pub(super) fn mask_tracks(
     }
     debug!("rows {:?}: they hold tracks, and lose patches around them", in_frame());
     let mut masked = 0;
+    // Outliers of one row whose patches would overlap get one long patch.
     let patches_touch =
         |a: &RowPacket, b: &RowPacket| a.row == b.row && b.packet - a.packet <= 2 * PATCH_PACKETS;
     for track in tracks.chunk_by(patches_touch) {

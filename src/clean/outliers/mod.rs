@@ -3,7 +3,8 @@
 //! A pixel is judged alone, and in the sum of all N readings of its packet, which shows a track √N
 //! times fainter. What several amplifiers see is a track, and what one sees is a glitch. Charge
 //! survives because the limits allow for its own Poisson tail. A glitch costs three pixels. A track
-//! costs its row and the two beside it, or only a patch where that would leave too few rows.
+//! costs its row and the two beside it in an overscan. It costs only a patch elsewhere, or where that
+//! would leave too few rows.
 //!
 //! | File | Finds |
 //! | --- | --- |
@@ -61,6 +62,8 @@ impl<'a> Outliers<'a> {
         self.packets.charge
     }
 
+    /// The columns that are to go for being [`bright`]. [`Ground::Even`] gives up none: there a hot column's
+    /// outliers cost patches, like any others.
     pub fn bright_columns(&self) -> Vec<BrightColumn> {
         if self.ground == Ground::Even { Vec::new() } else { bright::columns(&self.packets) }
     }
@@ -70,12 +73,14 @@ impl<'a> Outliers<'a> {
     pub fn mask_worst(&self, block: &mut Block<'_>, baseline: &Baseline) -> bool {
         let worst = (0..block.rows).map(|row| self.row_height(baseline, row)).fold(0.0, f32::max);
         if worst <= 1.0 {
+            // No pixel or packet passes its limit. Faint tracks go first, since they make a row loud too.
             return self.mask_faint_tracks(block) || loud::mask(block, baseline, &self.packets);
         }
         // The worst outlier is in the column means, so an echo of it shows in every other row. Rows
-        // that stand above that echo will lose a track in this round or in a later one.
+        // with a packet above both that echo and its limit may lose a track, in this round or a later one.
         let echo = worst * OUTLIER_ECHO / block.rows as f32;
         let hit_rows = self.packets.peaks.iter().filter(|&&peak| peak > echo.max(1.0)).count();
+        // This round masks only what is too high to be an echo, and never what is within its limit.
         let share = (OUTLIER_ECHO / block.rows as f32)
             .clamp(*OUTLIER_SHARE_IN_ONE_ROUND.start(), *OUTLIER_SHARE_IN_ONE_ROUND.end());
         let least_height = (worst * share).max(1.0);
@@ -100,10 +105,12 @@ impl<'a> Outliers<'a> {
         if !tracks.is_empty() {
             debug!("rows {:?}: the sums of many packets show faint tracks", block.frame_rows());
         }
+        // No row holds a larger outlier, so none is due to go besides those of these tracks.
         masking::mask_tracks(block, &self.packets, tracks, self.track_cost(0)) > 0
     }
 
-    /// Only an overscan gives up whole rows, and only if it can spare all `hit_rows`.
+    /// Only an overscan gives up whole rows for tracks, since elsewhere there are too many. It must be able
+    /// to spare all `hit_rows`, or the first rounds would spend the rows that later ones need.
     fn track_cost(&self, hit_rows: usize) -> TrackCost {
         match self.ground == Ground::Overscan && masking::can_spare(&self.packets, hit_rows) {
             true => TrackCost::Rows,
@@ -155,7 +162,8 @@ impl<'a> Outliers<'a> {
         }
     }
 
-    /// Whether the other readings of a pixel's packet show much of what it does, so that it is charge.
+    /// Whether the other readings of a pixel's packet show much of what it does, with the same sign, so
+    /// that it is a track. A pixel whose packet no other channel reads counts as a glitch.
     fn others_agree(
         &self,
         RowPacket { row, packet }: RowPacket,

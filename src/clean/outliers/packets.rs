@@ -56,6 +56,7 @@ impl<'a> Packets<'a> {
         // The charge sets the limits, and those set the peaks.
         let (inverse_limits, peaks) = (Vec::new(), Vec::new());
         let mut this = Self { coadder, sums, weights, powers, charge: 0.0, inverse_limits, peaks };
+        // Noise can make the estimate negative, which no charge is.
         this.charge = this.shared_variance(ground).max(0.0);
         this.inverse_limits = this.find_inverse_limits();
         this.peaks = (0..block.rows).map(|row| this.peak(row)).collect();
@@ -90,6 +91,7 @@ impl<'a> Packets<'a> {
     fn shared_variance(&self, ground: Ground) -> f32 {
         // A charge λ adds λ·Σ w_i·w_j, over all i ≠ j, to the square of a packet's sum. That sum over
         // the pairs is about W·(W − w), where W is the packet's weight and w a typical channel's.
+        // A packet with less weight than w is taken to have one reading, and so no pairs.
         let channels = &self.coadder.weights;
         let squares: f32 = channels.iter().map(|weight| weight * weight).sum();
         let typical_weight = squares / channels.iter().sum::<f32>();
@@ -98,6 +100,7 @@ impl<'a> Packets<'a> {
         let whole_size: f32 = self.weights.iter().sum();
 
         // A row with holes keeps a share of its pixels, and the square of that share of the products.
+        // An empty row gives no finite charge, and nor does any row if there are no pairs.
         let charge = |row: &RowPower| {
             (row.power - row.size) / (pair_weights * (row.size / whole_size).powi(2))
         };
@@ -111,7 +114,8 @@ impl<'a> Packets<'a> {
         typical.min(variance_bound(self.rows(), self.coadder.length, ground, mean_reading))
     }
 
-    /// The mean of readings with the weight W has the variance 1/W. Most neighbours have the same W.
+    /// The mean of readings with the weight W has the variance 1/W, and their sum is W times that mean. Most
+    /// neighbours have the same W. A packet that no channel reads gets 0, so that it is never an outlier.
     fn find_inverse_limits(&self) -> Vec<f32> {
         let mut inverses = Vec::with_capacity(self.weights.len());
         for alike in self.weights.chunk_by(|a, b| a == b) {

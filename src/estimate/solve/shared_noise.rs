@@ -5,8 +5,10 @@
 //! clearer that must be. With many amplifiers it leaves a bias of under half an error at worst, and the
 //! bias falls with the rows as the error does.
 //!
-//! The scan beside the peak is then a null test. If it scatters more than its errors allow, the noise
-//! that the controls have missed scatters the peak as much, and the error is widened by that.
+//! The *peak* is the lag scan's point in charge phase, and a *pull* is a figure over its standard error.
+//! The scan beside the peak holds no charge, so after the subtraction it is a null test. If it scatters more
+//! than its errors allow, the noise that the controls have missed scatters the peak as much, and the error is
+//! widened by that.
 
 use super::controls::{Controls, Entry, UsedPair};
 use super::scans::{Mix, Scans};
@@ -52,6 +54,7 @@ impl SharedNoise {
         weights: &[f64],
     ) -> Self {
         let pairs = used_pairs(&sums.covariances, layout, used, weights);
+        // Only `auto` measures controls. Without them nothing is subtracted, and nothing widened.
         let has_controls =
             |scatter: &&Scatter| !scatter.controls.is_empty() && !sums.controls.noise.is_empty();
         let Some(scatter) = sums.scatter.as_ref().filter(has_controls) else {
@@ -69,6 +72,7 @@ impl SharedNoise {
         let chi_square: f64 = null_pulls.iter().sum();
         let missed = variance_of_missed_noise(&null_pulls, share, controls, scans);
         let variance = controls.variance_of_pairs + share * controls.variance;
+        // `max` turns the NaN of a region without any variance into 1.
         let widening = (1.0 + missed / variance).sqrt().max(1.0);
         log::debug!(
             "the lag scan beside the peak has χ² = {chi_square:.1} for {} points, which widens the error {widening:.2} times",
@@ -82,6 +86,8 @@ impl SharedNoise {
                 100.0 * shortfall
             );
         }
+        // Missed noise is common to the pairs of a lag. Each lag gets so much variance that the weighted
+        // mean gains this.
         let added = missed + shortfall * controls.variance_of_pairs;
         Self {
             share,
@@ -98,7 +104,8 @@ impl SharedNoise {
         Some(self.scan.iter().find(|point| point.offset == offset)?.covariance)
     }
 
-    /// What is subtracted from the covariance of a pair, by its place in u order.
+    /// What is subtracted from the covariance of a pair, by its place in u order among all pairs. It is 0
+    /// without controls, and with a share of 0 even if their measure is not finite.
     pub fn in_pair(&self, sums: &RegionSums<Totals>, u: usize) -> f64 {
         let noise = sums.controls.noise.get(u).filter(|_| self.share > 0.0);
         noise.map_or(0.0, |noise| {
@@ -106,7 +113,8 @@ impl SharedNoise {
         })
     }
 
-    /// An element of Σ for two used pairs, as the scatter between rows and the null test show it.
+    /// An element of Σ, as the scatter between rows and the null test show it. Here u and v are places among
+    /// the used pairs.
     pub fn element(&self, scatter: &Scatter, u: usize, v: usize) -> f64 {
         let (one, other) = (self.pairs[u], self.pairs[v]);
         let of_products = one.products.covariance(other.products, scatter);
@@ -117,12 +125,13 @@ impl SharedNoise {
         let of_both = one.products.covariance(other.controls, scatter)
             + one.controls.covariance(other.products, scatter);
         let added = if one.lag == other.lag { self.added_to_each_lag } else { 0.0 };
-        // The controls' variance counts by the share and not by its square. The difference is the
-        // doubt about the part that is not subtracted.
+        // The controls' variance counts by the share and not by its square. The difference,
+        // share·(1 − share) of that variance, is the doubt about the noise that is not subtracted.
         of_products + self.share * (of_controls - of_both) + added
     }
 
-    /// What the controls and the null test add to an element of the pixel model's Σ.
+    /// What the controls and the null test add to an element of the pixel model's Σ. The pairs of one lag share
+    /// their controls, and different lags are taken as independent.
     pub fn added_to_model(&self, scatter: &Scatter, u: usize, v: usize) -> f64 {
         let (one, other) = (self.pairs[u], self.pairs[v]);
         if one.lag != other.lag {
@@ -155,8 +164,9 @@ fn used_pairs(totals: &Totals, layout: &Layout, used: &[usize], weights: &[f64])
 /// Shared noise may show in the mean of the controls. It may cancel there and show in the single lags,
 /// or show best in the controls' scan. The clearest of the three decides.
 fn share_to_subtract(controls: &Controls, scans: &Scans) -> f64 {
-    // Subtracting only beyond t standard errors costs about exp(−t²/2) of the controls' variance. This
-    // is the t² at which that cost meets the budget.
+    // Subtracting only beyond t standard errors costs under exp(−t²/2) of the controls' variance on white
+    // noise, and about half of that. This is the t² at which that bound meets the budget. Controls that
+    // cost little would get a t² under 1, or a negative one, so it has a floor.
     let cost_of_all = controls.variance / controls.variance_of_pairs;
     let least_square =
         (2.0 * (cost_of_all / CONTROLS_BUDGET).ln()).max(LEAST_CONTROLS_PULL.powi(2));
@@ -186,12 +196,15 @@ fn variance_of_missed_noise(
     controls: &Controls,
     scans: &Scans,
 ) -> f64 {
-    let missed = share_of_chi_square_beyond_chance(null_pulls, NULL_TEST_FAILS.errors());
+    let missed_share = share_of_chi_square_beyond_chance(null_pulls, NULL_TEST_FAILS.errors());
     // Sums of older releases have no scan. In a pool with those, the scan has only this share of the
-    // rows, and its variances are larger than those of the whole pool.
+    // rows, and its variances are larger than those of the whole pool. It can have no more than all rows.
     let scanned = (controls.variance_of_pairs / scans.peak.of_pairs).min(1.0);
-    let of_pairs = scanned * (scans.variance_beside_peak() + scans.slack.powi(2) * scanned);
-    missed / (1.0 - missed) * (of_pairs + share * controls.variance)
+    // The pulls were taken against the variance plus the slack squared, so both are scaled to the pool: the
+    // variance by the scanned share, and the slack, which is a bias, by that share before it is squared.
+    let of_scan_point = scanned * (scans.variance_beside_peak() + scans.slack.powi(2) * scanned);
+    // Far beyond chance the missed share is 1 − ν/χ², which makes this factor χ²/ν − 1.
+    missed_share / (1.0 - missed_share) * (of_scan_point + share * controls.variance)
 }
 
 /// The share by which the variance of the peak is taken to have come out too low.
@@ -208,13 +221,15 @@ fn shortfall_by_chance(scans: &Scans, freedom: f64) -> f64 {
 /// The share of a mean of squared pulls that chance does not explain.
 ///
 /// Chance gives 1, so a large mean square m has the share 1 − 1/m, as in James and Stein's shrinkage.
-/// Up to the `limit` that chance may reach the share is 0, and from there it rises without a jump.
+/// Up to the `limit` that chance may reach the share is 0, and from there it rises without a jump, as
+/// 1 − (limit/m)². That meets 1 − 1/m at m = limit². NaN gives 0.
 fn share_beyond_chance(mean_square: f64, limit: f64) -> f64 {
     let by_chance = mean_square.recip().max((limit / mean_square).powi(2));
     if by_chance < 1.0 { 1.0 - by_chance.max(LEAST_CHANCE_SHARE) } else { 0.0 }
 }
 
-/// The same share for the terms of a χ², which chance may raise by so many standard `deviations`.
+/// The same share for the terms of a χ², which chance may raise by so many standard `deviations`. The mean
+/// of ν squared pulls has the standard deviation √(2/ν). With no terms the share is 0.
 fn share_of_chi_square_beyond_chance(squared_pulls: &[f64], deviations: f64) -> f64 {
     let count = squared_pulls.len().max(1) as f64;
     let mean_square = squared_pulls.iter().sum::<f64>() / count;
