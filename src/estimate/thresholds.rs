@@ -14,8 +14,8 @@ pub(super) const MISFIT_ON_ONE_SIDE: Threshold = Threshold::false_alarms(THREE_S
 
 // The charge as a whole.
 
-/// A peak confirms the settings, and a note says so if there is none. Chosen: four errors, which no frame of
-/// a long campaign reaches by chance.
+/// A peak confirms the settings, and a note says so if there is none. Chosen: four errors, which one empty
+/// frame in 30,000 reaches.
 pub(super) const PEAK: Threshold = Threshold::false_alarms(FOUR_SIGMA);
 /// The charge is negative. Chosen: as [`PEAK`].
 pub(super) const NEGATIVE_CHARGE: Threshold = Threshold::false_alarms(FOUR_SIGMA);
@@ -30,7 +30,7 @@ pub(super) const FRAMES_DISAGREE: Threshold = Threshold::false_alarms(1e-3);
 /// An image is a copy if the common mode's step leaves under this share of what it leaves of the usual
 /// image. Chosen: far below what any amplifier with noise of its own keeps.
 pub(super) const COPY_AMONG_OTHERS: f64 = 0.01;
-/// Or under this share of its own variance, for when all are copies. Derived: five times the 2·10⁻⁵ that the
+/// Or under this share of its own variance, for when all are copies. Chosen: five times the 2·10⁻⁵ that the
 /// ridge of that step's fit leaves of a copy.
 pub(super) const COPY_ALONE: f64 = 1e-4;
 /// The pairs between two groups of amplifiers show a negative charge. The trials are the ways to choose the
@@ -51,10 +51,10 @@ pub(super) const LEAST_SMEAR: f64 = 0.02;
 pub(super) const SMEAR_OF_A_LINE: f64 = 12.0;
 /// The largest such share. Derived: a reading a·qₙ + b·qₙ₋₁ gives ab/(a² + b²), which is at most a half.
 pub(super) const MOST_SMEAR: f64 = 0.5;
-/// From two pixels off the peak on, smear leaves under this share of what it has at one. Chosen: a lone
-/// settling time leaves the smear's own share, and shared noise about all.
+/// From two pixels off the peak on, smear leaves under this share of what it has at one. Chosen: an amplifier
+/// that keeps a tenth of each packet leaves a tenth again at each further pixel, and shared noise about all.
 pub(super) const SMEAR_FARTHER_OUT: f64 = 0.4;
-/// That is tested out to this offset. Chosen: as far as the lag scan reaches before the peak.
+/// That is tested out to this offset. Chosen: the farthest that the lag scan reaches before the peak, at any spacing.
 pub(super) const SMEAR_REACH: isize = 7;
 
 // The gain.
@@ -71,13 +71,13 @@ pub(super) const INVERSE_GAIN_SHARE: f64 = 0.25;
 
 // Columns.
 
-/// An edge that is off by a smaller share of the transfers does no harm. Derived: the value is off by the
+/// An edge that is off by a smaller share of the transfers does no harm. Chosen: the value is off by the
 /// same share, and the gains' error is several times that.
 pub(super) const LEAST_EDGE_SHIFT: f64 = 0.005;
 /// The share of the rows from which a cut of columns is told. Chosen: a cut in one block of a long frame may
 /// be chance, and the profile shows it.
 pub(super) const LEAST_ROWS_CUT: f64 = 0.03;
-/// The standard errors of bias from which an excess of charge matters. Derived: that adds 12 % to the rms error.
+/// The standard errors of bias from which an excess of charge matters. Chosen: that adds 12 % to the rms error.
 pub(super) const LEAST_EXCESS_BIAS: f64 = 0.5;
 /// An excess from the edge on is a tail if it ends within this share of the window. Chosen: a wider one is
 /// as likely the whole overscan against the start of the next row.
@@ -103,6 +103,9 @@ pub(super) const REGISTER_PEAK: Threshold = Threshold::false_alarms(1.6e-4);
 pub(super) const REGISTER_DIFFERS: Threshold = Threshold::false_alarms(3.2e-4).harmless_below(0.03);
 /// The pairs that the fit needs to be tested at all. Derived: three pairs fit any three figures.
 pub(super) const REGISTER_LEAST_PAIRS: usize = 4;
+/// A trend of the gains must show in the loss and in the stage charge. Chosen: three errors, as one of them has
+/// passed [`REGISTER_DIFFERS`] already.
+pub(super) const TREND_SHOWS: Threshold = Threshold::false_alarms(2.0 * THREE_SIGMA);
 /// The share of the stage charge's excess, in standard errors, that a trend of the gains may leave
 /// unexplained. Chosen: the relation between the two holds to the first order only.
 pub(super) const TREND_REMAINDER: f64 = 0.2;

@@ -1,10 +1,10 @@
-//! Which cause explains which symptom. No check silences another: they all report here.
+//! Which cause explains which symptom. No check heeds the doubts of another: they all report here.
 //!
 //! A symptom's own advice would mislead once its cause is known, so only the cause is told.
 
 use crate::doubt::Doubt;
 
-/// What a check has found, as far as the [table](EXPLAINS) needs to know.
+/// What a check has found, as far as the [table](EXPLAINS) needs to know. Most are named after their [`Doubt`].
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Trouble {
     /// Two images hold the same pixels.
@@ -20,6 +20,7 @@ pub(crate) enum Trouble {
     NoiseInError,
     /// Shared noise is left, and the correction does nothing about it. That must change whatever else is wrong.
     NoiseInValue,
+    /// The register is emptied between rows that were taken as one stream.
     Flushed,
     WrongEdge,
     /// Excess charge at the start of the overscan.
@@ -33,6 +34,7 @@ pub(crate) enum Trouble {
     PairsDisagree,
     ChangesWithRow,
     NegativeCharge,
+    /// Each reading holds some of the packet before it.
     Smeared,
     /// The noise is clipped, or has wrapped round.
     ConverterOverflows,
@@ -71,13 +73,14 @@ struct Rule {
     symptoms: &'static [Trouble],
 }
 
-/// The rules hold in this order, and a trouble that has been explained explains no other.
+/// The rules hold in this order, and a trouble that has been explained is no cause in a later one.
 const EXPLAINS: &[Rule] = &[
     // A copy shares all its read noise, which makes a peak anywhere.
     Rule {
         causes: &[Duplicated],
         symptoms: &[Misplaced, Inverted, MirroredAndReversed, PerhapsMisplaced],
     },
+    // Pairs that miss the peak have no charge, so chance gives their signs. The light lies wrongly too.
     Rule { causes: &[Misplaced], symptoms: &[Inverted, MirroredAndReversed] },
     // A line whose sign changes from one stage to the next looks like inverted images. Noise ends at the
     // break between the rows as the charge of a flushed register does, and it bends the register's fit.
@@ -93,6 +96,7 @@ const EXPLAINS: &[Rule] = &[
     Rule { causes: &[Flushed], symptoms: &[RowStartDiffers, Tail, Glow, ColumnsCut, Unconfirmed] },
     // Either puts more charge in the overscan than at the start of the next row.
     Rule { causes: &[WrongEdge, Tail], symptoms: &[RowStartDiffers] },
+    // The part of the stream that has more charge is an excess in the profile.
     Rule { causes: &[RowStartDiffers], symptoms: &[Glow] },
     // The pairs cover different columns, so charge that is uneven along a row seems uneven along the stages.
     Rule {

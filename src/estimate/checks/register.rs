@@ -3,7 +3,7 @@
 use crate::doubt::Doubt;
 use crate::estimate::solve::{Explanation, Figures, Solved};
 use crate::estimate::thresholds::{
-    MISFIT, REGISTER_DIFFERS, REGISTER_LEAST_PAIRS, REGISTER_PEAK, TREND_REMAINDER,
+    MISFIT, REGISTER_DIFFERS, REGISTER_LEAST_PAIRS, REGISTER_PEAK, TREND_REMAINDER, TREND_SHOWS,
 };
 use crate::measurement::Measurement;
 
@@ -85,7 +85,9 @@ impl Departures {
     fn fit_a_trend_of_gains(self) -> bool {
         let left = self.excess_beside_trend;
         let allowed = TREND_REMAINDER * self.excess.pull(0.0).abs() * left.standard_error;
-        MISFIT.is_off(self.excess) && MISFIT.is_off(self.loss) && MISFIT.is_within(left, allowed)
+        TREND_SHOWS.is_off(self.excess)
+            && TREND_SHOWS.is_off(self.loss)
+            && MISFIT.is_within(left, allowed)
     }
 }
 
