@@ -15,6 +15,9 @@ pub(crate) struct Coadder<'a> {
     layout: &'a Layout,
     /// Each channel's inverse variance, or 0.
     pub weights: Vec<f32>,
+    /// The factor that puts a product of two sums back in units of the inverse variances. It is 1 unless
+    /// the weights are [relative](Self::relative).
+    pub product_scale: f64,
     /// The column in which stage 1 records the first packet of the coadded row.
     pub first: isize,
     /// Where each channel's window begins in the coadded row.
@@ -47,7 +50,7 @@ impl<'a> Coadder<'a> {
                 start: starts[at],
             })
             .collect();
-        Self { layout, weights, first, starts, length, pieces }
+        Self { layout, weights, product_scale: 1.0, first, starts, length, pieces }
     }
 
     /// The places in the coadded row that a channel has a pixel for.
@@ -61,12 +64,11 @@ impl<'a> Coadder<'a> {
         add_pieces(out, row, &self.pieces);
     }
 
-    /// A coadder with weights of at most 1, so that no product of two sums can overflow. It comes with
-    /// the factor that puts such a product back in units of the inverse variances.
-    pub fn relative(layout: &'a Layout, variances: &[f32]) -> (Self, f64) {
+    /// A coadder with weights of at most 1, so that no product of two sums can overflow.
+    pub fn relative(layout: &'a Layout, variances: &[f32]) -> Self {
         let least = variances.iter().copied().filter(|&one| one > 0.0).fold(f32::MAX, f32::min);
         let relative = Vec::from_iter(variances.iter().map(|variance| variance / least));
-        (Self::new(layout, &relative), f64::from(least).powi(-2))
+        Self { product_scale: f64::from(least).powi(-2), ..Self::new(layout, &relative) }
     }
 
     /// The weighted sum of all pairs' products, at each of some offsets τ′ from the charge phase. The

@@ -52,7 +52,8 @@ impl Grid {
 pub(crate) fn fold_blocks<T: Merge + Send>(
     layout: &Layout,
     mut blocks: impl Iterator<Item = Range<usize>>,
-    (mut sum, result_bytes): (T, usize),
+    mut sum: T,
+    result_bytes: usize,
     measure: impl Fn(Range<usize>, &mut Block<'_>) -> Result<T> + Sync,
 ) -> Result<T> {
     let threads = rayon::current_num_threads();

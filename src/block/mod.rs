@@ -30,4 +30,4 @@ pub(crate) use joined::Joined;
 pub(crate) use kernel::Kernel;
 pub(crate) use layout::{Channel, Layout, Term};
 pub(crate) use part::{PARTS, Part, Phases, by_pair, residuals_by_pair};
-pub(crate) use rows::Block;
+pub(crate) use rows::{Block, ColumnMeans};

@@ -42,6 +42,14 @@ pub(crate) struct Block<'a> {
     pub prefetch: Prefetch,
 }
 
+/// What a block's columns hold, as working rows.
+pub(crate) struct ColumnMeans {
+    /// The mean of each column's valid pixels, or 0 if it has none.
+    pub means: Vec<f32>,
+    /// 1 for each column that has a valid pixel, and otherwise 0.
+    pub live: Vec<f32>,
+}
+
 impl<'a> Block<'a> {
     pub fn new(layout: &'a Layout) -> Self {
         Self {
@@ -201,19 +209,18 @@ impl<'a> Block<'a> {
         self.spare.chunks_exact(self.layout.length)
     }
 
-    /// The mean of each column, and 1 where it has a valid pixel, as working rows.
-    pub fn column_means(&self) -> (Vec<f32>, Vec<f32>) {
+    pub fn column_means(&self) -> ColumnMeans {
         let ones = &self.layout.ones;
         if let Some(sums) = self.column_sums() {
-            return (sums.iter().map(|sum| sum / self.rows as f32).collect(), ones.clone());
+            let means = sums.iter().map(|sum| sum / self.rows as f32).collect();
+            return ColumnMeans { means, live: ones.clone() };
         }
         let (mut sums, mut counts) = (vec![0.0; ones.len()], vec![0.0f32; ones.len()]);
         (0..self.rows).for_each(|row| add_and_count(&mut sums, &mut counts, self.row(row)));
-        for ((sum, count), &one) in sums.iter_mut().zip(&mut counts).zip(ones) {
-            *sum /= count.max(1.0);
-            *count = count.min(one);
+        ColumnMeans {
+            means: sums.iter().zip(&counts).map(|(sum, count)| sum / count.max(1.0)).collect(),
+            live: counts.iter().zip(ones).map(|(count, &one)| count.min(one)).collect(),
         }
-        (sums, counts)
     }
 
     /// Takes each channel's mean over the block off its pixels, as in Eq. (14). Joined rows lose each
@@ -255,7 +262,7 @@ impl<'a> Block<'a> {
 
     /// Returns the means, as a working row.
     fn subtract_column_means(&mut self) -> Vec<f32> {
-        let (means, _) = self.column_means();
+        let means = self.column_means().means;
         let channels = &self.layout.channels;
         for row in 0..self.rows {
             add_scaled(self.row_mut(row), -1.0, &means);

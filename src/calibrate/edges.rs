@@ -53,7 +53,7 @@ impl Profiles {
         let cleaner = Cleaner::new(&layout, Recipe::Full, Ground::PartlyLit);
         let blocks = Grid::through(rows.start).blocks(rows).filter(|rows| rows.len() >= LEAST_ROWS);
         let mut bins =
-            fold_blocks(&layout, blocks, (Vec::new(), width * size_of::<Bin>()), |rows, block| {
+            fold_blocks(&layout, blocks, Vec::new(), width * size_of::<Bin>(), |rows, block| {
                 block.load(frame, rows)?;
                 let mut bins = vec![Bin::default(); BEFORE + width];
                 for (packet, bin) in packet_charges(&cleaner, block).all() {

@@ -9,7 +9,7 @@
 use super::basis::Basis;
 use super::modes::Modes;
 use super::thresholds::ROUNDS_WITH_HOLES;
-use crate::block::Block;
+use crate::block::{Block, ColumnMeans};
 use crate::simd::{Buffer, add_scaled, power_and_peak, project, project_two};
 
 /// What is left in one row of one channel.
@@ -65,7 +65,7 @@ impl Baseline {
         };
         let rows = |channel| (0..block.rows).map(|row| residual(channel, row)).collect();
         let residuals = (0..block.layout.channels.len()).map(rows).collect();
-        let basis = Basis::new(None, block.layout, block.column_means().1);
+        let basis = Basis::new(None, block.layout, block.column_means().live);
         Self { columns, basis, residuals, ..Self::default() }
     }
 
@@ -74,7 +74,7 @@ impl Baseline {
     pub(super) fn refit(&mut self, block: &mut Block<'_>) {
         // Holes couple the fit of the columns to that of the rows, so the two take turns.
         for _ in 0..ROUNDS_WITH_HOLES {
-            let (means, live) = block.column_means();
+            let ColumnMeans { means, live } = block.column_means();
             let means = Buffer::from(&means[..]);
             add_scaled(self.columns.get_or_insert_with(|| vec![0.0; means.len()]), 1.0, &means);
             self.basis = Basis::new(Some(&self.modes), block.layout, live);

@@ -144,9 +144,10 @@ impl Region {
         };
         let terms = lags.iter().map(term).chain(layout.variance_terms().map(Ok));
         let kernel = Kernel::new(&layout, terms.collect::<Result<_>>()?);
-        let zeros = (Accumulator::new(&kernel).moments, kernel.terms.len() * size_of::<Moments>());
+        let zeros = Accumulator::new(&kernel).moments;
+        let bytes = kernel.terms.len() * size_of::<Moments>();
         let blocks = Grid::through(rows.start).blocks(rows);
-        let mut all = fold_blocks(&layout, blocks, zeros, |rows, block| {
+        let mut all = fold_blocks(&layout, blocks, zeros, bytes, |rows, block| {
             let mut sums = Accumulator::new(&kernel);
             block.stream(frame, rows, |run| sums.add(run)).map(|()| sums.moments)
         })?;

@@ -63,7 +63,8 @@ impl Placement {
         fold_blocks(
             &layout,
             blocks.filter(|rows| rows.len() >= MIN_ROWS),
-            (Self::default(), 4096),
+            Self::default(),
+            4096,
             |rows, block| {
                 block.load(frame, rows)?;
                 let variances = cleaner.clean_each_channel(block).variances;

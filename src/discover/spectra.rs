@@ -114,7 +114,7 @@ impl<'a> Spectra<'a> {
         };
         let zeros = CrossSpectra::zeros(self.layout.channels.len(), &self.fourier);
         let bytes = zeros.cross.len() * size_of::<f32>();
-        let added = fold_blocks(self.layout, blocks, (zeros, bytes), measure)?;
+        let added = fold_blocks(self.layout, blocks, zeros, bytes, measure)?;
         self.sums.merge(&added);
         self.rows += count;
         self.unread.start += count;

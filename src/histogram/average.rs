@@ -91,7 +91,7 @@ impl<'a> Average<'a> {
             }
             found
         };
-        let all = self.fold((empty.clone(), size_of::<FirstPass>()), measure)?;
+        let all = self.fold(empty.clone(), size_of::<FirstPass>(), measure)?;
         match self.layout.channels.iter().zip(&all.steps).find(|(_, step)| step.is_infinite()) {
             Some((channel, _)) => Err(Error::too_little_data(format!(
                 "image {} is dead, being constant or without valid pixels, and would spoil the average: exclude it",
@@ -113,12 +113,13 @@ impl<'a> Average<'a> {
             });
             counts
         };
-        self.fold((vec![0; bins], bins * size_of::<u64>()), measure)
+        self.fold(vec![0; bins], bins * size_of::<u64>(), measure)
     }
 
     fn fold<T: Merge + Send>(
         &self,
-        zeros: (T, usize),
+        zeros: T,
+        bytes: usize,
         measure: impl Fn(usize, &Block<'_>) -> T + Sync,
     ) -> Result<T> {
         let blocks = Grid::through(self.rows.start).blocks(self.rows.clone());
@@ -126,7 +127,7 @@ impl<'a> Average<'a> {
             block.load(self.frame, rows.clone())?;
             Ok(measure(rows.start, block))
         };
-        fold_blocks(&self.layout, blocks, zeros, measure)
+        fold_blocks(&self.layout, blocks, zeros, bytes, measure)
     }
 
     /// Visits the average of every packet that is valid in all stages.

@@ -81,7 +81,7 @@ pub(crate) fn measure_with<T: Merge + Default + Send>(
     // About what one block's sums take: half a matrix of the pairs in `f64`, or else eight numbers a pair.
     let pairs = settings.sensor.pairs().len();
     let bytes = pairs * if settings.measures_scatter() { 4 * pairs } else { 64 };
-    fold_blocks(&layout, settings.grid().blocks(rows), (nothing(), bytes), of_block)
+    fold_blocks(&layout, settings.grid().blocks(rows), nothing(), bytes, of_block)
 }
 
 /// Whether the block that starts at `row` is searched for [residual noise](super::residual_noise), where

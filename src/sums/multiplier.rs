@@ -74,7 +74,8 @@ impl<'a> Multiplier<'a> {
         variances: &[f32],
         offsets: &'a [isize],
     ) -> Self {
-        let (coadder, scale) = Coadder::relative(clean.block.layout, variances);
+        let coadder = Coadder::relative(clean.block.layout, variances);
+        let scale = coadder.product_scale;
         let controls = (!offsets.is_empty()).then(|| {
             ControlPairs::new(clean.operator(), &clean.sources, &coadder.weights, kernel, offsets)
         });

@@ -60,7 +60,7 @@ impl PacketCharges {
 /// Cleans a block of rows that are partly lit, and measures its packets.
 pub(crate) fn packet_charges(cleaner: &Cleaner, block: &mut Block<'_>) -> PacketCharges {
     let CleanChannels { variances, bright } = cleaner.clean_each_channel(block);
-    let (coadder, rows) = (Coadder::relative(block.layout, &variances).0, block.live_rows());
+    let (coadder, rows) = (Coadder::relative(block.layout, &variances), block.live_rows());
     let sums = sum_packets(block, &coadder, &rows);
     let fullest = sums.iter().map(|sums| sums.weights).fold(0.0, f64::max);
     let measured = sums.iter().zip(coadder.first..);

@@ -40,7 +40,7 @@ impl ResidualNoise {
             map_rows(sample, |row| phases.iter().map(|corrected| corrected(row)).collect())
         } else {
             let variances = Vec::from_iter(variances.iter().map(|own| own.unwrap_or(0.0) as f32));
-            let coadder = Coadder::relative(layout, &variances).0;
+            let coadder = Coadder::relative(layout, &variances);
             map_rows(sample, |row| coadder.pair_sums([row, row], &offsets, &mut []))
         };
         let beside_peak = noise_beside_peak(&estimates);
