@@ -4,6 +4,7 @@
 //! chooses the pixels that suit it (filtered rows, plain rows, some columns) and sums their products here.
 
 use nalgebra::DMatrix;
+use ndarray::ArrayView2;
 
 use crate::block::Term;
 use crate::geometry::Pairs;
@@ -68,6 +69,13 @@ impl SameInstant {
             }
         }
         this
+    }
+
+    /// The same from a table of channels × instants, as one product of matrices.
+    pub fn of_table(pixels: ArrayView2<'_, f32>, freedom: f64) -> Self {
+        let (products, channels) = (pixels.dot(&pixels.t()), pixels.nrows());
+        let sums = DMatrix::from_fn(channels, channels, |a, b| products[[a, b]].into());
+        Self { sums, counts: DMatrix::from_element(channels, channels, freedom) }
     }
 
     fn set(&mut self, a: usize, b: usize, sum: f64, count: f64) {

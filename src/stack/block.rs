@@ -103,8 +103,6 @@ impl Blocks<'_> {
         let mut left_out = vec![0; self.frame.extent().images];
         for (at, channel) in self.overscan.layout.channels.iter().enumerate() {
             if !alive.contains(&at) {
-                let image = channel.amplifier.image();
-                debug!("rows {rows:?}: image {image} is left out, since it has no clean overscan");
                 left_out[channel.amplifier.stage().index()] = rows.len() as u64;
             }
         }

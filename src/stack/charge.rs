@@ -8,6 +8,7 @@ use log::debug;
 use super::steps;
 use super::thresholds::{BLOCK_HAS_LESS_CHARGE, LEAST_ROWS_FOR_CHARGE, SHARE_OF_CHARGE_LOST};
 use crate::block::Block;
+use crate::covariance::RowScatter;
 use crate::measurement::Measurement;
 
 /// The charge of a block, in e⁻ per pixel per transfer.
@@ -52,10 +53,11 @@ fn mean_of_rows(charges: &[f64]) -> Option<Measurement> {
     if charges.len() < LEAST_ROWS_FOR_CHARGE {
         return None;
     }
+    let scatter = RowScatter::new(charges.len(), RowScatter::MEAN)?;
     let count = charges.len() as f64;
     let mean = charges.iter().sum::<f64>() / count;
     let squares: f64 = charges.iter().map(|charge| (charge - mean).powi(2)).sum();
-    Some(Measurement::from_variance(mean, squares / (count - 1.0) / count))
+    Some(Measurement::from_variance(mean, scatter.variance(squares) / count.powi(2)))
 }
 
 #[cfg(test)]

@@ -14,6 +14,7 @@ use super::instants::Instants;
 use super::thresholds::{LEAST_INSTANTS_PER_CHANNEL, LEAST_SHARE_OF_NOISE, RIDGE_OF_NOISE};
 use crate::block::Block;
 use crate::clean::{own_variances, shared_covariance};
+use crate::covariance::SameInstant;
 use crate::measurement::Measurement;
 
 /// The amplifiers' noise, in e⁻². A channel that is left out has zeros.
@@ -156,11 +157,11 @@ impl Sample<'_> {
             let out = deviations.row_mut(at).into_slice().expect("rows are contiguous");
             kept.deviations(pixels, at, out);
         }
-        let products = deviations.dot(&deviations.t());
-        if !alive.iter().all(|&at| products[[at, at]].is_normal()) {
+        let seen = SameInstant::of_table(deviations.view(), instants).covariances();
+        if !alive.iter().all(|&at| (seen[(at, at)] as f32).is_normal()) {
             return None;
         }
-        let element = |a, b| f64::from(products[[a, b]]) / instants / self.left_by_offsets(a, b);
+        let element = |a, b| seen[(a, b)] / self.left_by_offsets(a, b);
         Some(Covariance { matrix: DMatrix::from_fn(channels, channels, element), instants })
     }
 
