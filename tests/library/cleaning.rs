@@ -42,24 +42,26 @@ fn is_honest_on_every_kind_of_noise() {
     let white = compact(6, 60).spurious_charge(1e-3);
     add_auto(&mut pulls, "white", &white, 200);
     for noise in chargeless_kinds() {
-        add_auto(&mut pulls, noise.kind(), &white.clone().noise(noise), 100);
+        add_auto(&mut pulls, noise.kind(), &white.clone().noise(noise), 125);
     }
     add_auto(&mut pulls, "together", &with_noise(white, BASIC_NOISE), 200);
+    pulls.assert_no_common_bias();
 }
 
 #[test]
 fn is_honest_elsewhere() {
     let mut pulls = Pulls::default();
     for (what, white, frames) in [
-        ("2 amplifiers", compact(2, 100).spurious_charge(1e-3), 200),
-        ("40 rows", compact(4, 40).spurious_charge(1e-3), 200),
+        ("2 amplifiers", compact(2, 100).spurious_charge(1e-3), 420),
+        ("40 rows", compact(4, 40).spurious_charge(1e-3), 420),
         ("many blocks", compact(3, 1100).spurious_charge(1e-3), 20),
-        ("no charge", compact(4, 60), 100),
-        ("0.2 e⁻", compact(4, 60).spurious_charge(1e-3).read_noise(0.2), 100),
+        ("no charge", compact(4, 60), 200),
+        ("0.2 e⁻", compact(4, 60).spurious_charge(1e-3).read_noise(0.2), 200),
     ] {
         add_auto(&mut pulls, what, &white, frames);
         add_auto(&mut pulls, &format!("{what}, noisy"), &with_noise(white, BASIC_NOISE), frames);
     }
+    pulls.assert_no_common_bias();
 }
 
 #[test]

@@ -12,6 +12,13 @@ pub const STANDARD_ERRORS: f64 = 5.0;
 /// From so many pulls on, a width of 0.8 or 1.2 fails.
 const ENOUGH_PULLS: usize = 1000;
 
+/// The bias, in standard errors, that cannot hide in all cases of a test of noise.
+const COMMON_BIAS: f64 = 0.2;
+
+/// From so many pulls on, [`STANDARD_ERRORS`] of their mean are half of [`COMMON_BIAS`]. Pulls with that bias
+/// then pass as seldom as sound ones fail.
+const PULLS_FOR_COMMON_BIAS: usize = 2500;
+
 /// The seed with this number. `MASCCD_COV_SEED=1`, `2`, … each give every test other ones.
 pub fn seed(number: u64) -> u64 {
     static SET: LazyLock<u32> = LazyLock::new(|| {
@@ -117,6 +124,23 @@ impl Pulls {
         self.0.extend(pulls);
         assert_standard_normal(what, &self.0[first..]);
     }
+
+    /// Judges the cases together, since each alone has too few frames to show a small bias. The same pulls
+    /// must fail once [`COMMON_BIAS`] is added to them or taken off.
+    #[track_caller]
+    pub fn assert_no_common_bias(self) {
+        let count = self.0.len();
+        assert!(
+            count >= PULLS_FOR_COMMON_BIAS,
+            "{count} pulls cannot tell a bias of {COMMON_BIAS}"
+        );
+        let error = (count as f64).sqrt().recip();
+        let mean = |shift: f64| mean_and_error(self.0.iter().map(|pull| pull + shift)).0;
+        let passes = |shift: f64| mean(shift).abs() <= STANDARD_ERRORS * error;
+        println!("all {count} pulls have a mean of {:+.3} ± {error:.3}", mean(0.0));
+        assert!(passes(0.0), "all cases have a bias of {} ± {error} errors", mean(0.0));
+        assert!(!passes(COMMON_BIAS) && !passes(-COMMON_BIAS));
+    }
 }
 
 impl Drop for Pulls {
@@ -147,4 +171,16 @@ fn a_width_that_is_a_fifth_off_fails_and_so_do_too_few_pulls() {
     // A sample's width scatters by 2.2 %, so these leave three standard errors to 0.8 and 1.2.
     assert!(!passes(0.86, cases) && !passes(1.12, cases) && !passes(1.0, cases - 1));
     assert!(passes(0.9, cases) && passes(1.1, cases));
+}
+
+#[test]
+fn a_small_bias_that_each_case_allows_fails_in_all_together() {
+    let passes = |bias: f64, cases: usize| {
+        let mut pulls = Pulls::default();
+        (0..cases).for_each(|_| pulls.add_pulls("case", [bias - 1.0, bias + 1.0].repeat(50)));
+        std::panic::catch_unwind(|| pulls.assert_no_common_bias()).is_ok()
+    };
+    let cases = PULLS_FOR_COMMON_BIAS / 100;
+    assert!(passes(0.09, cases) && passes(-0.09, cases) && !passes(0.0, cases - 1));
+    assert!(!passes(0.11, cases) && !passes(COMMON_BIAS, cases) && !passes(-COMMON_BIAS, cases));
 }

@@ -179,7 +179,7 @@ fn it_is_honest_on_every_kind_of_noise() {
         let lit = simulation(60, columns).dark_current(30.0);
         let alone = chargeless_kinds().map(|noise| (noise.kind(), lit.clone().noise(noise)));
         for (what, noisy) in alone.chain([("together", with_noise(lit.clone(), BASIC_NOISE))]) {
-            let found = pulls.over_frames(&noisy, 40, |frame| estimator.estimate(frame).unwrap());
+            let found = pulls.over_frames(&noisy, 72, |frame| estimator.estimate(frame).unwrap());
             // Sides of 40 pixels have no room for five lines.
             if (what, columns) == ("harmonics", WIDTHS[1]) {
                 let is_crowded = |doubt: &Doubt| matches!(doubt, Doubt::TooManyLines { .. });
@@ -191,6 +191,7 @@ fn it_is_honest_on_every_kind_of_noise() {
         }
     }
     assert!(doubted <= 5, "{doubted}");
+    pulls.assert_no_common_bias();
 }
 
 /// The same frames without the noise tell the charge that they really hold, so its shot noise cancels.
