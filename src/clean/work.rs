@@ -97,7 +97,11 @@ impl<'w, 'a> Work<'w, 'a> {
         let is_admitted = self.baseline.modes.admit(peaks, self.block.layout.mean_width());
         if is_admitted {
             let rows = self.block.frame_rows();
-            debug!("rows {rows:?}: each row's fit takes in the spectrum's {peaks:.4?}");
+            for Peak { frequency, excess } in peaks {
+                debug!(
+                    "rows {rows:?}: a line at {frequency:.4} cycles per pixel, with an excess power of {excess:.1}, is fitted to each row"
+                );
+            }
             self.refit();
         }
         is_admitted

@@ -43,6 +43,7 @@ pub(super) fn of_part(
         true => Quantity::Spurious,
         false => Quantity::Uniform { spurious: 0.0 },
     };
+    log::debug!("the sums are looked over for a symptom of a wrong cabling");
     let totals = sums.close(&layout);
     let Some(symptom) = (Pairs { settings, sums: &totals, layout: &layout, quantity }).symptom()
     else {

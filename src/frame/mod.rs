@@ -5,6 +5,7 @@ mod arrays;
 mod intake;
 mod overflow;
 mod source;
+mod thresholds;
 
 pub use arranged::Arranged;
 #[cfg(feature = "fits")]

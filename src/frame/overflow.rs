@@ -6,10 +6,16 @@
 //! 3 ADU. Counted electrons end at zero too, and are no fault.
 
 use super::intake::Intake;
+use super::thresholds::{
+    CENTRE_FROM_SEAM, CURVATURE_OF_COUNTS, FARTHEST_END_OF_NOISE, GAP_BELOW_SATURATION,
+    LEAST_ARRIVALS, LEAST_PILE, LEAST_RANGE, LEAST_THIRD_LEVEL, LOW_LEVEL_ALLOWANCE,
+    MISSING_FROM_TAIL, ON_A_LEVEL, PEAK_IN_GAPS, SHARE_NEAR_SEAM, SHARE_OF_A_FINE_LEVEL,
+    STEP_OF_COUNTS, WIDEST_GAP,
+};
 use crate::simd::{VECTOR, vectorized};
 
-/// The pixels that a tail should have beyond its last value, from which their absence is no accident.
-const MISSING: f32 = 40.0;
+/// The share of a range by which a reading may be off after it has been an `f32`.
+const ROUNDING: f64 = 5e-7;
 
 /// What became of noise that does not fit the converter's range.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -23,8 +29,9 @@ impl Intake<'_> {
     pub(crate) fn overflow(&self) -> Option<Overflow> {
         let (low, high) = (-self.highest(|pixel| -pixel), self.highest(|pixel| pixel));
         // Noise reaches about as far to each side of the centre, which is 0. Tracks reach further.
-        let is_clipped =
-            |end: f32, other: f32| end.abs() < 8.0 * other.abs() && self.stops_short(end, other);
+        let is_clipped = |end: f32, other: f32| {
+            end.abs() < FARTHEST_END_OF_NOISE * other.abs() && self.stops_short(end, other)
+        };
         if self.wraps(low, high) {
             return Some(Overflow::Wrapped);
         }
@@ -35,49 +42,53 @@ impl Intake<'_> {
     /// from its last levels to the next one, which is empty.
     fn stops_short(&self, end: f32, other: f32) -> bool {
         let pile = self.count(|pixel| pixel == end);
-        if pile < MISSING / 3.0 || self.arrivals_at(end) < MISSING / 5.0 {
+        if pile < LEAST_PILE || self.arrivals_at(end) < LEAST_ARRIVALS {
             return false;
         }
         let inward = (other - end).signum();
         let step =
             -self.highest(|pixel| if pixel == end { f32::NAN } else { -(pixel - end).abs() });
-        let level =
-            |steps: f32| self.count(|pixel| (inward * (pixel - end) / step - steps).abs() < 0.01);
+        let level = |steps: f32| {
+            self.count(|pixel| (inward * (pixel - end) / step - steps).abs() < ON_A_LEVEL)
+        };
         let (second, third) = (level(1.0), level(2.0));
         // Where levels are much finer than the noise, each holds a like share of the one before.
-        // The 5 is for a second level that is low by chance.
-        if second < 0.12 * (self.count(|pixel| !pixel.is_nan()) - pile) {
-            return pile * pile / (second + 5.0) > MISSING;
+        if second < SHARE_OF_A_FINE_LEVEL * (self.count(|pixel| !pixel.is_nan()) - pile) {
+            return pile * pile / (second + LOW_LEVEL_ALLOWANCE) > MISSING_FROM_TAIL;
         }
         // Counted electrons end abruptly at zero too. Their Poisson law makes this ratio 1/2.
         let curvature = pile * third / (second * second);
-        let are_counts = inward > 0.0 && (0.7..1.4).contains(&step) && curvature < 1.25;
+        let are_counts =
+            inward > 0.0 && STEP_OF_COUNTS.contains(&step) && curvature < CURVATURE_OF_COUNTS;
         // Through three levels of a Gaussian, its fourth is exact.
-        third >= MISSING / 2.0 && pile * pile / second * curvature > MISSING && !are_counts
+        third >= LEAST_THIRD_LEVEL
+            && pile * pile / second * curvature > MISSING_FROM_TAIL
+            && !are_counts
     }
 
     /// Whether the pixels lie at both ends of a range of 2ⁿ values, and would be one narrow peak if
     /// those ends were joined.
     fn wraps(&self, low: f32, high: f32) -> bool {
         let adu = |pixel: f32| self.found.centre + f64::from(pixel) / self.per_adu;
-        let range = ((adu(high) - adu(low)) * (1.0 - 1e-6)).log2().ceil().exp2();
+        let range = ((adu(high) - adu(low)) * (1.0 - 2.0 * ROUNDING)).log2().ceil().exp2();
         let bottom = if adu(low) < -range / 4.0 { -range / 2.0 } else { 0.0 };
         // How far a pixel lies from the seam at which the ends join, less the rounding of `f32`.
         let from_seam = |pixel: f32| {
             let (above, below) = (adu(pixel) - bottom, bottom + range - 1.0 - adu(pixel));
-            above.abs().min(below.abs()) - 5e-7 * range
+            above.abs().min(below.abs()) - ROUNDING * range
         };
         let gap = from_seam(low) + from_seam(high);
-        let is_near_seam = from_seam(0.0) < range / 16.0 && gap < range / 32.0;
+        let is_near_seam = from_seam(0.0) < CENTRE_FROM_SEAM * range && gap < WIDEST_GAP * range;
         // A saturated pixel over a low offset sits right on the seam, with a gap up to the noise.
-        let is_saturated = from_seam(if high > -low { high } else { low }) < 0.5 && gap > 2.0;
-        if !(range >= 256.0 && is_near_seam) || is_saturated {
+        let is_saturated =
+            from_seam(if high > -low { high } else { low }) < 0.5 && gap > GAP_BELOW_SATURATION;
+        if !(range >= LEAST_RANGE && is_near_seam) || is_saturated {
             return false;
         }
         let valid = self.count(|pixel| !pixel.is_nan());
         let within = |reach: f64| self.count(|pixel| from_seam(pixel) < reach) / valid;
         // The gap must be small beside the peak, and the middle of the range nearly empty.
-        within(3.0 * gap) < 0.5 && within(range / 4.0) > 0.95
+        within(PEAK_IN_GAPS * gap) < 0.5 && within(range / 4.0) > SHARE_NEAR_SEAM
     }
 
     fn taken(&self) -> impl Iterator<Item = &[f32]> {

@@ -34,6 +34,10 @@ pub(crate) fn outline(settings: &Settings, part: &dyn Frame, first_row: usize) -
     }
     let (mut block, first) = (Block::new(&layout), chosen.start - first_row);
     block.load(part, first..first + chosen.len().min(OUTLINE_ROWS))?;
+    log::debug!(
+        "rows {:?}: their active area is cleaned too, to find its edge",
+        block.frame_rows()
+    );
     let cleaner = Cleaner::new(&layout, Recipe::Full, Ground::PartlyLit);
     let mut bins = Vec::new();
     // A few bright columns are no plateau.
