@@ -31,7 +31,7 @@ class Verdict:
         return are_handled and len(self.warnings) <= len(self.doubts)
 
     def warn(self) -> None:
-        for doubt, warning in zip(self.doubts, self.warnings):
+        for doubt, warning in zip(self.doubts, self.warnings, strict=True):
             _warn(warning, DoubtWarning if doubt["severity"] == "handled" else SuspectWarning)
 
 

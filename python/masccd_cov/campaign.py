@@ -181,7 +181,11 @@ class _Roll:
         found = json.loads(pool._core.estimate())
         found["notes"] = [*dict.fromkeys(self.notes), *found["notes"]]
         combined = Combined._of(
-            found, once(self.doubts), each_frame=tuple(self.members), failures=tuple(self.failures), pool=pool
+            found,
+            once(self.doubts),
+            each_frame=tuple(self.members),
+            failures=tuple(self.failures),
+            pool=pool,
         )
         if self.calibration:
             combined = self.calibration._finish(combined)

@@ -11,7 +11,7 @@ from numpy.typing import DTypeLike, NDArray
 from . import _checks, _core
 from ._call import Correction, Weighting
 from ._checks import Numbers, Path, number, optional, several, text, whole
-from .errors import KindError, _warn
+from .errors import DoubtWarning, KindError, _warn
 from .sensor import Sensor, _as_sensor
 from .stacking import NoiseBudget
 
@@ -61,7 +61,10 @@ def simulate(
         raise KindError(f"dtype: {error}") from None
     sensor = Sensor.paper() if sensor is None else _as_sensor(sensor)
     if sensor.mirror or sensor.flip or sensor.invert or sensor.split not in (None, "1x1"):
-        _warn(["the frame is in readout order: measure it without the sensor's arrangement"])
+        _warn(
+            "the frame is in readout order: measure it without the sensor's arrangement",
+            DoubtWarning,
+        )
     conditions = {
         "sensor": sensor.to_dict() | Sensor(continuous=continuous).to_dict(),
         "rows": whole("rows", rows),
