@@ -80,7 +80,7 @@ same_fields! {
     sums::response::Response = v2::Response { uniform, serial }
     sums::Totals = v2::Totals { channels, pairs }
     sums::totals::ChannelTotals = v2::ChannelTotals { squares, working_variance, has_outliers }
-    sums::PairTotals = v2::PairTotals { charge_phase, noise_phase, serial }
+    sums::totals::PairTotals = v2::PairTotals { charge_phase, noise_phase, serial }
     sums::totals::Products = v2::Products { count, sum, divisor, effective }
     sums::Scatter = v2::Scatter { lower, controls, freedom }
     sums::controls::Controls = v2::Controls { noise }

@@ -47,5 +47,5 @@ pub(crate) use measure::{measure, measure_with};
 pub(crate) use outline::{outline, packet_charges};
 pub(crate) use region::RegionSums;
 pub(crate) use scatter::Scatter;
-pub(crate) use totals::{PairTotals, Totals};
+pub(crate) use totals::Totals;
 pub(crate) use weighted_mean::WeightedMean;
