@@ -14,12 +14,16 @@ use statrs::function::erf::erfc_inv;
 use crate::measurement::Measurement;
 use crate::p_value::chi_square_p_value;
 
-/// The share of Gaussian noise that lies more than three standard errors above its mean.
+// The shares of Gaussian noise that lie more than so many standard errors above its mean.
+pub(crate) const ONE_AND_A_HALF_SIGMA: f64 = 6.680_720_126_885_807e-2;
+pub(crate) const TWO_SIGMA: f64 = 2.275_013_194_817_921e-2;
+pub(crate) const TWO_AND_A_HALF_SIGMA: f64 = 6.209_665_325_776_135e-3;
 pub(crate) const THREE_SIGMA: f64 = 1.349_898_031_630_094_5e-3;
-/// The share that lies more than four above it.
 pub(crate) const FOUR_SIGMA: f64 = 3.167_124_183_311_992e-5;
-/// The share that lies more than five above it.
 pub(crate) const FIVE_SIGMA: f64 = 2.866_515_718_791_939e-7;
+pub(crate) const SIX_SIGMA: f64 = 9.865_876_450_376_98e-10;
+pub(crate) const EIGHT_SIGMA: f64 = 6.220_960_574_271_78e-16;
+pub(crate) const TEN_SIGMA: f64 = 7.619_853_024_160_53e-24;
 
 /// When a finding counts. NaN never does.
 ///
@@ -132,7 +136,17 @@ mod tests {
 
     #[test]
     fn the_named_rates_give_their_standard_errors() {
-        for (rate, errors) in [(THREE_SIGMA, 3.0), (FOUR_SIGMA, 4.0), (FIVE_SIGMA, 5.0)] {
+        for (rate, errors) in [
+            (ONE_AND_A_HALF_SIGMA, 1.5),
+            (TWO_SIGMA, 2.0),
+            (TWO_AND_A_HALF_SIGMA, 2.5),
+            (THREE_SIGMA, 3.0),
+            (FOUR_SIGMA, 4.0),
+            (FIVE_SIGMA, 5.0),
+            (SIX_SIGMA, 6.0),
+            (EIGHT_SIGMA, 8.0),
+            (TEN_SIGMA, 10.0),
+        ] {
             assert_relative_eq!(Threshold::false_alarms(rate).errors(), errors, epsilon = 1e-9);
         }
     }

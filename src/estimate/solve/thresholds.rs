@@ -1,15 +1,10 @@
 //! Every number that decides something while a region is solved. [`crate::threshold`] says how to read
 //! their origins.
 
-use crate::threshold::{FIVE_SIGMA, THREE_SIGMA, Threshold};
-
-// The shares of Gaussian noise that lie more than so many standard errors above its mean.
-const ONE_AND_A_HALF_SIGMA: f64 = 6.680_720_126_885_807e-2;
-const TWO_SIGMA: f64 = 2.275_013_194_817_921e-2;
-const TWO_AND_A_HALF_SIGMA: f64 = 6.209_665_325_776_135e-3;
-const SIX_SIGMA: f64 = 9.865_876_450_376_98e-10;
-const EIGHT_SIGMA: f64 = 6.220_960_574_271_78e-16;
-const TEN_SIGMA: f64 = 7.619_853_024_160_53e-24;
+use crate::threshold::{
+    EIGHT_SIGMA, FIVE_SIGMA, ONE_AND_A_HALF_SIGMA, SIX_SIGMA, TEN_SIGMA, THREE_SIGMA,
+    TWO_AND_A_HALF_SIGMA, TWO_SIGMA, Threshold,
+};
 
 // ---- Σ, the weights and the error ----
 
@@ -286,24 +281,3 @@ pub const COST_OF_CLEANING: f64 = 1.03;
 /// The same factor for a stream, without the two pixels that each side of the break loses.
 /// Simulated: `stream::the_laboratory_gains_what_is_planned` holds the planned error to the real one.
 pub const COST_OF_CLEANING_A_STREAM: f64 = 1.02;
-
-#[cfg(test)]
-mod tests {
-    use approx::assert_relative_eq;
-
-    use super::*;
-
-    #[test]
-    fn the_named_rates_give_their_standard_errors() {
-        for (rate, errors) in [
-            (ONE_AND_A_HALF_SIGMA, 1.5),
-            (TWO_SIGMA, 2.0),
-            (TWO_AND_A_HALF_SIGMA, 2.5),
-            (SIX_SIGMA, 6.0),
-            (EIGHT_SIGMA, 8.0),
-            (TEN_SIGMA, 10.0),
-        ] {
-            assert_relative_eq!(Threshold::false_alarms(rate).errors(), errors, epsilon = 1e-9);
-        }
-    }
-}
