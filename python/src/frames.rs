@@ -94,7 +94,9 @@ fn read<T: Send>(
         let mut opened = Opened { call: &call, frame, fits, headers: &headers, reading };
         match task(&mut opened) {
             Ok(found) => Ok((found, to_string(&opened.reading)?)),
-            Err(failure) => Err(failure.with_warnings(&Vec::from_iter(opened.reading.doubts.iter().map(Doubt::to_string)))),
+            Err(failure) => Err(failure.with_warnings(&Vec::from_iter(
+                opened.reading.doubts.iter().map(Doubt::to_string),
+            ))),
         }
     })
 }

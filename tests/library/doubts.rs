@@ -307,3 +307,21 @@ fn json_has_each_severity_and_whether_the_result_is_sound() {
     assert_eq!(json["sound"], false);
     assert_eq!(Estimate::from_json(&found.to_json()).unwrap(), found);
 }
+
+/// Bright light in inverted or misplaced images fails every check of the active area.
+#[test]
+fn images_that_are_not_as_described_are_told_once_for_both_regions() {
+    let simulation = charged().dark_current(300.0);
+    let mut inverted = simulation.draw(0).to_array::<f64>().unwrap();
+    let mut swapped = inverted.clone();
+    inverted.slice_mut(s![1, .., ..]).mapv_inplace(|pixel| -pixel);
+    let (first, third) = swapped.multi_slice_mut((s![0, .., ..], s![2, .., ..]));
+    ndarray::Zip::from(first).and(third).for_each(std::mem::swap);
+    let estimator = Estimator::new(simulation.sensor()).dark_current(true);
+    for (pixels, kind) in [(inverted, "inverted"), (swapped, "peak_elsewhere")] {
+        // A misplaced image has light in its window, which the cleaning takes out as well.
+        let mut doubts = estimator.estimate(&pixels).unwrap().diagnostics.doubts;
+        doubts.retain(|doubt| doubt.severity() == Severity::Suspect);
+        assert_eq!(Vec::from_iter(doubts.iter().map(Doubt::kind)), [kind]);
+    }
+}

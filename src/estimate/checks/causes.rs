@@ -82,16 +82,19 @@ const EXPLAINS: &[Rule] = &[
     },
     // Pairs that miss the peak have no charge, so chance gives their signs. The light lies wrongly too.
     Rule { causes: &[Misplaced], symptoms: &[Inverted, MirroredAndReversed] },
-    // A line whose sign changes from one stage to the next looks like inverted images. Noise ends at the
-    // break between the rows as the charge of a flushed register does, and it bends the register's fit.
-    Rule {
-        causes: &[NoiseInError, NoiseInValue],
-        symptoms: &[Inverted, Flushed, RowStartDiffers, RegisterDiffers],
-    },
+    // A line whose sign changes from one stage to the next looks like inverted images. Noise that has widened
+    // the error cannot: that check allows for it, and bright inverted images widen the error themselves.
+    Rule { causes: &[NoiseInValue], symptoms: &[Inverted] },
     // The search for the cabling fits some order to the pairs that inverted images have left.
     Rule { causes: &[Inverted], symptoms: &[MirroredAndReversed, PerhapsMisplaced] },
     Rule { causes: &[MirroredAndReversed], symptoms: &[PerhapsMisplaced] },
     Rule { causes: MISDESCRIPTIONS, symptoms: OF_MISDESCRIPTION },
+    // Noise ends at the break between the rows as the charge of a flushed register does, and it bends the
+    // register's fit.
+    Rule {
+        causes: &[NoiseInError, NoiseInValue],
+        symptoms: &[Flushed, RowStartDiffers, RegisterDiffers],
+    },
     // With no charge at the start of the next row, the whole overscan is an excess.
     Rule { causes: &[Flushed], symptoms: &[RowStartDiffers, Tail, Glow, ColumnsCut, Unconfirmed] },
     // Either puts more charge in the overscan than at the start of the next row.
@@ -200,7 +203,8 @@ mod tests {
             (&[Inverted, NoiseInValue], &[NoiseInValue]),
             (&[PerhapsMisplaced, Inverted, PairsDisagree], &[Inverted]),
             (&[PerhapsMisplaced, MirroredAndReversed, WrongEdge], &[MirroredAndReversed]),
-            (&[Inverted, NoiseInError, PairsDisagree], &[NoiseInError, PairsDisagree]),
+            (&[PerhapsMisplaced, Inverted, NoiseInError], &[Inverted]),
+            (&[NoiseInError, RegisterDiffers, PairsDisagree], &[NoiseInError, PairsDisagree]),
             (&[Flushed, RowStartDiffers, Glow, ColumnsCut, PairsDisagree, Unconfirmed], &[Flushed]),
             (&[WrongEdge, Flushed], &[WrongEdge, Flushed]),
             (&[Tail, RowStartDiffers, RegisterDiffers, ColumnsCut], &[Tail, ColumnsCut]),

@@ -26,10 +26,12 @@ pub(super) fn inverted(solved: &Solved<'_>) -> Option<Doubt> {
 
 fn pair_charges(Solved { system, solution, .. }: &Solved<'_>) -> Vec<PairCharge> {
     let terms = system.layout.charge_terms();
+    // Shared noise that is left moves many pairs together, which their own variances do not tell.
+    let for_shared_noise = system.shared.widening.powi(2);
     let pairs = system.used.iter().enumerate().map(|(at, &u)| PairCharge {
         channels: [terms[u].x, terms[u].y],
         charge: system.covariances[at] / system.distances[at],
-        weight: system.distances[at].powi(2) / solution.variances[at],
+        weight: system.distances[at].powi(2) / solution.variances[at] / for_shared_noise,
     });
     pairs.filter(|pair| pair.weight.is_finite()).collect()
 }
