@@ -26,7 +26,7 @@ class Verdict:
 
     @property
     def sound(self) -> bool:
-        """A warning without a doubt counts as suspect, as in a result that 0.2.0 pickled."""
+        """A warning without a doubt counts as suspect, as it does in the library."""
         are_handled = all(doubt.get("severity") == "handled" for doubt in self.doubts)
         return are_handled and len(self.warnings) <= len(self.doubts)
 

@@ -40,6 +40,7 @@ class Calibration:
         open: What the frames cannot tell. Empty if the sensor is complete.
         warnings: What contradicts a given setting, or is doubtful.
         doubts: The same as dicts, each with a `kind` and a `severity`.
+        sound: Whether none is suspect. What is `open` is no doubt.
         notes: What is worth knowing and is no fault.
         given: What the calibration was told.
         failures: The frames that were left out.
@@ -66,10 +67,14 @@ class Calibration:
     given: Sensor
     failures: tuple[Failure, ...] = ()
     doubts: tuple[dict[str, Any], ...] = field(default=(), hash=False)
+    sound: bool = field(init=False, default=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "sound", self._verdict.sound)
 
     @classmethod
     def _of(cls, found: dict[str, Any]) -> Self:
-        known = {one.name for one in fields(cls)} & found.keys()
+        known = {one.name for one in fields(cls) if one.init} & found.keys()
         typed = {name: _typed(name, found[name]) for name in known}
         typed["open"] = tuple(Open(tuple(one["settings"]), one["reason"]) for one in found["open"])
         typed["given"] = Sensor(**found["given"])
@@ -82,11 +87,6 @@ class Calibration:
     @property
     def _verdict(self) -> Verdict:
         return Verdict(self.doubts, self.warnings)
-
-    @property
-    def sound(self) -> bool:
-        """Whether no doubt is suspect. What is `open` is no doubt."""
-        return self._verdict.sound
 
     def _json(self) -> str:
         return json.dumps(asdict(self))

@@ -26,11 +26,10 @@ class Member:
     warnings: tuple[str, ...]
     register: Register | None = None
     doubts: tuple[dict[str, Any], ...] = field(default=(), hash=False)
+    sound: bool = field(init=False, default=False)
 
-    @property
-    def sound(self) -> bool:
-        """Whether no doubt is suspect, those about its files included."""
-        return Verdict(self.doubts, self.warnings).sound
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "sound", Verdict(self.doubts, self.warnings).sound)
 
     def to_dict(self) -> dict[str, Any]:
         """One flat row for `pandas.DataFrame`."""

@@ -180,6 +180,7 @@ class _OfPairs:
     file: str | None = field(default=None, compare=False)
     notes: tuple[str, ...] = field(default=(), compare=False)
     sources: dict[str, Any] | None = field(default=None, compare=False)
+    sound: bool = field(init=False, default=False)
 
     @property
     def covariances(self) -> NDArray[np.float64]:
@@ -191,10 +192,8 @@ class _OfPairs:
         """A: each pair's weight, in u order."""
         return np.array([pair.weight for pair in self.pairs])
 
-    @property
-    def sound(self) -> bool:
-        """Whether no doubt is suspect, those about its files included."""
-        return self._verdict.sound
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "sound", self._verdict.sound)
 
     @property
     def _verdict(self) -> Verdict:
@@ -207,7 +206,7 @@ class _OfPairs:
         holder = found.get("diagnostics", found)
         verdict = Verdict.of([*holder["doubts"], *doubts])
         holder["doubts"], found["warnings"] = verdict.doubts, verdict.warnings
-        known = {field.name for field in fields(cls)}
+        known = {field.name for field in fields(cls) if field.init}
         return cls(**{name: _typed(name, found[name]) for name in found.keys() & known} | more)
 
     def _json(self, kind: type) -> str:
@@ -245,6 +244,7 @@ class Estimate(_OfPairs):
         amplifiers: Every amplifier, in stage order.
         diagnostics: The checks on the result.
         warnings: What is doubtful, in words.
+        sound: Whether no doubt is suspect, those about its files included.
         file: The frame's first file, if it came from files.
         notes: What the reader did, what was assumed, and that no peak confirmed the settings.
         sources: Each setting of the sensor, and where it came from.

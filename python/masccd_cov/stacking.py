@@ -66,11 +66,10 @@ class Stacked:
     mask: NDArray[np.bool_] = field(default_factory=lambda: np.zeros((0, 0), np.bool_))
     masked: int = 0
     doubts: tuple[dict[str, Any], ...] = ()
+    sound: bool = field(init=False, default=False)
 
-    @property
-    def sound(self) -> bool:
-        """Whether no doubt is suspect, those about its files included."""
-        return Verdict(self.doubts, self.warnings).sound
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "sound", Verdict(self.doubts, self.warnings).sound)
 
     def __str__(self) -> str:
         names = ("noise", "spurious_charge", "blank", "masked", "warnings", "doubts", "notes")

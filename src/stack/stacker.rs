@@ -74,7 +74,7 @@ impl Stacker {
     pub fn stack_rows(
         &self,
         frame: &(impl Frame + ?Sized),
-        take: impl FnMut(StackedRows) -> Result<()>,
+        mut take: impl FnMut(StackedRows) -> Result<()>,
     ) -> Result<StackReport> {
         let estimate = self.estimator.estimate(frame)?;
         let (sensor, extent) = (&self.estimator.settings.sensor, frame.extent());
@@ -102,7 +102,7 @@ impl Stacker {
             overscan,
             saturation: layout.channels.iter().map(stated).collect(),
         };
-        stack_in_order(&blocks, &layout, take)?.report(estimate)
+        stack_in_order(&blocks, &layout, &mut take)?.report(estimate)
     }
 }
 
