@@ -11,20 +11,18 @@ use serde::Serialize;
 use crate::advice;
 
 /// A result of the library that has doubts.
-pub trait Doubted {
-    fn doubts_mut(&mut self) -> &mut Vec<Doubt>;
-    fn warnings_mut(&mut self) -> &mut Vec<String>;
+pub trait Doubted: Sized {
+    /// Adds `more` doubts, such as those about its files, and puts all in the program's words.
+    fn judged(self, more: &[Doubt]) -> Judged<Self>;
 }
 
 macro_rules! doubted {
     ($result:ty: $($doubts:ident).+) => {
         impl Doubted for $result {
-            fn doubts_mut(&mut self) -> &mut Vec<Doubt> {
-                &mut self.$($doubts).+
-            }
-
-            fn warnings_mut(&mut self) -> &mut Vec<String> {
-                &mut self.warnings
+            fn judged(mut self, more: &[Doubt]) -> Judged<Self> {
+                self.add_doubts(more);
+                self.warnings = advice::warnings(&self.$($doubts).+);
+                Judged { sound: self.is_sound(), result: self }
             }
         }
     };
@@ -40,17 +38,6 @@ pub struct Judged<T> {
     #[serde(flatten)]
     pub result: T,
     sound: bool,
-}
-
-impl<T: Doubted> Judged<T> {
-    /// Adds `more` doubts, such as those about its files.
-    pub fn new(mut result: T, more: &[Doubt]) -> Self {
-        let doubts = result.doubts_mut();
-        doubts.extend_from_slice(more);
-        let (warnings, sound) = (advice::warnings(doubts), are_sound(doubts));
-        *result.warnings_mut() = warnings;
-        Self { result, sound }
-    }
 }
 
 impl<T: fmt::Display> fmt::Display for Judged<T> {
@@ -73,7 +60,7 @@ impl Verdict {
         Self {
             warnings: advice::warnings(doubts),
             doubts: doubts.to_vec(),
-            sound: are_sound(doubts),
+            sound: doubts.iter().all(|doubt| doubt.severity() == Severity::Handled),
         }
     }
 
@@ -86,8 +73,10 @@ impl Verdict {
 impl fmt::Display for Verdict {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         for (severity, label) in LABELS {
-            for doubt in self.doubts.iter().filter(|doubt| doubt.severity() == severity) {
-                write!(f, "\n{label}: {}", advice::words(doubt))?;
+            for (doubt, words) in self.doubts.iter().zip(&self.warnings) {
+                if doubt.severity() == severity {
+                    write!(f, "\n{label}: {words}")?;
+                }
             }
         }
         Ok(())
@@ -97,7 +86,3 @@ impl fmt::Display for Verdict {
 /// How a terminal's lines begin, in the order in which they are printed.
 pub const LABELS: [(Severity, &str); 2] =
     [(Severity::Suspect, "warning"), (Severity::Handled, "handled")];
-
-fn are_sound(doubts: &[Doubt]) -> bool {
-    doubts.iter().all(|doubt| doubt.severity() == Severity::Handled)
-}

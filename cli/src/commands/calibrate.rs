@@ -15,7 +15,7 @@ use crate::arguments::values;
 use crate::console::Console;
 use crate::failure::Failure;
 use crate::input::Readout;
-use crate::judged::Judged;
+use crate::judged::{Doubted, Judged};
 use crate::output::Outputs;
 use crate::text;
 
@@ -83,7 +83,7 @@ pub fn run(arguments: &Arguments, console: &mut Console) -> Result<(), Failure> 
     }
 
     // Scripts find the calibration on the first line, so the failures follow it.
-    let report = Report { calibration: Judged::new(calibration, &doubts), sensor_file };
+    let report = Report { calibration: calibration.judged(&doubts), sensor_file };
     console.report(&report)?;
     frames.report_faults(console)?;
     if let Some((path, error)) = unwritten {

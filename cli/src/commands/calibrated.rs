@@ -16,7 +16,7 @@ use super::fault::Fault;
 use crate::console::Console;
 use crate::failure::Failure;
 use crate::input::Readout;
-use crate::judged::Judged;
+use crate::judged::{Doubted, Judged};
 
 /// Without `--calibrate` it is empty, and changes nothing.
 #[derive(Default)]
@@ -61,7 +61,7 @@ impl Calibrated {
             let reason = format!("nothing is measured, since {reasons}; or give what is open");
             return Err(Failure::Refused { path: first.into(), reason });
         }
-        let judged = Judged::new(calibration, &[]);
+        let judged = calibration.judged(&[]);
         if !console.is_json() {
             console.print(&judged)?;
             console.print(&"")?;
@@ -84,7 +84,7 @@ impl Calibrated {
             Some(calibration) => calibration.widen(estimate),
             None => estimate,
         };
-        Judged::new(widened, self.doubts())
+        widened.judged(self.doubts())
     }
 
     pub fn line<'a, T>(&'a self, result: &'a T) -> Line<'a, T> {

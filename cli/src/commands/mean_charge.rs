@@ -10,7 +10,7 @@ use crate::arguments::{Method, values};
 use crate::console::Console;
 use crate::failure::Failure;
 use crate::input::{Opened, Readout};
-use crate::judged::Judged;
+use crate::judged::Doubted;
 
 #[derive(Args)]
 #[command(after_help = "The region must be evenly filled: a level that varies across it adds its \
@@ -39,6 +39,6 @@ pub fn run(arguments: &Arguments, console: &mut Console) -> Result<(), Failure> 
     let Arguments { files, columns, rows, readout, method } = arguments;
     files::report_each(files, readout, console, |Opened { frame, sensor, doubts, .. }| {
         let estimator = method.estimator(sensor).rows(rows.unwrap_or_default()).columns(*columns);
-        Ok(Judged::new(estimator.mean_charge(frame)?, doubts))
+        Ok(estimator.mean_charge(frame)?.judged(doubts))
     })
 }

@@ -18,7 +18,7 @@ use crate::arguments::values;
 use crate::console::Console;
 use crate::failure::Failure;
 use crate::input::{self, Opened, Readout, Sources};
-use crate::judged::Judged;
+use crate::judged::{Doubted, Judged};
 use crate::output::{self, Outputs};
 use crate::{advice, text};
 
@@ -142,6 +142,6 @@ fn write(
         .write(image, &frame)
         .map_err(|error| error.with_warnings(advice::warnings(&doubts)))?;
     report.notes.splice(..0, notes);
-    let report = Judged::new(report, &[&doubts, calibrated.doubts()].concat());
+    let report = report.judged(&[&doubts, calibrated.doubts()].concat());
     Ok(Written { out: text::file_name(image), report, sources })
 }
