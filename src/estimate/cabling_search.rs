@@ -89,15 +89,20 @@ impl Pairs<'_> {
         if plain.is_empty() {
             return None;
         }
-        // Shared noise alone can make a peak, and makes the pairs differ. So neither tells anything.
-        let system = System::new(self.settings, self.sums, self.layout.clone(), self.quantity);
-        if system.is_ok_and(|system| is_shared_noise_left(&system)) {
+        // The noise that the controls show would mislead the search, so a symptom must outlast them.
+        let channels = self.layout.channels.len();
+        let symptom = symptom_of(&plain, channels)
+            .and_then(|_| symptom_of(&self.charges(&self.sums.controls.noise), channels));
+        // Shared noise that is left can make a peak alone, and makes the pairs differ. So neither tells anything.
+        if symptom == Some(Symptom::NoClearPeak) || self.has_shared_noise_left() {
             return Some(Symptom::NoClearPeak);
         }
-        // The noise that the controls show would mislead the search too, so a symptom must outlast them.
-        let channels = self.layout.channels.len();
-        symptom_of(&plain, channels)?;
-        symptom_of(&self.charges(&self.sums.controls.noise), channels)
+        symptom
+    }
+
+    fn has_shared_noise_left(&self) -> bool {
+        System::new(self.settings, self.sums, self.layout.clone(), self.quantity)
+            .is_ok_and(|system| is_shared_noise_left(&system))
     }
 
     /// The charge of each pair that has one, once its `noise` is taken off its products.
