@@ -9,7 +9,7 @@ use crate::covariance::RowScatter;
 use crate::measurement::Measurement;
 use crate::merge::merge_fields;
 use crate::simd::{or_zero, vectorized};
-use crate::threshold::{THREE_SIGMA, Threshold};
+use crate::threshold::{SIX_SIGMA, THREE_SIGMA, Threshold};
 
 /// When the products of two images, or of three, lie above zero. It is 4.5 standard errors.
 /// Chosen: it leads to a warning about the cabling, which sound frames must all but never get.
@@ -29,7 +29,7 @@ const NOT_SKEWED: Threshold = Threshold::false_alarms(THREE_SIGMA);
 
 /// When whole rows share more at lag 0 than their overscan does. It is 6 standard errors.
 /// Chosen: no skew confirms this finding, so it needs a higher bar.
-const SHARED_LIGHT: Threshold = Threshold::false_alarms(9.865_876_450_377e-10);
+const SHARED_LIGHT: Threshold = Threshold::false_alarms(SIX_SIGMA);
 
 /// The share of the light's variance that the images must then have in common.
 /// Chosen: it is half way between images that are aligned and images that are not.
@@ -61,9 +61,8 @@ impl RowMean {
 
     /// How far its mean lies above another's.
     fn above(self, other: Self) -> Option<Measurement> {
-        let (own, other) = (self.mean()?, other.mean()?);
-        Measurement::new(own.value - other.value, own.standard_error.hypot(other.standard_error))
-            .ok()
+        let excess = self.mean()?.less(other.mean()?);
+        Measurement::new(excess.value, excess.standard_error).ok()
     }
 
     pub(super) fn mean(self) -> Option<Measurement> {
@@ -105,10 +104,10 @@ impl Instant {
     /// Whether there is something at lag 0, and it is not known to be noise.
     pub(super) fn may_be_charge(&self) -> bool {
         let Some(second) = self.second.mean() else { return false };
-        let is_noise = self.third.mean().is_some_and(|third| {
-            NOT_SKEWED
-                .is_below(Measurement { value: third.value - LEAST_SKEW * second.value, ..third })
-        });
+        let is_noise = self
+            .third
+            .mean()
+            .is_some_and(|third| NOT_SKEWED.is_below(third.over(LEAST_SKEW * second.value)));
         SHARED_AT_ONE_INSTANT.is_above(second) && !is_noise
     }
 

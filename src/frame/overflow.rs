@@ -9,8 +9,8 @@ use super::intake::Intake;
 use super::thresholds::{
     CENTRE_FROM_SEAM, CURVATURE_OF_COUNTS, FARTHEST_END_OF_NOISE, GAP_BELOW_SATURATION,
     LEAST_ARRIVALS, LEAST_PILE, LEAST_RANGE, LEAST_THIRD_LEVEL, LOW_LEVEL_ALLOWANCE,
-    MISSING_FROM_TAIL, ON_A_LEVEL, PEAK_IN_GAPS, SHARE_NEAR_SEAM, SHARE_OF_A_FINE_LEVEL,
-    STEP_OF_COUNTS, WIDEST_GAP,
+    MISSING_FROM_TAIL, ON_A_LEVEL, ON_THE_SEAM, PEAK_IN_GAPS, SHARE_BESIDE_GAP, SHARE_NEAR_SEAM,
+    SHARE_OF_A_FINE_LEVEL, STEP_OF_COUNTS, WIDEST_GAP,
 };
 use crate::simd::{VECTOR, vectorized};
 
@@ -80,15 +80,15 @@ impl Intake<'_> {
         let gap = from_seam(low) + from_seam(high);
         let is_near_seam = from_seam(0.0) < CENTRE_FROM_SEAM * range && gap < WIDEST_GAP * range;
         // A saturated pixel over a low offset sits right on the seam, with a gap up to the noise.
-        let is_saturated =
-            from_seam(if high > -low { high } else { low }) < 0.5 && gap > GAP_BELOW_SATURATION;
+        let is_saturated = from_seam(if high > -low { high } else { low }) < ON_THE_SEAM
+            && gap > GAP_BELOW_SATURATION;
         if !(range >= LEAST_RANGE && is_near_seam) || is_saturated {
             return false;
         }
         let valid = self.count(|pixel| !pixel.is_nan());
         let within = |reach: f64| self.count(|pixel| from_seam(pixel) < reach) / valid;
         // The gap must be small beside the peak, and the middle of the range nearly empty.
-        within(PEAK_IN_GAPS * gap) < 0.5 && within(range / 4.0) > SHARE_NEAR_SEAM
+        within(PEAK_IN_GAPS * gap) < SHARE_BESIDE_GAP && within(range / 4.0) > SHARE_NEAR_SEAM
     }
 
     fn taken(&self) -> impl Iterator<Item = &[f32]> {

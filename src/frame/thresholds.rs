@@ -38,10 +38,14 @@ pub(super) const LEAST_RANGE: f64 = 256.0;
 pub(super) const CENTRE_FROM_SEAM: f64 = 1.0 / 16.0;
 /// The share that may be empty about the seam. Chosen: noise that crosses it leaves next to no gap.
 pub(super) const WIDEST_GAP: f64 = 1.0 / 32.0;
+/// The ADU within which a pixel lies right on the seam. Derived: that is nearer to it than to the next code.
+pub(super) const ON_THE_SEAM: f64 = 0.5;
 /// The ADU of a gap from which a pixel right on the seam is a saturated one. Chosen: more than an unused code.
 pub(super) const GAP_BELOW_SATURATION: f64 = 2.0;
-/// Under half of the pixels must lie within so many gaps of the seam. Chosen: the noise is then wider than the
-/// gap, and so would have filled it.
+/// The largest share of the pixels that may lie within [`PEAK_IN_GAPS`] of the seam. Chosen: the typical pixel
+/// must lie farther out.
+pub(super) const SHARE_BESIDE_GAP: f32 = 0.5;
+/// That distance, in gaps. Chosen: the noise is then wider than the gap, and so would have filled it.
 pub(super) const PEAK_IN_GAPS: f64 = 3.0;
 /// The share of the pixels that must lie in the half of the range about the seam. Chosen: room for tracks.
 pub(super) const SHARE_NEAR_SEAM: f32 = 0.95;

@@ -45,7 +45,7 @@ impl BlockCharge {
 
 fn is_clearly_lower(own: Measurement, of_frame: Measurement) -> bool {
     let least_expected = (1.0 - SHARE_OF_CHARGE_LOST) * of_frame.value;
-    BLOCK_HAS_LESS_CHARGE.is_below(Measurement { value: own.value - least_expected, ..own })
+    BLOCK_HAS_LESS_CHARGE.is_below(own.over(least_expected))
 }
 
 /// The mean of the rows' charges, with the error that their scatter gives. `None` of too few rows.

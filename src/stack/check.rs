@@ -74,7 +74,7 @@ impl OverscanCheck {
     ) -> Self {
         let mut check = Self { share: 1.0, excess: 0.0 };
         if let Some(best) = scatter.best_share()
-            && CORRECTIONS_ARE_OFF.is_off(Measurement { value: best.value - 1.0, ..best })
+            && CORRECTIONS_ARE_OFF.is_off(best.over(1.0))
         {
             check.share = best.value.clamp(0.0, LARGEST_SHARE_OF_CORRECTIONS);
             debug!(

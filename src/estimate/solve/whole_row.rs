@@ -91,7 +91,7 @@ impl WholeRow {
             return true;
         }
         let mean = self.mean(bins, height);
-        let off = Measurement { value: mean.value - level.share * height, ..mean };
+        let off = mean.over(level.share * height);
         OFF_THE_LEVEL.is_within(off, level.tolerance * height)
     }
 
