@@ -139,6 +139,7 @@
 #![cfg_attr(docsrs, feature(doc_cfg))]
 #![warn(missing_docs, missing_debug_implementations, clippy::missing_errors_doc)]
 
+mod agreement;
 mod block;
 pub mod calibrate;
 mod choices;

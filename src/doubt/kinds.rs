@@ -180,6 +180,12 @@ pub enum Doubt {
     /// The frame of this `name` was left out, for a `reason`.
     #[non_exhaustive]
     FrameLeftOut { name: String, reason: String },
+    /// The frames of these `names` disagree with a clear majority, for a likely `cause`, and are still in the value.
+    #[non_exhaustive]
+    OddFrames { names: Vec<String>, cause: String },
+    /// Some `figures`, such as the gains, differ between these `groups` of frames, and none is a clear majority.
+    #[non_exhaustive]
+    FramesInGroups { figures: String, groups: Vec<Vec<String>> },
 
     // Of a stacked image.
     /// This many `readings`, all `within_rows`, are saturated and were left out. The images (from 1) are those
@@ -226,6 +232,9 @@ pub enum Doubt {
     /// The gains by the third cumulant have this `ratio` to those by photon transfer, which are used.
     #[non_exhaustive]
     GainScalesDiffer { ratio: Measurement },
+    /// The flats have this `ratio` to the other frames in their read noise, in ADU, so they may have other gains.
+    #[non_exhaustive]
+    FlatsOfOtherNoise { ratio: f64 },
     /// A sensor file of this calibration lacks these `settings`.
     #[non_exhaustive]
     IncompleteSensorFile { settings: Vec<String> },
@@ -265,6 +274,9 @@ pub enum Doubt {
     /// The raw Skipper samples of these `images` (from 1) have wrapped round.
     #[non_exhaustive]
     RawSamplesWrapped { images: Vec<usize> },
+    /// A `card` says that the pixels are combined from this many `frames`.
+    #[non_exhaustive]
+    MasterFrame { card: String, frames: usize },
     /// A `card` says that the columns are binned `by` so many.
     #[non_exhaustive]
     Binned { card: String, by: usize },

@@ -90,6 +90,8 @@ impl Doubt {
             Self::RowStartDiffers { .. } => class("row_start_differs", Suspect, Region),
             Self::RepeatedFrame { .. } => class("repeated_frame", Handled, Frames),
             Self::FrameLeftOut { .. } => class("frame_left_out", Handled, Frames),
+            Self::OddFrames { .. } => class("odd_frames", Suspect, Frames),
+            Self::FramesInGroups { .. } => class("frames_in_groups", Suspect, Frames),
             Self::Saturated { .. } => class("saturated", Handled, StackedImage),
             Self::ImpossibleSaturation { .. } => {
                 class("impossible_saturation", Suspect, StackedImage)
@@ -107,6 +109,7 @@ impl Doubt {
                 class("flats_past_linear_range", Handled, Calibration)
             }
             Self::GainScalesDiffer { .. } => class("gain_scales_differ", Suspect, Calibration),
+            Self::FlatsOfOtherNoise { .. } => class("flats_of_other_noise", Suspect, Calibration),
             Self::IncompleteSensorFile { .. } => {
                 class("incomplete_sensor_file", Suspect, Calibration)
             }
@@ -121,6 +124,7 @@ impl Doubt {
             Self::LostSamples { .. } => class("lost_samples", Suspect, File),
             Self::RawSamplesClipped { .. } => class("raw_samples_clipped", Suspect, File),
             Self::RawSamplesWrapped { .. } => class("raw_samples_wrapped", Suspect, File),
+            Self::MasterFrame { .. } => class("master_frame", Suspect, File),
             Self::Binned { .. } => class("binned", Suspect, File),
             Self::GainOnElectrons { .. } => class("gain_on_electrons", Suspect, File),
             Self::InverseGain { .. } => class("inverse_gain", Suspect, File),

@@ -252,6 +252,24 @@ impl fmt::Display for Doubt {
                 Ok(())
             }
 
+            Self::OddFrames { names, cause } => write!(
+                f,
+                "most frames disagree with {}, which the value still holds: {cause}; combine the rest alone",
+                first_names(names)
+            ),
+            Self::FramesInGroups { figures, groups } => write!(
+                f,
+                "the {figures} differ between groups of frames, and none is a clear majority: {}; take each group on its own",
+                named_groups(groups)
+            ),
+            Self::FlatsOfOtherNoise { ratio } => write!(
+                f,
+                "the flats have {ratio:.2} times the read noise of the other frames, in ADU, so they may have other gains or be means of frames: take flats raw, and in the readout mode of the rest"
+            ),
+            Self::MasterFrame { card, frames } => write!(
+                f,
+                "{card} is {frames}, so this is a master and not a raw frame: a mean of frames holds less shot noise, which makes the value too small; give the raw frames"
+            ),
             Self::TrailingBytes { bytes, packing: None } => {
                 write!(f, "{bytes} bytes after the last HDU are ignored")
             }
@@ -342,4 +360,20 @@ pub(crate) fn named_hdus<'a>(hdus: impl Iterator<Item = (usize, &'a String)>) ->
     let mut names = Vec::from_iter(named.take(MOST_NAMED + 1));
     names.iter_mut().skip(MOST_NAMED).for_each(|name| *name = "…".into());
     if names.is_empty() { "none".into() } else { format!("HDU {}", names.join(", ")) }
+}
+
+/// The first few of some frames' names.
+pub(crate) fn first_names(names: &[String]) -> String {
+    const MOST_NAMED: usize = 8;
+    let (named, rest) = names.split_at(names.len().min(MOST_NAMED));
+    match rest.len() {
+        0 => named.join(", "),
+        more => format!("{} and {more} more", named.join(", ")),
+    }
+}
+
+/// Groups of frames, each in brackets.
+pub(crate) fn named_groups(groups: &[Vec<String>]) -> String {
+    let named = groups.iter().map(|names| format!("({})", first_names(names)));
+    Vec::from_iter(named).join(" against ")
 }
