@@ -19,3 +19,4 @@ pub(crate) use severity::Subject;
 pub(crate) use warnings::{Warnings, in_words};
 #[cfg(feature = "fits")]
 pub(crate) use words::named_hdus;
+pub(crate) use words::{first_names, named_groups};
