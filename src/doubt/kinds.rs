@@ -172,6 +172,13 @@ pub enum Doubt {
     /// The rows were taken as one stream, and other charge is `found` at their start than in the overscan.
     #[non_exhaustive]
     RowStartDiffers { found: Continuity },
+    /// The pixels of the active area differ in their mean charge, and one frame's covariance holds that pattern
+    /// beside the dark current. If some `columns` stand out, they are counted as stage 1 records them.
+    #[non_exhaustive]
+    UnevenActiveArea { columns: Option<Span> },
+    /// The active area is saturated or blank, so there is no dark current. The spurious charge is given.
+    #[non_exhaustive]
+    SaturatedActiveArea,
 
     // Of a set of frames.
     /// The frame of this `name` has the pixels of its `twin`, and they are counted once.

@@ -88,6 +88,8 @@ impl Doubt {
             Self::WrongGain { .. } => class("wrong_gain", Suspect, Region),
             Self::Flushed { .. } => class("flushed", Suspect, Region),
             Self::RowStartDiffers { .. } => class("row_start_differs", Suspect, Region),
+            Self::UnevenActiveArea { .. } => class("uneven_active_area", Suspect, Region),
+            Self::SaturatedActiveArea { .. } => class("saturated_active_area", Suspect, Region),
             Self::RepeatedFrame { .. } => class("repeated_frame", Handled, Frames),
             Self::FrameLeftOut { .. } => class("frame_left_out", Handled, Frames),
             Self::OddFrames { .. } => class("odd_frames", Suspect, Frames),

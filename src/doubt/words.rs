@@ -175,6 +175,16 @@ impl fmt::Display for Doubt {
                 f,
                 "the rows are not one even stream ({found}), so the value mixes unlike charges: the parallel shift may make or lose charge, the register may be flushed in part, some columns may hold glow, or the prescan may be given too large; do not measure it as continuous"
             ),
+            Self::UnevenActiveArea { columns: Some(columns) } => write!(
+                f,
+                "the charge is uneven, as with hot columns, and most of all in columns {columns} of stage 1, so the dark current is not that of a typical pixel: choose other columns, or combine darks of one exposure"
+            ),
+            Self::UnevenActiveArea { columns: None } => f.write_str(
+                "the charge is uneven from pixel to pixel, as with a fixed pattern or clusters of electrons, whose variance makes the dark current too large: combine darks of one exposure, whose differences have no pattern",
+            ),
+            Self::SaturatedActiveArea => f.write_str(
+                "the pixels are saturated or blank, so they give no dark current: take a shorter exposure",
+            ),
             Self::Wrapped { images } => write!(
                 f,
                 "the integers have wrapped round from one end of their range to the other in image {}, so the value is wrong: if unsigned pixels are stored as signed, mend BZERO or the array's type; if not, move the offset away from that end",
