@@ -27,4 +27,4 @@ pub(crate) use rows::{
     Piece, accumulate, add_and_count, add_pieces, add_products, add_rows, add_scaled, add_squares,
     centre_pieces, dot, is_zero, power_and_peak, project, project_two,
 };
-pub(crate) use triples::{Run, TripleSums};
+pub(crate) use triples::{ByLane, Run, TripleSums};

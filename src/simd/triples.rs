@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use pulp::{Simd, WithSimd};
 
-use super::machine::{ARCH, load, prefetch_at};
+use super::machine::{ARCH, VECTOR, load, prefetch_at};
 
 /// A run of a row, with a vector of zeros on each side, and the places that it is laid on.
 #[derive(Debug, Clone)]
@@ -29,19 +29,22 @@ pub(crate) struct TripleSums<'a> {
     pub weights: &'a [f32],
 }
 
+/// A sum for each *lane*: the places that leave one remainder by [`VECTOR`], on any processor.
+pub(crate) type ByLane = [f32; VECTOR];
+
 impl TripleSums<'_> {
     /// The weighted sums over the places: of all triples of terms, of the same with the share alone for
     /// the middle one, of the terms, and of the shares.
-    pub fn sums(self) -> [f32; 4] {
+    pub fn sums(self) -> [ByLane; 4] {
         ARCH.dispatch(self)
     }
 }
 
 impl WithSimd for TripleSums<'_> {
-    type Output = [f32; 4];
+    type Output = [ByLane; 4];
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) -> [f32; 4] {
+    fn with_simd<S: Simd>(self, simd: S) -> [ByLane; 4] {
         match self.centres {
             Some(centres) => self.about::<S, true>(simd, centres),
             None => self.about::<S, false>(simd, self.x),
@@ -51,12 +54,12 @@ impl WithSimd for TripleSums<'_> {
 
 impl TripleSums<'_> {
     #[inline(always)]
-    fn about<S: Simd, const CENTRES: bool>(&self, simd: S, centres: &[f32]) -> [f32; 4] {
+    fn about<S: Simd, const CENTRES: bool>(&self, simd: S, centres: &[f32]) -> [ByLane; 4] {
         let (x, zero, scale) = (self.x, simd.splat_f32s(0.0), simd.splat_f32s(self.scale));
         // Equal lengths leave one check of the bounds.
         let [later, centres, valid, passed] =
             [self.later, centres, self.valid, self.passed].map(|row| &row[..x.len()]);
-        let mut sums = [zero; 4];
+        let mut sums = [[0.0; VECTOR]; 4];
         for at in (0..self.weights.len()).step_by(S::F32_LANES) {
             // Running sums give all triples in a few products a term.
             let [mut ones, mut twos, mut threes, mut gaps, mut outer, mut shares] = [zero; 6];
@@ -85,21 +88,18 @@ impl TripleSums<'_> {
                 (ones, shares) = (simd.add_f32s(ones, term), simd.add_f32s(shares, share));
             }
             let weight = load::<S>(self.weights, at);
-            for (sum, own) in sums.iter_mut().zip([threes, outer, ones, shares]) {
+            for (lanes, own) in sums.iter_mut().zip([threes, outer, ones, shares]) {
+                let sum = &mut S::as_mut_simd_f32s(lanes).0[at % VECTOR / S::F32_LANES];
                 *sum = simd.mul_add_e_f32s(weight, own, *sum);
             }
         }
-        let mut totals = [0.0; 4];
-        for (total, sum) in totals.iter_mut().zip(sums) {
-            *total = simd.reduce_sum_f32s(sum);
-        }
-        totals
+        sums
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use super::super::machine::{VECTOR, every_arch};
+    use super::super::machine::every_arch;
     use super::*;
 
     #[test]
@@ -121,27 +121,29 @@ mod tests {
             [(7, -3.0), (5, -2.0), (2, 0.0), (1, 1.0), (3, 0.0)]
                 .map(|(period, least)| row(period, least));
         let (weights, mut naive) =
-            (Vec::from_iter((0..32u8).map(|at| f32::from(at % 3))), [0.0; 4]);
+            (Vec::from_iter((0..32u8).map(|at| f32::from(at % 3))), [[0.0; VECTOR]; 4]);
         for (at, weight) in weights.iter().enumerate() {
             let present =
                 Vec::from_iter(runs.iter().filter_map(|run| Some((slot(run, at)?, run.share))));
             let term = |(slot, share): (usize, f32)| 2.0 * share * (x[slot] - centres[slot]);
             for (k, &(last, share)) in present.iter().enumerate() {
                 for (i, j) in (0..k).flat_map(|j| (0..j).map(move |i| (i, j))) {
-                    naive[0] += weight
+                    naive[0][at % VECTOR] += weight
                         * term(present[i])
                         * term(present[j])
                         * term(present[k])
                         * passed[last];
-                    naive[1] += weight
+                    naive[1][at % VECTOR] += weight
                         * term(present[i])
                         * present[j].1
                         * 2.0
                         * share
                         * (later[last] - centres[last] * passed[last]);
                 }
-                (naive[2], naive[3]) =
-                    (naive[2] + weight * term(present[k]), naive[3] + weight * share);
+                (naive[2][at % VECTOR], naive[3][at % VECTOR]) = (
+                    naive[2][at % VECTOR] + weight * term(present[k]),
+                    naive[3][at % VECTOR] + weight * share,
+                );
             }
         }
         for arch in every_arch() {

@@ -31,6 +31,7 @@ pub(crate) mod profile;
 mod region;
 pub(crate) mod residual_noise;
 pub(crate) mod response;
+mod row_triples;
 pub(crate) mod scan;
 mod scatter;
 mod sum;

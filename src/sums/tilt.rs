@@ -1,7 +1,8 @@
 //! The weights by which the [triples](super::triples) make hot pixels fade.
 //!
 //! A packet gets the weight `exp(−t·S)`, where S is the mean of its readings. This is exponential
-//! tilting. It shifts the mean of each reading, so each tilt has centres of its own.
+//! tilting. It shifts the mean of each reading, so each tilt has centres of its own. Those here are the
+//! block's, and [each row](super::row_triples) is then moved to its own.
 
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -9,7 +10,7 @@ use std::ops::Range;
 use super::thresholds::{FULL_PACKET_SHARE, STRONG_COMMON_MODE_LEAVES, TILTS};
 use crate::block::Coadder;
 use crate::clean::{CleanBlock, Ground};
-use crate::simd::{Buffer, VECTOR, add_products};
+use crate::simd::{Buffer, VECTOR, add_products, dot};
 
 /// How the packets of a block are weighted.
 pub(super) struct Tilt {
@@ -19,6 +20,23 @@ pub(super) struct Tilt {
     pub centres: Option<Buffer>,
     /// The weight of each packet of the coadded row, row after row. One row may stand for all.
     weights: Vec<f32>,
+    /// The mean of those weights, over the packets that have one.
+    pub mean_weight: f64,
+}
+
+/// The packets of a row that have a weight under the tilts.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct WholePackets {
+    pub count: f64,
+    /// The sum of the squares of their S, in e⁻².
+    pub squares: f64,
+}
+
+impl WholePackets {
+    pub fn of<'m>(means: impl Iterator<Item = &'m f32> + Clone) -> Self {
+        let squares = means.clone().map(|&mean| f64::from(mean).powi(2)).sum();
+        Self { count: means.count() as f64, squares }
+    }
 }
 
 /// The tilts of one block.
@@ -27,6 +45,8 @@ pub(super) struct Tilts {
     pub all: Vec<Tilt>,
     /// The variance of S, in e⁻².
     pub variance: f32,
+    /// For each row that has a valid pixel. It is empty in an overscan.
+    pub rows: Vec<WholePackets>,
 }
 
 /// Takes S from the rows of a block.
@@ -55,31 +75,51 @@ impl Tilt {
 
 impl Tilts {
     pub fn of(clean: &CleanBlock<'_>, means: &PacketMeans<'_>) -> Self {
-        let level = Tilt { slope: 0.0, centres: None, weights: vec![1.0; means.coadder.length] };
+        let length = means.coadder.length;
+        let level =
+            Tilt { slope: 0.0, centres: None, weights: vec![1.0; length], mean_weight: 1.0 };
         if clean.ground == Ground::Overscan {
-            return Self { all: vec![level], variance: means.noise.powi(2) };
+            return Self { all: vec![level], variance: means.noise.powi(2), rows: Vec::new() };
         }
         let packets = whole_packets(clean, means);
-        let squares: f64 = packets.iter().flatten().map(|&mean| f64::from(mean).powi(2)).sum();
-        let variance = (squares / packets.iter().flatten().count().max(1) as f64) as f32;
+        let rows = Vec::from_iter(
+            packets.chunks(length).map(|row| WholePackets::of(row.iter().flatten())),
+        );
+        let count = rows.iter().map(|row| row.count).sum::<f64>().max(1.0);
+        let variance = (rows.iter().map(|row| row.squares).sum::<f64>() / count) as f32;
         let mut tilts = TILTS.map(|tilt| {
             // The 1 e⁻² keeps single electrons from fading where they are resolved.
             let slope = tilt / (variance + 1.0).sqrt();
             let weight = |mean: &Option<f32>| mean.map_or(0.0, |mean| libm::expf(-slope * mean));
-            Tilt { slope, centres: None, weights: packets.iter().map(weight).collect() }
+            let weights = Vec::from_iter(packets.iter().map(weight));
+            let all: f64 =
+                weights.chunks(length).map(|row| f64::from(dot(row, &level.weights))).sum();
+            Tilt { slope, centres: None, weights, mean_weight: all / count }
         });
         find_centres(clean, &means.coadder, &mut tilts);
-        Self { all: std::iter::once(level).chain(tilts).collect(), variance }
+        Self { all: std::iter::once(level).chain(tilts).collect(), variance, rows }
     }
+}
+
+/// 1 for each packet that has all its readings in a usual row, and 0 for the others.
+pub(super) fn usually_whole(clean: &CleanBlock<'_>, coadder: &Coadder<'_>) -> Vec<f32> {
+    let (weights, full_weight) = usual_weights(clean, coadder);
+    weights.into_iter().map(|weight| f32::from(weight > full_weight)).collect()
+}
+
+/// The weight of each packet's readings in a usual row, and that above which a packet is whole.
+fn usual_weights(clean: &CleanBlock<'_>, coadder: &Coadder<'_>) -> (Vec<f32>, f32) {
+    let mut weights = vec![0.0; coadder.length];
+    coadder.sum(&clean.usual_mask().valid, &mut weights);
+    let full_weight = FULL_PACKET_SHARE * weights.iter().copied().fold(0.0, f32::max);
+    (weights, full_weight)
 }
 
 /// S for each packet, row after row. A packet with other noise than the rest would need other centres,
 /// and is `None`: one that lacks a reading, and any in a row with holes if the common mode is strong, since
 /// some of that is left in such a row.
 fn whole_packets(clean: &CleanBlock<'_>, means: &PacketMeans<'_>) -> Vec<Option<f32>> {
-    let mut weights = vec![0.0; means.coadder.length];
-    means.coadder.sum(&clean.usual_mask().valid, &mut weights);
-    let full_weight = FULL_PACKET_SHARE * weights.iter().copied().fold(0.0, f32::max);
+    let (mut weights, full_weight) = usual_weights(clean, &means.coadder);
     let holes_spoil_rows = has_strong_common_mode(clean);
     let mut packets = Vec::new();
     clean.for_each_row(|row| {

@@ -7,13 +7,14 @@
 //! The cleaning takes more from the triples than from the pairs. Single electrons are sent through the
 //! same steps to tell by how much.
 
+use super::row_triples::{Centring, Lanes, RowTriples};
 use super::thresholds::{FITTED_TO_TRIPLES, LEAST_TRIPLE_ROWS, PROBE_ELECTRONS};
-use super::tilt::{PacketMeans, Tilts};
+use super::tilt::{PacketMeans, Tilts, WholePackets, usually_whole};
 use super::triples::{Cumulants, Triples};
 use crate::block::Coadder;
 use crate::clean::{CleanBlock, Mask, Probe, RowOperator};
 use crate::covariance::RowScatter;
-use crate::merge::{Merge, merge_fields};
+use crate::merge::Merge;
 use crate::simd::{Buffer, Run, TripleSums, dot};
 
 pub(super) struct TriplePass<'a> {
@@ -32,22 +33,9 @@ pub(super) struct TriplePass<'a> {
     row_pixels: Vec<f64>,
     /// The valid pixels of a usual row.
     usual_pixels: f64,
+    /// The sums of a usual row's whole packets, if all readings are 1.
+    of_ones: RowTriples,
 }
-
-/// Weighted sums over the packets of a row, or of several.
-#[derive(Debug, Clone, Copy, Default)]
-struct RowTriples {
-    /// Of the products of three readings.
-    third: f64,
-    /// Of the same with 1 for the middle reading.
-    second: f64,
-    /// Of the packet's mean reading, about its centre.
-    first: f64,
-    /// Of the shares of the packet's valid readings, which add up to 1 if it has them all.
-    packets: f64,
-}
-
-merge_fields!(RowTriples: third, second, first, packets);
 
 /// Corrections to the untilted sum of [`RowTriples::second`], in e⁻². That sum is one of pairs' products, so
 /// the pairs' own corrections give them.
@@ -83,7 +71,7 @@ impl<'a> TriplePass<'a> {
         }
         let means = PacketMeans { coadder, noise: total.sqrt().recip() };
         let tilts = Tilts::of(clean, &means);
-        Some(Self {
+        let mut this = Self {
             operator: clean.operator(),
             means,
             shares,
@@ -93,16 +81,30 @@ impl<'a> TriplePass<'a> {
             tilts,
             row_pixels: Vec::new(),
             usual_pixels: valid_pixels(clean.usual_mask()),
-        })
+            of_ones: RowTriples::default(),
+        };
+        if !this.tilts.rows.is_empty() {
+            let (mask, noise) = (clean.usual_mask(), this.means.noise);
+            let [ones, passed] = [&mask.valid[..], this.passed(mask)]
+                .map(|row| Buffer::from_iter(row.iter().map(|weight| weight * noise)));
+            let whole = usually_whole(clean, &this.means.coadder);
+            this.of_ones = this.multiply([&ones, &passed], mask, &whole, None).total();
+        }
+        Some(this)
     }
 
     /// Takes the next row, as the left factor of the pairs and as the right one. In the second sum the
     /// last reading passes the filter, as it does in a pair, so that the controls know that sum's noise.
     /// The third sum is not filtered: its last reading only gets the weight that the filter leaves a pixel.
     pub fn add(&mut self, factors: [&[f32]; 2], mask: &Mask) {
+        let row = self.row_pixels.len();
         for (at, tilt) in self.tilts.all.iter().enumerate() {
-            let weights = tilt.weights(self.row_pixels.len(), self.means.coadder.length);
-            let sums = self.multiply(factors, mask, weights, tilt.centres.as_deref());
+            let weights = tilt.weights(row, self.means.coadder.length);
+            let lanes = self.multiply(factors, mask, weights, tilt.centres.as_deref());
+            let sums = match tilt.centres {
+                Some(_) => lanes.centred(self.centring(self.tilts.rows[row], tilt.mean_weight)),
+                None => lanes.total(),
+            };
             self.by_row[at].push(sums);
         }
         self.row_pixels.push(if mask.is_usual { self.usual_pixels } else { valid_pixels(mask) });
@@ -145,11 +147,7 @@ impl<'a> TriplePass<'a> {
         let all_pixels: f64 = self.row_pixels.iter().sum();
         let (mut third_squares, mut second_squares, mut cross_products) = (0.0, 0.0, 0.0);
         for (row, pixels) in by_row.iter().zip(&self.row_pixels) {
-            // Each row has its part in the centres, and moves the third cumulant through them too. This is
-            // that cumulant's influence function: the row shifts the centres by `first` over the packets, and
-            // each of the three readings turns that shift into as many times the second sum.
-            let through_centres = 3.0 * all.second / all.packets * row.first;
-            let third = to_third * (row.third - through_centres - all.third * pixels / all_pixels);
+            let third = to_third * (row.third - all.third * pixels / all_pixels);
             let second = to_second * (row.second - all.second * pixels / all_pixels);
             third_squares += third * third;
             second_squares += second * second;
@@ -191,14 +189,26 @@ impl<'a> TriplePass<'a> {
         mask: &Mask,
         weights: &[f32],
         centres: Option<&[f32]>,
-    ) -> RowTriples {
-        // Beside an edge or a hole the filter passes less of the second sum. The third gets the same weight,
-        // which keeps their ratio.
-        let passed = if self.operator.filters() { &mask.own } else { &mask.valid };
-        let (runs, scale, valid) = (&self.runs, self.means.noise.recip(), &mask.valid);
-        let sums = TripleSums { runs, scale, x, later, centres, valid, passed, weights }.sums();
-        let [third, second, first, packets] = sums.map(f64::from);
-        RowTriples { third, second, first, packets }
+    ) -> Lanes {
+        let (runs, scale) = (&self.runs, self.means.noise.recip());
+        let (valid, passed) = (&mask.valid, self.passed(mask));
+        Lanes::new(TripleSums { runs, scale, x, later, centres, valid, passed, weights }.sums())
+    }
+
+    /// Beside an edge or a hole the filter passes less of the second sum. The third gets the same weight,
+    /// which keeps their ratio.
+    fn passed<'m>(&self, mask: &'m Mask) -> &'m [f32] {
+        if self.operator.filters() { &mask.own } else { &mask.valid }
+    }
+
+    /// For a row of these `packets`, under a tilt of this `mean_weight`.
+    fn centring(&self, packets: WholePackets, mean_weight: f64) -> Centring {
+        Centring {
+            triple_weight: self.of_ones.third / self.of_ones.packets,
+            mean_weight,
+            packets: packets.count,
+            variance: packets.squares / packets.count / f64::from(self.means.noise).powi(2),
+        }
     }
 
     /// For each tilt, the ratio of the third sum to the second that electrons give after the cleaning.
@@ -211,16 +221,17 @@ impl<'a> TriplePass<'a> {
             let electron = self.cleaned_electron((2 * probe + 1) * packets / (2 * PROBE_ELECTRONS));
             let (row, factor) = (electron.row(), self.operator.factor(electron.row()));
             let means = self.means.of(row.pixels());
+            let whole = WholePackets::of(means[..packets].iter());
             for (tilt, sums) in self.tilts.all.iter().zip(&mut by_tilt) {
                 // The probe has the size of the noise, and is tilted as one electron would be.
                 let weight = |mean: &f32| libm::expf(-tilt.slope * mean / self.means.noise);
                 let weights = Vec::from_iter(means.iter().map(weight));
-                sums.merge(&self.multiply(
-                    factor.times(&factor).of_pairs(),
-                    row.mask,
-                    &weights,
-                    None,
-                ));
+                let lanes =
+                    self.multiply(factor.times(&factor).of_pairs(), row.mask, &weights, None);
+                sums.merge(&match tilt.centres {
+                    Some(_) => lanes.centred(self.centring(whole, 1.0)),
+                    None => lanes.total(),
+                });
             }
         }
         // The column means leave 1 − p of an electron in its row, with p = 1/rows. They put −p into each other
@@ -269,13 +280,14 @@ mod tests {
     use super::*;
     use crate::clean::{Cleaner, Ground, Recipe, by_hand};
 
-    #[test]
-    fn poisson_charge_gives_the_size_of_an_electron_under_every_tilt() {
-        const ROWS: usize = 128;
-        const PACKETS: usize = 160;
+    /// `level` gives each row's mean charge.
+    fn assert_every_tilt_gives_the_gain(level: fn(usize) -> f64) {
+        const ROWS: usize = 256;
+        const PACKETS: usize = 320;
         const GAIN: f64 = 1.5;
-        let charges = Poisson::new(0.7).unwrap().sample_iter(Xoshiro256PlusPlus::seed_from_u64(1));
-        let charges: Vec<f64> = charges.take(ROWS * PACKETS).collect();
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
+        let draw = |at: usize| Poisson::new(level(at / PACKETS)).unwrap().sample(&mut random);
+        let charges: Vec<f64> = (0..ROWS * PACKETS).map(draw).collect();
         let layout = by_hand::layout(4, PACKETS);
         let mut block =
             by_hand::block(&layout, ROWS, |at| GAIN * charges[at.row * PACKETS + at.packet]);
@@ -294,5 +306,15 @@ mod tests {
             let found = third / second;
             assert!((found - GAIN).abs() < 4.0 * error && error < 0.1, "{found} ± {error}");
         }
+    }
+
+    #[test]
+    fn poisson_charge_gives_the_size_of_an_electron_under_every_tilt() {
+        assert_every_tilt_gives_the_gain(|_| 0.7);
+    }
+
+    #[test]
+    fn a_level_that_changes_from_row_to_row_enters_neither_cumulant() {
+        assert_every_tilt_gives_the_gain(|row| [0.5, 1.5][row % 2]);
     }
 }
