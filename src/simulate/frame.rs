@@ -4,7 +4,7 @@ use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
 
-use ndarray::Array3;
+use ndarray::{Array3, ArrayViewMut1, ArrayViewMut2, Axis};
 use num_traits::NumCast;
 use rayon::prelude::*;
 
@@ -35,6 +35,7 @@ pub struct SimulatedFrame {
     /// In file order.
     channels: Vec<Channel>,
     register: Register,
+    converter_top: Option<f64>,
     noise: Vec<Arc<dyn Source>>,
 }
 
@@ -44,7 +45,7 @@ impl Simulation {
     ///
     /// # Errors
     /// [`Error::Setting`] for an impossible value, or a noise that does not fit the sensor;
-    /// [`Error::Shape`] for a list that does not fit the number of images.
+    /// [`Error::Shape`] for a list or a map that does not fit the sensor.
     pub fn frame(&self, seed: u64) -> Result<SimulatedFrame> {
         SimulatedFrame::new(self, seed)
     }
@@ -72,6 +73,10 @@ impl SimulatedFrame {
             extent: Extent { images: sensor.amplifiers().len(), rows, columns },
             stream,
             register: Register::new(simulation, stream, stray)?,
+            converter_top: simulation
+                .converter_top
+                .map(|top| finite("converter_top", top))
+                .transpose()?,
             channels: channels(simulation)?,
             noise,
         })
@@ -84,6 +89,8 @@ impl SimulatedFrame {
 
     /// All its pixels, as (images, rows, columns) in ADU. They are rounded for an integer type.
     ///
+    /// For a flat this is several times faster than reading each image, which draws the charge anew.
+    ///
     /// # Errors
     /// [`Error::Setting`] if a pixel does not fit the type; [`Error::Shape`] if the array does not
     /// fit in memory.
@@ -94,32 +101,44 @@ impl SimulatedFrame {
         let mut pixels = Vec::new();
         pixels.try_reserve_exact(length).map_err(|_| too_large())?;
         pixels.resize(length, T::default());
-        pixels.par_chunks_mut(columns).enumerate().try_for_each_init(
-            || vec![0.0; columns],
-            |adu, (index, out)| {
-                self.generate(self.channels[index / rows], index % rows, 0..columns, adu);
-                convert(adu, out)
-            },
-        )?;
-        Array3::from_shape_vec((images, rows, columns), pixels).map_err(|_| too_large())
+        let mut pixels =
+            Array3::from_shape_vec((images, rows, columns), pixels).map_err(|_| too_large())?;
+        let by_row = Vec::from_iter(pixels.axis_iter_mut(Axis(1)));
+        by_row.into_par_iter().enumerate().try_for_each(|(row, out)| self.fill_row(row, out))?;
+        Ok(pixels)
     }
 
-    fn generate(&self, channel: Channel, row: usize, columns: Range<usize>, out: &mut [f64]) {
+    /// Generates one row of every image, in the order of the stages.
+    fn fill_row<T: NumCast + Copy>(&self, row: usize, mut out: ArrayViewMut2<T>) -> Result<()> {
+        let (mut journeys, mut adu) = (Vec::new(), vec![0.0; self.extent.columns]);
+        for amplifier in self.sensor.amplifiers() {
+            let image = amplifier.image().index();
+            let part = RowPart { row, stage: amplifier.stage().index(), columns: 0..adu.len() };
+            self.register.read_in_turn(&part, &mut journeys, &mut adu);
+            self.amplify(self.channels[image], &part, &mut adu);
+            convert(&adu, out.row_mut(image))?;
+        }
+        Ok(())
+    }
+
+    /// Turns the electrons of the packets into readings.
+    fn amplify(&self, channel: Channel, part: &RowPart, out: &mut [f64]) {
         let Channel { amplifier, read_noise, offset } = channel;
-        let stage = amplifier.stage().index();
-        let skip = self.extent.columns - columns.end;
-        let part = RowPart { row, stage, columns };
-        self.register.read(&part, out);
+        let RowPart { row, stage, .. } = *part;
+        let skip = self.extent.columns - part.columns.end;
         let white = self.stream.branch(Branch::ReadNoise as usize).branch(row).branch(stage);
         white.add_white(read_noise, skip, out);
         for source in &self.noise {
             match source.is_in_packets() {
-                true => self.register.by_origin(&part, out, |part, out| source.add(part, out)),
-                false => source.add(&part, out),
+                true => self.register.by_origin(part, out, |part, out| source.add(part, out)),
+                false => source.add(part, out),
             }
         }
-        for pixel in out {
+        for pixel in out.iter_mut() {
             *pixel = offset + amplifier.gain() * *pixel;
+        }
+        if let Some(top) = self.converter_top {
+            out.iter_mut().for_each(|pixel| *pixel = pixel.min(top));
         }
     }
 }
@@ -140,7 +159,7 @@ fn channels(simulation: &Simulation) -> Result<Vec<Channel>> {
     amplifiers.iter().map(channel).collect()
 }
 
-fn convert<T: NumCast + Copy>(adu: &[f64], out: &mut [T]) -> Result<()> {
+fn convert<T: NumCast + Copy>(adu: &[f64], mut out: ArrayViewMut1<T>) -> Result<()> {
     let is_integer = T::from(0.5).and_then(|half| half.to_f64()) != Some(0.5);
     for (out, &adu) in out.iter_mut().zip(adu) {
         *out = T::from(if is_integer { adu.round() } else { adu })
@@ -169,8 +188,12 @@ impl Frame for SimulatedFrame {
         out: &mut [f64],
     ) -> Result<()> {
         self.extent.check(image, &rows, &columns, out.len())?;
+        let channel = self.channels[image.index()];
+        let stage = channel.amplifier.stage().index();
         for (row, out) in rows.zip(out.chunks_exact_mut(columns.len().max(1))) {
-            self.generate(self.channels[image.index()], row, columns.clone(), out);
+            let part = RowPart { row, stage, columns: columns.clone() };
+            self.register.read(&part, out);
+            self.amplify(channel, &part, out);
         }
         Ok(())
     }

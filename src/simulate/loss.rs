@@ -1,4 +1,4 @@
-//! Electrons that fall one packet behind between two stages.
+//! Electrons that fall one packet behind.
 
 use rand::{Rng, RngExt};
 use rand_distr::{Binomial, Exp1};
@@ -41,6 +41,11 @@ impl Loss {
             }
         }
         left
+    }
+
+    /// How many electrons are late, of a packet that shares this loss with no other.
+    pub(super) fn of_packet(self, electrons: f64, rng: &mut impl Rng) -> f64 {
+        if electrons > 0.0 { self.late(electrons, &mut self.gap(rng), rng) } else { 0.0 }
     }
 
     /// How many of a packet's electrons are late. `gap` counts down to the next that is.

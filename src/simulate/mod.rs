@@ -7,7 +7,9 @@
 //! number of threads, but a later release may give others.
 //!
 //! A real device departs from this model in ways that [`Simulation::stage_charge`],
-//! [`Simulation::transfer_loss`] and the kinds of [`Noise`] add.
+//! [`Simulation::transfer_loss`] and the kinds of [`Noise`] add. Flats and uneven darks come from
+//! [`Simulation::light`]. Their electrons meet, in this order, [`Simulation::brighter_fatter`], the
+//! [`Simulation::full_well`], the [`Simulation::serial_cti`] and the [`Simulation::converter_top`].
 //!
 //! ```
 //! # use masccd_cov::{Sensor, simulate::Simulation};
@@ -19,6 +21,7 @@
 //! # Ok::<(), masccd_cov::Error>(())
 //! ```
 
+mod active_area;
 mod baseline;
 mod catalogue;
 mod charge;

@@ -14,6 +14,9 @@ pub(super) enum Branch {
     ReadNoise,
     Noise,
     Loss,
+    Light,
+    Repulsion,
+    SerialLoss,
 }
 
 /// A node in a tree of independent random streams.

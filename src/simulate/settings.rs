@@ -1,5 +1,9 @@
 //! What to simulate.
 
+use std::sync::Arc;
+
+use ndarray::Array2;
+
 use super::noise::Noise;
 use crate::geometry::Sensor;
 
@@ -12,8 +16,14 @@ pub struct Simulation {
     pub(super) columns: usize,
     pub(super) spurious_charge: f64,
     pub(super) stage_charge: Option<f64>,
-    pub(super) transfer_loss: f64,
+    pub(super) transfer_loss: Vec<f64>,
+    pub(super) serial_cti: f64,
     pub(super) dark_current: f64,
+    pub(super) light: Option<Arc<Array2<f64>>>,
+    pub(super) counted_charge: Option<Arc<Array2<u32>>>,
+    pub(super) brighter_fatter: f64,
+    pub(super) full_well: Option<f64>,
+    pub(super) converter_top: Option<f64>,
     pub(super) active_rows: Option<usize>,
     pub(super) read_noise: Vec<f64>,
     pub(super) offset: Vec<f64>,
@@ -29,8 +39,14 @@ impl Simulation {
             columns,
             spurious_charge: 0.0,
             stage_charge: None,
-            transfer_loss: 0.0,
+            transfer_loss: vec![0.0],
+            serial_cti: 0.0,
             dark_current: 0.0,
+            light: None,
+            counted_charge: None,
+            brighter_fatter: 0.0,
+            full_well: None,
+            converter_top: None,
             active_rows: None,
             read_noise: vec![4.0],
             offset: vec![20_000.0],
@@ -89,10 +105,24 @@ impl Simulation {
     /// to the next. It is 0 unless this is given.
     ///
     /// The covariance of stages i < j is then the mean charge at stage i times
-    /// `(1 − share)^(j − i)`, and a lit active area trails into the overscan. Spurious and dark
-    /// charge undergo it, and so do the [noises](Noise) `tail` and `glow`; `hits` and `tracks` do not.
+    /// `(1 − share)^(j − i)`, and a lit active area trails into the overscan. Spurious charge and
+    /// that of the active area undergo it, and so do the [noises](Noise) `tail` and `glow`; `hits` and `tracks` do not.
     pub fn transfer_loss(self, share: f64) -> Self {
-        Self { transfer_loss: share, ..self }
+        self.transfer_losses([share])
+    }
+
+    /// A [transfer loss](Self::transfer_loss) for each gap between two stages (or one for all), from
+    /// the gap that follows stage 1.
+    pub fn transfer_losses(self, shares: impl IntoIterator<Item = f64>) -> Self {
+        Self { transfer_loss: shares.into_iter().collect(), ..self }
+    }
+
+    /// The serial register's charge transfer inefficiency, for one transfer. It is 0 unless this is given.
+    ///
+    /// An electron of the active area that stage 1 should record in column n, from 0, comes one packet
+    /// late with the chance `(n + 1)·per_transfer`. None comes later, and the chance may not pass 1.
+    pub fn serial_cti(self, per_transfer: f64) -> Self {
+        Self { serial_cti: per_transfer, ..self }
     }
 
     /// The mean dark charge of an active pixel, in e⁻.
@@ -100,7 +130,49 @@ impl Simulation {
         Self { dark_current: per_pixel, ..self }
     }
 
-    /// How many rows, from the first, hold dark charge. All do unless this is given.
+    /// The mean charge of each active pixel beside the [dark current](Self::dark_current), in e⁻, as
+    /// (rows, active columns). The map's last row also holds for all later rows.
+    ///
+    /// Each seed draws other Poisson counts about the same map. So it stands for any scene or fixed
+    /// pattern: a lamp times the pixels' response, uneven dark current, hot columns, or stars.
+    ///
+    /// ```
+    /// # use masccd_cov::{Sensor, simulate::Simulation};
+    /// # use ndarray::Array2;
+    /// let shaded = Array2::from_shape_fn((20, 512), |(_, column)| 6e4 - 40.0 * column as f64);
+    /// let flat = Simulation::new(&Sensor::laboratory(), 20, 900).light(shaded).full_well(5e4);
+    /// let pair = [flat.frame(1)?, flat.frame(2)?];
+    /// # Ok::<(), masccd_cov::Error>(())
+    /// ```
+    pub fn light(self, electrons: Array2<f64>) -> Self {
+        Self { light: Some(Arc::new(electrons)), ..self }
+    }
+
+    /// Further electrons in each active pixel, as (rows, active columns), which are exactly these for
+    /// every seed: a particle's track, or the counts of a real sensor. Rows past the map get none.
+    pub fn counted_charge(self, electrons: Array2<u32>) -> Self {
+        Self { counted_charge: Some(Arc::new(electrons)), ..self }
+    }
+
+    /// Lets fuller pixels push electrons to their four neighbours. It is 0 unless this is given.
+    ///
+    /// To first order, a flat of μ e⁻ then has the variance `μ·(1 − per_electron·μ)`, and each neighbour's
+    /// covariance takes a quarter of what is missing. So 2·10⁻⁶ takes 2 % for each 10 000 e⁻.
+    pub fn brighter_fatter(self, per_electron: f64) -> Self {
+        Self { brighter_fatter: per_electron, ..self }
+    }
+
+    /// The most electrons that an active pixel holds. The rest are lost, and do not bloom.
+    pub fn full_well(self, electrons: f64) -> Self {
+        Self { full_well: Some(electrons), ..self }
+    }
+
+    /// The highest reading of every amplifier, in ADU. A pixel above it reads as this.
+    pub fn converter_top(self, adu: f64) -> Self {
+        Self { converter_top: Some(adu), ..self }
+    }
+
+    /// How many rows, from the first, hold the active area's charge. All do unless this is given.
     pub fn active_rows(self, rows: usize) -> Self {
         Self { active_rows: Some(rows), ..self }
     }
@@ -143,7 +215,7 @@ impl Simulation {
         self.spurious_charge
     }
 
-    /// The dark charge that an estimator should find, in e⁻/pixel.
+    /// The dark charge that an estimator should find, in e⁻/pixel. No [light](Self::light) is in it.
     pub fn true_dark_current(&self) -> f64 {
         self.dark_current
     }

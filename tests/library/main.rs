@@ -52,6 +52,7 @@ mod scene;
 mod sensor_file;
 mod simulate;
 mod simulate_device;
+mod simulate_flats;
 mod sinusoid;
 mod stack;
 mod stack_troubles;

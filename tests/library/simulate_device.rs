@@ -20,7 +20,7 @@ fn readout(rows: usize) -> Simulation {
 
 /// Compares each of a stage's packets, by stage 1's column, with a Poisson count of this mean.
 #[track_caller]
-fn assert_profile(frame: &Array3<f64>, stage: usize, mean: impl Fn(usize) -> f64) {
+pub fn assert_profile(frame: &Array3<f64>, stage: usize, mean: impl Fn(usize) -> f64) {
     let (ahead, packets) = frame.index_axis(Axis(0), stage).split_at(Axis(1), stage * SPACING);
     assert_eq!(ahead.sum(), 0.0);
     for (packet, counts) in packets.columns().into_iter().enumerate() {
@@ -36,13 +36,13 @@ fn assert_profile(frame: &Array3<f64>, stage: usize, mean: impl Fn(usize) -> f64
 }
 
 /// The mean of `a[n]·b[n + lag]` in each row. Rows are independent, and their pixels are not.
-fn products(a: ArrayView2<f64>, b: ArrayView2<f64>, lag: usize) -> Vec<f64> {
+pub fn products(a: ArrayView2<f64>, b: ArrayView2<f64>, lag: usize) -> Vec<f64> {
     let products = &a.slice(s![.., ..a.ncols() - lag]) * &b.slice(s![.., lag..]);
     products.mean_axis(Axis(1)).unwrap().to_vec()
 }
 
 /// The chance that an electron is so many packets late after so many steps.
-fn binomial(steps: usize, late: usize, loss: f64) -> f64 {
+pub fn binomial(steps: usize, late: usize, loss: f64) -> f64 {
     let ways: f64 = (0..late).map(|k| (steps - k) as f64 / (k + 1) as f64).product();
     ways * loss.powi(late as i32) * (1.0 - loss).powi((steps - late) as i32)
 }

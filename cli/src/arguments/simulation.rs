@@ -46,9 +46,25 @@ pub struct Conditions {
     #[arg(long, value_name = "SHARE", value_parser = values::number)]
     pub transfer_loss: Option<f64>,
 
-    /// Dark charge of an active pixel, in e⁻
+    /// Chance that an electron of the active area falls one packet behind, for each transfer to stage 1
+    #[arg(long, value_name = "SHARE", value_parser = values::number)]
+    pub serial_cti: Option<f64>,
+
+    /// Dark charge of an active pixel, in e⁻; thousands make an even flat
     #[arg(long, value_name = "E", value_parser = values::number)]
     dark_current: Option<f64>,
+
+    /// Share of a flat's variance that moves to the neighbouring pixels, for each e⁻ of its level
+    #[arg(long, value_name = "SHARE", value_parser = values::number)]
+    pub brighter_fatter: Option<f64>,
+
+    /// The most that an active pixel holds, in e⁻
+    #[arg(long, value_name = "E", value_parser = values::number)]
+    pub full_well: Option<f64>,
+
+    /// The highest reading, in ADU
+    #[arg(long, value_name = "ADU", value_parser = values::number)]
+    pub converter_top: Option<f64>,
 
     /// Rows, from the first, that hold dark charge
     #[arg(long, value_name = "N", value_parser = values::whole::<usize>)]
@@ -92,6 +108,10 @@ impl Conditions {
             .with(self.stage_charge, Simulation::stage_charge)
             .with(self.transfer_loss, Simulation::transfer_loss)
             .with(self.dark_current, Simulation::dark_current)
+            .with(self.serial_cti, Simulation::serial_cti)
+            .with(self.brighter_fatter, Simulation::brighter_fatter)
+            .with(self.full_well, Simulation::full_well)
+            .with(self.converter_top, Simulation::converter_top)
             .with(self.active_rows, Simulation::active_rows)
             .with(self.read_noise.clone(), Simulation::read_noises)
             .with(self.offset.clone(), Simulation::offsets);

@@ -19,6 +19,10 @@ const SPURIOUS_CHARGE_CARD: &str = "TRUE_SC";
 const DARK_CURRENT_CARD: &str = "TRUE_DC";
 const STAGE_CHARGE_CARD: &str = "SIMSTAGE";
 const TRANSFER_LOSS_CARD: &str = "SIMLOSS";
+const SERIAL_CTI_CARD: &str = "SIMCTI";
+const BRIGHTER_FATTER_CARD: &str = "SIMBF";
+const FULL_WELL_CARD: &str = "SIMWELL";
+const CONVERTER_TOP_CARD: &str = "SIMTOP";
 const CONTINUOUS_CARD: &str = "SIMCONT";
 const SEED_CARD: &str = "SIMSEED";
 /// Followed by a number from 1.
@@ -116,8 +120,15 @@ fn writer(arguments: &Arguments, simulation: &Simulation) -> masccd_cov::Result<
         writer = writer.card(key, value.clone())?;
     }
     // These names are free without their flags. With them, they replace a user's card.
-    let Conditions { stage_charge, transfer_loss, .. } = arguments.conditions;
-    for (key, value) in [(STAGE_CHARGE_CARD, stage_charge), (TRANSFER_LOSS_CARD, transfer_loss)] {
+    let given = &arguments.conditions;
+    for (key, value) in [
+        (STAGE_CHARGE_CARD, given.stage_charge),
+        (TRANSFER_LOSS_CARD, given.transfer_loss),
+        (SERIAL_CTI_CARD, given.serial_cti),
+        (BRIGHTER_FATTER_CARD, given.brighter_fatter),
+        (FULL_WELL_CARD, given.full_well),
+        (CONVERTER_TOP_CARD, given.converter_top),
+    ] {
         if let Some(value) = value {
             writer = writer.card(key, value)?;
         }

@@ -130,6 +130,36 @@ fn a_devices_flags_reach_the_pixels_and_the_header() {
     }
 }
 
+#[test]
+fn a_flats_flags_reach_the_pixels_and_the_header() {
+    let folder = Folder::new();
+    // Of the 16 images only the last has its readings cut, so that the well shows in the others.
+    let offsets = format!("{}1e4", "0,".repeat(15));
+    folder.result(&format!(
+        "simulate a.fits --format int32 --rows 3 --offset {offsets} --dark-current 1e4 \
+         --serial-cti 1e-5 --brighter-fatter 2e-6 --full-well 10050 --converter-top 505000"
+    ));
+    let written = FitsFrame::open(folder.path("a.fits")).unwrap();
+    let flat = Simulation::paper().rows(3).offsets([0.0; 15].into_iter().chain([1e4]));
+    let flat = flat.dark_current(1e4).serial_cti(1e-5).brighter_fatter(2e-6);
+    let expected = flat.full_well(10_050.0).converter_top(505e3).frame(0).unwrap();
+    for image in [1, 16] {
+        assert!(pixels(&expected, image).into_iter().map(f64::round).eq(pixels(&written, image)));
+    }
+    for (key, value) in
+        [("SIMCTI", 1e-5), ("SIMBF", 2e-6), ("SIMWELL", 10_050.0), ("SIMTOP", 505e3)]
+    {
+        assert_eq!(written.keyword(key).unwrap().number().unwrap(), value);
+    }
+    for (flags, words) in [
+        ("--serial-cti 0.01", ["--serial-cti", "512 transfers"]),
+        ("--brighter-fatter -1", ["--brighter-fatter", "from 0"]),
+        ("--full-well 0", ["--full-well", "positive"]),
+    ] {
+        folder.run(&format!("simulate b.fits {flags}")).expect_status(2).expect_complaint(&words);
+    }
+}
+
 #[cfg(target_os = "linux")]
 #[test]
 fn a_run_that_is_interrupted_leaves_no_file() {

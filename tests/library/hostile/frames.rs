@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use masccd_cov::frame::{Extent, Images, Masked};
 use masccd_cov::geometry::Image;
-use masccd_cov::ndarray::{Array3, Axis, ShapeBuilder, Slice};
+use masccd_cov::ndarray::{Array2, Array3, Axis, ShapeBuilder, Slice};
 use masccd_cov::simulate::{Noise, Simulation};
 use masccd_cov::{Error, Frame, Result, Sensor};
 
@@ -147,6 +147,19 @@ fn simulations() {
             .offsets(t.reals(images, 100.0));
         let simulation = match t.within(0..3) {
             0 => simulation.stage_charge(t.real(0.1)).transfer_loss(t.real(0.3)),
+            _ => simulation,
+        };
+        let active = sensor.amplifiers()[0].active().len();
+        let map = (t.within(0..4), t.length(active));
+        let simulation = match t.within(0..8) {
+            0 => simulation.light(Array2::from_elem(map, t.real(1e4))).serial_cti(t.real(1e-5)),
+            1 => simulation.counted_charge(Array2::from_elem(map, t.pick(&[0, 7, u32::MAX]))),
+            2 => simulation.transfer_losses(t.reals(images - 1, 0.1)).converter_top(t.real(90.0)),
+            _ => simulation,
+        };
+        let simulation = match t.within(0..8) {
+            0 => simulation.brighter_fatter(t.real(1e-5)),
+            1 => simulation.brighter_fatter(t.real(1e-5)).full_well(t.real(1e4)),
             _ => simulation,
         };
         let simulation = noise(t).into_iter().fold(simulation, Simulation::noise);

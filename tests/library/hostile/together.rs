@@ -9,7 +9,7 @@ use masccd_cov::geometry::{Amplifier, SensorSettings, Span};
 use masccd_cov::simulate::{Noise, Simulation};
 use masccd_cov::stack::{Stacked, Stacker};
 use masccd_cov::{Correction, Estimator, Frame, Sensor, Weighting};
-use ndarray::{Array3, s};
+use ndarray::{Array2, Array3, s};
 
 use super::trial::{Trial, assert_finite, trials};
 
@@ -104,6 +104,15 @@ fn draw_readout(trial: &Trial) -> Readout {
         .offsets((0..images).map(|_| trial.within(3000..5000) as f64));
     if trial.one_in(5) {
         simulation = simulation.transfer_loss(maybe(1e-4..2e-2)).stage_charge(maybe(1e-4..0.3));
+    }
+    if trial.one_in(6) {
+        let level = maybe(1e-2..1e5);
+        let map = (trial.within(1..rows + 1), truth.amplifiers()[0].active().len());
+        simulation = simulation
+            .light(Array2::from_shape_simple_fn(map, || level * trial.log_uniform(0.8..1.25)))
+            .brighter_fatter(maybe(1e-7..1e-5))
+            .full_well(trial.log_uniform(1e3..1e5))
+            .serial_cti(maybe(1e-6..1e-4));
     }
     for _ in 0..trial.pick(&[0, 0, 1, 2]) {
         simulation = simulation.noise(trial.pick(&Vec::from_iter(Noise::kinds())));
