@@ -1,5 +1,7 @@
 //! The result of a calibration, and its uses.
 
+use super::files::FrameUse;
+use super::transfer::CurvePoint;
 use crate::doubt::{Doubt, Warnings};
 use crate::error::{Error, Result};
 use crate::estimate::Estimate;
@@ -41,8 +43,14 @@ pub struct Calibration {
     pub frames: u64,
     /// Their rows.
     pub rows: u64,
-    /// The pairs of flats among them.
+    /// The pairs of flats that the gains rest on.
     pub pairs_of_flats: u64,
+    /// What each frame that could be read was taken for, in their order.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub files: Vec<FrameUse>,
+    /// The photon transfer curve, pair after pair. It is empty unless the flats gave gains.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub curve: Vec<CurvePoint>,
     /// The settings that the frames cannot tell. It is empty if the sensor is complete.
     pub open: Vec<Open>,
     /// The [`doubts`](Self::doubts), in words.
@@ -78,6 +86,13 @@ impl Calibration {
     /// Adds doubts from elsewhere, such as those about its files, with their warnings.
     pub fn add_doubts(&mut self, doubts: &[Doubt]) {
         Warnings::add(&mut self.warnings, &mut self.doubts, doubts);
+    }
+
+    /// Why its gains are not those of the frame at this place (from 0), if they are not.
+    pub fn why_not_for(&self, frame: usize) -> Option<&str> {
+        let own =
+            self.files.binary_search_by_key(&frame, |one| one.index).ok().map(|at| &self.files[at]);
+        own.filter(|own| own.has_other_gains)?.remark.as_deref()
     }
 
     /// The doubt about a sensor file of its [`settings`](Self::settings), if some are open.

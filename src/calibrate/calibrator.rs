@@ -3,6 +3,7 @@
 use super::calibration::Calibration;
 use super::evidence::Evidence;
 use super::passes::Passes;
+use super::plan::Brief;
 #[cfg(doc)]
 use crate::error::Error;
 use crate::error::Result;
@@ -14,8 +15,7 @@ use crate::geometry::{SensorSettings, Span};
 #[derive(Debug, Clone, PartialEq, Default)]
 #[must_use]
 pub struct Calibrator {
-    given: SensorSettings,
-    rows: Span,
+    brief: Brief,
 }
 
 impl Calibrator {
@@ -27,12 +27,17 @@ impl Calibrator {
     /// The settings that are known. They are kept, and there is a warning if the pixels contradict one.
     /// The frames must have been [arranged](crate::geometry::Arrangement) as they say. Keywords play no part.
     pub fn given(self, settings: &SensorSettings) -> Self {
-        Self { given: settings.clone(), ..self }
+        Self { brief: Brief { given: settings.clone(), ..self.brief } }
     }
 
     /// Keeps only these rows of each frame, from 0.
     pub fn rows(self, rows: impl Into<Span>) -> Self {
-        Self { rows: rows.into(), ..self }
+        Self { brief: Brief { rows: rows.into(), ..self.brief } }
+    }
+
+    /// What the result calls the frames, in their order. One with no name is `frame N`, from 1.
+    pub fn names(self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self { brief: Brief { names: names.into_iter().map(Into::into).collect(), ..self.brief } }
     }
 
     /// Runs every pass over these frames. What they cannot tell is [left open](Calibration::open), and
@@ -60,7 +65,8 @@ impl Calibrator {
     /// As [`SensorSettings::check`]; [`Error::Setting`] for an empty cut; [`Error::TooLittleData`] for
     /// no frames.
     pub fn start(&self, frames: usize) -> Result<Passes> {
-        self.given.check()?;
-        Passes::new(self.given.clone(), self.rows.checked("rows")?, frames)
+        self.brief.given.check()?;
+        self.brief.rows.checked("rows")?;
+        Passes::new(self.brief.clone(), frames)
     }
 }

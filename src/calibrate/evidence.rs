@@ -1,36 +1,30 @@
 //! What the tasks of one pass have found.
 
-use super::classes::Class;
+use super::cumulant::Class;
 use super::edges::Profiles;
+use super::look::Look;
+use super::outline::Outline;
+use super::transfer::PairSums;
 use crate::discover::Surveys;
 use crate::error::{Error, Result};
 use crate::merge::Merge;
 
-/// The sums of some [tasks](super::Task) of one pass. But for a few numbers a frame, their size does
-/// not grow with the frames.
+/// The sums of some [tasks](super::Task) of one pass. But for a few numbers a frame, and a curve for each
+/// pair of flats, their size does not grow with the frames.
 #[derive(Debug, Clone, PartialEq, Default)]
 pub struct Evidence {
     /// The number of the pass and the images of a frame, or 0 while it is empty.
     pub(crate) pass: usize,
     pub(crate) images: usize,
-    pub(crate) frames: Vec<Seen>,
-    /// Each image's least noise in ADU, or 0.
-    pub(crate) noises: Vec<f64>,
+    /// The first frame of each task, in order.
+    pub(crate) tasks: Vec<usize>,
+    // A pass fills one or two of these. Lists are in the order of the frames.
+    pub(crate) looks: Vec<Look>,
     pub(crate) surveys: Surveys,
+    pub(crate) outlines: Vec<Outline>,
     pub(crate) profiles: Profiles,
+    pub(crate) pairs: Vec<PairSums>,
     pub(crate) classes: Vec<Class>,
-}
-
-/// What is remembered of a single frame.
-#[derive(Debug, Clone, Copy, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(crate) struct Seen {
-    pub frame: usize,
-    pub rows: usize,
-    pub columns: usize,
-    pub fingerprint: u64,
-    /// Its light, if it is a flat.
-    pub level: Option<f64>,
 }
 
 impl Evidence {
@@ -46,33 +40,38 @@ impl Evidence {
     /// [`Error::Incompatible`] for another pass, frames with another number of images, or a frame that is
     /// in both.
     pub fn merge(&mut self, other: &Self) -> Result<()> {
-        if self.pass == 0 || other.pass == 0 {
-            *self = if self.pass == 0 { other.clone() } else { std::mem::take(self) };
+        if other.pass == 0 {
+            return Ok(());
+        } else if self.pass == 0 {
+            self.clone_from(other);
             return Ok(());
         }
-        let place = |seen: &Seen| self.frames.binary_search_by_key(&seen.frame, |one| one.frame);
-        let differ = match other.frames.iter().find(|seen| place(seen).is_ok()) {
-            _ if self.pass != other.pass => {
-                format!("they come from the passes {} and {}", self.pass, other.pass)
-            }
-            _ if self.images != other.images => format!(
-                "one frame has {} images and another {}, so they come from different sensors",
-                self.images, other.images
-            ),
-            Some(seen) => format!("both hold frame {}", seen.frame),
-            None => String::new(),
-        };
-        if !differ.is_empty() {
-            return Err(Error::incompatible(differ));
-        }
-        self.frames.extend(&other.frames);
-        self.frames.sort_by_key(|seen| seen.frame);
-        for (mine, &theirs) in self.noises.iter_mut().zip(&other.noises) {
-            *mine = if *mine > 0.0 && theirs > 0.0 { mine.min(theirs) } else { mine.max(theirs) };
-        }
+        self.check_alike(other).map_err(Error::incompatible)?;
+        extend_in_order(&mut self.tasks, &other.tasks, |&frame| frame);
+        extend_in_order(&mut self.looks, &other.looks, |look| look.frame);
+        extend_in_order(&mut self.outlines, &other.outlines, |outline| outline.frame);
+        extend_in_order(&mut self.pairs, &other.pairs, |pair| pair.frames[0]);
         self.surveys.merge(&other.surveys);
         self.profiles.merge(&other.profiles);
         other.classes.iter().for_each(|class| class.add_to(&mut self.classes));
         Ok(())
     }
+
+    fn check_alike(&self, other: &Self) -> Result<(), String> {
+        if self.pass != other.pass {
+            return Err(format!("they come from the passes {} and {}", self.pass, other.pass));
+        } else if self.images != other.images {
+            return Err(format!(
+                "one frame has {} images and another {}, so they come from different sensors",
+                self.images, other.images
+            ));
+        }
+        let in_both = other.tasks.iter().find(|frame| self.tasks.binary_search(frame).is_ok());
+        in_both.map_or(Ok(()), |frame| Err(format!("both hold frame {frame}")))
+    }
+}
+
+fn extend_in_order<T: Clone>(list: &mut Vec<T>, more: &[T], frame: impl Fn(&T) -> usize) {
+    list.extend_from_slice(more);
+    list.sort_by_key(frame);
 }

@@ -18,42 +18,60 @@
 //! # Ok::<(), masccd_cov::Error>(())
 //! ```
 //!
-//! The frames are read several times, since each pass needs what the one before has found.
+//! The frames are read in passes, since each needs what the one before has found. A pass asks the few
+//! frames that can best answer it, and all of them only if those cannot.
 //!
 //! | Pass | Finds | From |
 //! | --- | --- | --- |
-//! | 1 | the spacing and the cabling; mirrored, inverted and dead images | the search of [`discover`](crate::discover), summed over the frames |
-//! | 2 | the prescan and the active columns | the steps in the shared charge along the row |
-//! | 3 and on | the gains' ratios | the pairs' covariances, `g_i·g_j·λ_i` |
-//! | | their scale | the triples' third cumulant, `g_i·g_j·g_k·λ_i`, and the photon transfer of pairs of flats |
+//! | look | each frame's kind, level and noise | a few rows of every frame |
+//! | cabling | the spacing and the stages; mirrored, inverted and dead images | the search of [`discover`](crate::discover), on a few rows of two flats |
+//! | edges | the prescan and the active columns | the light in the flats, or the shared charge in the darks |
+//! | photon transfer | the gains | pairs of flats, packet by packet |
+//! | third cumulant | a check of those gains; or the gains, if there are no flats | biases and darks |
 //!
-//! What is a track depends on the gains, so the last pass is repeated until they have settled. Each
-//! [`Task`] of a pass reads one frame or two, and gives [`Evidence`] that merges with that of the others.
+//! Frames must agree before they are averaged. Those that a clear majority contradicts are left out, and
+//! [named](Calibration::files). With no majority the setting stays open.
+//!
+//! Each [`Task`] of a pass reads one frame or two, and gives [`Evidence`] that merges with that of the others.
 //! [`Passes`] hands them out, to be run anywhere.
 
+// To follow a calibration, read `plan` for what each step reads, `task` for how, and `learning` for what
+// it concludes. `result` then writes that down.
 mod areas;
 mod calibration;
 mod calibrator;
-pub(crate) mod classes;
-mod combined;
+mod cumulant;
 mod edges;
 mod evidence;
 mod facing;
+mod files;
 mod findings;
-mod flats;
+mod folder;
 mod gains;
-mod light;
+mod learning;
+mod lit_area;
+mod look;
+mod outline;
 mod passes;
-mod ratios;
-mod scales;
+mod plan;
+mod result;
+mod row_steps;
+mod sample;
 mod task;
 mod text;
+mod thresholds;
+mod transfer;
+mod vote;
 mod working;
 
 pub use calibration::{Calibration, Open};
 pub use calibrator::Calibrator;
 pub use evidence::Evidence;
+pub use files::{FrameKind, FrameUse};
 pub use passes::Passes;
 pub use task::Task;
+pub use transfer::CurvePoint;
 #[cfg(feature = "serde")]
-pub(crate) use {edges::Profiles, evidence::Seen, light::Light};
+pub(crate) use {
+    cumulant::Class, edges::Profiles, look::Look, outline::Outline, transfer::PairSums,
+};

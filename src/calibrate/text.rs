@@ -3,6 +3,7 @@
 use std::fmt::{self, Display, Formatter};
 
 use super::calibration::{Calibration, Open};
+use super::files::FrameUse;
 use crate::doubt::Warnings;
 use crate::geometry::comma_separated;
 
@@ -54,11 +55,30 @@ impl Display for Calibration {
                 }
             }
         }
+        self.write_files(f)?;
         if self.open.len() + self.warnings.len() + self.notes.len() > 0 {
             writeln!(f)?;
         }
         self.open.iter().try_for_each(|open| write!(f, "\nopen: {open}"))?;
         Warnings { words: &self.warnings, doubts: &self.doubts }.fmt(f)?;
         self.notes.iter().try_for_each(|note| write!(f, "\nnote: {note}"))
+    }
+}
+
+impl Calibration {
+    /// Long lists keep only the frames that have a remark.
+    fn write_files(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        const MOST_LISTED: usize = 40;
+        let is_listed = |one: &&FrameUse| self.files.len() <= MOST_LISTED || one.remark.is_some();
+        let listed = Vec::from_iter(self.files.iter().filter(is_listed));
+        if !listed.is_empty() {
+            write!(f, "\n\ntaken for  level/ADU  noise/ADU  frame")?;
+        }
+        for FrameUse { name, kind, level, noise, paired_with, remark, .. } in listed {
+            write!(f, "\n{kind:<9}  {level:>9.1}  {noise:>9.2}  {name}")?;
+            paired_with.iter().try_for_each(|partner| write!(f, ", with {partner}"))?;
+            remark.iter().try_for_each(|remark| write!(f, ": {remark}"))?;
+        }
+        Ok(())
     }
 }

@@ -2,15 +2,10 @@
 
 use super::areas::Areas;
 use super::edges::Edge;
+use super::thresholds::{LEAST_PACKETS, MARGIN, WIDE_OVERSCAN};
 use crate::discover::{Arrayed, Way};
-use crate::geometry::{Selection, SensorSettings};
-
-/// The columns beside each edge that are left out. They may be bright, or hold deferred charge.
-const MARGIN: usize = 2;
-/// The packets that make an area.
-const LEAST_PACKETS: usize = 8;
-/// Those that make an overscan with no need of the packets that the last stages miss.
-const WIDE: usize = 32;
+use crate::error::Result;
+use crate::geometry::{Selection, Sensor, SensorSettings};
 
 #[derive(Debug, Clone)]
 pub(super) struct Working {
@@ -56,6 +51,34 @@ impl Working {
         self.edges = None;
     }
 
+    /// Inverts all images, which leaves every covariance as it is.
+    pub fn invert(&mut self) {
+        for (stage, way) in self.stages.iter().zip(&mut self.ways) {
+            way.inverted ^= stage.is_some();
+        }
+    }
+
+    /// The images that have pixels, from 0, in the order of their stages.
+    pub fn channels(&self) -> Vec<usize> {
+        let mut images =
+            Vec::from_iter((0..self.stages.len()).filter(|&image| self.stages[image].is_some()));
+        images.sort_by_key(|&image| self.stages[image]);
+        images
+    }
+
+    /// Takes each image's new gain. One that is negative inverts it, and none leaves it out.
+    pub fn adopt(&mut self, gains: &[Option<f64>]) {
+        for (image, gain) in gains.iter().enumerate() {
+            match gain {
+                Some(gain) => {
+                    self.gains[image] = gain.abs().clamp(1e-14, 1e14);
+                    self.ways[image].inverted ^= *gain < 0.0;
+                }
+                None => (self.stages[image], self.ways[image]) = (None, Way::default()),
+            }
+        }
+    }
+
     /// Every image's stage from 1, if so many `before` stage 0 have no pixels. Those images take the free
     /// stages in file order.
     pub fn numbers(&self, before: usize) -> Vec<usize> {
@@ -90,6 +113,10 @@ impl Working {
         (start + LEAST_PACKETS + 2 * MARGIN <= end.min(self.packets())).then_some(start..end)
     }
 
+    pub fn has_an_active_area(&self) -> bool {
+        self.active().is_some()
+    }
+
     pub fn areas(&self) -> Areas {
         let Some(active) = self.active() else {
             return Areas { active: 0..self.packets().max(LEAST_PACKETS), overscan: None };
@@ -97,7 +124,7 @@ impl Working {
         let second = self.stages.iter().flatten().filter(|&&stage| stage > 0).min().unwrap_or(&1);
         // Where all stages read the same packets, a tail or a glow is the same in every pair.
         let shared = active.end + MARGIN..self.packets();
-        let is_wide = shared.len() >= WIDE;
+        let is_wide = shared.len() >= WIDE_OVERSCAN;
         let overscan = if is_wide { shared } else { shared.start..self.columns };
         let is_read = is_wide || overscan.len() >= second * self.spacing + LEAST_PACKETS;
         Areas {
@@ -122,6 +149,11 @@ impl Working {
             invert: Some(Selection::Only(self.taken(|way| way.inverted))),
             ..SensorSettings::default()
         }
+    }
+
+    /// The sensor that a task measures with.
+    pub fn sensor(&self) -> Result<Sensor> {
+        self.settings(None).apply(Sensor::builder(self.stages.len())).build()
     }
 
     /// How many stages lie before stage 0, if the images that have pixels lie as in these `numbers`.

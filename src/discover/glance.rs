@@ -1,10 +1,9 @@
 //! What a few rows tell of a frame before anything is known of it.
 
-use std::hash::{DefaultHasher, Hash, Hasher};
 use std::ops::Range;
 
 use super::spectra::ATTEMPTS;
-use crate::clean::{mad_sigma, median, quantile};
+use crate::clean::{mad_sigma, quantile};
 use crate::error::Result;
 use crate::frame::Frame;
 use crate::geometry::Image;
@@ -14,21 +13,15 @@ const ROWS: usize = 8;
 const COLUMNS: usize = 8192;
 /// The columns that are judged together.
 const PIECE: usize = 32;
-/// The read noises from which light is bright.
-const BRIGHT: f32 = 25.0;
 /// The read noise in e⁻ that stands in for the gains. It is low, so that the cleaning never takes
 /// resolved electrons for outliers.
-const NOMINAL_NOISE: f64 = 0.3;
+pub(crate) const NOMINAL_NOISE: f64 = 0.3;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Glance {
     /// Each image's noise in ADU, from the steps between pixels in the quieter columns. It is 0 for an
     /// image that is constant.
     pub noises: Vec<f64>,
-    /// Whether some columns lie far above others, as in a flat.
-    pub is_bright: bool,
-    /// It is the same for two copies of a frame.
-    pub fingerprint: u64,
 }
 
 impl Glance {
@@ -40,27 +33,21 @@ impl Glance {
     ) -> Result<Self> {
         let first = rows.len().min(ATTEMPTS[0]);
         let columns = columns.end - columns.len().min(COLUMNS)..columns.end;
-        let (mut noises, mut contrasts) = (vec![0.0; frame.extent().images], Vec::new());
-        let (mut pixels, mut hasher) = (vec![0.0; columns.len()], DefaultHasher::new());
+        let (mut noises, mut pixels) = (vec![0.0; frame.extent().images], vec![0.0; columns.len()]);
         for image in (0..noises.len()).filter(|image| !excluded.contains(&(image + 1))) {
-            let mut pieces = vec![(Vec::new(), Vec::new()); columns.len().div_ceil(PIECE)];
+            let mut pieces = vec![Vec::new(); columns.len().div_ceil(PIECE)];
             for row in rows.clone().take(first).step_by(first.div_ceil(ROWS)) {
                 frame.read(Image::from_index(image), row..row + 1, columns.clone(), &mut pixels)?;
-                pixels.iter().for_each(|pixel| pixel.to_bits().hash(&mut hasher));
-                let origin = pixels.iter().copied().find(|pixel| pixel.is_finite()).unwrap_or(0.0);
-                for ((levels, steps), piece) in pieces.iter_mut().zip(pixels.chunks(PIECE)) {
-                    levels.push(median(piece.iter().map(|pixel| (pixel - origin) as f32)));
+                for (steps, piece) in pieces.iter_mut().zip(pixels.chunks(PIECE)) {
                     let all = piece.windows(2).map(|two| (two[1] - two[0]) as f32);
                     steps.extend(all.filter(|&step| step != 0.0));
                 }
             }
-            let of_pieces = pieces.iter().map(|(_, steps)| mad_sigma(steps.iter().copied()));
-            let noise = quantile(of_pieces.filter(|noise| noise.is_normal()), 0.2) / 2f32.sqrt();
-            let levels = || pieces.iter().map(|(levels, _)| median(levels.iter().copied()));
-            contrasts.push((quantile(levels(), 0.85) - quantile(levels(), 0.1)) / noise);
-            noises[image] = noise.into();
+            let of_pieces = pieces.into_iter().map(mad_sigma);
+            noises[image] =
+                (quantile(of_pieces.filter(|noise| noise.is_normal()), 0.2) / 2f32.sqrt()).into();
         }
-        Ok(Self { noises, is_bright: median(contrasts) > BRIGHT, fingerprint: hasher.finish() })
+        Ok(Self { noises })
     }
 
     /// Gains that serve for want of any.

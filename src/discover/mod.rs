@@ -41,7 +41,7 @@ mod surveys;
 mod way;
 
 pub use finder::{Discovery, Finder};
-pub(crate) use glance::{Glance, gains_for};
+pub(crate) use glance::{NOMINAL_NOISE, gains_for};
 pub(crate) use kept::KeptSurvey;
 pub(crate) use recheck::{MisplacedPeak, Symptom, recheck, recheck_kept};
 pub(crate) use surveys::{Arrayed, Surveys};

@@ -17,6 +17,6 @@ pub use kinds::Doubt;
 pub use severity::Severity;
 pub(crate) use severity::Subject;
 pub(crate) use warnings::{Warnings, in_words};
+pub(crate) use words::first_names;
 #[cfg(feature = "fits")]
 pub(crate) use words::named_hdus;
-pub(crate) use words::{first_names, named_groups};

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::convert::{Convert, same_fields, saved_as_they_are};
 use super::v2::{Bin, KeptSurvey, RegionSums, Totals};
-use crate::calibrate::{self, classes};
+use crate::calibrate;
 use crate::discover;
 use crate::error::{Error, Result};
 
@@ -17,10 +17,12 @@ const HEAD: &str = concat!("masccd-cov ", env!("CARGO_PKG_VERSION"), " evidence"
 pub(super) struct Evidence {
     pass: usize,
     images: usize,
-    frames: Vec<calibrate::Seen>,
-    noises: Vec<f64>,
+    tasks: Vec<usize>,
+    looks: Vec<calibrate::Look>,
     surveys: Surveys,
+    outlines: Vec<calibrate::Outline>,
     profiles: Profiles,
+    pairs: Vec<calibrate::PairSums>,
     classes: Vec<Class>,
 }
 
@@ -38,20 +40,19 @@ pub(super) struct Profiles {
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct Class {
-    kind: classes::Kind,
+    mode: usize,
     step: i64,
     active: Option<RegionSums<Totals>>,
     overscan: Option<RegionSums<Totals>>,
-    light: Vec<calibrate::Light>,
 }
 
-saved_as_they_are!(calibrate::Seen, calibrate::Light, classes::Kind);
+saved_as_they_are!(calibrate::Look, calibrate::Outline, calibrate::PairSums);
 
 same_fields! {
-    calibrate::Evidence = Evidence { pass, images, frames, noises, surveys, profiles, classes }
+    calibrate::Evidence = Evidence { pass, images, tasks, looks, surveys, outlines, profiles, pairs, classes }
     discover::Surveys = Surveys { clear, faint }
     calibrate::Profiles = Profiles { faint, bright }
-    classes::Class = Class { kind, step, active, overscan, light }
+    calibrate::Class = Class { mode, step, active, overscan }
 }
 
 impl calibrate::Evidence {

@@ -68,7 +68,8 @@ impl Calibrated {
         }
         let mut brief = serde_json::to_value(&judged).map_err(Failure::render)?;
         if let Some(fields) = brief.as_object_mut() {
-            fields.retain(|name, _| !["gain_covariance", "given"].contains(&name.as_str()));
+            fields
+                .retain(|name, _| !["gain_covariance", "given", "curve"].contains(&name.as_str()));
         }
         Ok(Self { calibration: Some(judged.result), faults: frames.faults, brief: Some(brief) })
     }

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use std::convert::Infallible;
 use std::path::PathBuf;
 
-use masccd_cov::calibrate::{Calibration, Calibrator, Evidence, Task};
+use masccd_cov::calibrate::{Calibration, Calibrator, Evidence, Passes, Task};
 use masccd_cov::estimate::Doubt;
 use masccd_cov::geometry::{SensorSettings, Span};
 use masccd_cov::{Error, Frame};
@@ -43,20 +43,16 @@ impl<'a> Calibrating<'a> {
     /// The calibration from all readouts that can be read, or `None` if none can.
     pub fn run(&mut self, rows: Span) -> masccd_cov::Result<Option<Calibration>> {
         let Some(given) = self.survey() else { return Ok(None) };
-        let start = Calibrator::new().given(&given).rows(rows).start(self.readouts.len())?;
-        let (mut passes, mut pass) = (start.clone(), 1);
+        let names = self.readouts.iter().map(|files| text::one_line(&text::file_name(&files[0])));
+        let mut passes =
+            Calibrator::new().given(&given).rows(rows).names(names).start(self.readouts.len())?;
         while !passes.tasks().is_empty() {
-            let faults = self.faults.len();
-            let evidence = self.gather(passes.tasks(), pass)?;
+            let evidence = self.gather(&passes)?;
             if self.faults.len() == self.readouts.len() {
                 return Ok(None);
-            } else if self.faults.len() > faults && pass > 1 {
-                // The earlier passes have counted a frame that is now left out.
-                (passes, pass) = (start.clone(), 1);
-            } else {
-                passes.learn(&evidence)?;
-                pass += 1;
             }
+            self.faults.keys().for_each(|&at| passes.leave_out(at));
+            passes.learn(&evidence)?;
         }
         passes.calibration().map(Some)
     }
@@ -114,30 +110,44 @@ impl<'a> Calibrating<'a> {
         Some(stated)
     }
 
-    fn gather(&mut self, tasks: &[Task], pass: usize) -> masccd_cov::Result<Evidence> {
+    fn gather(&mut self, passes: &Passes) -> masccd_cov::Result<Evidence> {
         let (readout, readouts) = (self.readout, self.readouts);
         let is_kept = |task: &&Task| task.frames().iter().all(|at| !self.faults.contains_key(at));
-        let tasks = Vec::from_iter(tasks.iter().filter(is_kept));
+        let tasks = Vec::from_iter(passes.tasks().iter().filter(is_kept));
         let bytes =
             |task: &&Task| batches::bytes(task.frames().iter().flat_map(|&at| &readouts[at]));
-        let measure = |task: &&Task| {
-            let frames = task.frames().iter().map(|&at| readout.frame(&readouts[at]));
-            let frames = frames.collect::<Result<Vec<_>, _>>()?;
-            task.measure(&frames).map_err(|error| error.with_warnings(frames[0].warnings()))
-        };
         let mut all = Evidence::new();
-        let take = |task: &&Task, evidence: masccd_cov::Result<Evidence>| match evidence {
+        let take = |_: &&Task, evidence| match evidence {
             Ok(evidence) => all.merge(&evidence),
-            Err(error) => {
-                let is_named = |at: &&usize| matches!(&error, Error::File { path, .. } if readouts[**at].contains(path));
-                let at = task.frames().iter().find(is_named).unwrap_or(&task.frames()[0]);
-                self.faults.entry(*at).or_insert(error.into());
+            Err(Failed { at, error }) => {
+                self.faults.entry(at).or_insert(Fault::Library(*error));
                 Ok(())
             }
         };
-        batches::run(&tasks, &format!("in pass {pass} of the calibration"), bytes, measure, take)?;
+        let what = format!("read for {}", passes.purpose());
+        batches::run(&tasks, &what, bytes, |task| measure(task, readout, readouts), take)?;
         Ok(all)
     }
+}
+
+/// The readout that made a task fail.
+struct Failed {
+    at: usize,
+    error: Box<Error>,
+}
+
+fn measure(task: &Task, readout: &Readout, readouts: &[Vec<PathBuf>]) -> Result<Evidence, Failed> {
+    let open = |&at: &usize| {
+        readout.frame(&readouts[at]).map_err(|error| Failed { at, error: error.into() })
+    };
+    let frames = task.frames().iter().map(open).collect::<Result<Vec<_>, _>>()?;
+    task.measure(&frames).map_err(|error| {
+        let which = task.at_fault(&frames);
+        Failed {
+            at: task.frames()[which],
+            error: error.with_warnings(frames[which].warnings()).into(),
+        }
+    })
 }
 
 /// Why settings are open, and what would tell them.

@@ -5,8 +5,7 @@
 //! ```
 //!
 //! r is a channel's true gain over the one that it was measured with, and has a mean of 1. Each area
-//! has a charge of its own, each class a stage charge, and all share the loss. A flat's light is `r_i`
-//! times its own level.
+//! has a charge of its own, each class a stage charge, and all share the loss.
 //!
 //! In one area alone, a trend of the gains along the stages imitates the stage charge and the loss
 //! together. Two areas of unlike charge tell them apart. Without those, the loss is taken to be as small
@@ -15,16 +14,12 @@
 use nalgebra::{Cholesky, DMatrix, DVector, Dyn};
 use ndarray::Array2;
 
-use super::light::Light;
+use crate::calibrate::thresholds::USUAL_LOSS;
 use crate::estimate::solve::{Expected, Figures, RegisterModel, System};
 use crate::measurement::Measurement;
 
-/// The rms of the transfer loss, before any pixel is seen.
-const LOSS: f64 = 0.002;
-/// That of r. It only keeps the fit solvable where a channel has no pairs.
+/// The rms of r before any pixel is seen. It only keeps the fit solvable where a channel has no pairs.
 const RATIO: f64 = 3.0;
-/// The least doubt about the baseline under the active area, in read noises.
-const BASELINE: f64 = 0.06;
 const ROUNDS: usize = 40;
 
 /// The fit's unknowns: r for each channel, the loss, and then whatever the classes add.
@@ -37,7 +32,7 @@ pub(super) struct Ratios {
     pub covariance: DMatrix<f64>,
 }
 
-/// Measurements whose errors are independent of those of all others.
+/// One area's covariances. Their errors are independent of those of all others.
 struct Group {
     values: DVector<f64>,
     /// Of the Σ that weighs them, and the Σ that they truly have.
@@ -45,24 +40,16 @@ struct Group {
     sigma: DMatrix<f64>,
     /// The unknown that they are in proportion to.
     level: usize,
-    model: Model,
-}
-
-enum Model {
-    /// The channels of each pair, and the unknown that is the stage charge.
-    Pairs {
-        channels: Vec<(usize, usize)>,
-        register: RegisterModel,
-        stage_charge: usize,
-    },
-    Light {
-        channels: Vec<usize>,
-    },
+    /// The channels of each pair.
+    channels: Vec<(usize, usize)>,
+    register: RegisterModel,
+    /// The unknown that is the stage charge.
+    stage_charge: usize,
 }
 
 impl Ratios {
     pub fn new(channels: usize) -> Self {
-        let priors = [vec![(1.0, RATIO); channels], vec![(0.0, LOSS)]].concat();
+        let priors = [vec![(1.0, RATIO); channels], vec![(0.0, USUAL_LOSS)]].concat();
         Self {
             channels,
             values: DVector::zeros(0),
@@ -88,36 +75,16 @@ impl Ratios {
         let factor = model.cholesky()?;
         let channels = system.used_terms().iter().map(|term| (term.x, term.y)).collect();
         let level = self.unknown(system.charges[0].max(1e-3 * size), 100.0 * size);
-        let model = Model::Pairs { channels, register: RegisterModel::of(system), stage_charge };
         self.groups.push(Group {
             values: system.covariances.to_vec().into(),
             factor,
             sigma,
             level,
-            model,
+            channels,
+            register: RegisterModel::of(system),
+            stage_charge,
         });
         Some(level)
-    }
-
-    /// Adds the light of a pair of flats, whose read `noise` is about so many e⁻. Returns the place of
-    /// its level, and the error that the channels' baselines may all have.
-    pub fn add_light(&mut self, lights: &[Light], noise: f64) -> Option<(usize, f64)> {
-        let channels = Vec::from_iter((0..lights.len()).filter(|&at| lights[at].mean().is_some()));
-        let of = |figure: &dyn Fn(Light) -> f64| {
-            DVector::from_iterator(channels.len(), channels.iter().map(|&at| figure(lights[at])))
-        };
-        let values = of(&|light| light.sum / light.pixels);
-        let baselines = of(&|light| (light.doubt / light.pixels).hypot(BASELINE * noise));
-        let variances =
-            baselines.zip_map(&values, |baseline, light| baseline.powi(2) + (1e-4 * light).powi(2));
-        let weights = variances.map(f64::recip);
-        let (sigma, mean) = (
-            DMatrix::from_diagonal(&variances),
-            Some(values.mean()).filter(|mean| mean.is_normal())?,
-        );
-        let (factor, level) = (sigma.clone().cholesky()?, self.unknown(mean, 100.0 * mean.abs()));
-        self.groups.push(Group { values, factor, sigma, level, model: Model::Light { channels } });
-        Some((level, baselines.dot(&weights) / weights.sum()))
     }
 
     /// Gauss and Newton's steps. `None` if they do not settle.
@@ -173,30 +140,21 @@ impl Group {
     fn expect(&self, unknowns: &DVector<f64>, loss: usize) -> (DVector<f64>, DMatrix<f64>) {
         let (mut expected, level) = (DVector::zeros(self.values.len()), unknowns[self.level]);
         let mut slopes = DMatrix::zeros(self.values.len(), unknowns.len());
-        match &self.model {
-            Model::Light { channels } => {
-                for (at, &channel) in channels.iter().enumerate() {
-                    expected[at] = unknowns[channel] * level;
-                    (slopes[(at, channel)], slopes[(at, self.level)]) = (level, unknowns[channel]);
-                }
-            }
-            Model::Pairs { channels, register, stage_charge } => {
-                let figures = Figures {
-                    first_stage_charge: level,
-                    stage_charge: unknowns[*stage_charge],
-                    transfer_loss: unknowns[loss],
-                };
-                for (u, &(i, j)) in channels.iter().enumerate() {
-                    let Expected { covariance, slopes: by } = register.expect(figures, u);
-                    let gains = unknowns[i] * unknowns[j];
-                    expected[u] = gains * covariance;
-                    slopes[(u, i)] = unknowns[j] * covariance;
-                    slopes[(u, j)] = unknowns[i] * covariance;
-                    slopes[(u, loss)] = gains * by.transfer_loss;
-                    slopes[(u, self.level)] = gains * by.first_stage_charge;
-                    slopes[(u, *stage_charge)] = gains * by.stage_charge;
-                }
-            }
+        let Self { channels, register, stage_charge, .. } = self;
+        let figures = Figures {
+            first_stage_charge: level,
+            stage_charge: unknowns[*stage_charge],
+            transfer_loss: unknowns[loss],
+        };
+        for (u, &(i, j)) in channels.iter().enumerate() {
+            let Expected { covariance, slopes: by } = register.expect(figures, u);
+            let gains = unknowns[i] * unknowns[j];
+            expected[u] = gains * covariance;
+            slopes[(u, i)] = unknowns[j] * covariance;
+            slopes[(u, j)] = unknowns[i] * covariance;
+            slopes[(u, loss)] = gains * by.transfer_loss;
+            slopes[(u, self.level)] = gains * by.first_stage_charge;
+            slopes[(u, *stage_charge)] = gains * by.stage_charge;
         }
         (expected, slopes)
     }

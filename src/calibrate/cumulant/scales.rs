@@ -3,17 +3,11 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::ratios::Ratios;
+use crate::calibrate::thresholds::{SCALE_OUSTS, SCALES_DIFFER, USUAL_PATTERN};
 use crate::doubt::Doubt;
 use crate::estimate::solve::Scale;
-
-/// The standard errors from which two scales disagree, if they differ by more than the tolerance.
-const DISAGREE: f64 = 4.0;
-const TOLERANCE: f64 = 0.005;
-/// Those by which a scale must lie below the most precise one to take its place.
-const OUSTS: f64 = 5.0;
-/// The rms of the pixels' own dark current or response, as a share of the mean. It adds twice its
-/// square, times the charge, to the third cumulant's scale.
-const RESPONSE: f64 = 0.01;
+use crate::measurement::Measurement;
+use crate::threshold::Threshold;
 
 /// One measure of the scale.
 #[derive(Debug, Clone)]
@@ -37,9 +31,10 @@ pub(super) fn lowest(
     let lowest = sources.iter().min_by(|a, b| bound(a).total_cmp(&bound(b)))?;
     let best = sources.iter().min_by(|a, b| a.variance.total_cmp(&b.variance))?;
     // One that is low by chance must not oust a better one.
-    let trusted = if lowest.is_within(OUSTS, best, fit) { best } else { lowest }.clone();
-    let is_kept =
-        |one: &Source| one.value.abs() < trusted.value.abs() || one.agrees_with(&trusted, fit);
+    let trusted = if lowest.agrees_with(SCALE_OUSTS, best, fit) { best } else { lowest }.clone();
+    let is_kept = |one: &Source| {
+        one.value.abs() < trusted.value.abs() || one.agrees_with(SCALES_DIFFER, &trusted, fit)
+    };
     let (kept, others): (Vec<_>, Vec<_>) = sources.into_iter().partition(is_kept);
     let mut mean = Source::mean(&kept, fit)?;
     if let Some(other) = Source::mean(&others, fit) {
@@ -47,28 +42,6 @@ pub(super) fn lowest(
         // Spurious charge lies in the active area too.
         mean.variance +=
             ((other.value - mean.value) * (other.charge / mean.charge).min(1.0)).powi(2);
-    }
-    Some(mean)
-}
-
-/// A full well smooths a flat, so the classes are taken from the faintest on, for as long as they agree.
-pub(super) fn faintest(
-    mut sources: Vec<Source>,
-    fit: &Ratios,
-    doubts: &mut Vec<Doubt>,
-) -> Option<Source> {
-    sources.sort_by(|a, b| a.charge.total_cmp(&b.charge));
-    let agrees = |&at: &usize| {
-        Source::mean(&sources[..at], fit).is_none_or(|mean| sources[at].agrees_with(&mean, fit))
-    };
-    let (kept, rest) = sources.split_at((0..sources.len()).take_while(agrees).count());
-    let mut mean = Source::mean(kept, fit)?;
-    if let Some(next) = rest.first() {
-        doubts.push(Doubt::FlatsPastLinearRange {
-            charge: next.charge / mean.value.powi(2) / 2.0,
-            ratio: next.value / mean.value,
-        });
-        mean.variance += ((next.value - mean.value) * mean.charge / next.charge).powi(2);
     }
     Some(mean)
 }
@@ -82,29 +55,10 @@ impl Source {
         let (ratio, mean) = (scale.ratio, shares.dot(&fit.values));
         let value = ratio.value / mean;
         // The charge is in the wrong electrons by the square of the scale, but a chance value of that is no guide.
-        let response =
-            2.0 * RESPONSE * RESPONSE * charge / ratio.value.abs().max(3.0 * ratio.standard_error);
+        let response = 2.0 * USUAL_PATTERN.powi(2) * charge
+            / ratio.value.abs().max(3.0 * ratio.standard_error);
         let variance = (ratio.standard_error.powi(2) + response * response) / (mean * mean);
         Self { value, variance, slopes: -value / mean * shares, charge }.finite()
-    }
-
-    /// The spurious charge is in the covariance and not in the light, so that of the overscan comes off.
-    pub fn of_flats(
-        fit: &Ratios,
-        (active, empty, (light, baseline)): (usize, Option<usize>, (usize, f64)),
-    ) -> Option<Self> {
-        let (level, mut slopes) = (fit.values[light], DVector::zeros(fit.values.len()));
-        slopes[active] = level.recip();
-        empty.into_iter().for_each(|empty| slopes[empty] = -level.recip());
-        let value = slopes.dot(&fit.values);
-        slopes[light] = -value / level;
-        Self {
-            value,
-            variance: (value * baseline / level).powi(2),
-            slopes,
-            charge: fit.values[active],
-        }
-        .finite()
     }
 
     fn finite(self) -> Option<Self> {
@@ -115,13 +69,14 @@ impl Source {
         self.variance + self.slopes.dot(&(&fit.covariance * &self.slopes)).max(0.0)
     }
 
-    pub fn agrees_with(&self, other: &Self, fit: &Ratios) -> bool {
-        self.is_within(DISAGREE, other, fit)
+    pub fn measurement(&self, fit: &Ratios) -> Measurement {
+        Measurement::from_variance(self.value, self.total_variance(fit))
     }
 
-    fn is_within(&self, errors: f64, other: &Self, fit: &Ratios) -> bool {
-        let error = (self.total_variance(fit) + other.total_variance(fit)).sqrt();
-        (self.value - other.value).abs() <= (errors * error).hypot(TOLERANCE * other.value)
+    fn agrees_with(&self, threshold: Threshold, other: &Self, fit: &Ratios) -> bool {
+        !threshold
+            .relative_to(other.value)
+            .is_off(self.measurement(fit).less(other.measurement(fit)))
     }
 
     pub fn mean<'a>(sources: impl IntoIterator<Item = &'a Self>, fit: &Ratios) -> Option<Self> {
@@ -177,17 +132,5 @@ mod tests {
         assert_eq!(of([(1.0, 0.01), (0.64, 0.08)]), (99.0, 0));
         assert_eq!(of([(1.0, 0.01), (0.5, 0.08)]), (50.0, 1));
         assert_eq!(of([(1.0, 0.01), (1.4, 0.08)]), (100.0, 1));
-    }
-
-    #[test]
-    fn flats_count_from_the_faintest_on_for_as_long_as_they_agree() {
-        let fit = Ratios::new(2).solve().unwrap();
-        let source =
-            |value, charge| Source { value, variance: 1e-4, slopes: DVector::zeros(3), charge };
-        let (flats, mut doubts) =
-            (vec![source(1.0, 9e4), source(0.5, 4e4), source(1.0, 2e3)], Vec::new());
-        assert_eq!(faintest(flats, &fit, &mut doubts).unwrap().value, 1.0);
-        // The charge of a pair is that of both flats.
-        assert_eq!(doubts, [Doubt::FlatsPastLinearRange { charge: 2e4, ratio: 0.5 }]);
     }
 }
