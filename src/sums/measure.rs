@@ -9,12 +9,11 @@ use super::plain_pass::PlainPass;
 use super::region::RegionSums;
 use super::thresholds::RESIDUAL_NOISE_EVERY;
 use crate::block::{BLOCK_ROWS, Block, Joined, Layout, fold_blocks};
-use crate::clean::{CleanBlock, Cleaner, Ground, MIN_ROWS, Recipe};
+use crate::clean::{Cleaner, Ground, MIN_ROWS, Recipe};
 use crate::covariance::Region;
 use crate::error::{Error, Result};
 use crate::frame::Frame;
 use crate::geometry::overlap;
-use crate::merge::Merge;
 use crate::settings::Settings;
 
 /// Measures what `part`, whose rows start at `first_row` of their frame, holds of a region.
@@ -24,17 +23,6 @@ pub(crate) fn measure(
     part: &dyn Frame,
     first_row: usize,
 ) -> Result<RegionSums> {
-    Ok(measure_with(settings, region, (part, first_row), |_, _| Ok(()))?.0)
-}
-
-/// Measures a region as [`measure`] does, and `also` takes a sum of the caller's own from each clean
-/// block and its rows of the part.
-pub(crate) fn measure_with<T: Merge + Default + Send>(
-    settings: &Settings,
-    region: &Region,
-    (part, first_row): (&dyn Frame, usize),
-    also: impl Fn(&CleanBlock<'_>, Range<usize>) -> Result<T> + Sync,
-) -> Result<(RegionSums, T)> {
     let layout = region.layout(part.extent())?;
     let end = (first_row.checked_add(part.extent().rows))
         .ok_or_else(|| Error::setting("first_row", "is too large"))?;
@@ -49,7 +37,7 @@ pub(crate) fn measure_with<T: Merge + Default + Send>(
         }
     );
     let pass = Pass::new(settings, region, &layout);
-    let nothing = || (RegionSums::of(MeasuredBlock::empty(settings)), T::default());
+    let nothing = || RegionSums::of(MeasuredBlock::empty(settings));
     let joined = layout.row_break.clone().map(|gap| Joined { frame: part, gap });
     let part = joined.as_ref().map_or(part, |joined| joined as &dyn Frame);
     let of_block = |rows: Range<usize>, block: &mut Block<'_>| {
@@ -61,9 +49,7 @@ pub(crate) fn measure_with<T: Merge + Default + Send>(
             return Ok(nothing());
         }
         match &pass {
-            Pass::Plain(pass) => {
-                Ok((RegionSums::of(pass.measure(part, rows, block, sampled)?), T::default()))
-            }
+            Pass::Plain(pass) => Ok(RegionSums::of(pass.measure(part, rows, block, sampled)?)),
             Pass::Clean(cleaner, pass) => {
                 let mut cut = Cut::new(rows.clone(), layout.edge());
                 loop {
@@ -72,7 +58,7 @@ pub(crate) fn measure_with<T: Merge + Default + Send>(
                     let mut measured = pass.measure(&clean, sampled);
                     if !cut.grow(&clean.bright, &measured.profile.used) {
                         measured.profile.cut = cut.bins;
-                        return Ok((RegionSums::of(measured), also(&clean, rows)?));
+                        return Ok(RegionSums::of(measured));
                     }
                 }
             }

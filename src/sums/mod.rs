@@ -44,7 +44,7 @@ pub(crate) mod triples;
 mod weighted_mean;
 
 pub(crate) use frame::FrameSums;
-pub(crate) use measure::{measure, measure_with};
+pub(crate) use measure::measure;
 pub(crate) use outline::{outline, packet_charges};
 pub(crate) use region::RegionSums;
 pub(crate) use scatter::Scatter;
