@@ -9,7 +9,7 @@ True
 
 from ._core import BLOCK_ROWS, VERSION
 from .calibrating import calibrate
-from .calibration import Calibration, Open
+from .calibration import Calibration, CurvePoint, FrameUse, Open
 from .campaign import Combined, Member, combine
 from .errors import (
     DataError,
@@ -56,6 +56,7 @@ __all__ = [
     "Calibration",
     "Combined",
     "Continuity",
+    "CurvePoint",
     "Curves",
     "DataError",
     "Diagnostics",
@@ -69,6 +70,7 @@ __all__ = [
     "FormatError",
     "FrameAgreement",
     "FrameError",
+    "FrameUse",
     "KindError",
     "LagPoint",
     "LagScan",

@@ -3,6 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, TypeAlias, Unpack
 
@@ -28,6 +29,7 @@ def calibrate(frames: Iterable[Frame], **keywords: Unpack[CalibrationKeywords]) 
     kept. The keywords are `rows`, `threads`, and those of the sensor and of reading. Settings that
     are given are kept, and checked. What the frames cannot tell is left open, with a warning.
     A frame that fails, or has another number of images than most, is left out with a warning.
+    So is one whose gains a clear majority contradicts; `files` says what each was taken for.
 
     Raises:
         DataError: If no frame can be read.
@@ -85,22 +87,16 @@ class _Calibrating:
         return Failure(self.names[at], str(self.errors[at])) if at in self.errors else None
 
     def _run(self) -> Calibration:
-        start = self._survey(), self.call.json, len(self.frames)
-        passes, is_first = _core.Passes.start(*start), True
+        passes = _core.Passes.start(self._survey(), self.call.json, self.names)
         while tasks := passes.tasks():
             jobs = [
-                (places[0], [self.frames[at] for at in places], self.call, task)
+                (places, [self.frames[at] for at in places], self.call, task)
                 for places, task in tasks
                 if self.errors.keys().isdisjoint(places)
             ]
             evidence, errors = self.fold(_measure, jobs, _merge)
             self._leave_out(errors)
-            if errors and not is_first:
-                # The earlier passes have counted a frame that is now left out.
-                passes, is_first = _core.Passes.start(*start), True
-            else:
-                passes.learn(evidence)
-                is_first = False
+            passes.learn(evidence, list(self.errors))
         found = Calibration._of(json.loads(passes.calibration()))
         return replace(found, failures=self._failures())
 
@@ -152,12 +148,18 @@ def _join(*parts: list[Any]) -> list[Any]:
     return [look for part in parts for look in part]
 
 
-def _measure(first: int, frames: list[Frame], checked: Call, task: str) -> _Gathered:
+def _measure(places: list[int], frames: list[Frame], checked: Call, task: str) -> _Gathered:
+    inputs = []
     try:
-        inputs = [_frames.prepare(frame, checked) for frame in frames]
+        for frame in frames:
+            inputs.append(_frames.prepare(frame, checked))
         return _core.Evidence.measure(inputs, checked.json, task), {}
     except Error as error:
-        return _core.Evidence(), {first: error}
+        which = min(len(inputs), len(frames) - 1)
+        if len(inputs) == len(frames) > 1:
+            with suppress(Error):
+                which = _core.Evidence.at_fault(inputs, checked.json, task)
+        return _core.Evidence(), {places[which]: error}
 
 
 def _merge(*parts: _Gathered) -> _Gathered:

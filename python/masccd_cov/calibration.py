@@ -25,6 +25,45 @@ class Open:
         return f"the frames do not tell {', '.join(self.settings)}: {self.reason}"
 
 
+@dataclass(frozen=True)
+class FrameUse:
+    """One frame of a calibration, and what became of it.
+
+    Attributes:
+        index, name: Its place from 0, and its first file or `frame N`.
+        kind: What its pixels show: `flat`, `scene`, `dark` (a bias too), `saturated` or `blank`.
+        rows, columns: Of each image.
+        level, noise: Its light above the overscan, and the noise of that, in ADU.
+        paired_with: The frame that it was paired with, for photon transfer.
+        remark: Why it was not used for all that such a frame can tell.
+        has_other_gains: Whether it must not be measured with the gains that were found.
+    """
+
+    index: int
+    name: str
+    kind: str
+    rows: int
+    columns: int
+    level: float
+    noise: float
+    paired_with: str | None
+    remark: str | None
+    has_other_gains: bool
+
+
+@dataclass(frozen=True)
+class CurvePoint:
+    """A point of the photon transfer curve: the packets of one level in one pair of flats.
+
+    The `level` is in e⁻ and the `variance` in e⁻², and they are equal while the pixels are linear.
+    """
+
+    frames: tuple[int, ...]
+    level: float
+    variance: Measurement
+    is_used: bool
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Calibration:
     """A sensor's settings, as they were given or as its frames show them. It prints as a report.
@@ -37,13 +76,15 @@ class Calibration:
         third_cumulant, photon_transfer: The mean gain by each way alone, or `None`.
         mirror, invert, exclude: Such images, from 1 in file order.
         frames, rows, pairs_of_flats: What was used.
+        files: What each frame that could be read was taken for.
+        curve: The photon transfer curve, pair after pair.
         open: What the frames cannot tell. Empty if the sensor is complete.
         warnings: What contradicts a given setting, or is doubtful.
         doubts: The same as dicts, each with a `kind` and a `severity`.
         sound: Whether none is suspect. What is `open` is no doubt.
         notes: What is worth knowing and is no fault.
         given: What the calibration was told.
-        failures: The frames that were left out.
+        failures: The frames that could not be read, or are of another sensor.
     """
 
     amplifiers: int
@@ -67,6 +108,9 @@ class Calibration:
     given: Sensor
     failures: tuple[Failure, ...] = ()
     doubts: tuple[dict[str, Any], ...] = field(default=(), hash=False)
+    # The same pixels give the same calibration, whatever their names.
+    files: tuple[FrameUse, ...] = field(default=(), compare=False)
+    curve: tuple[CurvePoint, ...] = ()
     sound: bool = field(init=False, default=False)
 
     def __post_init__(self) -> None:
@@ -77,6 +121,13 @@ class Calibration:
         known = {one.name for one in fields(cls) if one.init} & found.keys()
         typed = {name: _typed(name, found[name]) for name in known}
         typed["open"] = tuple(Open(tuple(one["settings"]), one["reason"]) for one in found["open"])
+        typed["files"] = tuple(FrameUse(**one) for one in found["files"])
+        typed["curve"] = tuple(
+            CurvePoint(
+                **one | {"frames": tuple(one["frames"]), "variance": Measurement(**one["variance"])}
+            )
+            for one in typed["curve"]
+        )
         typed["given"] = Sensor(**found["given"])
         return cls(**typed)._with_doubts([])
 

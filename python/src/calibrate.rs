@@ -18,9 +18,10 @@ pub struct Passes(calibrate::Passes);
 #[pymethods]
 impl Passes {
     #[staticmethod]
-    fn start(given: &str, call: &str, frames: usize) -> Result<Self> {
+    fn start(given: &str, call: &str, names: Vec<String>) -> Result<Self> {
         let rows = from_str::<Call>(call)?.rows()?;
-        Ok(Self(Calibrator::new().given(&from_str(given)?).rows(rows).start(frames)?))
+        let calibrator = Calibrator::new().given(&from_str(given)?).rows(rows).names(&names);
+        Ok(Self(calibrator.start(names.len())?))
     }
 
     /// Each as JSON, after the frames that it reads.
@@ -28,7 +29,8 @@ impl Passes {
         self.0.tasks().iter().map(|task| Ok((task.frames().to_vec(), to_string(task)?))).collect()
     }
 
-    fn learn(&mut self, py: Python<'_>, evidence: &Evidence) -> Result<()> {
+    fn learn(&mut self, py: Python<'_>, evidence: &Evidence, left_out: Vec<usize>) -> Result<()> {
+        left_out.into_iter().for_each(|frame| self.0.leave_out(frame));
         work::run(py, Some(1), || Ok(self.0.learn(&evidence.0)?))
     }
 
@@ -55,20 +57,18 @@ impl Evidence {
 
     #[staticmethod]
     fn measure(py: Python<'_>, frames: Vec<Input<'_>>, call: &str, task: &str) -> Result<Self> {
-        let (call, task): (Call, Task) = (from_str(call)?, from_str(task)?);
-        let inputs = frames.iter().map(|(files, images, _)| Ok((files, Pixels::new(images, &[])?)));
-        let inputs = inputs.collect::<Result<Vec<_>>>()?;
-        work::run(py, call.threads, || {
-            let mut opened: Vec<Box<dyn Frame>> = Vec::new();
-            for (files, pixels) in &inputs {
-                opened.push(match files.is_empty() {
-                    true => Box::new(Arranged::new(pixels, &call.arrangement())?),
-                    false => {
-                        Box::new(call.reading().arrangement(call.arrangement()).open_all(*files)?)
-                    }
-                });
-            }
-            Ok(Self(task.measure(&Vec::from_iter(opened.iter().map(Box::as_ref)))?))
+        run(py, &frames, call, task, |task, opened| {
+            Ok(Self(task.measure(&opened.into_iter().collect::<masccd_cov::Result<Vec<_>>>()?)?))
+        })
+    }
+
+    /// After `measure` has failed, the place among these frames of the one that is at fault.
+    #[staticmethod]
+    fn at_fault(py: Python<'_>, frames: Vec<Input<'_>>, call: &str, task: &str) -> Result<usize> {
+        run(py, &frames, call, task, |task, opened| {
+            let unopened = opened.iter().position(|frame| frame.is_err());
+            Ok(unopened
+                .unwrap_or_else(|| task.at_fault(&Vec::from_iter(opened.into_iter().flatten()))))
         })
     }
 
@@ -77,6 +77,37 @@ impl Evidence {
         both.merge(&other.0)?;
         Ok(Self(both))
     }
+}
+
+type Opened<'a> = masccd_cov::Result<Box<dyn Frame + 'a>>;
+
+/// Does `work` with a task and its frames.
+fn run<T: Send>(
+    py: Python<'_>,
+    frames: &[Input<'_>],
+    call: &str,
+    task: &str,
+    work: impl FnOnce(&Task, Vec<Opened<'_>>) -> Result<T> + Send,
+) -> Result<T> {
+    let (call, task): (Call, Task) = (from_str(call)?, from_str(task)?);
+    let inputs = frames.iter().map(|(files, images, _)| Ok((files, Pixels::new(images, &[])?)));
+    let inputs = inputs.collect::<Result<Vec<_>>>()?;
+    work::run(py, call.threads, || {
+        let mut opened: Vec<Opened<'_>> = Vec::new();
+        for (files, pixels) in &inputs {
+            opened.push(match files.is_empty() {
+                true => {
+                    Arranged::new(pixels, &call.arrangement()).map(|frame| Box::new(frame) as _)
+                }
+                false => call
+                    .reading()
+                    .arrangement(call.arrangement())
+                    .open_all(*files)
+                    .map(|frame| Box::new(frame) as _),
+            });
+        }
+        work(&task, opened)
+    })
 }
 
 /// What a calibration knows. If it must be `whole`, an open setting is an error.
