@@ -8,6 +8,8 @@ mod cases;
 mod cleaning;
 #[cfg(all(feature = "fits", feature = "serde"))]
 mod cleaning_revision;
+#[cfg(feature = "fits")]
+mod counted;
 mod dark_current;
 mod device;
 mod discover;

@@ -49,7 +49,7 @@ fn real_frames() -> Vec<Real> {
     .collect()
 }
 
-fn pixels(frame: &FitsFrame) -> Array3<f64> {
+pub fn pixels(frame: &FitsFrame) -> Array3<f64> {
     let extent = frame.extent();
     let mut pixels = Array3::zeros((extent.images, extent.rows, extent.columns));
     for (index, mut image) in pixels.outer_iter_mut().enumerate() {
