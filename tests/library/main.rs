@@ -40,6 +40,7 @@ mod lag_scan;
 mod low_noise;
 mod misplaced;
 mod monte_carlo;
+mod nights;
 mod oracle;
 mod pool;
 mod precision;

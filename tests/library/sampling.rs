@@ -62,7 +62,7 @@ pub fn assert_mean(what: &str, samples: impl IntoIterator<Item = f64>, expected:
 }
 
 #[track_caller]
-fn assert_standard_normal(what: &str, pulls: &[f64]) {
+pub fn assert_standard_normal(what: &str, pulls: &[f64]) {
     let count = pulls.len() as f64;
     let moment = |power| pulls.iter().map(|pull| pull.powi(power)).sum::<f64>() / count;
     assert_within(&format!("{what}, mean pull"), (moment(1), count.recip().sqrt()), 0.0);
