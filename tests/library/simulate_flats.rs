@@ -94,7 +94,7 @@ fn brighter_fatter_moves_variance_to_the_four_neighbours_and_loses_no_electron()
         // A pixel gives each neighbour this share of its departure from the level.
         let share = strength * level / 8.0;
         let kept = 1.0 - 4.0 * share;
-        let excess = (&area(&frame).slice(s![1..-1, 1..-1]) - level) / level.sqrt();
+        let excess = (&area(&frame).slice(s![1..19_999, 1..ACTIVE - 1]) - level) / level.sqrt();
         // Rows that are four apart share no electrons.
         let row = |first: isize| excess.slice(s![first..first + 19_990;4, ..]);
         assert_mean("variance", products(row(0), row(0), 0), kept * kept + 4.0 * share * share);
