@@ -1,5 +1,8 @@
 //! A sensor's settings from its frames alone.
 
+mod flats;
+mod folders;
+
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use masccd_cov::calibrate::{Calibration, Calibrator, Evidence};
