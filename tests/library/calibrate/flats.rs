@@ -59,7 +59,7 @@ fn the_gains_have_honest_errors_whatever_the_scene() {
             gain(&found, number as usize % 6).pull(GAINS[number as usize % 6])
         };
         let numbers = pulls.next_seed()..pulls.next_seed() + 150;
-        pulls.add_pulls(name, numbers.into_par_iter().map(run).collect());
+        pulls.add_pulls(name, numbers.into_par_iter().map(run).collect::<Vec<_>>());
     }
 }
 
