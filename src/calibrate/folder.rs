@@ -167,7 +167,6 @@ fn unlikeness(a: &Look, b: &Look) -> Option<f64> {
     let level = (a.level / b.level).ln().abs();
     let noise = (a.log_noise.value - b.log_noise.value).abs();
     let may_pair = (a.rows, a.columns) == (b.rows, b.columns)
-        && (a.kind == FrameKind::Scene) == (b.kind == FrameKind::Scene)
         && level < LEVELS_OF_A_PAIR.ln()
         && noise < NOISES_OF_A_PAIR.ln();
     // Frames that follow each other were most likely taken as a pair.

@@ -108,7 +108,7 @@ impl ImageLook {
         let lit = || pieces.iter().zip(&heights).filter(|(_, height)| height.abs() >= top / 2.0);
         let light = f64::from(median(lit().map(|(_, height)| height.abs() as f32)));
         let variance = f64::from(median(lit().map(|(piece, _)| piece.noise as f32))).powi(2);
-        let features = lit().map(|(piece, _)| piece.features).sum::<f64>() / lit().count() as f64;
+        let features = f64::from(median(lit().map(|(piece, _)| piece.features as f32)));
 
         let is_light = light * light > LEAST_LIGHT * variance;
         let has_shot_noise = variance > SHOT_NOISE_SHOWS * noise * noise;

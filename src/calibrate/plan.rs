@@ -140,8 +140,10 @@ fn measuring<'a>(step: Step, found: &'a Findings, working: &Working) -> Vec<Job<
             best.map(|look| cumulant(look, Reading { mode: 0, has_active_area: false })).collect()
         }
         Step::Cumulant(Reach::All) => {
-            let all =
-                folder.looks.iter().zip(folder.modes()).filter(|(look, _)| has_our_gains(look));
+            // The flats' own overscan cannot tell whether the darks share their gains.
+            let is_read =
+                |look: &&Look| has_our_gains(look) && !(look.is_lit() && found.by_flats.is_some());
+            let all = folder.looks.iter().zip(folder.modes()).filter(|(look, _)| is_read(look));
             all.map(|(look, mode)| {
                 cumulant(look, Reading { mode, has_active_area: !look.is_lit() })
             })

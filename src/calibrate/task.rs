@@ -173,12 +173,12 @@ impl Task {
     ) -> Result<T> {
         let look = &self.looks[0];
         let nominal = sensor.to_builder().gains(gains_for(&look.noises, NOMINAL_NOISE)).build()?;
+        let mut steps = RowSteps::new(frame, sensor);
+        if matches!(self.goal, Goal::Cabling { .. }) {
+            steps = steps.limited(&look.noises);
+        }
         match look.is_lit() {
-            true => measure(
-                &RowSteps::new(frame, sensor),
-                &nominal.without_saturation(),
-                rows.start..rows.end - 1,
-            ),
+            true => measure(&steps, &nominal.without_saturation(), rows.start..rows.end - 1),
             false => measure(frame, &nominal, rows),
         }
     }

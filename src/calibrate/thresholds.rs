@@ -56,6 +56,10 @@ pub(super) const FRAMES_FOR_CABLING: usize = 2;
 /// The rows of a lit frame that are read for it. Chosen: ten would show it, but some may lie in the dark.
 pub(super) const ROWS_FOR_CABLING: usize = 64;
 
+/// The read noises at which the steps between a flat's rows are cut off for it.
+/// Derived: that is 2.8 σ of a step in the dark, and under the 5 σ at which an amplifier is wild.
+pub(super) const STEPS_ARE_CUT_AT: f64 = 4.0;
+
 /// The lit frames that vote on the edges. Chosen: enough to outvote one, and few enough to cost nothing.
 pub(super) const VOTERS: RangeInclusive<usize> = 4..=16;
 

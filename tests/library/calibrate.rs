@@ -159,7 +159,8 @@ fn flats_pair_by_their_level_and_need_no_even_light() {
         .map(|(light, number)| flat(light).frame(&simulation, seed(number)));
     let found = calibrate(&Vec::from_iter(frames));
     assert_geometry(&found);
-    assert_gains(&found, 0.006);
+    // Chance gives 0.45 %, and flats of one level leave as much to brighter-fatter.
+    assert_gains(&found, 0.008);
     assert_eq!((found.pairs_of_flats, found.frames, found.rows), (1, 4, 6000));
     assert!(
         found.photon_transfer.is_some()

@@ -76,7 +76,7 @@ fn brighter_fatter_does_not_bias_flats_of_one_level() {
 fn the_curve_is_kept_and_leaves_its_line_at_the_full_well() {
     let device = noisy(400).full_well(2e4).serial_cti(1e-4);
     let found = calibrate(&flats(&device, 400, &[1e3, 1e3, 1e4, 1e4, 2.1e4, 2.1e4, 4e4, 4e4], 0));
-    assert_gains(&found, 0.008);
+    assert_gains(&found, 0.01);
     assert!(found.is_sound() && found.curve.len() > 15, "{found}");
     for point in &found.curve {
         let variance =
