@@ -34,17 +34,18 @@ pub(crate) type ByLane = [f32; VECTOR];
 
 impl TripleSums<'_> {
     /// The weighted sums over the places: of all triples of terms, of the same with the share alone for
-    /// the middle one, of the terms, and of the shares.
-    pub fn sums(self) -> [ByLane; 4] {
+    /// the middle one, of the terms, and of the shares. The fifth is the second with x itself for the last
+    /// factor, and is taken only about centres.
+    pub fn sums(self) -> [ByLane; 5] {
         ARCH.dispatch(self)
     }
 }
 
 impl WithSimd for TripleSums<'_> {
-    type Output = [ByLane; 4];
+    type Output = [ByLane; 5];
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) -> [ByLane; 4] {
+    fn with_simd<S: Simd>(self, simd: S) -> [ByLane; 5] {
         match self.centres {
             Some(centres) => self.about::<S, true>(simd, centres),
             None => self.about::<S, false>(simd, self.x),
@@ -54,15 +55,16 @@ impl WithSimd for TripleSums<'_> {
 
 impl TripleSums<'_> {
     #[inline(always)]
-    fn about<S: Simd, const CENTRES: bool>(&self, simd: S, centres: &[f32]) -> [ByLane; 4] {
+    fn about<S: Simd, const CENTRES: bool>(&self, simd: S, centres: &[f32]) -> [ByLane; 5] {
         let (x, zero, scale) = (self.x, simd.splat_f32s(0.0), simd.splat_f32s(self.scale));
         // Equal lengths leave one check of the bounds.
         let [later, centres, valid, passed] =
             [self.later, centres, self.valid, self.passed].map(|row| &row[..x.len()]);
-        let mut sums = [[0.0; VECTOR]; 4];
+        let mut sums = [[0.0; VECTOR]; 5];
         for at in (0..self.weights.len()).step_by(S::F32_LANES) {
             // Running sums give all triples in a few products a term.
             let [mut ones, mut twos, mut threes, mut gaps, mut outer, mut shares] = [zero; 6];
+            let mut plain_outer = zero;
             for run in self.runs {
                 if at >= run.places.end || at + S::F32_LANES <= run.places.start {
                     continue;
@@ -81,14 +83,18 @@ impl TripleSums<'_> {
                 let share = simd.mul_f32s(share, load::<S>(valid, slot));
                 let factor = simd.mul_f32s(share, scale);
                 let term = simd.mul_f32s(factor, pixel);
-                threes = simd.mul_add_e_f32s(twos, simd.mul_f32s(term, passed), threes);
+                let as_last = simd.mul_f32s(term, passed);
+                threes = simd.mul_add_e_f32s(twos, as_last, threes);
+                if CENTRES {
+                    plain_outer = simd.mul_add_e_f32s(gaps, as_last, plain_outer);
+                }
                 outer = simd.mul_add_e_f32s(gaps, simd.mul_f32s(factor, last), outer);
                 twos = simd.mul_add_e_f32s(ones, term, twos);
                 gaps = simd.mul_add_e_f32s(ones, share, gaps);
                 (ones, shares) = (simd.add_f32s(ones, term), simd.add_f32s(shares, share));
             }
             let weight = load::<S>(self.weights, at);
-            for (lanes, own) in sums.iter_mut().zip([threes, outer, ones, shares]) {
+            for (lanes, own) in sums.iter_mut().zip([threes, outer, ones, shares, plain_outer]) {
                 let sum = &mut S::as_mut_simd_f32s(lanes).0[at % VECTOR / S::F32_LANES];
                 *sum = simd.mul_add_e_f32s(weight, own, *sum);
             }
@@ -121,7 +127,7 @@ mod tests {
             [(7, -3.0), (5, -2.0), (2, 0.0), (1, 1.0), (3, 0.0)]
                 .map(|(period, least)| row(period, least));
         let (weights, mut naive) =
-            (Vec::from_iter((0..32u8).map(|at| f32::from(at % 3))), [[0.0; VECTOR]; 4]);
+            (Vec::from_iter((0..32u8).map(|at| f32::from(at % 3))), [[0.0; VECTOR]; 5]);
         for (at, weight) in weights.iter().enumerate() {
             let present =
                 Vec::from_iter(runs.iter().filter_map(|run| Some((slot(run, at)?, run.share))));
@@ -133,6 +139,8 @@ mod tests {
                         * term(present[j])
                         * term(present[k])
                         * passed[last];
+                    naive[4][at % VECTOR] +=
+                        weight * term(present[i]) * present[j].1 * term(present[k]) * passed[last];
                     naive[1][at % VECTOR] += weight
                         * term(present[i])
                         * present[j].1

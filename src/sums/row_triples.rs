@@ -34,6 +34,8 @@ pub(super) struct Lanes {
     /// Of the packet's mean reading.
     first: [f64; VECTOR],
     packets: [f64; VECTOR],
+    /// The second sum without the filter, which the third does not pass either.
+    unfiltered: [f64; VECTOR],
 }
 
 /// What is needed to move a row's sums to its own centre.
@@ -50,9 +52,9 @@ pub(super) struct Centring {
 }
 
 impl Lanes {
-    pub fn new(sums: [ByLane; 4]) -> Self {
-        let [third, second, first, packets] = sums.map(|lanes| lanes.map(f64::from));
-        Self { third, second, first, packets }
+    pub fn new(sums: [ByLane; 5]) -> Self {
+        let [third, second, first, packets, unfiltered] = sums.map(|lanes| lanes.map(f64::from));
+        Self { third, second, first, packets, unfiltered }
     }
 
     /// The plain sums. They do for a row with no tilt, whose baseline has taken its mean.
@@ -64,13 +66,13 @@ impl Lanes {
 
     /// The sums about the row's own centre. All three have one more factor, which is near 1.
     pub fn centred(&self, row: Centring) -> RowTriples {
-        let Self { third, second, first, packets } = self;
+        let Self { third, second, first, packets, unfiltered } = self;
         let lanes = row.packets.min(VECTOR as f64);
         if lanes < 3.0 {
             return RowTriples::default();
         }
         let third = across_lanes(third, packets, packets)
-            - 3.0 * across_lanes(second, first, packets)
+            - 3.0 * across_lanes(unfiltered, first, packets)
             + 2.0 * row.triple_weight * across_lanes(first, first, first);
         // The baseline has made the row's packets add up to 0, which gives any two a negative covariance.
         let weights = across_lanes(packets, packets, packets);
@@ -109,7 +111,7 @@ mod tests {
         let about_mean =
             |power| readings.iter().map(|&x| (f64::from(x) - mean).powi(power)).sum::<f64>();
         for level in [0.0, -5.0, 20.0] {
-            let lanes = Lanes::new([3, 2, 1, 0].map(|k| readings.map(|x| (x + level).powi(k))));
+            let lanes = Lanes::new([3, 2, 1, 0, 2].map(|k| readings.map(|x| (x + level).powi(k))));
             let row = Centring { triple_weight: 1.0, mean_weight: 1.0, packets: n, variance: 0.0 };
             let RowTriples { third, second, packets } = lanes.centred(row);
             assert_relative_eq!(packets, n);

@@ -216,6 +216,7 @@ impl<'a> TriplePass<'a> {
         let coadder = &self.means.coadder;
         let packets = (0..self.shares.len()).map(|one| coadder.packets(one).end).max().unwrap_or(0);
         let mut by_tilt = vec![RowTriples::default(); self.tilts.all.len()];
+        let zeros = Buffer::zeros(self.operator.layout.length);
         for probe in 0..PROBE_ELECTRONS {
             // Each probe lies in the middle of its own stretch of the row.
             let electron = self.cleaned_electron((2 * probe + 1) * packets / (2 * PROBE_ELECTRONS));
@@ -226,8 +227,9 @@ impl<'a> TriplePass<'a> {
                 // The probe has the size of the noise, and is tilted as one electron would be.
                 let weight = |mean: &f32| libm::expf(-tilt.slope * mean / self.means.noise);
                 let weights = Vec::from_iter(means.iter().map(weight));
+                let centres = tilt.centres.as_ref().map(|_| &zeros[..]);
                 let lanes =
-                    self.multiply(factor.times(&factor).of_pairs(), row.mask, &weights, None);
+                    self.multiply(factor.times(&factor).of_pairs(), row.mask, &weights, centres);
                 sums.merge(&match tilt.centres {
                     Some(_) => lanes.centred(self.centring(whole, 1.0)),
                     None => lanes.total(),
