@@ -5,12 +5,14 @@
 //! Clipping shows where 1 to 90 % of the pixels pile up at an end, or from 3 % where the noise is under
 //! 3 ADU. Counted electrons end at zero too, and are no fault.
 
+use statrs::distribution::{Binomial, DiscreteCDF};
+
 use super::intake::Intake;
 use super::thresholds::{
-    CENTRE_FROM_SEAM, CURVATURE_OF_COUNTS, FARTHEST_END_OF_NOISE, GAP_BELOW_SATURATION,
-    LEAST_ARRIVALS, LEAST_PILE, LEAST_RANGE, LEAST_THIRD_LEVEL, LOW_LEVEL_ALLOWANCE,
-    MISSING_FROM_TAIL, ON_A_LEVEL, ON_THE_SEAM, PEAK_IN_GAPS, SHARE_BESIDE_GAP, SHARE_NEAR_SEAM,
-    SHARE_OF_A_FINE_LEVEL, STEP_OF_COUNTS, WIDEST_GAP,
+    CENTRE_FROM_SEAM, CROWD_AT_SEAM, CURVATURE_OF_COUNTS, FARTHEST_END_OF_NOISE,
+    GAP_BELOW_SATURATION, LEAST_ARRIVALS, LEAST_PILE, LEAST_RANGE, LEAST_THIRD_LEVEL,
+    LOW_LEVEL_ALLOWANCE, MISSING_FROM_TAIL, ON_A_LEVEL, ON_THE_SEAM, PEAK_IN_GAPS,
+    SHARE_BESIDE_GAP, SHARE_NEAR_SEAM, SHARE_OF_A_FINE_LEVEL, STEP_OF_COUNTS, WIDEST_GAP,
 };
 use crate::simd::{VECTOR, vectorized};
 
@@ -88,7 +90,12 @@ impl Intake<'_> {
         let valid = self.count(|pixel| !pixel.is_nan());
         let within = |reach: f64| self.count(|pixel| from_seam(pixel) < reach) / valid;
         // The gap must be small beside the peak, and the middle of the range nearly empty.
-        within(PEAK_IN_GAPS * gap) < SHARE_BESIDE_GAP && within(range / 4.0) > SHARE_NEAR_SEAM
+        let is_one_peak =
+            within(PEAK_IN_GAPS * gap) < SHARE_BESIDE_GAP && within(range / 4.0) > SHARE_NEAR_SEAM;
+        // Tracks reach the far end too, but lie all along the way to it.
+        let is_far = |pixel: f32| (f64::from(pixel) / self.per_adu).abs() > range / 2.0;
+        let is_across = |pixel: f32| is_far(pixel) && from_seam(pixel) < CENTRE_FROM_SEAM * range;
+        is_one_peak && crowd_at_the_seam(self.count(is_across), self.count(is_far))
     }
 
     fn taken(&self) -> impl Iterator<Item = &[f32]> {
@@ -128,4 +135,11 @@ impl Intake<'_> {
             || self.taken().map(of_row).sum::<u32>() as f32,
         )
     }
+}
+
+/// Whether so many pixels right `across` the seam are too many for chance, of all that lie in the `far` half of
+/// the range. Tracks are spread evenly over that half at worst, since bright ones are the rarer.
+fn crowd_at_the_seam(across: f32, far: f32) -> bool {
+    let Ok(by_chance) = Binomial::new(2.0 * CENTRE_FROM_SEAM, far as u64) else { return false };
+    (across as u64).checked_sub(1).is_some_and(|fewer| CROWD_AT_SEAM.rejects(by_chance.sf(fewer)))
 }

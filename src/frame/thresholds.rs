@@ -2,6 +2,8 @@
 //!
 //! [`crate::threshold`] explains the last sentence of each.
 
+use crate::threshold::Threshold;
+
 // Clipping.
 
 /// The pixels that a tail should have beyond its last value, from which their absence is no accident.
@@ -49,3 +51,6 @@ pub(super) const SHARE_BESIDE_GAP: f32 = 0.5;
 pub(super) const PEAK_IN_GAPS: f64 = 3.0;
 /// The share of the pixels that must lie in the half of the range about the seam. Chosen: room for tracks.
 pub(super) const SHARE_NEAR_SEAM: f32 = 0.95;
+/// The pixels of the far half of the range crowd as near to the seam as the centre may lie. Chosen: it takes four
+/// pixels, and fewer in a run of rows are masked at no cost. The gap must be small too, which makes it far rarer.
+pub(super) const CROWD_AT_SEAM: Threshold = Threshold::false_alarms(1e-3);

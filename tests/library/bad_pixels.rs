@@ -194,6 +194,17 @@ fn saturated_tracks_over_a_low_offset_are_neither_clipped_noise_nor_a_wrap() {
     assert_eq!(at_the_ends(&found), NONE);
 }
 
+/// Each run of rows has a track that ends just below a power of two, with fainter pixels on the way there.
+#[test]
+fn tracks_that_end_near_the_top_of_a_range_are_no_wrap() {
+    let simulation = charged(300).offset(700.0);
+    let mut pixels = whole_adu(&simulation, 0).mapv(f64::abs);
+    for (column, adu) in [(200, 9000.0), (201, 41_000.0), (202, 65_500.0), (203, 52_000.0)] {
+        pixels.slice_mut(s![.., 3..;16, column]).fill(adu);
+    }
+    assert_eq!(at_the_ends(&estimate(simulation.sensor(), Correction::Auto, &pixels)), NONE);
+}
+
 #[test]
 fn one_saturated_pixel_or_a_stuck_column_is_no_fault_of_the_converter() {
     let simulation = charged(300).offset(900.0);
