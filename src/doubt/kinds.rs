@@ -173,9 +173,10 @@ pub enum Doubt {
     #[non_exhaustive]
     RowStartDiffers { found: Continuity },
     /// The pixels of the active area differ in their mean charge, and one frame's covariance holds that pattern
-    /// beside the dark current. If some `columns` stand out, they are counted as stage 1 records them.
+    /// beside the dark current. If some `columns` stand out, they are counted as stage 1 records them. It
+    /// `may_be_the_gain` instead, where the pixels cannot tell.
     #[non_exhaustive]
-    UnevenActiveArea { columns: Option<Span> },
+    UnevenActiveArea { columns: Option<Span>, may_be_the_gain: bool },
     /// The active area is saturated or blank, so there is no dark current. The spurious charge is given.
     #[non_exhaustive]
     SaturatedActiveArea,

@@ -175,12 +175,14 @@ impl fmt::Display for Doubt {
                 f,
                 "the rows are not one even stream ({found}), so the value mixes unlike charges: the parallel shift may make or lose charge, the register may be flushed in part, some columns may hold glow, or the prescan may be given too large; do not measure it as continuous"
             ),
-            Self::UnevenActiveArea { columns: Some(columns) } => write!(
+            Self::UnevenActiveArea { columns: Some(columns), .. } => write!(
                 f,
                 "the charge is uneven, as with hot columns, and most of all in columns {columns} of stage 1, so the dark current is not that of a typical pixel: choose other columns, or combine darks of one exposure"
             ),
-            Self::UnevenActiveArea { columns: None } => f.write_str(
-                "the charge is uneven from pixel to pixel, as with a fixed pattern or clusters of electrons, whose variance makes the dark current too large: combine darks of one exposure, whose differences have no pattern",
+            Self::UnevenActiveArea { columns: None, may_be_the_gain } => write!(
+                f,
+                "the charge is uneven from pixel to pixel, as with a fixed pattern or clusters of electrons, whose variance makes the dark current too large: combine darks of one exposure, whose differences have no pattern{}",
+                if *may_be_the_gain { "; these pixels cannot tell that from a gain that is given too small" } else { "" }
             ),
             Self::SaturatedActiveArea => f.write_str(
                 "the pixels are saturated or blank, so they give no dark current: take a shorter exposure",

@@ -1,9 +1,10 @@
 //! Solving and checking the regions of a frame, and putting the result together.
 
 use super::cabling_search;
-use super::checks::{self, Context, Diagnosis};
+use super::checks::{self, ActiveFigures, Context, Diagnosis};
 use super::report::{Diagnostics, Estimate, MeanCharge, PairReport};
 use super::solve::{Quantity, Solved, System};
+use crate::block::Layout;
 use crate::covariance::Region;
 use crate::doubt::{Doubt, in_words};
 use crate::error::Result;
@@ -29,7 +30,7 @@ pub(super) fn estimate(
         }
         None => None,
     };
-    let dark_current = active.as_ref().map(|active| active.dark_current);
+    let dark_current = active.as_ref().and_then(|active| active.dark_current);
     let mut doubts = diagnosis.doubts;
     doubts.extend(active.into_iter().flat_map(|active| active.doubts));
     Estimate {
@@ -51,7 +52,8 @@ pub(super) fn estimate(
 }
 
 struct ActiveArea {
-    dark_current: Measurement,
+    /// `None` if the area is saturated.
+    dark_current: Option<Measurement>,
     /// Those that the overscan does not have too.
     doubts: Vec<Doubt>,
 }
@@ -67,22 +69,46 @@ impl ActiveArea {
     ) -> Result<Self> {
         let spurious = overscan.solution.charge;
         let quantity = Quantity::Uniform { spurious: spurious.value };
-        let system =
-            System::new(overscan.system.settings, sums, region.layout_for(columns)?, quantity)?;
+        let (settings, layout) = (overscan.system.settings, region.layout_for(columns)?);
+        if has_no_readings(settings, sums, &layout) {
+            return Ok(Self::saturated());
+        }
+        let system = System::new(settings, sums, layout, quantity)?;
         let dark = Solved::new(system, overscan.wanted)?;
         // The two regions share no pixel, so their errors add in quadrature.
         let transfers = dark.solution.weights.values().dot(&dark.system.transfers);
         let Measurement { value, standard_error } = dark.solution.charge;
         let standard_error = standard_error.hypot(transfers * spurious.standard_error);
+        let dark_current = Measurement { value, standard_error };
 
+        let figures = ActiveFigures::of(&dark, overscan, dark_current);
+        if figures.is_past_full_well() {
+            return Ok(Self::saturated());
+        }
         let context = Context { columns, misplaced: None, earlier: Some(diagnosis) };
-        let own = checks::diagnose(&dark, context).doubts.into_iter();
+        let own = checks::diagnose_active(&dark, context, &figures).doubts.into_iter();
         let new = own.filter(|doubt| !diagnosis.doubts.contains(doubt));
-        Ok(Self {
-            dark_current: Measurement { value, standard_error },
-            doubts: new.map(|doubt| Doubt::InActiveArea { doubt: Box::new(doubt) }).collect(),
-        })
+        Ok(Self { dark_current: Some(dark_current), doubts: new.map(in_active_area).collect() })
     }
+
+    fn saturated() -> Self {
+        Self { dark_current: None, doubts: vec![in_active_area(Doubt::SaturatedActiveArea)] }
+    }
+}
+
+fn in_active_area(doubt: Doubt) -> Doubt {
+    Doubt::InActiveArea { doubt: Box::new(doubt) }
+}
+
+/// Whether rows and columns enough were read, and yet under two amplifiers have pixels that are valid and not constant.
+fn has_no_readings(settings: &Settings, sums: &RegionSums<Totals>, layout: &Layout) -> bool {
+    let found = &sums.findings;
+    let was_read = found.rows > 0
+        || found.rows_removed > 0
+        || found.channels.iter().any(|one| one.invalid > 0);
+    let wide = layout.channels.iter().filter(|channel| !settings.too_narrow(channel)).count();
+    let alive = sums.covariances.channels.iter().filter(|channel| channel.is_alive()).count();
+    was_read && wide >= 2 && alive < 2
 }
 
 /// The equations for the spurious charge of a frame's overscan.

@@ -2,7 +2,7 @@
 //!
 //! Rates of false alarms are for one frame. [`crate::threshold`] explains the last sentence of each.
 
-use crate::threshold::{FIVE_SIGMA, FOUR_SIGMA, THREE_SIGMA, Threshold};
+use crate::threshold::{FIVE_SIGMA, FOUR_SIGMA, THREE_SIGMA, TWO_SIGMA, Threshold};
 
 // Any check.
 
@@ -68,6 +68,42 @@ pub(super) const INVERSE_GAIN_FACTOR: f64 = 1.5;
 /// And if the gain found is no farther from it than this share of the way to the given one, in the logarithm.
 /// Chosen: a gain near 1 is otherwise its own inverse.
 pub(super) const INVERSE_GAIN_SHARE: f64 = 0.25;
+
+// The active area.
+
+/// A run of columns differs from the rest, by a share of their charge. Chosen: a fifth, as [`CHANGE_WITH_ROW`].
+pub(super) const UNEVEN_COLUMNS: Threshold = Threshold::false_alarms(1e-4).with_slack(0.2);
+/// The share of the charge by which such runs must move its mean. Chosen: the gains' error is several times that.
+pub(super) const LEAST_COLUMNS_BIAS: f64 = 0.01;
+/// The third cumulant falls from the weakest tilt to the strongest, by a share of itself. Chosen: hot pixels of a few
+/// electrons then add about a tenth to the covariance.
+pub(super) const FADES_UNDER_TILT: Threshold =
+    Threshold::false_alarms(FOUR_SIGMA).harmless_below(0.2);
+/// The most of its whole fall that a pattern has under the weakest tilt. Chosen: an even fall gives 0.23, a strong
+/// pattern 0.4, and hot pixels of over 5 e⁻ more than a half.
+pub(super) const FIRST_FADE_OF_A_PATTERN: f64 = 0.45;
+/// An electron has another size in the overscan than in the active area. Chosen: as [`MISFIT`], with the slack of
+/// [`WRONG_GAIN`].
+pub(super) const OVERSCAN_DIFFERS: Threshold = MISFIT.with_slack(0.03);
+/// The share of the third cumulant's misfit, in the logarithm, that the covariance over the step must have for the
+/// gain to be blamed. Derived: midway between a gain, which gives 1, and a pattern, which gives a half.
+pub(super) const STEP_SHARE_OF_A_GAIN: f64 = 0.75;
+/// Or else it must not differ from the third cumulant by this much. Chosen: two errors, since either answer is a
+/// suspect doubt, and only the cause is at stake.
+pub(super) const STEP_FALLS_SHORT: Threshold = Threshold::false_alarms(2.0 * TWO_SIGMA);
+/// From this difference on, the doubt no longer allows that it may be the gain. Chosen: as [`PEAK`].
+pub(super) const STEP_CLEARLY_FALLS_SHORT: Threshold = Threshold::false_alarms(2.0 * FOUR_SIGMA);
+/// The error that the baseline adds to the step, in read noises. Chosen: the same clocks read both sides of the edge.
+pub(super) const BASELINE_STEP: f64 = 0.01;
+/// The same, where the step alone raises a doubt. Chosen: sound darks must pass under a settling curve too.
+pub(super) const ROUGH_BASELINE_STEP: f64 = 0.25;
+/// The covariance then lies above the step, by a share of it. Chosen: three times the usual error of a gain.
+pub(super) const COVARIANCE_OVER_STEP: Threshold =
+    Threshold::false_alarms(FOUR_SIGMA).with_slack(0.1);
+/// The fewest e⁻ of a full pixel. Chosen: far below any full well, and far above any step of the baseline.
+pub(super) const LEAST_FULL_WELL: f64 = 1000.0;
+/// The covariance of full pixels is under this share of their level. Chosen: no plausible error of a gain gives so little.
+pub(super) const SHOT_NOISE_OF_A_FULL_WELL: f64 = 0.25;
 
 // Columns.
 

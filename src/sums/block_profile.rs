@@ -8,7 +8,7 @@ use super::control_pairs::{FittedNoise, SourcePair};
 use super::multiplier::Multiplier;
 use super::profile::Bin;
 use super::response::Response;
-use crate::clean::Mask;
+use crate::clean::{Ground, Mask};
 use crate::simd::Buffer;
 
 /// What the rows of a block have added to each packet of its coadded row.
@@ -83,7 +83,8 @@ impl PacketSums {
         let seen_over_model = totals.variance / variances.iter().sum::<f64>();
         let inflation = seen_over_model.max(clean.operator().noise_gain());
 
-        let (mut bins, first) = (Vec::new(), coadder.first - clean.block.layout.edge() as isize);
+        let origin = if clean.ground == Ground::Overscan { clean.block.layout.edge() } else { 0 };
+        let (mut bins, first) = (Vec::new(), coadder.first - origin as isize);
         for (Packet { at, rows, .. }, variance) in packets.into_iter().zip(variances) {
             let levelling = rows * (mean_charge * per_electron[at] - by_own_means[at]);
             let bin = Bin {

@@ -172,10 +172,8 @@ impl Multiplied<'_> {
         let noise = controls.noise(&Vec::from_iter(sums.iter().map(|sum| sum / self.rows.mean)));
         measured.controls = self.without_charge(&noise.by_pair());
         measured.scan = self.scan(controls.share_of_peak());
-        if self.multiplier.clean.ground == Ground::Overscan {
-            let peak = self.multiplier.offsets.partition_point(|&offset| offset < 0);
-            measured.profile.used = self.profile(&noise, measured.scan.points[peak].of_pairs);
-        }
+        let peak = self.multiplier.offsets.partition_point(|&offset| offset < 0);
+        measured.profile.used = self.profile(&noise, measured.scan.points[peak].of_pairs);
     }
 
     /// The controls see a pair's noise n, and a share f of its charge q. Its products hold q + n, which

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::clean_pass::CleanPass;
 use super::cut::Cut;
+use super::edge_step::edge_step;
 use super::measured_block::MeasuredBlock;
 use super::plain_pass::PlainPass;
 use super::region::RegionSums;
@@ -37,6 +38,7 @@ pub(crate) fn measure(
         }
     );
     let pass = Pass::new(settings, region, &layout);
+    let has_edge_step = settings.measures_controls() && settings.active().as_ref() == Some(region);
     let nothing = || RegionSums::of(MeasuredBlock::empty(settings));
     let joined = layout.row_break.clone().map(|gap| Joined { frame: part, gap });
     let part = joined.as_ref().map_or(part, |joined| joined as &dyn Frame);
@@ -56,8 +58,13 @@ pub(crate) fn measure(
                     block.load(part, rows.clone())?;
                     let clean = cleaner.clean(block, &cut.columns());
                     let mut measured = pass.measure(&clean, sampled);
-                    if !cut.grow(&clean.bright, &measured.profile.used) {
+                    let to_cut =
+                        if region.is_overscan() { &measured.profile.used[..] } else { &[] };
+                    if !cut.grow(&clean.bright, to_cut) {
                         measured.profile.cut = cut.bins;
+                        if has_edge_step {
+                            measured.profile.active = edge_step(settings, &clean, part)?;
+                        }
                         return Ok(RegionSums::of(measured));
                     }
                 }

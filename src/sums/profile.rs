@@ -1,6 +1,6 @@
-//! The column profile: the charge of each packet of the overscan, from the pairs' products.
+//! The column profile: the charge of each packet of a region, from the pairs' products.
 //!
-//! Spurious charge is flat along it. The active area, deferred charge and glow are not. Unlike a
+//! Spurious charge is flat along the overscan. The active area, deferred charge and glow are not. Unlike a
 //! column's mean, it is blind to the baseline of the electronics. Products are weighted by their
 //! inverse variance, so a pool need not weigh them again.
 
@@ -14,14 +14,16 @@ use crate::merge::merge_fields;
 /// Each of the first packets has a bin. From there the bins double in width after every half as many.
 const SINGLE: usize = 512;
 
-/// Packets are counted from the first of the overscan, and lie in [bins](bin_of).
+/// Packets lie in [bins](bin_of). They are counted from the first of the overscan, and in any other region from
+/// column 0 of stage 1.
 #[derive(Debug, Clone, PartialEq, Default)]
 pub(crate) struct Profile {
     /// The bins of the pixels that the value rests on.
     pub used: Vec<Bin>,
     /// The bins of the columns that their block cut, as they were before.
     pub cut: Vec<Bin>,
-    /// The [outline](mod@super::outline) of the columns before the overscan, counted backwards.
+    /// The columns before the overscan. The overscan's sums have their [outline](mod@super::outline), counted
+    /// backwards. Those of the active area have one bin, for the [step](super::edge_step) at its end.
     pub active: Vec<Bin>,
 }
 

@@ -159,6 +159,20 @@ pub(super) const FULL_PACKET_SHARE: f32 = 0.999;
 /// Chosen: what a hole leaves of such a common mode outweighs the read noise.
 pub(super) const STRONG_COMMON_MODE_LEAVES: f64 = 0.2;
 
+// ---- The step at the end of the active area ----
+
+/// The packets on each side of the edge that give the step.
+/// Chosen: over more, a bend of the baseline would pass for charge.
+pub(crate) const STEP_PACKETS: usize = 64;
+
+/// The first packets of the overscan that are passed over.
+/// Chosen: deferred charge lies in the first one or two.
+pub(super) const STEP_MARGIN: usize = 3;
+
+/// One row in so many is read again for the step.
+/// Chosen: the step is then still better known than the third cumulant, and an odd number takes both of alternating rows.
+pub(super) const STEP_ROW_STRIDE: usize = 5;
+
 // ---- What the paper's estimators leave in ----
 
 /// The rows from one block that is searched for residual noise to the next.

@@ -139,6 +139,10 @@ impl Totals {
     pub(super) fn weigh(&mut self) -> f64 {
         let alive = || self.channels.iter().filter(|channel| channel.is_alive());
         let inverses: f64 = alive().map(|channel| channel.working_variance.recip()).sum();
+        if inverses == 0.0 {
+            // A saturated area has no products to weigh.
+            return 1.0;
+        }
         // Below a variance of 1 e⁻² the electrons' own scatter takes over.
         let weight = (alive().count() as f64 / inverses + 1.0).powi(-2);
         self.channels.iter_mut().for_each(|channel| channel.squares.scale(weight));

@@ -1,5 +1,6 @@
 //! The library, through its public interface.
 
+mod active_area;
 mod agreement;
 mod arrangement;
 mod bad_pixels;

@@ -39,6 +39,10 @@ pub(crate) enum Trouble {
     /// The noise is clipped, or has wrapped round.
     ConverterOverflows,
     WrongGain,
+    /// The pixels of the active area differ in their mean charge.
+    Uneven,
+    /// The same, and that is why an electron seems to have another size.
+    PassesForGain,
     /// The charge is too faint to confirm the settings. That gives a note, and no doubt.
     Unconfirmed,
     /// It neither explains another, nor is it explained.
@@ -62,6 +66,8 @@ const OF_MISDESCRIPTION: &[Trouble] = &[
     NegativeCharge,
     Smeared,
     WrongGain,
+    Uneven,
+    PassesForGain,
     Unconfirmed,
 ];
 /// The ways in which they can differ from that description.
@@ -108,7 +114,12 @@ const EXPLAINS: &[Rule] = &[
     },
     Rule { causes: &[Flushed, RowStartDiffers, RegisterDiffers], symptoms: &[PairsDisagree] },
     // These make an electron seem smaller or larger than it is.
-    Rule { causes: &[Smeared, ConverterOverflows], symptoms: &[WrongGain] },
+    Rule { causes: &[Smeared, ConverterOverflows, PassesForGain], symptoms: &[WrongGain] },
+    // These bend the profile, or set the covariance and the mean apart.
+    Rule {
+        causes: &[Smeared, ConverterOverflows, NoiseInError, NoiseInValue],
+        symptoms: &[Uneven, PassesForGain],
+    },
 ];
 
 /// All that the checks have found in a region, in the order of their warnings.
@@ -211,6 +222,9 @@ mod tests {
             (&[Glow, RowStartDiffers, PairsDisagree], &[RowStartDiffers]),
             (&[RegisterDiffers, PairsDisagree, WrongGain], &[RegisterDiffers, WrongGain]),
             (&[ConverterOverflows, WrongGain], &[ConverterOverflows]),
+            (&[WrongGain, PassesForGain], &[PassesForGain]),
+            (&[WrongGain, Uneven], &[WrongGain, Uneven]),
+            (&[NoiseInError, WrongGain, PassesForGain], &[NoiseInError]),
             (&[Smeared, WrongGain, Unconfirmed], &[Smeared, Unconfirmed]),
         ];
         for (found, told) in cases {

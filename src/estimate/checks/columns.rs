@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::doubt::Doubt;
-use crate::estimate::solve::Solved;
+use crate::estimate::solve::{Quantity, Solved};
 use crate::estimate::thresholds::{
     LEAST_EDGE_SHIFT, LEAST_EXCESS_BIAS, LEAST_ROWS_CUT, WIDEST_TAIL,
 };
@@ -77,6 +77,9 @@ fn cut_runs(cut: &[Bin], rows_in_all: u64) -> Vec<CutRun> {
 
 /// Columns with too much charge that only all rows together show, so that no block has cut them.
 pub(super) fn excess_charge(Solved { system, solution, .. }: &Solved<'_>) -> Option<Doubt> {
+    if !matches!(system.quantity, Quantity::Spurious) {
+        return None;
+    }
     let (bins, given) = (&system.sums.profile.used, system.layout.edge());
     let Excess { packets, bias } = Excess::find(bins, &[])?;
     let bias = bias / system.distances.mean()? / solution.charge.standard_error;

@@ -19,7 +19,12 @@ fn contradiction(given: f64, ratio: Measurement) -> Option<Doubt> {
     let ratio = Measurement { value: ratio.value.abs(), ..ratio };
     let found = Measurement::new(ratio.value * given, ratio.standard_error * given).ok()?;
     let inverse_fits = inverse_fits(given, found);
-    WRONG_GAIN.is_off(ratio.over(1.0)).then_some(Doubt::WrongGain { given, found, inverse_fits })
+    contradicts(ratio).then_some(Doubt::WrongGain { given, found, inverse_fits })
+}
+
+/// Whether the true gain over the given one is clearly not 1.
+pub(super) fn contradicts(ratio: Measurement) -> bool {
+    WRONG_GAIN.is_off(ratio.over(1.0))
 }
 
 /// Whether the gain seems to be given in electrons per ADU.

@@ -12,6 +12,7 @@
 //! 4. Give it a [`Trouble`] and a rule in [`causes`], if it explains another or is explained by one.
 //! 5. Test it on a frame in `tests/library/doubts.rs`.
 
+mod active_area;
 mod amplifiers;
 mod cabling;
 mod causes;
@@ -22,10 +23,12 @@ mod continuity;
 mod converter;
 mod error_bar;
 mod gain;
+mod hot_columns;
 mod inverted;
 mod register;
 mod shared_noise;
 
+pub(super) use self::active_area::ActiveFigures;
 pub(super) use self::causes::Diagnosis;
 use self::causes::{Suspicions, Trouble};
 pub(super) use self::shared_noise::is_shared_noise_left;
@@ -48,6 +51,17 @@ pub(super) struct Context<'a> {
 
 pub(super) fn diagnose(solved: &Solved<'_>, context: Context<'_>) -> Diagnosis {
     suspect(solved, context).diagnose()
+}
+
+/// The same for the active area, which has these `figures` besides.
+pub(super) fn diagnose_active(
+    solved: &Solved<'_>,
+    context: Context<'_>,
+    figures: &ActiveFigures,
+) -> Diagnosis {
+    let mut found = suspect(solved, context);
+    figures.add_to(&mut found);
+    found.diagnose()
 }
 
 /// That the charge is too faint to confirm the settings, unless they are known to be wrong.

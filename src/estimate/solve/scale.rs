@@ -24,18 +24,22 @@ impl System<'_> {
     /// `None` without three amplifiers, or without a clear charge.
     pub fn scale(&self) -> Option<Scale> {
         let triples = &self.sums.triples;
-        let share = self.shared.share;
-        // The controls have noise of their own, and the null test may doubt them.
-        let of_controls = share * CONTROLS_NOISE_IN_TRIPLES / self.layout.channels.len() as f64;
-        let added = of_controls + self.shared.widening.powi(2) - 1.0;
-        let by_tilt = triples.tilts.iter().map_while(|sums| ratio_of_cumulants(sums, share, added));
-        let by_tilt = Vec::from_iter(by_tilt);
-
+        let by_tilt = self.ratios_by_tilt();
         let ratio = without_hot_pixels(&by_tilt)?;
         let is_steady = by_tilt.len() == triples.tilts.len() && has_settled(&by_tilt, ratio.value);
         let all: f64 = triples.middles.iter().sum();
         let shares = triples.middles.iter().map(|weight| weight / all).collect();
         (all > 0.0).then_some(Scale { ratio, is_steady, shares })
+    }
+
+    /// The third cumulant over the second, with no tilt and then with ever more, while the charge is clear.
+    pub fn ratios_by_tilt(&self) -> Vec<Measurement> {
+        let share = self.shared.share;
+        // The controls have noise of their own, and the null test may doubt them.
+        let of_controls = share * CONTROLS_NOISE_IN_TRIPLES / self.layout.channels.len() as f64;
+        let added = of_controls + self.shared.widening.powi(2) - 1.0;
+        let tilts = self.sums.triples.tilts.iter();
+        tilts.map_while(|sums| ratio_of_cumulants(sums, share, added)).collect()
     }
 }
 

@@ -25,7 +25,7 @@ pub(crate) struct Solved<'a> {
     pub agreement: Option<Agreement>,
     /// `None` outside the overscan, and for too few pairs.
     pub register: Option<RegisterFit>,
-    /// `None` unless the profile was measured.
+    /// `None` outside the overscan, and unless the profile was measured.
     pub whole_row: Option<WholeRow>,
     /// The prescan plus the active columns, if the pixels show them.
     pub edge: Option<usize>,
@@ -38,7 +38,8 @@ impl<'a> Solved<'a> {
         let register = is_overscan.then(|| RegisterFit::of(&system, &solution)).flatten();
         let expected = register.as_ref().map(|fit| &fit.expected);
         let agreement = Agreement::of(&system, solution.charge.value, expected);
-        let whole_row = WholeRow::new(system.sums, system.layout.edge());
+        let whole_row =
+            is_overscan.then(|| WholeRow::new(system.sums, system.layout.edge())).flatten();
         let edge = whole_row.as_ref().and_then(find_edge);
         Ok(Self { system, wanted, solution, agreement, register, whole_row, edge })
     }

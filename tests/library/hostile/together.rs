@@ -144,6 +144,9 @@ impl Readout {
     fn pixels(&self, trial: &Trial) -> Option<Array3<f64>> {
         let simulated = self.simulation.frame(trial.within(0..usize::MAX) as u64);
         let mut pixels = trial.count("simulate", simulated.and_then(|it| it.to_array::<f64>()))?;
+        if trial.one_in(3) {
+            self.add_scene(trial, &mut pixels);
+        }
         match self.pixel_type {
             PixelType::F32 | PixelType::F64 if trial.one_in(4) => {
                 let (images, rows, columns) = pixels.dim();
@@ -157,6 +160,28 @@ impl Readout {
             _ => pixels.mapv_inplace(|adu| adu.round().min(self.converters_top())),
         }
         Some(pixels)
+    }
+
+    /// Makes the active area uneven: a level that rises down the rows, a pattern, or a hot column, of any size.
+    fn add_scene(&self, trial: &Trial, pixels: &mut Array3<f64>) {
+        let (kind, most) = (trial.within(0..3), trial.log_uniform(0.3..1e5));
+        let sensor = self.simulation.sensor();
+        let hot_column = trial.within(0..sensor.active_columns());
+        for row in 0..self.rows {
+            for column in 0..sensor.active_columns() {
+                let share = match kind {
+                    0 => row as f64 / self.rows as f64,
+                    1 => trial.log_uniform(0.1..1.0),
+                    _ => f64::from(column == hot_column) * trial.log_uniform(0.5..1.0),
+                };
+                for amplifier in sensor.amplifiers() {
+                    let place = [amplifier.image().index(), row, amplifier.active().start + column];
+                    if let Some(adu) = pixels.get_mut(place) {
+                        *adu += share * most * amplifier.gain();
+                    }
+                }
+            }
+        }
     }
 
     fn converters_top(&self) -> f64 {
@@ -215,6 +240,13 @@ fn estimate(trial: &Trial, readout: &Readout, frame: &dyn Frame) {
         // A cut at the edge of the active area leaves the first stage no overscan.
         let edge = readout.sensor.amplifiers()[0].transfers();
         estimator = estimator.columns(..edge + trial.within(0..3));
+    }
+    if let Some(found) =
+        trial.show("estimate", estimator.clone().dark_current(true).estimate(frame))
+    {
+        let is_saturated =
+            found.warnings.iter().any(|words| words.contains("give no dark current"));
+        assert_eq!(found.dark_current.is_none(), is_saturated, "{found}");
     }
     trial.show("estimate", estimator.estimate(frame));
     if trial.one_in(8) {
