@@ -90,7 +90,8 @@ fn gain_that_fits(estimate: &Estimate) -> Option<Measurement> {
 #[test]
 fn the_gain_that_fits_is_the_true_one_however_the_level_changes_down_the_rows() {
     const FRAMES: u64 = 250;
-    let levels: [(&str, &[&str], fn(usize) -> f64); 4] = [
+    type Level = fn(usize) -> f64;
+    let levels: [(&str, &[&str], Level); 4] = [
         ("even", &[], |_| 0.5),
         ("rising", &["common:rms=1"], |row| 0.25 + row as f64 / 50.0),
         ("past the active area", &[], |row| if row < 70 { 2.0 } else { 0.0 }),

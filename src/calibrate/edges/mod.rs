@@ -125,8 +125,8 @@ fn edges_within(bins: &[Bin], share: f64, width: Width) -> Option<[Edge; 2]> {
     let plateau = Plateau::find(bins, first_column, width)?;
 
     let backwards = Vec::from_iter(bins.iter().rev().copied());
-    let rise = Step::near(&backwards, bins.len() - plateau.bins.start, plateau.base);
-    let fall = Step::near(bins, plateau.bins.end, plateau.base);
+    let rise = Step::near(&backwards, bins.len() - plateau.bins.start, &plateau);
+    let fall = Step::near(bins, plateau.bins.end, &plateau);
     let column = first_column + (bins.len() - rise.bin) as isize;
     // Two amplifiers share no packet before stage 1's first.
     let start = Edge { column, is_exact: rise.is_exact || (column == 0 && first_column == 0) };

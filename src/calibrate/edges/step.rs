@@ -23,6 +23,8 @@ pub(super) struct Step {
 struct Light<'a> {
     bins: &'a [Bin],
     base: f64,
+    /// The bins of the plateau. No more than these before a step are lit.
+    width: usize,
 }
 
 /// A place for the step.
@@ -32,9 +34,9 @@ struct Candidate {
 }
 
 impl Step {
-    /// The step down to `base`, near the `rough` end of a plateau.
-    pub fn near(bins: &[Bin], rough: usize, base: f64) -> Self {
-        let light = Light { bins, base };
+    /// The step near the `rough` end of a `plateau`.
+    pub fn near(bins: &[Bin], rough: usize, plateau: &Plateau) -> Self {
+        let light = Light { bins, base: plateau.base, width: plateau.bins.len() };
         let rough = light.follow(rough);
         let height = light.height_before(rough);
         let candidates = light.candidates(rough, height);
@@ -49,7 +51,7 @@ impl Step {
 
 impl<'a> Light<'a> {
     fn before(self, end: usize, count: usize) -> &'a [Bin] {
-        &self.bins[end.saturating_sub(count)..end]
+        &self.bins[end.saturating_sub(count.min(self.width))..end]
     }
 
     fn after(self, start: usize, count: usize) -> &'a [Bin] {
