@@ -8,7 +8,11 @@ use crate::{failure, text};
 pub fn words(doubt: &Doubt) -> String {
     let plain = match doubt {
         // These hold the names of files, in which backticks mark no setting.
-        Doubt::RepeatedFrame { .. } | Doubt::FailingDatasum { .. } => doubt.to_string(),
+        Doubt::RepeatedFrame { .. }
+        | Doubt::FrameLeftOut { .. }
+        | Doubt::OddFrames { .. }
+        | Doubt::FramesInGroups { .. }
+        | Doubt::FailingDatasum { .. } => doubt.to_string(),
         _ => failure::name_flags(&doubt.to_string()),
     };
     text::one_line(&match flags(doubt) {

@@ -111,6 +111,11 @@ class Call:
         across, down = self.sensor.get("split", "1x1").split("x")
         return int(across), int(down)
 
+    @property
+    def wants_dark_current(self) -> bool:
+        body = json.loads(self.json)
+        return bool(body.get("dark_current") or "dark_rows" in body)
+
     def reverses(self, axis: Literal["mirror", "flip"], image: int) -> bool:
         chosen = self.sensor.get(axis, ())
         return chosen == "all" or image in chosen

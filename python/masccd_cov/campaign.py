@@ -49,7 +49,7 @@ class Combined(Estimate):
 
     Attributes:
         each_frame: The frames that are in it, in the order given.
-        failures: Those that are not.
+        failures: Those that could not be measured, or not combined with the first.
         pool: Their sums, to be saved or merged with others.
     """
 
@@ -69,7 +69,11 @@ def combine(
     """Pools frames into one estimate, one after another, and tests whether they agree.
 
     Each frame and the keywords are as for `estimate`. A frame that fails, or whose sensor is not
-    the first one's, is left out with a warning. One that repeats another is counted once.
+    the first one's, is left out with a warning. So is one that disagrees with a clear majority,
+    though it is no failure. One that repeats another is counted once.
+
+    The dark current of frames of one exposure comes from the differences of neighbours. An
+    iterator's last frame is kept for that, so it must not use one array for all.
 
     With `calibrate`, the settings that are not given are first found from all the frames, as by
     the function `calibrate`. The combined error then includes the gains'; those of `each_frame` do not.
@@ -81,14 +85,48 @@ def combine(
     if _checks.flag("calibrate", calibrate):
         frames = list(frames)
         checked = roll.calibrate(_Calibrating(frames, _names(frames), checked))
-    pool = Pool(gains_may_differ=checked.gains_from_headers)
+    pool = empty = Pool(gains_may_differ=checked.gains_from_headers)
+    # An iterator gives each frame once, so its sums are kept until the odd ones are known.
+    alone: list[Pool] = []
+    differences = _Differences(checked)
     for at, frame in enumerate(frames):
-        alone, outcome = _measure_one(
-            frame, _frames.name(frame, at + 1), checked, roll.unfit.get(at)
-        )
+        own, outcome = _measure_one(frame, _frames.name(frame, at + 1), checked, roll.unfit.get(at))
         if roll.admits(outcome):
-            pool = pool.merge(alone)
-    return roll.combined(pool)
+            pool = pool.merge(own)
+            differences.offer(len(alone), frame, own)
+            alone.append(own)
+    kept = roll.leave_out_odd_frames(pool)
+    for _, second in pool._core.dark_pairs():
+        alone[second] = differences.with_pair[second]
+    return roll.combined(empty.merge(*(alone[place] for place in kept)))
+
+
+class _Differences:
+    """Takes the difference of each two neighbours that make a pair, while both are at hand."""
+
+    def __init__(self, checked: Call) -> None:
+        self.checked = checked
+        self.waiting: tuple[_frames.Input, Pool] | None = None
+        # By the place of a pair's second frame: that frame's pool, with the pair.
+        self.with_pair: dict[int, Pool] = {}
+
+    def offer(self, place: int, frame: Frame, own: Pool) -> None:
+        if not self.checked.wants_dark_current:
+            return
+        pixels = _frames.prepare(frame, self.checked)
+        if self.waiting and self.waiting[1].merge(own)._core.dark_pairs():
+            self.with_pair[place] = _with_pair(own, self.waiting[0], pixels, self.checked)
+            self.waiting = None
+        else:
+            self.waiting = pixels, own
+
+
+def _with_pair(pool: Pool, first: _frames.Input, second: _frames.Input, checked: Call) -> Pool:
+    """Two frames that give no difference add nothing, and the result's `dark_pairs` shows that."""
+    try:
+        return Pool._of(_core.add_pair(pool._core, first, second, checked.json))
+    except Error:
+        return pool
 
 
 @dataclass(frozen=True)
@@ -109,10 +147,11 @@ def _measure_one(
         return empty, unfit
     try:
         sums, text = _core.measure(_frames.prepare(frame, checked), checked.json)
-        pool, alone = empty._core.add(sums)
+        reading = json.loads(text)
+        pool, alone = empty._core.add(sums, name, json.dumps(reading["doubts"]))
     except Error as error:
         return empty, Failure(name, str(error))
-    found, reading = json.loads(alone), json.loads(text)
+    found = json.loads(alone)
     own = {key: _typed(key, found[key]) for key in ("spurious_charge", "dark_current", "register")}
     verdict = Verdict.of(found["diagnostics"]["doubts"] + reading["doubts"])
     member = Member(name, warnings=verdict.warnings, doubts=verdict.doubts, **own)
@@ -125,10 +164,10 @@ class _Roll:
     """Decides, in the order given, which frames are pooled."""
 
     def __init__(self) -> None:
-        self.first: _Measured | None = None
-        self.members: list[Member] = []
+        self.kept: list[_Measured] = []
         self.repeats = _core.Repeats.empty()
         self.failures: list[Failure] = []
+        # Of the frames that are not kept.
         self.doubts: list[Doubt] = []
         self.notes: list[str] = []
         self.calibration: Calibration | None = None
@@ -152,7 +191,7 @@ class _Roll:
             self.failures.append(outcome)
             self.doubts.append(left_out(outcome.file, outcome.error))
             return False
-        member, first = outcome.member, self.first or outcome
+        member, first = outcome.member, self.kept[0] if self.kept else outcome
         charge = json.dumps(vars(member.spurious_charge))
         if repeated := json.loads(self.repeats.doubt(member.file, charge)):
             self.doubts.append(repeated)
@@ -166,23 +205,29 @@ class _Roll:
             reason = f"it cannot be combined with {first.member.file}: their sensors differ"
             reason += f" in {differences}"
             return self.admits(Failure(member.file, reason))
-        self.first = first
-        self.members.append(member)
+        self.kept.append(outcome)
         self.repeats.add(member.file, charge)
-        self.doubts += outcome.doubts
         self.notes += outcome.notes
         return True
 
+    def leave_out_odd_frames(self, admitted: Pool) -> list[int]:
+        """Names those that the pool of all admitted frames finds. Gives the places of the rest."""
+        odd = {one["place"]: one["doubt"] for one in json.loads(admitted._core.odd_frames())}
+        places = [place for place in range(len(self.kept)) if place not in odd]
+        self.kept = [self.kept[place] for place in places]
+        self.doubts += odd.values()
+        return places
+
     def combined(self, pool: Pool) -> Combined:
-        if not self.members:
+        if not self.kept:
             causes = "".join(f"\n{warning}" for warning in Verdict.of(self.doubts[:5]).warnings)
             raise DataError(f"there is no frame to combine: {len(self.failures)} failed{causes}")
         found = json.loads(pool._core.estimate())
         found["notes"] = [*dict.fromkeys(self.notes), *found["notes"]]
         combined = Combined._of(
             found,
-            once(self.doubts),
-            each_frame=tuple(self.members),
+            once([*self.doubts, *(doubt for one in self.kept for doubt in one.doubts)]),
+            each_frame=tuple(one.member for one in self.kept),
             failures=tuple(self.failures),
             pool=pool,
         )

@@ -21,7 +21,7 @@ from ._call import CalibrationKeywords, Call, Keywords, call
 from ._checks import Path
 from .calibrating import _Calibrating, _names
 from .calibration import Calibration
-from .campaign import Combined, _measure_one, _Measured, _Roll
+from .campaign import Combined, _measure_one, _Measured, _Roll, _with_pair
 from .errors import FrameError, KindError
 from .results import Failure
 from .sums import Pool, Sums
@@ -62,12 +62,27 @@ def combine(
     part = dask.delayed(_Part.of)
     while True:
         roll = roll.anew()
-        parts = [part(at, held[at], seen) for at, seen in outcomes.items() if roll.admits(seen)]
+        admitted = [at for at, seen in outcomes.items() if roll.admits(seen)]
+        parts = [part(at, held[at], outcomes[at]) for at in admitted]
         merged = _reduce(_Part.merge, parts) if parts else _Part()
+        if not merged.changed:
+            merged = _settle(roll, merged, parts, [paths[at] for at in admitted], checked)
         if not merged.changed:
             return roll.combined(merged.pool)
         # One frame's new outcome may change which of the others belong.
         outcomes |= merged.changed
+
+
+def _settle(
+    roll: _Roll, whole: "_Part", parts: list[Any], paths: list[list[str]], checked: Call
+) -> "_Part":
+    """Merges the parts of a whole anew, if it has odd frames or darks in pairs."""
+    kept, pairs = roll.leave_out_odd_frames(whole.pool), whole.pool._core.dark_pairs()
+    if len(kept) == len(parts) and not pairs:
+        return whole
+    task = dask.delayed(_Part.with_pair)
+    paired = {b: task(parts[b], paths[a], paths[b], checked) for a, b in pairs}
+    return _reduce(_Part.merge, [paired.get(place, parts[place]) for place in kept])
 
 
 @dataclass(frozen=True)
@@ -84,6 +99,10 @@ class _Part:
     def of(at: int, held: tuple[Pool, _Measured | Failure], seen: _Measured) -> "_Part":
         pool, outcome = held
         return _Part(pool) if outcome == seen else _Part(changed={at: outcome})
+
+    def with_pair(self, first: list[str], second: list[str], checked: Call) -> "_Part":
+        pool = _with_pair(self.pool, (first, [], "[]"), (second, [], "[]"), checked)
+        return replace(self, pool=pool)
 
     def merge(self, *others: "_Part") -> "_Part":
         if changed := {at: new for part in (self, *others) for at, new in part.changed.items()}:

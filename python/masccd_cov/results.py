@@ -235,6 +235,8 @@ class Estimate(_OfPairs):
             results of one calibration share. `None` if the gains count as exact.
         calibration: The one that `calibrate=True` made, or `None`.
         dark_current: In e⁻ per pixel, if it was asked for.
+        dark_pairs: The pairs of frames whose differences gave it. With 0 it comes from single
+            frames, and holds the variance of any fixed pattern too.
         register: Where the charge is made; `None` with fewer than three amplifiers.
         correction: The correction that was made.
         weights: The name of the weights that were used; `pair_weights` has their values.
@@ -259,6 +261,7 @@ class Estimate(_OfPairs):
     register: Register | None = None
     gain_error: float | None = None
     calibration: "Calibration | None" = field(default=None, compare=False)
+    dark_pairs: int = 0
 
     @property
     def distances(self) -> NDArray[np.float64]:
@@ -291,6 +294,7 @@ class Estimate(_OfPairs):
             **_flat_register(self.register),
             "gain_error": self.gain_error,
             "sound": self.sound,
+            "dark_pairs": self.dark_pairs,
         }
 
 

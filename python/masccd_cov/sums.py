@@ -5,7 +5,7 @@ import pathlib
 from typing import Any, Self
 
 from . import _checks, _core
-from ._call import Weighting
+from ._call import Weighting, printable
 from ._checks import Path
 from .errors import FileError, FormatError, MissingFileError
 from .results import Estimate
@@ -82,7 +82,7 @@ class Sums(_Saved):
 
 
 class Pool(_Saved):
-    """Many frames of one sensor under one setting. Its size does not grow with the frames.
+    """Many frames of one sensor under one setting. Of each it keeps a name and a few numbers.
 
     Args:
         gains_may_differ: Accepts frames whose gains differ, as when each header holds its own.
@@ -101,9 +101,13 @@ class Pool(_Saved):
         """The frames that it holds."""
         return int(self._core.frames())
 
-    def add(self, frame: Sums) -> Estimate:
-        """Adds a frame, and returns its own estimate. One that raises adds nothing."""
-        grown, alone = self._core.add(_checks.instance("frame", frame, Sums)._core)
+    def add(self, frame: Sums, name: str | None = None) -> Estimate:
+        """Adds a frame, and returns its own estimate. One that raises adds nothing.
+
+        Warnings call it by its `name`, or else `frame N`, from 1.
+        """
+        name = None if name is None else printable(_checks.text("name", name))
+        grown, alone = self._core.add(_checks.instance("frame", frame, Sums)._core, name, "[]")
         estimate = _solved(alone)
         self._core = grown
         return estimate
@@ -116,7 +120,7 @@ class Pool(_Saved):
         return Pool._of(merged)
 
     def estimate(self) -> Estimate:
-        """The estimate from all frames, which says whether they agree with each other."""
+        """The estimate from all frames, which names those that disagree with the rest."""
         return _solved(self._core.estimate())
 
 

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use masccd_cov::discover::Finder;
-use masccd_cov::estimate::{Doubt, with_severities};
+use masccd_cov::estimate::{DarkPair, Doubt, with_severities};
 use masccd_cov::fits::inventory::{self, Entry};
 use masccd_cov::fits::{FitsFrame, FitsWriter};
 use masccd_cov::frame::Arranged;
@@ -20,7 +20,7 @@ use serde_json::{from_str, to_string};
 use crate::failure::{Failure, Result};
 use crate::pixels::{Borrowed, Pixels};
 use crate::settings::Call;
-use crate::sums::Sums;
+use crate::sums::{Pool, Sums};
 use crate::work;
 
 /// The files of one readout, or else its images and any headers' [`Entry`] list as JSON.
@@ -68,37 +68,52 @@ impl Opened<'_> {
     }
 }
 
-fn read<T: Send>(
-    py: Python<'_>,
-    (files, images, headers): Input<'_>,
-    call: &str,
-    task: impl FnOnce(&mut Opened<'_>) -> Result<T> + Send,
-) -> Read<T> {
-    let headers: Vec<Entry> = from_str(&headers)?;
-    let (call, pixels) = (from_str::<Call>(call)?, Pixels::new(&images, &headers)?);
-    let arrangement = call.arrangement();
-    work::run(py, call.threads, || {
+/// A frame that can be opened without the interpreter's lock.
+struct Given<'a> {
+    files: &'a [PathBuf],
+    pixels: Pixels<'a>,
+    headers: Vec<Entry>,
+}
+
+impl<'a> Given<'a> {
+    fn new((files, images, headers): &'a Input<'_>) -> Result<Self> {
+        let headers: Vec<Entry> = from_str(headers)?;
+        Ok(Self { files, pixels: Pixels::new(images, &headers)?, headers })
+    }
+
+    fn open<T>(&self, call: &Call, task: impl FnOnce(&mut Opened<'_>) -> Result<T>) -> Read<T> {
+        let (Self { files, pixels, headers }, arrangement) = (self, call.arrangement());
         let (file, arrays);
         let (frame, fits): (&dyn Frame, _) = if files.is_empty() {
-            arrays = Arranged::new(&pixels, &arrangement)?;
+            arrays = Arranged::new(pixels, &arrangement)?;
             (&arrays, None)
         } else {
-            file = call.reading().arrangement(arrangement.clone()).open_all(&files)?;
+            file = call.reading().arrangement(arrangement.clone()).open_all(files)?;
             (&file, Some(&file))
         };
         let (notes, doubts) = match fits {
             Some(fits) => (fits.notes().to_vec(), fits.doubts().to_vec()),
-            None => (Vec::new(), inventory::doubts(&headers, &arrangement)),
+            None => (Vec::new(), inventory::doubts(headers, &arrangement)),
         };
         let reading = Reading { notes, doubts, ..Reading::default() };
-        let mut opened = Opened { call: &call, frame, fits, headers: &headers, reading };
+        let mut opened = Opened { call, frame, fits, headers, reading };
         match task(&mut opened) {
             Ok(found) => Ok((found, to_string(&opened.reading)?)),
             Err(failure) => Err(failure.with_warnings(&Vec::from_iter(
                 opened.reading.doubts.iter().map(Doubt::to_string),
             ))),
         }
-    })
+    }
+}
+
+fn read<T: Send>(
+    py: Python<'_>,
+    frame: Input<'_>,
+    call: &str,
+    task: impl FnOnce(&mut Opened<'_>) -> Result<T> + Send,
+) -> Read<T> {
+    let (call, frame) = (from_str::<Call>(call)?, Given::new(&frame)?);
+    work::run(py, call.threads, || frame.open(&call, task))
 }
 
 /// The cards that an [`Entry`] should hold.
@@ -152,6 +167,28 @@ pub fn measure(py: Python<'_>, frame: Input<'_>, call: &str) -> Read<Sums> {
 #[pyfunction]
 pub fn measure_part(py: Python<'_>, frame: Input<'_>, call: &str, first_row: usize) -> Read<Sums> {
     read(py, frame, call, |it| Ok(Sums(it.estimator()?.measure_part(&it.frame, first_row)?)))
+}
+
+/// The pool with the difference of two frames.
+#[pyfunction]
+pub fn add_pair(
+    py: Python<'_>,
+    pool: &Pool,
+    first: Input<'_>,
+    second: Input<'_>,
+    call: &str,
+) -> Result<Pool> {
+    let (call, first, second) =
+        (from_str::<Call>(call)?, Given::new(&first)?, Given::new(&second)?);
+    let measure = |a: &mut Opened<'_>, b: &mut Opened<'_>| {
+        Ok(DarkPair::measure((&a.estimator()?, a.frame), (&b.estimator()?, b.frame))?)
+    };
+    work::run(py, call.threads, || {
+        let ((pair, _), _) = first.open(&call, |a| second.open(&call, |b| measure(a, b)))?;
+        let mut pool = pool.0.clone();
+        pool.add_pair(&pair)?;
+        Ok(Pool(pool))
+    })
 }
 
 #[pyfunction]

@@ -23,8 +23,8 @@ mod _core {
     use crate::files::{read_sensor, refuse_stacked, write_sensor, write_text};
     #[pymodule_export]
     use crate::frames::{
-        check_arrangement, check_frame, choose_hdus, discover, estimate, header_cards, lag_scan,
-        mean_charge, measure, measure_part, stack, stated, write_fits,
+        add_pair, check_arrangement, check_frame, choose_hdus, discover, estimate, header_cards,
+        lag_scan, mean_charge, measure, measure_part, stack, stated, write_fits,
     };
     #[pymodule_export]
     use crate::settings::{check_call, check_sensor, preset};

@@ -1,6 +1,6 @@
 //! What is kept of frames. Sums and pools never change once made, so threads may share them.
 
-use masccd_cov::estimate;
+use masccd_cov::estimate::{self, Doubt};
 use pyo3::prelude::*;
 use serde_json::{from_str, to_string};
 
@@ -37,7 +37,7 @@ impl Sums {
 }
 
 #[pyclass(frozen, module = "masccd_cov._core")]
-pub struct Pool(estimate::Pool);
+pub struct Pool(pub estimate::Pool);
 
 #[pymethods]
 impl Pool {
@@ -55,13 +55,31 @@ impl Pool {
         py.detach(|| self.0.to_json())
     }
 
-    /// The pool with one more frame, and that frame's own estimate.
-    fn add(&self, py: Python<'_>, frame: &Sums) -> Result<(Self, String)> {
+    /// The pool with one more frame, and that frame's own estimate. `doubts` are those about its file.
+    #[pyo3(signature = (frame, name, doubts))]
+    fn add(
+        &self,
+        py: Python<'_>,
+        frame: &Sums,
+        name: Option<&str>,
+        doubts: &str,
+    ) -> Result<(Self, String)> {
         work::run(py, Some(1), || {
             let mut pool = self.0.clone();
-            let alone = pool.add(&frame.0)?;
+            let alone = match name {
+                Some(name) => pool.add_named(&frame.0, name, &from_str::<Vec<Doubt>>(doubts)?)?,
+                None => pool.add(&frame.0)?,
+            };
             Ok((Self(pool), to_string(&alone)?))
         })
+    }
+
+    fn odd_frames(&self, py: Python<'_>) -> Result<String> {
+        py.detach(|| Ok(to_string(&self.0.odd_frames())?))
+    }
+
+    fn dark_pairs(&self, py: Python<'_>) -> Vec<(usize, usize)> {
+        py.detach(|| self.0.dark_pairs().into_iter().map(Into::into).collect())
     }
 
     fn merge(&self, other: &Self) -> Result<Self> {

@@ -25,7 +25,7 @@ pub use crate::options::{Correction, Weighting};
 pub use crate::sigma::Sigma;
 pub use estimator::Estimator;
 pub use feed::Feed;
-pub use pool::Pool;
+pub use pool::{DarkPair, OddFrame, Pool};
 pub use repeats::Repeats;
 pub use report::{
     AmplifierReport, Continuity, Diagnostics, Estimate, FrameAgreement, LagPoint, MeanCharge,

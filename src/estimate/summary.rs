@@ -37,6 +37,7 @@ pub(super) fn estimate(
         spurious_charge,
         gain_error: None,
         dark_current,
+        dark_pairs: 0,
         register: solved.register.as_ref().and_then(|fit| fit.report()),
         correction: settings.correction,
         weights: solved.solution.weighting,

@@ -22,8 +22,6 @@ pub(super) const NEGATIVE_CHARGE: Threshold = Threshold::false_alarms(FOUR_SIGMA
 /// The blocks of rows differ, with an rms that is a share of the charge. Chosen: the value is their mean
 /// in any case, so only a change of a fifth is worth a warning.
 pub(super) const CHANGE_WITH_ROW: Threshold = Threshold::false_alarms(1e-4).harmless_below(0.2);
-/// The frames of a pool differ. Chosen: a night has far fewer pools than frames.
-pub(super) const FRAMES_DISAGREE: Threshold = Threshold::false_alarms(1e-3);
 
 // Amplifiers.
 

@@ -13,6 +13,10 @@ use crate::geometry::{Arrangement, Hdu, Image, Source, Sources, Split, comma_sep
 /// The cards that hold the binning of the columns, as their first number.
 const BINNING: [&str; 4] = ["CCDSUM", "NBINCOL", "XBINNING", "NSBIN"];
 
+/// The cards that count the frames in a master. `NFRAMES` and `NIMAGES` are as often the length of a sequence.
+const COMBINED: [&str; 7] =
+    ["NCOMBINE", "NCOMB", "STACKCNT", "NSTACK", "NCOADD", "NCOADDS", "COADDS"];
+
 /// The card that holds the ADU from which an image is saturated.
 const SATURATE: &str = "SATURATE";
 
@@ -21,7 +25,8 @@ const UNIT_GAIN_ROUNDING: f64 = 1e-6;
 
 /// The cards that are looked at, in an image's header or else in the primary header.
 pub fn cards() -> impl Iterator<Item = &'static str> {
-    ["BUNIT", "NPIX", "NROW", "NCOL", "NSAMP", "NDCM", "NDCMS", SATURATE].into_iter().chain(BINNING)
+    let single = ["BUNIT", "NPIX", "NROW", "NCOL", "NSAMP", "NDCM", "NDCMS", SATURATE];
+    single.into_iter().chain(BINNING).chain(COMBINED)
 }
 
 /// The primary card that marks a stacked image, whatever HDUs its version wrote.
@@ -98,6 +103,7 @@ pub fn doubts(images: &[Entry], arrangement: &Arrangement) -> Vec<Doubt> {
         other_planes(images).filter(|_| arrangement.hdus.is_none()),
         each().find_map(|image| image.lost_samples(split)),
         each().find_map(Entry::binning),
+        each().find_map(Entry::master),
         each().find_map(|image| image.unread_samples(split)),
     ];
     found.into_iter().flatten().collect()
@@ -203,6 +209,13 @@ impl Entry {
         let binned = |name| self.count(name).filter(|&by| by > 1).map(|by| (name, by));
         let (name, by) = BINNING.into_iter().find_map(binned)?;
         Some(Doubt::Binned { card: name.to_owned(), by })
+    }
+
+    fn master(&self) -> Option<Doubt> {
+        let combined =
+            |name| self.count(name).filter(|&count| count > 1).map(|count| (name, count));
+        let (name, frames) = COMBINED.into_iter().find_map(combined)?;
+        Some(Doubt::MasterFrame { card: name.to_owned(), frames })
     }
 
     /// CCDDrone states the samples in NDCMS, and nothing tells whether they have been averaged since.

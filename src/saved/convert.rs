@@ -3,10 +3,10 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
-use super::v2;
+use super::{v2, v3};
 use crate::estimate::{self, Correction, Doubt, Line, Weighting, pool};
 use crate::geometry::{Sensor, Span};
-use crate::{block, clean, covariance, discover, settings, sums};
+use crate::{Measurement, block, clean, covariance, discover, settings, sums};
 
 /// Turns a struct of the library into its saved form, or a saved one back.
 pub(super) trait Convert {
@@ -58,13 +58,26 @@ macro_rules! same_fields {
 
 pub(super) use {same_fields, saved_as_they_are};
 
-saved_as_they_are!(bool, i64, u64, usize, f64, Range<usize>, BTreeSet<u64>, BTreeSet<usize>);
+saved_as_they_are!(
+    bool,
+    i64,
+    u64,
+    usize,
+    f64,
+    String,
+    Range<usize>,
+    BTreeSet<u64>,
+    BTreeSet<usize>
+);
 saved_as_they_are!(Sensor, Span, Correction, Weighting, Line, (Doubt, u64));
 
 same_fields! {
     estimate::Sums = v2::SavedSums { settings, rows_seen, frame }
-    estimate::Pool = v2::SavedPool { gains_may_differ, contents }
-    pool::Pooled = v2::Pooled { settings, totals, frames, spurious_charge, dark_current, doubts }
+    estimate::Pool = v3::SavedPool { gains_may_differ, contents }
+    pool::Pooled = v3::Pooled { settings, totals, frames, spurious_charge, dark_current, doubts, records, unrecorded, differences }
+    pool::Record = v3::Record { name, spurious_charge, dark_current, noise_variance, weight, light, rows, columns, master_card }
+    pool::Differences = v3::Differences { pairs, active }
+    Measurement = v3::Figure { value, standard_error }
     settings::Settings = v2::Settings { sensor, rows, columns, overscan_columns, correction, weights, dark_current, dark_rows }
     discover::MisplacedPeak = v2::MisplacedPeak { spacing, stages, significance, ambiguous, mirrored, aligned, may_be_mirrored }
     discover::KeptSurvey = v2::KeptSurvey { frames, rows, pulls, same_instant, instant }

@@ -9,19 +9,25 @@ mod evidence;
 mod upgrade;
 mod v1;
 mod v2;
+mod v3;
 mod validate;
 
-use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result};
 use crate::estimate::{Pool, Sums};
 use convert::Convert;
 
-/// A version that has been released never changes. To store more after that, add the next.
-const FORMAT_VERSION: u64 = 2;
-const SUMS: &str = "masccd-cov sums";
-const POOL: &str = "masccd-cov pool";
+/// A kind of file, and the version in which it is written.
+#[derive(Clone, Copy)]
+struct Format {
+    name: &'static str,
+    version: u64,
+}
+
+// A version that has been released never changes. To store more after that, add the next.
+const SUMS: Format = Format { name: "masccd-cov sums", version: 2 };
+const POOL: Format = Format { name: "masccd-cov pool", version: 3 };
 
 #[derive(Serialize, Deserialize)]
 struct Head {
@@ -52,7 +58,10 @@ impl Sums {
     /// # Errors
     /// [`Error::Format`] for other text, a newer version, or contents that do not fit together.
     pub fn from_json(text: &str) -> Result<Self> {
-        read(SUMS, text, upgrade::sums, validate::sums)
+        read(SUMS, text, validate::sums, |version| match version {
+            1 => serde_json::from_str(text).map(upgrade::sums_of_version_1),
+            _ => serde_json::from_str(text),
+        })
     }
 }
 
@@ -67,22 +76,28 @@ impl Pool {
     /// # Errors
     /// As [`Sums::from_json`].
     pub fn from_json(text: &str) -> Result<Self> {
-        read(POOL, text, upgrade::pool, validate::pool)
+        read(POOL, text, validate::pool, |version| match version {
+            1 => (serde_json::from_str(text).map(upgrade::pool_of_version_1))
+                .map(upgrade::pool_of_version_2),
+            2 => serde_json::from_str(text).map(upgrade::pool_of_version_2),
+            _ => serde_json::from_str(text),
+        })
     }
 }
 
-fn write(format: &str, body: impl Serialize) -> String {
-    let head = Head { format: format.into(), format_version: FORMAT_VERSION };
+fn write(format: Format, body: impl Serialize) -> String {
+    let head = Head { format: format.name.into(), format_version: format.version };
     serde_json::to_string(&Document { head, body })
         .expect("JSON takes any struct of numbers, lists and names")
 }
 
-fn read<V1: DeserializeOwned, V2: DeserializeOwned + Convert>(
-    format: &str,
+/// `upgraded` reads the text as one of a given version, into the structs of the newest.
+fn read<Newest: Convert>(
+    Format { name: format, version: newest }: Format,
     text: &str,
-    upgrade: fn(V1) -> V2,
-    is_valid: fn(&V2::To) -> bool,
-) -> Result<V2::To> {
+    is_valid: fn(&Newest::To) -> bool,
+    upgraded: impl Fn(u64) -> serde_json::Result<Newest>,
+) -> Result<Newest::To> {
     let Head { format: found, format_version } = serde_json::from_str(text)
         .map_err(|error| Error::format(format!("this is not a whole {format} file: {error}")))?;
     if found != format {
@@ -91,11 +106,10 @@ fn read<V1: DeserializeOwned, V2: DeserializeOwned + Convert>(
     let damaged = |cause: &str| Error::format(format!("the {format} file is damaged: {cause}"));
     let saved = match format_version {
         0 => return Err(damaged("there is no format version 0")),
-        1 => serde_json::from_str(text).map(upgrade),
-        FORMAT_VERSION => serde_json::from_str(text),
+        known if known <= newest => upgraded(known),
         newer => {
             return Err(Error::format(format!(
-                "this has format version {newer}, and this masccd-cov reads up to {FORMAT_VERSION}: update masccd-cov"
+                "this has format version {newer}, and this masccd-cov reads up to {newest}: update masccd-cov"
             )));
         }
     };

@@ -1,9 +1,9 @@
-//! From version 1 to version 2.
+//! From each version to the next.
 
-use super::{v1, v2};
+use super::{v1, v2, v3};
 use crate::options::Correction;
 
-pub(super) fn sums(old: v1::SavedSums) -> v2::SavedSums {
+pub(super) fn sums_of_version_1(old: v1::SavedSums) -> v2::SavedSums {
     let v1::SavedSums { settings, columns, rows_seen, overscan, active, elsewhere } = old;
     let region = |old: v1::RegionSums| {
         let channel = |lane: v1::LaneSums| {
@@ -22,7 +22,26 @@ pub(super) fn sums(old: v1::SavedSums) -> v2::SavedSums {
     v2::SavedSums { settings: with_whole_overscan(settings), rows_seen, frame }
 }
 
-pub(super) fn pool(old: v1::SavedPool) -> v2::SavedPool {
+/// The frames of a pool of version 2 stay unknown, but for their mean.
+pub(super) fn pool_of_version_2(old: v2::SavedPool) -> v3::SavedPool {
+    let pooled = |old: v2::Pooled| {
+        let v2::Pooled { settings, totals, frames, spurious_charge, dark_current, doubts } = old;
+        v3::Pooled {
+            settings,
+            totals,
+            frames,
+            unrecorded: spurious_charge.clone(),
+            spurious_charge,
+            dark_current,
+            doubts,
+            records: Vec::new(),
+            differences: None,
+        }
+    };
+    v3::SavedPool { gains_may_differ: old.gains_may_differ, contents: old.contents.map(pooled) }
+}
+
+pub(super) fn pool_of_version_1(old: v1::SavedPool) -> v2::SavedPool {
     v2::SavedPool { gains_may_differ: old.gains_may_differ, contents: old.contents.map(pooled) }
 }
 

@@ -128,7 +128,7 @@ pub(super) struct Scatter {
 
 // Version 2 uses the rest as they are, and so writes them too.
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Moments {
     pub count: f64,
     pub mean_x: f64,
@@ -163,7 +163,7 @@ pub(super) struct Unremoved {
     pub same_instant: bool,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Spread {
     pub count: f64,
     pub moments: Moments,

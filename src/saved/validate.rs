@@ -1,5 +1,6 @@
 //! Whether sums that were read could have come from their settings. Solving relies on that.
 
+use crate::estimate::pool::{Differences, Pooled, Record};
 use crate::estimate::{Pool, Sums};
 use crate::geometry::MAX_COLUMNS;
 use crate::settings::Settings;
@@ -28,13 +29,32 @@ pub(super) fn pool(pool: &Pool) -> bool {
             && channels.iter().all(|channel| channel.working_variance >= 0.0)
             && products.all(|one| one.count >= 0.0 && one.divisor >= 0.0 && one.effective >= 0.0)
     };
-    pool.contents.iter().all(|pooled| regions(&pooled.settings, &pooled.totals, fits))
+    pool.contents.iter().all(|Pooled { settings, totals, frames, records, differences, .. }| {
+        let is_sound =
+            |pairs: &Differences| settings.dark_current && region(settings, &pairs.active, fits);
+        regions(settings, totals, fits)
+            && records.len() as u64 <= *frames
+            && records.iter().all(Record::is_possible)
+            && differences.iter().all(is_sound)
+    })
 }
 
 /// `fits` judges a region's covariances beside the empty ones of these settings.
 fn regions<C>(
     settings: &Settings,
     frame: &FrameSums<C>,
+    fits: fn(&C, &Covariances) -> bool,
+) -> bool {
+    frame.active.is_some() == settings.dark_current
+        && settings.regions().all(|region| region.layout_for(frame.columns).is_ok())
+        && frame.survey.fits(settings.sensor.amplifiers().len())
+        && region(settings, &frame.overscan, fits)
+        && frame.active.iter().all(|active| region(settings, active, fits))
+}
+
+fn region<C>(
+    settings: &Settings,
+    sums: &RegionSums<C>,
     fits: fn(&C, &Covariances) -> bool,
 ) -> bool {
     let zeros = Covariances::zeros(settings);
@@ -44,19 +64,12 @@ fn regions<C>(
             && scatter.freedom >= 0.0
             && (0..pairs).all(|u| scatter.get(u, u) >= 0.0)
     };
-    let is_sound = |sums: &RegionSums<C>| {
-        fits(&sums.covariances, &zeros)
-            && sums.findings.channels.len() == zeros.channels.len()
-            && sums.scatter.is_some() == settings.measures_scatter()
-            && sums.scatter.iter().all(is_scatter)
-            && [0, pairs].contains(&sums.controls.noise.len())
-            && [&sums.profile.used, &sums.profile.cut, &sums.profile.active]
-                .iter()
-                .all(|bins| bins.len() <= bin_of(4 * MAX_COLUMNS))
-    };
-    frame.active.is_some() == settings.dark_current
-        && settings.regions().all(|region| region.layout_for(frame.columns).is_ok())
-        && frame.survey.fits(settings.sensor.amplifiers().len())
-        && is_sound(&frame.overscan)
-        && frame.active.iter().all(is_sound)
+    fits(&sums.covariances, &zeros)
+        && sums.findings.channels.len() == zeros.channels.len()
+        && sums.scatter.is_some() == settings.measures_scatter()
+        && sums.scatter.iter().all(is_scatter)
+        && [0, pairs].contains(&sums.controls.noise.len())
+        && [&sums.profile.used, &sums.profile.cut, &sums.profile.active]
+            .iter()
+            .all(|bins| bins.len() <= bin_of(4 * MAX_COLUMNS))
 }

@@ -21,6 +21,10 @@ pub struct Estimate {
     /// In e⁻ per pixel, if it was asked for: the active columns' charge less the serial
     /// register's share, whose error it includes.
     pub dark_current: Option<Measurement>,
+    /// The [pairs of frames](crate::estimate::DarkPair) whose differences gave the dark current. With none it
+    /// comes from single frames, and holds the variance of any fixed pattern too.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub dark_pairs: u64,
     /// Where the charge is made. It is `None` with fewer than three amplifiers.
     #[cfg_attr(feature = "serde", serde(default))]
     pub register: Option<Register>,

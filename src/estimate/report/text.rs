@@ -19,7 +19,13 @@ impl Display for Estimate {
             )?;
         }
         if let Some(dark_current) = self.dark_current {
-            writeln!(f, "dark current     {dark_current} e⁻/pixel")?;
+            write!(f, "dark current     {dark_current} e⁻/pixel")?;
+            match (self.dark_pairs, self.frames) {
+                (0, ..=1) => writeln!(f)?,
+                (0, _) => writeln!(f, ", from single frames")?,
+                (1, _) => writeln!(f, ", from the difference of two frames")?,
+                (pairs, _) => writeln!(f, ", from the differences of {pairs} pairs of frames")?,
+            }
         }
         if let Some(register) = self.register {
             writeln!(f, "first stage      {} e⁻", register.first_stage_charge)?;

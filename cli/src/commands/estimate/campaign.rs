@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use masccd_cov::Estimate;
 use masccd_cov::covariance::LagScan;
-use masccd_cov::estimate::Pool;
+use masccd_cov::estimate::{DarkPair, Pool};
 
 use super::arguments::Arguments;
 use super::group::{Combined, Group, Reading};
@@ -59,11 +59,19 @@ fn read(arguments: &Arguments, files: &[PathBuf]) -> Result<Reading, Fault> {
     let setting = keyword.map(|keyword| Setting::read(&frame, keyword)).transpose()?;
     let mut pool = Pool::new();
     let sums = arguments.estimator(&sensor).measure(&frame);
-    let result =
-        sums.and_then(|sums| if arguments.combines() { pool.add(&sums) } else { sums.estimate() });
+    let result = sums.and_then(|sums| match arguments.combines() {
+        true => pool.add_named(&sums, &text::file_name(&files[0]), &doubts),
+        false => sums.estimate(),
+    });
     let mut result = result.map_err(|error| error.with_warnings(advice::warnings(&doubts)))?;
     result.add_doubts(&doubts);
     Ok(Reading { setting, pool, doubts, alone: Measured { result, sources, notes } })
+}
+
+fn read_pair(arguments: &Arguments, [a, b]: &[Vec<PathBuf>; 2]) -> masccd_cov::Result<DarkPair> {
+    let (a, b) = (arguments.readout.open(a)?, arguments.readout.open(b)?);
+    let [of_a, of_b] = [&a, &b].map(|opened| arguments.estimator(&opened.sensor));
+    DarkPair::measure((&of_a, &a.frame), (&of_b, &b.frame))
 }
 
 /// For the page, of a result with no scan of its own. The readout is opened again, so that only
@@ -123,14 +131,44 @@ impl Campaign<'_> {
         printed
     }
 
+    /// Pools a group anew if it has odd frames, and adds its darks in pairs.
+    fn settle(&mut self, group: &mut Group) -> Result<(), Failure> {
+        let (arguments, pairs) = (self.arguments, group.dark_pairs());
+        batches::run(
+            &group.leave_out_odd_frames(),
+            "readouts that agree",
+            |(_, files)| batches::bytes(files),
+            |(_, files)| read(arguments, files),
+            |(place, files), again| {
+                group.add_again(*place, again).or_else(|fault| self.fail(&files[0], &fault))
+            },
+        )?;
+        let files =
+            |&[a, b]: &[usize; 2]| Some([group.files(a)?.to_vec(), group.files(b)?.to_vec()]);
+        batches::run(
+            &Vec::from_iter(pairs.iter().filter_map(files)),
+            "pairs of darks",
+            |pair| batches::bytes(pair.iter().flatten()),
+            |pair| read_pair(arguments, pair),
+            |files, pair| {
+                // Each frame has its own result, and the group's says how many pairs it has.
+                if let Err(error) = pair.and_then(|pair| group.add_pair(&pair)) {
+                    log::debug!("{files:?} give no difference: {error}");
+                }
+                Ok(())
+            },
+        )
+    }
+
     fn finish(mut self) -> Result<(Outcome, Vec<Combined>), Failure> {
         let mut results = Vec::new();
-        for (setting, group) in std::mem::take(&mut self.groups) {
+        for (setting, mut group) in std::mem::take(&mut self.groups) {
+            self.settle(&mut group)?;
             let Some(first) = group.first().map(<[_]>::to_vec) else { continue };
             match group.estimate() {
                 Ok(estimate) => {
                     let name = setting.clone().unwrap_or(Setting::Text("all frames".into()));
-                    let estimate = self.conclude(name, estimate, &first, group.members());
+                    let estimate = self.conclude(name, estimate, &first, &group.members());
                     results.push(group.combined(
                         estimate,
                         self.arguments.group_by.clone(),

@@ -1,9 +1,10 @@
 //! Frames that are combined into one result.
 
+use std::collections::BTreeMap;
 use std::fmt;
 use std::path::PathBuf;
 
-use masccd_cov::estimate::{Doubt, Pool, Repeats};
+use masccd_cov::estimate::{DarkPair, Doubt, Pool, Repeats};
 use masccd_cov::{Error, Estimate};
 use serde::Serialize;
 
@@ -27,29 +28,44 @@ pub struct Reading {
     pub alone: Measured<Estimate>,
 }
 
+/// A readout that is in a group.
+struct Kept {
+    files: Vec<PathBuf>,
+    member: Member,
+    /// The reader's.
+    doubts: Vec<Doubt>,
+}
+
 #[derive(Default)]
 pub struct Group {
+    gains_may_differ: bool,
     pool: Pool,
-    readouts: Vec<Vec<PathBuf>>,
-    members: Vec<Member>,
+    /// By their places in the pool that first held them.
+    kept: BTreeMap<usize, Kept>,
     repeats: Repeats,
-    /// Those of the files, and of frames that are given twice.
-    doubts: Vec<Doubt>,
+    /// Of the frames that are given twice, or are odd.
+    left_out: Vec<Doubt>,
     provenance: Provenance,
 }
 
 impl Group {
     pub fn new(gains_may_differ: bool) -> Self {
-        Self { pool: Pool::new().gains_may_differ(gains_may_differ), ..Self::default() }
+        let pool = Pool::new().gains_may_differ(gains_may_differ);
+        Self { gains_may_differ, pool, ..Self::default() }
     }
 
     /// The files of its first readout.
     pub fn first(&self) -> Option<&[PathBuf]> {
-        self.readouts.first().map(Vec::as_slice)
+        self.files(*self.kept.keys().next()?)
     }
 
-    pub fn members(&self) -> &[Member] {
-        &self.members
+    /// Those of the readout at this place, if it is still in the group.
+    pub fn files(&self, place: usize) -> Option<&[PathBuf]> {
+        Some(&self.kept.get(&place)?.files)
+    }
+
+    pub fn members(&self) -> Vec<Member> {
+        self.kept.values().map(|kept| kept.member.clone()).collect()
     }
 
     /// A frame that fails adds nothing.
@@ -58,28 +74,65 @@ impl Group {
         let Estimate { spurious_charge, dark_current, register, ref diagnostics, .. } =
             reading.alone.result;
         if let Some(doubt) = self.repeats.doubt(&file, spurious_charge) {
-            self.doubts.push(doubt);
+            self.left_out.push(doubt);
             return Ok(());
         }
-        self.pool.merge(&reading.pool).map_err(|error| match (error, self.members.first()) {
+        self.pool.merge(&reading.pool).map_err(|error| match (error, self.kept.get(&0)) {
             (Error::Incompatible { reason, .. }, Some(first)) => {
-                Fault::Own(format!("it cannot be combined with {}: {reason}", first.file))
+                Fault::Own(format!("it cannot be combined with {}: {reason}", first.member.file))
             }
             (error, _) => error.into(),
         })?;
         self.repeats.add(&file, spurious_charge);
-        self.readouts.push(files.to_vec());
         let verdict = Verdict::of(&diagnostics.doubts);
-        self.members.push(Member { file, spurious_charge, dark_current, register, verdict });
-        add_new(&mut self.doubts, &reading.doubts);
+        let member = Member { file, spurious_charge, dark_current, register, verdict };
+        let kept = Kept { files: files.to_vec(), member, doubts: reading.doubts.clone() };
+        self.kept.insert(self.kept.len(), kept);
         self.provenance.add(&reading.alone);
+        Ok(())
+    }
+
+    pub fn dark_pairs(&self) -> Vec<[usize; 2]> {
+        self.pool.dark_pairs()
+    }
+
+    pub fn add_pair(&mut self, pair: &DarkPair) -> masccd_cov::Result<()> {
+        self.pool.add_pair(pair)
+    }
+
+    /// Names the odd frames. If there are any it empties the pool, and gives the readouts to be
+    /// [added again](Self::add_again). To keep the sums of each would take memory without bound.
+    pub fn leave_out_odd_frames(&mut self) -> Vec<(usize, Vec<PathBuf>)> {
+        let odd = self.pool.odd_frames();
+        if odd.is_empty() {
+            return Vec::new();
+        }
+        for frame in odd {
+            self.kept.remove(&frame.place);
+            self.left_out.push(frame.doubt);
+        }
+        self.pool = Pool::new().gains_may_differ(self.gains_may_differ);
+        self.kept.iter().map(|(&place, kept)| (place, kept.files.clone())).collect()
+    }
+
+    /// A readout that fails now, or gives another charge, leaves the group.
+    pub fn add_again(&mut self, place: usize, again: Result<Reading, Fault>) -> Result<(), Fault> {
+        let (kept, again) = (self.kept.remove(&place), again?);
+        let is_same =
+            |kept: &Kept| kept.member.spurious_charge == again.alone.result.spurious_charge;
+        let changed = || Fault::Own("it has changed since it was first read".into());
+        let kept = kept.filter(is_same).ok_or_else(changed)?;
+        self.pool.merge(&again.pool)?;
+        self.kept.insert(place, kept);
         Ok(())
     }
 
     /// Its notes are the pool's alone: the peak that one frame lacks, all together may have.
     pub fn estimate(&self) -> masccd_cov::Result<Estimate> {
-        let mut estimate = self.pool.estimate()?;
-        estimate.add_doubts(&self.doubts);
+        let (mut estimate, mut of_files) = (self.pool.estimate()?, Vec::new());
+        self.kept.values().for_each(|kept| add_new(&mut of_files, &kept.doubts));
+        estimate.add_doubts(&self.left_out);
+        estimate.add_doubts(&of_files);
         Ok(estimate)
     }
 
@@ -89,12 +142,13 @@ impl Group {
         keyword: Option<String>,
         value: Option<Setting>,
     ) -> Combined {
+        let files = self.kept.values().flat_map(|kept| &kept.files);
         Combined {
-            files: self.readouts.iter().flatten().map(|file| text::file_name(file)).collect(),
+            each_frame: self.members(),
+            files: files.map(|file| text::file_name(file)).collect(),
             keyword,
             value,
             result: Noted::new(estimate, self.provenance.sources, self.provenance.notes),
-            each_frame: self.members,
         }
     }
 }

@@ -41,6 +41,7 @@ pub struct Point {
     pub frames: u64,
     pub spurious_charge: Measurement,
     pub dark_current: Option<Measurement>,
+    pub dark_pairs: u64,
     pub register: Option<Register>,
     /// The part of the spurious charge's error that all points share.
     pub gain_error: Option<f64>,
@@ -136,6 +137,7 @@ impl Outcome {
             frames: estimate.frames,
             spurious_charge: estimate.spurious_charge,
             dark_current: estimate.dark_current,
+            dark_pairs: estimate.dark_pairs,
             register: estimate.register,
             gain_error: estimate.gain_error,
             independent,
@@ -198,7 +200,9 @@ impl Provenance {
 impl Agreement {
     pub fn of(estimate: &Estimate) -> Self {
         let mut doubts = estimate.diagnostics.doubts.iter();
-        let disagree = doubts.any(|doubt| matches!(doubt, Doubt::FramesDisagree { .. }));
+        let disagree = doubts.any(|doubt| {
+            matches!(doubt, Doubt::FramesDisagree { .. } | Doubt::FramesInGroups { .. })
+        });
         match estimate.diagnostics.frame_agreement {
             None => Self::Untested,
             Some(test) if disagree => Self::Disagree(test.probability),

@@ -39,7 +39,7 @@ pub fn of_points(outcome: &Outcome) -> Cells {
             point.spurious_charge.to_string(),
             format!("{:.1e}", point.independent.spurious_charge.standard_error),
             point.gain_error.map(|error| format!("{error:.1e}")).unwrap_or_default(),
-            point.dark_current.map(|dark| dark.to_string()).unwrap_or_default(),
+            dark_cell(point),
             point.agreement.to_string(),
             verdict_cell(&point.verdict),
         ]
@@ -78,6 +78,14 @@ pub fn of_members(members: &[Member]) -> Cells {
     };
     let headings = vec!["file".into(), charge_heading(), "verdict".into()];
     std::iter::once(headings).chain(members.iter().map(row)).collect()
+}
+
+fn dark_cell(point: &Point) -> String {
+    match (point.dark_current, point.dark_pairs) {
+        (None, _) => String::new(),
+        (Some(dark), 0) => dark.to_string(),
+        (Some(dark), _) => format!("{dark}, from pairs"),
+    }
 }
 
 fn verdict_cell(verdict: &Verdict) -> String {
@@ -169,6 +177,7 @@ struct Row {
     transfer_loss_error: Option<f64>,
     gain_error: Option<f64>,
     sound: bool,
+    dark_pairs: u64,
 }
 
 pub fn csv(outcome: &Outcome) -> Result<String, Failure> {
@@ -194,5 +203,6 @@ pub fn csv(outcome: &Outcome) -> Result<String, Failure> {
         transfer_loss_error: point.register.map(|fit| fit.transfer_loss.standard_error),
         gain_error: point.gain_error,
         sound: point.verdict.sound,
+        dark_pairs: point.dark_pairs,
     }))
 }
