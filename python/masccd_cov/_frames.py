@@ -60,10 +60,14 @@ def name(frame: Frame, number: int) -> str:
     return printable(paths[0]) if paths else f"frame {number}"
 
 
+def in_files(paths: list[str]) -> Input:
+    return paths, [], "[]"
+
+
 def prepare(frame: Any, call: Call) -> Input:
     if paths := files(frame):
         _core.refuse_stacked(paths)
-        return paths, [], "[]"
+        return in_files(paths)
     if is_dask(frame):
         raise KindError("only estimate and measure take a Dask array: compute a part of it first")
     if call.averages_samples:

@@ -113,7 +113,8 @@ class _Differences:
     def offer(self, place: int, frame: Frame, own: Pool) -> None:
         if not self.checked.wants_dark_current:
             return
-        pixels = _frames.prepare(frame, self.checked)
+        paths = _frames.files(frame)
+        pixels = _frames.in_files(paths) if paths else _frames.prepare(frame, self.checked)
         if self.waiting and self.waiting[1].merge(own)._core.dark_pairs():
             self.with_pair[place] = _with_pair(own, self.waiting[0], pixels, self.checked)
             self.waiting = None

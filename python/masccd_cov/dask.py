@@ -101,7 +101,7 @@ class _Part:
         return _Part(pool) if outcome == seen else _Part(changed={at: outcome})
 
     def with_pair(self, first: list[str], second: list[str], checked: Call) -> "_Part":
-        pool = _with_pair(self.pool, (first, [], "[]"), (second, [], "[]"), checked)
+        pool = _with_pair(self.pool, _frames.in_files(first), _frames.in_files(second), checked)
         return replace(self, pool=pool)
 
     def merge(self, *others: "_Part") -> "_Part":

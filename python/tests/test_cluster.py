@@ -9,6 +9,7 @@ import masccd_cov as mc
 import masccd_cov.dask
 import numpy as np
 import pytest
+from astropy.io import fits
 from distributed import Client, LocalCluster, WorkerPlugin
 
 
@@ -75,6 +76,26 @@ def test_a_campaign_with_bad_files(tmp_path, monkeypatch, files, program, agree)
     assert [failure.file for failure in result.failures] == [str(cut), str(paths[-2])]
     assert result.files == tuple(file.name for file in files)
     agree(result, program("estimate", *paths, "--combine", "--rows", "5:", status=1))
+
+
+@pytest.mark.filterwarnings("ignore::masccd_cov.DoubtWarning")
+def test_odd_frames_and_pairs_are_those_of_the_program(
+    tmp_path, files, sensor, simulate, program, agree
+):
+    mc.write_fits(odd := tmp_path / "odd.fits", simulate(40, spurious_charge=1e-2), sensor)
+    mc.write_fits(master := tmp_path / "master.fits", simulate(41), sensor)
+    fits.setval(master, "NCOMBINE", value=4)
+    paths = [*files[:3], odd, *files[3:5], master, *files[5:10]]
+    printed = program("estimate", *paths, "--combine", "--dark-current")
+    assert (printed["frames"], printed["dark_pairs"]) == (10, 4)
+    for combine, rel in [(mc.combine, 0), (masccd_cov.dask.combine, 1e-9)]:
+        result = combine(paths, dark_current=True)
+        agree(result, printed, rel)
+        assert [doubt["name"] for doubt in result.diagnostics.doubts] == [str(odd), str(master)]
+        assert list(result.warnings) == printed["warnings"]
+        assert (list(result.files), result.dark_pairs) == (printed["files"], 4)
+        assert result.sound and not result.failures
+        assert result.pool.estimate().dark_current == result.dark_current
 
 
 def test_a_worker_dies_in_mid_run(tmp_path, client, files):

@@ -79,3 +79,35 @@ def test_repeats_are_told_in_the_programs_words(tmp_path, files, program):
         result = mc.combine(given)
     assert len(result.warnings) == 2
     assert list(result.warnings) == program("estimate", *given, "--combine")["warnings"]
+
+
+def test_a_pool_names_an_odd_frame(sensor, simulate):
+    pool = mc.Pool()
+    for seed, name in enumerate([None, "b", None]):
+        pool.add(mc.measure(simulate(seed), sensor=sensor), name)
+    pool.add(mc.measure(simulate(3, spurious_charge=1e-2), sensor=sensor), name="tuesday")
+    with pytest.warns(mc.SuspectWarning) as caught:
+        assert not pool.estimate().sound
+    assert any("disagree with tuesday" in str(warning.message) for warning in caught)
+
+
+def test_an_iterator_holds_one_frame_for_its_pair(sensor, simulate):
+    held = []
+
+    def frames():
+        for seed in range(7):
+            assert sum(frame() is not None for frame in held) <= 2
+            frame = simulate(seed).copy()
+            held.append(weakref.ref(frame))
+            yield frame
+
+    found = mc.combine(frames(), sensor=sensor, dark_current=True)
+    assert found.dark_pairs == 3 and abs(found.dark_current.pull(0.5)) < 5
+
+    def in_one_array():
+        frame = simulate(0)
+        yield frame
+        frame[:] = simulate(1)
+        yield frame
+
+    assert mc.combine(in_one_array(), sensor=sensor, dark_current=True).dark_pairs == 0

@@ -1,5 +1,8 @@
 //! Many frames in one result.
 
+mod dark_pairs;
+mod odd_frames;
+
 use approx::assert_relative_eq;
 use masccd_cov::estimate::{Doubt, Pool, Sums};
 use masccd_cov::simulate::Simulation;
@@ -52,6 +55,10 @@ fn unlike_frames_give_honest_pulls_and_nearly_the_best_error() {
             (pool.estimate().unwrap(), best)
         };
         let campaigns: Vec<_> = (0..1000).into_par_iter().map(campaign).collect();
+        let is_named = |doubt: &Doubt| matches!(doubt.kind(), "odd_frames" | "frames_in_groups");
+        let named = campaigns.iter().filter(|(all, _)| all.diagnostics.doubts.iter().any(is_named));
+        // The test of the read noise's kinds allows 2.7 in 1000.
+        assert!(named.count() <= 11, "{correction}");
         let pulls = campaigns.iter().map(|(all, _)| all.spurious_charge.pull(CHARGE));
         Pulls::default().add_pulls(correction.name(), pulls);
         assert_mean(

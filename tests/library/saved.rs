@@ -1,17 +1,40 @@
 //! Sums and pools that are kept as text.
 
-use masccd_cov::estimate::{Pool, Sums};
-use masccd_cov::simulate::Simulation;
+use masccd_cov::estimate::{DarkPair, Pool, Sums};
+use masccd_cov::simulate::{SimulatedFrame, Simulation};
 use masccd_cov::{Correction, Error, Estimator, Sensor};
 use serde_json::{Value, json};
 
 use crate::sampling::Draw;
 
-fn measured(correction: Correction, seed: u64) -> Sums {
+fn frame(seed: u64) -> SimulatedFrame {
     let sensor = Sensor::builder(3).spacing(15).active_columns(60).gain(50.0).build().unwrap();
     let simulation = Simulation::new(&sensor, 30, 160).spurious_charge(0.02).dark_current(1.0);
-    let frame = simulation.noise("sine:amplitude=5".parse().unwrap()).draw(seed);
-    Estimator::new(&sensor).correction(correction).dark_current(true).measure(&frame).unwrap()
+    simulation.noise("sine:amplitude=5".parse().unwrap()).draw(seed)
+}
+
+fn measured(correction: Correction, seed: u64) -> Sums {
+    let frame = frame(seed);
+    Estimator::new(frame.sensor())
+        .correction(correction)
+        .dark_current(true)
+        .measure(&frame)
+        .unwrap()
+}
+
+/// Three frames, of which two are a pair where the correction allows that.
+fn with_a_pair(correction: Correction) -> Pool {
+    let (mut pool, frames) = (Pool::new(), [0, 1, 2].map(frame));
+    for seed in 0..3 {
+        pool.add_named(&measured(correction, seed), "a name", &[]).unwrap();
+    }
+    let estimator = Estimator::new(frames[0].sensor()).dark_current(true);
+    for [a, b] in pool.dark_pairs() {
+        let pair = DarkPair::measure((&estimator, &frames[a]), (&estimator, &frames[b]));
+        pool.add_pair(&pair.unwrap()).unwrap();
+    }
+    assert_eq!(pool.estimate().unwrap().dark_pairs, u64::from(correction == Correction::Auto));
+    pool
 }
 
 fn pooled(sums: &Sums) -> Pool {
@@ -30,6 +53,8 @@ fn they_come_back_to_the_last_digit_and_merge() {
         read.merge(&pooled(&second)).unwrap();
         kept.merge(&pooled(&second)).unwrap();
         assert_eq!(read, kept);
+        let paired = with_a_pair(correction);
+        assert_eq!(Pool::from_json(&paired.to_json()).unwrap(), paired);
     }
     assert_eq!(Pool::from_json(&Pool::new().to_json()).unwrap(), Pool::new());
 }
@@ -73,7 +98,7 @@ fn no_damaged_field_panics_or_gives_nan() {
     };
     let (mut refused, mut read) = (0, 0);
     for correction in [Correction::Auto, Correction::NoisePhase] {
-        let (sums, pool) = (measured(correction, 0), pooled(&measured(correction, 0)));
+        let (sums, pool) = (measured(correction, 0), with_a_pair(correction));
         let first_version = match correction {
             Correction::Auto => [
                 include_str!("../stored/v1/sums-noisy.json"),

@@ -138,6 +138,8 @@ const NOT_FROM_VERSION_1: &[&str] = &[
     "rows_filtered",
     "overscan_columns",
     "may_be_mirrored",
+    "unrecorded",
+    "differences",
 ];
 
 /// Every number, word and flag of a document, in sorted order.
@@ -239,6 +241,27 @@ fn a_pool_of_version_2_takes_new_frames() {
     pool.add(&Estimator::new(&sensor()).measure(&frame).unwrap()).unwrap();
     assert_eq!(pool.frames(), frames + 1);
     assert!(pool.estimate().unwrap().spurious_charge.standard_error < before.standard_error);
+}
+
+#[test]
+fn the_frames_of_an_old_pool_stay_unknown_and_still_outvote_a_new_one() {
+    let old = Pool::from_json(&of_version_2("pool-faint.json")).unwrap();
+    assert_eq!(json(&old.to_json())["format_version"], 3);
+    let with_charged_frames = |count: u64| {
+        let mut pool = old.clone();
+        for seed in 0..count {
+            let frame =
+                Simulation::new(&sensor(), 40, 100).spurious_charge(0.3).frame(seed).unwrap();
+            pool.add(&Estimator::new(&sensor()).measure(&frame).unwrap()).unwrap();
+        }
+        assert_eq!(Pool::from_json(&pool.to_json()).unwrap(), pool);
+        (pool.odd_frames(), pool.estimate().unwrap().warnings.join("\n"))
+    };
+    let (odd, warnings) = with_charged_frames(1);
+    assert!(odd.len() == 1 && warnings.contains("disagree with frame 3,"), "{warnings}");
+    // The old frames cannot be left out, however many disagree with them.
+    let (odd, warnings) = with_charged_frames(4);
+    assert!(odd.is_empty() && warnings.contains("(the frames of an older pool)"), "{warnings}");
 }
 
 #[test]

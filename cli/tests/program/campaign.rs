@@ -86,7 +86,10 @@ fn frames_that_disagree_are_called_that_in_every_output() {
     let folder = night(&["--card V=1", "--card V=2"]);
     let other = SMALL.replace("0.02", "0.04");
     folder.result(&format!("simulate night/3.fits {other} --seed 3 --card V=2"));
-    assert!(folder.run("estimate night --combine").stdout.contains("they DISAGREE"));
+    let even = folder.run("estimate night/2.fits night/3.fits --combine").expect_status(0).stdout;
+    assert!(
+        even.contains("they DISAGREE") && even.contains("(night/2.fits) against (night/3.fits)")
+    );
 
     let call = "estimate night --group-by V";
     let run = folder.run(&format!("{call} --csv t.csv --plot p.svg --report r.html"));
@@ -98,6 +101,41 @@ fn frames_that_disagree_are_called_that_in_every_output() {
         let warned = |result: &Value| result["warnings"].to_string().contains("frames disagree");
         assert_eq!(results.iter().map(warned).collect::<Vec<_>>(), [false, true]);
     }
+}
+
+#[test]
+fn odd_frames_are_left_out_by_name_and_are_no_failure() {
+    let folder = night(&["--card V=1", "--card V=1 --card NCOMBINE=4", "--card V=1"]);
+    let other = SMALL.replace("0.02", "0.04");
+    folder.result(&format!("simulate night/0.fits {other} --seed 4 --card V=1"));
+    let by_hand = folder.result("estimate night/1.fits night/3.fits --combine");
+    for flags in ["--combine", "--group-by V"] {
+        let all = folder.result(&format!("estimate night {flags}"));
+        for name in ["spurious_charge", "frames", "files", "each_frame", "sound"] {
+            assert_eq!(all[name], by_hand[name], "{name}");
+        }
+        let doubts = &all["diagnostics"]["doubts"];
+        assert_eq!(column(doubts, "name"), ["night/0.fits", "night/2.fits"]);
+        assert!(doubts[1]["reason"].as_str().unwrap().contains("NCOMBINE"));
+    }
+    let master = folder.result("estimate night/2.fits --combine");
+    assert_eq!(column(&master["diagnostics"]["doubts"], "kind"), ["master_frame"]);
+}
+
+#[test]
+fn darks_of_one_exposure_are_taken_in_pairs() {
+    let darks = ["--dark-current 3 --card T=9"; 5];
+    let folder = night(&[&darks[..], &["--dark-current 0.2 --card T=1"]].concat());
+    let groups = folder.run("estimate night --dark-current --group-by T --json --csv t.csv");
+    let groups = groups.expect_status(0).lines();
+    assert_eq!(field(groups.clone(), "dark_pairs"), json!([0, 2]));
+    let dark = &groups[1]["dark_current"];
+    assert!((number(&dark["value"]) - 3.0).abs() < 5.0 * number(&dark["standard_error"]));
+    assert_eq!(folder.result("estimate night --dark-current --combine")["dark_pairs"], 0);
+
+    let two = "estimate night/1.fits night/2.fits --dark-current --combine";
+    assert!(folder.run(two).stdout.contains("from the difference of two frames"));
+    assert!(folder.run(&format!("{two} --correction none")).stdout.contains("from single frames"));
 }
 
 #[test]

@@ -33,31 +33,56 @@ pub(super) fn find(
     let limit = limit_among(&sums, 0.0);
     let columns = Columns::of(&sums, width, limit);
 
-    let hot_columns = (0..width).filter(|&packet| columns.is_hot[packet]);
-    let mut patches =
-        Vec::from_iter(hot_columns.map(|at| Patch { rows: rows.clone(), packets: at..at + 1 }));
-    let in_columns = patches.len();
-    for (row, sums) in rows.clone().zip(sums.chunks(width)) {
+    let mut is_hit = vec![false; sums.len()];
+    for (at, sum) in sums.iter_mut().enumerate() {
+        let (packet, residual) = (at % width, *sum - columns.smooth[at % width]);
         // The sign is free, as all images may be inverted.
-        let is_outlier = |&at: &usize| (sums[at] - columns.smooth[at]).abs() > limit;
-        for packet in (0..width).filter(is_outlier).filter(|&at| !columns.is_hot[at]) {
-            let around = |at: usize| at.saturating_sub(HALO)..at + HALO + 1;
-            let patch = Patch { rows: around(row), packets: around(packet) };
-            match patches.last_mut() {
-                Some(last)
-                    if last.rows == patch.rows && last.packets.contains(&patch.packets.start) =>
-                {
-                    last.packets.end = last.packets.end.max(patch.packets.end);
-                }
-                _ => patches.push(patch),
+        is_hit[at] = residual.abs() > limit && !columns.is_hot[packet];
+        *sum = if residual.abs() <= limit && !columns.is_hot[packet] { residual } else { 0.0 };
+    }
+    // A long track may pass the limit in no one packet, and still add more than the dark current's error.
+    let boxes = box_sums(&sums, width);
+    let box_limit = limit_among(&boxes, BOX_PACKETS * variance_within(&sums, limit));
+    is_hit.iter_mut().zip(boxes).for_each(|(is_hit, sum)| *is_hit |= sum.abs() > box_limit);
+
+    let mut patches = around_hits(&is_hit, width, rows.start);
+    let hot_columns = Vec::from_iter((0..width).filter(|&packet| columns.is_hot[packet]));
+    log::debug!(
+        "rows {rows:?}: the sum of two frames has {} patches past {limit:.1} e⁻, or {box_limit:.1} e⁻ in a box, and the hot columns {hot_columns:?} of the active area",
+        patches.len()
+    );
+    patches.extend(hot_columns.iter().map(|&at| Patch { rows: rows.clone(), packets: at..at + 1 }));
+    Ok(patches)
+}
+
+/// The packets in a box of [`box_sums`].
+const BOX_PACKETS: f64 = 9.0;
+
+/// Each value plus its eight neighbours, in rows of this `width`.
+fn box_sums(values: &[f32], width: usize) -> Vec<f32> {
+    let three = |at: usize, length: usize| at.saturating_sub(1)..length.min(at + 2);
+    let along_row = |row: &[f32], at: usize| row[three(at, width)].iter().sum::<f32>();
+    let rows = Vec::from_iter(values.chunks(width));
+    let of_box = |at: usize| {
+        rows[three(at / width, rows.len())].iter().map(|row| along_row(row, at % width)).sum()
+    };
+    (0..values.len()).map(of_box).collect()
+}
+
+/// Patches for the packets that are hit, in rows of this `width` from `first_row` on. Those of one row are joined.
+fn around_hits(is_hit: &[bool], width: usize, first_row: usize) -> Vec<Patch> {
+    let around = |at: usize| at.saturating_sub(HALO)..at + HALO + 1;
+    let mut patches: Vec<Patch> = Vec::new();
+    for at in (0..is_hit.len()).filter(|&at| is_hit[at]) {
+        let (rows, packets) = (around(first_row + at / width), around(at % width));
+        match patches.last_mut() {
+            Some(last) if last.rows == rows && packets.start <= last.packets.end => {
+                last.packets.end = packets.end;
             }
+            _ => patches.push(Patch { rows, packets }),
         }
     }
-    log::debug!(
-        "rows {rows:?}: the sum of two frames shows {in_columns} hot columns, and {} patches past {limit:.1} e⁻",
-        patches.len() - in_columns
-    );
-    Ok(patches)
+    patches
 }
 
 /// Each packet's sum over both frames in e⁻, as the weighted mean of its amplifiers. It is NaN if none has read it.

@@ -2,7 +2,7 @@
 
 use masccd_cov::covariance::{Lag, Region};
 use masccd_cov::discover::Finder;
-use masccd_cov::estimate::Pool;
+use masccd_cov::estimate::{DarkPair, Pool};
 use masccd_cov::frame::Extent;
 use masccd_cov::histogram::{Histogram, Method};
 use masccd_cov::ndarray::{Array3, Axis};
@@ -52,6 +52,15 @@ fn sums_and_pools() {
             t.show("add", pool.add(&sums));
             parts.push(sums);
         }
+        let (dark, first) = (usual.clone().dark_current(true), pixels(t, &sensor));
+        let mut second = first.clone();
+        second.invert_axis(Axis(t.pick(&[0, 1, 2])));
+        if let Some(pair) = t.judge("pair", DarkPair::measure((&dark, &first), (&dark, &second))) {
+            t.count("add a pair", pool.add_pair(&pair));
+        }
+        let frames = pool.frames() as usize;
+        assert!(pool.odd_frames().iter().all(|odd| odd.place < frames));
+        assert!(pool.dark_pairs().concat().iter().all(|&place| place < frames));
         #[cfg(feature = "serde")]
         assert_eq!(Pool::from_json(&pool.to_json()).unwrap(), pool);
         t.judge("merge", pool.merge(&pool.clone()))?;
