@@ -2,6 +2,7 @@
 
 import pickle
 import shutil
+import weakref
 
 import masccd_cov as mc
 import pytest

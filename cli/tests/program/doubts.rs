@@ -88,8 +88,8 @@ fn a_scan_tells_each_trouble_once_and_rings_only_the_suspect() {
     assert!(["V = 1", "V = 2", "V = 3"].iter().all(|title| tracks.contains(title)), "{tracks}");
     assert_eq!(bytes, "handled: all 3 results: 4 bytes after the last HDU are ignored");
     let table = String::from_utf8(folder.read("t.csv")).unwrap();
-    let last_column = Vec::from_iter(table.lines().filter_map(|line| line.rsplit(',').next()));
-    assert_eq!(last_column, ["sound", "true", "false", "true"]);
+    let last_but_one = Vec::from_iter(table.lines().filter_map(|line| line.rsplit(',').nth(1)));
+    assert_eq!(last_but_one, ["sound", "true", "false", "true"]);
     let page = String::from_utf8(folder.read("r.html")).unwrap();
     assert_eq!(page.matches("<li>all 3 results: 4 bytes").count(), 1);
     assert!(!page.contains("<li>4 bytes"));

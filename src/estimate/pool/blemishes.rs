@@ -5,11 +5,12 @@
 
 use std::ops::Range;
 
-use super::thresholds::{CLIPPING_ROUNDS, HALO, NEIGHBOURING_COLUMNS};
+use super::thresholds::{HALO, MASKING_ROUNDS, NEIGHBOURING_COLUMNS, UNSEEN_BY_MEDIAN};
 use super::two_frames::TwoFrames;
 use crate::clean::{mad_sigma, median, outlier_limit};
 use crate::covariance::Region;
 use crate::error::Result;
+use crate::geometry::overlap;
 
 /// A rectangle to be masked. Packets are counted from the first active one.
 #[derive(Debug, Clone, PartialEq)]
@@ -26,33 +27,59 @@ pub(super) fn find(
 ) -> Result<Vec<Patch>> {
     let width = active.sensor().active_columns().min(both.frames[0].extent().columns);
     let mut sums = coadded(both, active, &rows, width)?;
-    for row in sums.chunks_mut(width) {
-        let level = median(row.iter().copied());
-        row.iter_mut().for_each(|sum| *sum -= level);
-    }
-    let limit = limit_among(&sums, 0.0);
-    let columns = Columns::of(&sums, width, limit);
-
-    let mut is_hit = vec![false; sums.len()];
+    let mut is_masked = vec![false; sums.len()];
+    let variance = centre_rows(&mut sums, &is_masked, width);
+    let Columns { smooth, is_hot } = Columns::of(&sums, width, variance);
     for (at, sum) in sums.iter_mut().enumerate() {
-        let (packet, residual) = (at % width, *sum - columns.smooth[at % width]);
-        // The sign is free, as all images may be inverted.
-        is_hit[at] = residual.abs() > limit && !columns.is_hot[packet];
-        *sum = if residual.abs() <= limit && !columns.is_hot[packet] { residual } else { 0.0 };
+        *sum = if is_hot[at % width] { f32::NAN } else { *sum - smooth[at % width] };
     }
-    // A long track may pass the limit in no one packet, and still add more than the dark current's error.
-    let boxes = box_sums(&sums, width);
-    let box_limit = limit_among(&boxes, BOX_PACKETS * variance_within(&sums, limit));
-    is_hit.iter_mut().zip(boxes).for_each(|(is_hit, sum)| *is_hit |= sum.abs() > box_limit);
 
-    let mut patches = around_hits(&is_hit, width, rows.start);
-    let hot_columns = Vec::from_iter((0..width).filter(|&packet| columns.is_hot[packet]));
+    // Tracks raise the levels and the variance, so fainter ones show once the first are masked.
+    let mut patches = Vec::new();
+    for _ in 0..MASKING_ROUNDS {
+        let variance = centre_rows(&mut sums, &is_masked, width);
+        let found = around_hits(&hits(&sums, width, variance), width, rows.start);
+        if found == patches {
+            break;
+        }
+        patches = found;
+        is_masked.fill(false);
+        for patch in &patches {
+            for row in overlap(&patch.rows, &rows) {
+                let row = &mut is_masked[(row - rows.start) * width..][..width];
+                row[overlap(&patch.packets, &(0..width))].fill(true);
+            }
+        }
+    }
+    let hot_columns = Vec::from_iter((0..width).filter(|&packet| is_hot[packet]));
     log::debug!(
-        "rows {rows:?}: the sum of two frames has {} patches past {limit:.1} e⁻, or {box_limit:.1} e⁻ in a box, and the hot columns {hot_columns:?} of the active area",
-        patches.len()
+        "rows {rows:?}: the sum of two frames varies by {variance:.2} e⁻², and loses {} packets and the active columns {hot_columns:?}",
+        is_masked.iter().filter(|&&is_masked| is_masked).count()
     );
     patches.extend(hot_columns.iter().map(|&at| Patch { rows: rows.clone(), packets: at..at + 1 }));
     Ok(patches)
+}
+
+/// Subtracts each row's median, and gives the variance that is left. Both are of the sums that are not masked.
+fn centre_rows(sums: &mut [f32], is_masked: &[bool], width: usize) -> f64 {
+    let mut unmasked = Vec::with_capacity(sums.len());
+    for (row, is_masked) in sums.chunks_mut(width).zip(is_masked.chunks(width)) {
+        let first = unmasked.len();
+        unmasked.extend(row.iter().zip(is_masked).filter(|(_, is)| !**is).map(|(sum, _)| *sum));
+        let level = median(unmasked[first..].iter().copied());
+        row.iter_mut().chain(&mut unmasked[first..]).for_each(|sum| *sum -= level);
+    }
+    robust_variance(&unmasked)
+}
+
+/// Which of these centred sums are too large for their `variance`, alone or with their neighbours. The sign is
+/// free, as all images may be inverted.
+fn hits(sums: &[f32], width: usize, variance: f64) -> Vec<bool> {
+    let (limit, box_limit) = (limit_for(variance), limit_for(BOX_PACKETS * variance));
+    // A long track may pass the limit in no one packet, and still add more than the dark current's error.
+    let small = Vec::from_iter(sums.iter().map(|&sum| if sum.abs() <= limit { sum } else { 0.0 }));
+    let is_hit = |(sum, of_box): (&f32, f32)| sum.abs() > limit || of_box.abs() > box_limit;
+    sums.iter().zip(box_sums(&small, width)).map(is_hit).collect()
 }
 
 /// The packets in a box of [`box_sums`].
@@ -126,23 +153,20 @@ fn roughness(pixels: &[f64]) -> f64 {
     sum / count
 }
 
-/// The size from which one of these centred values is an outlier, if their variance is at `least` so large.
-///
-/// All of the variance is taken for shot noise, whose tail is the longer. A pattern of the pixels is in it too.
-fn limit_among(values: &[f32], least: f64) -> f32 {
-    let mut variance = f64::from(mad_sigma(values.iter().copied())).powi(2);
-    for _ in 0..CLIPPING_ROUNDS {
-        variance = variance_within(values, outlier_limit(0.0, variance.max(least)) as f32);
-    }
-    outlier_limit(0.0, variance.max(least)) as f32
+/// The size from which a centred value is an outlier. All of its variance is taken for shot noise, whose tail is
+/// the longer.
+fn limit_for(variance: f64) -> f32 {
+    outlier_limit(0.0, variance) as f32
 }
 
-fn variance_within(values: &[f32], limit: f32) -> f64 {
-    let kept = values.iter().filter(|value| value.abs() <= limit);
-    let add =
-        |(sum, count): (f64, f64), &value: &f32| (sum + f64::from(value).powi(2), count + 1.0);
-    let (sum, count) = kept.fold((0.0, 0.0), add);
-    sum / f64::max(count, 1.0)
+/// Of centred values. The median deviation misses rare electrons, and a clipped mean square takes in tracks, so
+/// the first bounds the second.
+fn robust_variance(values: &[f32]) -> f64 {
+    let by_median = f64::from(mad_sigma(values.iter().copied())).powi(2);
+    let limit = limit_for(by_median);
+    let kept = || values.iter().filter(|value| value.abs() <= limit);
+    let squares: f64 = kept().map(|&value| f64::from(value).powi(2)).sum();
+    (squares / kept().count().max(1) as f64).min(by_median + UNSEEN_BY_MEDIAN)
 }
 
 /// What the columns of a block show.
@@ -153,8 +177,10 @@ struct Columns {
 }
 
 impl Columns {
-    /// Of centred rows of this `width`. No pixel counts for more than the `limit`, so a track makes no column hot.
-    fn of(sums: &[f32], width: usize, limit: f32) -> Self {
+    /// Of centred rows of this `width` and `variance`.
+    fn of(sums: &[f32], width: usize, variance: f64) -> Self {
+        // No packet counts for more than this, so that a track makes no column hot.
+        let limit = limit_for(variance);
         let (mut totals, mut counts) = (vec![0.0_f32; width], vec![0.0_f32; width]);
         for row in sums.chunks(width) {
             for (at, sum) in row.iter().enumerate().filter(|(_, sum)| !sum.is_nan()) {
@@ -168,8 +194,8 @@ impl Columns {
         };
         let smooth = Vec::from_iter((0..width).map(|at| median(means[around(at)].iter().copied())));
         let excesses = Vec::from_iter((0..width).map(|at| (means[at] - smooth[at]) * counts[at]));
-        let by_chance = variance_within(sums, limit) * (sums.len() / width) as f64;
-        let column_limit = limit_among(&excesses, by_chance);
+        let by_chance = variance * (sums.len() / width) as f64;
+        let column_limit = limit_for(robust_variance(&excesses).max(by_chance));
         Self { smooth, is_hot: excesses.iter().map(|excess| excess.abs() > column_limit).collect() }
     }
 }

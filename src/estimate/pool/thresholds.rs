@@ -44,6 +44,9 @@ pub(super) const HALO: usize = 2;
 /// A column is compared with so many on each side. Chosen: their median stands a few hot ones, and follows a
 /// baseline that settles.
 pub(super) const NEIGHBOURING_COLUMNS: usize = 8;
-/// The rounds in which a variance and the limit on its outliers are found from each other. Chosen: the first takes in
-/// the single electrons that a median misses, and the third changes little.
-pub(super) const CLIPPING_ROUNDS: usize = 3;
+/// The rounds in which the mask and the variance of what it leaves are found from each other. Chosen: with a third
+/// of the pixels masked, two rounds leave about half an error in the dark current.
+pub(super) const MASKING_ROUNDS: usize = 3;
+/// The variance, in e⁻², that a median deviation may miss. Derived: Poisson counts have a median of 0 up to a mean
+/// of ln 2.
+pub(super) const UNSEEN_BY_MEDIAN: f64 = std::f64::consts::LN_2;

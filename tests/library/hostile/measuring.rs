@@ -52,12 +52,6 @@ fn sums_and_pools() {
             t.show("add", pool.add(&sums));
             parts.push(sums);
         }
-        let (dark, first) = (usual.clone().dark_current(true), pixels(t, &sensor));
-        let mut second = first.clone();
-        second.invert_axis(Axis(t.pick(&[0, 1, 2])));
-        if let Some(pair) = t.judge("pair", DarkPair::measure((&dark, &first), (&dark, &second))) {
-            t.count("add a pair", pool.add_pair(&pair));
-        }
         let frames = pool.frames() as usize;
         assert!(pool.odd_frames().iter().all(|odd| odd.place < frames));
         assert!(pool.dark_pairs().concat().iter().all(|&place| place < frames));
@@ -67,6 +61,22 @@ fn sums_and_pools() {
         t.show("pool", pool.estimate());
         let joined = t.count("parts", parts.pop()?.join(parts.first()?))?;
         t.show("joined", joined.estimate()).map(drop)
+    });
+}
+
+#[test]
+fn dark_pairs() {
+    trials(200, |t| {
+        let sensor = t.sensor();
+        let usual = if t.one_in(3) { estimator(t, &sensor) } else { Estimator::new(&sensor) };
+        let (dark, first) = (usual.dark_current(true), pixels(t, &sensor));
+        let mut second = first.clone();
+        second.invert_axis(Axis(t.pick(&[0, 1, 2])));
+        let pair = t.judge("pair", DarkPair::measure((&dark, &first), (&dark, &second)))?;
+        let mut pool = Pool::new();
+        t.show("add", dark.measure(&first).and_then(|sums| pool.add(&sums)))?;
+        t.count("add a pair", pool.add_pair(&pair))?;
+        t.show("pool", pool.estimate()).map(drop)
     });
 }
 

@@ -4,7 +4,7 @@ use masccd_cov::estimate::{DarkPair, Pool};
 use masccd_cov::ndarray::{Array2, Array3, s};
 use masccd_cov::simulate::Simulation;
 use masccd_cov::{Correction, Error, Estimate, Estimator, Sensor};
-use rand::{Rng, SeedableRng};
+use rand::{RngExt, SeedableRng};
 use rand_distr::{Distribution, Gamma, Poisson};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rayon::prelude::*;
@@ -41,13 +41,12 @@ struct Darks {
 }
 
 impl Darks {
-    /// Pixels that differ by a fifth, at a level that rises down the rows.
+    /// Pixels that differ by a fifth.
     fn uneven(level: f64, number: u64) -> Self {
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed(number));
         let pattern = Gamma::new(25.0, 1.0 / 25.0).unwrap();
-        let mean = Array2::from_shape_fn((ROWS, ACTIVE), |(row, _)| {
-            level * pattern.sample(&mut rng) + level * (row as f64 / ROWS as f64) * 0.5
-        });
+        let mean =
+            Array2::from_shape_simple_fn((ROWS, ACTIVE), || level * pattern.sample(&mut rng));
         Self { truth: mean.mean().unwrap(), mean, rng, tracks: 0 }
     }
 
@@ -133,6 +132,21 @@ fn single_frames_hold_the_pattern_and_pairs_leave_the_spurious_charge_alone() {
     assert_eq!((single.dark_pairs, paired.dark_pairs), (0, 2));
     assert_eq!(single.spurious_charge, paired.spurious_charge);
     assert!(paired.is_sound(), "{paired}");
+}
+
+/// The variance between these rows is 5.3 e⁻², and their levels differ between the frames too.
+#[test]
+fn the_levels_of_the_rows_do_not_enter() {
+    let (mut rising, mut falling) = (Darks::uneven(8.0, 0), Darks::uneven(8.0, 0));
+    falling.frame();
+    for row in 0..ROWS {
+        let rise = 8.0 * (row as f64 + 0.5) / ROWS as f64;
+        rising.mean.row_mut(row).mapv_inplace(|mean| mean + rise);
+        falling.mean.row_mut(row).mapv_inplace(|mean| mean + 8.0 - rise);
+    }
+    let found = in_pairs(&[rising.frame(), falling.frame()]);
+    assert!(found.dark_current.unwrap().pull(rising.truth + 4.0).abs() < 5.0, "{found}");
+    assert_eq!(found.dark_pairs, 1);
 }
 
 #[test]
