@@ -83,8 +83,9 @@ impl DarkPair {
         let mut active = measure(&plain, &region, &Difference { both, blocks }, 0)?.close(&layout);
         System::new(&plain, &active, layout, Quantity::Uniform { spurious: 0.0 })?;
 
-        // A difference has no third cumulant, and its holes are what was masked.
+        // A difference has no third cumulant and no mean level, and its holes are what was masked.
         active.triples = Default::default();
+        active.profile = Default::default();
         for channel in &mut active.findings.channels {
             channel.outliers += std::mem::take(&mut channel.invalid);
         }

@@ -297,9 +297,10 @@ impl Pooled {
             2.0 * differences.pairs as f64 >= LEAST_SHARE_IN_PAIRS * self.frames as f64
                 && self.is_of_one_exposure(verdict)
         };
+        let of_singles = solve(&self.totals)?;
         let differences = self.differences.as_ref().filter(speak_for_all);
         let Some((differences, singles)) = differences.zip(self.totals.active.as_ref()) else {
-            return solve(&self.totals);
+            return Ok(of_singles);
         };
         log::debug!("the dark current comes from {} pairs of frames", differences.pairs);
         // Only the readings themselves show the converter's ends, and which of them were no measurements.
@@ -310,7 +311,9 @@ impl Pooled {
             channel.invalid = single.invalid;
         }
         let totals = FrameSums { active: Some(active), ..self.totals.clone() };
-        let estimate = solve(&totals)?;
+        let mut estimate = solve(&totals)?;
+        let doubts = of_singles.diagnostics.doubts.into_iter();
+        estimate.add_doubts(&Vec::from_iter(doubts.filter(is_lost_in_a_difference)));
         let dark_pairs = estimate.dark_current.map_or(0, |_| differences.pairs);
         Ok(Estimate { dark_pairs, ..estimate })
     }
@@ -323,6 +326,11 @@ fn is_lost_in_a_pool(doubt: &Doubt) -> bool {
         Doubt::InActiveArea { doubt } => is_lost_in_a_pool(doubt),
         _ => false,
     }
+}
+
+/// Only single frames have a third cumulant, by which the active area checks the gain.
+fn is_lost_in_a_difference(doubt: &Doubt) -> bool {
+    matches!(doubt, Doubt::InActiveArea { doubt } if matches!(**doubt, Doubt::WrongGain { .. }))
 }
 
 /// The pool's count of crowded rows takes in those of its frames.

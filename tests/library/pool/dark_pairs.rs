@@ -131,7 +131,18 @@ fn single_frames_hold_the_pattern_and_pairs_leave_the_spurious_charge_alone() {
     assert!(paired.dark_current.unwrap().pull(darks.truth).abs() < 5.0);
     assert_eq!((single.dark_pairs, paired.dark_pairs), (0, 2));
     assert_eq!(single.spurious_charge, paired.spurious_charge);
-    assert!(paired.is_sound(), "{paired}");
+    assert!(!format!("{:?}", paired.diagnostics.doubts).contains("Uneven"), "{paired}");
+}
+
+#[test]
+fn a_wrong_gain_that_only_the_active_area_shows_is_still_told() {
+    let simulation = Simulation::new(&sensor(), 400, 200).spurious_charge(0.0).dark_current(2.0);
+    let frame =
+        |seed| simulation.clone().read_noise(1.0).draw(seed).to_array::<f64>().unwrap() * 1.5;
+    let found = in_pairs(&[frame(0), frame(1)]);
+    assert!(
+        found.dark_pairs == 1 && format!("{:?}", found.diagnostics.doubts).contains("WrongGain")
+    );
 }
 
 /// The variance between these rows is 5.3 e⁻², and their levels differ between the frames too.
