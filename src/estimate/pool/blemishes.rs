@@ -29,10 +29,8 @@ pub(super) fn find(
     let mut sums = coadded(both, active, &rows, width)?;
     let mut is_masked = vec![false; sums.len()];
     let variance = centre_rows(&mut sums, &is_masked, width);
-    let Columns { smooth, is_hot } = Columns::of(&sums, width, variance);
-    for (at, sum) in sums.iter_mut().enumerate() {
-        *sum = if is_hot[at % width] { f32::NAN } else { *sum - smooth[at % width] };
-    }
+    let Columns { levels, hot } = Columns::of(&sums, width, variance);
+    sums.iter_mut().zip(levels.iter().cycle()).for_each(|(sum, level)| *sum -= level);
 
     // Tracks raise the levels and the variance, so fainter ones show once the first are masked.
     let mut patches = Vec::new();
@@ -51,12 +49,11 @@ pub(super) fn find(
             }
         }
     }
-    let hot_columns = Vec::from_iter((0..width).filter(|&packet| is_hot[packet]));
     log::debug!(
-        "rows {rows:?}: the sum of two frames varies by {variance:.2} e⁻², and loses {} packets and the active columns {hot_columns:?}",
+        "rows {rows:?}: the sum of two frames varies by {variance:.2} e⁻², and loses {} packets and the active columns {hot:?}",
         is_masked.iter().filter(|&&is_masked| is_masked).count()
     );
-    patches.extend(hot_columns.iter().map(|&at| Patch { rows: rows.clone(), packets: at..at + 1 }));
+    patches.extend(hot.iter().map(|&at| Patch { rows: rows.clone(), packets: at..at + 1 }));
     Ok(patches)
 }
 
@@ -171,15 +168,15 @@ fn robust_variance(values: &[f32]) -> f64 {
 
 /// What the columns of a block show.
 struct Columns {
-    /// The level of each one's neighbours.
-    smooth: Vec<f32>,
-    is_hot: Vec<bool>,
+    /// That of each one's neighbours. A hot one has its own, so that a track which crosses it still shows whole.
+    levels: Vec<f32>,
+    hot: Vec<usize>,
 }
 
 impl Columns {
     /// Of centred rows of this `width` and `variance`.
     fn of(sums: &[f32], width: usize, variance: f64) -> Self {
-        // No packet counts for more than this, so that a track makes no column hot.
+        // No packet counts for more than this, so that a short track makes no column hot.
         let limit = limit_for(variance);
         let (mut totals, mut counts) = (vec![0.0_f32; width], vec![0.0_f32; width]);
         for row in sums.chunks(width) {
@@ -196,6 +193,11 @@ impl Columns {
         let excesses = Vec::from_iter((0..width).map(|at| (means[at] - smooth[at]) * counts[at]));
         let by_chance = variance * (sums.len() / width) as f64;
         let column_limit = limit_for(robust_variance(&excesses).max(by_chance));
-        Self { smooth, is_hot: excesses.iter().map(|excess| excess.abs() > column_limit).collect() }
+        let hot = Vec::from_iter((0..width).filter(|&at| excesses[at].abs() > column_limit));
+        let mut levels = smooth;
+        for &at in &hot {
+            levels[at] = median(sums[at..].iter().step_by(width).copied());
+        }
+        Self { levels, hot }
     }
 }

@@ -32,9 +32,10 @@ pub(super) const HEAVY_FRAME: f64 = 2.0;
 
 // Darks in pairs.
 
-/// Two frames differ in exposure, by a share of their dark current. Chosen: frames that differ by a tenth keep a
-/// two-hundredth of a pattern's variance in their difference.
-pub(super) const EXPOSURE: Threshold = Threshold::false_alarms(1e-5).with_slack(0.1);
+/// Two frames differ in exposure, by a share of their dark current. Chosen: the steps of a series are larger, and what
+/// tracks leave in one frame is smaller. Such frames keep an eighth of a pattern's variance in their difference, and
+/// raise [`FRAMES_DISAGREE`] long before.
+pub(super) const EXPOSURE: Threshold = Threshold::false_alarms(1e-5).with_slack(0.5);
 /// The share of a pool's frames that must be in pairs, for these to give the dark current. Chosen: it lets a pair
 /// speak for a frame or two beside it, and not for a whole pool that was made without pairs.
 pub(super) const LEAST_SHARE_IN_PAIRS: f64 = 0.5;

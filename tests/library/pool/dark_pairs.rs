@@ -108,16 +108,20 @@ fn the_pulls_are_honest_with_a_pattern_hot_pixels_and_tracks() {
         let pull = |number: u64| {
             let darks = Darks::uneven(level, number);
             let mut darks = if has_blemishes { darks.with_blemishes() } else { darks };
-            let frames = [darks.frame(), darks.frame()];
-            let (estimator, mut pool) = (estimator(), pool(&estimator(), &frames));
-            let pair = DarkPair::measure((&estimator, &frames[0]), (&estimator, &frames[1]));
-            pool.add_pair(&pair.unwrap()).unwrap();
-            pool.estimate().unwrap().dark_current.unwrap().pull(darks.truth)
+            let found = in_pairs(&[darks.frame(), darks.frame()]);
+            // A long track can spoil so small a frame until it seems to be of another exposure.
+            assert!(found.dark_pairs == 1 || (has_blemishes && !found.is_sound()), "{found}");
+            (found.dark_pairs == 1).then(|| found.dark_current.unwrap().pull(darks.truth))
         };
-        let numbers = pulls.next_seed()..pulls.next_seed() + 340;
-        let found: Vec<_> = numbers.into_par_iter().map(pull).collect();
-        let moment = |power| found.iter().map(|pull| pull.powi(power)).sum::<f64>() / 340.0;
-        println!("{level} e⁻: pulls of mean {:.3} and rms {:.3}", moment(1), moment(2).sqrt());
+        let first = 1000 * pulls.next_seed();
+        let found: Vec<_> = (first..first + 370).into_par_iter().filter_map(pull).collect();
+        let count = found.len() as f64;
+        let moment = |power| found.iter().map(|pull| pull.powi(power)).sum::<f64>() / count;
+        println!(
+            "{level} e⁻: {count} pulls of mean {:.3} and rms {:.3}",
+            moment(1),
+            moment(2).sqrt()
+        );
         pulls.add_pulls(&format!("{level} e⁻, blemishes: {has_blemishes}"), found);
     }
 }
