@@ -88,7 +88,7 @@ impl<'a> Given<'a> {
             arrays = Arranged::new(pixels, &arrangement)?;
             (&arrays, None)
         } else {
-            file = call.reading().arrangement(arrangement.clone()).open_all(files)?;
+            file = call.reading().arrangement(arrangement.clone()).open_all(*files)?;
             (&file, Some(&file))
         };
         let (notes, doubts) = match fits {
