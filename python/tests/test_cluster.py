@@ -79,13 +79,13 @@ def test_a_campaign_with_bad_files(tmp_path, monkeypatch, files, program, agree)
 
 
 @pytest.mark.filterwarnings("ignore::masccd_cov.DoubtWarning")
-def test_odd_frames_and_pairs_are_those_of_the_program(
-    tmp_path, files, sensor, simulate, program, agree
-):
-    mc.write_fits(odd := tmp_path / "odd.fits", simulate(40, spurious_charge=1e-2), sensor)
-    mc.write_fits(master := tmp_path / "master.fits", simulate(41), sensor)
+def test_odd_frames_and_pairs_are_those_of_the_program(tmp_path, sensor, simulate, program, agree):
+    paths = [tmp_path / f"{seed}.fits" for seed in range(12)]
+    odd, master = paths[3], paths[6]
+    for seed, path in enumerate(paths):
+        charge = 2e-2 if path == odd else 5e-3
+        mc.write_fits(path, simulate(seed, rows=60, spurious_charge=charge), sensor)
     fits.setval(master, "NCOMBINE", value=4)
-    paths = [*files[:3], odd, *files[3:5], master, *files[5:10]]
     printed = program("estimate", *paths, "--combine", "--dark-current")
     assert (printed["frames"], printed["dark_pairs"]) == (10, 4)
     for combine, rel in [(mc.combine, 0), (masccd_cov.dask.combine, 1e-9)]:

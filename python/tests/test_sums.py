@@ -85,8 +85,8 @@ def test_repeats_are_told_in_the_programs_words(tmp_path, files, program):
 def test_a_pool_names_an_odd_frame(sensor, simulate):
     pool = mc.Pool()
     for seed, name in enumerate([None, "b", None]):
-        pool.add(mc.measure(simulate(seed), sensor=sensor), name)
-    pool.add(mc.measure(simulate(3, spurious_charge=1e-2), sensor=sensor), name="tuesday")
+        pool.add(mc.measure(simulate(seed, rows=100), sensor=sensor), name)
+    pool.add(mc.measure(simulate(3, rows=100, spurious_charge=2e-2), sensor=sensor), name="tuesday")
     with pytest.warns(mc.SuspectWarning) as caught:
         assert not pool.estimate().sound
     assert any("disagree with tuesday" in str(warning.message) for warning in caught)
@@ -98,17 +98,18 @@ def test_an_iterator_holds_one_frame_for_its_pair(sensor, simulate):
     def frames():
         for seed in range(7):
             assert sum(frame() is not None for frame in held) <= 2
-            frame = simulate(seed).copy()
+            frame = simulate(seed, rows=100).copy()
             held.append(weakref.ref(frame))
             yield frame
 
     found = mc.combine(frames(), sensor=sensor, dark_current=True)
-    assert found.dark_pairs == 3 and abs(found.dark_current.pull(0.5)) < 5
+    assert found.dark_pairs == 3
+    assert abs(found.dark_current.value - 0.5) < 5 * found.dark_current.standard_error
 
     def in_one_array():
-        frame = simulate(0)
+        frame = simulate(0, rows=100)
         yield frame
-        frame[:] = simulate(1)
+        frame[:] = simulate(1, rows=100)
         yield frame
 
     assert mc.combine(in_one_array(), sensor=sensor, dark_current=True).dark_pairs == 0
