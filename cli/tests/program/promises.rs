@@ -183,8 +183,16 @@ fn doubt_of_kind(kind: &str) -> Value {
     // It serves as a doubt, a span or a measurement.
     let object = json!({"kind": "few_rows", "rows": 1, "start": 1, "end": 2,
                         "value": 1, "standard_error": 1});
-    let fillers =
-        [json!(1), json!([1]), json!(true), json!("a"), json!(["a"]), json!([object]), object];
+    let fillers = [
+        json!(1),
+        json!([1]),
+        json!(true),
+        json!("a"),
+        json!(["a"]),
+        json!([["a"]]),
+        json!([object]),
+        object,
+    ];
     let parse = |value: &Value| serde_json::from_value::<Doubt>(value.clone());
     let mut doubt = json!({ "kind": kind });
     while let [field] = &named_in_refusal::<Doubt>(doubt.clone())[..] {

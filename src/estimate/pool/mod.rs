@@ -12,7 +12,7 @@ mod two_frames;
 pub use self::dark_pair::DarkPair;
 use self::odd::{Odd, Split, Verdict};
 pub(crate) use self::record::Record;
-use self::thresholds::{FRAMES_DISAGREE, LEAST_SHARE_IN_PAIRS};
+use self::thresholds::{FRAMES_DISAGREE, LEAST_SHARE_IN_PAIRS, PATTERN};
 use super::report::{Estimate, FrameAgreement};
 use super::summary;
 use super::sums::Sums;
@@ -312,8 +312,7 @@ impl Pooled {
         }
         let totals = FrameSums { active: Some(active), ..self.totals.clone() };
         let mut estimate = solve(&totals)?;
-        let doubts = of_singles.diagnostics.doubts.into_iter();
-        estimate.add_doubts(&Vec::from_iter(doubts.filter(is_lost_in_a_difference)));
+        estimate.add_doubts(&doubts_of_the_gain(&of_singles, &estimate));
         let dark_pairs = estimate.dark_current.map_or(0, |_| differences.pairs);
         Ok(Estimate { dark_pairs, ..estimate })
     }
@@ -328,9 +327,20 @@ fn is_lost_in_a_pool(doubt: &Doubt) -> bool {
     }
 }
 
-/// Only single frames have a third cumulant, by which the active area checks the gain.
-fn is_lost_in_a_difference(doubt: &Doubt) -> bool {
-    matches!(doubt, Doubt::InActiveArea { doubt } if matches!(**doubt, Doubt::WrongGain { .. }))
+/// Only single frames have the third cumulant and the level by which the active area checks the gain. What may be
+/// either the gain or a pattern stays a doubt, unless the pairs show that pattern.
+fn doubts_of_the_gain(of_singles: &Estimate, of_pairs: &Estimate) -> Vec<Doubt> {
+    let both = of_singles.dark_current.zip(of_pairs.dark_current);
+    let has_pattern = both.is_some_and(|(single, paired)| PATTERN.is_above(single.less(paired)));
+    let stays = |doubt: &&Doubt| match doubt {
+        Doubt::InActiveArea { doubt } => match **doubt {
+            Doubt::WrongGain { .. } => true,
+            Doubt::UnevenActiveArea { may_be_the_gain, .. } => may_be_the_gain && !has_pattern,
+            _ => false,
+        },
+        _ => false,
+    };
+    of_singles.diagnostics.doubts.iter().filter(stays).cloned().collect()
 }
 
 /// The pool's count of crowded rows takes in those of its frames.

@@ -39,6 +39,9 @@ pub(super) const EXPOSURE: Threshold = Threshold::false_alarms(1e-5).with_slack(
 /// The share of a pool's frames that must be in pairs, for these to give the dark current. Chosen: it lets a pair
 /// speak for a frame or two beside it, and not for a whole pool that was made without pairs.
 pub(super) const LEAST_SHARE_IN_PAIRS: f64 = 0.5;
+/// Single frames give more dark current than their differences. Chosen: three errors, as a check of the active area
+/// has suspected a pattern already.
+pub(super) const PATTERN: Threshold = Threshold::false_alarms(THREE_SIGMA);
 /// The pixels that are masked on each side of a track or a hot pixel. Chosen: four times the half pixel by which
 /// charge diffuses.
 pub(super) const HALO: usize = 2;

@@ -135,7 +135,7 @@ fn single_frames_hold_the_pattern_and_pairs_leave_the_spurious_charge_alone() {
     assert!(paired.dark_current.unwrap().pull(darks.truth).abs() < 5.0);
     assert_eq!((single.dark_pairs, paired.dark_pairs), (0, 2));
     assert_eq!(single.spurious_charge, paired.spurious_charge);
-    assert!(!format!("{:?}", paired.diagnostics.doubts).contains("Uneven"), "{paired}");
+    assert!(paired.is_sound() && !single.is_sound(), "{paired}\n{single}");
 }
 
 #[test]
