@@ -12,7 +12,7 @@ use crate::error::Result;
 use crate::frame::Frame;
 use crate::geometry::overlap;
 use crate::settings::Settings;
-use crate::simd::Buffer;
+use crate::simd::{Buffer, add_and_count, add_products};
 
 /// The bins, counted backwards from the overscan. There are none unless `part`, whose rows start at
 /// `first_row` of their frame, has the first chosen rows.
@@ -41,7 +41,7 @@ pub(crate) fn outline(settings: &Settings, part: &dyn Frame, first_row: usize) -
     let cleaner = Cleaner::new(&layout, Recipe::Full, Ground::PartlyLit);
     let mut bins = Vec::new();
     // A few bright columns are no plateau.
-    for (packet, bin) in packet_charges(&cleaner, &mut block).measured {
+    for (packet, bin) in packet_charges(&cleaner, &mut block, OUTLINE_ROWS).measured {
         bin.add_to(&mut bins, (layout.edge() as isize - 1 - packet) as usize);
     }
     Ok(bins)
@@ -62,10 +62,18 @@ impl PacketCharges {
 }
 
 /// Cleans a block of rows that are partly lit, and measures its packets.
-pub(crate) fn packet_charges(cleaner: &Cleaner, block: &mut Block<'_>) -> PacketCharges {
+///
+/// Light that changes down the rows leaves a step in each row, which the filter would spread as charge over the
+/// columns about an edge. So each column loses its mean again in every strip of so many rows.
+pub(crate) fn packet_charges(
+    cleaner: &Cleaner,
+    block: &mut Block<'_>,
+    strip_rows: usize,
+) -> PacketCharges {
     let CleanChannels { variances, bright } = cleaner.clean_each_channel(block);
     let (coadder, rows) = (Coadder::relative(block.layout, &variances), block.live_rows());
-    let sums = sum_packets(block, &coadder, &rows);
+    let mut sums = vec![OverRows::default(); coadder.length];
+    rows.chunks(strip_rows).for_each(|strip| add_strip(block, &coadder, strip, &mut sums));
     let fullest = sums.iter().map(|sums| sums.weights).fold(0.0, f64::max);
     let measured = sums.iter().zip(coadder.first..);
     let too_bright = |BrightColumn { column, charge }| {
@@ -91,16 +99,24 @@ struct OverRows {
     weights_squared: f64,
 }
 
-fn sum_packets(block: &Block<'_>, coadder: &Coadder<'_>, rows: &[usize]) -> Vec<OverRows> {
-    let mut sums = vec![OverRows::default(); coadder.length];
+fn add_strip(block: &Block<'_>, coadder: &Coadder<'_>, rows: &[usize], sums: &mut [OverRows]) {
+    let length = block.layout.length;
+    let (mut means, mut counts) = (vec![0.0; length], vec![0.0f32; length]);
+    rows.iter().for_each(|&row| add_and_count(&mut means, &mut counts, block.row(row)));
+    means.iter_mut().zip(&counts).for_each(|(sum, count)| *sum /= count.max(1.0));
+    // The share of a product that the means leave.
+    let left = Vec::from_iter(counts.iter().map(|count| 1.0 - count.max(1.0).recip()));
+
     let (mut values, mut valid) = (Vec::new(), Vec::new());
     // The filter takes off smooth noise, such as a settling curve that changes from row to row.
     let filter = Recipe::Full.filter(block.layout.spacing);
-    let mut filtered = Buffer::zeros(block.layout.length);
+    let mut filtered = Buffer::zeros(length);
     for &row in rows {
         block.split(row, &mut values, &mut valid);
-        let own = filter.own_weights(&valid);
+        add_products(&mut values, -1.0, &means, &valid);
+        let mut own = filter.own_weights(&valid);
         filter.apply([&values, &own, &valid], &mut filtered);
+        own.iter_mut().zip(&left).for_each(|(own, left)| *own *= left);
         let (mut products, mut weights) = (vec![0.0; coadder.length], vec![0.0; coadder.length]);
         coadder.pair_sums([&values, &filtered], &[], &mut products);
         coadder.pair_sums([&valid, &own], &[], &mut weights);
@@ -108,7 +124,6 @@ fn sum_packets(block: &Block<'_>, coadder: &Coadder<'_>, rows: &[usize]) -> Vec<
             sums.add(product.into(), weight.into());
         }
     }
-    sums
 }
 
 impl OverRows {
@@ -128,10 +143,8 @@ impl OverRows {
         // This scatter allows for no fitted figure, so the error of 32 rows is 3 % too small.
         let variance = RowScatter::new(rows, 0)?.variance(squares);
         // The column means have taken one row.
-        let rows_left = rows as f64 - 1.0;
-        let restored = rows as f64 / rows_left;
-        let packets = rows_left * self.weights / fullest;
-        bin(mean * restored, variance * (restored / self.weights).powi(2), packets)
+        let packets = (rows as f64 - 1.0) * self.weights / fullest;
+        bin(mean, variance / self.weights.powi(2), packets)
     }
 }
 

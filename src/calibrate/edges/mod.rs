@@ -19,6 +19,7 @@ use self::plateau::{Plateau, Width};
 use self::step::{Step, past_deferred};
 use self::thresholds::{
     BEFORE, FULL_COLUMN_QUANTILE, LEAST_ROWS, LEAST_SHARES_READ, NOISE_OF_A_FRAME_QUANTILE,
+    STRIP_ROWS,
 };
 use crate::block::{Block, Grid, Layout, fold_blocks};
 use crate::clean::{Cleaner, Ground, Recipe, quantile};
@@ -77,7 +78,7 @@ fn measure(frame: &dyn Frame, sensor: &Sensor, rows: Range<usize>) -> Result<Vec
     let of_block = |rows, block: &mut Block<'_>| {
         block.load(frame, rows)?;
         let mut bins = vec![Bin::default(); BEFORE + width];
-        for (packet, bin) in packet_charges(&cleaner, block).all() {
+        for (packet, bin) in packet_charges(&cleaner, block, STRIP_ROWS).all() {
             if let Some(at) = BEFORE.checked_add_signed(packet) {
                 bins[at] = bin;
             }

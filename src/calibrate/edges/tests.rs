@@ -62,6 +62,14 @@ fn hot_columns_tracks_a_rising_level_and_deferred_charge_move_no_edge() {
 }
 
 #[test]
+fn light_that_rises_steeply_or_ends_early_is_not_spread_over_an_edge() {
+    let rising = |row: usize, column| 0.2 * row as f64 * lit(100, column);
+    assert_eq!(found(0.0, rising), exact(100));
+    let ending = |row: usize, column| 12.0 * f64::from(row < 120) * lit(400, column);
+    assert_eq!(found(0.0, ending), exact(400));
+}
+
+#[test]
 fn a_band_of_hot_columns_is_not_taken_for_the_area_that_it_lies_in() {
     let mean = |_, column| 2.0 * lit(400, column) + 10.0 * f64::from((100..130).contains(&column));
     assert_eq!(found(0.0, mean), exact(400));

@@ -11,6 +11,8 @@ use crate::threshold::{EIGHT_SIGMA, FIVE_SIGMA, TEN_SIGMA, THREE_SIGMA, Threshol
 pub(super) const BEFORE: usize = 16;
 /// The fewest rows of a block. Chosen: fewer give a column no error.
 pub(super) const LEAST_ROWS: usize = 6;
+/// The rows over which the light is taken to stay the same. Chosen: their means cost one row in so many.
+pub(super) const STRIP_ROWS: usize = 16;
 /// The columns whose median is taken for a level. Chosen: five of them may be hot.
 pub(super) const PIECE: usize = 12;
 /// The error of a median over that of a mean. Derived: it is √(π/2) for Gaussian noise.
