@@ -197,6 +197,8 @@ fn a_saturated_active_area_costs_only_the_dark_current() {
     for pixels in [at_the_top, holding(&simulation, 1, |rng, _, _| poisson(rng, 2.0))] {
         pool.add(&estimator.measure(&pixels).unwrap()).unwrap();
     }
-    let dark = pool.estimate().unwrap().dark_current.unwrap();
+    let pooled = pool.estimate().unwrap();
+    assert!(pooled.warnings.iter().any(|words| words.contains("saturated or blank")), "{pooled}");
+    let dark = pooled.dark_current.unwrap();
     assert_within("the other frame's dark current", (dark.value, dark.standard_error), 2.0);
 }

@@ -321,7 +321,10 @@ impl Pooled {
 /// Whether a frame's doubt has to be remembered, as the pooled sums would not show it.
 fn is_lost_in_a_pool(doubt: &Doubt) -> bool {
     match doubt {
-        Doubt::DeadAmplifier { .. } | Doubt::ChangesWithRow | Doubt::TooManyLines { .. } => true,
+        Doubt::DeadAmplifier { .. }
+        | Doubt::SaturatedActiveArea
+        | Doubt::ChangesWithRow
+        | Doubt::TooManyLines { .. } => true,
         Doubt::InActiveArea { doubt } => is_lost_in_a_pool(doubt),
         _ => false,
     }
