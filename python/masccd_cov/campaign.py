@@ -131,6 +131,11 @@ def _with_pair(pool: Pool, first: _frames.Input, second: _frames.Input, checked:
 
 
 @dataclass(frozen=True)
+class _OtherGains(Failure):
+    """A frame that the calibration has left out, and names in its own doubts."""
+
+
+@dataclass(frozen=True)
 class _Measured:
     member: Member
     # Without the gains, which may differ if headers hold them, and cannot otherwise.
@@ -179,6 +184,9 @@ class _Roll:
         """Runs the calibration, and gives the call that measures with it."""
         self.calibration, checked = frames.prepare()
         self.unfit = {at: frames.failure(at) for at in frames.errors}
+        for one in self.calibration.files:
+            if one.has_other_gains:
+                self.unfit[one.index] = _OtherGains(one.name, one.remark or "")
         return checked
 
     def anew(self) -> "_Roll":
@@ -188,6 +196,8 @@ class _Roll:
         return roll
 
     def admits(self, outcome: _Measured | Failure) -> bool:
+        if isinstance(outcome, _OtherGains):
+            return False
         if isinstance(outcome, Failure):
             self.failures.append(outcome)
             self.doubts.append(left_out(outcome.file, outcome.error))

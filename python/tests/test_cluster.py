@@ -156,6 +156,22 @@ def test_a_calibration_is_that_of_the_plain_call(night):
     assert found.gain_error > 0 and found.failures == plain.failures and len(found.failures) == 2
 
 
+@pytest.mark.filterwarnings("ignore::masccd_cov.DoubtWarning")
+def test_a_night_of_two_readout_modes_has_the_programs_digits(simulate, tmp_path, program):
+    frames = [simulate(seed) for seed in range(4)]
+    frames += [simulate(seed, dark_current=900) for seed in range(4, 8)]
+    frames[6:] = [2 * frame for frame in frames[6:]]
+    paths = [tmp_path / f"{number}.fits" for number in range(8)]
+    for path, frame in zip(paths, frames, strict=True):
+        fits.HDUList([fits.PrimaryHDU(), *map(fits.ImageHDU, frame)]).writeto(path)
+    expected = program("estimate", *paths, "--calibrate", "--combine")
+    for combine in mc.combine, masccd_cov.dask.combine:
+        found = combine(paths, calibrate=True)
+        assert (found.frames, found.failures, found.sound) == (6, (), expected["sound"])
+        assert sum("another readout mode" in warning for warning in found.warnings) == 2
+        assert vars(found.spurious_charge) == pytest.approx(expected["spurious_charge"], rel=1e-9)
+
+
 def test_unsigned_chunks_are_inverted_without_wrapping(pixels, sensor):
     falling = da.from_array((5000 - pixels).astype("u2"), chunks=(4, 256, -1))
     found = mc.estimate(

@@ -76,6 +76,13 @@ impl Folder {
         Measurement::from_variance(lower.midpoint(upper), precision.recip())
     }
 
+    /// Whether the darks have one read noise, as frames of one gain have.
+    pub fn darks_are_alike(&self, is_kept: impl Fn(usize) -> bool) -> bool {
+        let kept = self.darks().filter(|look| is_kept(look.frame));
+        let noises = Vec::from_iter(kept.map(|look| look.log_noise));
+        Agreement::of(&noises, NOISES_DIFFER).groups.len() <= 1
+    }
+
     /// The frames, from those that show the sensor best. Faint flats come first, as they are far from
     /// saturation, and darks with much charge come before those with little.
     pub fn ranked(&self) -> Vec<&Look> {

@@ -61,6 +61,10 @@ impl Calibrated {
             let reason = format!("nothing is measured, since {reasons}; or give what is open");
             return Err(Failure::Refused { path: first.into(), reason });
         }
+        for at in 0..readouts.len() {
+            let fault = calibration.why_not_for(at).map(|why| Fault::OtherGains(why.into()));
+            frames.faults.extend(fault.map(|fault| (at, fault)));
+        }
         let judged = calibration.judged(&[]);
         if !console.is_json() {
             console.print(&judged)?;

@@ -9,6 +9,8 @@ use crate::console::Console;
 pub enum Fault {
     Library(Error),
     Own(String),
+    /// The calibration's gains are not its own. The calibration's doubts say so too.
+    OtherGains(String),
 }
 
 impl Fault {
@@ -16,7 +18,7 @@ impl Fault {
     pub fn reason(&self, path: &Path, console: &Console) -> String {
         match self {
             Self::Library(error) => console.explain(path, error),
-            Self::Own(reason) => reason.clone(),
+            Self::Own(reason) | Self::OtherGains(reason) => reason.clone(),
         }
     }
 }

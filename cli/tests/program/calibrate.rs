@@ -171,7 +171,12 @@ fn damaged_and_foreign_files_are_reported_once_and_change_nothing() {
 
     let run = folder.run("calibrate night --json").expect_status(1).expect_complaint(&["4 images"]);
     let lines = run.lines();
-    assert_eq!((&lines[0], run.stderr.lines().count()), (&clean, 3));
+    // The stray file comes first, and so moves the places of the rest.
+    let mut moved = clean.clone();
+    for file in moved["files"].as_array_mut().unwrap() {
+        file["index"] = json!(file["index"].as_u64().unwrap() + 1);
+    }
+    assert_eq!((&lines[0], run.stderr.lines().count()), (&moved, 3));
     assert_eq!(column(&json!(lines[1..]), "file"), failed);
     let run = folder.run("estimate night --calibrate --combine --json").expect_status(1);
     let lines = run.lines();
@@ -198,4 +203,20 @@ fn no_input_is_replaced_and_no_other_file_unasked() {
     assert!(before == [folder.read("s.toml"), folder.read("night/1.fz")]);
     folder.result("calibrate night --out s.toml --force");
     assert!(text(&folder, "s.toml").contains("prescan = 7"));
+}
+
+#[test]
+fn frames_of_another_readout_mode_are_not_measured_with_the_gains_of_the_rest() {
+    let folder = night();
+    let flat = DARK.replace("--dark-current 2", "--dark-current 900");
+    let other = flat.replace("46,48,50,52,54,56", "69,72,75,78,81,84");
+    for (seed, flags) in (5..).zip([&flat, &flat, &other, &other]) {
+        folder.result(&format!("simulate night/{seed}.fits {flags} --bare --seed {seed}"));
+    }
+    let all = folder.result("estimate night --calibrate --combine");
+    assert_eq!((&all["frames"], &all["sound"]), (&json!(6), &json!(true)), "{all}");
+    assert!(all["warnings"].to_string().contains("night/8.fits"), "{all}");
+    assert_measures(&all, CHARGE);
+    let each = folder.run("estimate night --calibrate --json").expect_status(1);
+    each.expect_complaint(&["night/7.fits", "another readout mode"]);
 }

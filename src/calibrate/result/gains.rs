@@ -67,8 +67,13 @@ impl Calibration {
             self.add_doubts(&[Doubt::GainScalesDiffer { ratio }]);
             return flats;
         }
+        // The cumulant comes from the longest darks. It speaks for the others only if they have the same noise.
+        let of_all_darks = ratio.filter(|_| {
+            found.folder.darks_are_alike(|frame| !found.flats.vote.has_outvoted(frame))
+        });
         if let Some(noise) = found.flats_noise_over_darks()
-            && !ratio.is_some_and(|ratio| NOISE_IS_NOT_GAIN.is_off(ratio.over(noise.recip())))
+            && !of_all_darks
+                .is_some_and(|ratio| NOISE_IS_NOT_GAIN.is_off(ratio.over(noise.recip())))
         {
             self.add_doubts(&[Doubt::FlatsOfOtherNoise { ratio: noise }]);
         }

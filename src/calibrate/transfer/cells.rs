@@ -18,7 +18,7 @@ use crate::merge::{Merge, merge_fields};
 const BAND_READINGS: usize = 1 << 20;
 const BAND_ROWS: (usize, usize) = (8, 64);
 
-/// A sum of products, and how many there are. For a packet with itself that is the degrees of freedom.
+/// A sum of products, and their degrees of freedom.
 #[derive(Debug, Clone, Copy, PartialEq, Default)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(super) struct Products {
@@ -152,7 +152,7 @@ fn add_products(cells: &mut [Cell], packets: &Packets) {
         let Some(number) = packet.cell else { continue };
         let (cell, [early, late]) = (&mut cells[number], packet.deviation);
         cell.packets += 1.0;
-        cell.own.add(early * late, 1.0 - packet.fellows.recip());
+        cell.own.add(early * late, packet.freedom());
         cell.squares.merge(&(f64::from(early * early), f64::from(late * late)));
 
         let is_alike = |other: &&Packet| {
@@ -165,11 +165,13 @@ fn add_products(cells: &mut [Cell], packets: &Packets) {
             // A share that was fitted to both has made them anticorrelated, by their variance over the fellows.
             let are_fellows = next.cell == packet.cell && Packets::is_in_one_run(column);
             let fitted = if are_fellows { early * late / (packet.fellows - 1.0) } else { 0.0 };
-            cell.next.add(early * next.deviation[1] + fitted, 1.0);
-            cell.previous.add(next.deviation[0] * late + fitted, 1.0);
+            let freedom = packet.freedom() * next.freedom();
+            cell.next.add(early * next.deviation[1] + fitted, freedom);
+            cell.previous.add(next.deviation[0] * late + fitted, freedom);
         }
         if let Some(above) = packets.all.get(at + packets.width).filter(is_alike) {
-            cell.above.add((early * above.deviation[1]).midpoint(late * above.deviation[0]), 1.0);
+            let product = (early * above.deviation[1]).midpoint(late * above.deviation[0]);
+            cell.above.add(product, packet.freedom());
         }
     }
 }

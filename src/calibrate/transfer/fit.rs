@@ -31,14 +31,15 @@ impl FlatGains {
                 / total
         };
         let (level, log_gain) = (mean(&|pair| pair.level), mean(&|pair| pair.log_gain.value));
-        // The slope, by least squares with its usual size as a prior.
+        // The slope, by least squares. Its usual size only makes up for what the pairs cannot tell, since a
+        // prior would pull a slope that they do tell towards zero.
         let spread = total * mean(&|pair| (pair.level - level).powi(2));
         let pull = total * mean(&|pair| (level - pair.level) * pair.log_gain.value);
-        let prior = slope_by_neighbours(pairs)
-            .filter(|slope| slope.standard_error * LEVELS_ARE_PREFERRED < spread.sqrt().recip())
-            .unwrap_or(Measurement { value: 0.0, standard_error: USUAL_SLOPE });
-        let precision = spread + prior.standard_error.powi(-2);
-        let slope = (pull + prior.value / prior.standard_error.powi(2)) / precision;
+        let by_neighbours = slope_by_neighbours(pairs)
+            .filter(|slope| slope.standard_error * LEVELS_ARE_PREFERRED < spread.sqrt().recip());
+        let weight = by_neighbours.map_or(0.0, |slope| slope.standard_error.powi(-2));
+        let precision = (spread + weight).max(USUAL_SLOPE.powi(-2));
+        let slope = (pull + by_neighbours.map_or(0.0, |slope| weight * slope.value)) / precision;
         let at_zero = log_gain + slope * level;
 
         // The baselines of all pairs err alike, so their part does not fall with the number of pairs.
@@ -83,9 +84,8 @@ impl PairGain {
     }
 }
 
-/// It holds the prior too.
 fn slope_by_neighbours(pairs: &[&PairGain]) -> Option<Measurement> {
-    let (mut sum, mut precision) = (0.0, USUAL_SLOPE.powi(-2));
+    let (mut sum, mut precision) = (0.0, 0.0_f64);
     for pair in pairs {
         let slope = pair.neighbours.times(pair.level.recip());
         sum += slope.value / slope.standard_error.powi(2);

@@ -25,6 +25,11 @@ pub(super) struct Packet {
 }
 
 impl Packet {
+    /// The share of its own D that is left, once that of its fellows is taken out.
+    pub fn freedom(&self) -> f32 {
+        1.0 - self.fellows.recip()
+    }
+
     /// Its D over all stages, as large as it would be with no freedom lost.
     fn size(&self) -> f32 {
         let lost = if self.fellows > 1.0 { self.fellows / (self.fellows - 1.0) } else { 1.0 };

@@ -46,6 +46,10 @@ pub fn run(
         |(_, files), reading| match reading {
             Ok(Ok(reading)) => campaign.take(files, reading),
             Ok(Err(fault)) => campaign.fail(&files[0], &fault),
+            // The one result names it. In a scan it might be all that a setting has, and must not vanish.
+            Err(Fault::OtherGains(_)) if arguments.combines() && arguments.group_by.is_none() => {
+                Ok(())
+            }
             Err(earlier) => campaign.fail(&files[0], earlier),
         },
     )?;
