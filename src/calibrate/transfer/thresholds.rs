@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use crate::measurement::Measurement;
-use crate::threshold::{FOUR_SIGMA, THREE_SIGMA, TWO_AND_A_HALF_SIGMA, Threshold};
+use crate::threshold::{FOUR_SIGMA, TWO_AND_A_HALF_SIGMA, Threshold};
 
 // Packets.
 
@@ -70,8 +70,9 @@ pub(super) const WELL_LIES_ABOVE: f64 = 0.7;
 /// A point leaves the typical one of its pair. Chosen: a pair has tens of points, and one lost costs little.
 pub(super) const POINT_IS_OFF: Threshold = Threshold::false_alarms(FOUR_SIGMA).with_slack(0.01);
 
-/// The points of a pair scatter by more than their errors. Chosen: it only widens an error.
-pub(super) const POINTS_SCATTER: Threshold = Threshold::false_alarms(THREE_SIGMA);
+/// The points of a pair scatter by more than their errors.
+/// Chosen: even light gives two or three points, and a false alarm then trebles the error.
+pub(super) const POINTS_SCATTER: Threshold = Threshold::false_alarms(FOUR_SIGMA);
 
 /// Neighbours share more or less than they should.
 /// Chosen: the slack is what an amplifier that has not quite settled adds.
