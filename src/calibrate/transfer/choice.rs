@@ -3,7 +3,10 @@
 use super::cells::PairSums;
 use super::curve::{Curve, CurvePoint, PairGain, mark_flaws};
 use super::fit::FlatGains;
-use super::thresholds::{GAINS_DIFFER, LEVELS_VOUCH_FROM, RATIOS_DIFFER, SLOPES};
+use super::thresholds::{
+    GAINS_DIFFER, LEVELS_VOUCH_FROM, MISFIT_OF_AN_ODD_PAIR, RATIOS_DIFFER, SLOPE_IS_UNLIKELY,
+    SLOPES,
+};
 use crate::agreement::{Agreement, apart};
 use crate::calibrate::files::FrameKind;
 use crate::calibrate::folder::Folder;
@@ -46,7 +49,7 @@ impl Transfer {
             transfer.pairs.push((curve.frames, gain.as_ref().err().map(|flaw| flaw.words())));
             pairs.extend(gain);
         }
-        let mut groups = groups(&pairs);
+        let mut groups = groups(&pairs, folder);
         transfer.drop_a_bend(&mut groups, folder);
         transfer.vote = Vote::of(
             &Vec::from_iter(groups.iter().map(|group| party(group, &pairs, &groups))),
@@ -101,28 +104,48 @@ impl Transfer {
     }
 }
 
-/// The pairs in groups that agree, under the slope that lets most of them do so.
-fn groups(pairs: &[PairGain]) -> Vec<Vec<&PairGain>> {
+/// The pairs in groups that agree, under the likely slope that lets most of them do so.
+fn groups<'a>(pairs: &'a [PairGain], folder: &Folder) -> Vec<Vec<&'a PairGain>> {
     let threshold = GAINS_DIFFER.among(pairs.len() as f64);
-    let under = |&slope: &f64| {
-        let at_zero = |pair: &PairGain| Measurement {
-            value: pair.log_gain.value + slope * pair.level,
-            standard_error: pair.error(),
-        };
+    let under = |slope: f64| {
         Agreement::by(pairs.len(), |cell, seed| {
             let (cell, seed) = (&pairs[cell], &pairs[seed]);
             let differs =
                 |channel| RATIOS_DIFFER.is_off(apart(cell.ratio(channel), seed.ratio(channel)));
-            !threshold.is_off(apart(at_zero(cell), at_zero(seed)))
+            !threshold.is_off(apart(cell.at_zero(slope), seed.at_zero(slope)))
                 && !(0..cell.ratios.len()).any(differs)
         })
     };
-    let best = SLOPES
-        .iter()
+    let best = likely_slopes(pairs, folder)
+        .into_iter()
         .map(under)
         .min_by_key(|found| (found.groups.len(), found.dissenters().count()));
     let groups = best.unwrap_or_default().groups;
     groups.iter().map(|group| group.iter().map(|&at| &pairs[at]).collect()).collect()
+}
+
+/// The slopes that fit the pairs of like read noise. Those are of one readout mode, so that a wrong slope
+/// cannot be chosen for bridging the step to another mode.
+fn likely_slopes(pairs: &[PairGain], folder: &Folder) -> Vec<f64> {
+    let noises = Vec::from_iter(pairs.iter().map(|pair| folder.log_noise(pair.frames)));
+    let modes = Agreement::of(&noises, NOISES_DIFFER).groups;
+    let misfit = |slope: f64| -> f64 {
+        let of_mode = |mode: &Vec<usize>| misfit(mode.iter().map(|&at| pairs[at].at_zero(slope)));
+        modes.iter().map(of_mode).sum()
+    };
+    let misfits = SLOPES.map(misfit);
+    let least = misfits.into_iter().fold(f64::INFINITY, f64::min);
+    let is_likely = |&(_, misfit): &(f64, f64)| misfit <= least + SLOPE_IS_UNLIKELY;
+    SLOPES.into_iter().zip(misfits).filter(is_likely).map(|(slope, _)| slope).collect()
+}
+
+/// The χ² of some figures about the one that fits them best. No odd one counts for more than one misfit.
+fn misfit(figures: impl Iterator<Item = Measurement> + Clone) -> f64 {
+    let about = |centre: Measurement| -> f64 {
+        let square = |figure: Measurement| apart(figure, centre).pull(0.0).powi(2);
+        figures.clone().map(|figure| square(figure).min(MISFIT_OF_AN_ODD_PAIR)).sum()
+    };
+    figures.clone().map(about).fold(f64::INFINITY, f64::min)
 }
 
 /// A group's voice. A pair too vague to tell the groups apart has none.

@@ -76,6 +76,14 @@ impl PairGain {
         self.log_gain.standard_error.hypot(self.baseline_error).hypot(bend)
     }
 
+    /// Its logarithm at level 0, if the curve has this `slope`.
+    pub(super) fn at_zero(&self, slope: f64) -> Measurement {
+        Measurement {
+            value: self.log_gain.value + slope * self.level,
+            standard_error: self.error(),
+        }
+    }
+
     /// A channel's ratio, as it stands for level 0. No two amplifiers are quite alike in their linearity.
     pub(super) fn ratio(&self, channel: usize) -> Measurement {
         let ratio = self.ratios[channel];

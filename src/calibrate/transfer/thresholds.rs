@@ -92,6 +92,12 @@ pub(super) const STEEPEST_SLOPE: f64 = 3.0 * USUAL_SLOPE;
 pub(super) const SLOPES: [f64; 10] =
     [0.0, 1e-6, 2e-6, -1e-6, 3e-6, 4e-6, -2e-6, 5e-6, STEEPEST_SLOPE, -3e-6];
 
+/// The χ² by which a slope may fit worse than the best. Chosen: two errors, as it only picks among the steps.
+pub(super) const SLOPE_IS_UNLIKELY: f64 = 4.0;
+
+/// The most that one pair adds to that χ². Chosen: four errors, from which it may be in a group of its own.
+pub(super) const MISFIT_OF_AN_ODD_PAIR: f64 = 16.0;
+
 /// The levels give the slope unless the neighbours' error is this many times smaller.
 /// Chosen: only the levels also show a nonlinear amplifier.
 pub(super) const LEVELS_ARE_PREFERRED: f64 = 2.0;

@@ -53,6 +53,20 @@ fn a_second_readout_mode_is_outvoted_with_its_darks() {
 }
 
 #[test]
+fn no_slope_of_the_curve_bridges_the_step_to_another_mode() {
+    for first in (0..160).step_by(20) {
+        let of_levels = |levels: &[f64], first: u64| {
+            let numbers = (first..).step_by(2);
+            Vec::from_iter(levels.iter().zip(numbers).flat_map(|(&level, at)| pair(level, at)))
+        };
+        let other = times(of_levels(&[900.0, 15e3], first), 1.1);
+        let found = calibrate(&[other, of_levels(&[900.0, 15e3, 27e3, 4e4], first + 4)].concat());
+        assert_eq!(with_other_gains(&found), [0, 1, 2, 3], "{found}");
+        assert_gains(&found, 0.01);
+    }
+}
+
+#[test]
 fn with_no_majority_the_gain_stays_open_and_the_groups_are_named() {
     let frames = [pair(900.0, 0), times(pair(900.0, 2), 1.15)].concat();
     let found = Calibrator::new().names(["a", "b", "c", "d"]).calibrate(&frames).unwrap();
