@@ -6,7 +6,8 @@ use std::collections::{BTreeMap, HashMap};
 use super::files::{FrameKind, FrameUse};
 use super::look::Look;
 use super::thresholds::{
-    LEVELS_OF_A_PAIR, LIKE_LEVEL, LIKE_NOISE, NOISES_DIFFER, NOISES_OF_A_PAIR, VOTERS,
+    LEVELS_OF_A_PAIR, LIKE_LEVEL, LIKE_NOISE, NOISE_BY_CHANCE, NOISES_DIFFER, NOISES_OF_A_PAIR,
+    VOTERS,
 };
 use crate::agreement::Agreement;
 use crate::clean::median;
@@ -172,13 +173,15 @@ impl Folder {
 /// What speaks against pairing two frames, or `None` if they cannot be a pair.
 fn unlikeness(a: &Look, b: &Look) -> Option<f64> {
     let level = (a.level / b.level).ln().abs();
-    let noise = (a.log_noise.value - b.log_noise.value).abs();
+    let Measurement { value: noise, standard_error } = a.log_noise.less(b.log_noise);
+    let noise = noise.abs();
     let may_pair = (a.rows, a.columns) == (b.rows, b.columns)
         && level < LEVELS_OF_A_PAIR.ln()
         && noise < NOISES_OF_A_PAIR.ln();
     // Frames that follow each other were most likely taken as a pair.
     let apart = f64::from(a.frame.abs_diff(b.frame) > 1) + f64::from(a.kind != b.kind);
-    may_pair.then_some(level / LIKE_LEVEL + noise / LIKE_NOISE + apart)
+    let beyond_chance = (noise - NOISE_BY_CHANCE * standard_error).max(0.0);
+    may_pair.then_some(level / LIKE_LEVEL + beyond_chance / LIKE_NOISE + apart)
 }
 
 #[cfg(test)]
@@ -203,6 +206,14 @@ impl Folder {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_chance_likeness_of_noise_does_not_outweigh_the_level() {
+        let folder =
+            Folder::of_flats(&[(1001.0, 7.47), (1000.0, 7.32), (1110.0, 7.31), (1111.0, 7.5)]);
+        let pairs = folder.pairs().into_iter().map(|pair| pair.map(|look| look.frame));
+        assert_eq!(Vec::from_iter(pairs), [[0, 1], [2, 3]]);
+    }
 
     #[test]
     fn flats_pair_within_their_mode_and_never_with_a_master_or_a_copy() {

@@ -44,6 +44,10 @@ pub(super) const LIKE_LEVEL: f64 = 0.2;
 /// The same for their read noises. Derived: about twice the error of a look.
 pub(super) const LIKE_NOISE: f64 = 0.03;
 
+/// The errors by which two read noises may differ before that counts against their pair.
+/// Chosen: chance passes it in one pair of twenty, and then by little.
+pub(super) const NOISE_BY_CHANCE: f64 = 2.0;
+
 /// By how much, in the logarithm, a gain may miss the square of the noise in a mean of frames.
 /// Chosen: it only picks the words of a message.
 pub(super) const MEAN_OF_FRAMES_FITS: f64 = 0.3;

@@ -23,25 +23,28 @@ pub(super) struct Source {
 /// Clusters and hot pixels can only raise the third cumulant, so the areas that lie well above the
 /// lowest are left out.
 pub(super) fn lowest(
-    sources: Vec<Source>,
+    mut sources: Vec<Source>,
     fit: &Ratios,
     doubts: &mut Vec<Doubt>,
 ) -> Option<Source> {
+    let best = sources.iter().min_by(|a, b| a.variance.total_cmp(&b.variance))?.clone();
+    // A scale of the other sign counts no electrons. Darks with hot columns can give one.
+    sources
+        .retain(|one| one.value * best.value > 0.0 || one.agrees_with(SCALES_DIFFER, &best, fit));
     let bound = |source: &Source| source.value.abs() + 3.0 * source.variance.sqrt();
     let lowest = sources.iter().min_by(|a, b| bound(a).total_cmp(&bound(b)))?;
-    let best = sources.iter().min_by(|a, b| a.variance.total_cmp(&b.variance))?;
     // One that is low by chance must not oust a better one.
-    let trusted = if lowest.agrees_with(SCALE_OUSTS, best, fit) { best } else { lowest }.clone();
+    let trusted = if lowest.agrees_with(SCALE_OUSTS, &best, fit) { best } else { lowest.clone() };
     let is_kept = |one: &Source| {
         one.value.abs() < trusted.value.abs() || one.agrees_with(SCALES_DIFFER, &trusted, fit)
     };
     let (kept, others): (Vec<_>, Vec<_>) = sources.into_iter().partition(is_kept);
     let mut mean = Source::mean(&kept, fit)?;
     if let Some(other) = Source::mean(&others, fit) {
-        doubts.push(Doubt::ThirdCumulantsDiffer { ratio: other.value / mean.value });
-        // Spurious charge lies in the active area too.
-        mean.variance +=
-            ((other.value - mean.value) * (other.charge / mean.charge).min(1.0)).powi(2);
+        doubts.push(Doubt::ThirdCumulantsDiffer { ratio: (other.value / mean.value).abs() });
+        // Clusters in a fainter area lie in the brighter too, and the pattern of a brighter one in the fainter.
+        let share = (other.charge / mean.charge).min(mean.charge / other.charge);
+        mean.variance += ((other.value - mean.value) * share).powi(2);
     }
     Some(mean)
 }
@@ -132,5 +135,7 @@ mod tests {
         assert_eq!(of([(1.0, 0.01), (0.64, 0.08)]), (99.0, 0));
         assert_eq!(of([(1.0, 0.01), (0.5, 0.08)]), (50.0, 1));
         assert_eq!(of([(1.0, 0.01), (1.4, 0.08)]), (100.0, 1));
+        assert_eq!(of([(1.0, 0.01), (-4.4, 0.08)]), (100.0, 0));
+        assert_eq!(of([(-1.0, 0.01), (0.5, 0.08)]), (-100.0, 0));
     }
 }

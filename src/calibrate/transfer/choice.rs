@@ -72,7 +72,8 @@ impl Transfer {
     /// group of them spans enough levels to show that it is straight.
     fn drop_a_bend(&mut self, groups: &mut Vec<Vec<&PairGain>>, folder: &Folder) {
         let levels = |group: &[&PairGain]| {
-            let levels = || group.iter().map(|pair| pair.level);
+            // In the readings' unit, since a pair past the line has a wrong gain, and so miscounts its electrons.
+            let levels = || group.iter().map(|pair| pair.level * pair.log_gain.value.exp());
             levels().fold(f64::INFINITY, f64::min)..=levels().fold(0.0, f64::max)
         };
         let look = |pair: &PairGain| folder.look(pair.frames[0]);

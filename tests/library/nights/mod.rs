@@ -7,7 +7,6 @@ mod night;
 mod troubles;
 
 use std::fmt::{self, Debug, Display, Formatter};
-use std::ops::Range;
 
 use masccd_cov::calibrate::{Calibration, Calibrator};
 use masccd_cov::estimate::{Estimate, Pool};
@@ -22,6 +21,9 @@ use self::troubles::{TROUBLES, Trouble};
 use crate::sampling::{assert_standard_normal, mean_and_error, seed};
 
 const QUICK_NIGHTS: u64 = 120;
+/// Rare draws: gains that drift as brighter-fatter would, a pattern in the long darks alone, saturated flats
+/// whose noises are alike by chance, and a third cumulant of the wrong sign.
+const RARE_NIGHTS: [u64; 4] = [257, 1348, 1468, 1951];
 
 /// A figure is right within so many of its errors, plus a slack.
 const ERRORS: f64 = 4.0;
@@ -176,7 +178,7 @@ fn outcome(number: u64) -> Outcome {
     let names = Vec::from_iter(troubles.iter().map(|trouble| trouble.name));
     let title = format!("night {number}, {} stages, {names:?}", night.read_noise.len());
     let calibration = Calibrator::new().calibrate(&frames).expect(&title);
-    if numbers().count() == 1 {
+    if numbers().len() == 1 {
         println!("{calibration}\nread noises {:.2?} e⁻", night.read_noise);
     }
 
@@ -221,11 +223,13 @@ fn outcome(number: u64) -> Outcome {
     }
 }
 
-fn numbers() -> Range<u64> {
-    let Ok(text) = std::env::var("MASCCD_COV_NIGHTS") else { return 0..QUICK_NIGHTS };
+fn numbers() -> Vec<u64> {
+    let Ok(text) = std::env::var("MASCCD_COV_NIGHTS") else {
+        return (0..QUICK_NIGHTS).chain(RARE_NIGHTS).collect();
+    };
     let (first, end) = text.split_once(':').unwrap_or(("0", &text));
     let parse = |number: &str| number.parse().expect("MASCCD_COV_NIGHTS is END or FIRST:END");
-    parse(first)..parse(end)
+    (parse(first)..parse(end)).collect()
 }
 
 #[test]

@@ -126,7 +126,8 @@ fn master_bias(night: &mut Night) {
 fn second_readout_mode(night: &mut Night) {
     let gain_factor =
         log_uniform(&mut night.rng, 1.12..2.0).powi(if night.rng.random() { 1 } else { -1 });
-    for share in [0.02, 0.02, 0.3, 0.3] {
+    // As the majority it would be the night's own mode, and the truth would be another.
+    for share in [0.02, 0.02, 0.3, 0.3].into_iter().take(night.exposures.len()) {
         night.exposures.push(Exposure { gain_factor, ..Exposure::flat(share * night.full_well) });
     }
 }
