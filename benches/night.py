@@ -1,5 +1,7 @@
 """Times `calibrate` on a night of Rice files, beside release 0.2.0 and beside `estimate`.
 
+It also times `characterize` beside `estimate --calibrate`.
+
 The night is 3 biases, 4 darks and 4 flats of the laboratory sensor, with no settings in their
 headers. It needs NumPy and astropy, and Linux. It exits with 1 if a target is missed.
 """
@@ -17,6 +19,7 @@ LEVELS = [0.1] * 3 + [0.6, 0.6, 2.1, 2.1] + [1000, 1000, 15000, 15000]
 GEOMETRY = {"spacing": 15, "prescan": 27, "active_columns": 512}
 MOST_OVER_BASELINE = 0.3
 MOST_MEMORY_GROWTH = 1.25
+MOST_FOR_A_DATASHEET = 1.5
 # A child's peak includes its parent's at the fork, so the parent must be a bare interpreter.
 PEAK = """
 import os, sys
@@ -32,7 +35,8 @@ def write_night(program: Path, folder: Path, rows: int, times: int) -> Path:
     folder.mkdir()
     flags = ["--preset", "laboratory", "--format", "rice", "--bare", "--rows", str(rows)]
     for seed, level in enumerate(sorted(LEVELS * times)):
-        own = ["--seed", str(seed), "--dark-current", str(level)]
+        own = ["--seed", str(seed), "--dark-current", str(level), "--serial-cti", "1e-5"]
+        own += ["--card", f"EXPTIME={1800 * (level - LEVELS[0]) if level < 100 else 1}"]
         run([program, "simulate", folder / f"{seed:02}.fz", *flags, *own])
     return folder
 
@@ -47,6 +51,19 @@ def is_right(calibrate: Command) -> bool:
 
 def peak_megabytes(command: Command) -> float:
     return int(run([sys.executable, "-I", "-S", "-c", PEAK, *command])) / 1024
+
+
+def time_the_datasheet(program: Path, night: Path, rounds: int) -> None:
+    characterize: Command = [program, "characterize", night, "--json"]
+    estimate: Command = [program, "estimate", night, "--calibrate", "--combine", "--json"]
+    lacking = [name for one in json.loads(run(characterize))["open"] for name in one["settings"]]
+    check(lacking == ["full_well"], "every figure that these frames tell")
+    own, other = time_commands([characterize, estimate], rounds)
+    header("characterize, ms", "estimate --calibrate", "Ratio", "Target")
+    ratio = f"{own / other:.2f}" + check(
+        own / other <= MOST_FOR_A_DATASHEET, "the datasheet's time"
+    )
+    row(f"{own:.0f}", f"{other:.0f}", ratio, MOST_FOR_A_DATASHEET)
 
 
 def main(program: Path, baseline: Path, rows: int, rounds: int, folder: Path) -> None:
@@ -68,6 +85,7 @@ def main(program: Path, baseline: Path, rows: int, rounds: int, folder: Path) ->
         MOST_OVER_BASELINE,
         f"{own / of_estimate:.1f}",
     )
+    time_the_datasheet(program, night, rounds)
     once, thrice = peak_megabytes(ours), peak_megabytes(ours_longer)
     header("Peak MB", "3 × frames", "Ratio", "Target")
     growth = f"{thrice / once:.2f}" + check(thrice / once <= MOST_MEMORY_GROWTH, "the memory")

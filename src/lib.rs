@@ -23,6 +23,7 @@
 //! | describe a sensor, or find its settings from the pixels | [`geometry`], [`calibrate`], [`discover`] |
 //! | bring pixels | [`frame`], [`simulate`], and `fits` with the feature of that name |
 //! | measure one frame, rows as they arrive, or many frames | [`Estimator`], [`estimate::Feed`], [`estimate::Pool`] |
+//! | go from a folder to a result for each setting, or to a choice of voltages | [`campaign`], [`characterize`] |
 //! | make one image from all amplifiers | [`stack`] |
 //! | check a result | [`estimate::Doubt`], [`covariance::LagScan`], [`histogram`] |
 //! | follow the paper, or study a sensor with no pixels | [`model`], [`covariance`], [`pairs`], [`sigma`], [`weights`], [`precision`] |
@@ -142,6 +143,9 @@
 mod agreement;
 mod block;
 pub mod calibrate;
+pub mod campaign;
+mod cards;
+pub mod characterize;
 mod choices;
 mod clean;
 pub mod covariance;
@@ -160,6 +164,7 @@ mod linalg;
 mod measurement;
 mod merge;
 pub mod model;
+mod natural;
 mod options;
 mod p_value;
 pub mod pairs;

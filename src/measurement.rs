@@ -60,6 +60,16 @@ impl Measurement {
         Self { value: self.value * factor, standard_error: self.standard_error * factor.abs() }
     }
 
+    /// It with an error that is larger by a factor.
+    pub(crate) fn widened(self, factor: f64) -> Self {
+        Self { standard_error: self.standard_error * factor, ..self }
+    }
+
+    /// It with an independent error added in quadrature.
+    pub(crate) fn with_further_error(self, error: f64) -> Self {
+        Self { standard_error: self.standard_error.hypot(error), ..self }
+    }
+
     /// How many standard errors the value lies above `truth`.
     pub fn pull(self, truth: f64) -> f64 {
         (self.value - truth) / self.standard_error

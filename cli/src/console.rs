@@ -16,6 +16,7 @@ const FORMAT_VERSION: u32 = 1;
 
 const FAILED: u8 = 1;
 const WRONG_CALL: u8 = 2;
+const REJECTED: u8 = 3;
 
 #[derive(Serialize)]
 struct Versioned<'a, T> {
@@ -37,6 +38,7 @@ pub struct Console {
     flags: Flags,
     printed_a_report: bool,
     a_file_failed: bool,
+    is_rejected: bool,
     outlives_the_pipe: bool,
 }
 
@@ -52,6 +54,11 @@ impl Console {
     /// Lets the command go on past a closed pipe, since it has files to write.
     pub fn outlive_the_pipe(&mut self) {
         self.outlives_the_pipe = true;
+    }
+
+    /// Ends the command with status 3, unless a file fails.
+    pub fn reject(&mut self) {
+        self.is_rejected = true;
     }
 
     /// Says something on standard error that is no fault.
@@ -101,7 +108,11 @@ impl Console {
 
     /// Says why the command stopped, if it did, and gives the exit status.
     pub fn finish(mut self, outcome: Result<(), Failure>) -> ExitCode {
-        let so_far = if self.a_file_failed { FAILED.into() } else { ExitCode::SUCCESS };
+        let so_far = match (self.a_file_failed, self.is_rejected) {
+            (true, _) => FAILED.into(),
+            (false, true) => REJECTED.into(),
+            (false, false) => ExitCode::SUCCESS,
+        };
         let (status, message) = match outcome {
             Ok(()) => return so_far,
             Err(Failure::Output(error)) if error.kind() == io::ErrorKind::BrokenPipe => {

@@ -50,7 +50,7 @@ pub fn name_flags(text: &str) -> String {
     let flag = |text: String, setting: &str| {
         text.replace(&format!("`{setting}`"), &format!("--{}", setting.replace('_', "-")))
     };
-    ["hdus", "split", "samples", "gain", "gain_unit", "rows", "saturation"]
+    ["hdus", "split", "samples", "gain", "gain_unit", "rows", "saturation", "exposure_keyword"]
         .into_iter()
         .fold(text.to_owned(), flag)
 }

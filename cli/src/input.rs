@@ -6,6 +6,7 @@ use std::sync::OnceLock;
 
 use clap::error::ErrorKind;
 use clap::{ArgAction, Args};
+use masccd_cov::calibrate::Calibration;
 use masccd_cov::estimate::Doubt;
 use masccd_cov::fits::{FitsFrame, FitsOptions};
 pub use masccd_cov::geometry::Sources;
@@ -60,18 +61,25 @@ pub struct Reading {
 }
 
 impl Reading {
+    fn check(&self) -> Result<(), Failure> {
+        self.add_to(SensorSettings::default()).check().map_err(Failure::WrongCall)?;
+        let skipped = self.skip_samples;
+        match self.samples.filter(|samples| samples.get() <= skipped) {
+            Some(samples) => Err(wrong_call(format!(
+                "--skip-samples {skipped} leaves none of --samples {samples}"
+            ))),
+            None => Ok(()),
+        }
+    }
+
     /// Checks the flags, and parts the files into readouts.
     pub fn readouts(&self, files: &[PathBuf]) -> Result<Vec<Vec<PathBuf>>, Failure> {
-        self.add_to(SensorSettings::default()).check().map_err(Failure::WrongCall)?;
-        let (given, each, skipped) = (files.len(), self.files_per_readout.get(), self.skip_samples);
+        self.check()?;
+        let (given, each) = (files.len(), self.files_per_readout.get());
         if !given.is_multiple_of(each) {
             return Err(wrong_call(format!(
                 "--files-per-readout is {each}, which does not divide the number of files, {given}"
             )));
-        }
-        if let Some(samples) = self.samples.filter(|samples| samples.get() <= skipped) {
-            let message = format!("--skip-samples {skipped} leaves none of --samples {samples}");
-            return Err(wrong_call(message));
         }
         Ok(files.chunks(each).map(<[_]>::to_vec).collect())
     }
@@ -94,11 +102,12 @@ impl Reading {
     fn open_as(&self, arrangement: Arrangement, files: &[PathBuf]) -> Result<FitsFrame> {
         files.iter().for_each(|file| log::debug!("reading {}", text::file_name(file)));
         files.iter().try_for_each(FitsFrame::refuse_stacked)?;
-        FitsOptions::new()
-            .arrangement(arrangement)
-            .with(self.samples.map(NonZeroUsize::get), FitsOptions::samples)
-            .skip_samples(self.skip_samples)
-            .open_all(files)
+        self.fits_options().arrangement(arrangement).open_all(files)
+    }
+
+    fn fits_options(&self) -> FitsOptions {
+        let options = FitsOptions::new().skip_samples(self.skip_samples);
+        options.with(self.samples.map(NonZeroUsize::get), FitsOptions::samples)
     }
 }
 
@@ -148,10 +157,6 @@ pub struct Readout {
     /// The sensor file is read once, so that all readouts get the same.
     #[arg(skip)]
     layers: OnceLock<Layers>,
-
-    /// Those, and what a calibration has found.
-    #[arg(skip)]
-    calibrated: OnceLock<Layers>,
 }
 
 /// A readout that is ready to be measured.
@@ -173,37 +178,39 @@ impl Readout {
         self.reading.readouts(files)
     }
 
+    /// Checks the flags and the sensor file, and gives what they say.
+    pub fn checked_layers(&self) -> Result<Layers, Failure> {
+        let layers = self.layers().map_err(Failure::WrongCall)?;
+        self.reading.check().map(|()| layers.clone())
+    }
+
+    pub fn files_per_readout(&self) -> usize {
+        self.reading.files_per_readout.get()
+    }
+
+    pub fn fits_options(&self) -> FitsOptions {
+        self.reading.fits_options()
+    }
+
     /// Opens the files of one readout.
     pub fn open(&self, files: &[PathBuf]) -> Result<Opened> {
-        let layers = self.layers()?;
-        let frame = self.frame(files)?;
+        self.open_with(files, None)
+    }
+
+    /// The same, where a calibration fills in what the user has left out.
+    pub fn open_with(
+        &self,
+        files: &[PathBuf],
+        calibration: Option<&Calibration>,
+    ) -> Result<Opened> {
+        let found = calibration.map(Calibration::settings);
+        let layers = &self.layers()?.clone().with(found.as_ref(), Layers::calibration);
+        let frame = self.reading.open_as(layers.arrangement(), files)?;
         let (sensor, sources) =
             frame.layered_sensor(layers).map_err(|error| error.with_warnings(frame.warnings()))?;
         let notes = [printable(frame.notes()), sources.notes()].concat();
         let doubts = [frame.doubts(), &frame.gain_doubts(&sources)].concat();
         Ok(Opened { frame, sensor, sources, notes, doubts })
-    }
-
-    /// Opens them for their pixels alone, which needs no sensor.
-    pub fn frame(&self, files: &[PathBuf]) -> Result<FitsFrame> {
-        self.reading.open_as(self.layers()?.arrangement(), files)
-    }
-
-    /// What the flags, the sensor file and the keywords that they name say of this frame.
-    pub fn stated(&self, frame: &FitsFrame) -> Result<SensorSettings> {
-        frame.stated_settings(self.layers()?)
-    }
-
-    /// From now on, these settings of a calibration fill what the user left out.
-    pub fn adopt(&self, found: &SensorSettings) -> Result<()> {
-        let layers = self.layers()?.clone().calibration(found);
-        let _ = self.calibrated.get_or_init(|| layers);
-        Ok(())
-    }
-
-    /// Whether each readout brings its own gains, so that they may differ between readouts.
-    pub fn gains_from_headers(&self) -> bool {
-        self.layers().is_ok_and(Layers::gains_from_headers)
     }
 
     /// Every file that is read, which no output may replace: the frames and any sensor file.
@@ -212,7 +219,7 @@ impl Readout {
     }
 
     fn layers(&self) -> Result<&Layers> {
-        if let Some(layers) = self.calibrated.get().or(self.layers.get()) {
+        if let Some(layers) = self.layers.get() {
             return Ok(layers);
         }
         let given = self.given();

@@ -64,8 +64,14 @@ impl Verdict {
         }
     }
 
+    /// The warnings of this severity.
+    pub fn of_severity(&self, severity: Severity) -> impl Iterator<Item = &String> {
+        let both = self.doubts.iter().zip(&self.warnings);
+        both.filter(move |(doubt, _)| doubt.severity() == severity).map(|(_, words)| words)
+    }
+
     pub fn count(&self, severity: Severity) -> usize {
-        self.doubts.iter().filter(|doubt| doubt.severity() == severity).count()
+        self.of_severity(severity).count()
     }
 }
 
@@ -73,11 +79,7 @@ impl Verdict {
 impl fmt::Display for Verdict {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         for (severity, label) in LABELS {
-            for (doubt, words) in self.doubts.iter().zip(&self.warnings) {
-                if doubt.severity() == severity {
-                    write!(f, "\n{label}: {words}")?;
-                }
-            }
+            self.of_severity(severity).try_for_each(|words| write!(f, "\n{label}: {words}"))?;
         }
         Ok(())
     }

@@ -12,7 +12,9 @@ mod output;
 mod plot;
 mod preset;
 mod progress;
+mod report;
 mod reproduce;
+mod spreadsheet;
 mod text;
 mod verbose;
 
@@ -31,7 +33,7 @@ use crate::failure::Failure;
 #[derive(Parser)]
 #[command(name = "masccd-cov", bin_name = "masccd-cov", version)]
 #[command(after_help = "Exit status: 0 when every file gave a result, 1 when any did not, \
-                        2 for a wrong call.")]
+                        2 for a wrong call, 3 when no setting keeps the limits of characterize.")]
 struct Program {
     #[command(subcommand)]
     command: Command,

@@ -6,7 +6,6 @@ use std::io::{self, ErrorKind, Write};
 use std::path::Path;
 
 use masccd_cov::draft::Draft;
-use serde::Serialize;
 
 use crate::failure::Failure;
 
@@ -87,11 +86,4 @@ pub const EXISTS: &str = "the file exists: choose another name, or give --force"
 
 pub fn cannot_write(path: &Path) -> impl Fn(io::Error) -> Failure {
     move |error| Failure::Refused { path: path.into(), reason: format!("cannot write it: {error}") }
-}
-
-/// A table whose header is the names of the rows' fields. `None` is an empty cell.
-pub fn csv(rows: impl IntoIterator<Item = impl Serialize>) -> Result<String, Failure> {
-    let mut table = csv::Writer::from_writer(Vec::new());
-    rows.into_iter().try_for_each(|row| table.serialize(row)).map_err(Failure::render)?;
-    String::from_utf8(table.into_inner().map_err(Failure::render)?).map_err(Failure::render)
 }

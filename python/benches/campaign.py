@@ -16,8 +16,6 @@ from pathlib import Path
 import masccd_cov
 import masccd_cov.dask
 from distributed import Client, LocalCluster
-from masccd_cov import campaign
-from masccd_cov._call import call
 
 FRAMES, ROWS = 100, 512
 SENSOR = masccd_cov.Sensor.paper()
@@ -43,9 +41,8 @@ def time_campaign(folder: Path) -> None:
     print(f"{FRAMES} Rice files of 16 × {ROWS} × 900, {files[0].stat().st_size} bytes each")
     for workers in (1, 2):
         print(f"  {workers} workers: {on_cluster(files, workers):.2f} s")
-    pool, outcome = campaign._measure_one(files[0], str(files[0]), call({}))
-    print(f"  to the client: {len(pickle.dumps(outcome))} bytes a frame, and one pool")
-    print(f"  a pool, as it goes between workers: {len(pickle.dumps(pool))} bytes")
+    pool = masccd_cov.combine(files[:1]).pool
+    print(f"  a frame's sums, as they go to the client: {len(pickle.dumps(pool))} bytes")
 
 
 def time_call(rows: int, tries: int) -> None:

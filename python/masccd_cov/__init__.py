@@ -11,6 +11,7 @@ from ._core import BLOCK_ROWS, VERSION
 from .calibrating import calibrate
 from .calibration import Calibration, CurvePoint, FrameUse, Open
 from .campaign import Combined, Member, combine
+from .datasheet import DarkPoint, Datasheet, FlatPoint, characterize
 from .errors import (
     DataError,
     DoubtWarning,
@@ -58,7 +59,9 @@ __all__ = [
     "Continuity",
     "CurvePoint",
     "Curves",
+    "DarkPoint",
     "DataError",
+    "Datasheet",
     "Diagnostics",
     "Discovery",
     "DoubtWarning",
@@ -67,6 +70,7 @@ __all__ = [
     "ExistingFileError",
     "Failure",
     "FileError",
+    "FlatPoint",
     "FormatError",
     "FrameAgreement",
     "FrameError",
@@ -94,6 +98,7 @@ __all__ = [
     "Sums",
     "SuspectWarning",
     "calibrate",
+    "characterize",
     "combine",
     "discover",
     "estimate",

@@ -2,7 +2,7 @@
 
 import difflib
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, Literal, TypeAlias, TypedDict
 
@@ -13,6 +13,8 @@ from .sensor import Sensor, _as_sensor
 
 Correction: TypeAlias = Literal["auto", "none", "noise-phase", "decorrelate"]
 Weighting: TypeAlias = Literal["optimal", "simple", "empirical"]
+Keys: TypeAlias = str | Sequence[str]
+Cards: TypeAlias = str | Mapping[str, str | float | Sequence[str | float]]
 
 
 class _FileKeywords(TypedDict, total=False):
@@ -79,6 +81,26 @@ class Keywords(MethodKeywords, OverscanKeywords, total=False):
     dark_rows: Span | None
 
 
+class _ChoosingKeywords(TypedDict, total=False):
+    where: Cards | None
+    files_per_readout: int | None
+
+
+class CampaignKeywords(Keywords, _ChoosingKeywords, total=False):
+    pass
+
+
+class CampaignCalibrationKeywords(CalibrationKeywords, _ChoosingKeywords, total=False):
+    pass
+
+
+class DatasheetKeywords(CampaignCalibrationKeywords, total=False):
+    overscan_columns: Span | None
+    exposure_keyword: str | None
+    min: Mapping[str, float] | None
+    max: Mapping[str, float] | None
+
+
 _CHECKS: dict[str, Any] = {
     "rows": _checks.span,
     "columns": _checks.span,
@@ -100,7 +122,6 @@ class Call:
 
     json: str
     first_row: int
-    gains_from_headers: bool
     averages_samples: bool
     states_samples: bool
     # The keywords over `sensor=`, of which only the arrangement is needed in Python.
@@ -123,7 +144,7 @@ class Call:
     def calibrated(self, found: Sensor) -> "Call":
         """The call with a calibration's settings for what it leaves out."""
         text = json.dumps(json.loads(self.json) | {"calibration": found.to_dict()})
-        return replace(self, json=text, gains_from_headers=_core.check_call(text)[1])
+        return replace(self, json=text)
 
 
 def call(keywords: Mapping[str, Any], allowed: Any = Keywords, threads: int | None = None) -> Call:
@@ -144,7 +165,7 @@ def call(keywords: Mapping[str, Any], allowed: Any = Keywords, threads: int | No
     text = json.dumps(body)
     averages = body.get("samples", 1) > 1 or body.get("skip_samples", 0) > 0
     merged = body.get("sensor", (None, {}))[1] | body["given"]
-    return Call(text, *_core.check_call(text), averages, "samples" in body, merged)
+    return Call(text, _core.check_call(text), averages, "samples" in body, merged)
 
 
 def printable(name: str) -> str:

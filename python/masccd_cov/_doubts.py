@@ -1,7 +1,7 @@
 """A result's doubts, and its warnings: the library's words, with the keywords to try."""
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Self, TypeAlias
 
@@ -37,11 +37,6 @@ class Verdict:
 
 def left_out(name: str, reason: str) -> Doubt:
     return {"kind": "frame_left_out", "name": name, "reason": reason}
-
-
-def once(doubts: Sequence[Doubt]) -> list[Doubt]:
-    """Each of them once, in their order."""
-    return list({json.dumps(doubt, sort_keys=True): doubt for doubt in doubts}.values())
 
 
 def _advised(doubt: Doubt, words: str) -> str:

@@ -17,6 +17,8 @@ from ._checks import Path
 from .errors import FileError, FrameError, KindError, SettingError
 
 Frame: TypeAlias = Path | Sequence[Path] | ArrayLike | Sequence[ArrayLike]
+# A folder, or frames among which folders may stand.
+Frames: TypeAlias = Path | Iterable[Frame]
 Image: TypeAlias = tuple[NDArray[np.uint8], str, NDArray[np.uint8] | None]
 Input: TypeAlias = tuple[list[str], list[Image], str]
 
@@ -51,7 +53,7 @@ def each(frames: Iterable[Frame], function: str = "combine") -> Iterable[Frame]:
     single = isinstance(frames, str | bytes | os.PathLike) or getattr(frames, "ndim", 0) == 3
     if single or not isinstance(frames, Iterable):
         advice = "use estimate" if function == "combine" else "give a list of one"
-        raise KindError(f"{function} takes a list of frames, not a folder; for one frame, {advice}")
+        raise KindError(f"{function} takes a folder or a list of frames; for one frame, {advice}")
     return frames
 
 
@@ -60,14 +62,24 @@ def name(frame: Frame, number: int) -> str:
     return printable(paths[0]) if paths else f"frame {number}"
 
 
-def in_files(paths: list[str]) -> Input:
-    return paths, [], "[]"
+def cards(frame: Any, keywords: Sequence[str]) -> list[tuple[str, str]]:
+    """Those of these cards that an `HDUList` has: in its first image, or else in its primary."""
+    if not is_instance(frame, "astropy.io.fits", "HDUList"):
+        return []
+    images = [hdu for hdu in frame if hdu.is_image and getattr(hdu, "shape", ())]
+    headers = [hdu.header for hdu in (*images[:1], *frame[:1])]
+    return [(keyword, text) for keyword in keywords if (text := _card(keyword, headers))]
+
+
+def card_text(value: object) -> str:
+    """As a header spells it."""
+    return "FT"[bool(value)] if isinstance(value, bool | np.bool_) else str(value)
 
 
 def prepare(frame: Any, call: Call) -> Input:
     if paths := files(frame):
         _core.refuse_stacked(paths)
-        return in_files(paths)
+        return paths, [], "[]"
     if is_dask(frame):
         raise KindError("only estimate and measure take a Dask array: compute a part of it first")
     if call.averages_samples:
@@ -144,7 +156,7 @@ def _card(name: str, headers: list[Any]) -> str:
         value = next((header[name] for header in headers if name in header), None)
     except sys.modules["astropy.io.fits"].VerifyError:
         return ""
-    return "" if value is None else str(value)
+    return "" if value is None else card_text(value)
 
 
 def _of_hdu(hdu: Any, entry: dict[str, Any], call: Call) -> list[Image]:

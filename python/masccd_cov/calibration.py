@@ -16,7 +16,7 @@ _Result = TypeVar("_Result", bound=Estimate)
 
 @dataclass(frozen=True)
 class Open:
-    """Settings that the frames cannot tell, why, and what kind of frame would tell them."""
+    """Settings or figures that the frames cannot tell, why, and what kind of frame would tell them."""
 
     settings: tuple[str, ...]
     reason: str
@@ -85,6 +85,7 @@ class Calibration:
         notes: What is worth knowing and is no fault.
         given: What the calibration was told.
         failures: The frames that could not be read, or are of another sensor.
+        setting: The cards that its frames share, if `calibrate` has grouped them.
     """
 
     amplifiers: int
@@ -111,6 +112,7 @@ class Calibration:
     # The same pixels give the same calibration, whatever their names.
     files: tuple[FrameUse, ...] = field(default=(), compare=False)
     curve: tuple[CurvePoint, ...] = ()
+    setting: dict[str, float | str] = field(default_factory=dict, hash=False)
     sound: bool = field(init=False, default=False)
 
     def __post_init__(self) -> None:

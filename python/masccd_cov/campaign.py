@@ -1,18 +1,25 @@
-"""One result from many frames."""
+"""One result from many frames, or one for each setting."""
 
-import json
-from collections.abc import Iterable
-from dataclasses import dataclass, field
-from typing import Any, Unpack
+from dataclasses import dataclass, field, replace
+from typing import Any, Unpack, overload
 
-from . import _checks, _core, _frames
-from ._call import Call, Keywords, call
-from ._doubts import Doubt, Verdict, left_out, once
-from ._frames import Frame
-from .calibrating import _Calibrating, _names
+from . import _campaign
+from ._call import CampaignKeywords, Keys
+from ._campaign import Brief, Outcome
+from ._doubts import Verdict, left_out
+from ._frames import Frames
 from .calibration import Calibration
-from .errors import DataError, Error
-from .results import Estimate, Failure, Measurement, Register, _flat, _flat_register, _typed
+from .results import (
+    Estimate,
+    Failure,
+    Measurement,
+    Register,
+    _flat,
+    _flat_register,
+    _flat_setting,
+    _typed,
+)
+from .stacking import NoiseBudget, _flat_noise
 from .sums import Pool
 
 
@@ -51,198 +58,99 @@ class Combined(Estimate):
         each_frame: The frames that are in it, in the order given.
         failures: Those that could not be measured, or not combined with the first.
         pool: Their sums, to be saved or merged with others.
+        setting: The cards that its frames share. Empty unless they were grouped.
+        noise, noise_error: For a group, the budget of the stacked image and its total's error.
     """
 
     each_frame: tuple[Member, ...]
     failures: tuple[Failure, ...]
     pool: Pool = field(compare=False)
+    setting: dict[str, float | str] = field(default_factory=dict, hash=False)
+    noise: NoiseBudget | None = None
+    noise_error: float | None = None
 
     @property
     def files(self) -> tuple[str, ...]:
         """The first file of each frame that is in it."""
         return tuple(member.file for member in self.each_frame)
 
+    def to_dict(self) -> dict[str, Any]:
+        """One flat row for `pandas.DataFrame`. A group's ends with its noise and its cards."""
+        noise = _flat_noise(self.noise, self.noise_error) if self.setting else {}
+        return _flat_setting(super().to_dict() | noise, self.setting)
 
+
+@overload
 def combine(
-    frames: Iterable[Frame], *, calibrate: bool = False, **keywords: Unpack[Keywords]
-) -> Combined:
+    frames: Frames,
+    *,
+    calibrate: bool = False,
+    group_by: None = None,
+    **keywords: Unpack[CampaignKeywords],
+) -> Combined: ...
+@overload
+def combine(
+    frames: Frames, *, calibrate: bool = False, group_by: Keys, **keywords: Unpack[CampaignKeywords]
+) -> tuple[Combined, ...]: ...
+def combine(
+    frames: Frames,
+    *,
+    calibrate: bool = False,
+    group_by: Keys | None = None,
+    **keywords: Unpack[CampaignKeywords],
+) -> Combined | tuple[Combined, ...]:
     """Pools frames into one estimate, one after another, and tests whether they agree.
 
-    Each frame and the keywords are as for `estimate`. A frame that fails, or whose sensor is not
-    the first one's, is left out with a warning. So is one that disagrees with a clear majority,
-    though it is no failure. One that repeats another is counted once.
-
-    The dark current of frames of one exposure comes from the differences of neighbours. An
+    A frame that fails, or whose sensor is not the first one's, is left out with a warning. So is one
+    that disagrees with a clear majority, though it is no failure. One that repeats another is counted
+    once. The dark current of frames of one exposure comes from the differences of neighbours. An
     iterator's last frame is kept for that, so it must not use one array for all.
 
-    With `calibrate`, the settings that are not given are first found from all the frames, as by
-    the function `calibrate`. The combined error then includes the gains'; those of `each_frame` do not.
+    Args:
+        frames: A folder, or frames as for `estimate`. A list may hold folders too.
+        calibrate: First finds the settings that are not given, as the function `calibrate` does. The
+            combined error then includes the gains'; those of `each_frame` do not.
+        group_by: A header card, or a list of them. The result is then a tuple, with one estimate for
+            each combination of their values.
+        where: Takes only frames with such cards, as in `{"IMAGETYP": ["BIAS", "DARK"], "VH": 2}`.
+        files_per_readout: Takes so many paths in a row as one readout.
+        sensor, rows, ...: As for `estimate`.
 
     Raises:
         DataError: If no frame gives a result, or the calibration leaves a setting open.
     """
-    checked, roll, frames = call(keywords), _Roll(), _frames.each(frames)
-    if _checks.flag("calibrate", calibrate):
-        frames = list(frames)
-        checked = roll.calibrate(_Calibrating(frames, _names(frames), checked))
-    pool = empty = Pool(gains_may_differ=checked.gains_from_headers)
-    # An iterator gives each frame once, so its sums are kept until the odd ones are known.
-    alone: list[Pool] = []
-    differences = _Differences(checked)
-    for at, frame in enumerate(frames):
-        own, outcome = _measure_one(frame, _frames.name(frame, at + 1), checked, roll.unfit.get(at))
-        if roll.admits(outcome):
-            pool = pool.merge(own)
-            differences.offer(len(alone), frame, own)
-            alone.append(own)
-    kept = roll.leave_out_odd_frames(pool)
-    for _, second in pool._core.dark_pairs():
-        alone[second] = differences.with_pair[second]
-    return roll.combined(empty.merge(*(alone[place] for place in kept)))
+    brief = Brief.of("combine", keywords, CampaignKeywords, group_by=group_by, calibrate=calibrate)
+    return _combined(_campaign.run_here(frames, brief, "combine"), group_by)
 
 
-class _Differences:
-    """Takes the difference of each two neighbours that make a pair, while both are at hand."""
-
-    def __init__(self, checked: Call) -> None:
-        self.checked = checked
-        self.waiting: tuple[_frames.Input, Pool] | None = None
-        # By the place of a pair's second frame: that frame's pool, with the pair.
-        self.with_pair: dict[int, Pool] = {}
-
-    def offer(self, place: int, frame: Frame, own: Pool) -> None:
-        if not self.checked.wants_dark_current:
-            return
-        paths = _frames.files(frame)
-        pixels = _frames.in_files(paths) if paths else _frames.prepare(frame, self.checked)
-        if self.waiting and self.waiting[1].merge(own)._core.dark_pairs():
-            self.with_pair[place] = _with_pair(own, self.waiting[0], pixels, self.checked)
-            self.waiting = None
-        else:
-            self.waiting = pixels, own
+def _combined(outcome: Outcome, group_by: Keys | None) -> Combined | tuple[Combined, ...]:
+    outcome.require_results("combine")
+    both = zip(outcome.results, outcome.pools, strict=True)
+    results = tuple(_of_group(found, pool, outcome) for found, pool in both)
+    for result in results:
+        result._verdict.warn()
+    return results[0] if group_by is None else results
 
 
-def _with_pair(pool: Pool, first: _frames.Input, second: _frames.Input, checked: Call) -> Pool:
-    """Two frames that give no difference add nothing, and the result's `dark_pairs` shows that."""
-    try:
-        return Pool._of(_core.add_pair(pool._core, first, second, checked.json))
-    except Error:
-        return pool
+def _of_group(found: dict[str, Any], pool: Pool, outcome: Outcome) -> Combined:
+    group = outcome.groups[found["group"]]
+    estimate, failures = found["estimate"], outcome.failures(group)
+    estimate["notes"][:0] = [*outcome.notes, *found["notes"]]
+    calibration = group["calibration"] and Calibration._of(group["calibration"])
+    estimate["diagnostics"]["doubts"][:0] = [left_out(one.file, one.error) for one in failures]
+    return Combined._of(
+        estimate,
+        each_frame=tuple(map(_member, found["each_frame"])),
+        failures=failures,
+        pool=pool,
+        calibration=calibration and replace(calibration, failures=failures),
+        setting=group["setting"],
+        noise=found["noise"] and NoiseBudget(**found["noise"]),
+        noise_error=found["noise_error"],
+    )
 
 
-@dataclass(frozen=True)
-class _OtherGains(Failure):
-    """A frame that the calibration has left out, and names in its own doubts."""
-
-
-@dataclass(frozen=True)
-class _Measured:
-    member: Member
-    # Without the gains, which may differ if headers hold them, and cannot otherwise.
-    sensor: dict[str, Any]
-    # The reader's alone: what one frame's pixels lack, the pool's may have.
-    doubts: tuple[Doubt, ...]
-    notes: tuple[str, ...]
-
-
-def _measure_one(
-    frame: Frame, name: str, checked: Call, unfit: Failure | None = None
-) -> tuple[Pool, _Measured | Failure]:
-    empty = Pool(gains_may_differ=checked.gains_from_headers)
-    if unfit:
-        return empty, unfit
-    try:
-        sums, text = _core.measure(_frames.prepare(frame, checked), checked.json)
-        reading = json.loads(text)
-        pool, alone = empty._core.add(sums, name, json.dumps(reading["doubts"]))
-    except Error as error:
-        return empty, Failure(name, str(error))
-    found = json.loads(alone)
-    own = {key: _typed(key, found[key]) for key in ("spurious_charge", "dark_current", "register")}
-    verdict = Verdict.of(found["diagnostics"]["doubts"] + reading["doubts"])
-    member = Member(name, warnings=verdict.warnings, doubts=verdict.doubts, **own)
-    sensor = reading["sensor"] | {"gain": None}
-    remarks = tuple(reading["doubts"]), tuple(reading["notes"])
-    return Pool._of(pool), _Measured(member, sensor, *remarks)
-
-
-class _Roll:
-    """Decides, in the order given, which frames are pooled."""
-
-    def __init__(self) -> None:
-        self.kept: list[_Measured] = []
-        self.repeats = _core.Repeats.empty()
-        self.failures: list[Failure] = []
-        # Of the frames that are not kept.
-        self.doubts: list[Doubt] = []
-        self.notes: list[str] = []
-        self.calibration: Calibration | None = None
-        # The frames that the calibration has left out, by their places.
-        self.unfit: dict[int, Failure | None] = {}
-
-    def calibrate(self, frames: _Calibrating) -> Call:
-        """Runs the calibration, and gives the call that measures with it."""
-        self.calibration, checked = frames.prepare()
-        self.unfit = {at: frames.failure(at) for at in frames.errors}
-        for one in self.calibration.files:
-            if one.has_other_gains:
-                self.unfit[one.index] = _OtherGains(one.name, one.remark or "")
-        return checked
-
-    def anew(self) -> "_Roll":
-        """A roll with this calibration, which has seen no frame yet."""
-        roll = _Roll()
-        roll.calibration, roll.unfit = self.calibration, self.unfit
-        return roll
-
-    def admits(self, outcome: _Measured | Failure) -> bool:
-        if isinstance(outcome, _OtherGains):
-            return False
-        if isinstance(outcome, Failure):
-            self.failures.append(outcome)
-            self.doubts.append(left_out(outcome.file, outcome.error))
-            return False
-        member, first = outcome.member, self.kept[0] if self.kept else outcome
-        charge = json.dumps(vars(member.spurious_charge))
-        if repeated := json.loads(self.repeats.doubt(member.file, charge)):
-            self.doubts.append(repeated)
-            return False
-        if outcome.sensor != first.sensor:
-            differences = ", and ".join(
-                f"{name} ({value} and {outcome.sensor[name]})"
-                for name, value in first.sensor.items()
-                if value != outcome.sensor[name]
-            )
-            reason = f"it cannot be combined with {first.member.file}: their sensors differ"
-            reason += f" in {differences}"
-            return self.admits(Failure(member.file, reason))
-        self.kept.append(outcome)
-        self.repeats.add(member.file, charge)
-        self.notes += outcome.notes
-        return True
-
-    def leave_out_odd_frames(self, admitted: Pool) -> list[int]:
-        """Names those that the pool of all admitted frames finds. Gives the places of the rest."""
-        odd = {one["place"]: one["doubt"] for one in json.loads(admitted._core.odd_frames())}
-        places = [place for place in range(len(self.kept)) if place not in odd]
-        self.kept = [self.kept[place] for place in places]
-        self.doubts += odd.values()
-        return places
-
-    def combined(self, pool: Pool) -> Combined:
-        if not self.kept:
-            causes = "".join(f"\n{warning}" for warning in Verdict.of(self.doubts[:5]).warnings)
-            raise DataError(f"there is no frame to combine: {len(self.failures)} failed{causes}")
-        found = json.loads(pool._core.estimate())
-        found["notes"] = [*dict.fromkeys(self.notes), *found["notes"]]
-        combined = Combined._of(
-            found,
-            once([*self.doubts, *(doubt for one in self.kept for doubt in one.doubts)]),
-            each_frame=tuple(one.member for one in self.kept),
-            failures=tuple(self.failures),
-            pool=pool,
-        )
-        if self.calibration:
-            combined = self.calibration._finish(combined)
-        combined._verdict.warn()
-        return combined
+def _member(found: dict[str, Any]) -> Member:
+    verdict = Verdict.of(found.pop("doubts"))
+    own = {name: _typed(name, value) for name, value in found.items()}
+    return Member(warnings=verdict.warnings, doubts=verdict.doubts, **own)

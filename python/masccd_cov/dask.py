@@ -1,14 +1,14 @@
 """Frames and campaigns on Dask's current scheduler: the active `Client`, if there is one.
 
-Workers reduce pixels to sums, and merge those in a tree. It needs the extra `masccd-cov[dask]`.
+Workers reduce pixels to sums, and only those travel. It needs the extra `masccd-cov[dask]`.
 """
 
 import json
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import pairwise, product
-from typing import Any, Unpack
+from typing import Any, TypeAlias, Unpack, overload
 
 try:
     import dask
@@ -16,104 +16,102 @@ try:
 except ImportError as error:
     raise ImportError('masccd_cov.dask needs Dask: install "masccd-cov[dask]"') from error
 
-from . import _checks, _core, _frames
-from ._call import CalibrationKeywords, Call, Keywords, call
+from . import _campaign, _core, _frames
+from ._call import (
+    Call,
+    CampaignCalibrationKeywords,
+    CampaignKeywords,
+    DatasheetKeywords,
+    Keys,
+    call,
+)
+from ._campaign import Brief, Outcome, Performed
 from ._checks import Path
-from .calibrating import _Calibrating, _names
+from .calibrating import _calibrations
 from .calibration import Calibration
-from .campaign import Combined, _measure_one, _Measured, _Roll, _with_pair
+from .campaign import Combined, _combined
+from .datasheet import Datasheet, _datasheets
 from .errors import FrameError, KindError
-from .results import Failure
-from .sums import Pool, Sums
+from .sums import Sums
 
-__all__ = ["calibrate", "combine"]
+__all__ = ["calibrate", "characterize", "combine"]
+
+_Files: TypeAlias = Path | Iterable[Path | Sequence[Path]]
 
 _FAN_IN = 8
 _CHUNK_BYTES = 64 << 20
+# The jobs that are computed at once, which bounds the sums that wait in the client.
+_JOBS_AT_ONCE = 1024
 
 
+@overload
 def calibrate(
-    files: Iterable[Path | Sequence[Path]], **keywords: Unpack[CalibrationKeywords]
-) -> Calibration:
-    """`masccd_cov.calibrate` with a task for each readout in each pass. The files are as for `combine`."""
-    checked = call(keywords, CalibrationKeywords, threads=1)
-    return _Calibrating(*_readouts(files, "calibrate"), checked, _fold).report()
+    files: _Files, *, group_by: None = None, **keywords: Unpack[CampaignCalibrationKeywords]
+) -> Calibration: ...
+@overload
+def calibrate(
+    files: _Files, *, group_by: Keys, **keywords: Unpack[CampaignCalibrationKeywords]
+) -> tuple[Calibration, ...]: ...
+def calibrate(
+    files: _Files, *, group_by: Keys | None = None, **keywords: Unpack[CampaignCalibrationKeywords]
+) -> Calibration | tuple[Calibration, ...]:
+    """`masccd_cov.calibrate` on the workers. The files are as for `combine`."""
+    allowed = CampaignCalibrationKeywords
+    brief = Brief.of("calibrate", keywords, allowed, group_by=group_by, threads=1)
+    return _calibrations(_run(files, brief, "calibrate"), group_by)
 
 
+@overload
 def combine(
-    files: Iterable[Path | Sequence[Path]], *, calibrate: bool = False, **keywords: Unpack[Keywords]
-) -> Combined:
+    files: _Files,
+    *,
+    calibrate: bool = False,
+    group_by: None = None,
+    **keywords: Unpack[CampaignKeywords],
+) -> Combined: ...
+@overload
+def combine(
+    files: _Files, *, calibrate: bool = False, group_by: Keys, **keywords: Unpack[CampaignKeywords]
+) -> tuple[Combined, ...]: ...
+def combine(
+    files: _Files,
+    *,
+    calibrate: bool = False,
+    group_by: Keys | None = None,
+    **keywords: Unpack[CampaignKeywords],
+) -> Combined | tuple[Combined, ...]:
     """`masccd_cov.combine` with a task for each readout, on one thread unless `threads` is given.
 
     Args:
-        files: For each readout, its path or the list of its paths. Every worker must find them
-            where this process does. A sensor file is read here alone.
+        files: A folder; or for each readout, its path or the list of its paths. Every worker must
+            find them where this process does. A sensor file is read here alone.
         calibrate: First finds the settings that are not given, on the workers too.
     """
-    checked, roll = call(keywords, threads=1), _Roll()
-    paths, names = _readouts(files, "combine")
-    if _checks.flag("calibrate", calibrate):
-        checked = roll.calibrate(_Calibrating(paths, names, checked, _fold))
-    task = dask.delayed(_measure_one)
-    tasks = [task(paths[at], name, checked, roll.unfit.get(at)) for at, name in enumerate(names)]
-    # The pools wait on the workers while the client sees which of them belong together.
-    held = dask.persist(*tasks)
-    outcomes = dict(enumerate(dask.compute(*[both[1] for both in held])))
-    part = dask.delayed(_Part.of)
-    while True:
-        roll = roll.anew()
-        admitted = [at for at, seen in outcomes.items() if roll.admits(seen)]
-        parts = [part(at, held[at], outcomes[at]) for at in admitted]
-        merged = _reduce(_Part.merge, parts) if parts else _Part()
-        if not merged.changed:
-            merged = _settle(roll, merged, parts, [paths[at] for at in admitted], checked)
-        if not merged.changed:
-            return roll.combined(merged.pool)
-        # One frame's new outcome may change which of the others belong.
-        outcomes |= merged.changed
+    brief = Brief.of(
+        "combine", keywords, CampaignKeywords, group_by=group_by, calibrate=calibrate, threads=1
+    )
+    return _combined(_run(files, brief, "combine"), group_by)
 
 
-def _settle(
-    roll: _Roll, whole: "_Part", parts: list[Any], paths: list[list[str]], checked: Call
-) -> "_Part":
-    """Merges the parts of a whole anew, if it has odd frames or darks in pairs."""
-    kept, pairs = roll.leave_out_odd_frames(whole.pool), whole.pool._core.dark_pairs()
-    if len(kept) == len(parts) and not pairs:
-        return whole
-    task = dask.delayed(_Part.with_pair)
-    paired = {b: task(parts[b], paths[a], paths[b], checked) for a, b in pairs}
-    return _reduce(_Part.merge, [paired.get(place, parts[place]) for place in kept])
+def characterize(
+    files: _Files, *, group_by: Keys | None = None, **keywords: Unpack[DatasheetKeywords]
+) -> tuple[Datasheet, ...]:
+    """`masccd_cov.characterize` on the workers. The files are as for `combine`."""
+    brief = Brief.of("characterize", keywords, DatasheetKeywords, group_by=group_by, threads=1)
+    return _datasheets(_run(files, brief, "characterize"))
 
 
-@dataclass(frozen=True)
-class _Part:
-    """The pool of some frames, or else those whose outcomes are no longer what the client saw.
-
-    The tasks of a worker that dies run again, and may find their files gone or replaced.
-    """
-
-    pool: Pool = field(default_factory=Pool)
-    changed: dict[int, _Measured | Failure] = field(default_factory=dict)
-
-    @staticmethod
-    def of(at: int, held: tuple[Pool, _Measured | Failure], seen: _Measured) -> "_Part":
-        pool, outcome = held
-        return _Part(pool) if outcome == seen else _Part(changed={at: outcome})
-
-    def with_pair(self, first: list[str], second: list[str], checked: Call) -> "_Part":
-        pool = _with_pair(self.pool, _frames.in_files(first), _frames.in_files(second), checked)
-        return replace(self, pool=pool)
-
-    def merge(self, *others: "_Part") -> "_Part":
-        if changed := {at: new for part in (self, *others) for at, new in part.changed.items()}:
-            return _Part(changed=changed)
-        return _Part(self.pool.merge(*(other.pool for other in others)))
+def _run(files: _Files, brief: Brief, function: str) -> Outcome:
+    readouts, notes = _campaign.listed(files, brief, function)
+    paths = [_absolute(readout, function) for readout in readouts]
+    return _campaign.run(paths, _campaign.names_of(readouts), brief, _on_the_workers, notes)
 
 
-def _readouts(files: Iterable[Any], function: str) -> tuple[list[list[str]], list[str]]:
-    """The paths of each readout, and their names."""
-    listed = list(_frames.each(files, function))
-    return [_absolute(readout, function) for readout in listed], _names(listed)
+def _on_the_workers(jobs: list[tuple[Any, ...]]) -> Iterator[Performed]:
+    """Each answer comes to the client once, so a task that runs again cannot change a result."""
+    task = dask.delayed(_campaign.perform)
+    for first in range(0, len(jobs), _JOBS_AT_ONCE):
+        yield from dask.compute(*[task(*job) for job in jobs[first : first + _JOBS_AT_ONCE]])
 
 
 def _absolute(readout: Any, function: str) -> list[str]:
@@ -173,11 +171,6 @@ def _row_edges(frame: Any, first_row: int) -> list[int]:
 
 def _measure_chunk(chunk: Any, first_row: int, checked: Call) -> Sums:
     return Sums._of(_core.measure_part(_frames.prepare(chunk, checked), checked.json, first_row)[0])
-
-
-def _fold(work: Callable[..., Any], jobs: list[tuple[Any, ...]], merge: Callable[..., Any]) -> Any:
-    task = dask.delayed(work)
-    return _reduce(merge, [task(*job) for job in jobs])
 
 
 def _reduce(merge: Callable[..., Any], parts: list[Any]) -> Any:

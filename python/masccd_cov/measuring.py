@@ -17,11 +17,12 @@ from ._call import (
     call,
     printable,
 )
+from ._campaign import Brief
 from ._checks import Path
 from ._doubts import Verdict
 from ._frames import Frame
-from .calibrating import _Calibrating, _names
-from .errors import DataError, KindError, SettingError
+from .calibrating import _of_one_frame
+from .errors import KindError, SettingError
 from .results import _PHASES, Curves, Discovery, Estimate, LagScan, MeanCharge
 from .sensor import Sensor
 from .sums import Sums
@@ -63,21 +64,16 @@ def estimate(frame: Frame, *, calibrate: bool = False, **keywords: Unpack[Keywor
         Error: One of its subclasses, with the cause and what to change.
     """
     if _checks.flag("calibrate", calibrate):
-        return _calibrated(frame, call(keywords))
+        return _calibrated(frame, Brief.of("calibrate", keywords, Keywords, group_by=None))
     if _frames.is_dask(frame):
         return measure(frame, **keywords).estimate()
     return _report(Estimate, _core.estimate, frame, call(keywords))
 
 
-def _calibrated(frame: Frame, checked: Call) -> Estimate:
+def _calibrated(frame: Frame, brief: Brief) -> Estimate:
     if _frames.is_dask(frame):
         raise KindError("calibrate: takes no Dask array: calibrate on a computed part of it")
-    alone = _Calibrating([frame], _names([frame]), checked)
-    try:
-        calibration, checked = alone.prepare()
-    except DataError as error:
-        # The only frame's own fault says more than that there is no frame left.
-        raise alone.errors.get(0, error) from None
+    calibration, checked = _of_one_frame(frame, brief)
     result = calibration._finish(_report(Estimate, _core.estimate, frame, checked))
     calibration._verdict.warn()
     return result

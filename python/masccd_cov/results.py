@@ -427,6 +427,11 @@ _CLASSES: dict[str, type] = {
     "gain": Measurement,
     "third_cumulant": Measurement,
     "photon_transfer": Measurement,
+    "full_well": Measurement,
+    "serial_cti": Measurement,
+    "stage_loss": Measurement,
+    "dark_rate": Measurement,
+    "parallel_charge": Measurement,
     "overscan": Measurement,
     "across": Measurement,
     "row_start": Measurement,
@@ -463,3 +468,8 @@ def _flat_register(register: Register | None) -> dict[str, float | None]:
     for name in Register.__match_args__:
         columns |= _flat(name, getattr(register, name, None))
     return columns
+
+
+def _flat_setting(row: dict[str, Any], setting: dict[str, float | str]) -> dict[str, Any]:
+    """The row with a last column for each card. None takes the place of an earlier one."""
+    return row | {f"setting.{key}" if key in row else key: value for key, value in setting.items()}

@@ -41,6 +41,12 @@ class NoiseBudget:
         return _core.describe("NoiseBudget", json.dumps(asdict(self)))
 
 
+def _flat_noise(noise: NoiseBudget | None, error: float | None) -> dict[str, float | None]:
+    parts = ("read", "independent", "shared", "spurious_charge")
+    columns = {"noise": noise.total if noise else None, "noise_error": error}
+    return columns | {f"noise_{part}": getattr(noise, part, None) for part in parts}
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Stacked:
     """A stacked readout. The other attributes are the fields of the program's JSON.

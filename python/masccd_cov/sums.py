@@ -107,7 +107,7 @@ class Pool(_Saved):
         Warnings call it by its `name`, or else `frame N`, from 1.
         """
         name = None if name is None else printable(_checks.text("name", name))
-        grown, alone = self._core.add(_checks.instance("frame", frame, Sums)._core, name, "[]")
+        grown, alone = self._core.add(_checks.instance("frame", frame, Sums)._core, name)
         estimate = _solved(alone)
         self._core = grown
         return estimate

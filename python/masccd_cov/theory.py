@@ -26,6 +26,10 @@ def simulate(
     transfer_loss: float = 0.0,
     continuous: bool | None = None,
     dark_current: float = 0.0,
+    serial_cti: float | None = None,
+    brighter_fatter: float | None = None,
+    full_well: float | None = None,
+    converter_top: float | None = None,
     active_rows: int = 1024,
     read_noise: Numbers = 4.0,
     offset: Numbers = 20_000.0,
@@ -46,7 +50,10 @@ def simulate(
         transfer_loss: The chance that an electron falls one packet behind on that way.
         continuous: Whether the rows are one stream, whatever the sensor says. If not, the register
             is flushed between them.
-        dark_current: In e⁻ per active pixel.
+        dark_current: In e⁻ per active pixel. Thousands make an even flat.
+        serial_cti: The chance that one of those falls behind, for each transfer to stage 1.
+        brighter_fatter: The share of a flat's variance that moves to the neighbours, for each e⁻.
+        full_well, converter_top: The most e⁻ in an active pixel, and the highest reading in ADU.
         active_rows: How many rows, from the first, hold dark charge.
         read_noise: In e⁻ rms: one for all, or one for each image in file order.
         offset: In ADU, likewise.
@@ -73,6 +80,10 @@ def simulate(
         "stage_charge": optional(number, "stage_charge", stage_charge),
         "transfer_loss": number("transfer_loss", transfer_loss),
         "dark_current": number("dark_current", dark_current),
+        "serial_cti": optional(number, "serial_cti", serial_cti),
+        "brighter_fatter": optional(number, "brighter_fatter", brighter_fatter),
+        "full_well": optional(number, "full_well", full_well),
+        "converter_top": optional(number, "converter_top", converter_top),
         "active_rows": whole("active_rows", active_rows),
         "read_noise": several(number)("read_noise", read_noise),
         "offset": several(number)("offset", offset),

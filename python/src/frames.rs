@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use masccd_cov::discover::Finder;
-use masccd_cov::estimate::{DarkPair, Doubt, with_severities};
+use masccd_cov::estimate::{Doubt, with_severities};
 use masccd_cov::fits::inventory::{self, Entry};
 use masccd_cov::fits::{FitsFrame, FitsWriter};
 use masccd_cov::frame::Arranged;
@@ -20,7 +20,7 @@ use serde_json::{from_str, to_string};
 use crate::failure::{Failure, Result};
 use crate::pixels::{Borrowed, Pixels};
 use crate::settings::Call;
-use crate::sums::{Pool, Sums};
+use crate::sums::Sums;
 use crate::work;
 
 /// The files of one readout, or else its images and any headers' [`Entry`] list as JSON.
@@ -69,14 +69,14 @@ impl Opened<'_> {
 }
 
 /// A frame that can be opened without the interpreter's lock.
-struct Given<'a> {
-    files: &'a [PathBuf],
-    pixels: Pixels<'a>,
-    headers: Vec<Entry>,
+pub struct Given<'a> {
+    pub files: &'a [PathBuf],
+    pub pixels: Pixels<'a>,
+    pub headers: Vec<Entry>,
 }
 
 impl<'a> Given<'a> {
-    fn new((files, images, headers): &'a Input<'_>) -> Result<Self> {
+    pub fn new((files, images, headers): &'a Input<'_>) -> Result<Self> {
         let headers: Vec<Entry> = from_str(headers)?;
         Ok(Self { files, pixels: Pixels::new(images, &headers)?, headers })
     }
@@ -143,17 +143,6 @@ pub fn check_frame(py: Python<'_>, frame: Input<'_>, call: &str) -> Read<()> {
     read(py, frame, call, |it| it.sensor().map(drop))
 }
 
-/// The frame's images, the amplifiers that the user has stated, and all stated settings.
-#[pyfunction]
-pub fn stated(py: Python<'_>, frame: Input<'_>, call: &str) -> Read<String> {
-    read(py, frame, call, |it| {
-        let layers = it.call.layers();
-        let stated =
-            it.fits.map_or_else(|| layers.stated(), |fits| fits.stated_settings(&layers))?;
-        Ok(to_string(&(it.frame.extent().images, stated.amplifier_count(), stated))?)
-    })
-}
-
 #[pyfunction]
 pub fn estimate(py: Python<'_>, frame: Input<'_>, call: &str) -> Read<String> {
     read(py, frame, call, |it| Ok(to_string(&it.estimator()?.estimate(&it.frame)?)?))
@@ -167,28 +156,6 @@ pub fn measure(py: Python<'_>, frame: Input<'_>, call: &str) -> Read<Sums> {
 #[pyfunction]
 pub fn measure_part(py: Python<'_>, frame: Input<'_>, call: &str, first_row: usize) -> Read<Sums> {
     read(py, frame, call, |it| Ok(Sums(it.estimator()?.measure_part(&it.frame, first_row)?)))
-}
-
-/// The pool with the difference of two frames.
-#[pyfunction]
-pub fn add_pair(
-    py: Python<'_>,
-    pool: &Pool,
-    first: Input<'_>,
-    second: Input<'_>,
-    call: &str,
-) -> Result<Pool> {
-    let (call, first, second) =
-        (from_str::<Call>(call)?, Given::new(&first)?, Given::new(&second)?);
-    let measure = |a: &mut Opened<'_>, b: &mut Opened<'_>| {
-        Ok(DarkPair::measure((&a.estimator()?, a.frame), (&b.estimator()?, b.frame))?)
-    };
-    work::run(py, call.threads, || {
-        let ((pair, _), _) = first.open(&call, |a| second.open(&call, |b| measure(a, b)))?;
-        let mut pool = pool.0.clone();
-        pool.add_pair(&pair)?;
-        Ok(Pool(pool))
-    })
 }
 
 #[pyfunction]

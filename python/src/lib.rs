@@ -3,10 +3,12 @@
 //! Settings arrive as JSON whose types Python has checked; results leave as JSON or as arrays.
 
 mod calibrate;
+mod campaign;
 mod doubts;
 mod failure;
 mod files;
 mod frames;
+mod outcome;
 mod pixels;
 mod settings;
 mod sums;
@@ -16,20 +18,22 @@ mod work;
 #[pyo3::pymodule]
 mod _core {
     #[pymodule_export]
-    use crate::calibrate::{Evidence, Passes, calibrated_settings, widen};
+    use crate::calibrate::{calibrated_settings, widen};
+    #[pymodule_export]
+    use crate::campaign::{Answer, Driver, list_readouts, perform, usual_keywords};
     #[pymodule_export]
     use crate::doubts::rate;
     #[pymodule_export]
     use crate::files::{read_sensor, refuse_stacked, write_sensor, write_text};
     #[pymodule_export]
     use crate::frames::{
-        add_pair, check_arrangement, check_frame, choose_hdus, discover, estimate, header_cards,
-        lag_scan, mean_charge, measure, measure_part, stack, stated, write_fits,
+        check_arrangement, check_frame, choose_hdus, discover, estimate, header_cards, lag_scan,
+        mean_charge, measure, measure_part, stack, write_fits,
     };
     #[pymodule_export]
     use crate::settings::{check_call, check_sensor, preset};
     #[pymodule_export]
-    use crate::sums::{Pool, Repeats, Sums};
+    use crate::sums::{Pool, Sums};
     #[pymodule_export]
     use crate::theory::{describe, plan, sigma, simulate, weights};
 

@@ -76,7 +76,11 @@ impl Call {
     }
 
     pub fn estimator(&self, sensor: &Sensor) -> Result<Estimator> {
-        let estimator = Estimator::new(sensor)
+        self.apply(Estimator::new(sensor))
+    }
+
+    pub fn apply(&self, estimator: Estimator) -> Result<Estimator> {
+        let estimator = estimator
             .rows(self.rows()?)
             .columns(self.columns()?)
             .overscan_columns(self.overscan_columns()?)
@@ -96,13 +100,13 @@ fn span(keyword: &str, text: &Option<String>) -> Result<Option<Span>> {
     })
 }
 
-/// Checks what needs no frame. Returns the first chosen row, and whether frames bring their gains.
+/// Checks what needs no frame. Returns the first chosen row.
 #[pyfunction]
-pub fn check_call(call: &str) -> Result<(usize, bool)> {
+pub fn check_call(call: &str) -> Result<usize> {
     let call: Call = serde_json::from_str(call)?;
     call.given.check()?;
     let _ = call.estimator(&Sensor::paper())?;
-    Ok((call.rows()?.within(usize::MAX).start, call.layers().gains_from_headers()))
+    Ok(call.rows()?.within(usize::MAX).start)
 }
 
 #[pyfunction]

@@ -1,8 +1,8 @@
 //! What is kept of frames. Sums and pools never change once made, so threads may share them.
 
-use masccd_cov::estimate::{self, Doubt};
+use masccd_cov::estimate;
 use pyo3::prelude::*;
-use serde_json::{from_str, to_string};
+use serde_json::to_string;
 
 use crate::failure::Result;
 use crate::work;
@@ -55,31 +55,17 @@ impl Pool {
         py.detach(|| self.0.to_json())
     }
 
-    /// The pool with one more frame, and that frame's own estimate. `doubts` are those about its file.
-    #[pyo3(signature = (frame, name, doubts))]
-    fn add(
-        &self,
-        py: Python<'_>,
-        frame: &Sums,
-        name: Option<&str>,
-        doubts: &str,
-    ) -> Result<(Self, String)> {
+    /// The pool with one more frame, and that frame's own estimate.
+    #[pyo3(signature = (frame, name))]
+    fn add(&self, py: Python<'_>, frame: &Sums, name: Option<&str>) -> Result<(Self, String)> {
         work::run(py, Some(1), || {
             let mut pool = self.0.clone();
             let alone = match name {
-                Some(name) => pool.add_named(&frame.0, name, &from_str::<Vec<Doubt>>(doubts)?)?,
+                Some(name) => pool.add_named(&frame.0, name, &[])?,
                 None => pool.add(&frame.0)?,
             };
             Ok((Self(pool), to_string(&alone)?))
         })
-    }
-
-    fn odd_frames(&self, py: Python<'_>) -> Result<String> {
-        py.detach(|| Ok(to_string(&self.0.odd_frames())?))
-    }
-
-    fn dark_pairs(&self, py: Python<'_>) -> Vec<(usize, usize)> {
-        py.detach(|| self.0.dark_pairs().into_iter().map(Into::into).collect())
     }
 
     fn merge(&self, other: &Self) -> Result<Self> {
@@ -94,26 +80,5 @@ impl Pool {
 
     fn estimate(&self, py: Python<'_>) -> Result<String> {
         work::run(py, Some(1), || Ok(to_string(&self.0.estimate()?)?))
-    }
-}
-
-/// A frame is known by its spurious charge, as JSON.
-#[pyclass(module = "masccd_cov._core")]
-pub struct Repeats(estimate::Repeats);
-
-#[pymethods]
-impl Repeats {
-    #[staticmethod]
-    fn empty() -> Self {
-        Self(estimate::Repeats::new())
-    }
-
-    fn add(&mut self, name: &str, charge: &str) -> Result<()> {
-        self.0.add(name, from_str(charge)?);
-        Ok(())
-    }
-
-    fn doubt(&self, name: &str, charge: &str) -> Result<String> {
-        Ok(to_string(&self.0.doubt(name, from_str(charge)?))?)
     }
 }

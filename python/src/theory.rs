@@ -27,6 +27,10 @@ struct Conditions {
     stage_charge: Option<f64>,
     transfer_loss: f64,
     dark_current: f64,
+    serial_cti: Option<f64>,
+    brighter_fatter: Option<f64>,
+    full_well: Option<f64>,
+    converter_top: Option<f64>,
     active_rows: usize,
     read_noise: Vec<f64>,
     offset: Vec<f64>,
@@ -45,6 +49,10 @@ pub fn simulate<'py>(py: Python<'py>, conditions: &str, dtype: &str) -> Result<B
         .active_rows(given.active_rows)
         .read_noises(given.read_noise)
         .offsets(given.offset);
+    simulation = given.serial_cti.into_iter().fold(simulation, Simulation::serial_cti);
+    simulation = given.brighter_fatter.into_iter().fold(simulation, Simulation::brighter_fatter);
+    simulation = given.full_well.into_iter().fold(simulation, Simulation::full_well);
+    simulation = given.converter_top.into_iter().fold(simulation, Simulation::converter_top);
     if let Some(electrons) = given.stage_charge {
         simulation = simulation.stage_charge(electrons);
     }
@@ -167,6 +175,7 @@ pub fn describe(kind: &str, json: &str) -> Result<String> {
         "MeanCharge" => from_str::<MeanCharge>(json)?.to_string(),
         "Discovery" => from_str::<Discovery>(json)?.to_string(),
         "Calibration" => from_str::<masccd_cov::calibrate::Calibration>(json)?.to_string(),
+        "Datasheet" => from_str::<masccd_cov::characterize::Datasheet>(json)?.to_string(),
         "NoiseBudget" => from_str::<NoiseBudget>(json)?.to_string(),
         "StackReport" => from_str::<StackReport>(json)?.to_string(),
         "Sources" => from_str::<Sources>(json)?.to_string(),

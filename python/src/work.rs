@@ -14,13 +14,19 @@ pub fn run<T: Send>(
     threads: Option<usize>,
     work: impl FnOnce() -> Result<T> + Send,
 ) -> Result<T> {
-    py.detach(|| {
-        let pool = (ThreadPoolBuilder::new().num_threads(threads.unwrap_or(0)).build())
-            .map_err(|error| Failure::setting(format!("threads: cannot start them: {error}")))?;
-        catch_unwind(AssertUnwindSafe(|| pool.install(work))).unwrap_or_else(|panic| {
-            let cause = panic.downcast_ref::<String>().map(String::as_str);
-            let cause = cause.or(panic.downcast_ref::<&str>().copied()).unwrap_or("no message");
-            Err(Failure("Error", format!("a fault in masccd-cov itself: {cause}")))
-        })
+    py.detach(|| on_threads(threads, work))
+}
+
+/// The same, for a thread that does not hold the lock.
+pub fn on_threads<T: Send>(
+    threads: Option<usize>,
+    work: impl FnOnce() -> Result<T> + Send,
+) -> Result<T> {
+    let pool = (ThreadPoolBuilder::new().num_threads(threads.unwrap_or(0)).build())
+        .map_err(|error| Failure::setting(format!("threads: cannot start them: {error}")))?;
+    catch_unwind(AssertUnwindSafe(|| pool.install(work))).unwrap_or_else(|panic| {
+        let cause = panic.downcast_ref::<String>().map(String::as_str);
+        let cause = cause.or(panic.downcast_ref::<&str>().copied()).unwrap_or("no message");
+        Err(Failure("Error", format!("a fault in masccd-cov itself: {cause}")))
     })
 }

@@ -57,6 +57,22 @@ def night(tmp_path_factory, darks):
 
 
 @pytest.fixture(scope="session")
+def scan(tmp_path_factory, simulate):
+    """A folder of three settings, whose full well, charge and gains grow with the card `VH`."""
+    folder = tmp_path_factory.mktemp("scan")
+    pairs = [("BIAS", 0, 0.2), ("DARK", 3600, 3.2), ("FLAT", 2, 3000), ("FLAT", 2, 6e4)]
+    for volts in (1, 2, 3):
+        truth = {"rows": 150, "full_well": 1e4 * (volts + 1), "spurious_charge": 2e-3 * volts}
+        for seed, (label, seconds, light) in enumerate(pairs * 2, start=10 * volts):
+            frame = simulate(seed, dark_current=light, serial_cti=2e-5, **truth) * (1 + volts / 20)
+            cards = fits.Header({"VH": volts, "IMAGETYP": label, "EXPTIME": seconds})
+            images = [fits.ImageHDU(image.astype("f4")) for image in frame]
+            fits.HDUList([fits.PrimaryHDU(header=cards), *images]).writeto(folder / f"{seed}.fits")
+    (folder / "log.txt").write_text("no frame")
+    return folder
+
+
+@pytest.fixture(scope="session")
 def program():
     """Runs the program, and returns the last line of its JSON."""
     path = os.environ.get("MASCCD_COV_PROGRAM")

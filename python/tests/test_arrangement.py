@@ -82,7 +82,7 @@ def test_clipped_pixels_and_frames_that_differ(pixels, sensor, files, tmp_path):
     with pytest.warns(mc.DoubtWarning, match="clipped"):
         mc.estimate(pixels.clip(990), sensor=sensor)
     mc.write_fits(tmp_path / "other.fits", pixels, dataclasses.replace(sensor, prescan=6))
-    with pytest.warns(mc.DoubtWarning, match=r"differ in prescan \(5 and 6\)"):
+    with pytest.warns(mc.DoubtWarning, match=r"sensors \(prescan\): 5 and 6"):
         mc.combine([files[1], tmp_path / "other.fits"])
 
 

@@ -84,7 +84,7 @@ def test_bad_frames_are_left_out_once(night):
     with pytest.raises(mc.MissingFileError):
         mc.estimate(night[0].with_name("gone.fits"), calibrate=True)
     with pytest.raises(mc.KindError, match="list of frames"):
-        mc.calibrate(night[0].parent)
+        mc.calibrate(night[0])
 
 
 def test_what_is_open_gives_no_number(simulate, tmp_path):

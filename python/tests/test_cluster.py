@@ -107,7 +107,7 @@ def test_a_worker_dies_in_mid_run(tmp_path, client, files):
         started = 0
 
         def transition(self, key, start, finish, **_):
-            self.started += finish == "executing" and "measure_one" in str(key)
+            self.started += finish == "executing" and "perform" in str(key)
             if self.started == 3 and not os.path.exists(died):
                 open(died, "w").close()
                 os._exit(1)
@@ -124,24 +124,35 @@ def test_a_worker_dies_in_mid_run(tmp_path, client, files):
 
 @pytest.mark.filterwarnings("ignore::masccd_cov.DoubtWarning")
 @pytest.mark.parametrize("fate", ["deleted", "replaced"])
-def test_a_file_changes_before_its_task_runs_again(tmp_path, monkeypatch, client, files, fate):
-    # The second repeats the first, so it counts only once the first is gone.
-    paths = [shutil.copy(files[0], tmp_path / "first.fz"), *files[:3]]
-    reduce, waiting = masccd_cov.dask._reduce, [True]
+def test_a_file_changes_between_two_passes(tmp_path, monkeypatch, client, files, fate):
+    # The master makes the campaign read the other frames a second time.
+    paths = [shutil.copy(files[0], tmp_path / "first.fz"), *files[1:4], tmp_path / "master.fz"]
+    shutil.copy(files[4], paths[-1])
+    fits.setval(paths[-1], "NCOMBINE", value=4)
+    run, passes = masccd_cov.dask._on_the_workers, []
 
-    def reduce_after_a_death(*arguments):
-        """The client has seen every outcome by now, and the sums are on the workers alone."""
-        if waiting and waiting.pop():
+    def run_after_a_death(jobs):
+        passes.append(jobs)
+        if len(passes) == 2:
             os.remove(paths[0]) if fate == "deleted" else shutil.copy(files[5], paths[0])
             client.restart_workers(list(client.nthreads()))
-        return reduce(*arguments)
+        return run(jobs)
 
-    monkeypatch.setattr(masccd_cov.dask, "_reduce", reduce_after_a_death)
-    found, expected = masccd_cov.dask.combine(paths), mc.combine(paths)
-    assert found.frames == len(found.each_frame) == (3 if fate == "deleted" else 4)
-    assert (found.each_frame, found.failures) == (expected.each_frame, expected.failures)
-    assert found.warnings == expected.warnings
-    assert vars(found.spurious_charge) == pytest.approx(vars(expected.spurious_charge), rel=1e-9)
+    monkeypatch.setattr(masccd_cov.dask, "_on_the_workers", run_after_a_death)
+    found, expected = masccd_cov.dask.combine(paths), mc.combine(files[1:4])
+    assert [failure.file for failure in found.failures] == [str(paths[0])]
+    assert (found.each_frame, found.spurious_charge) == (
+        expected.each_frame,
+        expected.spurious_charge,
+    )
+
+
+@pytest.mark.filterwarnings("ignore::masccd_cov.DoubtWarning")
+def test_a_scan_has_the_digits_of_the_plain_call(scan):
+    keywords = {"group_by": "VH", "min": {"full_well": 25e3}}
+    assert masccd_cov.dask.characterize(scan, **keywords) == mc.characterize(scan, **keywords)
+    keywords = {"group_by": ["VH"], "calibrate": True, "where": {"VH": [1, 2]}}
+    assert masccd_cov.dask.combine(scan, **keywords) == mc.combine(scan, **keywords)
 
 
 @pytest.mark.filterwarnings("ignore::masccd_cov.DoubtWarning")

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import masccd_cov as mc
 import masccd_cov.dask
+import pytest
 
 LIST = Path(__file__).with_name("promises.txt")
 
@@ -70,12 +71,14 @@ def public_names():
                 yield prefix + name
 
 
-def table_columns(files, sensor):
+def table_columns(files, sensor, scan):
     combined = mc.combine(files[:2])
     for result in (
         mc.estimate(files[0]),
         combined,
         combined.each_frame[0],
+        mc.combine(scan, calibrate=True, group_by="VH", where="VH=1")[0],
+        mc.characterize(scan, where="VH=1")[0],
         mc.mean_charge(files[0], columns="5:105"),
         mc.discover(files[0]),
         mc.lag_scan(files[0], reach=1),
@@ -84,8 +87,9 @@ def table_columns(files, sensor):
         yield from (f"{type(result).__name__}.to_dict() has {key}" for key in result.to_dict())
 
 
-def test_the_public_names_are_those_promised(files, sensor):
-    found = {*public_names(), *table_columns(files, sensor)}
+@pytest.mark.filterwarnings("ignore::masccd_cov.DoubtWarning")
+def test_the_public_names_are_those_promised(files, sensor, scan):
+    found = {*public_names(), *table_columns(files, sensor, scan)}
     if os.environ.get("MASCCD_COV_BLESS") == "1":
         LIST.write_text("".join(f"{name}\n" for name in sorted(found)), "utf-8")
     kept = set(LIST.read_text("utf-8").splitlines())

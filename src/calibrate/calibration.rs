@@ -39,7 +39,7 @@ pub struct Calibration {
     pub invert: Vec<usize>,
     /// The images to leave out: those that were given, and those that are dead or see no charge.
     pub exclude: Vec<usize>,
-    /// The frames that were used.
+    /// The frames that were used. For a setting that borrows its gains, they are those of the lenders.
     pub frames: u64,
     /// Their rows.
     pub rows: u64,
@@ -65,12 +65,12 @@ pub struct Calibration {
     pub given: SensorSettings,
 }
 
-/// Settings that some frames cannot tell.
+/// Settings or figures that some frames cannot tell.
 #[derive(Debug, Clone, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct Open {
-    /// Their names, as in [`SensorSettings`].
+    /// Their names, as in [`SensorSettings`] or in a [`Datasheet`](crate::characterize::Datasheet).
     pub settings: Vec<String>,
     /// Why, and what kind of frame would tell them.
     pub reason: String,
@@ -86,6 +86,14 @@ impl Calibration {
     /// Adds doubts from elsewhere, such as those about its files, with their warnings.
     pub fn add_doubts(&mut self, doubts: &[Doubt]) {
         Warnings::add(&mut self.warnings, &mut self.doubts, doubts);
+    }
+
+    /// The mean of the images' gains in ADU per electron, unless they are open. Their errors are mostly one common
+    /// factor, so it has their mean error.
+    pub fn mean_gain(&self) -> Option<Measurement> {
+        self.gain.as_ref()?;
+        let value = self.mean_over_gains(|gain| gain.value);
+        Some(Measurement { value, standard_error: value * self.relative_gain_error() })
     }
 
     /// Why its gains are not those of the frame at this place (from 0), if they are not.

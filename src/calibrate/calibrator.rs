@@ -67,6 +67,6 @@ impl Calibrator {
     pub fn start(&self, frames: usize) -> Result<Passes> {
         self.brief.given.check()?;
         self.brief.rows.checked("rows")?;
-        Passes::new(self.brief.clone(), frames)
+        Passes::new(self.brief.clone(), &Vec::from_iter(0..frames))
     }
 }

@@ -1,6 +1,7 @@
 //! What the passes have found so far.
 
 use super::cumulant::Counted;
+use super::files::FrameKind;
 use super::folder::Folder;
 use super::gains::ImageGains;
 use super::lit_area::LitArea;
@@ -14,6 +15,8 @@ pub(super) struct Findings {
     pub folder: Folder,
     /// Why the pixels do not show the cabling. The given one may then be in use.
     pub no_cabling: Option<String>,
+    /// Whether one frame alone shows it beyond doubt.
+    pub is_cabling_clear: bool,
     /// What the tasks measure with, once there is a cabling.
     pub working: Option<Working>,
     pub facing: Facing,
@@ -38,6 +41,32 @@ pub(super) enum Facing {
 impl Findings {
     pub fn new(images: usize, folder: Folder) -> Self {
         Self { images, folder, ..Self::default() }
+    }
+
+    /// Its geometry alone, for a `folder` of some of its frames.
+    pub fn for_part(&self, folder: Folder) -> Self {
+        let mut lit = self.lit.clone();
+        lit.outvoted.retain(|(frame, _)| folder.look(*frame).is_some());
+        let working = self.working.clone().map(|all| Working { columns: folder.columns, ..all });
+        Self {
+            no_cabling: self.no_cabling.clone(),
+            working: working.filter(|working| working.packets() > 0),
+            facing: self.facing,
+            lit,
+            ..Self::new(self.images, folder)
+        }
+    }
+
+    /// Whether two cablings fit each other, and the edges too where flats show them sharply in both.
+    pub fn may_be(&self, other: &Self) -> bool {
+        let edges = |found: &Self| {
+            let has_flats = found.folder.looks.iter().any(|look| look.kind == FrameKind::Flat);
+            let edges = found.lit.edges.filter(|edges| edges.iter().all(|edge| edge.is_exact));
+            edges.filter(|_| has_flats).map(|edges| edges.map(|edge| edge.column))
+        };
+        let cablings = self.working.as_ref().zip(other.working.as_ref());
+        cablings.is_none_or(|(own, other)| own.has_cabling_of(other))
+            && edges(self).zip(edges(other)).is_none_or(|(own, other)| own == other)
     }
 
     /// The flats' read noise over that of the darks, if the two clearly differ.

@@ -6,8 +6,8 @@ use std::collections::{BTreeMap, HashMap};
 use super::files::{FrameKind, FrameUse};
 use super::look::Look;
 use super::thresholds::{
-    LEVELS_OF_A_PAIR, LIKE_LEVEL, LIKE_NOISE, NOISE_BY_CHANCE, NOISES_DIFFER, NOISES_OF_A_PAIR,
-    VOTERS,
+    LEVELS_OF_A_PAIR, LIKE_LEVEL, LIKE_NOISE, NOISE_BY_CHANCE, NOISE_OF_RAW, NOISES_DIFFER,
+    NOISES_OF_A_PAIR, VOTERS,
 };
 use crate::agreement::Agreement;
 use crate::clean::median;
@@ -75,6 +75,14 @@ impl Folder {
             sign * f64::from(median(noises.iter().map(|noise| (sign * noise.value) as f32)))
         });
         Measurement::from_variance(lower.midpoint(upper), precision.recip())
+    }
+
+    /// Tells whether a frame has most of the read noise that is usual here. A mean of frames has not.
+    pub fn raw_frames(&self) -> impl Fn(usize) -> bool {
+        let usual = self.log_noise(self.looks.iter().map(|look| look.frame)).value;
+        move |frame| {
+            self.look(frame).is_some_and(|look| look.log_noise.value > usual + NOISE_OF_RAW.ln())
+        }
     }
 
     /// Whether the darks have one read noise, as frames of one gain have.

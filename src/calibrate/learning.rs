@@ -9,7 +9,7 @@ use super::gains::ImageGains;
 use super::lit_area::LitArea;
 use super::plan::{Brief, Reach, Step};
 use super::thresholds::{FIRST_NOISES, FLATS_ARE_VAGUE, MOST_ROUNDS};
-use super::transfer::Transfer;
+use super::transfer::{Transfer, Unit};
 use super::working::Working;
 use crate::discover::{Arrayed, Way, gains_for};
 use crate::error::Result;
@@ -55,6 +55,7 @@ impl Findings {
         if reach == Reach::Best && !is_sure && !is_all_there_is {
             return Some(Step::Cabling(Reach::All));
         }
+        self.is_cabling_clear = is_sure;
         self.no_cabling = found.as_ref().err().cloned();
         let arrayed = found.ok().or_else(|| given_cabling(given, self.images))?;
         let mut working =
@@ -112,9 +113,11 @@ impl Findings {
     fn learn_transfer(&mut self, evidence: &Evidence) -> Option<Step> {
         let working = self.working.as_mut()?;
         let noises = self.folder.noises(self.images);
-        let first = working.channels()[0];
-        self.flats =
-            Transfer::of(&evidence.pairs, &self.folder, noises[first] / working.gains[first]);
+        let unit = |image: usize| Unit { image, gain: working.gains[image] };
+        let units = Vec::from_iter(working.channels().into_iter().map(unit));
+        let noise = units.iter().map(|unit| noises[unit.image] / unit.gain).sum::<f64>()
+            / units.len() as f64;
+        self.flats = Transfer::of(&evidence.pairs, &self.folder, noise, units);
         self.by_flats = self.flats.gains.as_ref().map(|found| ImageGains::of_flats(found, working));
         let Some(gains) = &self.by_flats else {
             // The third cumulant of frames that disagree would only give a mean that fits none.

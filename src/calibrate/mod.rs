@@ -36,8 +36,9 @@
 //! [`Passes`] hands them out, to be run anywhere.
 
 // To follow a calibration, read `plan` for what each step reads, `task` for how, and `learning` for what
-// it concludes. `result` then writes that down.
+// it concludes. `result` then writes that down. `scan` runs many calibrations, for the settings of a campaign.
 mod areas;
+mod borrowing;
 mod calibration;
 mod calibrator;
 mod cumulant;
@@ -57,6 +58,7 @@ mod plan;
 mod result;
 mod row_steps;
 mod sample;
+pub(crate) mod scan;
 mod task;
 mod text;
 mod thresholds;
@@ -71,6 +73,7 @@ pub use files::{FrameKind, FrameUse};
 pub use passes::Passes;
 pub use task::Task;
 pub use transfer::CurvePoint;
+pub(crate) use transfer::Stop;
 #[cfg(feature = "serde")]
 pub(crate) use {
     cumulant::Class, edges::Profiles, look::Look, outline::Outline, transfer::PairSums,

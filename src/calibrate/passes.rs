@@ -4,11 +4,14 @@ use std::collections::BTreeSet;
 
 use super::calibration::Calibration;
 use super::evidence::Evidence;
+use super::files::FrameKind;
 use super::findings::Findings;
 use super::folder::Folder;
 use super::look::Look;
 use super::plan::{Brief, Reach, Step};
+use super::scan::Calibrated;
 use super::task::Task;
+use super::transfer::Stop;
 use crate::error::{Error, Result};
 use crate::geometry::Sensor;
 
@@ -45,11 +48,23 @@ pub struct Passes {
     looks: Vec<Look>,
     left_out: BTreeSet<usize>,
     found: Findings,
+    /// What the frames of all settings have shown of the sensor, if this is one setting of a scan.
+    geometry: Option<Findings>,
+}
+
+/// How far a calibration has come: what its next pass seeks.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Stage {
+    /// What a few rows of the best frames show.
+    Glance,
+    Geometry,
+    Gains,
+    Done,
 }
 
 impl Passes {
-    pub(super) fn new(brief: Brief, frames: usize) -> Result<Self> {
-        if frames == 0 {
+    pub(super) fn new(brief: Brief, frames: &[usize]) -> Result<Self> {
+        if frames.is_empty() {
             return Err(Error::too_little_data("there is no frame to calibrate with"));
         }
         Ok(Self {
@@ -60,6 +75,7 @@ impl Passes {
             looks: Vec::new(),
             left_out: BTreeSet::new(),
             found: Findings::default(),
+            geometry: None,
         })
     }
 
@@ -101,12 +117,18 @@ impl Passes {
             // All tasks were skipped, so their frames cannot be read.
             self.left_out.extend(self.tasks.iter().flat_map(Task::frames));
         }
-        let mut next = match step == Step::Look || !self.left_out.is_empty() {
-            true => Some(self.start_from_the_looks()?),
-            false => self.found.learn(step, evidence, &self.brief)?,
-        };
+        if step != Step::Look && self.left_out.is_empty() {
+            let next = self.found.learn(step, evidence, &self.brief)?;
+            return self.plan(next);
+        }
+        let left_out = std::mem::take(&mut self.left_out);
+        self.looks.retain(|look| !left_out.contains(&look.frame));
+        self.start_from_the_looks()
+    }
+
+    /// Makes the tasks of the `next` step. One that has no frames to read is passed with no evidence.
+    fn plan(&mut self, mut next: Option<Step>) -> Result<()> {
         self.pass += 1;
-        // A step that has no frames to read is passed with no evidence.
         loop {
             self.tasks =
                 next.map_or(Vec::new(), |step| self.brief.tasks(step, self.pass, &self.found));
@@ -119,16 +141,19 @@ impl Passes {
         Ok(())
     }
 
-    /// Forgets all else that was found.
-    fn start_from_the_looks(&mut self) -> Result<Step> {
-        let left_out = std::mem::take(&mut self.left_out);
-        self.looks.retain(|look| !left_out.contains(&look.frame));
+    /// Forgets all else that these frames have told.
+    fn start_from_the_looks(&mut self) -> Result<()> {
         let first =
             self.looks.first().ok_or_else(|| Error::too_little_data("no frame could be read"))?;
         let images = first.noises.len();
         self.brief.given.apply(Sensor::unknown(images)).build()?;
-        self.found = Findings::new(images, Folder::new(self.looks.clone(), &self.brief.names));
-        Ok(Step::Cabling(Reach::Best))
+        let folder = Folder::new(self.looks.clone(), &self.brief.names);
+        let Some(geometry) = &self.geometry else {
+            self.found = Findings::new(images, folder);
+            return self.plan(Some(Step::Cabling(Reach::Best)));
+        };
+        self.found = geometry.for_part(folder);
+        self.plan(self.found.working.as_ref().map(|_| Step::Transfer))
     }
 
     /// What the passes have found.
@@ -140,5 +165,74 @@ impl Passes {
             0 => Ok(Calibration::of(&self.found, &self.brief.given, self.brief.rows)),
             left => Err(Error::too_little_data(format!("the calibration has {left} tasks left"))),
         }
+    }
+}
+
+/// For the settings of a [scan](super::scan).
+impl Passes {
+    pub(super) fn stage(&self) -> Stage {
+        match self.step {
+            Some(Step::Look | Step::Cabling(Reach::Best) | Step::Edges(Reach::Best)) => {
+                Stage::Glance
+            }
+            Some(Step::Cabling(Reach::All) | Step::Edges(Reach::All)) => Stage::Geometry,
+            Some(Step::Transfer | Step::Cumulant(_)) => Stage::Gains,
+            None => Stage::Done,
+        }
+    }
+
+    pub(super) fn has_frames(&self) -> bool {
+        !self.looks.is_empty()
+    }
+
+    /// Ends a calibration that has no frames left. Each of them has its own error.
+    pub(super) fn give_up(&mut self) {
+        (self.step, self.tasks) = (None, Vec::new());
+    }
+
+    pub(super) fn shows_its_sensor(&self) -> bool {
+        self.found.is_cabling_clear && self.found.working.is_some()
+    }
+
+    /// Whether nothing that both have shown tells their sensors apart.
+    pub(super) fn may_be(&self, other: &Self) -> bool {
+        self.found.may_be(&other.found)
+    }
+
+    /// The calibration of the frames of several settings, which are one at least and have had their first look.
+    pub(super) fn joined(settings: &[&Self]) -> Result<Self> {
+        let mut joint = settings[0].clone();
+        if settings.len() > 1 {
+            joint.looks = settings.iter().flat_map(|setting| setting.looks.clone()).collect();
+            joint.looks.sort_by_key(|look| look.frame);
+            joint.start_from_the_looks()?;
+        }
+        Ok(joint)
+    }
+
+    /// Takes the geometry from the `joint` calibration, and seeks only the gains.
+    pub(super) fn go_on_from(&mut self, joint: &Self) -> Result<()> {
+        self.geometry = Some(joint.found.for_part(self.found.folder.clone()));
+        self.start_from_the_looks()
+    }
+
+    /// The result, with its own calibration unless it has `borrowed` one.
+    pub(super) fn calibrated(&self, borrowed: Option<Calibration>) -> Option<Calibrated> {
+        let mut calibration =
+            borrowed.or_else(|| self.calibration().ok()).filter(|_| self.has_frames())?;
+        let (flats, folder) = (&self.found.flats, &self.found.folder);
+        let scale = calibration.gain.as_ref().and_then(|gains| flats.scale_of(gains));
+        let is_raw = folder.raw_frames();
+        let is_ours = |frame| calibration.why_not_for(frame).is_none() && is_raw(frame);
+        let mut curve_end =
+            scale.as_ref().map(|scale| flats.end(scale, is_ours)).unwrap_or_default();
+        let is_saturated = |look: &Look| look.kind == FrameKind::Saturated && is_ours(look.frame);
+        if matches!(curve_end.stop, Stop::NotReached) && folder.looks.iter().any(is_saturated) {
+            curve_end.stop = Stop::Unknown;
+        }
+        if calibration.curve.is_empty() {
+            calibration.curve = scale.map(|scale| flats.unused_curve(&scale)).unwrap_or_default();
+        }
+        Some(Calibrated { calibration, common_share: 1.0, curve_end })
     }
 }

@@ -54,7 +54,7 @@ struct Job<'a> {
 }
 
 impl Brief {
-    pub fn first_tasks(&self, frames: usize) -> Vec<Task> {
+    pub fn first_tasks(&self, frames: &[usize]) -> Vec<Task> {
         let task = |frame| Task {
             pass: 1,
             frames: vec![frame],
@@ -63,7 +63,7 @@ impl Brief {
             settings: self.unknown_sensor(),
             goal: Goal::Look,
         };
-        (0..frames).map(task).collect()
+        frames.iter().copied().map(task).collect()
     }
 
     /// Those of any later step.

@@ -207,3 +207,20 @@ pub(super) const GAIN_CONTRADICTED: Threshold =
 /// The given gains are the inverses of those found if the mean logarithm of their products is under this.
 /// Chosen: it only picks the words of a message.
 pub(super) const INVERSE_FITS: f64 = 0.2;
+
+// The settings of a scan.
+
+/// The relative error up to which a setting keeps its own gains.
+/// Chosen: gains move by about as much over a scan, so those of other settings would be no better.
+pub(super) const OWN_GAINS_WITHIN: f64 = 0.02;
+
+/// The rms by which the gains of settings differ, where too few have their own to show it.
+/// Chosen: that of a drift by 3 % from one end of a scan to the other, seen from an end.
+pub(super) const USUAL_DRIFT: f64 = 0.017;
+
+/// The settings with gains of their own whose scatter stands for the drift. Chosen: two may agree by chance.
+pub(super) const LENDERS_SHOW_THE_DRIFT: usize = 3;
+
+/// The least share of the usual read noise that a raw frame has.
+/// Derived: the mean of two frames has 0.71, and it takes a mean of four to pass for full pixels.
+pub(super) const NOISE_OF_RAW: f64 = 0.75;

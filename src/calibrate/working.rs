@@ -156,6 +156,21 @@ impl Working {
         self.settings(None).apply(Sensor::builder(self.stages.len())).build()
     }
 
+    /// Whether the images that have pixels in both lie alike, as they are or with all of one turned round.
+    pub fn has_cabling_of(&self, other: &Self) -> bool {
+        let fits = |own: &Self| {
+            let shift = |image: usize| {
+                let shift = own.stages[image]? as isize - other.stages[image]? as isize;
+                Some((own.ways[image].mirrored == other.ways[image].mirrored).then_some(shift))
+            };
+            let shifts = Vec::from_iter((0..own.stages.len()).filter_map(shift));
+            shifts.iter().all(|shift| shift.is_some() && *shift == shifts[0])
+        };
+        let mut turned = self.clone();
+        turned.turn();
+        self.spacing == other.spacing && (fits(self) || fits(&turned))
+    }
+
     /// How many stages lie before stage 0, if the images that have pixels lie as in these `numbers`.
     pub fn offset_in(&self, numbers: &[usize]) -> Option<usize> {
         let both = self.stages.iter().zip(numbers);

@@ -246,6 +246,18 @@ pub enum Doubt {
     /// A sensor file of this calibration lacks these `settings`.
     #[non_exhaustive]
     IncompleteSensorFile { settings: Vec<String> },
+    /// This setting's frames do not tell its gains well enough, so it has the mean of this many other `settings`.
+    /// Their error allows for a `drift` with the setting, as a share.
+    #[non_exhaustive]
+    GainsBorrowed { settings: u64, drift: f64 },
+
+    // Of a datasheet.
+    /// The frames that give some `figures` scatter beyond chance, and the errors have grown by this `widening`.
+    #[non_exhaustive]
+    FiguresScatter { figures: Vec<String>, widening: f64 },
+    /// Some `figures` of a datasheet may be wrong, for a `cause`. The others stand.
+    #[non_exhaustive]
+    DoubtfulFigures { figures: Vec<String>, cause: String },
 
     // Of a file.
     /// This many `bytes` are ignored, after the last HDU or else after the data of this `packing`.

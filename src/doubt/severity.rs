@@ -115,6 +115,9 @@ impl Doubt {
             Self::IncompleteSensorFile { .. } => {
                 class("incomplete_sensor_file", Suspect, Calibration)
             }
+            Self::GainsBorrowed { .. } => class("gains_borrowed", Handled, Calibration),
+            Self::FiguresScatter { .. } => class("figures_scatter", Handled, Frames),
+            Self::DoubtfulFigures { .. } => class("doubtful_figures", Suspect, Frames),
             Self::TrailingBytes { .. } => class("trailing_bytes", Handled, File),
             Self::MissingExtensions { .. } => class("missing_extensions", Suspect, File),
             Self::FailingDatasum { .. } => class("failing_datasum", Suspect, File),

@@ -278,6 +278,20 @@ impl fmt::Display for Doubt {
                 f,
                 "the flats have {ratio:.2} times the read noise of the other frames, in ADU, so they may have other gains or be means of frames: take flats raw, and in the readout mode of the rest"
             ),
+            Self::GainsBorrowed { settings, drift } => write!(
+                f,
+                "the frames of this setting do not tell its gains well enough, so it borrows {}, and their error allows for a drift of {:.1} %: add two flats",
+                if *settings == 1 { "those of another setting".to_owned() } else { format!("the mean of {settings} other settings") },
+                100.0 * drift
+            ),
+            Self::FiguresScatter { figures, widening } => write!(
+                f,
+                "the frames that give {} differ by {widening:.1} times what chance explains, and the errors hold that",
+                figures.join(" and ")
+            ),
+            Self::DoubtfulFigures { figures, cause } => {
+                write!(f, "{} may be wrong: {cause}", figures.join(" and "))
+            }
             Self::MasterFrame { card, frames } => write!(
                 f,
                 "{card} is {frames}, so this is a master and not a raw frame: a mean of frames holds less shot noise, which makes the value too small; give the raw frames"

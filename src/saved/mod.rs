@@ -6,6 +6,7 @@
 
 mod convert;
 mod evidence;
+pub(crate) mod sent;
 mod upgrade;
 mod v1;
 mod v2;

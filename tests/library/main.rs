@@ -6,6 +6,7 @@ mod arrangement;
 mod bad_pixels;
 mod calibrate;
 mod cases;
+mod characterize;
 mod cleaning;
 #[cfg(all(feature = "fits", feature = "serde"))]
 mod cleaning_revision;

@@ -25,7 +25,11 @@ pub struct Method {
 
 impl Method {
     pub fn estimator(&self, sensor: &Sensor) -> Estimator {
-        Estimator::new(sensor).correction(self.correction).weights(self.weights)
+        self.apply(Estimator::new(sensor))
+    }
+
+    pub fn apply(&self, estimator: Estimator) -> Estimator {
+        estimator.correction(self.correction).weights(self.weights)
     }
 }
 
@@ -61,10 +65,6 @@ pub struct OverscanCuts {
 }
 
 impl OverscanCuts {
-    pub fn rows(&self) -> Span {
-        self.frame.rows.unwrap_or_default()
-    }
-
     pub fn overscan_columns(&self) -> Span {
         self.overscan_columns.unwrap_or_default()
     }

@@ -35,6 +35,13 @@ pub fn number(text: &str) -> Result<f64, &'static str> {
     text.trim().parse().map_err(|_| "must be a number, such as 4, 50.5 or 1e-4")
 }
 
+pub fn keyword(text: &str) -> Result<String, &'static str> {
+    match text.trim() {
+        name if name.is_empty() || name.starts_with("--") => Err("must name a header card"),
+        name => Ok(name.to_owned()),
+    }
+}
+
 pub fn image_number(text: &str) -> Result<usize, String> {
     whole(text)
         .ok()

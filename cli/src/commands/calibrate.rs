@@ -5,18 +5,19 @@ use std::path::PathBuf;
 
 use clap::Args;
 use masccd_cov::calibrate::Calibration;
+use masccd_cov::campaign::Setting;
 use masccd_cov::geometry::Span;
 use masccd_cov::sensor_file;
 use serde::Serialize;
 
-use super::calibrating::{self, Calibrating};
-use super::listing::Listing;
-use crate::arguments::values;
+use super::campaign::{self, Grouped, Listed};
+use crate::arguments::{Choosing, values};
 use crate::console::Console;
 use crate::failure::Failure;
-use crate::input::Readout;
+use crate::input::{self, Readout};
 use crate::judged::{Doubted, Judged};
 use crate::output::Outputs;
+use crate::progress::PassBar;
 use crate::text;
 
 #[derive(Args)]
@@ -41,11 +42,18 @@ pub struct Arguments {
     rows: Option<Span>,
 
     #[command(flatten)]
+    choosing: Choosing,
+
+    #[command(flatten)]
     readout: Readout,
 }
 
 #[derive(Serialize)]
 struct Report {
+    #[serde(flatten)]
+    cards: Option<Grouped>,
+    #[serde(skip)]
+    setting: Setting,
     #[serde(flatten)]
     calibration: Judged<Calibration>,
     sensor_file: Option<String>,
@@ -53,6 +61,9 @@ struct Report {
 
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if !self.setting.is_empty() {
+            writeln!(f, "setting          {}", text::one_line(&self.setting.to_string()))?;
+        }
         write!(f, "{}", self.calibration)?;
         let mut names = self.sensor_file.iter();
         names.try_for_each(|name| write!(f, "\n\nwritten          {}", text::one_line(name)))
@@ -60,37 +71,42 @@ impl fmt::Display for Report {
 }
 
 pub fn run(arguments: &Arguments, console: &mut Console) -> Result<(), Failure> {
-    let Arguments { files, out, force, rows, readout } = arguments;
-    let Listing { readouts, notes } = Listing::of(files, readout)?;
-    let files = readouts.concat();
-    Outputs { inputs: &readout.inputs(&files), force: *force }.check(out.as_slice())?;
+    let Arguments { files, out, force, rows, choosing, readout } = arguments;
+    let bar = PassBar::default();
+    let listed = Listed::of(files, readout, choosing, &bar)?.with(|campaign| {
+        campaign.estimator(|all| all.rows(rows.unwrap_or_default())).calibrate(true)
+    });
+    Outputs { inputs: &listed.inputs(), force: *force }.check(out.as_slice())?;
     // The exit status must tell of open settings and failed files, even if nobody reads on.
     console.outlive_the_pipe();
-    notes.iter().for_each(|note| console.note(note));
-
-    let mut frames = Calibrating::new(readout, &readouts);
-    let mut calibration = match frames.run(rows.unwrap_or_default()) {
-        Ok(Some(calibration)) => calibration,
-        other => return frames.report_faults(console).and(other.map(drop).map_err(Failure::from)),
-    };
-    calibration.notes.splice(..0, frames.notes.clone());
-    let write = |path| sensor_file::write(path, &calibration.settings(), *force).err();
-    let unwritten = out.as_ref().and_then(|path| Some((path, write(path)?)));
-    let sensor_file = out.as_deref().filter(|_| unwritten.is_none()).map(text::file_name);
-    let mut doubts = frames.doubts.clone();
-    if sensor_file.is_some() {
-        doubts.extend(calibration.doubt_of_sensor_file());
+    let roster = listed.roster(console)?;
+    if out.is_some() && roster.groups.len() > 1 {
+        return Err(input::wrong_call(format!(
+            "--out writes one sensor file, and there are {} settings: choose one with --where\n",
+            roster.groups.len()
+        )));
     }
 
+    let (mut unwritten, mut open) = (None, None);
+    for group in &roster.groups {
+        let Some(mut calibration) = group.reported_calibration() else { continue };
+        calibration.notes = input::printable(&calibration.notes);
+        let write = |path| sensor_file::write(path, &calibration.settings(), *force).err();
+        unwritten = out.as_ref().and_then(|path| Some((path, write(path)?)));
+        let sensor_file = out.as_deref().filter(|_| unwritten.is_none()).map(text::file_name);
+        let doubt = sensor_file.as_ref().and_then(|_| calibration.doubt_of_sensor_file());
+        open = open.or((!calibration.open.is_empty()).then(|| campaign::reasons(&calibration)));
+        console.report(&Report {
+            cards: Grouped::if_any(&group.setting),
+            setting: group.setting.clone(),
+            calibration: calibration.judged(doubt.as_slice()),
+            sensor_file,
+        })?;
+    }
     // Scripts find the calibration on the first line, so the failures follow it.
-    let report = Report { calibration: calibration.judged(&doubts), sensor_file };
-    console.report(&report)?;
-    frames.report_faults(console)?;
+    listed.report_failures(&roster, console)?;
     if let Some((path, error)) = unwritten {
         console.file_failed(path, &error)?;
     }
-    match report.calibration.result.open[..] {
-        [] => Ok(()),
-        _ => Err(Failure::Open(calibrating::reasons(&report.calibration.result))),
-    }
+    open.map_or(Ok(()), |reasons| Err(Failure::Open(reasons)))
 }

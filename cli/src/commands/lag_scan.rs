@@ -14,8 +14,9 @@ use crate::console::Console;
 use crate::failure::Failure;
 use crate::input::{self, Opened, Readout};
 use crate::judged::Verdict;
-use crate::output::{self, Outputs};
+use crate::output::Outputs;
 use crate::plot::lag_scan;
+use crate::spreadsheet;
 
 #[derive(Args)]
 pub struct Arguments {
@@ -96,7 +97,7 @@ pub fn run(arguments: &Arguments, console: &mut Console) -> Result<(), Failure> 
         written.push((path, lag_scan::figure(file, &report.result.scan)?));
     }
     if let Some(path) = csv {
-        written.push((path, output::csv(lag_scan::rows(&report.result.scan))?));
+        written.push((path, spreadsheet::csv(lag_scan::rows(&report.result.scan))?));
     }
     outputs.write(&written)?;
     console.report(&OfFile::new(file, report))

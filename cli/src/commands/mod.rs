@@ -1,19 +1,15 @@
 //! The commands, one to a file.
 
-mod batches;
 mod calibrate;
-mod calibrated;
-mod calibrating;
+mod campaign;
+mod characterize;
 mod demo;
 mod discover;
 mod estimate;
-mod fault;
 mod files;
 mod histogram;
 mod lag_scan;
-mod listing;
 mod mean_charge;
-mod natural;
 mod noise_table;
 mod plan;
 mod reproduce;
@@ -29,6 +25,8 @@ use crate::failure::Failure;
 pub enum Command {
     /// Measure the spurious charge of FITS frames
     Estimate(estimate::Arguments),
+    /// Give a datasheet for each setting of the clocks, and choose the best one
+    Characterize(characterize::Arguments),
     /// Find the geometry, cabling and gains from the frames, and write a sensor file
     Calibrate(calibrate::Arguments),
     /// Combine the amplifiers of each readout into one image in electrons, and say what limits its noise
@@ -57,6 +55,7 @@ impl Command {
     pub fn run(&self, console: &mut Console) -> Result<(), Failure> {
         match self {
             Self::Estimate(arguments) => estimate::run(arguments, console),
+            Self::Characterize(arguments) => characterize::run(arguments, console),
             Self::Calibrate(arguments) => calibrate::run(arguments, console),
             Self::Stack(arguments) => stack::run(arguments, console),
             Self::Discover(arguments) => discover::run(arguments, console),

@@ -5,21 +5,22 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
+use masccd_cov::Error;
+use masccd_cov::campaign::{Group, Listing};
 use masccd_cov::geometry::Span;
 use masccd_cov::stack::StackReport;
 use masccd_cov::stack_file::StackWriter;
 use serde::Serialize;
 
-use super::calibrated::Calibrated;
-use super::fault::Fault;
+use super::campaign::{Grouped, Line, Listed};
 use super::files::OfFile;
-use super::listing::{self, Listing};
-use crate::arguments::values;
+use crate::arguments::{Choosing, values};
 use crate::console::Console;
 use crate::failure::Failure;
 use crate::input::{self, Opened, Readout, Sources};
 use crate::judged::{Doubted, Judged};
 use crate::output::{self, Outputs};
+use crate::progress::PassBar;
 use crate::{advice, text};
 
 #[derive(Args)]
@@ -46,12 +47,17 @@ pub struct Arguments {
     calibrate: bool,
 
     #[command(flatten)]
+    choosing: Choosing,
+
+    #[command(flatten)]
     readout: Readout,
 }
 
 #[derive(Serialize)]
 struct Written {
     out: String,
+    #[serde(flatten)]
+    cards: Option<Grouped>,
     /// Its doubts end with the reader's and the calibration's.
     #[serde(flatten)]
     report: Judged<StackReport>,
@@ -69,59 +75,87 @@ impl fmt::Display for Written {
 }
 
 pub fn run(arguments: &Arguments, console: &mut Console) -> Result<(), Failure> {
-    let Arguments { files, readout, force, .. } = arguments;
-    let Listing { readouts, notes } = Listing::of(files, readout)?;
-    let images = images(arguments, &readouts)?;
-    let wanted = images.iter().zip(&readouts).filter(|(_, files)| !files[0].is_dir());
-    let wanted = Vec::from_iter(wanted.map(|(image, _)| image));
-    Outputs { inputs: &readout.inputs(&readouts.concat()), force: *force }.check(&wanted)?;
-    console.outlive_the_pipe();
-    notes.iter().for_each(|note| console.note(note));
-
-    let calibrated = match arguments.calibrate {
-        true => Calibrated::of((readout, Span::default()), &files[0], &readouts, console)?,
-        false => Calibrated::default(),
+    let Arguments { files, readout, choosing, force, .. } = arguments;
+    let bar = PassBar::default();
+    let listed = Listed::of(files, readout, choosing, &bar)?
+        .with(|campaign| campaign.calibrate(arguments.calibrate));
+    let outputs = Outputs { inputs: &listed.inputs(), force: *force };
+    let checked_images = |readouts: &[usize]| {
+        let images = images(arguments, &listed, readouts)?;
+        outputs.check(&Vec::from_iter(images.values())).map(|()| images)
     };
-    for (at, (files, image)) in readouts.iter().zip(&images).enumerate() {
-        let (file, attempt) = (&files[0], || write(arguments, &calibrated, files, image));
-        match calibrated.faults.get(&at).map_or_else(|| Ok(attempt()), Err) {
-            Ok(Ok(written)) => console.report(&calibrated.line(&OfFile::new(file, written)))?,
-            Ok(Err(fault)) => console.file_refused(file, &fault.reason(file, console))?,
-            Err(earlier) => console.file_refused(file, &earlier.reason(file, console))?,
+    // A refusal comes before the work, unless only the headers can tell which images are wanted.
+    if !choosing.chooses() {
+        checked_images(&Vec::from_iter(0..listed.campaign.readouts().len()))?;
+    }
+    console.outlive_the_pipe();
+    let roster = listed.roster(console)?;
+    let groups = roster
+        .groups
+        .iter()
+        .flat_map(|group| group.readouts.iter().map(move |&at| (at, Ok(group))));
+    let failures = roster.failures.iter().map(|(&at, error)| (at, Err(error)));
+    let readouts = BTreeMap::from_iter(groups.chain(failures));
+    let images = checked_images(&Vec::from_iter(
+        roster.groups.iter().flat_map(|group| group.readouts.clone()),
+    ))?;
+    listed.announce(&roster, readout, &files[0], console)?;
+
+    for (at, group) in readouts {
+        let files = listed.files(at);
+        let group = match group {
+            Ok(group) => group,
+            Err(error) => {
+                console.file_failed(&files[0], error)?;
+                continue;
+            }
+        };
+        match (group.calibration().and_then(|found| found.why_not_for(at)), images.get(&at)) {
+            (Some(reason), _) => console.file_refused(&files[0], reason)?,
+            (_, None) => {
+                console.file_refused(&files[0], "the folder holds no FITS file of a readout")?
+            }
+            (_, Some(image)) => match write(arguments, group, files, image) {
+                Ok(written) => {
+                    console.report(&Line::new(OfFile::new(&files[0], written), group)?)?
+                }
+                Err(error) => console.file_failed(&files[0], &error)?,
+            },
         }
     }
     Ok(())
 }
 
-/// The file for each readout. Makes their folder, if they go into one.
+/// The file for each of these readouts, but for a folder that stands for itself. Makes their folder, if they go into one.
 fn images(
     Arguments { files, out, .. }: &Arguments,
-    readouts: &[Vec<PathBuf>],
-) -> Result<Vec<PathBuf>, Failure> {
+    listed: &Listed<'_>,
+    readouts: &[usize],
+) -> Result<BTreeMap<usize, PathBuf>, Failure> {
     let is_folder = out.is_dir() || out.to_string_lossy().ends_with(std::path::is_separator);
-    if !is_folder && readouts.len() == 1 && !files[0].is_dir() {
-        return Ok(vec![out.clone()]);
+    if !is_folder && listed.campaign.readouts().len() == 1 && !files[0].is_dir() {
+        return Ok(BTreeMap::from([(0, out.clone())]));
     }
-    if !is_folder && Some(listing::stem(out)) != out.file_name() && out.file_name().is_some() {
+    if !is_folder && Some(Listing::stem(out)) != out.file_name() && out.file_name().is_some() {
         return Err(input::wrong_call(format!(
             "a folder or several readouts give one image each, so --out must name a folder, not {}",
             text::file_name(out)
         )));
     }
-    let (mut images, mut taken) = (Vec::new(), BTreeMap::new());
-    for file in readouts.iter().map(|files| &files[0]) {
-        let mut name = listing::stem(file).to_owned();
+    let (mut images, mut taken) = (BTreeMap::new(), BTreeMap::new());
+    for (at, file) in
+        readouts.iter().map(|&at| (at, &listed.files(at)[0])).filter(|(_, file)| !file.is_dir())
+    {
+        let mut name = Listing::stem(file).to_owned();
         name.push(".fits");
         let image = out.join(&name);
         // Some file systems take names that differ in case for one.
-        if !file.is_dir()
-            && let Some(other) = taken.insert(name.to_ascii_lowercase(), file)
-        {
+        if let Some(other) = taken.insert(name.to_ascii_lowercase(), file) {
             let [one, other] = [file, other].map(|file| text::file_name(file));
             let reason = format!("both {other} and {one} would be written here: stack them apart");
             return Err(Failure::Refused { path: image, reason });
         }
-        images.push(image);
+        images.insert(at, image);
     }
     std::fs::create_dir_all(out).map_err(output::cannot_write(out))?;
     Ok(images)
@@ -129,12 +163,12 @@ fn images(
 
 fn write(
     arguments: &Arguments,
-    calibrated: &Calibrated,
+    group: &Group,
     files: &[PathBuf],
     image: &Path,
-) -> Result<Written, Fault> {
-    listing::check(files)?;
-    let Opened { frame, sensor, sources, notes, doubts } = arguments.readout.open(files)?;
+) -> Result<Written, Error> {
+    let Opened { frame, sensor, sources, notes, doubts } =
+        arguments.readout.open_with(files, group.calibration())?;
     let mut report = StackWriter::new(&sensor)
         .overscan_columns(arguments.overscan_columns.unwrap_or_default())
         .sources(&sources)
@@ -142,6 +176,12 @@ fn write(
         .write(image, &frame)
         .map_err(|error| error.with_warnings(advice::warnings(&doubts)))?;
     report.notes.splice(..0, notes);
-    let report = report.judged(&[&doubts, calibrated.doubts()].concat());
-    Ok(Written { out: text::file_name(image), report, sources })
+    let of_calibration = group.calibration().map_or(&[][..], |found| &found.doubts);
+    let report = report.judged(&[&doubts, of_calibration].concat());
+    Ok(Written {
+        out: text::file_name(image),
+        cards: Grouped::if_any(&group.setting),
+        report,
+        sources,
+    })
 }

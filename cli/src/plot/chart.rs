@@ -15,6 +15,10 @@ pub enum Mark {
     Triangles,
     /// They point up, to values beyond the axis.
     Arrowheads,
+    /// They point right, as lower bounds on x do.
+    Rightwards,
+    /// Wide rings, around the marks of another series.
+    Halos,
     Crosses,
     /// Thousands of small dots, behind all else.
     Cloud,
@@ -40,11 +44,17 @@ pub struct Series {
     pub(super) mark: Mark,
     pub(super) colour: RGBColor,
     pub(super) points: Vec<Point>,
+    pub(super) tags: Vec<String>,
 }
 
 impl Series {
     pub fn new(label: impl Into<String>, mark: Mark, colour: RGBColor) -> Self {
-        Self { label: label.into(), mark, colour, points: Vec::new() }
+        Self { label: label.into(), mark, colour, points: Vec::new(), tags: Vec::new() }
+    }
+
+    /// Writes a text beside each point, which may be a user's.
+    pub fn tags(self, tags: impl IntoIterator<Item = String>) -> Self {
+        Self { tags: tags.into_iter().collect(), ..self }
     }
 
     /// Adds (x, y).
@@ -92,6 +102,11 @@ impl Chart {
     pub fn with(mut self, series: Series) -> Self {
         self.series.push(series);
         self
+    }
+
+    /// The same, unless it has no points, and would only fill the legend.
+    pub fn with_any(self, series: Series) -> Self {
+        if series.points.is_empty() { self } else { self.with(series) }
     }
 
     /// Fills the axes, whose limits are to be those of the raster's outer edges.

@@ -1,6 +1,7 @@
 //! From charts to SVG.
 
 use std::collections::BTreeSet;
+use std::ops::Range;
 
 use plotters::coord::Shift;
 use plotters::prelude::*;
@@ -134,6 +135,11 @@ fn draw_dot(area: &Area, series: &Series, at: (i32, i32)) -> Drawn {
             let corners = [(-5, -4), (5, -4), (0, 6)].map(|(x, y)| (at.0 + x, at.1 + down * y));
             area.draw(&Polygon::new(corners, series.colour.filled()))?
         }
+        Mark::Rightwards => {
+            let corners = [(-4, -5), (-4, 5), (6, 0)].map(|(x, y)| (at.0 + x, at.1 + y));
+            area.draw(&Polygon::new(corners, series.colour.filled()))?
+        }
+        Mark::Halos => area.draw(&Circle::new(at, 9, series.colour.stroke_width(3)))?,
         Mark::Crosses => area.draw(&Cross::new(at, 4, series.colour.stroke_width(2)))?,
         Mark::Line | Mark::Dashes | Mark::Bands => (),
     }
@@ -182,7 +188,34 @@ fn draw_chart(area: &Area, chart: &Chart) -> Drawn<String> {
             draw_dot(&area, series, pixel(x, y))?;
         }
     }
+    let tags = chart.series.iter().flat_map(|series| series.points.iter().zip(&series.tags));
+    draw_tags(&area, tags.map(|(point, tag)| (pixel(point.x, point.y), tag.as_str())))?;
     Ok(beneath)
+}
+
+/// Each to the right of its point, or else to the left. One that would cover another is left out.
+fn draw_tags<'a>(area: &Area, tags: impl Iterator<Item = ((i32, i32), &'a str)>) -> Drawn {
+    const SIZE: f64 = TEXT - 4.0;
+    const GAP: i32 = 11;
+    const WIDEST: u32 = 120;
+    let style = font(SIZE).pos(Pos::new(HPos::Left, VPos::Center)).color(&RGBColor(70, 70, 70));
+    let mut taken: Vec<(Range<i32>, i32)> = Vec::new();
+    for ((x, y), tag) in tags {
+        let tag = fitted(tag, SIZE, WIDEST);
+        let width = (tag.chars().count() as f64 * SIZE * LETTER_WIDTH) as i32;
+        let is_free = |own: &Range<i32>| {
+            taken.iter().all(|(other, at)| {
+                f64::from((at - y).abs()) > SIZE || other.end < own.start || own.end < other.start
+            })
+        };
+        if let Some(place) =
+            [x + GAP..x + GAP + width, x - GAP - width..x - GAP].into_iter().find(is_free)
+        {
+            area.draw_text(&tag, &style, (place.start, y))?;
+            taken.push((place, y));
+        }
+    }
+    Ok(())
 }
 
 fn draw_axes(plot: &mut Plot, x: &str, y: &str, grid: bool) -> Drawn {

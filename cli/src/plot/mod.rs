@@ -14,4 +14,4 @@ pub use axis::{Axis, scientific};
 pub use chart::{Chart, Mark, Series};
 pub use draw::figure;
 pub use raster::{Palette, Raster};
-pub use style::{BLACK, BLUE, ORANGE, PER_TRANSFER, RED};
+pub use style::{BLACK, BLUE, GREEN, GREY, ORANGE, PER_TRANSFER, RED};

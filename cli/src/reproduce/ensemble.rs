@@ -7,8 +7,8 @@ use serde::Serialize;
 use super::drawn::Drawn;
 use super::study::{Case, Study, estimator};
 use crate::failure::Failure;
-use crate::output;
 use crate::plot::{self, Axis, BLACK, BLUE, Chart, Mark, ORANGE, PER_TRANSFER, Series};
+use crate::spreadsheet;
 
 const CASE: Case = Case::white(1e-4);
 const WEIGHTS: [Weighting; 2] = [Weighting::Simple, Weighting::Optimal];
@@ -87,7 +87,7 @@ pub fn draw(study: &Study) -> Result<Drawn, Failure> {
     let picture = plot::figure("Both weights centre on the true spurious charge", &[chart])?;
     Ok(Drawn {
         findings: findings.collect(),
-        contents: vec![picture, output::csv(table)?, output::csv(&summaries)?],
+        contents: vec![picture, spreadsheet::csv(table)?, spreadsheet::csv(&summaries)?],
     })
 }
 

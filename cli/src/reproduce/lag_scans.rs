@@ -5,8 +5,8 @@ use masccd_cov::{Sensor, covariance::Region};
 use super::drawn::Drawn;
 use super::study::{Case, Study};
 use crate::failure::Failure;
-use crate::output;
 use crate::plot::{self, Mark, ORANGE, Series, lag_scan};
+use crate::spreadsheet;
 
 const REACH: usize = 14;
 
@@ -38,5 +38,5 @@ pub fn draw(study: &Study) -> Result<Drawn, Failure> {
     }
     let title =
         "Charge makes a peak at one lag alone (SC in e⁻/pixel/transfer, 4 e⁻ of read noise)";
-    Ok(Drawn { contents: vec![plot::figure(title, &charts)?, output::csv(table)?], findings })
+    Ok(Drawn { contents: vec![plot::figure(title, &charts)?, spreadsheet::csv(table)?], findings })
 }

@@ -9,9 +9,9 @@ use serde::Serialize;
 use super::drawn::Drawn;
 use super::study::{Case, Study, estimator};
 use crate::failure::Failure;
-use crate::output;
 use crate::plot::{self, Axis, BLACK, BLUE, Chart, Mark, ORANGE, PER_TRANSFER, RED, Series};
 use crate::preset::resized;
+use crate::spreadsheet;
 
 // The paper states neither its levels nor its bins.
 const LEVELS: [f64; 8] = [1e-4, 2e-4, 5e-4, 1e-3, 2e-3, 5e-3, 1e-2, 2e-2];
@@ -74,7 +74,7 @@ pub fn draw(study: &Study) -> Result<Drawn, Failure> {
     );
     let picture = plot::figure(&title, &charts(&summaries))?;
     Ok(Drawn {
-        contents: vec![picture, output::csv(table)?, output::csv(&summaries)?],
+        contents: vec![picture, spreadsheet::csv(table)?, spreadsheet::csv(&summaries)?],
         findings: summaries.chunks(METHODS.len()).map(finding).collect(),
     })
 }

@@ -7,8 +7,8 @@ use serde::Serialize;
 use super::drawn::Drawn;
 use super::study::{Case, READ_NOISE, Study};
 use crate::failure::Failure;
-use crate::output;
 use crate::plot::{self, Axis, Chart, Palette, Raster};
+use crate::spreadsheet;
 
 const SIDE: usize = 120;
 
@@ -44,5 +44,5 @@ pub fn draw(study: &Study) -> Result<Drawn, Failure> {
         charts.push(Chart::new(case.title(), x, y).raster(raster));
     }
     let picture = plot::figure("The overscan of stage 1, with 4 e⁻ of read noise", &charts)?;
-    Ok(Drawn { contents: vec![picture, output::csv(table)?], findings: Vec::new() })
+    Ok(Drawn { contents: vec![picture, spreadsheet::csv(table)?], findings: Vec::new() })
 }

@@ -6,8 +6,8 @@ use serde::Serialize;
 use super::drawn::Drawn;
 use super::study::{AMPLITUDE, Case, FREQUENCY, Study};
 use crate::failure::Failure;
-use crate::output;
 use crate::plot::{self, Axis, Chart, Palette, Raster, pairs};
+use crate::spreadsheet;
 
 #[derive(Serialize)]
 struct Row {
@@ -41,5 +41,5 @@ pub fn draw(_: &Study) -> Result<Drawn, Failure> {
         charts.push(Chart::new(case.title(), x, y).raster(raster));
     }
     let title = "Σ, the covariance of one packet's products (colours are logarithmic beyond ±1)";
-    Ok(Drawn { contents: vec![plot::figure(title, &charts)?, output::csv(table)?], findings })
+    Ok(Drawn { contents: vec![plot::figure(title, &charts)?, spreadsheet::csv(table)?], findings })
 }

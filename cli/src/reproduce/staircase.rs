@@ -6,8 +6,8 @@ use serde::Serialize;
 use super::drawn::Drawn;
 use super::study::{Case, Study, estimator};
 use crate::failure::Failure;
-use crate::output;
 use crate::plot::{self, pairs};
+use crate::spreadsheet;
 
 #[derive(Serialize)]
 struct Row {
@@ -48,5 +48,5 @@ pub fn draw(study: &Study) -> Result<Drawn, Failure> {
         table.extend(rows.into_iter().map(|row| (case, row)));
     }
     let title = "A pair's covariance is the charge at its first stage (SC in e⁻/pixel/transfer)";
-    Ok(Drawn { contents: vec![plot::figure(title, &charts)?, output::csv(table)?], findings })
+    Ok(Drawn { contents: vec![plot::figure(title, &charts)?, spreadsheet::csv(table)?], findings })
 }

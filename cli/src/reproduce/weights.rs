@@ -6,8 +6,8 @@ use serde::Serialize;
 use super::drawn::Drawn;
 use super::study::{Case, Study};
 use crate::failure::Failure;
-use crate::output;
 use crate::plot::{self, Axis, BLACK, BLUE, Chart, Mark, Series, pairs};
+use crate::spreadsheet;
 
 #[derive(Serialize)]
 struct Row {
@@ -43,5 +43,5 @@ pub fn draw(_: &Study) -> Result<Drawn, Failure> {
         findings.push(format!("{}: simple weights give {ratio:.3} times the error", case.title()));
     }
     let picture = plot::figure("The weight of each pair (SC in e⁻/pixel/transfer)", &charts)?;
-    Ok(Drawn { contents: vec![picture, output::csv(table)?], findings })
+    Ok(Drawn { contents: vec![picture, spreadsheet::csv(table)?], findings })
 }

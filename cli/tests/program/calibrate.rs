@@ -10,12 +10,14 @@ use crate::support::{DARK, Folder, assert_measures, column, number};
 
 const CHARGE: f64 = 2e-3;
 
-/// Four darks in the folder `night`, two at each value of the card `V`.
+/// Four darks in the folder `night`, two at each value of the card `V`. Two alone tell the gains too
+/// vaguely, so both values share those of all four.
 fn night() -> Folder {
     let folder = Folder::new();
     std::fs::create_dir(folder.path("night")).unwrap();
     for run in 1..=4 {
-        let flags = format!("{DARK} --bare --format rice --seed {run} --card V={}", run % 2);
+        let dark = DARK.replace("--read-noise 2", "--read-noise 3");
+        let flags = format!("{dark} --bare --format rice --seed {run} --card V={}", run % 2);
         folder.result(&format!("simulate night/{run}.fz {flags} --card NP=9"));
     }
     folder
@@ -87,7 +89,8 @@ fn a_scan_tells_the_common_error_apart_and_draws_its_bars_without_it() {
     let run = folder.run(&format!("{scan} --calibrate --csv a.csv --plot a.svg --report a.html"));
     let (printed, page) = (run.expect_status(0).stdout, text(&folder, "a.html"));
     assert!(
-        printed.starts_with("frames ") && printed.matches("by the third cumulant").count() == 1
+        printed.starts_with("all 2 results: spacing 9")
+            && printed.matches(", borrowed").count() == 2
     );
     assert!(printed.contains("common error") && page.contains("<th>common error</th>"));
     assert!(page.contains("<h2>The calibration</h2>") && page.contains("2,4,6,1,3,5"));

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::support::{Folder, SMALL};
+use crate::support::{Folder, SMALL, column};
 
 fn kinds(doubts: &Value) -> Vec<String> {
     let rated = |doubt: &Value| format!("{} {}", doubt["severity"], doubt["kind"]).replace('"', "");
@@ -87,9 +87,7 @@ fn a_scan_tells_each_trouble_once_and_rings_only_the_suspect() {
     let [tracks, bytes] = lines("handled: ")[..] else { panic!("{text}") };
     assert!(["V = 1", "V = 2", "V = 3"].iter().all(|title| tracks.contains(title)), "{tracks}");
     assert_eq!(bytes, "handled: all 3 results: 4 bytes after the last HDU are ignored");
-    let table = String::from_utf8(folder.read("t.csv")).unwrap();
-    let last_but_one = Vec::from_iter(table.lines().filter_map(|line| line.rsplit(',').nth(1)));
-    assert_eq!(last_but_one, ["sound", "true", "false", "true"]);
+    assert_eq!(column(&folder.table("t.csv").into(), "sound"), [true, false, true]);
     let page = String::from_utf8(folder.read("r.html")).unwrap();
     assert_eq!(page.matches("<li>all 3 results: 4 bytes").count(), 1);
     assert!(!page.contains("<li>4 bytes"));

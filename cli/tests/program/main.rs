@@ -3,6 +3,7 @@
 mod arrangement;
 mod calibrate;
 mod campaign;
+mod characterize;
 mod charge;
 mod demo;
 mod discover;

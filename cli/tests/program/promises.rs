@@ -92,6 +92,7 @@ fn json_names_and_csv_columns() {
     folder.result(&format!("simulate b.fits {SMALL} --seed 1 --card V=1 --noise sine:amplitude=3"));
     folder.result(&format!("simulate tail.fits {SMALL} --noise tail:charge=20"));
     folder.result(&format!("simulate dark.fits {DARK} --bare --card V=1"));
+    crate::characterize::add_setting(&folder, 1, "--card V=1 --full-well 30000");
     // From a file, each setting's source has a name too.
     let settings = "format_version = 1\nspacing = 5\nprescan = 0\nactive_columns = 40\ngain = 50\n\
                     stages = [1, 2, 3, 4]\nexclude = []\nsaturation = 1e6\nhdus = [1, 2, 3, 4]\n\
@@ -113,6 +114,9 @@ fn json_names_and_csv_columns() {
         ("calibrate", "calibrate dark.fits --out found.toml".into(), 0),
         ("calibrate", "calibrate dark.fits --rows :4".into(), 1),
         ("estimate --calibrate", "estimate dark.fits --calibrate".into(), 0),
+        ("calibrate --group-by", "calibrate dark.fits --group-by V".into(), 0),
+        ("characterize", "characterize night --group-by V --csv characterize.csv".into(), 0),
+        ("characterize", "characterize dark.fits --min full_well=1".into(), 3),
         ("discover", "discover a.fits".into(), 0),
         ("mean-charge", "mean-charge a.fits --sensor s.toml --columns :40".into(), 0),
         ("lag-scan", "lag-scan a.fits --sensor s.toml --csv lag-scan.csv".into(), 0),

@@ -113,7 +113,7 @@ fn the_report_shows_the_budget() {
         String::from_utf8(folder.read("p.html")).unwrap()
     };
     let scan = page("night --group-by V");
-    assert!(scan.contains("shared, left") && scan.contains("first readout"));
+    assert!(scan.contains("shared, left") && scan.contains("three readouts"));
     let read = number(&folder.result("stack night/a.fits --out a.fits")["noise"]["read"]);
     assert!(page("night/a.fits").contains(&format!("{read:.3}: ")));
 }

@@ -3,13 +3,9 @@
 use std::path::Path;
 use std::process::Command;
 
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::support::{Folder, Run, number};
-
-/// Each voltage, its frames that are whole, and its charge.
-const TRUTH: [(f64, u64, f64); 5] =
-    [(1.0, 4, 1e-4), (1.5, 4, 2e-4), (2.0, 3, 4e-4), (2.5, 4, 8e-4), (3.0, 4, 16e-4)];
 
 fn shell(folder: &Folder, script: &str) -> Run {
     let program = Path::new(env!("CARGO_BIN_EXE_masccd-cov")).parent().unwrap().to_owned();
@@ -19,8 +15,17 @@ fn shell(folder: &Folder, script: &str) -> Run {
     Run::of(shell.args(["-ec", script]).env("PATH", path.unwrap()).current_dir(folder.path("")))
 }
 
+#[track_caller]
+fn assert_near(row: &Value, name: &str, truth: f64) {
+    let error = number(&row[format!("{name}_error")]);
+    assert!(
+        (number(&row[name]) - truth).abs() < 5.0 * error && error < truth / 8.0,
+        "{name} in {row}"
+    );
+}
+
 #[test]
-fn the_tutorial_goes_from_a_bare_folder_to_the_true_curve() {
+fn the_tutorial_goes_from_a_bare_folder_to_the_true_optimum() {
     let tutorial = Path::new(env!("CARGO_MANIFEST_DIR")).join("../docs/tutorial.md");
     let tutorial = std::fs::read_to_string(tutorial).unwrap();
     let blocks = tutorial.split("```sh").skip(1).map(|rest| rest.split_once("```").unwrap().0);
@@ -29,20 +34,29 @@ fn the_tutorial_goes_from_a_bare_folder_to_the_true_curve() {
     let folder = Folder::new();
     shell(&folder, simulate).expect_status(0);
     folder.run("estimate night/run1.fz").expect_status(1).expect_complaint(&["missing"]);
-    let run = shell(&folder, scan).expect_status(1).expect_complaint(&["run10.fz", "cut"]);
-    assert_eq!(run.stderr.lines().count(), 1, "{run:#?}");
+    let printed = shell(&folder, scan).expect_status(0).stdout;
+    let last = printed.lines().last().unwrap();
+    assert!(
+        last.starts_with("The best setting is VH = 5, VL = -2:") && tutorial.contains(last),
+        "{printed}"
+    );
 
-    let curve = folder.table("scan.csv");
-    assert_eq!(curve.len(), TRUTH.len());
-    for (row, (voltage, frames, truth)) in curve.iter().zip(TRUTH) {
-        assert_eq!((&row["value"], &row["frames"]), (&json!(voltage), &json!(frames)));
-        let error = number(&row["spurious_charge_error"]);
-        assert!((number(&row["spurious_charge"]) - truth).abs() < 4.0 * error, "{row}");
-        assert!(error < truth / 8.0 && row["warnings"].is_null(), "{row}");
+    let table = folder.table("scan.csv");
+    assert_eq!(table.len(), 9);
+    for row in &table {
+        let (high, low) = (number(&row["VH"]), -number(&row["VL"]));
+        let (well, cti) = (6000.0 * high + 3000.0 * low, 16e-6 / low);
+        assert_near(row, "spurious_charge", 2e-6 * high.powi(3) * low);
+        assert_near(row, "full_well", well);
+        assert_near(row, "serial_cti", cti);
+        assert!(
+            (number(&row["stage_loss_7"]) - 3e-4).abs() < 5.0 * number(&row["stage_loss_7_error"])
+        );
+        assert_near(row, "dark_rate", 48.0);
+        assert_near(row, "mean_gain", 46.25 + 0.75 * high);
+        assert_eq!(row["passes"], json!(well >= 34.5e3 && cti <= 1e-5), "{row}");
     }
-    assert!(folder.picture_texts("scan.svg").contains(&"VH".to_owned()));
-    let page = String::from_utf8(folder.read("scan.html")).unwrap();
-    assert!(page.contains("run10.fz failed") && page.contains("<h2>VH = 2.5</h2>"));
+    assert!(String::from_utf8(folder.read("scan.html")).unwrap().contains("<h2>Maps</h2>"));
 
     shell(&folder, keep).expect_status(0);
     let kept = String::from_utf8(folder.read("sensor.toml")).unwrap();

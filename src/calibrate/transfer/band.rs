@@ -90,6 +90,11 @@ impl Merge for Channel {
 }
 
 impl Channel {
+    /// How far its highest reading lies above its baseline.
+    pub fn room(&self) -> f64 {
+        self.top - self.baselines / self.rows
+    }
+
     fn count_at(&mut self, reading: f64, count: u64) {
         if count > 0 && (reading > self.top || self.at_top == 0) {
             (self.top, self.at_top) = (reading, count);

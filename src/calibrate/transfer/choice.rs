@@ -7,6 +7,7 @@ use super::thresholds::{
     GAINS_DIFFER, LEVELS_VOUCH_FROM, MISFIT_OF_AN_ODD_PAIR, RATIOS_DIFFER, SLOPE_IS_UNLIKELY,
     SLOPES,
 };
+use super::well::Unit;
 use crate::agreement::{Agreement, apart};
 use crate::calibrate::files::FrameKind;
 use crate::calibrate::folder::Folder;
@@ -27,14 +28,17 @@ pub(in crate::calibrate) struct Transfer {
     pub used: Vec<[usize; 2]>,
     pub curve: Vec<CurvePoint>,
     pub doubts: Vec<Doubt>,
+    /// Those of all pairs, with the gains of the channels that they were measured with.
+    pub(super) curves: Vec<Curve>,
+    pub(super) units: Vec<Unit>,
 }
 
 impl Transfer {
     /// The read noise is about this large, in the electrons of the sums.
-    pub fn of(sums: &[PairSums], folder: &Folder, noise: f64) -> Self {
+    pub fn of(sums: &[PairSums], folder: &Folder, noise: f64, units: Vec<Unit>) -> Self {
         let mut curves = Vec::from_iter(sums.iter().map(|sums| Curve::of(sums, noise)));
         mark_flaws(&mut curves);
-        let (mut transfer, mut pairs) = (Self::default(), Vec::new());
+        let (mut transfer, mut pairs) = (Self { units, ..Self::default() }, Vec::new());
         for curve in &curves {
             let gain = curve.gain();
             let names = folder.names(&curve.frames).join(" and ");
@@ -56,7 +60,7 @@ impl Transfer {
             folder,
         );
         let Some(chosen) = transfer.vote.winner.map(|winner| &groups[winner]) else {
-            return transfer;
+            return Self { curves, ..transfer };
         };
         let gains = FlatGains::of(chosen);
         transfer.used = chosen.iter().map(|pair| pair.frames).collect();
@@ -64,7 +68,7 @@ impl Transfer {
             let is_used = transfer.used.contains(&curve.frames);
             transfer.curve.extend(curve.in_electrons(gains.scale.value, is_used));
         }
-        Self { gains: Some(gains), ..transfer }
+        Self { gains: Some(gains), curves, ..transfer }
     }
 
     /// Where the faintest flats have a group of their own, and the brighter ones have their read noise, the gain

@@ -50,6 +50,7 @@ impl Flaw {
 
 #[derive(Debug, Clone)]
 pub(super) struct Point {
+    pub packets: f64,
     /// S, and each channel's over it.
     pub sum: f64,
     pub ratios: Vec<f64>,
@@ -59,6 +60,8 @@ pub(super) struct Point {
     pub weight: f64,
     /// The covariance with the four neighbours, over the variance.
     pub neighbours: Measurement,
+    /// The variance that the early and the late stages do not share, over what their read noise should give.
+    pub read_variance: f64,
     pub flaw: Option<Flaw>,
 }
 
@@ -67,6 +70,8 @@ pub(super) struct Point {
 pub(super) struct Curve {
     pub frames: [usize; 2],
     pub points: Vec<Point>,
+    /// Whether some channel's readings pile up at the converter's top. Such packets may give no point at all.
+    pub is_clipped: bool,
     /// The brighter frame's share of the light.
     share: f64,
     /// The error of each channel's baseline, in S.
@@ -100,11 +105,17 @@ impl Curve {
         let mut curve = Self {
             frames: sums.frames,
             points: Vec::new(),
+            is_clipped: sums
+                .channels
+                .iter()
+                .any(|one| one.at_top >= PILE_AT_THE_TOP && one.room() > 0.0),
             share: sums.share.mean(),
             baseline_errors: rises.map(error).collect(),
         };
         for (_, cell) in sums.cells.iter().filter(|(_, cell)| cell.own.count >= LEAST_FREEDOM) {
-            let Some(mut point) = Point::of(cell, &offsets, sums.empty.mean()) else { continue };
+            let Some(mut point) = Point::of(cell, &offsets, sums.empty.mean(), noise) else {
+                continue;
+            };
             if curve.reaches_the_top(&point, sums) {
                 point.flaw = Some(Flaw::AtConvertersTop);
             }
@@ -116,10 +127,11 @@ impl Curve {
     /// Whether some channel's readings pile up at their highest value, and a point lies near that.
     fn reaches_the_top(&self, point: &Point, sums: &PairSums) -> bool {
         sums.channels.iter().zip(&point.ratios).any(|(channel, ratio)| {
-            let room = channel.top - channel.baselines / channel.rows;
             let reading = self.share * point.sum * ratio;
             // A constant image has all its readings at one value too.
-            channel.at_top >= PILE_AT_THE_TOP && reading > 0.0 && reading > BELOW_THE_TOP * room
+            channel.at_top >= PILE_AT_THE_TOP
+                && reading > 0.0
+                && reading > BELOW_THE_TOP * channel.room()
         })
     }
 
@@ -217,8 +229,8 @@ impl Curve {
 }
 
 impl Point {
-    /// The channels' S have these `offsets`, and the overscan has the covariance `empty`.
-    fn of(cell: &Cell, offsets: &[f64], empty: f64) -> Option<Self> {
+    /// The channels' S have these `offsets`, the overscan has the covariance `empty`, and a channel this read `noise`.
+    fn of(cell: &Cell, offsets: &[f64], empty: f64, noise: f64) -> Option<Self> {
         let sums = Vec::from_iter(
             cell.sums.iter().zip(offsets).map(|(sum, offset)| sum / cell.packets - offset),
         );
@@ -237,7 +249,10 @@ impl Point {
             2.0 * (cell.previous.mean() + cell.above.mean()),
             4.0 * both * (cell.previous.count.max(1.0).recip() + cell.above.count.max(1.0).recip()),
         );
+        let unshared = (cell.squares.0.midpoint(cell.squares.1) - cell.own.sum) / cell.own.count;
         (gain.value.is_finite() && gain.standard_error.is_finite() && sum > 0.0).then(|| Self {
+            packets: cell.packets,
+            read_variance: unshared / (2.0 * noise * noise / sums.len() as f64),
             sum,
             ratios: sums.iter().map(|own| own / sum).collect(),
             gain,
@@ -254,7 +269,7 @@ impl Point {
 
     /// Whether its packets have lost their shot noise, where fainter ones have this `gain`. Full packets
     /// still scatter by what they defer, but each one's loss is then its neighbour's gain.
-    fn has_collapsed(&self, gain: f64) -> bool {
+    pub fn has_collapsed(&self, gain: f64) -> bool {
         let is_deferred = CORRELATED.is_below(self.neighbours.over(-COLLAPSED_BELOW));
         self.gain.value <= COLLAPSED_BELOW * gain
             || is_deferred

@@ -21,6 +21,7 @@
 //! | `curve` | turns cells into points, and drops those that are saturated or spoilt |
 //! | `choice` | finds the pairs that agree |
 //! | `fit` | gives their gains at level 0, where brighter-fatter has no part |
+//! | `well` | tells the full well from whatever else ends the curve |
 
 mod band;
 mod cells;
@@ -29,8 +30,11 @@ mod curve;
 mod fit;
 mod packets;
 mod thresholds;
+mod well;
 
 pub(crate) use cells::PairSums;
 pub(super) use choice::Transfer;
 pub use curve::CurvePoint;
 pub(super) use fit::FlatGains;
+pub(super) use well::Unit;
+pub(crate) use well::{CurveEnd, Stop};

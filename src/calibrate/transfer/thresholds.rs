@@ -121,3 +121,17 @@ pub(super) const PAIRS_SCATTER: Threshold = Threshold::false_alarms(TWO_AND_A_HA
 /// The span of levels over which pairs that agree show that the curve is straight.
 /// Chosen: a bend of 5 % shows over it.
 pub(super) const LEVELS_VOUCH_FROM: f64 = 2.0;
+
+// The full well.
+
+/// The least share of their read noise's variance that full packets keep. Chosen: at the converter's top they keep
+/// only that of the baseline, and noise that the amplifiers share takes less than this leaves.
+pub(super) const LEAST_READ_VARIANCE: f64 = 0.2;
+
+/// By how much an amplifier may depart from its gain at the full well, before it is taken to saturate itself.
+/// Chosen: the levels of one real device's amplifiers span 9 %, and borrowed gains are good to 1 % in their ratios.
+pub(super) const AMPLIFIERS_SATURATE: f64 = 0.025;
+
+/// The share by which the packets that share the well's cell, and are not full, lie below it.
+/// Derived: half of a cell, which is 3 to 6 % wide.
+pub(super) const DEFICIT_OF_UNFILLED: f64 = 0.02;

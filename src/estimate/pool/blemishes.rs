@@ -26,7 +26,26 @@ pub(super) fn find(
     rows: Range<usize>,
 ) -> Result<Vec<Patch>> {
     let width = active.sensor().active_columns().min(both.frames[0].extent().columns);
-    let mut sums = coadded(both, active, &rows, width)?;
+    Ok(among(coadded(both, active, &rows, width)?, width, rows))
+}
+
+/// Which of some packets to mask, given their `sums` in e⁻ over both frames. They are these `rows`, of this `width`.
+pub(crate) fn mask(sums: Vec<f32>, width: usize, rows: Range<usize>) -> Vec<bool> {
+    cover(&among(sums, width, rows.clone()), width, &rows)
+}
+
+fn cover(patches: &[Patch], width: usize, rows: &Range<usize>) -> Vec<bool> {
+    let mut is_masked = vec![false; rows.len() * width];
+    for patch in patches {
+        for row in overlap(&patch.rows, rows) {
+            let row = &mut is_masked[(row - rows.start) * width..][..width];
+            row[overlap(&patch.packets, &(0..width))].fill(true);
+        }
+    }
+    is_masked
+}
+
+fn among(mut sums: Vec<f32>, width: usize, rows: Range<usize>) -> Vec<Patch> {
     let mut is_masked = vec![false; sums.len()];
     let variance = centre_rows(&mut sums, &is_masked, width);
     let Columns { levels, hot } = Columns::of(&sums, width, variance);
@@ -41,20 +60,14 @@ pub(super) fn find(
             break;
         }
         patches = found;
-        is_masked.fill(false);
-        for patch in &patches {
-            for row in overlap(&patch.rows, &rows) {
-                let row = &mut is_masked[(row - rows.start) * width..][..width];
-                row[overlap(&patch.packets, &(0..width))].fill(true);
-            }
-        }
+        is_masked = cover(&patches, width, &rows);
     }
     log::debug!(
         "rows {rows:?}: the sum of two frames varies by {variance:.2} e⁻², and loses {} packets and the active columns {hot:?}",
         is_masked.iter().filter(|&&is_masked| is_masked).count()
     );
     patches.extend(hot.iter().map(|&at| Patch { rows: rows.clone(), packets: at..at + 1 }));
-    Ok(patches)
+    patches
 }
 
 /// Subtracts each row's median, and gives the variance that is left. Both are of the sums that are not masked.
@@ -143,7 +156,7 @@ fn coadded(
 }
 
 /// The mean step from one pixel to the next. It weighs a wild amplifier down, and is 0 for a dead one.
-fn roughness(pixels: &[f64]) -> f64 {
+pub(crate) fn roughness(pixels: &[f64]) -> f64 {
     let steps =
         pixels.windows(2).map(|two| (two[1] - two[0]).abs()).filter(|step| step.is_finite());
     let (sum, count) = steps.fold((0.0, 0.0), |(sum, count), step| (sum + step, count + 1.0));

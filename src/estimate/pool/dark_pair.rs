@@ -42,9 +42,9 @@ use crate::sums::{RegionSums, Totals, measure};
 /// ```
 #[derive(Debug, Clone, PartialEq)]
 pub struct DarkPair {
-    pub(super) settings: Settings,
+    pub(crate) settings: Settings,
     /// With the weight that they have in a pool.
-    pub(super) active: RegionSums<Totals>,
+    pub(crate) active: RegionSums<Totals>,
 }
 
 impl DarkPair {

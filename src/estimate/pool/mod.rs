@@ -1,6 +1,6 @@
 //! One result from many frames.
 
-mod blemishes;
+pub(crate) mod blemishes;
 mod cell;
 mod dark_pair;
 mod odd;

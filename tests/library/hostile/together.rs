@@ -4,8 +4,9 @@
 //! simulator is drawn here too. `MASCCD_COV_DRAWS` sets the number of draws.
 
 use masccd_cov::calibrate::Calibrator;
+use masccd_cov::campaign::{self, Campaign};
 use masccd_cov::estimate::Status;
-use masccd_cov::geometry::{Amplifier, SensorSettings, Span};
+use masccd_cov::geometry::{Amplifier, Layers, SensorSettings, Span};
 use masccd_cov::simulate::{Noise, Simulation};
 use masccd_cov::stack::{Stacked, Stacker};
 use masccd_cov::{Correction, Estimator, Frame, Sensor, Weighting};
@@ -271,6 +272,9 @@ fn calibrate(trial: &Trial, readout: &Readout, first: Box<dyn Frame>) -> Option<
     given.saturation = sensor.saturation();
     given.continuous = Some(sensor.is_continuous());
 
+    if trial.one_in(2) {
+        characterize(trial, readout, given.clone());
+    }
     let mut frames = vec![first];
     if trial.one_in(2) {
         frames.push(readout.stored(&readout.pixels(trial)?));
@@ -281,6 +285,26 @@ fn calibrate(trial: &Trial, readout: &Readout, first: Box<dyn Frame>) -> Option<
     let estimator = Estimator::new(&calibration.sensor().ok()?);
     let widened = estimator.estimate(&frames[0]).map(|estimate| calibration.widen(estimate));
     trial.show("its estimate", widened).map(drop)
+}
+
+/// A few such frames under one or two settings, with any times of exposure.
+fn characterize(trial: &Trial, readout: &Readout, given: SensorSettings) -> Option<()> {
+    let mut readouts = Vec::new();
+    for _ in 0..4 {
+        let frame = campaign::Readout::of_frame("frame", readout.stored(&readout.pixels(trial)?));
+        let [volts, seconds] = [trial.one_in(4), trial.one_in(2)].map(f64::from);
+        readouts.push(frame.card("V", volts).card("EXPTIME", 100.0 * seconds));
+    }
+    let rows = draw_span(trial, readout.rows);
+    let campaign =
+        Campaign::new(readouts).layers(Layers::new(given)).group_by(["V"]).calibrate(true);
+    let campaign = campaign.estimator(|estimator| estimator.rows(rows));
+    let limits = ["stage_loss <= 0.1".parse().unwrap()];
+    let sheets = campaign.roster().and_then(|mut roster| roster.characterize(&limits));
+    for sheet in trial.count("characterize", sheets)? {
+        trial.show("its datasheet", Ok(sheet));
+    }
+    Some(())
 }
 
 fn stack(trial: &Trial, readout: &Readout, pixels: &Array3<f64>, frame: &dyn Frame) -> Option<()> {

@@ -3,6 +3,7 @@
 //! `MASCCD_COV_NIGHTS=2000` runs more of them, and `MASCCD_COV_NIGHTS=17:18` only night 17.
 //! `--nocapture` shows each outcome, and the calibration of a single night.
 
+mod datasheet;
 mod night;
 mod troubles;
 

@@ -49,6 +49,11 @@ pub struct Night {
     pub overscan: usize,
     pub read_noise: Vec<f64>,
     pub full_well: f64,
+    /// Whether the converter's top lies below it.
+    pub has_a_top: bool,
+    pub serial_cti: f64,
+    /// For each gap between two stages.
+    pub losses: Vec<f64>,
     /// What every readout holds, however short its exposure.
     pub parallel_charge: Array2<f64>,
     pub dark_per_hour: Array2<f64>,
@@ -92,9 +97,10 @@ impl Night {
         let flats = [0.02, 0.02, 0.3, 0.3].map(|share| Exposure::flat(share * full_well));
         Self {
             readout: Simulation::new(&sensor, rows, columns)
-                .spurious_charge(log_uniform(&mut rng, 5e-4..6e-3))
-                .serial_cti(log_uniform(&mut rng, 1e-6..8e-6))
-                .transfer_loss(log_uniform(&mut rng, 2e-5..2e-4)),
+                .spurious_charge(log_uniform(&mut rng, 5e-4..6e-3)),
+            serial_cti: log_uniform(&mut rng, 1e-6..8e-6),
+            losses: vec![log_uniform(&mut rng, 2e-5..2e-4); sensor.amplifiers().len() - 1],
+            has_a_top: false,
             rows,
             active_rows: rows,
             overscan,
@@ -153,6 +159,8 @@ impl Night {
             .rows(exposure.rows.unwrap_or(self.rows))
             .active_rows(self.active_rows)
             .full_well(self.full_well)
+            .serial_cti(self.serial_cti)
+            .transfer_losses(self.losses.clone())
             .read_noises(self.read_noise.clone())
             .offsets(gains.iter().map(|gain| OFFSET * gain));
         let mut light = &self.parallel_charge + exposure.hours * &self.dark_per_hour;

@@ -85,6 +85,7 @@ fn past_the_converter(night: &mut Night) {
     let top = night.full_well * night.rng.random_range(0.5..0.8);
     let adu = (night.gains()[0] * (top + OFFSET)).floor();
     night.change_readout(|readout| readout.converter_top(adu));
+    night.has_a_top = true;
     add_ladder(night, top);
 }
 
@@ -231,8 +232,8 @@ fn poor_transfer(night: &mut Night) {
     let mut losses = vec![1e-4; night.read_noise.len() - 1];
     losses[0] = 3e-3;
     losses.shuffle(&mut night.rng);
-    let cti = night.rng.random_range(3e-5..1e-4);
-    night.change_readout(|readout| readout.serial_cti(cti).transfer_losses(losses));
+    night.losses = losses;
+    night.serial_cti = night.rng.random_range(3e-5..1e-4);
 }
 
 fn noisy_amplifier(night: &mut Night) {

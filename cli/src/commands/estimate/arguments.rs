@@ -3,11 +3,9 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use masccd_cov::{Estimator, Sensor, geometry::Span};
+use masccd_cov::{Estimator, geometry::Span};
 
-use super::export_flags::Exports;
-use super::setting;
-use crate::arguments::{Method, OverscanCuts, WithFlag, values};
+use crate::arguments::{Choosing, Exports, Method, OverscanCuts, WithFlag, values};
 use crate::input::Readout;
 
 #[derive(Args)]
@@ -49,23 +47,17 @@ pub struct Arguments {
     #[arg(long, help_heading = "Campaign")]
     combine: bool,
 
-    /// Combine the frames that share a value of this header card: one result for each value
-    #[arg(long, value_name = "KEYWORD", value_parser = setting::keyword)]
-    #[arg(help_heading = "Campaign")]
-    pub group_by: Option<String>,
+    #[command(flatten)]
+    pub choosing: Choosing,
 
     #[command(flatten)]
     pub exports: Exports,
 }
 
 impl Arguments {
-    pub fn estimator(&self, sensor: &Sensor) -> Estimator {
-        let estimator = self.cuts.apply(self.method.estimator(sensor));
+    pub fn apply(&self, estimator: Estimator) -> Estimator {
+        let estimator = self.cuts.apply(self.method.apply(estimator));
         estimator.dark_current(self.dark_current).with(self.dark_rows, Estimator::dark_rows)
-    }
-
-    pub fn rows(&self) -> Span {
-        self.cuts.rows()
     }
 
     pub fn overscan_columns(&self) -> Span {
@@ -73,6 +65,6 @@ impl Arguments {
     }
 
     pub fn combines(&self) -> bool {
-        self.combine || self.group_by.is_some()
+        self.combine || self.choosing.groups()
     }
 }

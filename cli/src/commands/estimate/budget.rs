@@ -4,15 +4,15 @@ use masccd_cov::stack::{NoiseBudget, Stacker};
 
 use super::arguments::Arguments;
 use super::charts;
-use super::html::{Html, LINES, WARNINGS};
 use super::outcome::{Outcome, Point};
 use crate::failure::Failure;
 use crate::plot::{self, Axis, BLACK, BLUE, Chart, Mark, ORANGE, RED, Series};
+use crate::report::html::{Html, LINES, WARNINGS};
 
 const TITLE: &str = "Noise of the stacked image";
 const CAPTION: &str = "The noise of a faint active pixel once the amplifiers are stacked. The parts \
-                       add in quadrature. The read noise, own and shared, is that of each setting's \
-                       first readout; the spurious charge is that of all its readouts.";
+                       add in quadrature. The read noise, own and shared, is the mean of three readouts \
+                       that stand for each setting; the spurious charge is that of all its readouts.";
 
 /// A chart for a scan, and lines for a lone result. A list of files gets none, since each would be
 /// read again.
@@ -23,7 +23,7 @@ pub fn show(html: &mut Html, arguments: &Arguments, outcome: &Outcome) -> Result
     let (x, places) = charts::abscissa(outcome);
     let (mut budgets, mut faults) = (Vec::new(), Vec::new());
     for (place, point) in places.into_iter().zip(&outcome.points) {
-        match budget(arguments, point) {
+        match budget(arguments, outcome, point) {
             Ok(budget) => budgets.push((place, budget)),
             Err(error) => {
                 faults.push(format!("{} has no noise budget: {error}", outcome.title(point)))
@@ -35,9 +35,6 @@ pub fn show(html: &mut Html, arguments: &Arguments, outcome: &Outcome) -> Result
         [(_, only)] if outcome.keyword.is_none() => {
             html.element("h2", TITLE);
             html.list(LINES, only.to_string().lines());
-            if outcome.points[0].frames > 1 {
-                html.element("p", "The read noise is that of the first readout.");
-            }
         }
         _ => html.figure(&plot::figure(TITLE, &[chart(x, &budgets)])?, CAPTION),
     }
@@ -45,8 +42,16 @@ pub fn show(html: &mut Html, arguments: &Arguments, outcome: &Outcome) -> Result
     Ok(())
 }
 
-fn budget(arguments: &Arguments, point: &Point) -> masccd_cov::Result<NoiseBudget> {
-    let opened = arguments.readout.open(&point.first)?;
+/// A group has its own. Otherwise the first readout is stacked, which gives a budget or the reason that there is none.
+fn budget(
+    arguments: &Arguments,
+    outcome: &Outcome,
+    point: &Point,
+) -> masccd_cov::Result<NoiseBudget> {
+    if let Some(noise) = point.noise {
+        return Ok(noise);
+    }
+    let opened = arguments.readout.open_with(&point.origin.first, outcome.calibration(point))?;
     let stacker = Stacker::new(&opened.sensor).overscan_columns(arguments.overscan_columns());
     let report = stacker.stack_rows(&opened.frame, |_| Ok(()))?;
     Ok(report.noise.with_spurious_charge(point.spurious_charge.value))

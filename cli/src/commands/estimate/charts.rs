@@ -83,10 +83,10 @@ fn is_logarithmic(outcome: &Outcome, quantity: Quantity) -> bool {
 /// The axis of the settings or the files, and each point's place on it.
 pub fn abscissa(outcome: &Outcome) -> (Axis, Vec<f64>) {
     let points = &outcome.points;
-    let numbers: Option<Vec<f64>> = points.iter().map(|point| point.name.number()).collect();
+    let numbers: Option<Vec<f64>> = points.iter().map(|point| point.origin.name.number()).collect();
     let name = |point: &Point| match outcome.keyword {
-        Some(_) => point.name.to_string(),
-        None => stem(&point.name.to_string()),
+        Some(_) => point.origin.name.to_string(),
+        None => stem(&point.origin.name.to_string()),
     };
     let axis = Axis::new(outcome.heading(), "");
     match numbers {

@@ -7,7 +7,6 @@ use super::outcome::Outcome;
 use super::{charts, page, table};
 use crate::console::Console;
 use crate::failure::Failure;
-use crate::output::Outputs;
 
 pub fn write(
     outcome: &Outcome,
@@ -16,9 +15,8 @@ pub fn write(
     console: &Console,
 ) -> Result<(), Failure> {
     let exports = &arguments.exports;
-    if exports.any() && outcome.points.is_empty() {
-        console.note("there is no result, so no file is written");
-        return Ok(());
+    if outcome.points.is_empty() {
+        return exports.write(Vec::new(), inputs, console);
     }
     let mut files = Vec::new();
     if let Some(path) = &exports.csv {
@@ -30,5 +28,5 @@ pub fn write(
     if let Some(path) = &exports.report {
         files.push((path, page::page(outcome, arguments)?));
     }
-    Outputs { inputs, force: exports.force }.write(&files)
+    exports.write(files, inputs, console)
 }

@@ -2,55 +2,102 @@
 
 mod arguments;
 mod budget;
-mod campaign;
 mod charts;
 mod decades;
-mod export_flags;
 mod exports;
 mod group;
-mod html;
 mod noted;
 mod outcome;
 mod page;
 mod profile;
-mod setting;
-mod shared_doubts;
 mod table;
 
+use masccd_cov::campaign::{Card, Roster};
+
 pub use self::arguments::Arguments;
-use super::calibrated::Calibrated;
-use super::listing::Listing;
+use self::group::OfGroup;
+use self::noted::Noted;
+use self::outcome::{Origin, Outcome};
+use super::campaign::{Line, Listed};
+use super::files::OfFile;
 use crate::console::Console;
 use crate::failure::Failure;
+use crate::judged::Doubted;
+use crate::progress::PassBar;
 
 pub fn run(arguments: &Arguments, console: &mut Console) -> Result<(), Failure> {
-    let Listing { readouts, notes } = Listing::of(&arguments.files, &arguments.readout)?;
-    let files = readouts.concat();
-    let inputs = arguments.readout.inputs(&files);
-    arguments.exports.check(&inputs)?;
-    if arguments.exports.any() {
+    let Arguments { files, readout, choosing, exports, .. } = arguments;
+    let bar = PassBar::default();
+    let listed = Listed::of(files, readout, choosing, &bar)?.with(|campaign| {
+        (campaign.estimator(|estimator| arguments.apply(estimator)))
+            .calibrate(arguments.calibrate)
+            .stacked_noise(choosing.groups() || exports.report.is_some())
+    });
+    exports.check(&listed.inputs())?;
+    if exports.any() {
         console.outlive_the_pipe();
     }
-    notes.iter().for_each(|note| console.note(note));
+    let mut roster = listed.roster(console)?;
+    listed.announce(&roster, readout, &files[0], console)?;
 
-    let calibrated = match arguments.calibrate {
-        true => Calibrated::of(
-            (&arguments.readout, arguments.rows()),
-            &arguments.files[0],
-            &readouts,
-            console,
-        )?,
-        false => Calibrated::default(),
-    };
-    let (mut outcome, groups) = campaign::run(arguments, &calibrated, &readouts, console)?;
-    outcome.calibration = calibrated.calibration.clone();
-    outcome.notes = notes;
+    let mut outcome = Outcome::new(&roster, arguments.combines());
     // The numbers are printed even if a file cannot be written, and the other way round.
-    let printed = match &arguments.group_by {
-        Some(_) if !console.is_json() && !groups.is_empty() => {
-            console.print(&table::Scan(&outcome))
+    let printed = if arguments.combines() {
+        let groups = combine(&listed, &mut roster, &mut outcome, console)?;
+        match choosing.groups() && !console.is_json() && !groups.is_empty() {
+            true => console.print(&table::Scan(&outcome)),
+            false => groups.iter().try_for_each(|group| console.report(group)),
         }
-        _ => groups.iter().try_for_each(|group| console.report(&calibrated.line(group))),
+    } else {
+        roster.estimate_each(|at, single| {
+            let single = match single {
+                Ok(single) => single,
+                Err(error) => {
+                    return bar
+                        .suspend(|| listed.fail(at, error, console))
+                        .map(|failed| outcome.failures.push(failed));
+                }
+            };
+            let (files, estimate) = (listed.files(at), single.estimate.judged(&[]));
+            outcome.provenance.add(std::slice::from_ref(&single.sources), &single.notes);
+            let name = Card::Text(listed.campaign.readouts()[at].name().into());
+            outcome.add(
+                Origin { name, group: single.group, first: files.to_vec() },
+                &estimate.result,
+                None,
+            );
+            let noted = OfFile::new(&files[0], Noted::new(estimate, single.sources, single.notes));
+            bar.suspend(|| console.report(&Line::new(noted, &roster.groups[single.group])?))
+        })?;
+        Ok(())
     };
-    exports::write(&outcome, arguments, &inputs, console).and(printed)
+    exports::write(&outcome, arguments, &listed.inputs(), console).and(printed)
+}
+
+/// Prints the failures, and gives the results as they are to be printed.
+fn combine(
+    listed: &Listed<'_>,
+    roster: &mut Roster<'_>,
+    outcome: &mut Outcome,
+    console: &mut Console,
+) -> Result<Vec<Line<OfGroup>>, Failure> {
+    let results = roster.combine()?;
+    outcome.failures = listed.report_failures(roster, console)?;
+    let mut lines = Vec::new();
+    for combined in results {
+        let name = match combined.setting.cards() {
+            [] => Card::Text(combined.setting.to_string()),
+            [(_, only)] => only.clone(),
+            cards => Card::Text(
+                Vec::from_iter(cards.iter().map(|(_, value)| value.to_string())).join(", "),
+            ),
+        };
+        let (group, first) =
+            (combined.group, listed.files(combined.each_frame[0].readout).to_vec());
+        outcome.provenance.add(&combined.sources, &combined.notes);
+        let estimate = combined.estimate.clone().judged(&[]);
+        outcome.add(Origin { name, group, first }, &estimate.result, Some(&combined));
+        lines.push(Line::new(OfGroup::new(combined, estimate, listed), &roster.groups[group])?);
+    }
+    Ok(lines)
 }

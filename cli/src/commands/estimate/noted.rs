@@ -6,7 +6,7 @@ use masccd_cov::Estimate;
 use serde::Serialize;
 
 use super::table;
-use crate::input::Sources;
+use crate::input::{self, Sources};
 use crate::judged::Judged;
 
 /// An estimate and its sources: those of one readout, or the list of a group's.
@@ -20,7 +20,7 @@ pub struct Noted<S> {
 impl<S> Noted<S> {
     /// The notes on how it was read go before the estimate's own.
     pub fn new(mut estimate: Judged<Estimate>, sources: S, notes: Vec<String>) -> Self {
-        estimate.result.notes.splice(..0, notes);
+        estimate.result.notes.splice(..0, input::printable(&notes));
         Self { estimate, sources }
     }
 

@@ -4,40 +4,51 @@ use std::fmt;
 use std::path::PathBuf;
 
 use masccd_cov::calibrate::Calibration;
-use masccd_cov::estimate::{Doubt, Register};
+use masccd_cov::campaign::{self, Card, Combined, Group, Roster, Setting};
+use masccd_cov::estimate::{Doubt, Register, Severity};
+use masccd_cov::stack::NoiseBudget;
 use masccd_cov::{Estimate, Measurement};
 use serde::Serialize;
 
-use super::setting::Setting;
-use crate::commands::files::{Measured, add_new};
-use crate::input::Sources;
+use crate::commands::campaign::Failed;
+use crate::commands::files::add_new;
+use crate::input::{self, Sources};
 use crate::judged::Verdict;
+use crate::report::shared_doubts::{self, Titled};
 
 /// The results that are kept in full, and so drawn on the page.
 const MOST_DETAILS: usize = 12;
-/// The results that a note or a warning names.
-const MOST_TITLES: usize = 5;
 
 #[derive(Default)]
 pub struct Outcome {
-    /// The card by which frames are grouped, if they are.
+    /// The cards by which frames are grouped, if they are, with commas between them.
     pub keyword: Option<String>,
     pub is_combined: bool,
     pub points: Vec<Point>,
     pub details: Vec<Detail>,
     pub failures: Vec<Failed>,
     pub provenance: Provenance,
-    pub calibration: Option<Calibration>,
+    pub groups: Vec<Group>,
     /// On what the folders held.
     pub notes: Vec<String>,
 }
 
-/// One result in brief.
-pub struct Point {
-    /// The card's value, the file's name, or words for all frames.
-    pub name: Setting,
+/// Where a result comes from.
+pub struct Origin {
+    /// The cards' values, the file's name, or words for all frames.
+    pub name: Card,
+    /// The place of its group.
+    pub group: usize,
     /// The files of its first readout.
     pub first: Vec<PathBuf>,
+}
+
+/// One result in brief.
+pub struct Point {
+    pub origin: Origin,
+    pub setting: Setting,
+    pub noise: Option<NoiseBudget>,
+    pub noise_error: Option<f64>,
     pub frames: u64,
     pub spurious_charge: Measurement,
     pub dark_current: Option<Measurement>,
@@ -52,7 +63,7 @@ pub struct Point {
     pub notes: Vec<String>,
 }
 
-/// A result before the gains' error is added. Only so can it be compared with the others.
+/// A result without the error that it has in common with the others. Only so can it be compared with them.
 #[derive(Clone, Copy)]
 pub struct Independent {
     pub spurious_charge: Measurement,
@@ -60,8 +71,16 @@ pub struct Independent {
 }
 
 impl Independent {
-    pub fn of(estimate: &Estimate) -> Self {
-        Self { spurious_charge: estimate.spurious_charge, dark_current: estimate.dark_current }
+    fn of(estimate: &Estimate) -> Self {
+        let common = estimate.gain_error.unwrap_or(0.0) / estimate.spurious_charge.value.abs();
+        let own = |figure: Measurement| {
+            let variance = figure.standard_error.powi(2) - (common * figure.value).powi(2);
+            Measurement::new(figure.value, variance.sqrt()).unwrap_or(figure)
+        };
+        Self {
+            spurious_charge: own(estimate.spurious_charge),
+            dark_current: estimate.dark_current.map(own),
+        }
     }
 }
 
@@ -84,9 +103,17 @@ pub struct Member {
     pub verdict: Verdict,
 }
 
-pub struct Failed {
-    pub file: String,
-    pub reason: String,
+impl Member {
+    pub fn of(member: &campaign::Member) -> Self {
+        let &campaign::Member { spurious_charge, dark_current, register, .. } = member;
+        Self {
+            file: member.file.clone(),
+            spurious_charge,
+            dark_current,
+            register,
+            verdict: Verdict::of(&member.doubts),
+        }
+    }
 }
 
 /// Each way in which readouts were read, once.
@@ -105,26 +132,24 @@ pub enum Agreement {
 }
 
 impl Outcome {
-    pub fn new(keyword: Option<String>, is_combined: bool) -> Self {
-        Self { keyword, is_combined, ..Self::default() }
+    pub fn new(roster: &Roster<'_>, is_combined: bool) -> Self {
+        let cards = roster.groups.first().map_or(&[][..], |group| group.setting.cards());
+        let keywords = Vec::from_iter(cards.iter().map(|(keyword, _)| keyword.as_str()));
+        let keyword = (!keywords.is_empty()).then(|| keywords.join(", "));
+        Self {
+            keyword,
+            is_combined,
+            groups: roster.groups.clone(),
+            notes: roster.notes.clone(),
+            ..Self::default()
+        }
     }
 
-    pub fn read_as(&mut self, measured: &Measured<Estimate>) {
-        self.provenance.add(measured);
-    }
-
-    pub fn add(
-        &mut self,
-        name: Setting,
-        estimate: &Estimate,
-        independent: Independent,
-        first: &[PathBuf],
-        members: &[Member],
-    ) {
+    pub fn add(&mut self, origin: Origin, estimate: &Estimate, combined: Option<&Combined>) {
         self.details.push(Detail {
             point: self.points.len(),
             estimate: estimate.clone(),
-            members: members.to_vec(),
+            members: combined.iter().flat_map(|all| &all.each_frame).map(Member::of).collect(),
         });
         if self.details.len() > MOST_DETAILS {
             // Suspect results are those that need a look.
@@ -132,15 +157,17 @@ impl Outcome {
             self.details.remove(clean.unwrap_or(MOST_DETAILS));
         }
         self.points.push(Point {
-            name,
-            first: first.to_vec(),
+            setting: self.groups[origin.group].setting.clone(),
+            origin,
+            noise: combined.and_then(|all| all.noise),
+            noise_error: combined.and_then(|all| all.noise_error),
             frames: estimate.frames,
             spurious_charge: estimate.spurious_charge,
             dark_current: estimate.dark_current,
             dark_pairs: estimate.dark_pairs,
             register: estimate.register,
             gain_error: estimate.gain_error,
-            independent,
+            independent: Independent::of(estimate),
             agreement: Agreement::of(estimate),
             verdict: Verdict::of(&estimate.diagnostics.doubts),
             notes: estimate.notes.clone(),
@@ -154,10 +181,11 @@ impl Outcome {
 
     /// `VH = 1.5`, or a file's name.
     pub fn title(&self, point: &Point) -> String {
-        match &self.keyword {
-            Some(keyword) => format!("{keyword} = {}", point.name),
-            None => point.name.to_string(),
-        }
+        if self.is_combined { point.setting.to_string() } else { point.origin.name.to_string() }
+    }
+
+    pub fn calibration(&self, point: &Point) -> Option<&Calibration> {
+        self.groups[point.origin.group].calibration()
     }
 
     pub fn has_dark_current(&self) -> bool {
@@ -165,35 +193,43 @@ impl Outcome {
     }
 
     pub fn has_gain_error(&self) -> bool {
-        self.points.iter().any(|point| point.gain_error.is_some())
+        self.points.iter().any(|point| point.gain_error > Some(0.0))
     }
 
-    /// The titles of some points, of which only the first few are spelt out.
-    pub fn titles(&self, points: &[&Point]) -> String {
-        let titles = points.iter().take(MOST_TITLES).map(|point| self.title(point));
-        let titles = Vec::from_iter(titles).join(", ");
-        match points.len().saturating_sub(MOST_TITLES) {
-            0 => titles,
-            more => format!("{titles} and {more} more"),
-        }
+    /// A line for each trouble of this severity, with the results that have it.
+    pub fn doubts(&self, severity: Severity) -> Vec<String> {
+        let titled = self
+            .points
+            .iter()
+            .map(|point| Titled { title: self.title(point), verdict: &point.verdict });
+        shared_doubts::lines(&Vec::from_iter(titled), severity)
     }
 
-    /// Each of the results' notes once, after the titles of those that have it.
+    /// A result's warnings of this severity, without those that every result has word for word.
+    pub fn own_doubts<'a>(&self, point: &'a Point, severity: Severity) -> Vec<&'a String> {
+        let is_common =
+            |words| self.points.iter().all(|other| other.verdict.warnings.contains(words));
+        point.verdict.of_severity(severity).filter(|words| !is_common(words)).collect()
+    }
+
+    /// Each of the results' notes once, after the titles of those that have it. Those of a scan's calibrations are
+    /// among them, as these are not printed.
     pub fn result_notes(&self) -> Vec<String> {
-        let mut notes = Vec::new();
-        self.points.iter().for_each(|point| add_new(&mut notes, &point.notes));
-        let titled = |note: &String| {
-            let points = self.points.iter().filter(|point| point.notes.contains(note));
-            format!("{}: {note}", self.titles(&Vec::from_iter(points)))
+        let notes = |point: &Point| {
+            let of_gains = self
+                .calibration(point)
+                .filter(|_| self.groups.len() > 1)
+                .map(|found| found.notes.clone());
+            (self.title(point), [of_gains.unwrap_or_default(), point.notes.clone()].concat())
         };
-        notes.iter().map(titled).collect()
+        shared_doubts::told_once(self.points.iter().map(notes))
     }
 }
 
 impl Provenance {
-    pub fn add(&mut self, measured: &Measured<Estimate>) {
-        add_new(&mut self.sources, std::slice::from_ref(&measured.sources));
-        add_new(&mut self.notes, &measured.notes);
+    pub fn add(&mut self, sources: &[Sources], notes: &[String]) {
+        add_new(&mut self.sources, sources);
+        add_new(&mut self.notes, &input::printable(notes));
     }
 }
 

@@ -1,17 +1,24 @@
 //! The report: one page that needs no other file.
 
-use std::path::PathBuf;
-
+use masccd_cov::Estimator;
+use masccd_cov::covariance::LagScan;
 use masccd_cov::estimate::{Diagnostics, Severity};
 
 use super::arguments::Arguments;
-use super::html::{HANDLED, Html, LINES, WARNINGS};
-use super::outcome::{Agreement, Detail, Outcome};
-use super::{budget, campaign, charts, noted, profile, shared_doubts, table};
+use super::outcome::{Agreement, Detail, Outcome, Point};
+use super::{budget, charts, noted, profile, table};
 use crate::failure::Failure;
 use crate::plot::{self, PER_TRANSFER, lag_scan, pairs};
+use crate::report::html::{FAILURES, HANDLED, Html, LINES, RESULT, WARNINGS};
+use crate::report::map::{Grid, Mark, Tile};
+use crate::report::{cells, shared_doubts};
+use crate::text;
 
-const RESULT: &str = "p class=\"result\"";
+/// Pixels on each side of the charge's lag, where the pairs are few enough for that.
+const REACH: usize = 20;
+/// What the scan of 16 amplifiers holds. With more of them, it is shorter.
+const SCAN_COVARIANCES: usize = 120 * REACH;
+const LEAST_REACH: usize = 4;
 
 const THEORY: &str = "The theory is the measured charge times each pair's transfers, \
                       so it is the shape of the staircase that is tested.";
@@ -29,10 +36,11 @@ const MOST_PAIRS_DRAWN: usize = 12 * 496;
 pub fn page(outcome: &Outcome, arguments: &Arguments) -> Result<String, Failure> {
     let mut html = Html::new(&match (&outcome.keyword, &outcome.points[..]) {
         (Some(keyword), _) => format!("Spurious charge against {keyword}"),
-        (None, [only]) => format!("Spurious charge of {}", only.name),
+        (None, [only]) => format!("Spurious charge of {}", only.origin.name),
         (None, points) => format!("Spurious charge of {} readouts", points.len()),
     });
     summary(&mut html, outcome)?;
+    maps(&mut html, outcome);
     budget::show(&mut html, arguments, outcome)?;
 
     let pairs = outcome.details.iter().map(|detail| detail.estimate.pairs.len()).max();
@@ -46,17 +54,48 @@ pub fn page(outcome: &Outcome, arguments: &Arguments) -> Result<String, Failure>
         html.within("section", |html| section(html, arguments, outcome, detail))?;
     }
 
-    if let Some(calibration) = &outcome.calibration {
-        html.element("h2", "The calibration");
-        html.list(LINES, calibration.to_string().lines().filter(|line| !line.is_empty()));
-    }
+    calibrations(&mut html, outcome);
     html.element("h2", "How the files were read");
     let sources = table::first_sources(&outcome.provenance.sources);
     html.list(LINES, sources.iter().flat_map(|sources| sources.lines()));
     html.list("ul", outcome.notes.iter().chain(&outcome.provenance.notes));
-    let version = env!("CARGO_PKG_VERSION");
-    html.element("footer", &format!("masccd-cov {version}, by the method of arXiv:2604.13220."));
+    html.list(LINES, [text::command_line()]);
     Ok(html.finish())
+}
+
+fn calibrations(html: &mut Html, outcome: &Outcome) {
+    let found = Vec::from_iter(
+        outcome.groups.iter().filter_map(|group| Some((&group.setting, group.calibration()?))),
+    );
+    if !found.is_empty() {
+        html.element("h2", "The calibration");
+    }
+    if let [(_, only)] = found[..] {
+        return html.list(LINES, only.to_string().lines().filter(|line| !line.is_empty()));
+    }
+    let sensors =
+        found.iter().map(|(setting, own)| (setting.to_string(), vec![cells::geometry(own)]));
+    html.list("ul", shared_doubts::told_once(sensors));
+}
+
+fn maps(html: &mut Html, outcome: &Outcome) {
+    let Some(grid) = Grid::of(outcome.points.iter().map(|point| &point.setting)) else { return };
+    let tile = |value: Option<f64>, text: String| Tile { value, text, mark: Mark::Plain };
+    let charge = |point: &Point| {
+        tile(Some(point.spurious_charge.value), format!("{:.2e}", point.spurious_charge.value))
+    };
+    let noise = |point: &Point| {
+        let noise = point.noise.map(|noise| noise.total);
+        tile(noise, cells::optional(noise.map(|noise| format!("{noise:.3}"))))
+    };
+    html.within("div class=\"maps\"", |html| {
+        grid.draw(
+            html,
+            &format!("spurious charge ({PER_TRANSFER})"),
+            outcome.points.iter().map(charge),
+        );
+        grid.draw(html, "stacked noise (e⁻)", outcome.points.iter().map(noise));
+    });
 }
 
 fn summary(html: &mut Html, outcome: &Outcome) -> Result<(), Failure> {
@@ -87,15 +126,15 @@ fn summary(html: &mut Html, outcome: &Outcome) -> Result<(), Failure> {
     if let Some(registers) = table::of_registers(outcome) {
         html.table(&registers);
     }
-    let suspect = shared_doubts::lines(outcome, Severity::Suspect);
-    let handled = shared_doubts::lines(outcome, Severity::Handled);
+    let suspect = outcome.doubts(Severity::Suspect);
+    let handled = outcome.doubts(Severity::Handled);
     if suspect.is_empty() && outcome.failures.is_empty() {
         html.element("p", if handled.is_empty() { "No warnings." } else { "Nothing is suspect." });
     }
     html.list(WARNINGS, suspect);
     let failures = outcome.failures.iter();
     html.list(
-        "ul class=\"failures\"",
+        FAILURES,
         failures
             .map(|failed| format!("{} failed, and is left out: {}", failed.file, failed.reason)),
     );
@@ -120,11 +159,8 @@ fn section(
     if outcome.points.len() > 1 {
         html.element("h2", &outcome.title(&outcome.points[*point]));
         html.element(RESULT, &format!("{} {PER_TRANSFER}", estimate.spurious_charge));
-        html.list(
-            WARNINGS,
-            shared_doubts::own(outcome, &outcome.points[*point], Severity::Suspect),
-        );
-        html.list(HANDLED, shared_doubts::own(outcome, &outcome.points[*point], Severity::Handled));
+        html.list(WARNINGS, outcome.own_doubts(&outcome.points[*point], Severity::Suspect));
+        html.list(HANDLED, outcome.own_doubts(&outcome.points[*point], Severity::Handled));
     } else {
         html.element("h2", "What it rests on");
     }
@@ -144,7 +180,7 @@ fn section(
     html.figure(&plot::figure("Pairs and amplifiers", &charts)?, &caption);
     after_cleaning(html, &estimate.diagnostics)?;
     if estimate.diagnostics.lag_scan.is_empty() {
-        before_cleaning(html, arguments, &outcome.points[*point].first, detail)?;
+        before_cleaning(html, arguments, outcome, detail)?;
     }
     html.within("details", |html| {
         html.element("summary", "The checks, and each amplifier's numbers");
@@ -173,18 +209,30 @@ fn after_cleaning(html: &mut Html, checks: &Diagnostics) -> Result<(), Failure> 
 fn before_cleaning(
     html: &mut Html,
     arguments: &Arguments,
-    first: &[PathBuf],
+    outcome: &Outcome,
     detail: &Detail,
 ) -> Result<(), Failure> {
-    match campaign::lag_scan(arguments, first) {
+    let point = &outcome.points[detail.point];
+    match raw_scan(arguments, outcome, point) {
         Ok(scan) => {
             let whose = if detail.members.len() > 1 { "the first frame's" } else { "the" };
             let caption = format!(
                 "The lag scan is of {whose} pixels as they are, before any cleaning. {PEAK}"
             );
-            html.figure(&lag_scan::figure(&first[0], &scan)?, &caption);
+            html.figure(&lag_scan::figure(&point.origin.first[0], &scan)?, &caption);
         }
         Err(error) => html.list(WARNINGS, [format!("There is no lag scan: {error}")]),
     }
     Ok(())
+}
+
+/// The readout is opened again, so that only those that are shown cost a scan.
+fn raw_scan(
+    arguments: &Arguments,
+    outcome: &Outcome,
+    point: &Point,
+) -> masccd_cov::Result<LagScan> {
+    let opened = arguments.readout.open_with(&point.origin.first, outcome.calibration(point))?;
+    let reach = (SCAN_COVARIANCES / opened.sensor.pairs().len()).clamp(LEAST_REACH, REACH);
+    arguments.apply(Estimator::new(&opened.sensor)).region().lag_scan(&opened.frame, reach)
 }

@@ -2,82 +2,82 @@
 
 use std::fmt;
 
-use masccd_cov::estimate::{Register, Severity};
-use serde::Serialize;
+use masccd_cov::Measurement;
+use masccd_cov::estimate::Register;
 
 use super::outcome::{Member, Outcome, Point};
-use super::setting::Setting;
-use super::shared_doubts;
 use crate::failure::Failure;
 use crate::input::Sources;
-use crate::judged::{LABELS, Verdict};
+use crate::judged::LABELS;
 use crate::plot::PER_TRANSFER;
-use crate::{output, text};
+use crate::report::cells::{self, Cells, Column, aligned, optional};
+use crate::spreadsheet::{self, Cell, Row};
+use crate::text;
 
-/// A longer cell juts out, rather than widen every row.
-const WIDEST_COLUMN: usize = 60;
 const MOST_SOURCES: usize = 3;
 
 /// How to read the two parts of the error.
-pub const COMMON_ERROR: &str = "The common error is the gains', and moves all results by one factor: \
-                                compare them with each other by their own errors.";
+pub const COMMON_ERROR: &str = "The common error is the gains', and moves all results that share \
+                                those by one factor: compare them with each other by their own errors.";
 
-/// The headings, then the rows. Any cell may be a user's text.
-pub type Cells = Vec<Vec<String>>;
+/// The columns that say which result a row is.
+fn names(outcome: &Outcome) -> Vec<Column> {
+    match outcome.keyword {
+        Some(_) => Column::of_settings(&outcome.points, |point| &point.setting),
+        None => vec![Column::new(outcome.heading(), &outcome.points, |point| {
+            point.origin.name.to_string()
+        })],
+    }
+}
 
 pub fn of_points(outcome: &Outcome) -> Cells {
-    let (combined, dark) = (outcome.is_combined, outcome.has_dark_current());
-    let gains = outcome.has_gain_error();
-    let shown = [true, combined, true, gains, gains, dark, combined, true];
-    let keep = |cells: [String; 8]| {
-        cells.into_iter().zip(shown).filter_map(|(cell, shown)| shown.then_some(cell)).collect()
+    let points = &outcome.points;
+    let shown_if = |is_shown: bool, heading: &str, cell: &dyn Fn(&Point) -> String| {
+        Column::new(heading, points, |point| if is_shown { cell(point) } else { String::new() })
     };
-    let row = |point: &Point| {
-        [
-            point.name.to_string(),
-            point.frames.to_string(),
-            point.spurious_charge.to_string(),
-            format!("{:.1e}", point.independent.spurious_charge.standard_error),
-            point.gain_error.map(|error| format!("{error:.1e}")).unwrap_or_default(),
-            dark_cell(point),
-            point.agreement.to_string(),
-            verdict_cell(&point.verdict),
-        ]
+    let (combined, gains) = (outcome.is_combined, outcome.has_gain_error());
+    let noise = |point: &Point| Measurement::new(point.noise?.total, point.noise_error?).ok();
+    let gain = |point: &Point| {
+        optional(outcome.calibration(point).map(|found| cells::gain(found, point.gain_error)))
     };
-    let (name, charge) = (outcome.heading(), charge_heading());
-    let headings = [
-        name,
-        "frames",
-        &charge,
-        "own error",
-        "common error",
-        "dark current (e⁻/pixel)",
-        "agreement",
-        "verdict",
+    let columns = [
+        shown_if(combined, "frames", &|point| point.frames.to_string()),
+        Column::new(&charge_heading(), points, |point| point.spurious_charge.to_string()),
+        shown_if(gains, "own error", &|point| {
+            format!("{:.1e}", point.independent.spurious_charge.standard_error)
+        }),
+        shown_if(gains, "common error", &|point| {
+            optional(point.gain_error.map(|error| format!("{error:.1e}")))
+        }),
+        Column::new("dark current (e⁻/pixel)", points, dark_cell),
+        Column::new("stacked noise (e⁻)", points, |point| optional(noise(point))),
+        shown_if(outcome.groups.len() > 1, "mean gain (ADU/e⁻)", &gain),
+        shown_if(combined, "agreement", &|point| point.agreement.to_string()),
+        Column::new("verdict", points, |point| cells::verdict(&point.verdict)),
     ];
-    let rows = outcome.points.iter().map(row);
-    std::iter::once(headings.map(String::from)).chain(rows).map(keep).collect()
+    cells::table(names(outcome).into_iter().chain(columns))
 }
 
 /// `None` if no result has a register.
 pub fn of_registers(outcome: &Outcome) -> Option<Cells> {
-    let row = |point: &Point| {
-        let Register { first_stage_charge, stage_charge, transfer_loss, .. } = point.register?;
-        let figures = [first_stage_charge, stage_charge, transfer_loss].map(|one| one.to_string());
-        Some(std::iter::once(point.name.to_string()).chain(figures).collect())
+    outcome.points.iter().find(|point| point.register.is_some())?;
+    let column = |heading, figure: fn(Register) -> Measurement| {
+        Column::new(heading, &outcome.points, |point| optional(point.register.map(figure)))
     };
-    let headings = [outcome.heading(), "first stage (e⁻)", "stage charge (e⁻)", "transfer loss"];
-    let mut cells = vec![headings.map(String::from).to_vec()];
-    cells.extend(outcome.points.iter().filter_map(row));
-    (cells.len() > 1).then_some(cells)
+    let columns = [
+        column("first stage (e⁻)", |fit| fit.first_stage_charge),
+        column("stage charge (e⁻)", |fit| fit.stage_charge),
+        column("transfer loss", |fit| fit.transfer_loss),
+    ];
+    Some(cells::table(names(outcome).into_iter().chain(columns)))
 }
 
 pub fn of_members(members: &[Member]) -> Cells {
-    let row = |Member { file, spurious_charge, verdict, .. }: &Member| {
-        vec![file.clone(), spurious_charge.to_string(), verdict_cell(verdict)]
-    };
-    let headings = vec!["file".into(), charge_heading(), "verdict".into()];
-    std::iter::once(headings).chain(members.iter().map(row)).collect()
+    cells::table([
+        Column::new("file", members, |member| member.file.clone()),
+        Column::new(&charge_heading(), members, |member| member.spurious_charge.to_string()),
+        Column::new("verdict", members, |member| cells::verdict(&member.verdict)),
+    ])
 }
 
 fn dark_cell(point: &Point) -> String {
@@ -88,29 +88,8 @@ fn dark_cell(point: &Point) -> String {
     }
 }
 
-fn verdict_cell(verdict: &Verdict) -> String {
-    match (verdict.count(Severity::Suspect), verdict.count(Severity::Handled)) {
-        (0, 0) => "sound".into(),
-        (0, handled) => format!("sound, {handled} handled"),
-        _ => "SUSPECT".into(),
-    }
-}
-
 fn charge_heading() -> String {
     format!("spurious charge ({PER_TRANSFER})")
-}
-
-pub fn aligned(cells: &Cells) -> String {
-    let width = |column: usize| {
-        let widths = cells.iter().map(|row| text::one_line(&row[column]).chars().count());
-        widths.max().unwrap_or(0).min(WIDEST_COLUMN)
-    };
-    let widths: Vec<_> = (0..cells[0].len()).map(width).collect();
-    let line = |row: &Vec<String>| {
-        let cell = |(cell, &width): (&String, &usize)| format!("{:width$}  ", text::one_line(cell));
-        row.iter().zip(&widths).map(cell).collect::<String>().trim_end().to_owned()
-    };
-    cells.iter().map(line).collect::<Vec<_>>().join("\n")
 }
 
 /// Gains from headers differ in every frame, so only the first few ways are spelt out.
@@ -145,7 +124,7 @@ impl fmt::Display for Scan<'_> {
             writeln!(f, "\n{}", aligned(&registers))?;
         }
         for (severity, label) in LABELS {
-            for line in shared_doubts::lines(outcome, severity) {
+            for line in outcome.doubts(severity) {
                 write!(f, "\n{label}: {}", text::one_line(&line))?;
             }
         }
@@ -154,55 +133,32 @@ impl fmt::Display for Scan<'_> {
     }
 }
 
-#[derive(Serialize)]
-struct Row {
-    #[serde(skip_serializing_if = "Option::is_none")]
-    file: Option<String>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    keyword: Option<String>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    value: Option<Setting>,
-    frames: u64,
-    spurious_charge: f64,
-    spurious_charge_error: f64,
-    dark_current: Option<f64>,
-    dark_current_error: Option<f64>,
-    agreement_probability: Option<f64>,
-    warnings: String,
-    first_stage_charge: Option<f64>,
-    first_stage_charge_error: Option<f64>,
-    stage_charge: Option<f64>,
-    stage_charge_error: Option<f64>,
-    transfer_loss: Option<f64>,
-    transfer_loss_error: Option<f64>,
-    gain_error: Option<f64>,
-    sound: bool,
-    dark_pairs: u64,
+pub fn csv(outcome: &Outcome) -> Result<String, Failure> {
+    spreadsheet::of_rows(&Vec::from_iter(outcome.points.iter().map(|point| row(point, outcome))))
 }
 
-pub fn csv(outcome: &Outcome) -> Result<String, Failure> {
-    output::csv(outcome.points.iter().map(|point| Row {
-        file: (!outcome.is_combined).then(|| text::cell(&point.name.to_string())),
-        keyword: outcome.keyword.as_deref().map(text::cell),
-        value: outcome.keyword.as_ref().map(|_| match &point.name {
-            Setting::Text(value) => Setting::Text(text::cell(value)),
-            number => number.clone(),
-        }),
-        frames: point.frames,
-        spurious_charge: point.spurious_charge.value,
-        spurious_charge_error: point.spurious_charge.standard_error,
-        dark_current: point.dark_current.map(|dark| dark.value),
-        dark_current_error: point.dark_current.map(|dark| dark.standard_error),
-        agreement_probability: point.agreement.probability(),
-        warnings: text::cell(&point.verdict.warnings.join(" | ")),
-        first_stage_charge: point.register.map(|fit| fit.first_stage_charge.value),
-        first_stage_charge_error: point.register.map(|fit| fit.first_stage_charge.standard_error),
-        stage_charge: point.register.map(|fit| fit.stage_charge.value),
-        stage_charge_error: point.register.map(|fit| fit.stage_charge.standard_error),
-        transfer_loss: point.register.map(|fit| fit.transfer_loss.value),
-        transfer_loss_error: point.register.map(|fit| fit.transfer_loss.standard_error),
-        gain_error: point.gain_error,
-        sound: point.verdict.sound,
-        dark_pairs: point.dark_pairs,
-    }))
+fn row(point: &Point, outcome: &Outcome) -> Row {
+    let mut row = Row::default();
+    if !outcome.is_combined {
+        row.add("file", Cell::of_card(&point.origin.name));
+    }
+    if let Some((keyword, value)) = point.setting.cards().first() {
+        row.add("keyword", Cell::text(keyword));
+        row.add("value", Cell::of_card(value));
+    }
+    row.add("frames", Cell::Count(point.frames));
+    row.add_measurement("spurious_charge", Some(point.spurious_charge));
+    row.add_measurement("dark_current", point.dark_current);
+    row.add("agreement_probability", Cell::Number(point.agreement.probability()));
+    row.add("warnings", Cell::text(&point.verdict.warnings.join(" | ")));
+    row.add_measurement("first_stage_charge", point.register.map(|fit| fit.first_stage_charge));
+    row.add_measurement("stage_charge", point.register.map(|fit| fit.stage_charge));
+    row.add_measurement("transfer_loss", point.register.map(|fit| fit.transfer_loss));
+    row.add("gain_error", Cell::Number(point.gain_error));
+    row.add("sound", Cell::Flag(point.verdict.sound));
+    row.add("dark_pairs", Cell::Count(point.dark_pairs));
+    if outcome.keyword.is_some() {
+        row.add_noise(point.noise, point.noise_error);
+    }
+    row.with_setting(&point.setting)
 }

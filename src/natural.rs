@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 
 /// Compares runs of digits as numbers and all else by bytes. Only equal texts are equal.
-pub fn order(a: &[u8], b: &[u8]) -> Ordering {
+pub(crate) fn order(a: &[u8], b: &[u8]) -> Ordering {
     parts(a).cmp(parts(b)).then_with(|| a.cmp(b))
 }
 

@@ -1,6 +1,6 @@
 //! A page of bounded size, into which text can go only as text.
 
-use super::table::Cells;
+use super::cells::Cells;
 use crate::text;
 
 /// Nothing may run or be fetched. The one style sheet is in the page.
@@ -11,8 +11,13 @@ const STYLE: &str = include_str!("page.css");
 /// The kinds of list that the style sheet knows.
 pub const WARNINGS: &str = "ul class=\"warnings\"";
 pub const HANDLED: &str = "ul class=\"handled\"";
+pub const FAILURES: &str = "ul class=\"failures\"";
 pub const LINES: &str = "ul class=\"lines\"";
 
+pub const RESULT: &str = "p class=\"result\"";
+
+/// The items of a list that stand open. The rest fold away.
+const MOST_UNFOLDED: usize = 8;
 const MOST_ROWS: usize = 200;
 const MOST_LETTERS: usize = 1000;
 
@@ -52,15 +57,45 @@ impl Html {
         });
     }
 
-    /// Nothing, for no items.
+    /// A part that opens at a click on its `summary`.
+    pub fn folded<T>(&mut self, summary: &str, fill: impl FnOnce(&mut Self) -> T) -> T {
+        self.within("details", |html| {
+            html.element("summary", summary);
+            fill(html)
+        })
+    }
+
+    /// A cell of a table, on a ground of this colour.
+    pub fn tinted(&mut self, class: &'static str, colour: Option<[u8; 3]>, text: &str) {
+        let [red, green, blue] = colour.unwrap_or([255; 3]);
+        self.0 += &format!(
+            "<td class=\"{class}\" style=\"background:rgb({red},{green},{blue})\">{}</td>\n",
+            escaped(text)
+        );
+    }
+
+    /// Nothing, for no items. A long list folds away, unless it is the `LINES` of one text.
     pub fn list(&mut self, tag: &'static str, items: impl IntoIterator<Item: AsRef<str>>) {
-        let mut items = items.into_iter().peekable();
-        if items.peek().is_some() {
-            self.within(tag, |html| {
-                items.by_ref().take(MOST_ROWS).for_each(|item| html.element("li", item.as_ref()));
-            });
-            self.left_out(items.count());
+        let items = Vec::from_iter(items);
+        let write = |html: &mut Self, items: &[_]| {
+            if !items.is_empty() {
+                html.within(tag, |html| {
+                    items.iter().for_each(|item| html.element("li", AsRef::<str>::as_ref(item)))
+                });
+            }
+        };
+        let shown = &items[..items.len().min(MOST_ROWS)];
+        match shown
+            .split_at_checked(MOST_UNFOLDED)
+            .filter(|(_, rest)| rest.len() > 1 && tag != LINES)
+        {
+            Some((first, rest)) => {
+                write(self, first);
+                self.folded(&format!("{} more", rest.len()), |html| write(html, rest));
+            }
+            None => write(self, shown),
         }
+        self.left_out(items.len() - shown.len());
     }
 
     pub fn table(&mut self, cells: &Cells) {
@@ -79,7 +114,12 @@ impl Html {
         }
     }
 
-    pub fn finish(self) -> String {
+    pub fn finish(mut self) -> String {
+        let version = env!("CARGO_PKG_VERSION");
+        self.element(
+            "footer",
+            &format!("masccd-cov {version}, by the method of arXiv:2604.13220."),
+        );
         self.0 + "</body>\n</html>\n"
     }
 }

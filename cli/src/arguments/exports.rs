@@ -1,10 +1,11 @@
-//! The flags that name the files which `estimate` writes.
+//! The flags that name the files which a campaign writes.
 
 use std::path::{Path, PathBuf};
 
 use clap::Args;
 
-use crate::arguments::values;
+use super::values;
+use crate::console::Console;
 use crate::failure::Failure;
 use crate::output::Outputs;
 
@@ -15,7 +16,7 @@ pub struct Exports {
     #[arg(long, value_name = "TABLE.csv", value_parser = values::path_ending("csv"))]
     pub csv: Option<PathBuf>,
 
-    /// Draw the results, against their setting or their file, in this file
+    /// Draw the results in this file
     #[arg(long, value_name = "PLOT.svg", value_parser = values::path_ending("svg"))]
     pub plot: Option<PathBuf>,
 
@@ -39,5 +40,18 @@ impl Exports {
 
     pub fn check(&self, inputs: &[&Path]) -> Result<(), Failure> {
         Outputs { inputs, force: self.force }.check(&self.paths())
+    }
+
+    /// Writes each file's text. There are none if there is no result.
+    pub fn write(
+        &self,
+        files: Vec<(&PathBuf, String)>,
+        inputs: &[&Path],
+        console: &Console,
+    ) -> Result<(), Failure> {
+        if self.any() && files.is_empty() {
+            console.note("there is no result, so no file is written");
+        }
+        Outputs { inputs, force: self.force }.write(&files)
     }
 }
