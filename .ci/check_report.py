@@ -1,4 +1,4 @@
-"""Opens the page of `estimate --report` in headless Chromium: users' text must stay text."""
+"""Opens the pages of `--report` in headless Chromium: users' text must stay text."""
 
 import argparse
 import os
@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 from html.parser import HTMLParser
+from itertools import product
 from pathlib import Path
 
 # If it runs, the root element gets an id.
@@ -67,6 +68,8 @@ def write_report(program: Path, folder: Path, correction: str) -> Path:
     night.mkdir(parents=True)
     for seed, (name, value) in enumerate([(GOOD_NAME, SCRIPT), ("b.fits", "<b>")]):
         flags = [*FRAME.split(), f"--seed={seed}", f"--card=MODE={value}"]
+        # Only the first shows no peak, so a note names it.
+        flags.append(f"--spurious-charge={0.02 * seed}")
         simulate = [str(program), "simulate", str(night / name), *flags]
         subprocess.run(simulate, capture_output=True, check=True)
     (night / BAD_NAME).touch()
@@ -78,7 +81,26 @@ def write_report(program: Path, folder: Path, correction: str) -> Path:
     return folder / "page.html"
 
 
-def check_text_stays_text(page: Path, in_a_picture: str) -> None:
+def write_datasheets(program: Path, folder: Path) -> Path:
+    """A scan of two cards, so that users' text stands in the maps too."""
+    night = folder / "night"
+    night.mkdir(parents=True)
+    for seed, (mode, volts, light) in enumerate(product([SCRIPT, "<b>"], "12", [0, 0, 900, 900])):
+        cards = [f"--card=MODE={mode}", f"--card=VH={volts}", "--card=DATE-OBS=<b>"]
+        flags = [*FRAME.split(), f"--seed={seed}", f"--dark-current={light}", *cards]
+        simulate = [str(program), "simulate", str(night / f"{seed}{GOOD_NAME}"), *flags]
+        subprocess.run(simulate, capture_output=True, check=True)
+    (night / BAD_NAME).touch()
+    flags = ["night", "--group-by=MODE,VH", "--report=page.html"]
+    run = subprocess.run(
+        [program, "characterize", *flags], cwd=folder, capture_output=True, check=False
+    )
+    require(run.returncode == 1, f"the empty file went unnoticed: {run}")
+    return folder / "page.html"
+
+
+def open_inert_page(page: Path, texts: list[tuple[str, str]]) -> Dom:
+    """Nothing in it may act, and each of the texts must stand in its kind of element."""
     dom = open_page(page)
     require(not dom.ran_the_payload(), "a user's text ran")
     for tag, attributes in dom.elements:
@@ -86,16 +108,14 @@ def check_text_stays_text(page: Path, in_a_picture: str) -> None:
         for name in attributes:
             is_active = name.startswith("on") or name.endswith(("src", "href"))
             require(not is_active, f"<{tag}> has the attribute {name}")
-    for tag, text in [
-        ("td", SCRIPT),
-        ("h2", SCRIPT),
-        ("td", GOOD_NAME),
-        ("li", BAD_NAME),
-        ("li", SCRIPT),
-        ("text", in_a_picture),
-        ("text", "<b>"),
-    ]:
+    for tag, text in texts:
         require(dom.holds(tag, text), f"no <{tag}> holds {text}")
+    return dom
+
+
+def check_text_stays_text(page: Path, in_a_picture: str) -> None:
+    texts = [("td", SCRIPT), ("h2", SCRIPT), ("td", GOOD_NAME), ("li", BAD_NAME), ("li", SCRIPT)]
+    dom = open_inert_page(page, [*texts, ("text", in_a_picture), ("text", "<b>")])
     pictures = sum(tag == "svg" for tag, _ in dom.elements)
     require(pictures == 6, f"{pictures} pictures, not the curve, the noise and two for each group")
 
@@ -119,6 +139,8 @@ def main() -> None:
             page = write_report(program, Path(folder, correction), correction)
             check_text_stays_text(page, title)
         check_the_policy(page)
+        texts = [("th", SCRIPT), ("summary", SCRIPT), ("td", GOOD_NAME), ("li", BAD_NAME)]
+        open_inert_page(write_datasheets(program, Path(folder, "scan")), [*texts, ("p", "<b>")])
     print("The report keeps users' text as text, and runs nothing.")
 
 

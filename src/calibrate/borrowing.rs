@@ -1,7 +1,7 @@
 //! The gains of a setting whose own frames do not tell them well enough.
 
 use super::calibration::Calibration;
-use super::thresholds::{GAIN_CONTRADICTED, LENDERS_SHOW_THE_DRIFT, OWN_GAINS_WITHIN, USUAL_DRIFT};
+use super::thresholds::{GAIN_CONTRADICTED, OWN_GAINS_WITHIN, USUAL_DRIFT, USUAL_DRIFT_WEIGHS};
 use crate::doubt::Doubt;
 use crate::measurement::Measurement;
 
@@ -34,10 +34,10 @@ impl Loan {
         };
         let log_gain = mean(&|one| one.mean_log_gain());
         let chance = mean(&|one| error(one).powi(2));
-        let scatter =
-            mean(&|one| (one.mean_log_gain() - log_gain).powi(2)) * count / (count - 1.0).max(1.0);
-        let least = if lenders.len() < LENDERS_SHOW_THE_DRIFT { USUAL_DRIFT } else { 0.0 };
-        let drift = (scatter - chance).max(least * least).sqrt();
+        let squares = count * mean(&|one| (one.mean_log_gain() - log_gain).powi(2));
+        let beyond_chance = (squares - (count - 1.0) * chance).max(0.0);
+        let usual = USUAL_DRIFT_WEIGHS * USUAL_DRIFT.powi(2);
+        let drift = ((beyond_chance + usual) / (count - 1.0 + USUAL_DRIFT_WEIGHS)).sqrt();
 
         for (image, row) in lender.gain_covariance.iter_mut().enumerate() {
             for (other, element) in row.iter_mut().enumerate().filter(|(_, old)| **old != 0.0) {

@@ -95,7 +95,9 @@ struct ImageLook {
 impl ImageLook {
     /// `None` for an image that is constant or has no valid pixels.
     fn of(rows: &[Vec<f32>]) -> Option<Self> {
-        let pieces = Vec::from_iter(pieces(rows.first()?.len()).map(|at| Piece::of(rows, at)));
+        let extremes = Vec::from_iter(rows.iter().map(|row| extremes(row)));
+        let pieces = pieces(rows.first()?.len()).map(|at| Piece::of(rows, &extremes, at));
+        let pieces = Vec::from_iter(pieces);
         let mut noisy = pieces.iter().filter(|piece| piece.noise.is_normal());
         let first = noisy.next()?;
         let last = noisy.next_back().unwrap_or(first);
@@ -124,6 +126,10 @@ impl ImageLook {
     }
 }
 
+fn extremes(row: &[f32]) -> [f32; 2] {
+    [f32::min, f32::max].map(|pick| row.iter().copied().fold(f32::NAN, pick))
+}
+
 /// Runs of columns that are spread evenly from the first column to the last.
 fn pieces(columns: usize) -> impl Iterator<Item = Range<usize>> {
     let (count, width) = ((columns / PIECE).clamp(1, MOST_PIECES), PIECE.min(columns));
@@ -144,9 +150,13 @@ struct Piece {
 }
 
 impl Piece {
-    fn of(rows: &[Vec<f32>], columns: Range<usize>) -> Self {
+    fn of(rows: &[Vec<f32>], extremes: &[[f32; 2]], columns: Range<usize>) -> Self {
         let runs = || rows.iter().map(|row| &row[columns.clone()]);
-        let steps = runs().flat_map(|run| run.windows(2).map(|two| two[1] - two[0]));
+        // Clipped pixels have no noise. A piece that holds some must not pass for the quiet overscan.
+        let steps = runs().zip(extremes).flat_map(|(run, extremes)| {
+            let is_free = |two: &&[f32]| two[0] != two[1] || !extremes.contains(&two[0]);
+            run.windows(2).filter(is_free).map(|two| two[1] - two[0])
+        });
         let steps = Vec::from_iter(steps.filter(|step| step.is_finite()));
         // Under one ADU of noise most steps are 0, and the limit must still let the others in.
         let limit = STANDS_OUT * mad_sigma(steps.iter().copied().filter(|&step| step != 0.0));
@@ -199,6 +209,12 @@ mod tests {
             assert!((look.level / level - 1.0).abs() < 0.2, "{look:?}");
             assert!(look.log_noise.pull(30f64.ln()).abs() < 4.0, "{look:?}");
         }
+        let clipped = Array3::from_shape_fn((1, 24, 200), |(_, row, column)| match column {
+            7..120 => 65535.0,
+            _ => 1000.0 + 30.0 * ((row + column) % 2) as f32,
+        });
+        let noise = Look::of(&clipped, 0, &[0], &(0..24)).unwrap().noises[0];
+        assert!((noise - 30.0 / 2f64.sqrt()).abs() < 1e-6, "{noise}");
         let constant = Look::of(&Array3::<f32>::zeros((2, 9, 50)), 0, &[0, 1], &(0..9));
         assert_eq!(constant.unwrap().kind, FrameKind::Blank);
     }

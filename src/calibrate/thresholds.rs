@@ -218,8 +218,9 @@ pub(super) const OWN_GAINS_WITHIN: f64 = 0.02;
 /// Chosen: that of a drift by 3 % from one end of a scan to the other, seen from an end.
 pub(super) const USUAL_DRIFT: f64 = 0.017;
 
-/// The settings with gains of their own whose scatter stands for the drift. Chosen: two may agree by chance.
-pub(super) const LENDERS_SHOW_THE_DRIFT: usize = 3;
+/// The degrees of freedom that it counts for, beside the scatter of the settings that have their own gains.
+/// Chosen: two or three of those may agree by chance, or lie at one end of the scan.
+pub(super) const USUAL_DRIFT_WEIGHS: f64 = 4.0;
 
 /// The least share of the usual read noise that a raw frame has.
 /// Derived: the mean of two frames has 0.71, and it takes a mean of four to pass for full pixels.

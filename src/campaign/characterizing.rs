@@ -70,7 +70,10 @@ impl Roster<'_> {
     fn read_again(&mut self, chosen: &[Chosen], measured: &mut [Option<Measured>]) -> Result<()> {
         let (mut jobs, mut owners) = (Vec::new(), Vec::new());
         for (place, (group, chosen)) in self.groups.iter().zip(chosen).enumerate() {
-            let darks = chosen.darks.iter().map(|frames| (Work::Darks, &frames[..]));
+            let darks = chosen
+                .darks
+                .iter()
+                .map(|darks| (Work::Darks { share: darks.share }, &darks.frames[..]));
             for (work, frames) in darks.chain(chosen.flats.chunks(1).map(|flat| (Work::Flat, flat)))
             {
                 jobs.push(group.job(work, Vec::from_iter(frames.iter().map(|frame| frame.place))));

@@ -29,7 +29,10 @@ pub(super) enum Work {
     DarkPair,
     Noise,
     Flat,
-    Darks,
+    /// From this share of their rows.
+    Darks {
+        share: f64,
+    },
 }
 
 /// What each kind of [`Work`] gives.
@@ -94,13 +97,13 @@ impl Campaign<'_> {
             }
             Work::Noise => NoiseSample::of(&estimator, frame, rows).map(Found::Noise),
             Work::Flat => Spill::of_flat(frame, &sensor, rows).map(Found::Flat),
-            Work::Darks => {
+            &Work::Darks { share } => {
                 let frames = Vec::from_iter(opened.iter().map(Opened::frame));
                 let rows = estimator
                     .settings
                     .dark_rows
                     .map_or(rows, |own| own.within(frame.extent().rows));
-                DarkSums::of(&frames, &sensor, rows).map(Found::Darks)
+                DarkSums::of(&frames, &sensor, rows, share).map(Found::Darks)
             }
             _ => {
                 let mut pool = Box::new(Pool::new());

@@ -45,8 +45,8 @@ struct Strip {
 impl ByRow {
     /// The errors come from the steps between rows, since the charge may truly rise down the frame. A row without
     /// a value is NaN.
-    fn of(first_row: usize, values: impl Iterator<Item = f64>) -> Self {
-        let rows = Vec::from_iter((first_row..).zip(values).filter(|(_, value)| value.is_finite()));
+    fn of(values: impl Iterator<Item = (usize, f64)>) -> Self {
+        let rows = Vec::from_iter(values.filter(|(_, value)| value.is_finite()));
         let mut strips = vec![Strip::default(); rows.last().map_or(0, |(row, _)| row / STRIP + 1)];
         for (at, &(row, value)) in rows.iter().enumerate() {
             let neighbour = rows.get(at.checked_sub(1).unwrap_or(1)).map_or(value, |other| other.1);
@@ -83,31 +83,33 @@ struct RowMeans {
 }
 
 impl DarkSums {
-    /// Of these `rows` of one frame or two, which are of one shape. It is `None` if they have too little overscan.
+    /// Of a `share` of these `rows` of one frame or two, which are of one shape. It is `None` if they have too little overscan.
     pub(crate) fn of(
         frames: &[&dyn Frame],
         sensor: &Sensor,
         rows: Range<usize>,
+        share: f64,
     ) -> Result<Option<Self>> {
         let stages = Spill::stages(sensor, frames[0].extent().columns);
         let Some(areas) = Areas::new(&stages) else { return Ok(None) };
-        let of_band = |rows: Range<usize>| {
-            let bands = frames
-                .iter()
-                .map(|&frame| stages.read(frame, &rows))
-                .collect::<Result<Vec<_>>>()?;
+        let of_band = |runs: &[Range<usize>]| {
+            let bands =
+                frames.iter().map(|&frame| stages.read(frame, runs)).collect::<Result<Vec<_>>>()?;
             let ends = Vec::from_iter(
                 bands.iter().map(|band| RowEnds::of(band, &stages, sensor.spacing())),
             );
-            Ok((areas.charges(&bands, &rows), ends))
+            let rows = runs.iter().cloned().flatten();
+            Ok((Vec::from_iter(rows.zip(areas.charges(&bands))), ends))
         };
         let (mut charges, mut ends) =
             (Vec::new(), Vec::from_iter(frames.iter().map(|_| Vec::new())));
-        for (more, of_frames) in stages.in_bands(rows.clone(), of_band)? {
+        for (more, of_frames) in stages.in_bands(rows, share, of_band)? {
             charges.extend(more);
             ends.iter_mut().zip(of_frames).for_each(|(all, own)| all.push(own));
         }
-        let by_row = |of: &dyn Fn(&RowMeans) -> f64| ByRow::of(rows.start, charges.iter().map(of));
+        let by_row = |of: &dyn Fn(&RowMeans) -> f64| {
+            ByRow::of(charges.iter().map(|(row, means)| (*row, of(means))))
+        };
         Ok(Some(Self {
             levels: (0..frames.len()).map(|frame| by_row(&|row| row.levels[frame])).collect(),
             covariance: (frames.len() == 2).then(|| by_row(&|row| row.covariance)),
@@ -147,10 +149,10 @@ impl Areas {
     }
 
     /// For each row, what its active area has over its overscan.
-    fn charges(&self, bands: &[Band], rows: &Range<usize>) -> Vec<RowMeans> {
+    fn charges(&self, bands: &[Band]) -> Vec<RowMeans> {
         let weights = self.weights(bands);
         let [active, overscan] = [&self.active, &self.overscan].map(|packets| {
-            Area { bands, delays: &self.delays, weights: &weights, packets }.means(rows)
+            Area { bands, delays: &self.delays, weights: &weights, packets }.means()
         });
         let excess = |(active, empty): (RowMeans, RowMeans)| RowMeans {
             levels: [0, 1].map(|frame| active.levels[frame] - empty.levels[frame]),
@@ -213,41 +215,39 @@ impl Area<'_> {
         means
     }
 
-    fn means(&self, rows: &Range<usize>) -> Vec<RowMeans> {
+    fn means(&self) -> Vec<RowMeans> {
         let width = self.packets.len();
         let stacked = Vec::from_iter((0..self.bands.len()).map(|frame| self.stacked(frame)));
         let sums = Vec::from_iter(
             (0..stacked[0].len()).map(|at| stacked.iter().map(|one| one[at]).sum::<f32>()),
         );
-        let is_masked = blemishes::mask(sums.clone(), width, rows.clone());
+        let is_masked = blemishes::mask(sums.clone(), width);
         let of_row = |row: usize| {
-            let is_kept = |packet: &usize| {
-                !is_masked[row * width + packet] && sums[row * width + packet].is_finite()
-            };
-            let kept = Vec::from_iter((0..width).filter(is_kept));
+            let packets = row * width..(row + 1) * width;
+            let both = is_masked[packets.clone()].iter().zip(&sums[packets]);
+            let kept = Kept::of(both.map(|(is_masked, sum)| !is_masked && sum.is_finite()));
             let means = Vec::from_iter(stacked.iter().map(|means| &means[row * width..][..width]));
             self.of_row(row, &means, &kept)
         };
-        (0..rows.len()).map(of_row).collect()
+        (0..self.bands[0].rows()).map(of_row).collect()
     }
 
     /// From each frame's `stacked` packets of a row, of which these are `kept`.
-    fn of_row(&self, row: usize, stacked: &[&[f32]], kept: &[usize]) -> RowMeans {
+    fn of_row(&self, row: usize, stacked: &[&[f32]], kept: &Kept) -> RowMeans {
         let mut means = RowMeans { levels: [f64::NAN; 2], covariance: f64::NAN };
-        if kept.len() < LEAST_PACKETS.max(self.packets.len() / 4) {
+        if kept.count < LEAST_PACKETS.max(self.packets.len() / 4) {
             return means;
         }
         for (level, packets) in means.levels.iter_mut().zip(stacked) {
-            *level = kept.iter().map(|&at| f64::from(packets[at])).sum::<f64>() / kept.len() as f64;
+            *level = kept.mean(packets);
         }
         if let [first, second] = stacked {
             // The variance of a weighted mean, less each stage's own part, leaves those of all pairs of stages.
             let (mut of_pairs, mut weight_of_pairs) =
-                (variance_of_difference(first, second, kept), 1.0);
+                (kept.variance_of_difference(first, second), 1.0);
             for (stage, weight) in self.stages() {
                 let [first, second] = [0, 1].map(|frame| self.readings(frame, stage, row));
-                of_pairs -=
-                    f64::from(weight * weight) * variance_of_difference(first, second, kept);
+                of_pairs -= f64::from(weight * weight) * kept.variance_of_difference(first, second);
                 weight_of_pairs -= f64::from(weight * weight);
             }
             means.covariance = of_pairs / weight_of_pairs / 2.0;
@@ -256,13 +256,48 @@ impl Area<'_> {
     }
 }
 
-/// Over the packets that are `kept`.
-fn variance_of_difference(first: &[f32], second: &[f32], kept: &[usize]) -> f64 {
-    let (mut sum, mut squares) = (0.0, 0.0);
-    for difference in kept.iter().map(|&at| f64::from(first[at] - second[at])) {
-        sum += difference;
-        squares += difference * difference;
+/// The packets of a row that are not masked.
+struct Kept {
+    runs: Vec<Range<usize>>,
+    count: usize,
+}
+
+impl Kept {
+    fn of(is_kept: impl Iterator<Item = bool>) -> Self {
+        let mut runs: Vec<Range<usize>> = Vec::new();
+        for (packet, _) in is_kept.enumerate().filter(|&(_, is_kept)| is_kept) {
+            match runs.last_mut() {
+                Some(last) if last.end == packet => last.end += 1,
+                _ => runs.push(packet..packet + 1),
+            }
+        }
+        Self { count: runs.iter().map(Range::len).sum(), runs }
     }
-    let count = kept.len() as f64;
-    (squares - sum * sum / count) / (count - 1.0)
+
+    fn mean(&self, packets: &[f32]) -> f64 {
+        let kept = self.runs.iter().flat_map(|run| &packets[run.clone()]);
+        kept.map(|&packet| f64::from(packet)).sum::<f64>() / self.count as f64
+    }
+
+    fn variance_of_difference(&self, first: &[f32], second: &[f32]) -> f64 {
+        // Sums side by side, so that no addition waits for the one before it.
+        const LANES: usize = 8;
+        let (mut sums, mut squares) = ([0.0; LANES], [0.0; LANES]);
+        let origin = first[self.runs[0].start] - second[self.runs[0].start];
+        let mut add = |first: &[f32], second: &[f32]| {
+            for (lane, (first, second)) in first.iter().zip(second).enumerate() {
+                let difference = first - second - origin;
+                sums[lane] += difference;
+                squares[lane] += difference * difference;
+            }
+        };
+        for run in &self.runs {
+            let [(first, rest), (second, other_rest)] =
+                [first, second].map(|row| row[run.clone()].as_chunks::<LANES>());
+            first.iter().zip(second).for_each(|(first, second)| add(first, second));
+            add(rest, other_rest);
+        }
+        let [sum, squares] = [sums, squares].map(|lanes| lanes.map(f64::from).iter().sum::<f64>());
+        (squares - sum * sum / self.count as f64) / (self.count - 1) as f64
+    }
 }

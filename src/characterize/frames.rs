@@ -2,7 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use super::thresholds::{BRIGHTEST_FLAT, FAINTEST_FLAT, MOST_FLATS, SAME_EXPOSURE};
+use super::thresholds::{
+    BRIGHTEST_FLAT, FAINTEST_FLAT, LEAST_DARK_ROWS, MOST_FLATS, SAME_EXPOSURE, SHARE_OF_ROWS,
+};
 use crate::calibrate::scan::Calibrated;
 use crate::calibrate::{FrameKind, FrameUse, Stop};
 
@@ -49,8 +51,14 @@ pub(crate) struct Exposure {
 #[derive(Default)]
 pub(crate) struct Chosen {
     pub flats: Vec<Exposure>,
-    /// Two of one exposure and one shape, or one alone.
-    pub darks: Vec<Vec<Exposure>>,
+    pub darks: Vec<ChosenDarks>,
+}
+
+/// Two of one exposure and one shape, or one alone.
+pub(crate) struct ChosenDarks {
+    pub frames: Vec<Exposure>,
+    /// The share of their rows that is read.
+    pub share: f64,
 }
 
 /// A frame as both its cards and its pixels show it.
@@ -92,7 +100,8 @@ fn flats(frames: &[Seen<'_>], found: &Calibrated) -> Vec<Exposure> {
     bright.take(MOST_FLATS).map(|(frame, _)| frame.clone()).collect()
 }
 
-fn darks(mut frames: Vec<Seen<'_>>) -> Vec<Vec<Exposure>> {
+fn darks(mut frames: Vec<Seen<'_>>) -> Vec<ChosenDarks> {
+    let all_rows: usize = frames.iter().map(|(_, file)| file.rows).sum();
     // A warm sensor's dark looks like a flat, and only its card can tell.
     frames.retain(|(frame, file)| {
         file.kind == FrameKind::Dark || is_lit(file) && frame.label == Label::Dark
@@ -119,7 +128,18 @@ fn darks(mut frames: Vec<Seen<'_>>) -> Vec<Vec<Exposure>> {
     {
         by_shape.retain(|own, _| *own == shape);
     }
-    let exposures =
-        by_shape.values().flat_map(|frames| frames.chunk_by(|a, b| a.seconds == b.seconds));
-    exposures.flat_map(|frames| frames.chunks(2)).map(<[_]>::to_vec).collect()
+    let mut exposures = Vec::new();
+    for (&(rows, _), frames) in &by_shape {
+        exposures
+            .extend(frames.chunk_by(|a, b| a.seconds == b.seconds).map(|frames| (rows, frames)));
+    }
+    // Each exposure gets as many rows, so that a hundred biases take none from the darks.
+    let rows_each = (SHARE_OF_ROWS * all_rows as f64).max(LEAST_DARK_ROWS) / exposures.len() as f64;
+    let mut chosen = Vec::new();
+    for (rows, frames) in exposures {
+        let share = rows_each / (rows * frames.len()) as f64;
+        chosen
+            .extend(frames.chunks(2).map(|frames| ChosenDarks { frames: frames.to_vec(), share }));
+    }
+    chosen
 }

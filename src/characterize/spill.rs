@@ -65,7 +65,7 @@ pub(super) struct RowEnds {
     readings: Vec<Vec<Reading>>,
     tails: Vec<f32>,
     leaks: Vec<Leak>,
-    /// How many lit readings of the first row's band have its highest value, at most.
+    /// The most lit readings that share the highest value of their stage and their band.
     pile: usize,
 }
 
@@ -78,8 +78,8 @@ impl Spill {
     ) -> Result<Option<Self>> {
         let stages = Self::stages(sensor, frame.extent().columns);
         let of_band =
-            |rows| Ok(RowEnds::of(&stages.read(frame, &rows)?, &stages, sensor.spacing()));
-        let ends = RowEnds::joined(stages.in_bands(rows.clone(), of_band)?);
+            |runs: &[_]| Ok(RowEnds::of(&stages.read(frame, runs)?, &stages, sensor.spacing()));
+        let ends = RowEnds::joined(stages.in_bands(rows.clone(), 1.0, of_band)?);
         Ok(ends.of_light(&stages, rows.start))
     }
 

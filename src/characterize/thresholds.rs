@@ -50,6 +50,14 @@ pub(super) const ROW_IS_LIT: f64 = 0.1;
 
 // Dark charge.
 
+/// The rows of darks that are read, if there are so many.
+/// Derived: with 500 columns and 1 e⁻ of stacked noise, they give a charge of 1 e⁻ to 0.3 %, below the gains' error.
+pub(super) const LEAST_DARK_ROWS: f64 = 3000.0;
+
+/// The share of a setting's rows that is read for them, if that is more.
+/// Chosen: it keeps a datasheet within 1.5 times the time of the spurious charge alone.
+pub(super) const SHARE_OF_ROWS: f64 = 0.2;
+
 /// The active columns that are left out at each end, and the first ones of the overscan.
 /// Chosen: edge columns can be bright, and deferred charge follows the last.
 pub(super) const MARGIN: usize = 3;

@@ -108,6 +108,11 @@ impl Html {
         self.left_out(cells.len().saturating_sub(1 + MOST_ROWS));
     }
 
+    /// A table of many short cells, none of which is broken.
+    pub fn numbers(&mut self, cells: &Cells) {
+        self.within("div class=\"numbers\"", |html| html.table(cells));
+    }
+
     fn left_out(&mut self, count: usize) {
         if count > 0 {
             self.element("p", &format!("… and {count} more, which --json gives."));

@@ -22,6 +22,7 @@ pub struct Tile {
 #[derive(Clone, Copy, PartialEq)]
 pub enum Mark {
     Plain,
+    Passes,
     Best,
     Fails,
 }
@@ -104,6 +105,7 @@ impl Mark {
     fn class(self) -> &'static str {
         match self {
             Self::Plain => "plain",
+            Self::Passes => "passes",
             Self::Best => "best",
             Self::Fails => "fails",
         }

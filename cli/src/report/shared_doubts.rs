@@ -74,6 +74,7 @@ impl Shared<'_> {
             _ => listed(&self.same),
         };
         match self.alike[..] {
+            _ if results == 1 => self.words.to_owned(),
             [] => format!("{whose}: {}", self.words),
             _ => {
                 format!("{whose}: {}; with other figures also {}", self.words, listed(&self.alike))

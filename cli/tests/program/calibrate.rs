@@ -212,6 +212,7 @@ fn no_input_is_replaced_and_no_other_file_unasked() {
 fn frames_of_another_readout_mode_are_not_measured_with_the_gains_of_the_rest() {
     let folder = night();
     let flat = DARK.replace("--dark-current 2", "--dark-current 900");
+    let flat = flat.replace("--read-noise 2", "--read-noise 3");
     let other = flat.replace("46,48,50,52,54,56", "69,72,75,78,81,84");
     for (seed, flags) in (5..).zip([&flat, &flat, &other, &other]) {
         folder.result(&format!("simulate night/{seed}.fits {flags} --bare --seed {seed}"));

@@ -29,8 +29,9 @@ pub(super) fn find(
     Ok(among(coadded(both, active, &rows, width)?, width, rows))
 }
 
-/// Which of some packets to mask, given their `sums` in e⁻ over both frames. They are these `rows`, of this `width`.
-pub(crate) fn mask(sums: Vec<f32>, width: usize, rows: Range<usize>) -> Vec<bool> {
+/// Which of some packets to mask, given their `sums` in e⁻ over both frames, in rows of this `width`.
+pub(crate) fn mask(sums: Vec<f32>, width: usize) -> Vec<bool> {
+    let rows = 0..sums.len() / width;
     cover(&among(sums, width, rows.clone()), width, &rows)
 }
 
@@ -97,13 +98,19 @@ const BOX_PACKETS: f64 = 9.0;
 
 /// Each value plus its eight neighbours, in rows of this `width`.
 fn box_sums(values: &[f32], width: usize) -> Vec<f32> {
-    let three = |at: usize, length: usize| at.saturating_sub(1)..length.min(at + 2);
-    let along_row = |row: &[f32], at: usize| row[three(at, width)].iter().sum::<f32>();
-    let rows = Vec::from_iter(values.chunks(width));
-    let of_box = |at: usize| {
-        rows[three(at / width, rows.len())].iter().map(|row| along_row(row, at % width)).sum()
-    };
-    (0..values.len()).map(of_box).collect()
+    let mut along_rows = values.to_vec();
+    for (sums, row) in along_rows.chunks_mut(width).zip(values.chunks(width)) {
+        add_neighbours(sums, row, 1);
+    }
+    let mut boxes = along_rows.clone();
+    add_neighbours(&mut boxes, &along_rows, width);
+    boxes
+}
+
+/// Adds to each sum the values that lie so many places before and after it.
+fn add_neighbours(sums: &mut [f32], values: &[f32], apart: usize) {
+    sums.iter_mut().skip(apart).zip(values).for_each(|(sum, before)| *sum += before);
+    sums.iter_mut().zip(&values[apart.min(values.len())..]).for_each(|(sum, after)| *sum += after);
 }
 
 /// Patches for the packets that are hit, in rows of this `width` from `first_row` on. Those of one row are joined.

@@ -126,3 +126,19 @@ fn faint_flats_do_not_pass_for_darks_and_warm_darks_are_taken_by_their_card() {
     assert_measures(warm.dark_rate, 200.0, 0.03);
     assert!(warm.is_sound(), "{warm}");
 }
+
+#[test]
+fn a_share_of_tall_frames_gives_the_mean_of_a_charge_that_rises_down_the_rows() {
+    const TALL: usize = 2000;
+    let bench = Bench::new(1).with(|all| all.rows(TALL));
+    let dark = |hours: f64| {
+        let charge =
+            |(row, _)| 2.0 * PARALLEL * (row as f64 + 0.5) / TALL as f64 + PER_HOUR * hours;
+        bench.readout(Array2::from_shape_fn((TALL, ACTIVE), charge)).card("EXPTIME", 3600.0 * hours)
+    };
+    let sheet = characterize(
+        [0.0, 0.0, 0.0, 0.0, 1.0, 1.0].map(dark).into_iter().chain(Bench::new(2).flats(&[0.03])),
+    );
+    assert_measures(sheet.parallel_charge, PARALLEL, 0.08);
+    assert_measures(sheet.dark_rate, 24.0 * PER_HOUR, 0.02);
+}

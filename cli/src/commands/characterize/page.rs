@@ -1,6 +1,6 @@
 //! The report: the decision first, then what it rests on. It needs no other file.
 
-use masccd_cov::Measurement;
+use masccd_cov::characterize::Figure;
 use masccd_cov::estimate::Severity;
 
 use super::sheet::{Decision, Sheet, open_figures};
@@ -14,9 +14,13 @@ use crate::report::{cells, shared_doubts};
 
 /// The settings that get pictures of their own, which bounds the page's size. The best is always among them.
 const MOST_DRAWN: usize = 100;
+/// The settings whose table stands open.
+const MOST_UNFOLDED: usize = 12;
 
 const TRADE: &str = "A wider swing holds more charge, and makes more of it. A bar is ±1 standard error. \
                      A setting may also fail on a figure that is not drawn here.";
+const MAPS: &str = "The best setting is framed. Those that pass are bold, and those that fail are in italics. \
+                    Darker is larger, and a suspect figure has a question mark.";
 const OF_SETTING: &str = "Points that lie beyond an axis are drawn at its end.";
 
 pub fn page(decision: &Decision, failures: &[Failed], notes: &[String]) -> Result<String, Failure> {
@@ -25,6 +29,7 @@ pub fn page(decision: &Decision, failures: &[Failed], notes: &[String]) -> Resul
         sheets[0].figures.setting.cards().iter().map(|(keyword, _)| keyword.as_str()),
     );
     let mut html = Html::new(&match &sheets[..] {
+        [only] if only.figures.setting.is_empty() => "Datasheet".to_owned(),
         [only] => format!("Datasheet of {}", only.title()),
         _ => format!("Datasheets against {}", keywords.join(" and ")),
     });
@@ -35,12 +40,18 @@ pub fn page(decision: &Decision, failures: &[Failed], notes: &[String]) -> Resul
     } else {
         maps(&mut html, decision);
         html.element("h2", "All settings");
-        html.table(&table::of_the_trade(decision));
-        html.folded("Gains and dark charge", |html| {
-            html.table(&table::of_darks_and_gains(decision))
-        });
-        html.folded("The loss in each gap", |html| html.table(&table::of_gaps(decision)));
         doubts(&mut html, decision);
+        html.within(
+            if sheets.len() <= MOST_UNFOLDED { "details open" } else { "details" },
+            |html| {
+                html.element("summary", "The decision, and the figures of the trade");
+                html.numbers(&table::of_the_trade(decision));
+            },
+        );
+        html.folded("Gains and dark charge", |html| {
+            html.numbers(&table::of_darks_and_gains(decision))
+        });
+        html.folded("The loss in each gap", |html| html.numbers(&table::of_gaps(decision)));
         each_setting(&mut html, decision)?;
     }
     record(&mut html, decision, notes);
@@ -61,16 +72,19 @@ fn summary(html: &mut Html, decision: &Decision, failures: &[Failed]) -> Result<
             doubts(html, decision);
         }
         all => {
-            let suspect = all.iter().filter(|sheet| !sheet.verdict.sound).count();
-            html.list(
-                WARNINGS,
-                (suspect > 0)
-                    .then(|| format!("{suspect} of the settings have a warning: see below.")),
-            );
             if let Some(best) = decision.best() {
                 html.table(&table::of_one(best));
+                html.list(WARNINGS, best.verdict.of_severity(Severity::Suspect));
                 html.list("ul", &best.figures.notes);
             }
+            let suspect =
+                all.iter().filter(|sheet| !sheet.verdict.sound && !sheet.figures.best).count();
+            html.list(
+                WARNINGS,
+                (suspect > 0).then(|| {
+                    format!("Other settings with a warning: {suspect}. See “All settings”.")
+                }),
+            );
         }
     }
     let missing = charts::missing_from_the_trade(decision);
@@ -78,7 +92,7 @@ fn summary(html: &mut Html, decision: &Decision, failures: &[Failed]) -> Result<
         let caption = match missing {
             0 => TRADE.to_owned(),
             _ => format!(
-                "{TRADE} {missing} of the settings lack one of the two figures, and are not drawn."
+                "{TRADE} Settings that lack one of the two figures, and are not drawn: {missing}."
             ),
         };
         html.figure(&charts::trade(decision)?, &caption);
@@ -103,44 +117,41 @@ fn maps(html: &mut Html, decision: &Decision) {
     let sheets = &decision.sheets;
     let Some(grid) = Grid::of(sheets.iter().map(|sheet| &sheet.figures.setting)) else { return };
     html.element("h2", "Maps");
-    html.element(
-        "p",
-        "The best setting is framed, and those that fail are struck through. Darker is larger.",
-    );
-    let tile = |sheet: &Sheet, value: Option<f64>, text: String| Tile {
-        value,
-        text,
-        mark: match (sheet.figures.best, sheet.figures.passes) {
-            (true, _) => Mark::Best,
-            (false, true) => Mark::Plain,
-            (false, false) => Mark::Fails,
-        },
-    };
+    html.element("p", MAPS);
     html.within("div class=\"maps\"", |html| {
-        let well = |sheet: &Sheet| {
-            let Some(well) = sheet.figures.full_well else {
-                return tile(sheet, sheet.figures.full_well_at_least, table::full_well(sheet));
-            };
-            tile(sheet, Some(well.value), format!("{:.0}", well.value))
-        };
-        let noise = |sheet: &Sheet| {
-            let noise = sheet.noise().map(|noise| noise.value);
-            tile(sheet, noise, cells::optional(noise.map(|noise| format!("{noise:.3}"))))
-        };
-        grid.draw(html, "noise (e⁻)", sheets.iter().map(noise));
-        grid.draw(html, "full well (e⁻)", sheets.iter().map(well));
-        let mut draw = |title: &str, figure: fn(&Sheet) -> Option<Measurement>| {
-            let of = |sheet: &Sheet| {
-                let value = figure(sheet).map(|figure| figure.value);
-                tile(sheet, value, cells::optional(value.map(|value| format!("{value:.2e}"))))
-            };
-            grid.draw(html, title, sheets.iter().map(of));
-        };
-        draw(&format!("spurious charge ({PER_TRANSFER})"), |sheet| sheet.figures.spurious_charge);
-        draw("serial CTI", |sheet| sheet.figures.serial_cti);
-        draw("worst loss in a gap", |sheet| sheet.worst_gap().map(|(_, loss)| loss));
-        draw("dark rate (e⁻/pixel/day)", |sheet| sheet.figures.dark_rate);
+        for (figure, title) in [
+            (Figure::Noise, "noise (e⁻)"),
+            (Figure::FullWell, "full well (e⁻)"),
+            (Figure::SpuriousCharge, &format!("spurious charge ({PER_TRANSFER})")),
+            (Figure::SerialCti, "serial CTI"),
+            (Figure::StageLoss, "worst loss in a gap"),
+            (Figure::DarkRate, "dark rate (e⁻/pixel/day)"),
+        ] {
+            grid.draw(html, title, sheets.iter().map(|sheet| tile(sheet, figure, decision)));
+        }
     });
+}
+
+fn tile(sheet: &Sheet, figure: Figure, decision: &Decision) -> Tile {
+    let value = sheet.measurement(figure).map(|found| found.value);
+    let text = match (figure, value) {
+        (Figure::FullWell, None) => table::full_well(sheet),
+        (_, None) => String::new(),
+        (Figure::FullWell, Some(well)) => format!("{well:.0}"),
+        (Figure::Noise, Some(noise)) => format!("{noise:.3}"),
+        (_, Some(value)) if (1.0..1e4).contains(&value) => format!("{value:.1}"),
+        (_, Some(value)) => format!("{value:.2e}"),
+    };
+    let mark = match (sheet.figures.best, sheet.figures.passes) {
+        (true, _) => Mark::Best,
+        _ if decision.limits.is_empty() => Mark::Plain,
+        (false, true) => Mark::Passes,
+        (false, false) => Mark::Fails,
+    };
+    match sheet.figures.is_sound_in(figure) || text.is_empty() {
+        true => Tile { value, text, mark },
+        false => Tile { value: None, text: text + " ?", mark },
+    }
 }
 
 fn each_setting(html: &mut Html, decision: &Decision) -> Result<(), Failure> {

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use masccd_cov::Measurement;
-use masccd_cov::characterize::{Datasheet, Limit};
+use masccd_cov::characterize::{Datasheet, Figure, Limit};
 use serde::{Serialize, Serializer, ser::Error};
 use serde_json::json;
 
@@ -33,6 +33,21 @@ impl Sheet {
 
     pub fn noise(&self) -> Option<Measurement> {
         Measurement::new(self.figures.noise?.total, self.figures.noise_error?).ok()
+    }
+
+    /// The one number of a figure that tables show. For the gaps it is the worst.
+    pub fn measurement(&self, figure: Figure) -> Option<Measurement> {
+        match figure {
+            Figure::Noise => self.noise(),
+            Figure::SpuriousCharge => self.figures.spurious_charge,
+            Figure::FullWell => self.figures.full_well,
+            Figure::SerialCti => self.figures.serial_cti,
+            Figure::StageLoss => self.worst_gap().map(|(_, loss)| loss),
+            Figure::DarkRate => self.figures.dark_rate,
+            Figure::ParallelCharge => self.figures.parallel_charge,
+            Figure::Gain => self.figures.calibration.mean_gain(),
+            _ => None,
+        }
     }
 
     /// The gap that loses most, by the stage before it.

@@ -1,6 +1,7 @@
 //! Datasheets as tables, for a terminal or the page.
 
 use masccd_cov::calibrate::FrameUse;
+use masccd_cov::characterize::Figure;
 
 use super::sheet::{Decision, Sheet};
 use crate::plot::PER_TRANSFER;
@@ -90,30 +91,37 @@ pub fn of_gaps(Decision { sheets, .. }: &Decision) -> Cells {
 
 /// One setting's figures, each on a row.
 pub fn of_one(sheet: &Sheet) -> Cells {
-    let figures = &sheet.figures;
-    let gain = figures.calibration.mean_gain().map(|gain| match gain.standard_error {
-        0.0 => format!("{:.4}, as given", gain.value),
-        _ => gain.to_string(),
-    });
     let rows = [
-        ("noise of the stacked image", optional(sheet.noise()), "e⁻ rms"),
-        ("spurious charge", optional(figures.spurious_charge), PER_TRANSFER),
-        ("full well", full_well(sheet), "e⁻"),
-        ("serial CTI", optional(figures.serial_cti), "per transfer"),
-        ("worst loss in a gap", worst_gap(sheet), "of a packet"),
-        ("dark rate", optional(figures.dark_rate), "e⁻/pixel/day"),
-        ("parallel charge", optional(figures.parallel_charge), "e⁻/pixel"),
-        ("mean gain", optional(gain), "ADU/e⁻"),
+        (Figure::Noise, "noise of the stacked image", "e⁻ rms"),
+        (Figure::SpuriousCharge, "spurious charge", PER_TRANSFER),
+        (Figure::FullWell, "full well", "e⁻"),
+        (Figure::SerialCti, "serial CTI", "per transfer"),
+        (Figure::StageLoss, "worst loss in a gap", "of a packet"),
+        (Figure::DarkRate, "dark rate", "e⁻/pixel/day"),
+        (Figure::ParallelCharge, "parallel charge", "e⁻/pixel"),
+        (Figure::Gain, "mean gain", "ADU/e⁻"),
     ];
     cells::table([
-        Column::new("figure", &rows, |row| row.0.into()),
-        Column::new(
-            "value",
-            &rows,
-            |row| if row.1.is_empty() { "open".into() } else { row.1.clone() },
-        ),
-        Column::new("unit", &rows, |row| row.2.into()),
+        Column::new("figure", &rows, |&(_, name, _)| name.into()),
+        Column::new("value", &rows, |&(figure, ..)| value(sheet, figure)),
+        Column::new("unit", &rows, |&(.., unit)| unit.into()),
     ])
+}
+
+fn value(sheet: &Sheet, figure: Figure) -> String {
+    let text = match (figure, sheet.measurement(figure)) {
+        (Figure::FullWell, _) => full_well(sheet),
+        (Figure::StageLoss, _) => worst_gap(sheet),
+        (Figure::Gain, Some(gain)) if gain.standard_error == 0.0 => {
+            format!("{:.4}, as given", gain.value)
+        }
+        (_, found) => optional(found),
+    };
+    match (text.is_empty(), sheet.figures.is_sound_in(figure)) {
+        (true, _) => "open".into(),
+        (false, true) => text,
+        (false, false) => text + ", SUSPECT",
+    }
 }
 
 /// Each image's gain, in the order of the stages, and the loss on the way to it.

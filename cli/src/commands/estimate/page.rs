@@ -117,7 +117,7 @@ fn summary(html: &mut Html, outcome: &Outcome) -> Result<(), Failure> {
             }
         }
         _ => {
-            html.table(&table::of_points(outcome));
+            html.numbers(&table::of_points(outcome));
             if outcome.has_gain_error() {
                 html.element("p", table::COMMON_ERROR);
             }
