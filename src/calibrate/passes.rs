@@ -168,7 +168,7 @@ impl Passes {
     }
 }
 
-/// For the settings of a [scan](super::scan).
+/// For the settings of a scan.
 impl Passes {
     pub(super) fn stage(&self) -> Stage {
         match self.step {
