@@ -153,6 +153,7 @@ pub mod discover;
 mod doubt;
 #[cfg(any(feature = "fits", feature = "serde"))]
 pub mod draft;
+mod edges;
 mod error;
 pub mod estimate;
 #[cfg(feature = "fits")]

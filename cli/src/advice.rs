@@ -43,6 +43,9 @@ fn flags(doubt: &Doubt) -> Option<String> {
         }
         Doubt::Mirrored { images, .. } => format!("--mirror {}", list(images)),
         Doubt::Inverted { images, .. } => format!("--invert {}", list(images)),
+        Doubt::Flipped { images, .. } => format!("--flip {}", list(images)),
+        Doubt::OffTheGrid { images, .. } => format!("--exclude {}", list(images)),
+        Doubt::Slip { usable, .. } => format!("--rows {usable}"),
         Doubt::WrongEdge { .. } => "--prescan, --active-columns".into(),
         Doubt::ExcessCharge { keep, .. } => format!("--overscan-columns {keep}"),
         Doubt::WrongGain { inverse_fits: true, .. } => {

@@ -60,6 +60,12 @@ def _keywords(doubt: Doubt) -> str | None:
             return f"mirror={images}, stages={stages}" if stages else f"mirror={images}"
         case {"kind": "inverted", "images": images}:
             return f"invert={images}"
+        case {"kind": "flipped", "images": images}:
+            return f"flip={images}"
+        case {"kind": "off_the_grid", "images": images}:
+            return f"exclude={images}"
+        case {"kind": "slip", "usable": usable}:
+            return f"rows=({usable['start']}, {usable['end']})"
         case {"kind": "wrong_edge"}:
             return "prescan=, active_columns="
         case {"kind": "excess_charge", "keep": keep}:

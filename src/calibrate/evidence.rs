@@ -1,11 +1,11 @@
 //! What the tasks of one pass have found.
 
+use super::cabling::Surveys;
 use super::cumulant::Class;
-use super::edges::Profiles;
 use super::look::Look;
 use super::outline::Outline;
 use super::transfer::PairSums;
-use crate::discover::Surveys;
+use crate::edges::Profiles;
 use crate::error::{Error, Result};
 use crate::merge::Merge;
 

@@ -8,18 +8,23 @@ use super::lit_area::LitArea;
 use super::thresholds::FLATS_NOISE_DIFFERS;
 use super::transfer::Transfer;
 use super::working::Working;
+use crate::discover::Search;
+use crate::doubt::Doubt;
 
 #[derive(Debug, Clone, Default)]
 pub(super) struct Findings {
     pub images: usize,
     pub folder: Folder,
+    pub search: Search,
+    /// What is wrong with the images, and no setting of a calibration puts right.
+    pub faults: Vec<Doubt>,
     /// Why the pixels do not show the cabling. The given one may then be in use.
     pub no_cabling: Option<String>,
     /// Whether one frame alone shows it beyond doubt.
     pub is_cabling_clear: bool,
     /// What the tasks measure with, once there is a cabling.
     pub working: Option<Working>,
-    pub facing: Facing,
+    pub turned: Turned,
     pub lit: LitArea,
     /// What the pairs of flats tell, and their gains.
     pub flats: Transfer,
@@ -31,9 +36,9 @@ pub(super) struct Findings {
 
 /// What has last turned all images round. Each sign does so once at most, and the later has the last word.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
-pub(super) enum Facing {
+pub(super) enum Turned {
     #[default]
-    AsStored,
+    Never,
     ByActiveArea,
     ByGrowthOfCharge,
 }
@@ -49,9 +54,10 @@ impl Findings {
         lit.outvoted.retain(|(frame, _)| folder.look(*frame).is_some());
         let working = self.working.clone().map(|all| Working { columns: folder.columns, ..all });
         Self {
+            faults: self.faults.clone(),
             no_cabling: self.no_cabling.clone(),
             working: working.filter(|working| working.packets() > 0),
-            facing: self.facing,
+            turned: self.turned,
             lit,
             ..Self::new(self.images, folder)
         }

@@ -197,6 +197,7 @@ impl Folder {
     /// Two of one level are copies.
     pub fn of_flats(levels_and_noises: &[(f64, f64)]) -> Self {
         let look = |(frame, &(level, noise)): (usize, &(f64, f64))| Look {
+            hdus: Vec::new(),
             frame,
             rows: 100,
             columns: 300,

@@ -1,17 +1,18 @@
 //! What each step learns from its evidence, and which step follows.
 
 use super::cumulant::{self, Counted};
-use super::edges::Edge;
 use super::evidence::Evidence;
-use super::facing::{lies_backwards, runs_backwards};
-use super::findings::{Facing, Findings};
+use super::findings::{Findings, Turned};
 use super::gains::ImageGains;
+use super::growth::growth;
 use super::lit_area::LitArea;
 use super::plan::{Brief, Reach, Step};
 use super::thresholds::{FIRST_NOISES, FLATS_ARE_VAGUE, MOST_ROUNDS};
 use super::transfer::{Transfer, Unit};
-use super::working::Working;
-use crate::discover::{Arrayed, Way, gains_for};
+use super::working::{Arrayed, Working};
+use crate::discover::{Facing, Placement, Way, gains_for};
+use crate::doubt::Doubt;
+use crate::edges::Edge;
 use crate::error::Result;
 use crate::geometry::SensorSettings;
 
@@ -39,20 +40,28 @@ impl Findings {
         evidence: &Evidence,
         given: &SensorSettings,
     ) -> Option<Step> {
-        let found = evidence.surveys.decide(self.images);
+        if let Some(laid) = self.search.wanted(self.images) {
+            self.search.learn(evidence.surveys.placement(&laid));
+            self.is_cabling_clear |= evidence.surveys.clear.frames > 0;
+        }
+        if self.search.wanted(self.images).is_some() {
+            return Some(Step::Cabling(reach));
+        }
+        let placement = self.search.best()?.clone();
+        let found = self.array(&placement);
         let noises = self.folder.noises(self.images);
         // An image that shares no charge in two frames may yet do so in the rest.
-        let has_all = |found: &Arrayed| {
-            found.stages.iter().zip(&noises).all(|(stage, &noise)| stage.is_some() || noise == 0.0)
-        };
+        let has_all = (0..self.images).all(|image| placement.has(image) || noises[image] == 0.0);
         let are_lit = evidence
             .tasks
             .iter()
             .all(|&frame| self.folder.look(frame).is_some_and(|look| look.is_lit()));
-        let is_sure = !evidence.surveys.clear.is_empty()
-            && found.as_ref().is_ok_and(|found| are_lit || has_all(found));
+        let is_named = found.is_ok() || !self.faults.is_empty();
+        let is_sure = self.is_cabling_clear && is_named && (are_lit || has_all);
         let is_all_there_is = !are_lit && evidence.tasks.len() == self.folder.looks.len();
         if reach == Reach::Best && !is_sure && !is_all_there_is {
+            self.search.repeat();
+            self.is_cabling_clear = false;
             return Some(Step::Cabling(Reach::All));
         }
         self.is_cabling_clear = is_sure;
@@ -73,6 +82,34 @@ impl Findings {
         self.working.as_ref().map(|_| Step::Edges(Reach::Best))
     }
 
+    /// How the images fit together, or why that is not known. Those that are late or flipped are named and left out.
+    fn array(&mut self, placement: &Placement) -> Result<Arrayed, String> {
+        let hdus = self.folder.looks.first().map_or(&[][..], |look| &look.hdus);
+        self.faults = Vec::from_iter(placement.several_registers(hdus));
+        if let [registers] = &self.faults[..] {
+            return Err(registers.to_string());
+        }
+        let cabling = placement.verdict()?.cabling;
+        self.faults = cabling.doubts(&placement.ways);
+        self.faults
+            .retain(|fault| !matches!(fault, Doubt::Mirrored { .. } | Doubt::Inverted { .. }));
+        let mut arrayed = Arrayed {
+            spacing: cabling.spacing,
+            stages: Vec::new(),
+            ways: Vec::new(),
+            idle: Vec::new(),
+        };
+        for (image, &way) in placement.ways.iter().enumerate() {
+            let is_used = placement.has(image) && !way.is_late() && !way.flipped;
+            arrayed.stages.push(is_used.then_some(cabling.stages[image]));
+            arrayed
+                .idle
+                .extend((placement.has(image) && !is_used).then_some(cabling.stages[image]));
+            arrayed.ways.push(if is_used { way } else { Way::AS_STORED });
+        }
+        Ok(arrayed)
+    }
+
     fn learn_edges(
         &mut self,
         reach: Reach,
@@ -91,14 +128,19 @@ impl Findings {
             return Some(Step::Edges(Reach::All));
         }
 
-        let before =
-            given.stages.as_ref().and_then(|stages| working.offset_in(stages)).unwrap_or(0);
+        let before = given
+            .stages
+            .as_ref()
+            .and_then(|stages| working.offset_in(stages))
+            .unwrap_or(working.beyond[0]);
         let prescan = given.prescan.map(|columns| (columns + before * working.spacing) as isize);
-        if self.facing == Facing::AsStored
-            && self.lit.edges.is_some_and(|lit| lies_backwards(working, lit, prescan))
-        {
+        let facing = self
+            .lit
+            .edges
+            .and_then(|lit| Facing::by_light(lit, working.packets(), prescan, &working.ways));
+        if self.turned == Turned::Never && facing == Some(Facing::Backwards) {
             working.turn();
-            self.facing = Facing::ByActiveArea;
+            self.turned = Turned::ByActiveArea;
             return Some(Step::Edges(Reach::Best));
         }
         let given = prescan.zip(given.active_columns).map(|(start, active)| {
@@ -140,12 +182,13 @@ impl Findings {
         if !has_settled {
             return Ok((self.counted.rounds < MOST_ROUNDS).then_some(Step::Cumulant(Reach::All)));
         }
-        let growth = self.counted.fit.as_ref().and_then(|fit| fit.growth);
-        if self.facing != Facing::ByGrowthOfCharge
-            && runs_backwards(working, growth, self.lit.edges.is_some())
+        let fitted = self.counted.fit.as_ref().and_then(|fit| fit.growth);
+        let growth = fitted.and_then(|fitted| growth(working, fitted, self.lit.edges.is_some()));
+        if self.turned != Turned::ByGrowthOfCharge
+            && growth.and_then(Facing::by_growth) == Some(Facing::Backwards)
         {
             working.turn();
-            (self.facing, self.counted) = (Facing::ByGrowthOfCharge, Counted::default());
+            (self.turned, self.counted) = (Turned::ByGrowthOfCharge, Counted::default());
             return Ok(Some(Step::Edges(Reach::Best)));
         }
         self.by_cumulant = gains;
@@ -158,5 +201,10 @@ fn given_cabling(given: &SensorSettings, images: usize) -> Option<Arrayed> {
     let stage =
         |(image, number): (usize, &usize)| (!excluded.contains(&image)).then_some(number - 1);
     let stages = (1..).zip(given.stages.as_ref()?).map(stage).collect();
-    Some(Arrayed { spacing: given.spacing?, stages, ways: vec![Way::default(); images] })
+    Some(Arrayed {
+        spacing: given.spacing?,
+        stages,
+        ways: vec![Way::default(); images],
+        idle: Vec::new(),
+    })
 }

@@ -1,11 +1,11 @@
 //! The edges of the active area, as the frames agree on them.
 
-use super::edges::{Edge, Profiles};
 use super::folder::Folder;
 use super::outline::Outline;
 use super::thresholds::EDGES_OF_DARKS_WITHIN;
 use crate::agreement::Agreement;
 use crate::doubt::Doubt;
+use crate::edges::{Edge, Profiles};
 
 #[derive(Debug, Clone, Default)]
 pub(super) struct LitArea {

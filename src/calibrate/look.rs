@@ -13,6 +13,7 @@ use super::thresholds::{
     STANDS_OUT,
 };
 use crate::clean::{mad_sigma, median};
+use crate::discover::hdus_of;
 use crate::error::Result;
 use crate::frame::Frame;
 use crate::measurement::Measurement;
@@ -32,6 +33,8 @@ pub(crate) struct Look {
     pub rows: usize,
     pub columns: usize,
     pub fingerprint: u64,
+    /// The HDU of each image, if they are all in one file.
+    pub hdus: Vec<usize>,
     pub kind: FrameKind,
     /// The images that are not excluded, from 0.
     pub images: Vec<usize>,
@@ -70,6 +73,7 @@ impl Look {
             rows: extent.rows,
             columns: extent.columns,
             fingerprint: sample::fingerprint(frame, images, rows)?,
+            hdus: hdus_of(frame),
             kind,
             images: images.to_vec(),
             noises,

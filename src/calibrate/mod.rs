@@ -24,7 +24,7 @@
 //! | Pass | Finds | From |
 //! | --- | --- | --- |
 //! | look | each frame's kind, level and noise | a few rows of every frame |
-//! | cabling | the spacing and the stages; mirrored, inverted and dead images | the search of [`discover`](crate::discover), on a few rows of two flats |
+//! | cabling | the spacing and the stages; mirrored, inverted, late and dead images | the search of [`discover`](crate::discover), on a few rows of two flats |
 //! | edges | the prescan and the active columns | the light in the flats, or the shared charge in the darks |
 //! | photon transfer | the gains | pairs of flats, packet by packet |
 //! | third cumulant | a check of those gains; or the gains, if there are no flats | biases and darks |
@@ -39,16 +39,16 @@
 // it concludes. `result` then writes that down. `scan` runs many calibrations, for the settings of a campaign.
 mod areas;
 mod borrowing;
+mod cabling;
 mod calibration;
 mod calibrator;
 mod cumulant;
-mod edges;
 mod evidence;
-mod facing;
 mod files;
 mod findings;
 mod folder;
 mod gains;
+mod growth;
 mod learning;
 mod lit_area;
 mod look;
@@ -76,5 +76,5 @@ pub use transfer::CurvePoint;
 pub(crate) use transfer::Stop;
 #[cfg(feature = "serde")]
 pub(crate) use {
-    cumulant::Class, edges::Profiles, look::Look, outline::Outline, transfer::PairSums,
+    cabling::Surveys, cumulant::Class, look::Look, outline::Outline, transfer::PairSums,
 };

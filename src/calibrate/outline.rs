@@ -5,13 +5,13 @@
 
 use std::ops::Range;
 
-use super::edges::Profiles;
 use super::sample;
 use super::thresholds::{
     BEFORE_THE_EDGE, DEFERRED_SHARE, EDGE_COLUMN_SHARE, LEAST_PACKETS, LIGHT_ENDS_BELOW,
     LIT_ROWS_QUANTILE, OUTLINE_IS_CLEAR, PAST_THE_TAIL,
 };
 use crate::clean::{mad_sigma, median, quantile};
+use crate::edges::Profiles;
 use crate::error::Result;
 use crate::frame::Frame;
 use crate::geometry::Sensor;

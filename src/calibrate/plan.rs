@@ -102,9 +102,11 @@ fn alone(look: &Look, goal: Goal) -> Job<'_> {
 }
 
 fn cabling(found: &Findings, reach: Reach) -> Vec<Job<'_>> {
+    let Some(ways) = found.search.wanted(found.images) else { return Vec::new() };
     let job = |look| {
         let is_brief = reach == Reach::Best && Look::is_lit(look);
-        alone(look, Goal::Cabling { rows: if is_brief { ROWS_FOR_CABLING } else { look.rows } })
+        let rows = if is_brief { ROWS_FOR_CABLING } else { look.rows };
+        alone(look, Goal::Cabling { rows, ways: ways.clone() })
     };
     let frames = if reach == Reach::Best { FRAMES_FOR_CABLING } else { usize::MAX };
     found.folder.ranked().into_iter().take(frames).map(job).collect()

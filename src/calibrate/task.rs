@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use super::areas::Areas;
+use super::cabling::Surveys;
 use super::cumulant::{Class, Reading};
-use super::edges::Profiles;
 use super::evidence::Evidence;
 use super::look::Look;
 use super::outline::Outline;
@@ -12,7 +12,8 @@ use super::row_steps::RowSteps;
 use super::sample;
 use super::transfer::PairSums;
 use crate::covariance::Region;
-use crate::discover::{NOMINAL_NOISE, Surveys, gains_for};
+use crate::discover::{Laid, NOMINAL_NOISE, Way, gains_for};
+use crate::edges::Profiles;
 use crate::error::{Error, Result};
 use crate::frame::{Arranged, Frame};
 use crate::geometry::{Arrangement, Image, SEVERAL_IN_ONE, Sensor, SensorSettings, Span};
@@ -37,9 +38,10 @@ pub struct Task {
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(super) enum Goal {
     Look,
-    /// From so many rows at most.
+    /// From so many rows at most, with the images taken in these ways.
     Cabling {
         rows: usize,
+        ways: Vec<Way>,
     },
     /// The edges, from the light of a few rows.
     Outline,
@@ -132,11 +134,21 @@ impl Task {
                 );
                 evidence.looks.push(Look::of(frame, place, &used, &rows)?);
             }
-            Goal::Cabling { rows: most } => {
+            Goal::Cabling { ways, .. } if ways.len() != extent.images => {
+                return Err(Error::shape(format!(
+                    "this task reads frames of {} images",
+                    ways.len()
+                )));
+            }
+            Goal::Cabling { rows: most, ways } => {
                 // The first rows of a flat may lie in the dark, and the last ones past the active area.
                 let start = rows.start + rows.len().saturating_sub(*most) / 3;
                 let rows = start..start + rows.len().min(*most);
-                evidence.surveys = self.with_even_light(frame, &sensor, rows, Surveys::of)?;
+                let surveys = |frame: &dyn Frame, sensor: &Sensor, rows| {
+                    Surveys::of(frame, sensor, rows, ways)
+                };
+                evidence.surveys =
+                    self.with_even_light(&Laid { frame, ways }, &sensor, rows, surveys)?;
             }
             Goal::Outline => {
                 evidence.outlines.push(Outline::of_light(frame, place, &sensor, &rows)?)

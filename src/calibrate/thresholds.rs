@@ -94,13 +94,7 @@ pub(super) const OUTLINE_IS_CLEAR: f32 = 30.0;
 /// Chosen: the edge of a single dark may be off by one or two, though it is called exact.
 pub(super) const EDGES_OF_DARKS_WITHIN: isize = 2;
 
-/// The columns from which a long prescan points to mirrored images. Chosen: real ones have under 60.
-pub(super) const LONG_PRESCAN: isize = 64;
-
-/// A packet seems to lose charge along the stages. Chosen: turning all images needs strong evidence.
-pub(super) const LOSES_CHARGE: Threshold = Threshold::false_alarms(3.4e-6);
-
-/// With no light, the gains seem to fall along the stages instead. Chosen: nearly as strong.
+/// With no light, the gains seem to fall along the stages. Chosen: turning all images needs strong evidence.
 pub(super) const GAINS_FALL: Threshold = Threshold::false_alarms(FOUR_SIGMA);
 
 /// The columns beside each edge that are left out. Chosen: they may be bright, or hold deferred charge.

@@ -1,11 +1,22 @@
 //! What the passes have found so far, and measure with.
 
 use super::areas::Areas;
-use super::edges::Edge;
 use super::thresholds::{LEAST_PACKETS, MARGIN, WIDE_OVERSCAN};
-use crate::discover::{Arrayed, Way};
+use crate::discover::Way;
+use crate::edges::Edge;
 use crate::error::Result;
 use crate::geometry::{Selection, Sensor, SensorSettings};
+
+/// How the images fit together.
+#[derive(Debug, Clone)]
+pub(super) struct Arrayed {
+    pub spacing: usize,
+    /// The stage of each image from 0, or `None` if it is left out.
+    pub stages: Vec<Option<usize>>,
+    pub ways: Vec<Way>,
+    /// The stages of the images that share the charge, and are left out for being late or flipped.
+    pub idle: Vec<usize>,
+}
 
 #[derive(Debug, Clone)]
 pub(super) struct Working {
@@ -14,6 +25,8 @@ pub(super) struct Working {
     pub stages: Vec<Option<usize>>,
     /// The last of those. It stays if that image is left out later.
     pub last: usize,
+    /// How many stages are known to lie before stage 0, and after the last.
+    pub beyond: [usize; 2],
     /// How each must be taken, on top of the given arrangement.
     pub ways: Vec<Way>,
     /// In ADU per electron.
@@ -26,14 +39,20 @@ pub(super) struct Working {
 
 impl Working {
     pub fn new(
-        Arrayed { spacing, stages, ways }: Arrayed,
+        Arrayed { spacing, stages, ways, idle }: Arrayed,
         gains: Vec<f64>,
         columns: usize,
     ) -> Self {
         let first = stages.iter().flatten().min().copied().unwrap_or(0);
         let stages = Vec::from_iter(stages.iter().map(|stage| Some((*stage)? - first)));
         let last = stages.iter().flatten().max().copied().unwrap_or(0);
-        Self { spacing, stages, last, ways, gains, edges: None, columns }
+        let most =
+            |beyond: &dyn Fn(usize) -> usize| idle.iter().copied().map(beyond).max().unwrap_or(0);
+        let beyond = [
+            most(&|stage| first.saturating_sub(stage)),
+            most(&|stage| stage.saturating_sub(first + last)),
+        ];
+        Self { spacing, stages, last, beyond, ways, gains, edges: None, columns }
     }
 
     /// The packets that every stage reads.
@@ -48,6 +67,7 @@ impl Working {
             *stage = stage.map(|stage| last - stage);
             way.mirrored ^= stage.is_some();
         }
+        self.beyond.reverse();
         self.edges = None;
     }
 
@@ -103,7 +123,7 @@ impl Working {
 
     /// The numbers of the images that are taken in such a way.
     pub fn taken(&self, is: fn(&Way) -> bool) -> Vec<usize> {
-        (1..).zip(&self.ways).filter(|(_, way)| is(way)).map(|(number, _)| number).collect()
+        Way::numbers(&self.ways, is)
     }
 
     /// The active columns, if they make an area of the frames.

@@ -8,6 +8,7 @@ use log::debug;
 use super::baseline::Baseline;
 use super::clean_block::CleanBlock;
 use super::common_mode::CommonMode;
+use super::crosstalk::BrightPackets;
 use super::filter::Filter;
 use super::findings::{BrightColumn, Line};
 use super::ground::Ground;
@@ -86,14 +87,21 @@ impl Cleaner {
     }
 
     /// Cleans a block that has just been loaded, and has at least [`MIN_ROWS`](super::MIN_ROWS) rows. The
-    /// `cut` packets are left out first, by the columns in which stage 1 records them.
-    pub fn clean<'a>(&'a self, block: &'a mut Block<'_>, cut: &[Range<isize>]) -> CleanBlock<'a> {
+    /// `cut` packets are left out first, by the columns in which stage 1 records them. The `bright` packets
+    /// lie outside its windows, and may have left ghosts in them.
+    pub fn clean<'a>(
+        &'a self,
+        block: &'a mut Block<'_>,
+        cut: &[Range<isize>],
+        bright: &BrightPackets,
+    ) -> CleanBlock<'a> {
         if self.recipe == Recipe::CommonModeOnly {
             let mut work = Work::new(block, self.ground, cut, Baseline::subtract_means);
             let shared = self.subtract_common_mode(&mut work);
             return self.finish(work, shared, Vec::new());
         }
         let mut work = self.remove_outliers_and_lines(block, cut);
+        work.remove_crosstalk(bright);
         let (mut shared, colour) = self.remove_common_mode_and_faint_lines(&mut work);
 
         // The filter adds to the error, so a block is spared it if its noise is white and has no source.
@@ -331,7 +339,9 @@ mod tests {
     fn findings(ground: Ground, added: impl Fn(Pixel) -> f64) -> CleaningFindings {
         let layout = layout();
         let mut block = by_hand::block(&layout, ROWS, added);
-        Cleaner::new(&layout, Recipe::Full, ground).clean(&mut block, &[]).findings
+        Cleaner::new(&layout, Recipe::Full, ground)
+            .clean(&mut block, &[], &Default::default())
+            .findings
     }
 
     #[test]

@@ -35,6 +35,8 @@ pub(crate) struct CleaningFindings {
     pub rows_filtered: u64,
     /// Rows with more lines than could be removed.
     pub rows_crowded: u64,
+    /// Rows from which the ghosts of bright pixels were subtracted.
+    pub rows_with_crosstalk: u64,
     pub channels: Vec<ChannelFindings>,
     pub lines: Vec<Line>,
 }
@@ -58,6 +60,7 @@ impl Merge for CleaningFindings {
         self.rows_decorrelated.merge(&other.rows_decorrelated);
         self.rows_filtered.merge(&other.rows_filtered);
         self.rows_crowded.merge(&other.rows_crowded);
+        self.rows_with_crosstalk.merge(&other.rows_with_crosstalk);
         self.channels.merge(&other.channels);
         other.lines.iter().for_each(|&line| self.note(line, u64::saturating_add));
     }

@@ -7,6 +7,7 @@
 //! | --- | --- |
 //! | [`noise`] | amplifiers that are dead, or far noisier or quieter than the rest |
 //! | [`outliers`] | what is large: tracks, glitches and loud rows |
+//! | [`crosstalk`] | what follows the bright pixels that other amplifiers read |
 //! | [`baseline`] | what is the same in every row, and each row's offset and slope |
 //! | [`settling`] | what decays from the start of a row, where the windows run on into it |
 //! | [`lines`] | what is not white: pickup at single frequencies |
@@ -31,6 +32,7 @@ mod clean_block;
 mod cleaner;
 mod common_mode;
 mod couplings;
+mod crosstalk;
 mod filter;
 mod findings;
 mod ground;
@@ -52,6 +54,7 @@ mod work;
 
 pub(crate) use clean_block::CleanBlock;
 pub(crate) use cleaner::{CleanChannels, Cleaner, Recipe};
+pub(crate) use crosstalk::BrightPackets;
 pub(crate) use filter::Filter;
 pub use findings::Line;
 pub(crate) use findings::{BrightColumn, ChannelFindings, CleaningFindings};
@@ -67,4 +70,7 @@ pub(crate) use thresholds::{MIN_COLUMNS, MIN_ROWS};
 ///
 /// Raise it with any change that moves a result: to a step, to the size of a block, or to the
 /// response. The test `cleaning_revision` insists on that, but only for changes that its frames show.
-pub(crate) const REVISION: u64 = 3;
+pub(crate) const REVISION: u64 = 4;
+
+/// The first revision that subtracts crosstalk. On frames without any, the one before is as good.
+pub(crate) const CROSSTALK_REVISION: u64 = 4;

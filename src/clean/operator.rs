@@ -201,7 +201,7 @@ mod tests {
         for common_noise in [0.0, 2.0] {
             let mut block = by_hand::block(&layout, 48, |pixel| common_noise * shared(pixel));
             let cleaner = Cleaner::new(&layout, Recipe::Full, Ground::Even);
-            let clean = cleaner.clean(&mut block, &[]);
+            let clean = cleaner.clean(&mut block, &[], &Default::default());
             assert_eq!(clean.operator().mixes_channels(), common_noise > 0.0);
             test(clean.operator());
         }

@@ -65,11 +65,11 @@ pub(super) fn variance_bound(
     pixel: impl Fn(usize, usize) -> f32,
 ) -> f32 {
     const SAMPLES: usize = 256;
-    /// A large prime step spreads the sample over the columns, whatever their number.
-    const STEP: usize = 7919;
+    /// Steps of the golden ratio spread the sample evenly over the columns, whatever their number.
+    const STEP: f64 = 0.618_033_988_749_895;
+    let column = |k: usize| ((k as f64 * STEP).fract() * columns as f64) as usize;
     // Gathering the whole sample first lets the waits for memory overlap.
-    let sample: [f32; SAMPLES] =
-        std::array::from_fn(|k| pixel(k * rows / SAMPLES, k * STEP % columns));
+    let sample: [f32; SAMPLES] = std::array::from_fn(|k| pixel(k * rows / SAMPLES, column(k)));
     let width = if ground == Ground::PartlyLit {
         let mut sizes =
             Vec::from_iter(sample.into_iter().filter(|pixel| !pixel.is_nan()).map(f32::abs));
@@ -115,6 +115,14 @@ mod tests {
         let values: Vec<_> = (0..200u16).map(|n| f32::from(n * 37 % 101 / 4)).collect();
         let plain: Vec<_> = values.windows(7).map(|window| median(window.to_vec())).collect();
         assert_eq!(running_median::<7>(&values), plain);
+    }
+
+    #[test]
+    fn the_lit_columns_of_a_row_are_seen_whatever_its_width() {
+        for columns in 300..2000 {
+            let pixel = |_, column| if column < columns / 2 { 100.0 } else { 1.0 };
+            assert!(variance_bound(64, columns, Ground::PartlyLit, pixel) > 1e4, "{columns}");
+        }
     }
 
     #[test]

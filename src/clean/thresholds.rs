@@ -359,6 +359,20 @@ pub(super) const PARABOLA_REACH: usize = 9;
 /// Chosen: ten neighbours add 5 % to the error, and more would follow smooth noise worse.
 pub(super) const PLAIN_MEAN_REACH: usize = 5;
 
+// ---- Crosstalk ----
+
+/// A row makes ghosts if the active packets beside its overscan have this rms, in e⁻, about their columns' means.
+/// Derived: with a crosstalk of 10⁻³, fainter ones add under 2·10⁻³ e⁻ to a packet, which is 3·10⁻⁶ a transfer.
+pub(super) const BRIGHT_ROW_RMS: f64 = 25.0;
+
+/// When a block shows ghosts.
+/// Chosen: a false alarm costs only a doubt, and ghosts that escape it add about a tenth of the block's error.
+pub(super) const GHOSTS_SHOW: Threshold = Threshold::false_alarms(1e-4);
+
+/// The most times that ghosts are fitted.
+/// Chosen: each leaves about a tenth of them, unless the light changes from row to row.
+pub(super) const CROSSTALK_ROUNDS: usize = 4;
+
 #[cfg(test)]
 mod tests {
     use approx::assert_relative_eq;

@@ -5,11 +5,12 @@ use std::ops::Range;
 use log::debug;
 
 use super::baseline::Baseline;
+use super::crosstalk::BrightPackets;
 use super::findings::{BrightColumn, ChannelFindings, CleaningFindings};
 use super::ground::Ground;
 use super::modes::Peak;
 use super::outliers::Outliers;
-use super::thresholds::OUTLIER_ROUNDS;
+use super::thresholds::{CROSSTALK_ROUNDS, OUTLIER_ROUNDS};
 use super::{noise, settling};
 use crate::block::Block;
 use crate::merge::Merge;
@@ -22,6 +23,7 @@ pub(super) struct Work<'w, 'a> {
     pub variances: Vec<f32>,
     /// Whether the block holds more lines than could be removed.
     pub is_crowded: bool,
+    has_lost_ghosts: bool,
     /// A rough mean charge of a packet, in e⁻.
     pub charge: f64,
     pub bright: Vec<BrightColumn>,
@@ -61,6 +63,7 @@ impl<'w, 'a> Work<'w, 'a> {
             baseline,
             variances,
             is_crowded: false,
+            has_lost_ghosts: false,
             charge: 0.0,
             bright: Vec::new(),
             loaded_rows,
@@ -105,6 +108,22 @@ impl<'w, 'a> Work<'w, 'a> {
             self.refit();
         }
         is_admitted
+    }
+
+    /// Subtracts the ghosts of bright packets. The baseline has taken a part of them, so that takes several rounds.
+    pub fn remove_crosstalk(&mut self, bright: &BrightPackets) {
+        for _ in 0..CROSSTALK_ROUNDS {
+            if !bright.haunt(self.block, &self.variances, self.charge) {
+                return;
+            }
+            debug!(
+                "rows {:?}: the ghosts of bright pixels are subtracted",
+                self.block.frame_rows()
+            );
+            bright.subtract_ghosts(self.block);
+            self.has_lost_ghosts = true;
+            self.refit();
+        }
     }
 
     /// Masks outliers until there are no more. Each round takes one kind, since the grosser kinds distort
@@ -171,6 +190,7 @@ impl<'w, 'a> Work<'w, 'a> {
             rows,
             rows_removed: self.loaded_rows - rows,
             rows_crowded: if self.is_crowded { rows } else { 0 },
+            rows_with_crosstalk: if self.has_lost_ghosts { rows } else { 0 },
             channels,
             ..CleaningFindings::default()
         }

@@ -4,7 +4,7 @@ use crate::geometry::{Pairs, Sensor};
 
 /// A guess at the spacing and at the order of the stages, which names one lag for every pair.
 #[derive(Debug, Clone, PartialEq)]
-pub(super) struct Cabling {
+pub(crate) struct Cabling {
     pub spacing: usize,
     /// The stage of each image, from 0.
     pub stages: Vec<usize>,
@@ -24,8 +24,13 @@ impl Cabling {
         self.stages.iter().map(|stage| stage + 1).collect()
     }
 
+    /// How many columns after the first stage an image records a packet.
+    pub fn delay(&self, image: usize) -> isize {
+        (self.stages[image] * self.spacing) as isize
+    }
+
     pub fn lag(&self, a: usize, b: usize) -> isize {
-        (self.stages[b] as isize - self.stages[a] as isize) * self.spacing as isize
+        self.delay(b) - self.delay(a)
     }
 
     fn renumbered(&self, new: impl Fn(usize) -> usize) -> Self {

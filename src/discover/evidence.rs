@@ -4,13 +4,9 @@ use std::f64::consts::TAU;
 
 use super::cabling::Cabling;
 use super::survey::Survey;
+use super::thresholds::FALSE_ALARMS;
 use crate::geometry::Pairs;
 use crate::p_value::chi_square_p_value;
-
-/// The share of searches in which noise alone may pass for charge.
-const FALSE_ALARMS: f64 = 1e-4;
-/// The standard errors by which a cabling must lead its rivals.
-pub(super) const LEAD: f64 = 4.0;
 
 impl Survey {
     /// The sum of a cabling's pulls over its error.
@@ -118,7 +114,7 @@ impl Survey {
 }
 
 /// The z at which the Gaussian tail, `exp(−z²/2)/(z·√2π)`, times the trials is [`FALSE_ALARMS`].
-fn needed(log_trials: f64) -> f64 {
+pub(super) fn needed(log_trials: f64) -> f64 {
     let log_odds = log_trials - FALSE_ALARMS.ln();
     (0..4).fold(1.0, |z: f64, _| (2.0 * (log_odds - (z * TAU.sqrt()).ln())).sqrt())
 }
@@ -137,6 +133,8 @@ mod tests {
             pulls: Array2::from_elem((3, 3), vec![pull; 21]),
             same_instant: Array2::eye(3),
             alive: vec![true; 3],
+            rows: 100,
+            instant: Default::default(),
         };
         let cabling = Cabling { spacing: 5, stages: vec![0, 1, 2] };
         assert!(with_pulls(8.0).is_even(&cabling));

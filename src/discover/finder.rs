@@ -2,12 +2,13 @@
 
 use std::fmt;
 
-use super::cabling::Cabling;
 use super::glance::Glance;
-use super::search::Search;
-use super::spectra::{ATTEMPTS, Spectra, bounded_layout};
-use super::survey::Survey;
+use super::placement::{Placement, hdus_of};
+use super::search::Pixels;
+use super::spectra::bounded_layout;
+use super::verdict::Verdict;
 use crate::covariance::Region;
+use crate::doubt::in_words;
 use crate::error::{Error, Result};
 use crate::frame::Frame;
 use crate::geometry::{Image, SEVERAL_IN_ONE, Sensor, SensorSettings, Span, comma_separated};
@@ -26,7 +27,7 @@ pub struct Discovery {
     pub significance: f64,
     /// The rows that were read.
     pub rows: u64,
-    /// The image, if any, that is dead or excluded, and took the stage that the others left free.
+    /// The image, if any, that is dead, blind or excluded, and took the stage that the others left free.
     pub by_elimination: Option<Image>,
 }
 
@@ -97,8 +98,9 @@ impl Finder {
     /// Finds the spacing and the cabling.
     ///
     /// # Errors
-    /// [`Error::TooLittleData`], with what is known, if the images share no charge or fit several
-    /// orders; [`Error::EmptyWindow`] if a cut misses the frame; [`Error::Setting`] or
+    /// [`Error::TooLittleData`], with what is known, if the images share no charge, fit several
+    /// orders, form several registers, or are mirrored, inverted or late against each other;
+    /// [`Error::EmptyWindow`] if a cut misses the frame; [`Error::Setting`] or
     /// [`Error::Shape`] for an impossible cut or number of images; and whatever reading gives.
     pub fn discover(&self, frame: &(impl Frame + ?Sized)) -> Result<Discovery> {
         let extent = frame.extent();
@@ -117,101 +119,36 @@ impl Finder {
         }
         let gains = Glance::of(&frame, (&rows, &columns), &self.exclude)?.nominal_gains();
         let layout = bounded_layout(&unknown.gains(gains).build()?, |_| columns.clone());
-        let mut spectra = Spectra::new(&layout, rows, false);
-        let mut attempts = ATTEMPTS.into_iter();
-        spectra.read_up_to(&frame, attempts.next().unwrap_or_default())?;
-        loop {
-            let survey = Survey::new(&spectra, extent.images);
-            let verdict = decide(&survey, &Search::of(&survey), spectra.rows)
-                .and_then(|verdict| verdict.discovery(&survey, spectra.rows));
-            let more = attempts.next().unwrap_or_default();
-            if verdict.is_ok() || !spectra.read_up_to(&frame, more)? {
-                return verdict.map_err(Error::too_little_data);
-            }
-        }
+        let placement = Pixels { frame: &frame, layout: &layout, rows }.place(None)?;
+        Discovery::of(&placement, &hdus_of(&frame)).map_err(Error::too_little_data)
     }
 }
 
-const MORE_CHARGE: &str =
-    "take a frame with more rows or more charge, such as a long dark exposure or a faint flat";
-
-/// A cabling that leads every rival which the pixels can tell from it.
-pub(super) struct Verdict {
-    pub cabling: Cabling,
-    significance: f64,
-    /// One that differs only in where the images with no pixels go.
-    twin: Option<Cabling>,
-}
-
-impl Verdict {
-    fn discovery(self, survey: &Survey, rows: usize) -> Result<Discovery, String> {
-        let (Self { cabling, significance, twin }, missing) = (self, missing(survey));
+impl Discovery {
+    /// Or the words for why there is none. `hdus` is empty, or has the HDU of each image.
+    fn of(placement: &Placement, hdus: &[usize]) -> Result<Self, String> {
+        if let Some(registers) = placement.several_registers(hdus) {
+            return Err(registers.to_string());
+        }
+        // These need more than a spacing and stages, so they would leave a sensor file that misleads.
+        let faults = placement.regular.best.doubts(&placement.ways);
+        if !faults.is_empty() {
+            return Err(in_words(&faults).join("; "));
+        }
+        let (Verdict { cabling, twin }, missing) = (placement.verdict()?, placement.missing());
         if let Some(twin) = twin {
             let advice = format!(
                 "no pixels can place what is dead or excluded (image {}), so take that from the cabling",
                 comma_separated(&missing)
             );
-            return Err(ambiguous([&cabling, &twin], (significance, 0.0), rows, &advice));
+            return Err(placement.ambiguous(&twin, 0.0, &advice));
         }
-        let (spacing, stages, by_elimination) =
-            (cabling.spacing, cabling.numbers(), missing.first().copied());
-        Ok(Discovery { spacing, stages, significance, rows: rows as u64, by_elimination })
+        Ok(Self {
+            spacing: cabling.spacing,
+            stages: cabling.numbers(),
+            significance: placement.significance(),
+            rows: placement.survey.rows as u64,
+            by_elimination: missing.first().copied(),
+        })
     }
-}
-
-fn missing(survey: &Survey) -> Vec<Image> {
-    (0..survey.images).filter(|&image| !survey.alive[image]).map(Image::from_index).collect()
-}
-
-/// The verdict, or why there is none.
-pub(super) fn decide(survey: &Survey, search: &Search, rows: usize) -> Result<Verdict, String> {
-    let (missing, Search { best, significance, .. }) = (missing(survey), search);
-    if missing.len() + 2 > survey.images {
-        return Err(format!(
-            "fewer than two images vary over 3 rows and 6 columns: check the frame and the cuts (without pixels to use: {})",
-            comma_separated(&missing)
-        ));
-    }
-    if !search.significant {
-        return Err(format!(
-            "the images share no charge that {rows} rows can show: the best spacing and order reach {significance:.1} standard errors, and {:.1} are needed; check that they come from one MAS-CCD, and {MORE_CHARGE}",
-            survey.needed_for_order()
-        ));
-    }
-    let (twins, rivals): (Vec<_>, Vec<_>) =
-        (search.close_rivals(survey).into_iter()).partition(|(rival, lead)| {
-            lead.is_none() && rival.spacing == best.spacing && !missing.is_empty()
-        });
-    let lead = |rival: &(Cabling, Option<f64>)| rival.1.unwrap_or(0.0);
-    // An open spacing matters more than an open order.
-    let is_order = |rival: &(Cabling, _)| rival.0.spacing == best.spacing;
-    let closest = rivals
-        .iter()
-        .min_by(|a, b| is_order(a).cmp(&is_order(b)).then(lead(a).total_cmp(&lead(b))));
-    let Some(closest) = closest else {
-        let twin = twins.into_iter().next().map(|(twin, _)| twin);
-        return Ok(Verdict { cabling: best.clone(), significance: *significance, twin });
-    };
-    let advice = format!("look for an amplifier that sees no charge, or {MORE_CHARGE}");
-    Err(ambiguous([best, &closest.0], (*significance, lead(closest)), rows, &advice))
-}
-
-fn ambiguous(
-    [best, rival]: [&Cabling; 2],
-    (significance, lead): (f64, f64),
-    rows: usize,
-    advice: &str,
-) -> String {
-    let open = match best.spacing == rival.spacing {
-        true => format!("the spacing is {}, but the order is ambiguous", best.spacing),
-        false => "the spacing is ambiguous".to_owned(),
-    };
-    let name = |cabling: &Cabling| {
-        format!("spacing {} with stages {}", cabling.spacing, comma_separated(&cabling.numbers()))
-    };
-    format!(
-        "the images are correlated ({significance:.1} standard errors in {rows} rows) and {open}: {} leads {} by only {lead:.1} standard errors; {advice}",
-        name(best),
-        name(rival),
-    )
 }

@@ -110,19 +110,4 @@ impl<'a> TwoRows<'a> {
             },
         );
     }
-
-    /// What the mirror images of some rows would have given. `turns` make a mirror image's spectrum of
-    /// the conjugate one.
-    pub fn mirror(spectra: &[f32], turns: &[Complex32], out: &mut [f32]) {
-        let bins = turns.len().next_multiple_of(VECTOR);
-        for (at, out) in out.chunks_exact_mut(2 * bins).enumerate() {
-            // Conjugating swaps the two.
-            let (from, (re, im)) = (&spectra[(at ^ 1) * 2 * bins..], out.split_at_mut(bins));
-            for (((re, im), (&a, &b)), turn) in
-                re.iter_mut().zip(im).zip(from.iter().zip(&from[bins..])).zip(turns)
-            {
-                Complex32 { re: *re, im: *im } = Complex32::new(a, -b) * turn;
-            }
-        }
-    }
 }

@@ -27,6 +27,10 @@ const MOST_SKEW: f64 = 2.5;
 /// Chosen: a false alarm only spares a second look at the frame.
 const NOT_SKEWED: Threshold = Threshold::false_alarms(THREE_SIGMA);
 
+/// When the products of two images and of three lie above zero, with gains that are not known.
+/// Chosen: their ratio cannot confirm this finding, so it needs a higher bar.
+const SKEWED: Threshold = Threshold::false_alarms(SIX_SIGMA);
+
 /// When whole rows share more at lag 0 than their overscan does. It is 6 standard errors.
 /// Chosen: no skew confirms this finding, so it needs a higher bar.
 const SHARED_LIGHT: Threshold = Threshold::false_alarms(SIX_SIGMA);
@@ -47,7 +51,7 @@ merge_fields!(RowMean: sum, weight, variance);
 
 impl RowMean {
     /// From each row's sum, and the weight that they all have.
-    pub(super) fn of(rows: &[f64], weight: f64) -> Self {
+    fn of(rows: &[f64], weight: f64) -> Self {
         let Some(scatter) = RowScatter::new(rows.len(), RowScatter::MEAN_AND_COLUMN_MEANS) else {
             return Self::default();
         };
@@ -65,12 +69,12 @@ impl RowMean {
         Measurement::new(excess.value, excess.standard_error).ok()
     }
 
-    pub(super) fn mean(self) -> Option<Measurement> {
+    fn mean(self) -> Option<Measurement> {
         Measurement::new(self.sum / self.weight, self.variance.sqrt() / self.weight).ok()
     }
 
     /// In standard errors, or 0 if nothing was measured.
-    pub(super) fn significance(self) -> f64 {
+    pub fn significance(self) -> f64 {
         self.mean().map_or(0.0, |mean| mean.pull(0.0))
     }
 }
@@ -102,7 +106,7 @@ impl Instant {
     }
 
     /// Whether there is something at lag 0, and it is not known to be noise.
-    pub(super) fn may_be_charge(&self) -> bool {
+    pub fn may_be_charge(&self) -> bool {
         let Some(second) = self.second.mean() else { return false };
         let is_noise = self
             .third
@@ -112,7 +116,7 @@ impl Instant {
     }
 
     /// Whether it is as skewed as electrons are.
-    pub(super) fn is_skewed(&self) -> bool {
+    pub fn is_skewed(&self) -> bool {
         let Some((second, third)) = self.second.mean().zip(self.third.mean()) else { return false };
         self.may_be_charge()
             && SHARED_AT_ONE_INSTANT.is_above(third)
@@ -120,8 +124,15 @@ impl Instant {
             && third.value < MOST_SKEW * second.value
     }
 
+    /// The same where the gains are not known, and so neither is the size of the skew.
+    pub(super) fn is_skewed_at_any_gain(&self) -> bool {
+        [self.second, self.third]
+            .iter()
+            .all(|products| products.mean().is_some_and(|mean| SKEWED.is_above(mean)))
+    }
+
     /// Whether these whole rows hold more than their `overscan`, and the images share that at lag 0.
-    pub(super) fn shares_the_light(&self, overscan: &Self) -> bool {
+    pub fn shares_the_light(&self, overscan: &Self) -> bool {
         let Some(shared) = self.second.above(overscan.second) else { return false };
         let Some(own) = self.own.above(overscan.own) else { return false };
         SHARED_LIGHT.is_above(shared)

@@ -1,7 +1,5 @@
 //! The survey of a frame that was too faint to decide on, kept so that a pool of many can.
 
-use ndarray::Array2;
-
 use super::instant::Instant;
 use super::survey::Survey;
 use crate::geometry::Pairs;
@@ -32,16 +30,17 @@ fn lag(place: usize) -> isize {
 }
 
 impl KeptSurvey {
-    pub(super) fn of(survey: &Survey, rows: usize, instant: Instant) -> Self {
-        Self::within(REACH * survey.images, survey, rows, instant)
+    pub fn of(survey: &Survey) -> Self {
+        Self::within(REACH * survey.images, survey)
     }
 
     /// With every lag, which is too much to store.
-    pub(super) fn whole(survey: &Survey, rows: usize, instant: Instant) -> Self {
-        Self::within(survey.reach, survey, rows, instant)
+    pub fn whole(survey: &Survey) -> Self {
+        Self::within(survey.reach, survey)
     }
 
-    fn within(reach: usize, survey: &Survey, rows: usize, instant: Instant) -> Self {
+    fn within(reach: usize, survey: &Survey) -> Self {
+        let Survey { rows, instant, .. } = *survey;
         let (scale, lags) = (STEPS * (rows as f64).sqrt(), 2 * survey.reach.min(reach) + 1);
         let of_pair = |(a, b): (usize, usize)| {
             let pull =
@@ -70,11 +69,14 @@ impl KeptSurvey {
     }
 
     /// As if one frame had all the rows.
-    pub(super) fn survey(&self, images: usize) -> Survey {
+    pub fn survey(&self, images: usize) -> Survey {
         let reach = self.pulls.iter().map(|pulls| pulls.len() / 2).max().unwrap_or(0);
-        let (rows, alive) = (self.rows.max(1) as f64, vec![false; images]);
-        let (pulls, same_instant) = (Array2::default((images, images)), Array2::eye(images));
-        let mut survey = Survey { images, reach, pulls, same_instant, alive };
+        let mut survey = Survey {
+            rows: self.rows as usize,
+            instant: self.instant,
+            ..Survey::empty(images, reach)
+        };
+        let rows = self.rows.max(1) as f64;
         let kept = self.pulls.iter().zip(&self.same_instant);
         for ((a, b), (kept, correlation)) in
             Pairs::indices(images).zip(kept).filter(|(_, (kept, _))| !kept.is_empty())

@@ -3,7 +3,6 @@
 use std::ops::Range;
 
 use ndarray::{Array2, Array3};
-use realfft::num_complex::Complex32;
 
 use super::fourier::{Fourier, TwoRows};
 use super::instant::Instant;
@@ -16,10 +15,10 @@ use crate::merge::Merge;
 use crate::simd::{Buffer, SPECTRA, VECTOR, add_cross_spectra, add_squares};
 
 /// The rows that have been read at each attempt to decide.
-pub(super) const ATTEMPTS: [usize; 3] = [4 * BLOCK_ROWS, 16 * BLOCK_ROWS, 64 * BLOCK_ROWS];
+pub(crate) const ATTEMPTS: [usize; 3] = [4 * BLOCK_ROWS, 16 * BLOCK_ROWS, 64 * BLOCK_ROWS];
 
 /// The windows, cut on the left to a width that bounds the memory.
-pub(super) fn bounded_layout(
+pub(crate) fn bounded_layout(
     sensor: &Sensor,
     window: impl Fn(Amplifier) -> Range<usize>,
 ) -> Layout {
@@ -78,14 +77,12 @@ pub(super) struct Spectra<'a> {
     pub sums: CrossSpectra,
     /// The rows that have been read.
     pub rows: usize,
-    /// Whether the second channel of each pair is mirrored. The windows are then all the same.
-    pub crossed: bool,
     unread: Range<usize>,
     first_column: usize,
 }
 
 impl<'a> Spectra<'a> {
-    pub fn new(layout: &'a Layout, rows: Range<usize>, crossed: bool) -> Self {
+    pub fn new(layout: &'a Layout, rows: Range<usize>) -> Self {
         let windows =
             || layout.channels.iter().map(|channel| &channel.window).filter(|w| !w.is_empty());
         let first_column = windows().map(|window| window.start).min().unwrap_or(0);
@@ -93,7 +90,7 @@ impl<'a> Spectra<'a> {
         let reach = span * 7 / 10;
         let fourier = Fourier::at_least(span + reach);
         let sums = CrossSpectra::zeros(layout.channels.len(), &fourier);
-        Self { layout, fourier, reach, sums, rows: 0, crossed, unread: rows, first_column }
+        Self { layout, fourier, reach, sums, rows: 0, unread: rows, first_column }
     }
 
     /// Reads on until it holds this many rows, and tells whether there were any more.
@@ -121,27 +118,18 @@ impl<'a> Spectra<'a> {
         Ok(true)
     }
 
-    /// What turns the conjugate of a row's spectrum into the spectrum of its mirror image.
-    pub fn mirror(&self) -> Vec<Complex32> {
-        let mut last_column = vec![0.0; self.fourier.length()];
-        last_column[self.layout.channels[0].window.len().saturating_sub(1)] = 1.0;
-        self.fourier.spectrum(last_column)
-    }
-
     fn of_block(&self, block: &Block<'_>, scales: &[f32]) -> CrossSpectra {
         let (channels, mut sums) = (scales.len(), CrossSpectra::zeros(scales.len(), &self.fourier));
         let (bins, mut transform) = (sums.cross.dim().2, TwoRows::new(&self.fourier));
         sums.instant = Instant::of(block, scales);
         // For each channel, for each row, the real parts and then the imaginary ones.
-        // Mirrored channels follow the others.
-        let (ways, size) = (1 + usize::from(self.crossed), SPECTRA * 2 * bins);
-        let (mut batch, mirror) = (Buffer::zeros(ways * channels * size), self.mirror());
+        let size = SPECTRA * 2 * bins;
+        let mut batch = Buffer::zeros(channels * size);
         let mut powers = Buffer::zeros(channels * bins);
         for rows in block.live_rows().chunks(SPECTRA) {
-            let (stored, mirrored) = batch.split_at_mut(channels * size);
             for channel in (0..channels).filter(|&channel| scales[channel] > 0.0) {
                 let start = self.layout.channels[channel].window.start - self.first_column;
-                let own = &mut stored[channel * size..][..size];
+                let own = &mut batch[channel * size..][..size];
                 own[rows.len().div_ceil(2) * 4 * bins..].fill(0.0);
                 for (rows, out) in rows.chunks(2).zip(own.chunks_exact_mut(4 * bins)) {
                     let pixels =
@@ -157,12 +145,8 @@ impl<'a> Spectra<'a> {
                 }
                 own.chunks_exact(bins)
                     .for_each(|part| add_squares(&mut powers[channel * bins..], part));
-                if self.crossed {
-                    TwoRows::mirror(own, &mirror, &mut mirrored[channel * size..][..size]);
-                }
             }
-            let both = [&batch[..channels * size], &batch[(ways - 1) * channels * size..]];
-            add_cross_spectra(both, channels, slice(sums.cross.view_mut()));
+            add_cross_spectra(&batch, channels, slice(sums.cross.view_mut()));
         }
         sums.power
             .indexed_iter_mut()

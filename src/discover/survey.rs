@@ -6,6 +6,7 @@ use ndarray::Array2;
 use rayon::prelude::*;
 use realfft::num_complex::Complex32;
 
+use super::instant::Instant;
 use super::spectra::Spectra;
 use super::way::Way;
 use crate::clean::{mad_sigma, median};
@@ -19,8 +20,8 @@ const NEIGHBOURS: usize = 6;
 const LEAST_OVERLAP: f32 = 0.05;
 
 /// Images are numbered from 0 in file order.
-#[derive(Clone)]
-pub(super) struct Survey {
+#[derive(Debug, Clone)]
+pub(crate) struct Survey {
     pub images: usize,
     /// The largest lag.
     pub reach: usize,
@@ -29,6 +30,9 @@ pub(super) struct Survey {
     /// The correlation of the images at lag 0.
     pub same_instant: Array2<f64>,
     pub alive: Vec<bool>,
+    /// The rows that were read.
+    pub rows: usize,
+    pub instant: Instant,
 }
 
 /// The coherence of two channels, without its part at the same instant.
@@ -40,16 +44,24 @@ struct Coherence {
 }
 
 impl Survey {
-    pub fn new(spectra: &Spectra<'_>, images: usize) -> Self {
-        let Spectra { layout, fourier, sums, reach, .. } = spectra;
-        let image = |channel: usize| layout.channels[channel].amplifier.image().index();
-        let mut survey = Self {
+    /// One in which no image has pixels.
+    pub fn empty(images: usize, reach: usize) -> Self {
+        let (pulls, same_instant) = (Array2::default((images, images)), Array2::eye(images));
+        Self {
             images,
-            reach: *reach,
-            pulls: Array2::default((images, images)),
-            same_instant: Array2::eye(images),
+            reach,
+            pulls,
+            same_instant,
             alive: vec![false; images],
-        };
+            rows: 0,
+            instant: Instant::default(),
+        }
+    }
+
+    pub(super) fn new(spectra: &Spectra<'_>, images: usize) -> Self {
+        let Spectra { layout, fourier, sums, reach, rows, .. } = spectra;
+        let image = |channel: usize| layout.channels[channel].amplifier.image().index();
+        let mut survey = Self { rows: *rows, instant: sums.instant, ..Self::empty(images, *reach) };
         (0..layout.channels.len())
             .for_each(|channel| survey.alive[image(channel)] = sums.freedom[channel] > 0.0);
         let pairs: Vec<_> = (Pairs::indices(layout.channels.len()).enumerate())
@@ -62,14 +74,8 @@ impl Survey {
         let weights = weights(&pairs, fourier.bins());
         let profiles: Vec<_> =
             sums.profile.outer_iter().map(|profile| fourier.spectrum(profile.to_vec())).collect();
-        let mirror = spectra.mirror();
-        let mirrored = |profile: &Vec<Complex32>| {
-            Vec::from_iter(profile.iter().zip(&mirror).map(|(bin, turn)| bin.conj() * turn))
-        };
-        let seconds =
-            if spectra.crossed { &profiles.iter().map(mirrored).collect() } else { &profiles };
         let of_pair = |pair: &Coherence| {
-            pair.pulls(spectra, &weights, [&profiles[pair.channels.0], &seconds[pair.channels.1]])
+            pair.pulls(spectra, &weights, [&profiles[pair.channels.0], &profiles[pair.channels.1]])
         };
         let mut pulls: Vec<_> = pairs.par_iter().map(of_pair).collect();
         remove_what_all_share(&mut pulls, *reach);
@@ -85,34 +91,32 @@ impl Survey {
         survey
     }
 
-    /// The survey of images that are taken in these `ways`. It is made of `both`: that of the images as
-    /// they are stored, and that with the second of each pair mirrored.
-    pub fn turned(both: [&Self; 2], ways: &[Way]) -> Self {
-        let mut turned = both[0].clone();
-        let reach = turned.reach as isize;
-        for (a, b) in Pairs::indices(turned.images) {
-            let pull = |lag| Self::pull_in_ways(both, [(a, ways[a]), (b, ways[b])], lag);
-            turned.pulls[[a, b]] =
-                (-reach..=reach).map(|lag| pull(lag).unwrap_or(f32::NAN)).collect();
-            let alike =
-                both[usize::from(ways[a].mirrored != ways[b].mirrored)].same_instant[[a, b]];
-            let alike = if ways[a].inverted == ways[b].inverted { alike } else { -alike };
-            (turned.same_instant[[a, b]], turned.same_instant[[b, a]]) = (alike, alike);
-        }
-        turned
+    /// Puts in the pull of two images at one lag. It is for sums that have measured no other lag.
+    pub fn set(&mut self, a: usize, b: usize, lag: isize, pull: f32) {
+        let mut pulls = vec![f32::NAN; 2 * self.reach + 1];
+        pulls[self.reach.wrapping_add_signed(if a < b { lag } else { -lag })] = pull;
+        self.pulls[[a.min(b), a.max(b)]] = pulls;
+        (self.alive[a], self.alive[b]) = (true, true);
     }
 
-    /// One [pull](Self::pull) of such a survey.
-    pub fn pull_in_ways(
-        both: [&Self; 2],
-        [first, second]: [(usize, Way); 2],
-        lag: isize,
-    ) -> Option<f32> {
-        let ((a, of_a), (b, of_b), lag) =
-            if first.0 < second.0 { (first, second, lag) } else { (second, first, -lag) };
-        let survey = both[usize::from(of_a.mirrored != of_b.mirrored)];
-        let pull = survey.pull(a, b, if of_a.mirrored { -lag } else { lag })?;
-        Some(if of_a.inverted == of_b.inverted { pull } else { -pull })
+    /// What it would have been with the signs and the columns put right as these `ways` say.
+    pub fn straightened(&self, ways: &[Way]) -> Self {
+        let (mut straight, reach) = (self.clone(), self.reach as isize);
+        for (a, b) in Pairs::indices(self.images) {
+            let late = ways[b].columns_late - ways[a].columns_late;
+            let sign: f32 = if ways[a].inverted == ways[b].inverted { 1.0 } else { -1.0 };
+            let pull =
+                |lag: isize| self.pull(a, b, lag + late).map_or(f32::NAN, |pull| sign * pull);
+            straight.pulls[[a, b]] = (-reach..=reach).map(pull).collect();
+            straight.same_instant[[a, b]] *= f64::from(sign);
+            straight.same_instant[[b, a]] *= f64::from(sign);
+        }
+        straight
+    }
+
+    /// The images that have pixels.
+    pub fn living(&self) -> impl Iterator<Item = usize> {
+        (0..self.images).filter(|&image| self.alive[image])
     }
 
     /// Forgets an image, as if it had no pixels.

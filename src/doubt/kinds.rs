@@ -123,6 +123,26 @@ pub enum Doubt {
     /// The signal of these `images` (from 1) has the opposite sign to that of the rest.
     #[non_exhaustive]
     Inverted { images: Vec<usize> },
+    /// The rows of these `images` (from 1) run against those of the rest.
+    #[non_exhaustive]
+    Flipped { images: Vec<usize> },
+    /// These `images` (from 1) record each packet so many `rows` and `columns` later than their stages should.
+    /// What is negative is early.
+    #[non_exhaustive]
+    OffTheGrid { images: Vec<usize>, rows: isize, columns: isize },
+    /// The `images` (from 1) of each register share charge only with each other. If a file's HDUs tell them apart,
+    /// these are the `hdus` of each, as that setting takes them.
+    #[non_exhaustive]
+    SeveralRegisters { images: Vec<Vec<usize>>, hdus: Option<Vec<String>> },
+    /// The images change their places at this `row`, as when samples are lost. The `usable` rows lie on one side.
+    #[non_exhaustive]
+    Slip { row: usize, usable: Span },
+    /// The charge changes smoothly from the first row to the last, and the value is its mean.
+    #[non_exhaustive]
+    ChangesSteadily,
+    /// The ghosts of bright pixels, which one amplifier leaves in the others, were subtracted in this many `rows`.
+    #[non_exhaustive]
+    CrosstalkRemoved { rows: u64 },
     /// These `images` (from 1) hold the same pixels, so they share their read noise too.
     #[non_exhaustive]
     Duplicated { images: Vec<usize> },

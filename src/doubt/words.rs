@@ -109,6 +109,33 @@ impl fmt::Display for Doubt {
                 "the signal of image {} is inverted against that of the rest, so the value is too small: have it inverted as it is read, or no longer if it is",
                 comma_separated(images)
             ),
+            Self::Flipped { images } => write!(
+                f,
+                "the rows of image {} run against those of the rest, so the value is too small: have them flipped as they are read, or no longer if they are",
+                comma_separated(images)
+            ),
+            Self::OffTheGrid { images, rows, columns } => write!(
+                f,
+                "image {} records each packet {} for its stage, as when a board starts out of step or a gap between two stages differs, so the value is too small: shift those images by that much, or exclude them",
+                comma_separated(images),
+                lateness(*rows, *columns)
+            ),
+            Self::SeveralRegisters { images, hdus } => {
+                let registers = Vec::from_iter(images.iter().map(|images| format!("image {}", comma_separated(images))));
+                write!(f, "the images are of {} registers, or of as many readouts, with no charge in common ({}), so no one cabling describes them: measure each on its own", images.len(), registers.join("; "))?;
+                hdus.iter().try_for_each(|hdus| write!(f, ", with `hdus` {}", hdus.join(" and then with `hdus` ")))
+            }
+            Self::Slip { row, usable } => write!(
+                f,
+                "the images slip at row {row}, as when the controller loses samples, so the value is wrong: use only the rows {usable}, or take the frame again"
+            ),
+            Self::ChangesSteadily => f.write_str(
+                "the charge changes steadily from the first row to the last, and the value is its mean",
+            ),
+            Self::CrosstalkRemoved { rows } => write!(
+                f,
+                "crosstalk from bright pixels was subtracted from the overscan of {rows} rows"
+            ),
             Self::Duplicated { images } => write!(
                 f,
                 "image {} repeat the same pixels, so the value is wrong: give each amplifier once, or exclude the copies",
@@ -352,6 +379,18 @@ impl fmt::Display for Doubt {
             ),
         }
     }
+}
+
+/// Such as "1 row late and 2 columns early".
+fn lateness(rows: isize, columns: isize) -> String {
+    let words = |(count, unit): (isize, &str)| {
+        let (plural, when) = (
+            if count.unsigned_abs() == 1 { "" } else { "s" },
+            if count > 0 { "late" } else { "early" },
+        );
+        (count != 0).then(|| format!("{} {unit}{plural} {when}", count.unsigned_abs()))
+    };
+    Vec::from_iter([(rows, "row"), (columns, "column")].into_iter().filter_map(words)).join(" and ")
 }
 
 fn causes_of_saturation(at_converters_top: &[usize], past_stated_level: &[usize]) -> String {

@@ -137,7 +137,8 @@ impl Estimator {
     ///
     /// If they show no clear peak, or pairs that disagree, a sample of the rows is read again and
     /// searched as in [`discover`](crate::discover). The estimate then warns of a peak that sits at
-    /// another spacing or cabling, and of images that are mirrored or aligned already.
+    /// another spacing or cabling, of images that are mirrored, inverted, late or aligned already, and of
+    /// several registers. If the charge differs between blocks of rows, they are read again for a slip.
     ///
     /// # Errors
     /// Those of [`measure_part`](Self::measure_part), and [`Error::EmptyWindow`] if the chosen
@@ -160,7 +161,7 @@ impl Estimator {
     /// [`Error::Shape`] unless there is an image for each amplifier; [`Error::EmptyWindow`] if no
     /// two stages have a window; [`Error::Setting`] for an empty cut; and whatever reading gives.
     pub fn measure_part(&self, part: &(impl Frame + ?Sized), first_row: usize) -> Result<Sums> {
-        Sums::measure(&self.settings, &part, first_row)?.search_cabling(&part, first_row)
+        Sums::measure(&self.settings, &part, first_row)?.check_readout(&part, first_row)
     }
 
     /// Starts a readout of this many columns, whose rows are fed as they arrive.

@@ -13,8 +13,8 @@ use crate::settings::Settings;
 /// Takes the rows of one readout in order, any number at a time. It holds one block of them,
 /// and gives the digits that the whole frame would.
 ///
-/// A wrong spacing or cabling is sought in the first block alone, which takes more charge to show
-/// it. Check them once on a whole frame, with [`Estimator::estimate`](crate::Estimator::estimate).
+/// Misplaced images are sought in the first block alone, which takes more charge to show
+/// them. Check the settings once on a whole frame, with [`Estimator::estimate`](crate::Estimator::estimate).
 ///
 /// ```
 /// use masccd_cov::{Estimator, ndarray::Axis, simulate::Simulation};
@@ -104,6 +104,6 @@ impl Feed {
     fn measure_waiting(&self) -> Result<Sums> {
         let waiting = self.buffer.slice(s![.., ..self.waiting, ..]);
         Sums::measure(&self.sums.settings, &waiting, self.first_waiting)?
-            .search_cabling(&waiting, self.first_waiting)
+            .check_readout(&waiting, self.first_waiting)
     }
 }

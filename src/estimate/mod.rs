@@ -3,12 +3,12 @@
 //! An [`Estimator`] holds the settings. Measuring a frame gives [`Sums`], which are small and
 //! can be joined; solving them gives an [`Estimate`].
 
-mod cabling_search;
 mod checks;
 mod estimator;
 mod feed;
 mod pair_charges;
 pub(crate) mod pool;
+mod readout;
 mod repeats;
 mod report;
 pub(crate) mod solve;

@@ -14,12 +14,6 @@ impl PairCharge {
     pub fn has(&self, channel: usize) -> bool {
         self.channels.contains(&channel)
     }
-
-    /// The channel that it has beside this one, if it has this one.
-    pub fn partner_of(&self, channel: usize) -> Option<usize> {
-        let [x, y] = self.channels;
-        self.has(channel).then_some(if channel == x { y } else { x })
-    }
 }
 
 /// Their mean, weighted by the inverse variances. `None` of no pairs.

@@ -1,7 +1,7 @@
 //! Solving and checking the regions of a frame, and putting the result together.
 
-use super::cabling_search;
 use super::checks::{self, ActiveFigures, Context, Diagnosis};
+use super::readout;
 use super::report::{Diagnostics, Estimate, MeanCharge, PairReport};
 use super::solve::{Quantity, Solved, System};
 use crate::block::Layout;
@@ -20,8 +20,9 @@ pub(super) fn estimate(
 ) -> Result<Estimate> {
     let solved = Solved::new(spurious_system(settings, frame)?, weighting)?;
     let spurious_charge = solved.solution.charge;
-    let misplaced = cabling_search::of_pool(settings, frame, &solved.system.layout);
-    let context = Context { columns: frame.columns, misplaced: misplaced.as_ref(), earlier: None };
+    let misplaced = readout::misplaced(settings, frame, &solved.system.layout);
+    let along_rows = frame.readout.along_rows.as_ref();
+    let context = Context { misplaced: misplaced.as_ref(), along_rows, earlier: None };
     let diagnosis = checks::diagnose(&solved, context);
     let notes = Vec::from_iter(checks::note(&solved, &diagnosis));
     let active = match frame.active.as_ref().zip(settings.active()) {
@@ -86,7 +87,7 @@ impl ActiveArea {
         if figures.is_past_full_well() {
             return Ok(Self::saturated());
         }
-        let context = Context { columns, misplaced: None, earlier: Some(diagnosis) };
+        let context = Context { misplaced: None, along_rows: None, earlier: Some(diagnosis) };
         let own = checks::diagnose_active(&dark, context, &figures).doubts.into_iter();
         let new = own.filter(|doubt| !diagnosis.doubts.contains(doubt));
         Ok(Self { dark_current: Some(dark_current), doubts: new.map(in_active_area).collect() })
@@ -130,12 +131,15 @@ pub(super) fn mean_charge(
     let layout = region.layout(frame.extent())?;
     region.chosen_rows(frame.extent().rows)?;
     let sums = crate::sums::measure(settings, region, frame, 0)?;
-    let misplaced = cabling_search::of_part(settings, &sums, region, frame, 0)?.misplaced_peak;
+    let found = readout::of_part(settings, &sums, region, frame, 0)?;
     let totals = sums.close(&layout);
     let system = System::new(settings, &totals, layout, Quantity::Uniform { spurious: 0.0 })?;
     let solved = Solved::new(system, settings.weights)?;
-    let context =
-        Context { columns: frame.extent().columns, misplaced: misplaced.as_ref(), earlier: None };
+    let context = Context {
+        misplaced: found.misplaced.as_ref(),
+        along_rows: found.along_rows.as_ref(),
+        earlier: None,
+    };
     let doubts = checks::diagnose(&solved, context).doubts;
     let without_own_charge = |pair| PairReport { spurious_charge: None, ..pair };
     Ok(MeanCharge {

@@ -2,18 +2,17 @@
 
 use std::ops::Range;
 
-use super::cabling_search;
+use super::readout;
 use super::report::Estimate;
 use super::summary;
 use crate::covariance::Region;
-use crate::discover::KeptSurvey;
 use crate::error::{Error, Result};
 use crate::frame::Frame;
 use crate::merge::Merge;
 use crate::options::Weighting;
 use crate::settings::Settings;
 use crate::sigma::Sigma;
-use crate::sums::{FrameSums, measure, outline};
+use crate::sums::{FrameSums, ReadoutFindings, measure, outline};
 
 /// The sums of some rows of one frame: all that an estimate needs, in a size that does not grow
 /// with the rows.
@@ -49,24 +48,16 @@ impl Sums {
         Ok(Self {
             settings: settings.clone(),
             rows_seen: Vec::from_iter((!rows.is_empty()).then_some(rows)),
-            frame: FrameSums {
-                columns,
-                overscan,
-                active,
-                misplaced_peak: None,
-                survey: KeptSurvey::default(),
-            },
+            frame: FrameSums { columns, overscan, active, readout: ReadoutFindings::default() },
         })
     }
 
-    /// Adds what a search for the cabling finds in the rows that were measured. It needs their pixels,
+    /// Adds what the check of the readout finds in the rows that were measured. It needs their pixels,
     /// so it cannot wait with the other checks until the sums are solved.
-    pub(super) fn search_cabling(mut self, part: &dyn Frame, first_row: usize) -> Result<Self> {
+    pub(super) fn check_readout(mut self, part: &dyn Frame, first_row: usize) -> Result<Self> {
         let (settings, overscan) = (&self.settings, &self.frame.overscan);
-        let searched =
-            cabling_search::of_part(settings, overscan, &settings.overscan(), part, first_row)?;
-        self.frame.misplaced_peak = searched.misplaced_peak;
-        self.frame.survey = searched.survey;
+        self.frame.readout =
+            readout::of_part(settings, overscan, &settings.overscan(), part, first_row)?;
         Ok(self)
     }
 

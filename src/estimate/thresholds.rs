@@ -31,11 +31,6 @@ pub(super) const COPY_AMONG_OTHERS: f64 = 0.01;
 /// Or under this share of its own variance, for when all are copies. Chosen: five times the 2·10⁻⁵ that the
 /// ridge of that step's fit leaves of a copy.
 pub(super) const COPY_ALONE: f64 = 1e-4;
-/// The pairs between two groups of amplifiers show a negative charge. The trials are the ways to choose the
-/// groups. Chosen: rare, since users would invert their images on its word.
-pub(super) const INVERSION: Threshold = Threshold::false_alarms(1e-5);
-/// That charge must mirror the one within the groups, to this share. Chosen: room for gains that are 15 % off.
-pub(super) const INVERSION_ASYMMETRY: f64 = 0.3;
 
 // Smear from one reading to the next.
 
@@ -164,3 +159,6 @@ pub(super) const CABLING_PEAK: Threshold = Threshold::false_alarms(FIVE_SIGMA);
 /// Pairs differ, in either of two tests, by a share of their charge. Chosen: 5 % allows for wrong gains,
 /// while a misplaced amplifier loses all of it.
 pub(super) const CABLING_UNEVEN: Threshold = Threshold::false_alarms(1e-3).with_slack(0.05);
+/// The share of the model's growth along the stages that tells the direction of the columns. Chosen: under much
+/// light the errors of the gains make a slope too, but a far smaller one.
+pub(super) const LEAST_GROWTH: f64 = 0.4;

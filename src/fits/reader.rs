@@ -333,6 +333,11 @@ impl Frame for FitsFrame {
         self.locate(image)?.1.entry.saturation_level()
     }
 
+    fn hdu_of_image(&self, image: Image) -> Option<usize> {
+        let (_, hdu, ..) = self.locate(image).filter(|_| self.files.len() == 1)?;
+        Some(hdu.entry.hdu)
+    }
+
     fn lend(
         &self,
         image: Image,

@@ -54,6 +54,10 @@ impl<F: Frame> Frame for Arranged<F> {
         self.frame.saturation_level(Image::from_index(self.parts.get(image.index())?.stored))
     }
 
+    fn hdu_of_image(&self, image: Image) -> Option<usize> {
+        self.frame.hdu_of_image(Image::from_index(self.parts.get(image.index())?.stored))
+    }
+
     fn lend(
         &self,
         image: Image,

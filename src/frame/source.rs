@@ -111,6 +111,12 @@ pub trait Frame: Sync {
         None
     }
 
+    /// For this crate's own advice: the HDU that holds an image, if the frame is one FITS file.
+    #[doc(hidden)]
+    fn hdu_of_image(&self, _: Image) -> Option<usize> {
+        None
+    }
+
     /// A short cut for this crate's own frames: hands over the rectangle as it is stored, if that
     /// can be done, and saves the copy that [`read`](Self::read) makes.
     #[doc(hidden)]
@@ -138,6 +144,10 @@ macro_rules! frame_behind {
 
             fn saturation_level(&self, image: Image) -> Option<f64> {
                 F::saturation_level(self, image)
+            }
+
+            fn hdu_of_image(&self, image: Image) -> Option<usize> {
+                F::hdu_of_image(self, image)
             }
 
             fn lend(
@@ -172,6 +182,10 @@ impl<F: Frame + Send + ?Sized> Frame for Arc<F> {
 
     fn saturation_level(&self, image: Image) -> Option<f64> {
         F::saturation_level(self, image)
+    }
+
+    fn hdu_of_image(&self, image: Image) -> Option<usize> {
+        F::hdu_of_image(self, image)
     }
 
     fn lend(

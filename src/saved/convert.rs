@@ -69,25 +69,26 @@ saved_as_they_are!(
     BTreeSet<u64>,
     BTreeSet<usize>
 );
-saved_as_they_are!(Sensor, Span, Correction, Weighting, Line, (Doubt, u64));
+saved_as_they_are!(Sensor, Span, Correction, Weighting, Line, Doubt, (Doubt, u64));
 
 same_fields! {
-    estimate::Sums = v2::SavedSums { settings, rows_seen, frame }
+    estimate::Sums = v3::SavedSums { settings, rows_seen, frame }
     estimate::Pool = v3::SavedPool { gains_may_differ, contents }
     pool::Pooled = v3::Pooled { settings, totals, frames, spurious_charge, dark_current, doubts, records, unrecorded, differences }
     pool::Record = v3::Record { name, spurious_charge, dark_current, noise_variance, weight, light, rows, columns, master_card }
     pool::Differences = v3::Differences { pairs, active }
     Measurement = v3::Figure { value, standard_error }
     settings::Settings = v2::Settings { sensor, rows, columns, overscan_columns, correction, weights, dark_current, dark_rows }
-    discover::MisplacedPeak = v2::MisplacedPeak { spacing, stages, significance, ambiguous, mirrored, aligned, may_be_mirrored }
+    sums::ReadoutFindings = v3::ReadoutFindings { misplaced, along_rows, survey }
+    sums::Misplaced = v3::Misplaced { doubts, significance }
     discover::KeptSurvey = v2::KeptSurvey { frames, rows, pulls, same_instant, instant }
     discover::instant::Instant = v2::Instant { own, second, third }
     discover::instant::RowMean = v2::RowMean { sum, weight, variance }
     covariance::Moments = v2::Moments { count, mean_x, mean_y, product }
-    clean::CleaningFindings = v2::Findings { rows, rows_removed, rows_decorrelated, rows_filtered, rows_crowded, channels, lines }
+    clean::CleaningFindings = v3::Findings { rows, rows_removed, rows_decorrelated, rows_filtered, rows_crowded, rows_with_crosstalk, channels, lines }
     clean::ChannelFindings = v2::ChannelFindings { invalid, outliers, wild_rows }
-    sums::FrameSums<C> = v2::FrameSums { columns, overscan, active, misplaced_peak, survey }
-    sums::RegionSums<C> = v2::RegionSums { covariances, findings, scatter, even_charge, controls, scan, profile, triples, continuity, residual_noise, trend, cleaning, converter }
+    sums::FrameSums<C> = v3::FrameSums { columns, overscan, active, readout }
+    sums::RegionSums<C> = v3::RegionSums { covariances, findings, scatter, even_charge, controls, scan, profile, triples, continuity, residual_noise, trend, cleaning, converter }
     sums::covariances::Covariances = v2::Covariances { channels, charge_phase, noise_phase, responses }
     sums::covariances::ChannelMoments = v2::ChannelMoments { moments, largest, freedom, working_squares }
     sums::response::Response = v2::Response { uniform, serial }

@@ -6,9 +6,10 @@
 use serde::{Deserialize, Serialize};
 
 use super::convert::{Convert, same_fields, saved_as_they_are};
-use super::v2::{Bin, KeptSurvey, RegionSums, Totals};
+use super::v2::{Bin, KeptSurvey, Totals};
+use super::v3::RegionSums;
 use crate::calibrate;
-use crate::discover;
+use crate::edges;
 use crate::error::{Error, Result};
 
 const HEAD: &str = concat!("masccd-cov ", env!("CARGO_PKG_VERSION"), " evidence");
@@ -28,8 +29,8 @@ pub(super) struct Evidence {
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct Surveys {
-    clear: Vec<KeptSurvey>,
-    faint: Vec<KeptSurvey>,
+    clear: KeptSurvey,
+    faint: KeptSurvey,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -50,8 +51,8 @@ saved_as_they_are!(calibrate::Look, calibrate::Outline, calibrate::PairSums);
 
 same_fields! {
     calibrate::Evidence = Evidence { pass, images, tasks, looks, surveys, outlines, profiles, pairs, classes }
-    discover::Surveys = Surveys { clear, faint }
-    calibrate::Profiles = Profiles { faint, bright }
+    calibrate::Surveys = Surveys { clear, faint }
+    edges::Profiles = Profiles { faint, bright }
     calibrate::Class = Class { mode, step, active, overscan }
 }
 

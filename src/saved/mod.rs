@@ -27,7 +27,7 @@ struct Format {
 }
 
 // A version that has been released never changes. To store more after that, add the next.
-const SUMS: Format = Format { name: "masccd-cov sums", version: 2 };
+const SUMS: Format = Format { name: "masccd-cov sums", version: 3 };
 const POOL: Format = Format { name: "masccd-cov pool", version: 3 };
 
 #[derive(Serialize, Deserialize)]
@@ -60,7 +60,9 @@ impl Sums {
     /// [`Error::Format`] for other text, a newer version, or contents that do not fit together.
     pub fn from_json(text: &str) -> Result<Self> {
         read(SUMS, text, validate::sums, |version| match version {
-            1 => serde_json::from_str(text).map(upgrade::sums_of_version_1),
+            1 => (serde_json::from_str(text).map(upgrade::sums_of_version_1))
+                .map(upgrade::sums_of_version_2),
+            2 => serde_json::from_str(text).map(upgrade::sums_of_version_2),
             _ => serde_json::from_str(text),
         })
     }

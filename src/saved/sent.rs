@@ -5,7 +5,8 @@
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::convert::{Convert, same_fields};
-use super::v2::{RegionSums, Settings, Totals};
+use super::v2::{Settings, Totals};
+use super::v3::RegionSums;
 use crate::estimate;
 
 #[derive(Serialize, Deserialize)]

@@ -1,6 +1,8 @@
 //! From each version to the next.
 
 use super::{v1, v2, v3};
+use crate::discover::Cabling;
+use crate::doubt::Doubt;
 use crate::options::Correction;
 
 pub(super) fn sums_of_version_1(old: v1::SavedSums) -> v2::SavedSums {
@@ -22,13 +24,91 @@ pub(super) fn sums_of_version_1(old: v1::SavedSums) -> v2::SavedSums {
     v2::SavedSums { settings: with_whole_overscan(settings), rows_seen, frame }
 }
 
+pub(super) fn sums_of_version_2(old: v2::SavedSums) -> v3::SavedSums {
+    let v2::SavedSums { settings, rows_seen, frame } = old;
+    v3::SavedSums { frame: frame_of_version_2(frame, &settings), settings, rows_seen }
+}
+
+fn frame_of_version_2<C>(old: v2::FrameSums<C>, settings: &v2::Settings) -> v3::FrameSums<C> {
+    let v2::FrameSums { columns, overscan, active, misplaced_peak, survey } = old;
+    let misplaced = misplaced_peak.map(|peak| misplaced(peak, &Cabling::of(&settings.sensor)));
+    let readout = v3::ReadoutFindings { misplaced, along_rows: None, survey };
+    v3::FrameSums {
+        columns,
+        overscan: region_of_version_2(overscan),
+        active: active.map(region_of_version_2),
+        readout,
+    }
+}
+
+fn misplaced(old: v2::MisplacedPeak, given: &Cabling) -> v3::Misplaced {
+    let v2::MisplacedPeak {
+        spacing,
+        stages,
+        significance,
+        ambiguous,
+        mirrored,
+        aligned,
+        may_be_mirrored,
+    } = old;
+    let is_recabled = spacing != given.spacing || stages != given.numbers();
+    let doubts = [
+        (!mirrored.is_empty()).then_some(Doubt::Mirrored { images: mirrored, stages: None }),
+        (!aligned.is_empty()).then_some(Doubt::Aligned { images: aligned }),
+        is_recabled.then_some(Doubt::PeakElsewhere {
+            spacing,
+            stages,
+            significance,
+            ambiguous,
+            may_be_mirrored,
+        }),
+    ];
+    v3::Misplaced { doubts: doubts.into_iter().flatten().collect(), significance }
+}
+
+fn region_of_version_2<C>(old: v2::RegionSums<C>) -> v3::RegionSums<C> {
+    let v2::Findings {
+        rows,
+        rows_removed,
+        rows_decorrelated,
+        rows_filtered,
+        rows_crowded,
+        channels,
+        lines,
+    } = old.findings;
+    v3::RegionSums {
+        covariances: old.covariances,
+        findings: v3::Findings {
+            rows,
+            rows_removed,
+            rows_decorrelated,
+            rows_filtered,
+            rows_crowded,
+            rows_with_crosstalk: 0,
+            channels,
+            lines,
+        },
+        scatter: old.scatter,
+        even_charge: old.even_charge,
+        controls: old.controls,
+        scan: old.scan,
+        profile: old.profile,
+        triples: old.triples,
+        continuity: old.continuity,
+        residual_noise: old.residual_noise,
+        trend: old.trend,
+        cleaning: old.cleaning,
+        converter: old.converter,
+    }
+}
+
 /// The frames of a pool of version 2 stay unknown, but for their mean.
 pub(super) fn pool_of_version_2(old: v2::SavedPool) -> v3::SavedPool {
     let pooled = |old: v2::Pooled| {
         let v2::Pooled { settings, totals, frames, spurious_charge, dark_current, doubts } = old;
         v3::Pooled {
+            totals: frame_of_version_2(totals, &settings),
             settings,
-            totals,
             frames,
             unrecorded: spurious_charge.clone(),
             spurious_charge,

@@ -1,4 +1,4 @@
-//! Version 2 of the saved sums and pools. Sums are still written in it.
+//! Version 2 of the saved sums and pools.
 //!
 //! Each field means what the library's field of that name does. The structs that version 1 had
 //! already are taken from there; to change one, give this version a copy of its own.

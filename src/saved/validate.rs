@@ -47,7 +47,7 @@ fn regions<C>(
 ) -> bool {
     frame.active.is_some() == settings.dark_current
         && settings.regions().all(|region| region.layout_for(frame.columns).is_ok())
-        && frame.survey.fits(settings.sensor.amplifiers().len())
+        && frame.readout.survey.fits(settings.sensor.amplifiers().len())
         && region(settings, &frame.overscan, fits)
         && frame.active.iter().all(|active| region(settings, active, fits))
 }

@@ -25,7 +25,7 @@ dispatch!(
 dispatch!(
     /// For each x of some `channels` and each later y, adds `conj(x)·y` of their [`SPECTRA`] rows to the
     /// next sum. A row and a sum each hold the real parts, and then the imaginary ones.
-    add_cross_spectra = add_cross_spectra_with(rows: [&'a [f32]; 2], channels: usize, sums: &'a mut [f32]) -> ()
+    add_cross_spectra = add_cross_spectra_with(rows: &'a [f32], channels: usize, sums: &'a mut [f32]) -> ()
 );
 dispatch!(correlate = correlate_with(lanes: &'a mut [f32], factor: f32, rows: [&'a [f32]; 2]) -> ());
 
@@ -186,25 +186,18 @@ fn set_comb_with<S: Simd>(
 }
 
 #[inline(always)]
-fn add_cross_spectra_with<S: Simd>(
-    simd: S,
-    [xs, ys]: [&[f32]; 2],
-    channels: usize,
-    sums: &mut [f32],
-) {
-    let (xs, ys, sums) = (vectors::<S>(xs), vectors::<S>(ys), S::as_mut_simd_f32s(sums).0);
-    let (bins, zero) = (xs.len() / (2 * SPECTRA * channels), simd.splat_f32s(0.0));
-    let mut all = [(); 2].map(|()| vec![[zero; 2 * SPECTRA]; channels]);
+fn add_cross_spectra_with<S: Simd>(simd: S, rows: &[f32], channels: usize, sums: &mut [f32]) {
+    let (rows, sums) = (vectors::<S>(rows), S::as_mut_simd_f32s(sums).0);
+    let (bins, zero) = (rows.len() / (2 * SPECTRA * channels), simd.splat_f32s(0.0));
+    let mut all = vec![[zero; 2 * SPECTRA]; channels];
     for bin in 0..bins {
         // One vector of all rows fits the nearest cache.
-        for (all, rows) in all.iter_mut().zip([xs, ys]) {
-            for (to, part) in all.as_flattened_mut().iter_mut().zip(rows.chunks_exact(bins)) {
-                *to = part[bin];
-            }
+        for (to, part) in all.as_flattened_mut().iter_mut().zip(rows.chunks_exact(bins)) {
+            *to = part[bin];
         }
         let mut sums = sums.chunks_exact_mut(2 * bins);
-        for (at, &x) in all[0].iter().enumerate() {
-            for (y, sums) in all[1][at + 1..].iter().zip(&mut sums) {
+        for (at, &x) in all.iter().enumerate() {
+            for (y, sums) in all[at + 1..].iter().zip(&mut sums) {
                 let [mut ac, mut bd, mut ad, mut bc] = [zero; 4];
                 for re in (0..SPECTRA).map(|row| 2 * row) {
                     let (a, b, c, d) = (x[re], x[re + 1], y[re], y[re + 1]);
@@ -265,10 +258,10 @@ mod tests {
             let series = |length: usize, step: usize| {
                 Vec::from_iter((0..length).map(|at| (at * step % 13) as f32))
             };
-            let (xs, ys, mut sums) = (series(96 * SPECTRA, 3), series(96 * SPECTRA, 5), [1.0; 96]);
-            add_cross_spectra_with(simd, [&xs, &ys], 3, &mut sums);
+            let (xs, mut sums) = (series(96 * SPECTRA, 3), [1.0; 96]);
+            add_cross_spectra_with(simd, &xs, 3, &mut sums);
             for ((x, y), sums) in [(0, 1), (0, 2), (1, 2)].into_iter().zip(sums.chunks(32)) {
-                let (x, y) = (&xs[32 * SPECTRA * x..][..32 * SPECTRA], &ys[32 * SPECTRA * y..]);
+                let (x, y) = (&xs[32 * SPECTRA * x..][..32 * SPECTRA], &xs[32 * SPECTRA * y..]);
                 let of = |bin: usize, part: &dyn Fn(usize) -> f32| {
                     1.0 + (bin..x.len()).step_by(32).map(part).sum::<f32>()
                 };

@@ -326,7 +326,7 @@ mod tests {
         let layout = by_hand::layout(6, 120);
         let mut white = by_hand::block(&layout, 16, |_| 0.0);
         let cleaner = Cleaner::new(&layout, Recipe::CommonModeOnly, Ground::Overscan);
-        let clean = cleaner.clean(&mut white, &[]);
+        let clean = cleaner.clean(&mut white, &[], &Default::default());
         let (operator, kernel) = (clean.operator(), Kernel::new(&layout, layout.charge_terms()));
         let controls =
             ControlPairs::new(operator, &[FIRST.into(), SECOND.into()], &WEIGHTS, &kernel, &[0]);

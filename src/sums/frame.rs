@@ -1,10 +1,10 @@
 //! The regions of a frame together.
 
 use super::covariances::Covariances;
+use super::readout::ReadoutFindings;
 use super::region::RegionSums;
 use super::totals::Totals;
 use crate::covariance::Region;
-use crate::discover::{KeptSurvey, MisplacedPeak};
 use crate::error::{Error, Result};
 use crate::merge::Merge;
 use crate::settings::Settings;
@@ -17,10 +17,7 @@ pub(crate) struct FrameSums<C = Covariances> {
     pub overscan: RegionSums<C>,
     /// Only if dark current is wanted.
     pub active: Option<RegionSums<C>>,
-    /// What the cabling check found. That needs pixels, so it cannot wait until the sums are solved.
-    pub misplaced_peak: Option<MisplacedPeak>,
-    /// What that check saw in frames with no clear peak.
-    pub survey: KeptSurvey,
+    pub readout: ReadoutFindings,
 }
 
 impl FrameSums {
@@ -33,8 +30,7 @@ impl FrameSums {
             columns: self.columns,
             overscan: close((&self.overscan, settings.overscan()))?,
             active: self.active.as_ref().zip(settings.active()).map(close).transpose()?,
-            misplaced_peak: self.misplaced_peak.clone(),
-            survey: self.survey.clone(),
+            readout: self.readout.clone(),
         })
     }
 }
@@ -44,8 +40,6 @@ impl<C: Merge> Merge for FrameSums<C> {
         self.columns = self.columns.max(other.columns);
         self.overscan.merge(&other.overscan);
         self.active.merge(&other.active);
-        self.survey.merge(&other.survey);
-        let peaks = self.misplaced_peak.take().into_iter().chain(other.misplaced_peak.clone());
-        self.misplaced_peak = peaks.max_by(|a, b| a.significance.total_cmp(&b.significance));
+        self.readout.merge(&other.readout);
     }
 }

@@ -10,7 +10,7 @@ use super::plain_pass::PlainPass;
 use super::region::RegionSums;
 use super::thresholds::RESIDUAL_NOISE_EVERY;
 use crate::block::{BLOCK_ROWS, Block, Joined, Layout, fold_blocks};
-use crate::clean::{Cleaner, Ground, MIN_ROWS, Recipe};
+use crate::clean::{BrightPackets, Cleaner, Ground, MIN_ROWS, Recipe};
 use crate::covariance::Region;
 use crate::error::{Error, Result};
 use crate::frame::Frame;
@@ -54,9 +54,13 @@ pub(crate) fn measure(
             Pass::Plain(pass) => Ok(RegionSums::of(pass.measure(part, rows, block, sampled)?)),
             Pass::Clean(cleaner, pass) => {
                 let mut cut = Cut::new(rows.clone(), layout.edge());
+                let bright = match region.is_overscan() && settings.recipe() == Some(Recipe::Full) {
+                    true => BrightPackets::read(part, &settings.sensor, &layout, rows.clone())?,
+                    false => BrightPackets::default(),
+                };
                 loop {
                     block.load(part, rows.clone())?;
-                    let clean = cleaner.clean(block, &cut.columns());
+                    let clean = cleaner.clean(block, &cut.columns(), &bright);
                     let mut measured = pass.measure(&clean, sampled);
                     let to_cut =
                         if region.is_overscan() { &measured.profile.used[..] } else { &[] };

@@ -209,7 +209,7 @@ mod tests {
         let layout = by_hand::layout(3, 48);
         let mut block = by_hand::block(&layout, 32, |_| 0.0);
         let cleaner = Cleaner::new(&layout, Recipe::Full, Ground::Even);
-        let clean = cleaner.clean(&mut block, &[]);
+        let clean = cleaner.clean(&mut block, &[], &Default::default());
         let (operator, kernel) = (clean.operator(), Kernel::new(&layout, layout.charge_terms()));
         let multiplier = Multiplier::new(&clean, &kernel, &clean.variances, &[]);
 

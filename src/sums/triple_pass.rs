@@ -294,7 +294,7 @@ mod tests {
         let mut block =
             by_hand::block(&layout, ROWS, |at| GAIN * charges[at.row * PACKETS + at.packet]);
         let cleaner = Cleaner::new(&layout, Recipe::Full, Ground::Even);
-        let clean = cleaner.clean(&mut block, &[]);
+        let clean = cleaner.clean(&mut block, &[], &Default::default());
 
         let mut pass = TriplePass::new(&clean).unwrap();
         clean.for_each_row(|row| {

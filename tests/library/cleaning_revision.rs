@@ -36,6 +36,12 @@ const PINNED: &[[[f64; 4]; 3]] = &[
         [1.417589e-1, 5.03146e-2, 8.80995e-2, 1.5610879e0],
         [4.79603e-2, 1.7555e-3, 1.7944762e0, 1.760966e-1],
     ],
+    // It differs from the third only on frames with crosstalk, which `crosstalk` tests.
+    [
+        [2.03670e-2, 3.027e-4, 5.061002e-1, 5.04907e-2],
+        [1.417589e-1, 5.03146e-2, 8.80995e-2, 1.5610879e0],
+        [4.79603e-2, 1.7555e-3, 1.7944762e0, 1.760966e-1],
+    ],
 ];
 
 /// Processors round differently, by under a tenth of this share of a standard error.

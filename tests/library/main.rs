@@ -12,6 +12,7 @@ mod cleaning;
 mod cleaning_revision;
 #[cfg(feature = "fits")]
 mod counted;
+mod crosstalk;
 mod dark_current;
 mod device;
 mod discover;
@@ -44,6 +45,7 @@ mod misplaced;
 mod monte_carlo;
 mod nights;
 mod oracle;
+mod placement;
 mod pool;
 mod precision;
 #[cfg(feature = "fits")]

@@ -186,7 +186,7 @@ fn copies_and_amplifiers_that_have_not_settled_are_named() {
 }
 
 #[test]
-fn images_that_lag_by_a_column_get_no_other_cabling() {
+fn images_that_lag_by_a_column_are_named_and_get_no_other_cabling() {
     let (sound, estimator) =
         (pixels(&device(600), 0, Slip::Mirror, &[]), Estimator::new(&sensor(STAGES)));
     let mut late = sound.clone();
@@ -194,5 +194,8 @@ fn images_that_lag_by_a_column_get_no_other_cabling() {
         late.slice_mut(s![image, .., 1..]).assign(&sound.slice(s![image, .., ..-1]));
     }
     let found = doubts(estimator.estimate(&late).unwrap());
-    assert!(found.iter().any(|doubt| matches!(doubt, Doubt::PairsDisagree { .. })), "{found:?}");
+    assert!(
+        matches!(&found[..], [Doubt::OffTheGrid { images, rows: 0, columns: 1, .. }] if *images == [2, 3, 6]),
+        "{found:?}"
+    );
 }

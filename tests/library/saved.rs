@@ -67,9 +67,9 @@ fn a_newer_version_another_kind_and_a_cut_file_are_refused() {
         other => panic!("{other:?}"),
     };
     let newer =
-        text.replace("\"format_version\":2", "\"format_version\":3").replace("overscan", "renamed");
+        text.replace("\"format_version\":3", "\"format_version\":4").replace("overscan", "renamed");
     assert!(refusal(Sums::from_json(&newer).map(drop)).contains("update masccd-cov"));
-    let zero = text.replace("\"format_version\":2", "\"format_version\":0");
+    let zero = text.replace("\"format_version\":3", "\"format_version\":0");
     assert!(refusal(Sums::from_json(&zero).map(drop)).contains("damaged"));
     assert!(refusal(Pool::from_json(&text).map(drop)).contains("masccd-cov sums"));
     assert!(refusal(Sums::from_json(&text[..text.len() / 2]).map(drop)).contains("not a whole"));

@@ -7,7 +7,7 @@
 use std::path::{Path, PathBuf};
 
 use approx::assert_relative_eq;
-use masccd_cov::estimate::{Pool, Sums};
+use masccd_cov::estimate::{Doubt, Pool, Sums};
 use masccd_cov::fits::FitsFrame;
 use masccd_cov::geometry::{GainUnit, Image, Selection, Split};
 use masccd_cov::simulate::Simulation;
@@ -136,11 +136,24 @@ const NOT_FROM_VERSION_1: &[&str] = &[
     "continuity",
     "survey",
     "rows_filtered",
+    "rows_with_crosstalk",
     "overscan_columns",
     "may_be_mirrored",
     "unrecorded",
     "differences",
 ];
+
+/// Version 3 has the survey in `readout`, and a misplaced peak as the doubt that it raises. This puts them back.
+fn as_version_2(mut written: Value) -> Value {
+    let place = if written.get("frame").is_some() { "/frame" } else { "/contents/totals" };
+    let frame = written.pointer_mut(place).unwrap().as_object_mut().unwrap();
+    let readout = frame.remove("readout").unwrap();
+    frame.insert("survey".into(), readout["survey"].clone());
+    let mut peak = readout["misplaced"]["doubts"][0].clone();
+    peak.as_object_mut().map(|peak| peak.remove("kind"));
+    frame.insert("misplaced_peak".into(), peak);
+    written
+}
 
 /// Every number, word and flag of a document, in sorted order.
 fn leaves(value: &Value) -> Vec<String> {
@@ -166,6 +179,7 @@ fn sums_and_pools_are_upgraded_whole() {
                 Sums::from_json(&stored).map(|sums| (sums.to_json(), sums.estimate())).unwrap()
             }
         };
+        let written = as_version_2(json(&written)).to_string();
         let hint = "a value is lost, or a new field is missing from NOT_FROM_VERSION_1";
         assert_eq!(leaves(&json(&stored)), leaves(&json(&written)), "{name}: {hint}");
         // No value has gone to another field either: the whole result is the one of that release.
@@ -224,13 +238,34 @@ fn version_2_gives_its_results_and_loses_nothing() {
             }
         };
         assert_eq!(json(&stored)["format_version"], 2);
-        assert_keeps(&json(&stored), &json(&written), 0.0);
+        assert_keeps(&json(&stored), &as_version_2(json(&written)), 0.0);
         let result = of_version_2(&format!("{name}-result.json"));
         assert_keeps(&json(&result), &json(&Estimate::from_json(&result).unwrap().to_json()), 0.0);
         let (then, now) =
             (Estimate::from_json(&result).unwrap().spurious_charge, estimate.unwrap());
         assert_same(now.spurious_charge, (then.value, then.standard_error), 1e-9);
     }
+}
+
+#[test]
+fn what_the_search_of_version_2_found_is_still_told() {
+    let mut stored = json(&of_version_2("sums-noisy.json"));
+    let images = stored["settings"]["sensor"]["stages"].as_array().unwrap().len();
+    stored["frame"]["misplaced_peak"] = serde_json::json!({
+        "spacing": 99, "stages": Vec::from_iter(1..=images), "significance": 20.0, "ambiguous": false,
+        "mirrored": [2], "aligned": [3], "may_be_mirrored": false,
+    });
+    let doubts =
+        Sums::from_json(&stored.to_string()).unwrap().estimate().unwrap().diagnostics.doubts;
+    assert!(
+        matches!(&doubts[..], [
+        Doubt::Mirrored { images: mirrored, .. },
+        Doubt::Aligned { images: aligned, .. },
+        Doubt::PeakElsewhere { spacing: 99, significance: 20.0, .. },
+        ..
+    ] if *mirrored == [2] && *aligned == [3]),
+        "{doubts:?}"
+    );
 }
 
 #[test]

@@ -142,7 +142,10 @@ pub struct Failed {
 
 /// Why settings are open, and what would tell them.
 pub fn reasons(calibration: &Calibration) -> String {
-    Vec::from_iter(calibration.open.iter().map(ToString::to_string)).join("; ")
+    // The names of files may hold backticks too, so only the one setting that a reason names becomes a flag.
+    Vec::from_iter(calibration.open.iter().map(ToString::to_string))
+        .join("; ")
+        .replace("`hdus`", "--hdus")
 }
 
 /// The names in JSON of a group's cards. `keyword` and `value` are the first one's.

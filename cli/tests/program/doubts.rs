@@ -103,7 +103,7 @@ fn the_log_tells_what_was_dropped_and_silenced_and_changes_no_result() {
     assert_eq!((quiet.stderr.as_str(), &quiet.stdout), ("", &verbose.stdout));
     assert_eq!(verbose.lines()[0]["sound"], json!(false));
     for words in
-        ["log: reading a.fits", "track", "the cause Inverted explains it: the pairs do not show"]
+        ["log: reading a.fits", "track", "the cause Misplaced explains it: the pairs do not show"]
     {
         assert!(verbose.stderr.contains(words), "{words} is not in {}", verbose.stderr);
     }

@@ -194,6 +194,7 @@ fn doubt_of_kind(kind: &str) -> Value {
         json!("a"),
         json!(["a"]),
         json!([["a"]]),
+        json!([[1]]),
         json!([object]),
         object,
     ];

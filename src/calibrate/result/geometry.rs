@@ -1,9 +1,9 @@
 //! The result's images, cabling and edges.
 
 use crate::calibrate::calibration::Calibration;
-use crate::calibrate::edges::Edge;
 use crate::calibrate::working::Working;
 use crate::doubt::Doubt;
+use crate::edges::Edge;
 use crate::geometry::comma_separated;
 
 impl Calibration {
@@ -52,10 +52,17 @@ impl Calibration {
                 None => *listed = found,
             }
         }
+        // Images that are late or flipped have a doubt of their own.
+        let is_named = |number: &usize| {
+            self.doubts.iter().any(|doubt| matches!(doubt, Doubt::OffTheGrid { images, .. } | Doubt::Flipped { images } | Doubt::Aligned { images } if images.contains(number)))
+        };
         let new =
             Vec::from_iter(dead.iter().copied().filter(|number| !self.exclude.contains(number)));
+        let unnamed = Vec::from_iter(new.iter().copied().filter(|number| !is_named(number)));
+        if !unnamed.is_empty() {
+            self.add_doubts(&[Doubt::ImagesLeftOut { images: unnamed }]);
+        }
         if !new.is_empty() {
-            self.add_doubts(&[Doubt::ImagesLeftOut { images: new }]);
             self.exclude = dead;
         }
         if !is_lit && self.given.stages.is_none() && self.given.mirror.is_none() {
@@ -74,21 +81,25 @@ impl Calibration {
         let start = lit.map(|[start, _]| start.column);
         let prescan =
             |before: usize| start.map(|start| start - (before * working.spacing) as isize);
-        let mut offsets = Vec::from_iter(0..self.amplifiers - working.last);
-        offsets.retain(|&before| before == 0 || prescan(before).is_none_or(|prescan| prescan >= 0));
+        let fewest = working.beyond[0];
+        let mut offsets =
+            Vec::from_iter(fewest..self.amplifiers - working.last - working.beyond[1]);
+        offsets.retain(|&before| {
+            before == fewest || prescan(before).is_none_or(|prescan| prescan >= 0)
+        });
         let fits = |&before: &usize| {
             prescan(before)
                 .zip(self.prescan)
                 .is_some_and(|(found, given)| found.abs_diff(given as isize) <= 1)
         };
-        let before = offsets.iter().copied().find(fits).or((offsets.len() == 1).then_some(0));
+        let before = offsets.iter().copied().find(fits).or((offsets.len() == 1).then_some(fewest));
         if let Some(given) = self.stages.clone() {
             let kept = working.offset_in(&given);
             if kept.is_none() {
                 self.contradicted(
                     "stages",
                     comma_separated(&given),
-                    comma_separated(&working.numbers(before.unwrap_or(0))),
+                    comma_separated(&working.numbers(before.unwrap_or(fewest))),
                 );
             }
             return kept.or(before);

@@ -50,6 +50,7 @@ impl Calibration {
             given: given.clone(),
         };
         result.add_frames(found, rows);
+        result.add_doubts(&found.faults);
         let Some(working) = &found.working else {
             let narrow = "the frames are too narrow for all stages to read one packet";
             let all = ["spacing", "stages", "prescan", "active_columns", "gain"];

@@ -9,13 +9,10 @@ use crate::doubt::Doubt;
 pub(crate) enum Trouble {
     /// Two images hold the same pixels.
     Duplicated,
-    /// Another spacing, order or direction of the images puts the peak in its place, and no rival does.
+    /// The images change their places at some row.
+    Slipped,
+    /// The images have another spacing, order, direction, sign or delay than the settings say.
     Misplaced,
-    /// The same, but other orders fit nearly as well.
-    PerhapsMisplaced,
-    Inverted,
-    /// The peak is in its place, and the light is at the wrong end of the row.
-    MirroredAndReversed,
     /// Shared noise is left, and has widened the error.
     NoiseInError,
     /// Shared noise is left, and the correction does nothing about it. That must change whatever else is wrong.
@@ -71,8 +68,7 @@ const OF_MISDESCRIPTION: &[Trouble] = &[
     Unconfirmed,
 ];
 /// The ways in which they can differ from that description.
-const MISDESCRIPTIONS: &[Trouble] =
-    &[Duplicated, Misplaced, Inverted, MirroredAndReversed, PerhapsMisplaced];
+const MISDESCRIPTIONS: &[Trouble] = &[Duplicated, Slipped, Misplaced];
 
 struct Rule {
     causes: &'static [Trouble],
@@ -81,19 +77,8 @@ struct Rule {
 
 /// The rules hold in this order, and a trouble that has been explained is no cause in a later one.
 const EXPLAINS: &[Rule] = &[
-    // A copy shares all its read noise, which makes a peak anywhere.
-    Rule {
-        causes: &[Duplicated],
-        symptoms: &[Misplaced, Inverted, MirroredAndReversed, PerhapsMisplaced],
-    },
-    // Pairs that miss the peak have no charge, so chance gives their signs. The light lies wrongly too.
-    Rule { causes: &[Misplaced], symptoms: &[Inverted, MirroredAndReversed] },
-    // A line whose sign changes from one stage to the next looks like inverted images. Noise that has widened
-    // the error cannot: that check allows for it, and bright inverted images widen the error themselves.
-    Rule { causes: &[NoiseInValue], symptoms: &[Inverted] },
-    // The search for the cabling fits some order to the pairs that inverted images have left.
-    Rule { causes: &[Inverted], symptoms: &[MirroredAndReversed, PerhapsMisplaced] },
-    Rule { causes: &[MirroredAndReversed], symptoms: &[PerhapsMisplaced] },
+    // A copy shares all its read noise, which makes a peak anywhere. A slip mixes two placements.
+    Rule { causes: &[Duplicated, Slipped], symptoms: &[Misplaced] },
     Rule { causes: MISDESCRIPTIONS, symptoms: OF_MISDESCRIPTION },
     // Noise ends at the break between the rows as the charge of a flushed register does, and it bends the
     // register's fit.
@@ -208,13 +193,10 @@ mod tests {
     #[test]
     fn each_fault_is_told_by_its_cause() {
         let cases: &[(&[Trouble], &[Trouble])] = &[
-            (&[Duplicated, Misplaced, Inverted, PairsDisagree, Apart], &[Duplicated, Apart]),
-            (&[Misplaced, Inverted, NoiseInError, NegativeCharge], &[Misplaced]),
+            (&[Duplicated, Misplaced, PairsDisagree, Apart], &[Duplicated, Apart]),
+            (&[Slipped, Misplaced, ChangesWithRow, PairsDisagree], &[Slipped]),
+            (&[Misplaced, NoiseInError, NegativeCharge, WrongEdge], &[Misplaced]),
             (&[Misplaced, NoiseInValue, RegisterDiffers], &[Misplaced, NoiseInValue]),
-            (&[Inverted, NoiseInValue], &[NoiseInValue]),
-            (&[PerhapsMisplaced, Inverted, PairsDisagree], &[Inverted]),
-            (&[PerhapsMisplaced, MirroredAndReversed, WrongEdge], &[MirroredAndReversed]),
-            (&[PerhapsMisplaced, Inverted, NoiseInError], &[Inverted]),
             (&[NoiseInError, RegisterDiffers, PairsDisagree], &[NoiseInError, PairsDisagree]),
             (&[Flushed, RowStartDiffers, Glow, ColumnsCut, PairsDisagree, Unconfirmed], &[Flushed]),
             (&[WrongEdge, Flushed], &[WrongEdge, Flushed]),

@@ -1,7 +1,7 @@
 //! Pixels that were left out or should have been, and which cleaning decided that.
 
 use super::amplifiers::why_left_out;
-use crate::clean::ChannelFindings;
+use crate::clean::{CROSSTALK_REVISION, ChannelFindings};
 use crate::doubt::Doubt;
 use crate::estimate::solve::Solved;
 
@@ -15,6 +15,11 @@ pub(super) fn outliers_removed(solved: &Solved<'_>) -> Option<Doubt> {
     Some(Doubt::OutliersRemoved { pixels, rows: solved.system.sums.findings.rows_removed, images })
 }
 
+pub(super) fn crosstalk_removed(Solved { system, .. }: &Solved<'_>) -> Option<Doubt> {
+    let rows = system.sums.findings.rows_with_crosstalk;
+    (rows > 0).then_some(Doubt::CrosstalkRemoved { rows })
+}
+
 pub(super) fn outliers_kept(Solved { system, .. }: &Solved<'_>) -> Option<Doubt> {
     let channels = &system.sums.covariances.channels;
     channels.iter().any(|channel| channel.has_outliers).then_some(Doubt::OutliersKept)
@@ -22,7 +27,9 @@ pub(super) fn outliers_kept(Solved { system, .. }: &Solved<'_>) -> Option<Doubt>
 
 pub(super) fn cleanings_differ(Solved { system, .. }: &Solved<'_>) -> Option<Doubt> {
     let revisions = Vec::from_iter(system.sums.cleaning.revisions.iter().copied());
-    (revisions.len() > 1).then_some(Doubt::CleaningsDiffer { revisions })
+    let do_alike = revisions == [CROSSTALK_REVISION - 1, CROSSTALK_REVISION]
+        && system.sums.findings.rows_with_crosstalk == 0;
+    (revisions.len() > 1 && !do_alike).then_some(Doubt::CleaningsDiffer { revisions })
 }
 
 #[derive(Default)]

@@ -17,25 +17,6 @@ pub(super) fn wrong_edge(Solved { system, edge, .. }: &Solved<'_>) -> Option<Dou
         .then_some(Doubt::WrongEdge { given, found })
 }
 
-/// Mirrored images whose stages are given in reverse have a clear peak. But their active area ends as
-/// far from the last packet that all stages read as it should start from the first.
-pub(super) fn mirrored_and_reversed(
-    Solved { system, whole_row, .. }: &Solved<'_>,
-    columns: usize,
-) -> Option<Doubt> {
-    let sensor = &system.settings.sensor;
-    let (images, active) = (sensor.amplifiers().len(), sensor.amplifiers()[0].active());
-    let packets = columns.checked_sub((images - 1) * sensor.spacing())?;
-    let mirrored = packets.saturating_sub(active.end)..packets.saturating_sub(active.start);
-    if !whole_row.as_ref()?.is_lit_instead(mirrored, active) {
-        return None;
-    }
-    let mut by_image = sensor.amplifiers().to_vec();
-    by_image.sort_by_key(|amplifier| amplifier.image());
-    let reversed = by_image.iter().map(|amplifier| images - amplifier.stage().index());
-    Some(Doubt::Mirrored { images: (1..=images).collect(), stages: Some(reversed.collect()) })
-}
-
 /// One doubt for each run of columns that the blocks have left out.
 pub(super) fn columns_cut(Solved { system, edge, .. }: &Solved<'_>) -> Vec<Doubt> {
     let (layout, sums) = (&system.layout, system.sums);

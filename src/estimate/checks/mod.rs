@@ -14,7 +14,6 @@
 
 mod active_area;
 mod amplifiers;
-mod cabling;
 mod causes;
 mod charge;
 mod cleaning;
@@ -24,7 +23,6 @@ mod converter;
 mod error_bar;
 mod gain;
 mod hot_columns;
-mod inverted;
 mod register;
 mod shared_noise;
 
@@ -34,17 +32,17 @@ use self::causes::{Suspicions, Trouble};
 pub(super) use self::shared_noise::is_shared_noise_left;
 use super::solve::Solved;
 use super::thresholds::PEAK;
-use crate::discover::MisplacedPeak;
 use crate::doubt::Doubt;
+use crate::sums::Misplaced;
 
 const NO_PEAK: &str = "no charge peak shows, so nothing confirmed the spacing, the cabling or the direction of the columns: check them once on a frame with more charge";
 
 /// What the checks know of a frame beyond one region's sums.
 #[derive(Clone, Copy)]
 pub(super) struct Context<'a> {
-    pub columns: usize,
-    /// What the search for the cabling found.
-    pub misplaced: Option<&'a MisplacedPeak>,
+    /// What the check of the readout found.
+    pub misplaced: Option<&'a Misplaced>,
+    pub along_rows: Option<&'a Doubt>,
     /// That of the overscan, if this is another region.
     pub earlier: Option<&'a Diagnosis>,
 }
@@ -77,12 +75,14 @@ fn suspect(solved: &Solved<'_>, context: Context<'_>) -> Suspicions {
         found.add_without_doubt(trouble);
     }
     found.add(Duplicated, amplifiers::duplicated(solved));
-    if let Some(peak) = context.misplaced {
-        let trouble = if peak.ambiguous { PerhapsMisplaced } else { Misplaced };
-        found.add(trouble, cabling::doubts(peak, &solved.system.settings.sensor));
-    }
-    found.add(Inverted, inverted::inverted(solved));
-    found.add(MirroredAndReversed, columns::mirrored_and_reversed(solved, context.columns));
+    found.add(
+        Slipped,
+        context.along_rows.filter(|doubt| matches!(doubt, Doubt::Slip { .. })).cloned(),
+    );
+    found.add(
+        Trouble::Misplaced,
+        context.misplaced.into_iter().flat_map(|misplaced| misplaced.doubts.clone()),
+    );
 
     found.add(WrongEdge, columns::wrong_edge(solved));
     found.add(Flushed, continuity::flushed(solved));
@@ -98,6 +98,7 @@ fn suspect(solved: &Solved<'_>, context: Context<'_>) -> Suspicions {
     found.add(Apart, amplifiers::half_are_wild(solved));
     found.add(Apart, cleaning::invalid_pixels(solved));
     found.add(Apart, cleaning::outliers_removed(solved));
+    found.add(Apart, cleaning::crosstalk_removed(solved));
     found.add(Apart, cleaning::outliers_kept(solved));
     match shared_noise::left_in(&solved.system) {
         Some(unheeded @ Doubt::CorrelatedNoise) => found.add(NoiseInValue, [unheeded]),
@@ -107,7 +108,11 @@ fn suspect(solved: &Solved<'_>, context: Context<'_>) -> Suspicions {
     found.add(Apart, shared_noise::too_many_lines(solved));
     found.add(Smeared, charge::smeared(solved));
     found.add(WrongGain, gain::wrong_gain(solved));
-    found.add(ChangesWithRow, charge::changes_with_row(solved));
+    let steady = context.along_rows.filter(|doubt| matches!(doubt, Doubt::ChangesSteadily));
+    found.add(
+        ChangesWithRow,
+        charge::changes_with_row(solved).map(|any| steady.cloned().unwrap_or(any)),
+    );
     found.add(NegativeCharge, charge::negative_charge(solved.solution.charge));
     found.add(PairsDisagree, charge::pairs_disagree(solved));
     found.add(Apart, error_bar::no_empirical_weights(solved));

@@ -124,6 +124,8 @@ impl Pool {
         let mut totals = frame.frame.close(&frame.settings)?;
         let estimate = summary::estimate(&frame.settings, frame.settings.weights, &totals)?;
         totals.overscan.weigh();
+        // The rows are this frame's, so its doubt is kept with those that the pooled sums would hide.
+        totals.readout.along_rows = None;
         totals.active.iter_mut().for_each(|active| _ = active.weigh());
         let lasting = estimate.diagnostics.doubts.iter().filter(|doubt| is_lost_in_a_pool(doubt));
         let rows = frame.rows_seen.last().map_or(0, |rows| rows.end);
@@ -324,6 +326,8 @@ fn is_lost_in_a_pool(doubt: &Doubt) -> bool {
         Doubt::DeadAmplifier { .. }
         | Doubt::SaturatedActiveArea
         | Doubt::ChangesWithRow
+        | Doubt::ChangesSteadily
+        | Doubt::Slip { .. }
         | Doubt::TooManyLines { .. } => true,
         Doubt::InActiveArea { doubt } => is_lost_in_a_pool(doubt),
         _ => false,

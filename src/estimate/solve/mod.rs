@@ -30,3 +30,4 @@ pub(super) use shared_noise::NullTest;
 pub(super) use solution::ErrorFrom;
 pub(super) use solved::Solved;
 pub(crate) use system::{Quantity, System};
+pub(super) use whole_row::WholeRow;

@@ -25,8 +25,6 @@ pub(crate) struct Solved<'a> {
     pub agreement: Option<Agreement>,
     /// `None` outside the overscan, and for too few pairs.
     pub register: Option<RegisterFit>,
-    /// `None` outside the overscan, and unless the profile was measured.
-    pub whole_row: Option<WholeRow>,
     /// The prescan plus the active columns, if the pixels show them.
     pub edge: Option<usize>,
 }
@@ -41,7 +39,7 @@ impl<'a> Solved<'a> {
         let whole_row =
             is_overscan.then(|| WholeRow::new(system.sums, system.layout.edge())).flatten();
         let edge = whole_row.as_ref().and_then(find_edge);
-        Ok(Self { system, wanted, solution, agreement, register, whole_row, edge })
+        Ok(Self { system, wanted, solution, agreement, register, edge })
     }
 
     pub fn profile(&self) -> Vec<ProfileBin> {

@@ -10,7 +10,7 @@ use masccd_cov::geometry::{Amplifier, Layers, SensorSettings, Span};
 use masccd_cov::simulate::{Noise, Simulation};
 use masccd_cov::stack::{Stacked, Stacker};
 use masccd_cov::{Correction, Estimator, Frame, Sensor, Weighting};
-use ndarray::{Array2, Array3, s};
+use ndarray::{Array2, Array3, Axis, s};
 
 use super::trial::{Trial, assert_finite, trials};
 
@@ -140,6 +140,28 @@ fn draw_readout(trial: &Trial) -> Readout {
     }
 }
 
+/// Crosstalk, a late image, or samples that are lost.
+fn add_fault_of_acquisition(trial: &Trial, pixels: &mut Array3<f64>) {
+    let (images, rows, columns) = pixels.dim();
+    match trial.within(0..3) {
+        0 => *pixels += &(trial.log_uniform(1e-4..1e-2) * pixels.sum_axis(Axis(0))),
+        1 => {
+            let mut image = pixels.index_axis_mut(Axis(0), trial.within(0..images));
+            image
+                .as_slice_mut()
+                .unwrap()
+                .rotate_right(trial.pick(&[1, 3, columns]) % (rows * columns));
+        }
+        _ => {
+            let mut stream = pixels.view_mut().permuted_axes([1, 2, 0]);
+            let mut samples = Vec::from_iter(stream.iter().copied());
+            let slipped = &mut samples[trial.within(0..stream.len())..];
+            slipped.rotate_left(trial.within(0..slipped.len()).min(trial.within(1..200)));
+            stream.iter_mut().zip(samples).for_each(|(pixel, sample)| *pixel = sample);
+        }
+    }
+}
+
 impl Readout {
     /// The readings as the converter gives them. Floats may have blank patches.
     fn pixels(&self, trial: &Trial) -> Option<Array3<f64>> {
@@ -147,6 +169,9 @@ impl Readout {
         let mut pixels = trial.count("simulate", simulated.and_then(|it| it.to_array::<f64>()))?;
         if trial.one_in(3) {
             self.add_scene(trial, &mut pixels);
+        }
+        if trial.one_in(4) {
+            add_fault_of_acquisition(trial, &mut pixels);
         }
         match self.pixel_type {
             PixelType::F32 | PixelType::F64 if trial.one_in(4) => {

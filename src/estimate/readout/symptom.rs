@@ -1,90 +1,36 @@
-//! Whether to read a frame's pixels again, to seek its charge peak at another spacing or order.
-//!
-//! It follows the measuring, while the pixels are at hand, and the sums carry what it found. The search is
-//! slow, so it is made only if the sums show a symptom. That test takes the pairs as independent, and so
-//! needs no Σ.
+//! What the sums show of misplaced images. These tests take the pairs as independent, and so need no Σ.
 
-use super::checks::is_shared_noise_left;
-use super::pair_charges::{PairCharge, mean};
-use super::solve::{Quantity, System};
-use super::thresholds::{CABLING_PEAK, CABLING_UNEVEN};
+use nalgebra::{Matrix2, Vector2};
+
+use super::thresholds::BLOCKS_DIFFER;
 use crate::block::Layout;
-use crate::covariance::Region;
-use crate::discover::{KeptSurvey, MisplacedPeak, Symptom, recheck, recheck_kept};
-use crate::error::Result;
-use crate::frame::Frame;
+use crate::discover::Survey;
+use crate::estimate::checks::is_shared_noise_left;
+use crate::estimate::pair_charges::{PairCharge, mean};
+use crate::estimate::solve::{Quantity, System, WholeRow};
+use crate::estimate::thresholds::{CABLING_PEAK, CABLING_UNEVEN, LEAST_GROWTH};
 use crate::measurement::Measurement;
 use crate::settings::Settings;
-use crate::sums::{FrameSums, RegionSums, Totals};
+use crate::sums::{RegionSums, Totals};
 
-#[derive(Default)]
-pub(super) struct Searched {
-    pub misplaced_peak: Option<MisplacedPeak>,
-    /// What a frame with no clear peak leaves for a pool to search.
-    pub survey: KeptSurvey,
-}
-
-/// Searches a region of `part`, whose rows start at `first_row` of their frame, if its `sums` give cause.
-/// Only one part of each frame is searched: that with the first chosen row.
-pub(super) fn of_part(
-    settings: &Settings,
-    sums: &RegionSums,
-    region: &Region,
-    part: &dyn Frame,
-    first_row: usize,
-) -> Result<Searched> {
-    let chosen = region.row_span().within(first_row + part.extent().rows);
-    if chosen.is_empty() || chosen.start < first_row {
-        return Ok(Searched::default());
-    }
-    let region = region.clone().rows(chosen.start - first_row..chosen.end - first_row);
-    let layout = region.layout(part.extent())?;
-    let quantity = match region.is_overscan() {
-        true => Quantity::Spurious,
-        false => Quantity::Uniform { spurious: 0.0 },
-    };
-    log::debug!("the sums are looked over for a symptom of a wrong cabling");
-    let totals = sums.close(&layout);
-    let Some(symptom) = (Pairs { settings, sums: &totals, layout: &layout, quantity }).symptom()
-    else {
-        return Ok(Searched::default());
-    };
-    let (misplaced_peak, survey) =
-        recheck(part, &region.without_row_start(), settings.columns, symptom)?;
-    log::debug!(
-        "the cabling was searched for the symptom {symptom:?}, and gave {misplaced_peak:?}"
-    );
-    Ok(Searched { misplaced_peak, survey })
-}
-
-/// What the frames of a pool show together, if none of them showed it clearly alone.
-pub(super) fn of_pool(
-    settings: &Settings,
-    frames: &FrameSums<Totals>,
-    layout: &Layout,
-) -> Option<MisplacedPeak> {
-    let is_open = frames.misplaced_peak.as_ref().is_none_or(|found| found.ambiguous);
-    let pairs = Pairs { settings, sums: &frames.overscan, layout, quantity: Quantity::Spurious };
-    if is_open
-        && frames.survey.frames > 1
-        && pairs.symptom().is_some()
-        && let Some(found) = recheck_kept(&frames.survey, &settings.sensor)
-    {
-        return Some(found);
-    }
-    frames.misplaced_peak.clone()
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Symptom {
+    /// This is also what a sound frame without charge shows.
+    NoClearPeak,
+    /// Something is certainly wrong.
+    PairsDisagree,
 }
 
 /// The pairs of a region.
-struct Pairs<'a> {
-    settings: &'a Settings,
-    sums: &'a RegionSums<Totals>,
-    layout: &'a Layout,
-    quantity: Quantity,
+pub(super) struct Pairs<'a> {
+    pub settings: &'a Settings,
+    pub sums: &'a RegionSums<Totals>,
+    pub layout: &'a Layout,
+    pub quantity: Quantity,
 }
 
 impl Pairs<'_> {
-    fn symptom(&self) -> Option<Symptom> {
+    pub fn symptom(&self) -> Option<Symptom> {
         let plain = self.charges(&[]);
         if plain.is_empty() {
             return None;
@@ -98,6 +44,63 @@ impl Pairs<'_> {
             return Some(Symptom::NoClearPeak);
         }
         symptom
+    }
+
+    /// Whether the light lies as in mirrored images of so many `columns`. It then ends as far from the last packet that
+    /// all stages read as it should start from the first.
+    pub fn has_light_elsewhere(&self, columns: usize) -> Option<bool> {
+        let sensor = &self.settings.sensor;
+        let active = sensor.amplifiers()[0].active();
+        let packets = columns.checked_sub((sensor.amplifiers().len() - 1) * sensor.spacing())?;
+        let mirrored = packets.saturating_sub(active.end)..packets.saturating_sub(active.start);
+        Some(WholeRow::new(self.sums, self.layout.edge())?.is_lit_instead(mirrored, active))
+    }
+
+    pub fn change_with_row(&self) -> bool {
+        let blocks = self.sums.trend.blocks;
+        let differ = BLOCKS_DIFFER.relative_to(blocks.moments.mean_x);
+        differ.rejects(blocks.p_value()) && differ.matters(blocks.rms())
+    }
+
+    /// A survey with each pair's own lag alone, unless shared noise is left that moves many pairs together.
+    pub fn survey(&self) -> Option<Survey> {
+        let Layout { channels, spacing, .. } = self.layout;
+        let mut survey =
+            Survey::empty(self.settings.sensor.amplifiers().len(), self.layout.lags() * spacing);
+        for PairCharge { channels: [x, y], charge, weight } in
+            self.charges(&self.sums.controls.noise)
+        {
+            let [a, b] = [x, y].map(|channel| channels[channel].amplifier.image().index());
+            survey.set(
+                a,
+                b,
+                self.layout.delay(y) - self.layout.delay(x),
+                (charge * weight.sqrt()) as f32,
+            );
+        }
+        let has_both_signs = survey.pulls.iter().flatten().any(|&pull| pull < 0.0);
+        (has_both_signs && !self.has_shared_noise_left()).then_some(survey)
+    }
+
+    /// How the pairs' charge grows along the stages: 1 as the model has it, and −1 as it would in the reverse order.
+    /// There is none if errors of the gains could make as much.
+    pub fn growth(&self) -> Option<Measurement> {
+        let last = self.settings.sensor.amplifiers().last()?.transfers() as f64;
+        // Least squares for the mean of the two models, and for half of their difference.
+        let (mut normal, mut right) = (Matrix2::zeros(), Vector2::zeros());
+        for PairCharge { channels: [x, y], charge, weight } in
+            self.charges(&self.sums.controls.noise)
+        {
+            let backwards = (self.layout.edge() as f64 + last - self.layout.transfers(y))
+                / self.layout.transfers(x);
+            let shapes = Vector2::new(1.0 + backwards, 1.0 - backwards) / 2.0;
+            normal += weight * shapes * shapes.transpose();
+            right += weight * charge * shapes;
+        }
+        let inverse = normal.try_inverse()?;
+        let fit = inverse * right;
+        let growth = Measurement::from_variance(fit.y / fit.x, inverse.m22 / fit.x.powi(2));
+        (fit.x > 0.0 && growth.value.abs() > LEAST_GROWTH).then_some(growth)
     }
 
     fn has_shared_noise_left(&self) -> bool {

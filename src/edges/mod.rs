@@ -42,13 +42,13 @@ merge_fields!(Profiles: faint, bright);
 
 /// A column, as stage 1 records it.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) struct Edge {
+pub(crate) struct Edge {
     pub column: isize,
     pub is_exact: bool,
 }
 
 impl Profiles {
-    pub(super) fn of(
+    pub(crate) fn of(
         frame: &dyn Frame,
         sensor: &Sensor,
         rows: Range<usize>,
@@ -63,7 +63,7 @@ impl Profiles {
 
     /// The first active column and the first past them, if some are lit. Of the two profiles, that with exact
     /// edges wins, and then the wider.
-    pub(super) fn edges(&self) -> Option<[Edge; 2]> {
+    pub(crate) fn edges(&self) -> Option<[Edge; 2]> {
         let rank =
             |[start, end]: &[Edge; 2]| (start.is_exact && end.is_exact, end.column - start.column);
         [&self.faint, &self.bright].into_iter().filter_map(|bins| edges(bins)).max_by_key(rank)

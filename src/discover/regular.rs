@@ -1,0 +1,158 @@
+//! The search through spacings and orders, for the regular cabling that fits best.
+
+use rayon::prelude::*;
+
+use super::cabling::Cabling;
+use super::survey::Survey;
+use super::thresholds::LEAD;
+use crate::geometry::Pairs;
+
+/// The spacings that get a second, longer search.
+const FINALISTS: usize = 2;
+/// The peaks that orders are grown from at every spacing, and at the finalists.
+const SEEDS: usize = 4;
+const SEEDS_OF_A_FINALIST: usize = 24;
+
+/// The best cabling, and its rivals.
+#[derive(Debug, Clone)]
+pub(super) struct Regular {
+    pub best: Cabling,
+    pub significance: f64,
+    /// Whether it is more than the best of this many trials on noise.
+    pub significant: bool,
+    /// The best of each other spacing.
+    others: Vec<Cabling>,
+}
+
+impl Regular {
+    pub fn of(survey: &Survey) -> Self {
+        let first_pass = |spacing| Table::new(survey, spacing).grow_best(SEEDS);
+        let mut found: Vec<_> =
+            (1..=survey.widest_spacing()).into_par_iter().map(first_pass).collect();
+        found.sort_by(|a, b| b.sum.total_cmp(&a.sum));
+        for finalist in found.iter_mut().take(FINALISTS) {
+            let table = Table::new(survey, finalist.cabling.spacing);
+            *finalist = table.improve(table.grow_best(SEEDS_OF_A_FINALIST));
+        }
+        found.sort_by(|a, b| b.sum.total_cmp(&a.sum));
+        let best = found.remove(0).cabling;
+        let significance = survey.significance(&best);
+        let others = found.into_iter().map(|other| other.cabling).collect();
+        Self { best, significance, significant: significance > survey.needed_for_order(), others }
+    }
+
+    /// The rivals that the best does not lead by enough, with its lead if they differ measurably.
+    pub fn close_rivals(&self, survey: &Survey) -> Vec<(Cabling, Option<f64>)> {
+        let lead = survey.lead_of(&self.best);
+        let rivals = self.others.iter().cloned().chain([self.best.reversed()]);
+        (rivals.chain(self.best.neighbours()))
+            .map(|rival| (lead(&rival), rival))
+            .filter(|(lead, _)| lead.is_none_or(|lead| lead < LEAD))
+            .map(|(lead, rival)| (rival, lead))
+            .collect()
+    }
+}
+
+/// A cabling with the sum of its pulls.
+struct Scored {
+    sum: f32,
+    cabling: Cabling,
+}
+
+/// The highest pull of a pair, with its first image in the middle place.
+struct Seed {
+    pull: f32,
+    images: [usize; 2],
+    /// That of the second image.
+    place: usize,
+}
+
+/// The pulls at the multiples of one spacing.
+struct Table {
+    spacing: usize,
+    images: usize,
+    /// For each image a and image b, for `s_b − s_a` from `1 − images` to `images − 1`.
+    pulls: Vec<f32>,
+}
+
+impl Table {
+    fn new(survey: &Survey, spacing: usize) -> Self {
+        let (images, last) = (survey.images, survey.images as isize - 1);
+        let mut pulls = Vec::with_capacity(2 * images.pow(3));
+        for (a, b) in (0..images).flat_map(|a| (0..images).map(move |b| (a, b))) {
+            let pull = |distance| survey.pull(a, b, distance * spacing as isize).unwrap_or(0.0);
+            pulls.extend((-last..=last).map(pull));
+        }
+        Self { spacing, images, pulls }
+    }
+
+    fn pair(&self, a: usize, b: usize) -> &[f32] {
+        let distances = 2 * self.images - 1;
+        &self.pulls[(a * self.images + b) * distances..][..distances]
+    }
+
+    fn scored(&self, cabling: Cabling) -> Scored {
+        let stages = &cabling.stages;
+        let pull = |(a, b)| self.pair(a, b)[self.images - 1 + stages[b] - stages[a]];
+        Scored { sum: Pairs::indices(self.images).map(pull).sum(), cabling }
+    }
+
+    fn grow_best(&self, seeds: usize) -> Scored {
+        let seed = |(a, b)| {
+            let all = (0..).zip(self.pair(a, b)).map(|(place, &pull)| Seed {
+                pull,
+                images: [a, b],
+                place,
+            });
+            all.filter(|seed| seed.place != self.images - 1)
+                .max_by(|x, y| x.pull.total_cmp(&y.pull))
+        };
+        let mut peaks: Vec<_> = Pairs::indices(self.images).filter_map(seed).collect();
+        peaks.sort_by(|x, y| y.pull.total_cmp(&x.pull));
+        let grown = peaks.iter().take(seeds).map(|seed| self.grow(seed));
+        grown.max_by(|a, b| a.sum.total_cmp(&b.sum)).expect("two images make a pair")
+    }
+
+    /// Each step adds the image and the place that those already placed support most.
+    fn grow(&self, seed: &Seed) -> Scored {
+        let (centre, width) = (self.images - 1, 2 * self.images - 1);
+        let mut support = vec![0.0; self.images * width];
+        let mut places = vec![0; self.images];
+        let mut waiting: Vec<_> = (0..self.images).collect();
+        let mut free: Vec<_> = (0..width).collect();
+        let (mut image, mut place) = (seed.images[0], centre);
+        loop {
+            places[image] = place;
+            waiting.retain(|&other| other != image);
+            free.retain(|&other| other != place && other.abs_diff(place) <= centre);
+            let mut best = (f32::NEG_INFINITY, None);
+            for &other in &waiting {
+                let (support, pulls) = (&mut support[other * width..], self.pair(image, other));
+                for &at in &free {
+                    support[at] += pulls[centre + at - place];
+                    if support[at] > best.0 {
+                        best = (support[at], Some((other, at)));
+                    }
+                }
+            }
+            let Some(next) = best.1 else { break };
+            (image, place) =
+                if image == seed.images[0] { (seed.images[1], seed.place) } else { next };
+        }
+        let lowest = places.iter().copied().fold(centre, usize::min);
+        let stages = places.iter().map(|at| at - lowest).collect();
+        self.scored(Cabling { spacing: self.spacing, stages })
+    }
+
+    /// Climbs to the best neighbour until there is no better one.
+    fn improve(&self, mut best: Scored) -> Scored {
+        for _ in 0..self.images {
+            let neighbours = best.cabling.neighbours().map(|neighbour| self.scored(neighbour));
+            match neighbours.max_by(|a, b| a.sum.total_cmp(&b.sum)) {
+                Some(better) if better.sum > best.sum => best = better,
+                _ => break,
+            }
+        }
+        best
+    }
+}
