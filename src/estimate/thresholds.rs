@@ -156,9 +156,9 @@ pub(super) const WIDE_ROW: f64 = 144.0;
 /// The peak is clear enough to rule out a wrong spacing. Chosen: five errors, as the pairs are taken as
 /// independent here, which understates the error.
 pub(super) const CABLING_PEAK: Threshold = Threshold::false_alarms(FIVE_SIGMA);
-/// Pairs differ, in either of two tests, by a share of their charge. Chosen: 5 % allows for wrong gains,
-/// while a misplaced amplifier loses all of it.
-pub(super) const CABLING_UNEVEN: Threshold = Threshold::false_alarms(1e-3).with_slack(0.05);
+/// Pairs differ, in any of three tests, by a share of their charge. Chosen: 5 % allows for wrong gains,
+/// while a misplaced amplifier loses all of it. At a rate of 10⁻³, one faint misplaced frame in 150 went unsearched.
+pub(super) const CABLING_UNEVEN: Threshold = Threshold::false_alarms(0.02).with_slack(0.05);
 /// The share of the model's growth along the stages that tells the direction of the columns. Chosen: under much
 /// light the errors of the gains make a slope too, but a far smaller one.
 pub(super) const LEAST_GROWTH: f64 = 0.4;

@@ -5,13 +5,13 @@
 
 mod offsets;
 mod row_charges;
+mod slip;
 mod symptom;
 mod thresholds;
 mod whole_rows;
 
-use std::ops::Range;
-
-use self::row_charges::{RowCharges, Step};
+use self::row_charges::RowCharges;
+use self::slip::{Slip, slip_in};
 use self::symptom::{Pairs, Symptom};
 use self::whole_rows::WholeRows;
 use super::solve::Quantity;
@@ -42,10 +42,6 @@ pub(super) fn of_part(
         return Ok(ReadoutFindings::default());
     }
     let rows = in_frame.start - first_row..in_frame.end - first_row;
-    let slip = |row: usize, usable: Range<usize>| Doubt::Slip {
-        row: first_row + row,
-        usable: (first_row + usable.start..first_row + usable.end).into(),
-    };
     if let Some(step) = offsets::change_places(part, &rows)? {
         let usable = (chosen.start..first_row + step.within.start).into();
         let along_rows = Some(Doubt::Slip { row: first_row + step.row, usable });
@@ -69,12 +65,15 @@ pub(super) fn of_part(
 
     let mut found = ReadoutFindings::default();
     if symptom == Some(Symptom::PairsDisagree) || pairs.change_with_row() {
-        let charges = RowCharges::measure(part, &windows, rows.clone())?;
-        let is_steady = charges.change_steadily();
-        if let Some(step) = charges.step().filter(|_| symptom.is_some() || !is_steady)
-            && let Some(usable) = sound_side(&whole_rows, &step)?
+        let is_steady = RowCharges::measure(part, &windows, rows)?.change_steadily();
+        if (symptom.is_some() || !is_steady)
+            && let Some(Slip { row, usable }) = slip_in(&whole_rows)?
         {
-            return Ok(ReadoutFindings { along_rows: Some(slip(step.row, usable)), ..found });
+            let usable = (first_row + usable.start..first_row + usable.end).into();
+            return Ok(ReadoutFindings {
+                along_rows: Some(Doubt::Slip { row: first_row + row, usable }),
+                ..found
+            });
         }
         // The other corrections keep tracks and noise, which may be what makes their blocks differ.
         found.along_rows = (is_steady && settings.correction == Correction::Auto)
@@ -83,26 +82,13 @@ pub(super) fn of_part(
 
     // A stream may have all its empty packets at the start of the next row.
     let has_no_overscan = windows.channels.iter().all(|channel| channel.window.is_empty());
-    found.misplaced = match symptom {
-        None => None,
+    match symptom {
+        None => {}
         Some(Symptom::NoClearPeak) if !has_no_overscan => {
-            // A sound frame without charge looks the same, so a sample is searched first.
-            let sample =
-                (rows.len() / 8).clamp(ATTEMPTS[0], ATTEMPTS[2]).next_multiple_of(BLOCK_ROWS);
-            let survey = Pixels { frame: part, layout: &windows, rows }.survey(sample)?;
-            let (given, instant) = (Cabling::of(&settings.sensor), survey.instant);
-            found.survey = KeptSurvey::of(&survey);
-            let placement = Placement::of(survey, &as_stored(&given), Some(&given));
-            match placement.is_irregular()
-                || placement.hints_at_a_rival_of(&given)
-                || instant.may_be_charge()
-            {
-                true => whole_rows.misplaced(Some(&instant))?,
-                false => None,
-            }
+            search_a_sample_first(&whole_rows, &windows, &mut found)?
         }
-        Some(_) => whole_rows.misplaced(None)?,
-    };
+        Some(_) => found.misplaced = whole_rows.misplaced(None)?,
+    }
     // The sums have the light of the first rows beside the overscan of all, so they can only raise the question.
     if !found.misplaced.as_ref().is_some_and(Misplaced::is_certain)
         && pairs.has_light_elsewhere(part.extent().columns) == Some(true)
@@ -116,16 +102,24 @@ pub(super) fn of_part(
     Ok(found)
 }
 
-/// The rows on one side of a step, if the images are as described there, and misplaced on the other side.
-fn sound_side(all: &WholeRows<'_>, step: &Step) -> Result<Option<Range<usize>>> {
-    let sides = [all.rows.start..step.within.start, step.within.end..all.rows.end];
-    let [before, after] = sides.clone().map(|rows| WholeRows { rows, ..*all }.is_as_described());
-    let [rows_before, rows_after] = sides;
-    Ok(match (before?, after?) {
-        (Some(true), Some(false)) => Some(rows_before),
-        (Some(false), Some(true)) => Some(rows_after),
-        _ => None,
-    })
+/// A sound frame without charge has no clear peak either. So whole rows are searched only if a sample of the
+/// `windows` gives cause, and that sample's survey is kept for a pool.
+fn search_a_sample_first(
+    all: &WholeRows<'_>,
+    windows: &Layout,
+    found: &mut ReadoutFindings,
+) -> Result<()> {
+    let sample = (all.rows.len() / 8).clamp(ATTEMPTS[0], ATTEMPTS[2]).next_multiple_of(BLOCK_ROWS);
+    let survey =
+        Pixels { frame: all.frame, layout: windows, rows: all.rows.clone() }.survey(sample)?;
+    let (given, instant) = (Cabling::of(&all.settings.sensor), survey.instant);
+    found.survey = KeptSurvey::of(&survey);
+    let placement = Placement::of(survey, &as_stored(&given), Some(&given));
+    if placement.is_irregular() || placement.hints_at_a_rival_of(&given) || instant.may_be_charge()
+    {
+        found.misplaced = all.misplaced(Some(&instant))?;
+    }
+    Ok(())
 }
 
 /// What was found in the pixels, or else what the sums of all parts or frames show together.

@@ -73,6 +73,10 @@ impl RowCharges {
         Self(kept.map(|(row, _)| row).collect())
     }
 
+    pub fn within(&self, rows: &Range<usize>) -> Self {
+        Self(self.0.iter().filter(|one| rows.contains(&one.row)).copied().collect())
+    }
+
     fn charges(&self) -> Vec<f64> {
         self.0.iter().map(|row| row.charge).collect()
     }

@@ -148,13 +148,16 @@ fn symptom_of(pairs: &[PairCharge], channels: usize) -> Option<Symptom> {
     let all_scatter =
         uneven.rejects_chi_square(pairs.iter().map(off_the_mean).sum(), pairs.len() as f64 - 1.0);
 
-    // One misplaced amplifier, or two that are swapped, spoil too few pairs for that χ² to notice.
-    let singles = (0..channels).map(|channel| [channel; 2]);
-    let suspects = Vec::from_iter(singles.chain(pairs.iter().map(|pair| pair.channels)));
-    let contrasts = suspects.iter().filter_map(|&suspect| contrast(pairs, suspect));
-    let worst = contrasts.map(|contrast| uneven.chi_square(contrast)).fold(0.0, f64::max);
-    let some_stand_out = uneven.among(suspects.len() as f64).rejects_chi_square(worst, 1.0);
-    (all_scatter || some_stand_out).then_some(Symptom::PairsDisagree)
+    // A few misplaced amplifiers spoil too few pairs for that χ² to notice.
+    let of_suspect = |suspect| Some(uneven.chi_square(contrast(pairs, suspect)?));
+    let singles = Vec::from_iter((0..channels).filter_map(|channel| of_suspect([channel; 2])));
+    let amplifiers_scatter =
+        singles.len() > 2 && uneven.rejects_chi_square(singles.iter().sum(), singles.len() as f64);
+    let swaps = pairs.iter().filter_map(|pair| of_suspect(pair.channels));
+    let worst = swaps.chain(singles).fold(0.0, f64::max);
+    let some_stand_out =
+        uneven.among((channels + pairs.len()) as f64).rejects_chi_square(worst, 1.0);
+    (all_scatter || amplifiers_scatter || some_stand_out).then_some(Symptom::PairsDisagree)
 }
 
 /// The charge of the pairs that have either of two channels, less that of the rest.

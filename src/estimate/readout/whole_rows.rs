@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::symptom::Pairs;
 use super::thresholds::WIDEST_ROW;
+use crate::block::Layout;
 use crate::discover::instant::Instant;
 use crate::discover::{
     ATTEMPTS, Cabling, Facing, Laid, Pixels, Placement, Rival, Way, bounded_layout, hdus_of,
@@ -27,10 +28,13 @@ impl WholeRows<'_> {
         Cabling::of(&self.settings.sensor)
     }
 
-    fn place(&self) -> Result<Placement> {
+    pub fn layout(&self) -> Layout {
         let columns = self.settings.columns.within(self.frame.extent().columns);
-        let layout = bounded_layout(&self.settings.sensor, |_| columns.clone());
-        Pixels { frame: self.frame, layout: &layout, rows: self.rows.clone() }
+        bounded_layout(&self.settings.sensor, |_| columns.clone())
+    }
+
+    fn place(&self) -> Result<Placement> {
+        Pixels { frame: self.frame, layout: &self.layout(), rows: self.rows.clone() }
             .place(Some(&self.given()))
     }
 
