@@ -46,12 +46,9 @@ impl Working {
         let first = stages.iter().flatten().min().copied().unwrap_or(0);
         let stages = Vec::from_iter(stages.iter().map(|stage| Some((*stage)? - first)));
         let last = stages.iter().flatten().max().copied().unwrap_or(0);
-        let most =
-            |beyond: &dyn Fn(usize) -> usize| idle.iter().copied().map(beyond).max().unwrap_or(0);
-        let beyond = [
-            most(&|stage| first.saturating_sub(stage)),
-            most(&|stage| stage.saturating_sub(first + last)),
-        ];
+        let before = idle.iter().min().map_or(0, |&stage| first.saturating_sub(stage));
+        let after = idle.iter().max().map_or(0, |stage| stage.saturating_sub(first + last));
+        let beyond = [before, after];
         Self { spacing, stages, last, beyond, ways, gains, edges: None, columns }
     }
 

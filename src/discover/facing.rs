@@ -34,6 +34,7 @@ impl Facing {
         if after >= 0 && !fits(before) && (fits(after) || is_long || is_cut_off) {
             return Some(Self::Backwards);
         }
+        // Either edge may be off, so light that is nearer the middle than that tells nothing.
         (before.abs_diff(after) > 2 * PRESCAN_WITHIN).then_some(Self::Forwards)
     }
 

@@ -24,6 +24,13 @@ pub(super) struct Regular {
     others: Vec<Cabling>,
 }
 
+/// A cabling that the best one does not lead by enough.
+pub(super) struct CloseRival {
+    pub cabling: Cabling,
+    /// The lead of the best one, in standard errors. There is none if the pixels cannot tell the two apart.
+    pub lead: Option<f64>,
+}
+
 impl Regular {
     pub fn of(survey: &Survey) -> Self {
         let first_pass = |spacing| Table::new(survey, spacing).grow_best(SEEDS);
@@ -41,14 +48,12 @@ impl Regular {
         Self { best, significance, significant: significance > survey.needed_for_order(), others }
     }
 
-    /// The rivals that the best does not lead by enough, with its lead if they differ measurably.
-    pub fn close_rivals(&self, survey: &Survey) -> Vec<(Cabling, Option<f64>)> {
+    pub fn close_rivals(&self, survey: &Survey) -> Vec<CloseRival> {
         let lead = survey.lead_of(&self.best);
         let rivals = self.others.iter().cloned().chain([self.best.reversed()]);
         (rivals.chain(self.best.neighbours()))
-            .map(|rival| (lead(&rival), rival))
-            .filter(|(lead, _)| lead.is_none_or(|lead| lead < LEAD))
-            .map(|(lead, rival)| (rival, lead))
+            .map(|cabling| CloseRival { lead: lead(&cabling), cabling })
+            .filter(|rival| rival.lead.is_none_or(|lead| lead < LEAD))
             .collect()
     }
 }

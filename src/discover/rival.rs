@@ -71,11 +71,12 @@ impl Placement {
         }
         // Images without pixels stay where the user put them, as far as the others allow.
         let (alike, close): (Vec<_>, Vec<_>) =
-            regular.close_rivals(&self.survey).into_iter().partition(|(_, lead)| lead.is_none());
+            regular.close_rivals(&self.survey).into_iter().partition(|rival| rival.lead.is_none());
         let kept = |found: &&Cabling| {
             found.stages.iter().zip(&given.stages).filter(|(found, given)| found == given).count()
         };
-        let best = alike.iter().map(|(rival, _)| rival).chain([&regular.best]).max_by_key(kept)?;
+        let best =
+            alike.iter().map(|rival| &rival.cabling).chain([&regular.best]).max_by_key(kept)?;
         if close.is_empty() && (alike.is_empty() || best.stages == given.stages) {
             return Some(self.rival(best, false));
         }

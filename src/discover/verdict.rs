@@ -2,7 +2,7 @@
 
 use super::cabling::Cabling;
 use super::placement::Placement;
-use super::regular::Regular;
+use super::regular::{CloseRival, Regular};
 use crate::geometry::{Image, comma_separated};
 
 const MORE_CHARGE: &str =
@@ -41,22 +41,22 @@ impl Placement {
                 survey.needed_for_order()
             ));
         }
-        let (twins, rivals): (Vec<_>, Vec<_>) = (self.regular.close_rivals(survey).into_iter())
-            .partition(|(rival, lead)| {
-                lead.is_none() && rival.spacing == best.spacing && !missing.is_empty()
-            });
-        let lead = |rival: &(Cabling, Option<f64>)| rival.1.unwrap_or(0.0);
         // An open spacing matters more than an open order.
-        let is_order = |rival: &(Cabling, _)| rival.0.spacing == best.spacing;
+        let is_order = |rival: &CloseRival| rival.cabling.spacing == best.spacing;
+        let is_twin =
+            |rival: &CloseRival| rival.lead.is_none() && is_order(rival) && !missing.is_empty();
+        let (twins, rivals): (Vec<_>, Vec<_>) =
+            self.regular.close_rivals(survey).into_iter().partition(is_twin);
+        let lead = |rival: &CloseRival| rival.lead.unwrap_or(0.0);
         let closest = rivals
             .iter()
             .min_by(|a, b| is_order(a).cmp(&is_order(b)).then(lead(a).total_cmp(&lead(b))));
         let Some(closest) = closest else {
-            let twin = twins.into_iter().next().map(|(twin, _)| twin);
+            let twin = twins.into_iter().next().map(|twin| twin.cabling);
             return Ok(Verdict { cabling: best.clone(), twin });
         };
         let advice = format!("look for an amplifier that sees no charge, or {MORE_CHARGE}");
-        Err(self.ambiguous(&closest.0, lead(closest), &advice))
+        Err(self.ambiguous(&closest.cabling, lead(closest), &advice))
     }
 
     /// The words for a `rival` that the best cabling does not lead by enough.

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::error::Result;
 use crate::frame::{Extent, Frame};
-use crate::geometry::{Image, overlap};
+use crate::geometry::Image;
 
 /// The default takes an image as it is stored.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
@@ -94,7 +94,6 @@ impl Axis {
     fn new(wanted: &Range<usize>, late: isize, is_reversed: bool, length: usize) -> Self {
         let [start, end] =
             [wanted.start, wanted.end].map(|at| at.saturating_add_signed(late).min(length));
-        let Range { start, end } = overlap(&(start..end), &(0..length));
         let stored = if is_reversed { length - end..length - start } else { start..end };
         Self {
             stored,

@@ -383,14 +383,13 @@ impl fmt::Display for Doubt {
 
 /// Such as "1 row late and 2 columns early".
 fn lateness(rows: isize, columns: isize) -> String {
-    let words = |(count, unit): (isize, &str)| {
-        let (plural, when) = (
-            if count.unsigned_abs() == 1 { "" } else { "s" },
-            if count > 0 { "late" } else { "early" },
-        );
-        (count != 0).then(|| format!("{} {unit}{plural} {when}", count.unsigned_abs()))
-    };
-    Vec::from_iter([(rows, "row"), (columns, "column")].into_iter().filter_map(words)).join(" and ")
+    Vec::from_iter(late_by(rows, "row").into_iter().chain(late_by(columns, "column"))).join(" and ")
+}
+
+fn late_by(count: isize, unit: &str) -> Option<String> {
+    let plural = if count.unsigned_abs() == 1 { "" } else { "s" };
+    let when = if count > 0 { "late" } else { "early" };
+    (count != 0).then(|| format!("{} {unit}{plural} {when}", count.unsigned_abs()))
 }
 
 fn causes_of_saturation(at_converters_top: &[usize], past_stated_level: &[usize]) -> String {

@@ -17,7 +17,9 @@ use self::whole_rows::WholeRows;
 use super::solve::Quantity;
 use crate::block::{BLOCK_ROWS, Layout};
 use crate::covariance::Region;
-use crate::discover::{ATTEMPTS, Cabling, KeptSurvey, Pixels, Placement, Way, bounded_layout};
+use crate::discover::{
+    ATTEMPTS, Cabling, KeptSurvey, Pixels, Placement, Survey, Way, bounded_layout,
+};
 use crate::doubt::Doubt;
 use crate::error::Result;
 use crate::frame::Frame;
@@ -114,7 +116,7 @@ fn search_a_sample_first(
         Pixels { frame: all.frame, layout: windows, rows: all.rows.clone() }.survey(sample)?;
     let (given, instant) = (Cabling::of(&all.settings.sensor), survey.instant);
     found.survey = KeptSurvey::of(&survey);
-    let placement = Placement::of(survey, &as_stored(&given), Some(&given));
+    let placement = place_as_stored(survey, &given);
     if placement.is_irregular() || placement.hints_at_a_rival_of(&given) || instant.may_be_charge()
     {
         found.misplaced = all.misplaced(Some(&instant))?;
@@ -134,15 +136,14 @@ pub(super) fn misplaced(
         return misplaced.clone();
     }
     let given = Cabling::of(&settings.sensor);
-    let place = |survey| Placement::of(survey, &as_stored(&given), Some(&given));
     let of_surveys = || {
-        let placement =
-            place(Some(survey).filter(|kept| kept.frames > 1)?.survey(given.stages.len()));
+        let kept = Some(survey).filter(|kept| kept.frames > 1)?;
+        let placement = place_as_stored(kept.survey(given.stages.len()), &given);
         whole_rows::without_pixels(&placement, &given)
     };
     // The pairs are a survey of one lag each. That shows no other cabling, but it does show their signs.
     let of_pairs = || {
-        let placement = place(pairs.survey()?);
+        let placement = place_as_stored(pairs.survey()?, &given);
         let images = Way::numbers(&whole_rows::ways_to_advise(&placement), |way| way.inverted);
         let significance = placement.survey().significance(&given);
         (!images.is_empty())
@@ -154,6 +155,6 @@ pub(super) fn misplaced(
     }
 }
 
-fn as_stored(cabling: &Cabling) -> Vec<Way> {
-    vec![Way::AS_STORED; cabling.stages.len()]
+fn place_as_stored(survey: Survey, given: &Cabling) -> Placement {
+    Placement::of(survey, &vec![Way::AS_STORED; given.stages.len()], Some(given))
 }

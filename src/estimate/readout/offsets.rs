@@ -28,11 +28,12 @@ pub(super) fn change_places(frame: &dyn Frame, rows: &Range<usize>) -> Result<Op
         return Ok(None);
     }
     // Bisection finds the last row that is more like the first.
+    let halfway = at_last.distance(&at_first) / 2.0;
     let (mut sound, mut spoilt) = (first, last);
     while spoilt - sound > 1 {
         let middle = sound.midpoint(spoilt);
         let offsets = Offsets::of(frame, middle)?;
-        let is_like_first = offsets.distance(&at_first) < 0.5 * at_last.distance(&at_first);
+        let is_like_first = offsets.distance(&at_first) < halfway;
         *if is_like_first { &mut sound } else { &mut spoilt } = middle;
     }
     // The row with the slip has both offsets, so it may be either of these two. It is skipped on both sides.
