@@ -89,13 +89,18 @@ pub enum Error {
         /// The cause, in words.
         reason: String,
     },
-    /// The failure of a [`Frame`](crate::Frame) that is implemented outside this crate.
-    #[error(transparent)]
+    /// The failure of a [`Frame`](crate::Frame) that is implemented outside this crate. The message is its
+    /// own, and [`source`](std::error::Error::source) gives it to be downcast.
+    #[error("{cause}")]
     #[non_exhaustive]
     Source {
         /// Its own error.
+        #[source]
         cause: Box<dyn std::error::Error + Send + Sync>,
     },
+    /// The call's [`Watch`](crate::frame::Watch) has cancelled it.
+    #[error("the call was cancelled")]
+    Cancelled,
 }
 
 /// The kinds of [`Error::File`].

@@ -169,6 +169,7 @@ mod natural;
 mod options;
 mod p_value;
 pub mod pairs;
+mod parallel;
 pub mod precision;
 #[cfg(feature = "serde")]
 mod saved;
@@ -178,6 +179,7 @@ mod settings;
 pub mod sigma;
 mod simd;
 pub mod simulate;
+mod sorting;
 pub mod stack;
 #[cfg(feature = "fits")]
 pub mod stack_file;

@@ -6,6 +6,7 @@ use crate::covariance::Region;
 use crate::error::{Error, Result};
 use crate::geometry::{Amplifier, Sensor, Span};
 use crate::options::{Correction, Weighting};
+use crate::sorting::Order;
 
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Settings {
@@ -95,7 +96,7 @@ impl Settings {
     fn described(&self, without_gains: bool) -> [(&'static str, String); 15] {
         let sensor = &self.sensor;
         let mut by_image = sensor.amplifiers().to_vec();
-        by_image.sort_by_key(|amplifier| amplifier.image());
+        by_image.order_by_key(|amplifier| amplifier.image());
         let list = |of: fn(Amplifier) -> Option<String>| {
             let mut values = Vec::from_iter(by_image.iter().copied().filter_map(of));
             if values.iter().all(|value| *value == values[0]) {

@@ -1,8 +1,8 @@
-//! A readout in FITS, [stacked](crate::stack) into a FITS file that astropy's `CCDData.read` takes.
+//! A readout, [stacked](crate::stack) into a FITS file that astropy's `CCDData.read` takes.
 //!
 //! The primary HDU is the image in e⁻. The extension `UNCERT` is its read noise, and `MASK` is 1 for the
-//! pixels not to use. The header holds the readout's cards that are still true, stage 1's coordinates, the
-//! settings and the noise budget.
+//! pixels not to use. The header holds the settings and the noise budget. Of a readout in FITS it also holds
+//! the cards that are still true, and stage 1's coordinates.
 //!
 //! ```
 //! use masccd_cov::fits::{FitsFrame, FitsWriter};
@@ -21,11 +21,15 @@
 use std::ops::Range;
 use std::path::Path;
 
+use crate::calibrate::Calibration;
 use crate::covariance::Region;
 use crate::error::Result;
 use crate::fits::{CardValue, FitsFrame, Note, Origin, Planes, Rows};
-use crate::frame::{Extent, Frame};
-use crate::geometry::{Selection, Sensor, Source, Sources, Span, comma_separated};
+use crate::frame::{Extent, Frame, Storage};
+use crate::geometry::{
+    Arrangement, Image, Selection, Sensor, Source, Sources, Span, comma_separated,
+};
+use crate::sorting::Order;
 use crate::stack::{StackReport, Stacked, StackedRows, Stacker};
 
 /// Stacks the readouts of one sensor into files, each written whole or not at all.
@@ -34,6 +38,7 @@ use crate::stack::{StackReport, Stacked, StackedRows, Stacker};
 pub struct StackWriter {
     sensor: Sensor,
     overscan_columns: Span,
+    stacker: Stacker,
     overwrite: bool,
     /// The cards that a gain or a level was read from.
     in_adu: Vec<String>,
@@ -45,6 +50,7 @@ impl StackWriter {
         Self {
             sensor: sensor.clone(),
             overscan_columns: Span::default(),
+            stacker: Stacker::new(sensor),
             overwrite: false,
             in_adu: Vec::new(),
         }
@@ -64,6 +70,12 @@ impl StackWriter {
         };
         let of_levels = [&sources.gain.source, &sources.saturation.source];
         Self { in_adu: of_levels.into_iter().filter_map(keyword).collect(), ..self }
+    }
+
+    /// As [`Stacker::gains_of`].
+    #[doc(hidden)]
+    pub fn gains_of(self, calibration: &Calibration) -> Self {
+        Self { stacker: self.stacker.gains_of(calibration), ..self }
     }
 
     /// Whether an existing file is replaced. The frame's own files never are.
@@ -91,6 +103,14 @@ impl StackWriter {
     /// # Errors
     /// As [`write`](Self::write).
     pub fn write_and_keep(&self, path: impl AsRef<Path>, frame: &FitsFrame) -> Result<Stacked> {
+        self.write_frame(path, frame)
+    }
+
+    /// The same for any frame, such as an array, or a FITS frame under a [`Watch`](crate::frame::Watch).
+    ///
+    /// # Errors
+    /// As [`write`](Self::write).
+    pub fn write_frame(&self, path: impl AsRef<Path>, frame: &dyn Frame) -> Result<Stacked> {
         let file = self.begin(path.as_ref(), frame)?;
         let mut stacked = self.stacker().stack(frame)?;
         let Stacked { image, uncertainty, mask, report } = &mut stacked;
@@ -99,7 +119,7 @@ impl StackWriter {
         Ok(stacked)
     }
 
-    fn begin<'a>(&self, path: &'a Path, frame: &FitsFrame) -> Result<Planes<'a>> {
+    fn begin<'a>(&self, path: &'a Path, frame: &dyn Frame) -> Result<Planes<'a>> {
         // Stage 1's image is looked up before the stacker can refuse a frame that lacks it.
         Region::overscan(&self.sensor).with_row_start().layout(frame.extent())?;
         let first_stage = self.sensor.amplifiers()[0].image();
@@ -107,17 +127,17 @@ impl StackWriter {
         Planes::begin(path, &origin, &self.notes(frame, None), self.overwrite)
     }
 
-    fn finish(&self, file: Planes<'_>, frame: &FitsFrame, report: &mut StackReport) -> Result<()> {
+    fn finish(&self, file: Planes<'_>, frame: &dyn Frame, report: &mut StackReport) -> Result<()> {
         report.notes.extend(file.note());
         file.finish(&self.notes(frame, Some(report)))
     }
 
     fn stacker(&self) -> Stacker {
-        Stacker::new(&self.sensor).overscan_columns(self.overscan_columns)
+        self.stacker.clone().overscan_columns(self.overscan_columns)
     }
 
     /// Our own cards. Without a report, its figures are 0.
-    fn notes(&self, frame: &FitsFrame, report: Option<&StackReport>) -> Vec<Note> {
+    fn notes(&self, frame: &dyn Frame, report: Option<&StackReport>) -> Vec<Note> {
         let mut notes = Vec::new();
         let mut note = |name: &str, value: CardValue, comment| {
             notes.push(Note { name: name.to_owned(), value, comment });
@@ -126,7 +146,9 @@ impl StackWriter {
         let (first, chosen) = (sensor.amplifiers()[0], self.overscan_columns.within(columns));
         let overscan = chosen.start.max(first.transfers())..chosen.end;
         let active = first.active().start..first.transfers().min(columns);
-        if let Some(section) = section(active, frame.active_rows(first.image())) {
+        let files = frame.as_fits_frame();
+        let active_rows = files.map_or(0..rows, |files| files.active_rows(first.image()));
+        if let Some(section) = section(active, active_rows) {
             note("DATASEC", section.into(), "active area");
         }
         if let Some(section) = section(overscan, 0..rows) {
@@ -134,7 +156,7 @@ impl StackWriter {
         }
 
         note("STKVERS", env!("CARGO_PKG_VERSION").into(), "version of masccd-cov");
-        for (number, path) in (1..).zip(frame.paths()) {
+        for (number, path) in (1..).zip(files.iter().flat_map(|files| files.paths())) {
             let name = path.file_name().unwrap_or_default().as_encoded_bytes().escape_ascii();
             note(&format!("STKIN{number}"), name.to_string().into(), "");
         }
@@ -148,7 +170,7 @@ impl StackWriter {
             note("STKCONT", true.into(), "the rows were taken as one stream");
         }
         let mut amplifiers = sensor.amplifiers().to_vec();
-        amplifiers.sort_by_key(|one| one.image());
+        amplifiers.order_by_key(|one| one.image());
         let stages = Vec::from_iter(amplifiers.iter().map(|one| one.stage().number()));
         note("STKSTAGE", comma_separated(&stages).into(), "stage of each image");
         for one in &amplifiers {
@@ -156,7 +178,8 @@ impl StackWriter {
         }
         let excluded = amplifiers.iter().filter(|one| one.is_excluded());
         let excluded = Vec::from_iter(excluded.map(|one| one.image().number()));
-        let arranged = &frame.arrangement;
+        let arranged =
+            files.map_or_else(|| arrangement_of(frame), |files| files.arrangement.clone());
         for (name, images, comment) in [
             ("STKEXCL", &Selection::Only(excluded), "images left out"),
             ("STKMIRR", &arranged.mirror, "images mirrored"),
@@ -165,10 +188,12 @@ impl StackWriter {
         ] {
             note(name, images.to_string().into(), comment);
         }
-        note("STKSPLIT", arranged.split.to_string().into(), "amplifiers in a stored image");
-        let (samples, skipped) = frame.samples();
-        note("STKNSAMP", samples.into(), "Skipper samples of a stored pixel");
-        note("STKSKIP", skipped.into(), "first samples left out");
+        if let Some(files) = files {
+            note("STKSPLIT", arranged.split.to_string().into(), "amplifiers in a stored image");
+            let (samples, skipped) = files.samples();
+            note("STKNSAMP", samples.into(), "Skipper samples of a stored pixel");
+            note("STKSKIP", skipped.into(), "first samples left out");
+        }
 
         let figure = |of: fn(&StackReport) -> f64| CardValue::Real(report.map_or(0.0, of));
         note("STKNOISE", figure(|it| it.noise.total), "[electron] rms in an active pixel");
@@ -181,6 +206,17 @@ impl StackWriter {
         note("STKNMASK", report.map_or(0, |it| it.masked).into(), "pixels that MASK marks");
         notes
     }
+}
+
+/// The images that are mirrored, flipped and inverted as they are read.
+fn arrangement_of(frame: &dyn Frame) -> Arrangement {
+    let images = |is: fn(Storage) -> bool| {
+        let all = (0..frame.extent().images).map(Image::from_index);
+        Selection::Only(all.filter(|&image| is(frame.storage(image))).map(Image::number).collect())
+    };
+    (Arrangement::new().mirror(images(|it| it.is_mirrored)))
+        .flip(images(|it| it.is_flipped))
+        .invert(images(|it| it.is_inverted))
 }
 
 /// A rectangle as a header gives it, unless it has no columns.

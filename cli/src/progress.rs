@@ -1,9 +1,9 @@
 //! Progress bars, which draw on standard error, and only if that is a terminal.
 
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use masccd_cov::campaign::Progress;
+use masccd_cov::frame::{Progress, Watch};
 
 use crate::verbose;
 
@@ -16,11 +16,16 @@ pub fn bar(template: &str) -> ProgressBar {
 }
 
 /// The bar of whichever pass of a campaign is under way. It is gone whenever that has ended.
-#[derive(Default)]
-pub struct PassBar(Mutex<Option<ProgressBar>>);
+#[derive(Clone, Default)]
+pub struct PassBar(Arc<Mutex<Option<ProgressBar>>>);
 
 impl PassBar {
-    pub fn show(&self, Progress { purpose, done, total, .. }: Progress) {
+    pub fn watch(&self) -> Watch {
+        let bar = self.clone();
+        Watch::new(move |_, progress| bar.show(progress))
+    }
+
+    fn show(&self, Progress { purpose, done, total, .. }: Progress) {
         let Ok(mut shown) = self.0.lock() else { return };
         if done == 0 && total > 1 && !verbose::is_on() {
             let new = bar(&format!("{{wide_bar}} {{pos}}/{{len}} {purpose}, {{eta}} left"));
@@ -30,7 +35,7 @@ impl PassBar {
         } else if done == total {
             shown.take().iter().for_each(ProgressBar::finish_and_clear);
         } else {
-            shown.iter().for_each(|bar| bar.inc(1));
+            shown.iter().for_each(|bar| bar.set_position(done as u64));
         }
     }
 

@@ -3,12 +3,11 @@
 use std::ops::Range;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use rayon::prelude::*;
-
 use super::layout::Layout;
 use super::rows::Block;
 use crate::error::Result;
 use crate::merge::Merge;
+use crate::parallel;
 
 /// The rows of a block. Blocks are counted from the first chosen row and merged in order, so a
 /// result has the same digits on any number of threads.
@@ -64,9 +63,9 @@ pub(crate) fn fold_blocks<T: Merge + Send>(
         let batch = Vec::from_iter(blocks.by_ref().take(batch_size));
         let Some(longest) = batch.iter().map(Range::len).max() else { return Ok(sum) };
         // The last block is short, and goes first: a whole one at the end has more work to share.
-        let last_first = batch.into_par_iter().rev().with_max_len(1);
-        let results: Vec<_> =
-            last_first.map(|rows| buffers.lend(longest, |block| measure(rows, block))).collect();
+        let results = parallel::map(batch.into_iter().rev(), |rows| {
+            buffers.lend(longest, |block| measure(rows, block))
+        });
         for result in results.into_iter().rev() {
             sum.merge(&result?);
         }

@@ -142,7 +142,8 @@ impl Calibration {
         settings
     }
 
-    /// The sensor, for frames that are arranged as the [`settings`](Self::settings) say.
+    /// The sensor, for frames that are [arranged](Self::arranged). It does not know of mirrored or inverted images, so
+    /// measure a frame as it is stored with [`estimate`](Self::estimate) or [`stack`](Self::stack).
     ///
     /// # Errors
     /// [`Error::TooLittleData`], with the reasons, if a setting is open.

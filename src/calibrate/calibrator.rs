@@ -7,7 +7,7 @@ use super::plan::Brief;
 #[cfg(doc)]
 use crate::error::Error;
 use crate::error::Result;
-use crate::frame::Frame;
+use crate::frame::{Frame, Tally};
 use crate::geometry::{SensorSettings, Span};
 
 /// Finds the settings of the sensor that some frames come from. The result has the same digits on any
@@ -50,9 +50,11 @@ impl Calibrator {
         let mut passes = self.start(frames.len())?;
         while !passes.tasks().is_empty() {
             let mut evidence = Evidence::new();
+            let watch = frames.iter().find_map(Frame::watched_by);
+            let tally = Tally::begin(watch, passes.purpose(), passes.tasks().len());
             for task in passes.tasks() {
                 let own = Vec::from_iter(task.frames().iter().map(|&at| &frames[at]));
-                evidence.merge(&task.measure(&own)?)?;
+                evidence.merge(&tally.count(1, || task.measure(&own))?)?;
             }
             passes.learn(&evidence)?;
         }

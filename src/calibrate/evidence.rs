@@ -8,6 +8,7 @@ use super::transfer::PairSums;
 use crate::edges::Profiles;
 use crate::error::{Error, Result};
 use crate::merge::Merge;
+use crate::sorting::Order;
 
 /// The sums of some [tasks](super::Task) of one pass. But for a few numbers a frame, and a curve for each
 /// pair of flats, their size does not grow with the frames.
@@ -73,5 +74,5 @@ impl Evidence {
 
 fn extend_in_order<T: Clone>(list: &mut Vec<T>, more: &[T], frame: impl Fn(&T) -> usize) {
     list.extend_from_slice(more);
-    list.sort_by_key(frame);
+    list.order_by_key(frame);
 }

@@ -12,6 +12,7 @@ use super::thresholds::{
 use crate::agreement::Agreement;
 use crate::clean::median;
 use crate::measurement::Measurement;
+use crate::sorting::Order;
 
 /// The next flats in order of level among which a flat's partner is sought.
 const NEIGHBOURS: usize = 8;
@@ -101,7 +102,7 @@ impl Folder {
             false => (b.level * b.rows as f64).total_cmp(&(a.level * a.rows as f64)),
         };
         let mut ranked = Vec::from_iter(&self.looks);
-        ranked.sort_by(|a, b| class(a).cmp(&class(b)).then_with(|| by_level(a, b)));
+        ranked.order_by(|a, b| class(a).cmp(&class(b)).then_with(|| by_level(a, b)));
         ranked
     }
 
@@ -134,13 +135,13 @@ impl Folder {
     pub fn pairs(&self) -> Vec<[&Look; 2]> {
         let mut lit = Vec::from_iter(self.looks.iter().filter(|look| look.is_lit()));
         let shape = |look: &Look| (look.rows, look.columns);
-        lit.sort_by(|a, b| shape(a).cmp(&shape(b)).then(a.level.total_cmp(&b.level)));
+        lit.order_by(|a, b| shape(a).cmp(&shape(b)).then(a.level.total_cmp(&b.level)));
         let mut candidates = Vec::new();
         for a in 0..lit.len() {
             let partners = a + 1..lit.len().min(a + 1 + NEIGHBOURS);
             candidates.extend(partners.filter_map(|b| Some((unlikeness(lit[a], lit[b])?, [a, b]))));
         }
-        candidates.sort_by(|a, b| a.0.total_cmp(&b.0));
+        candidates.order_by(|a, b| a.0.total_cmp(&b.0));
         let (mut is_free, mut pairs) = (vec![true; lit.len()], Vec::new());
         for (_, [a, b]) in candidates {
             if is_free[a] && is_free[b] {
@@ -151,7 +152,7 @@ impl Folder {
                 });
             }
         }
-        pairs.sort_by_key(|[first, _]| first.frame);
+        pairs.order_by_key(|[first, _]| first.frame);
         pairs
     }
 
@@ -173,7 +174,7 @@ impl Folder {
         for (look, twin) in &self.repeats {
             uses.push(of(look, Some(format!("it repeats the pixels of {}", self.name(*twin)))));
         }
-        uses.sort_by_key(|one| one.index);
+        uses.order_by_key(|one| one.index);
         uses
     }
 }

@@ -4,7 +4,7 @@
 //! sensor will do together: biases, darks and flats.
 //!
 //! ```
-//! use masccd_cov::{Estimator, Sensor, calibrate::Calibrator, simulate::Simulation};
+//! use masccd_cov::{Sensor, calibrate::Calibrator, simulate::Simulation};
 //!
 //! # let sensor = Sensor::builder(6).spacing(9).prescan(7).active_columns(200).gain(50.0);
 //! # let sensor = sensor.stages([2, 4, 6, 1, 3, 5]).build()?;
@@ -13,8 +13,9 @@
 //! let calibration = Calibrator::new().calibrate(&frames)?;
 //! assert_eq!((calibration.spacing, calibration.prescan), (Some(9), Some(7)));
 //!
-//! let estimate = Estimator::new(&calibration.sensor()?).estimate(&frames[0])?;
-//! println!("{}, with the error of the gains", calibration.widen(estimate).spurious_charge);
+//! // Both take a frame as it is stored, with any mirrored or inverted images.
+//! println!("{}, with the error of the gains", calibration.estimate(&frames[0])?.spurious_charge);
+//! println!("{} e⁻ of noise when stacked", calibration.stack(&frames[0])?.report.noise.total);
 //! # Ok::<(), masccd_cov::Error>(())
 //! ```
 //!
@@ -52,6 +53,7 @@ mod growth;
 mod learning;
 mod lit_area;
 mod look;
+mod measuring;
 mod outline;
 mod passes;
 mod plan;

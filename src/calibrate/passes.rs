@@ -14,6 +14,7 @@ use super::task::Task;
 use super::transfer::Stop;
 use crate::error::{Error, Result};
 use crate::geometry::Sensor;
+use crate::sorting::Order;
 
 /// A calibration under way. Run all of its [`tasks`](Self::tasks), merge their evidence, let it
 /// [`learn`](Self::learn) from that, and repeat until there are none. A task whose frame cannot be read
@@ -204,7 +205,7 @@ impl Passes {
         let mut joint = settings[0].clone();
         if settings.len() > 1 {
             joint.looks = settings.iter().flat_map(|setting| setting.looks.clone()).collect();
-            joint.looks.sort_by_key(|look| look.frame);
+            joint.looks.order_by_key(|look| look.frame);
             joint.start_from_the_looks()?;
         }
         Ok(joint)

@@ -7,6 +7,7 @@ use super::task::{Goal, Task};
 use super::thresholds::{FRAMES_FOR_CABLING, FRAMES_FOR_THE_CHECK, ROWS_FOR_CABLING};
 use super::working::Working;
 use crate::geometry::{SensorSettings, Span};
+use crate::sorting::Order;
 
 /// They come in this order. [`Findings::learn`] says which follows which.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -75,7 +76,7 @@ impl Brief {
             }
             (_, None) => return Vec::new(),
         };
-        jobs.sort_by_key(|job| job.looks[0].frame);
+        jobs.order_by_key(|job| job.looks[0].frame);
         let task = |Job { looks, goal }| Task {
             pass,
             frames: looks.iter().map(|look| look.frame).collect(),

@@ -6,6 +6,7 @@ use crate::discover::Way;
 use crate::edges::Edge;
 use crate::error::Result;
 use crate::geometry::{Selection, Sensor, SensorSettings};
+use crate::sorting::Order;
 
 /// How the images fit together.
 #[derive(Debug, Clone)]
@@ -79,7 +80,7 @@ impl Working {
     pub fn channels(&self) -> Vec<usize> {
         let mut images =
             Vec::from_iter((0..self.stages.len()).filter(|&image| self.stages[image].is_some()));
-        images.sort_by_key(|&image| self.stages[image]);
+        images.order_by_key(|&image| self.stages[image]);
         images
     }
 

@@ -1,28 +1,14 @@
 //! Running jobs here: several at a time, in bounded memory, with their answers in order.
 
-use std::sync::atomic::{AtomicUsize, Ordering};
-
-use rayon::prelude::*;
-
 use super::builder::Campaign;
 use super::remote::{Job, Take};
 use crate::error::Result;
+use crate::frame::Tally;
+use crate::parallel;
 
 // What one batch may hold for each thread. A larger file keeps them all busy on its own.
 const JOBS_PER_THREAD: usize = 4;
 const BYTES_PER_THREAD: u64 = 32 << 20;
-
-/// How far one pass over the readouts has come.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Progress {
-    /// What the pass reads or seeks, in a few words.
-    pub purpose: &'static str,
-    /// Its jobs that have ended.
-    pub done: usize,
-    /// All its jobs.
-    pub total: usize,
-}
 
 impl Campaign<'_> {
     /// Hands each job's outcome to `take` in the jobs' order, whatever the threads.
@@ -37,18 +23,18 @@ impl Campaign<'_> {
         } else if let Some(runner) = &self.runner {
             return runner.run(jobs, take);
         }
-        let tell = |done| (self.on_progress)(Progress { purpose, done, total: jobs.len() });
-        tell(0);
-        let (done, mut first) = (AtomicUsize::new(0), 0);
+        let (tally, mut first) = (Tally::begin(Some(&self.watch), purpose, jobs.len()), 0);
         let perform = |job: &Job| {
             let answer = self
                 .perform(job, &Vec::from_iter(job.readouts.iter().map(|&at| &self.readouts[at])));
-            tell(done.fetch_add(1, Ordering::Relaxed) + 1);
+            tally.add(1);
             answer
         };
         while first < jobs.len() {
             let batch = &jobs[first..][..self.batch_size(&jobs[first..])];
-            let answers: Vec<_> = batch.par_iter().with_max_len(1).map(perform).collect();
+            let answers = parallel::map(batch, perform);
+            // Otherwise the jobs that were cut short would count as readouts that fail.
+            self.watch.unless_cancelled()?;
             (first..).zip(answers).try_for_each(|(at, answer)| take(at, answer))?;
             first += batch.len();
         }

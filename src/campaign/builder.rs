@@ -2,7 +2,6 @@
 
 use std::fmt;
 
-use super::batches::Progress;
 use super::readout::{Opened, Readout};
 use super::remote::Runner;
 use super::roster::Roster;
@@ -11,6 +10,7 @@ use crate::error::{Error, Result};
 use crate::estimate::Estimator;
 #[cfg(feature = "fits")]
 use crate::fits::FitsOptions;
+use crate::frame::Watch;
 use crate::geometry::{Layers, Sensor, SensorSettings, Span};
 
 /// Readouts, and how to choose, group and measure them.
@@ -26,7 +26,7 @@ pub struct Campaign<'a> {
     pub(super) exposure_keyword: Option<String>,
     pub(super) calibrates: bool,
     pub(super) wants_noise: bool,
-    pub(super) on_progress: Box<dyn Fn(Progress) + Sync + 'a>,
+    pub(super) watch: Watch,
     pub(super) runner: Option<Box<dyn Runner + 'a>>,
 }
 
@@ -44,7 +44,7 @@ impl<'a> Campaign<'a> {
             exposure_keyword: None,
             calibrates: false,
             wants_noise: false,
-            on_progress: Box::new(drop),
+            watch: Watch::default(),
             runner: None,
         }
     }
@@ -100,9 +100,10 @@ impl<'a> Campaign<'a> {
         Self { wants_noise, ..self }
     }
 
-    /// Calls this as each pass over the readouts begins, and from any thread as each of its jobs ends.
-    pub fn on_progress(self, tell: impl Fn(Progress) + Sync + 'a) -> Self {
-        Self { on_progress: Box::new(tell), ..self }
+    /// Tells each pass over the readouts to this watch, job by job. Once that is cancelled, every call ends with
+    /// [`Error::Cancelled`].
+    pub fn watch(self, watch: &Watch) -> Self {
+        Self { watch: watch.clone(), ..self }
     }
 
     /// Its readouts. Results know them by their places here.

@@ -12,6 +12,7 @@ use crate::error::{Error, Result};
 use crate::estimate::{Estimate, Pool, Register};
 use crate::geometry::Sources;
 use crate::measurement::Measurement;
+use crate::sorting::Order;
 use crate::stack::NoiseBudget;
 
 /// The result of one readout.
@@ -112,11 +113,11 @@ impl Roster<'_> {
                 }
             }
         }
-        jobs.sort_by_key(|(job, _)| job.readouts[0]);
+        jobs.order_by_key(|(job, _)| job.readouts[0]);
         let (jobs, groups): (Vec<Job>, Vec<usize>) = jobs.into_iter().unzip();
         let mut failures = Vec::from_iter(self.failures.iter().map(|(&at, error)| (at, error)));
         failures.extend(other_gains.iter().map(|(at, error)| (*at, error)));
-        failures.sort_by_key(|(at, _)| *at);
+        failures.order_by_key(|(at, _)| *at);
 
         let (mut failures, mut stop) = (failures.into_iter().peekable(), None);
         let mut in_turn = |job: usize, outcome: Result<Answer, Error>| {
@@ -153,7 +154,7 @@ impl Roster<'_> {
     /// group that gives no result fails under its first. Darks of one exposure give their dark current in pairs.
     ///
     /// # Errors
-    /// None comes from a readout.
+    /// [`Error::Cancelled`]. None comes from a readout.
     pub fn combine(&mut self) -> Result<Vec<Combined>> {
         let pools = self.pool_groups()?;
         let results = self.conclude(&pools, self.campaign.wants_noise)?;

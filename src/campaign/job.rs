@@ -11,6 +11,7 @@ use crate::calibrate::{Evidence, Task};
 use crate::characterize::{DarkSums, Spill};
 use crate::error::{Error, Result};
 use crate::estimate::{DarkPair, Estimate, Pool};
+use crate::frame::Frame;
 use crate::geometry::{Sensor, Sources};
 
 #[derive(Debug, Clone)]
@@ -66,6 +67,7 @@ pub(super) struct Reading {
 impl Campaign<'_> {
     /// Does a job on its `readouts`.
     pub(super) fn perform(&self, job: &Job, readouts: &[&Readout<'_>]) -> Result<Answer, Fault> {
+        self.watch.unless_cancelled().map_err(Fault::of(0))?;
         let mut opened = Vec::new();
         for (which, readout) in readouts.iter().enumerate() {
             opened.push(self.open(readout, job.found.as_ref()).map_err(Fault::of(which))?);
@@ -73,37 +75,45 @@ impl Campaign<'_> {
         let Some(first) = opened.first() else {
             return Err(Fault::of(0)(Error::shape("a job needs a readout")));
         };
+        let watched = Vec::from_iter(opened.iter().map(|one| self.watch.frame(one.frame())));
+        let frames = Vec::from_iter(watched.iter().map(|frame| frame as &dyn Frame));
         let found = match &job.work {
-            Work::Calibrate(task) => return calibrate(task, &opened).map(Answer),
+            Work::Calibrate(task) => return calibrate(task, &opened, &frames).map(Answer),
             Work::Header => {
                 Header::of(first, self).map(|header| Found::Header(header.map(Box::new)))
             }
-            work => self.measure(work, readouts[0].name(), &opened),
+            work => self.measure(work, readouts[0].name(), &opened, &frames),
         };
         found.map(Answer).map_err(Fault::of(0))
     }
 
     /// The kinds of work that take a sensor.
-    fn measure(&self, work: &Work, name: &str, opened: &[Opened<'_>]) -> Result<Found> {
+    fn measure(
+        &self,
+        work: &Work,
+        name: &str,
+        opened: &[Opened<'_>],
+        frames: &[&dyn Frame],
+    ) -> Result<Found> {
         let Described { sensor, sources, remarks } = opened[0].describe()?;
-        let (estimator, frame) = (self.estimator_of(&sensor), opened[0].frame());
+        let (estimator, frame) = (self.estimator_of(&sensor), frames[0]);
         let rows: Range<usize> = self.rows().within(frame.extent().rows);
         match work {
             Work::DarkPair => {
                 let second = &opened[opened.len() - 1];
                 let of_second = self.estimator_of(&second.describe()?.sensor);
-                let pair = DarkPair::measure((&estimator, frame), (&of_second, second.frame()))?;
+                let pair =
+                    DarkPair::measure((&estimator, frame), (&of_second, frames[frames.len() - 1]))?;
                 Ok(Found::DarkPair(Box::new(pair)))
             }
             Work::Noise => NoiseSample::of(&estimator, frame, rows).map(Found::Noise),
             Work::Flat => Spill::of_flat(frame, &sensor, rows).map(Found::Flat),
             &Work::Darks { share } => {
-                let frames = Vec::from_iter(opened.iter().map(Opened::frame));
                 let rows = estimator
                     .settings
                     .dark_rows
                     .map_or(rows, |own| own.within(frame.extent().rows));
-                DarkSums::of(&frames, &sensor, rows, share).map(Found::Darks)
+                DarkSums::of(frames, &sensor, rows, share).map(Found::Darks)
             }
             _ => {
                 let mut pool = Box::new(Pool::new());
@@ -119,10 +129,9 @@ impl Campaign<'_> {
     }
 }
 
-fn calibrate(task: &Task, opened: &[Opened<'_>]) -> Result<Found, Fault> {
-    let frames = Vec::from_iter(opened.iter().map(Opened::frame));
-    task.measure(&frames).map(|evidence| Found::Evidence(Box::new(evidence))).map_err(|error| {
-        let which = task.at_fault(&frames);
+fn calibrate(task: &Task, opened: &[Opened<'_>], frames: &[&dyn Frame]) -> Result<Found, Fault> {
+    task.measure(frames).map(|evidence| Found::Evidence(Box::new(evidence))).map_err(|error| {
+        let which = task.at_fault(frames);
         Fault::of(which)(opened[which].remarks().explain(error))
     })
 }

@@ -10,6 +10,7 @@ use super::readout::{Readout, file_name};
 use crate::error::{Error, FileFault, Result};
 use crate::fits::FitsFrame;
 use crate::natural;
+use crate::sorting::Order;
 
 const FITS_ENDINGS: [&str; 4] = [".fits", ".fit", ".fts", ".fz"];
 const PACKED_ENDINGS: [&str; 6] = [".gz", ".bz2", ".xz", ".zip", ".z", ".zst"];
@@ -67,7 +68,7 @@ impl Listing {
 
     fn look_into(&mut self, folder: &Path) -> Vec<PathBuf> {
         let mut entries = entries(folder).unwrap_or_default();
-        entries.sort_by(|a, b| natural::order(name(a), name(b)));
+        entries.order_by(|a, b| natural::order(name(a), name(b)));
         let all = entries.len();
         let (files, others): (Vec<_>, Vec<_>) =
             entries.into_iter().partition(|path| self.is_frame(path));

@@ -44,7 +44,6 @@ mod roster;
 mod thresholds;
 
 pub use crate::cards::{Card, Choice, Setting};
-pub use batches::Progress;
 pub use builder::Campaign;
 pub use combining::{Combined, Member, Single};
 #[cfg(feature = "fits")]

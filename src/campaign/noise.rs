@@ -9,6 +9,7 @@ use crate::estimate::Estimator;
 use crate::frame::{Extent, Frame};
 use crate::geometry::Image;
 use crate::measurement::Measurement;
+use crate::sorting::Order;
 use crate::stack::{NoiseBudget, Stacker};
 
 /// What one frame gives.
@@ -61,7 +62,7 @@ impl Noise {
         if frames.iter().any(|(_, record)| record.light < TOO_BRIGHT_FOR_NOISE) {
             frames.retain(|(_, record)| record.light < TOO_BRIGHT_FOR_NOISE);
         }
-        frames.sort_by(|a, b| a.1.noise_variance.value.total_cmp(&b.1.noise_variance.value));
+        frames.order_by(|a, b| a.1.noise_variance.value.total_cmp(&b.1.noise_variance.value));
         let count = frames.len().min(FRAMES_FOR_NOISE);
         (0..count).map(|part| [frames[(2 * part + 1) * frames.len() / (2 * count)].0]).collect()
     }

@@ -7,14 +7,13 @@ use super::job::Reading;
 use super::readout::{Remarks, add_new};
 use crate::doubt::Doubt;
 use crate::error::{Error, Result};
-use crate::estimate::{Estimate, Pool, Repeats};
+use crate::estimate::{Estimate, Pool};
 use crate::geometry::{Sensor, Sources};
 
 pub(super) struct Pooled {
     pub pool: Pool,
     /// By their places in the campaign, which is their order in the pool.
     kept: BTreeMap<usize, Kept>,
-    repeats: Repeats,
     /// Of the frames that are given twice, or are odd.
     left_out: Vec<Doubt>,
     /// The places of the odd ones.
@@ -34,7 +33,6 @@ impl Pooled {
         Self {
             pool: Pool::new().gains_may_differ(gains_may_differ),
             kept: BTreeMap::new(),
-            repeats: Repeats::new(),
             left_out: Vec::new(),
             odd: Vec::new(),
             sensor: None,
@@ -54,7 +52,7 @@ impl Pooled {
     pub fn add(&mut self, readout: usize, name: &str, reading: Reading) -> Result<()> {
         let Estimate { spurious_charge, dark_current, register, diagnostics, .. } =
             reading.estimate;
-        if let Some(doubt) = self.repeats.doubt(name, spurious_charge) {
+        if let Some(doubt) = self.pool.repeated_by(&reading.pool) {
             self.left_out.push(doubt);
             return Ok(());
         }
@@ -67,7 +65,6 @@ impl Pooled {
                 (error, _) => error,
             }
         })?;
-        self.repeats.add(name, spurious_charge);
         let member = Member {
             readout,
             file: name.to_owned(),

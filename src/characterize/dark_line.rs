@@ -6,6 +6,7 @@ use super::dark_sums::{ByRow, STRIP};
 use super::fit::{Line, Timed};
 use super::thresholds::{DARK_CURRENT_DRIFTS, IS_EMPTY, MOST_SEEDS, OFF_THE_LINE, ROWS_END};
 use crate::agreement::is_clear_majority;
+use crate::sorting::Order;
 
 /// The rows of the active area. Those that are read past it would dilute the charge.
 ///
@@ -70,7 +71,7 @@ pub(super) fn strays(levels: &[Timed]) -> Vec<Option<Stray>> {
     let off =
         |line: Line| Vec::from_iter(darks.iter().copied().filter(|&at| !fits(line, levels[at])));
     let mut choices = Vec::from_iter(pairs.filter_map(|pair| Line::of(&pair)).map(off));
-    choices.sort_by_key(|off| (off.len(), off.clone()));
+    choices.order_by_key(|off| (off.len(), off.clone()));
     choices.dedup();
     let is_settled = match &choices[..] {
         [] => false,

@@ -7,6 +7,7 @@ use super::thresholds::{
 };
 use crate::calibrate::scan::Calibrated;
 use crate::calibrate::{FrameKind, FrameUse, Stop};
+use crate::sorting::Order;
 
 /// What a frame's cards call it. They are often stale, so the pixels come first.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
@@ -94,7 +95,7 @@ fn flats(frames: &[Seen<'_>], found: &Calibrated) -> Vec<Exposure> {
     let gain = found.calibration.mean_gain().map_or(0.0, |gain| gain.value);
     let is_sound = |(_, file): &&Seen<'_>| is_lit(file) && file.level <= most * gain;
     let mut flats = Vec::from_iter(frames.iter().filter(is_sound));
-    flats.sort_by(|a, b| b.1.level.total_cmp(&a.1.level));
+    flats.order_by(|a, b| b.1.level.total_cmp(&a.1.level));
     let least = flats.first().map_or(0.0, |(_, file)| FAINTEST_FLAT * file.level);
     let bright = flats.into_iter().filter(|(_, file)| file.level >= least);
     bright.take(MOST_FLATS).map(|(frame, _)| frame.clone()).collect()
@@ -106,7 +107,7 @@ fn darks(mut frames: Vec<Seen<'_>>) -> Vec<ChosenDarks> {
     frames.retain(|(frame, file)| {
         file.kind == FrameKind::Dark || is_lit(file) && frame.label == Label::Dark
     });
-    frames.sort_by(|a, b| a.0.seconds.unwrap_or(-1.0).total_cmp(&b.0.seconds.unwrap_or(-1.0)));
+    frames.order_by(|a, b| a.0.seconds.unwrap_or(-1.0).total_cmp(&b.0.seconds.unwrap_or(-1.0)));
     let mut first = None;
     for seconds in frames.iter_mut().filter_map(|(frame, _)| frame.seconds.as_mut()) {
         first = first.filter(|first| *seconds <= first * (1.0 + SAME_EXPOSURE)).or(Some(*seconds));

@@ -9,6 +9,7 @@ use crate::choices::choices;
 use crate::doubt::{Doubt, Severity};
 use crate::error::{Error, Result};
 use crate::measurement::Measurement;
+use crate::sorting::Order;
 
 choices!(
     /// A figure of a [`Datasheet`], in the unit that it has there.
@@ -252,7 +253,7 @@ pub(crate) fn decide(sheets: &mut [Datasheet], limits: &[Limit]) {
         ))
     };
     let mut ranked = Vec::from_iter(sheets.iter().enumerate().filter_map(noise));
-    ranked.sort_by(|a, b| a.1.value.total_cmp(&b.1.value));
+    ranked.order_by(|a, b| a.1.value.total_cmp(&b.1.value));
     let [(best, least), others @ ..] = &ranked[..] else { return };
     sheets[*best].best = true;
     let is_close = |(_, noise): &&(usize, Measurement)| noise.less(*least).pull(0.0) < TOO_CLOSE;

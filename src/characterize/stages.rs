@@ -2,11 +2,10 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
-
 use crate::error::Result;
 use crate::frame::Frame;
 use crate::geometry::{Amplifier, Sensor};
+use crate::parallel;
 
 /// The rows that are read together. A track shows in them with its rim.
 const RUN: usize = 16;
@@ -44,9 +43,8 @@ impl Stages {
         let runs = runs(rows, share);
         let bands = runs.len().div_ceil(most);
         let start = |band: usize| band * runs.len() / bands;
-        (0..bands)
-            .into_par_iter()
-            .map(|band| measure(&runs[start(band)..start(band + 1)]))
+        parallel::map(0..bands, |band| measure(&runs[start(band)..start(band + 1)]))
+            .into_iter()
             .collect()
     }
 

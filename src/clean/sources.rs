@@ -9,6 +9,7 @@ use super::thresholds::{
     LEAST_OWN_SHARE, MOST_SOURCES, NOISE_SOURCE, SOURCE_HELD_BY_OTHERS, SOURCE_ROUNDS,
 };
 use crate::measurement::Measurement;
+use crate::sorting::Order;
 
 /// The precision and the most iterations of the solver for eigenvectors.
 const EIGEN_PRECISION: f64 = 1e-12;
@@ -129,7 +130,7 @@ fn factors(covariance: &DMatrix<f64>, own: &[f64]) -> Vec<Source> {
     };
     let source = |at| Source { eigenvalue: found.eigenvalues[at], couplings: in_electrons(at) };
     let mut factors = Vec::from_iter((0..own.len()).map(source));
-    factors.sort_by(|a, b| b.eigenvalue.total_cmp(&a.eigenvalue));
+    factors.order_by(|a, b| b.eigenvalue.total_cmp(&a.eigenvalue));
     factors
 }
 

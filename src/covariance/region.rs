@@ -7,6 +7,7 @@ use super::lag::{Covariance, Lag};
 use super::moments::Moments;
 use crate::block::{Grid, Kernel, Layout, Term, fold_blocks};
 use crate::error::{Error, Result};
+use crate::frame::Tally;
 use crate::frame::{Extent, Frame};
 use crate::geometry::{Amplifier, MAX_COLUMNS, Sensor, Span, Stage, overlap, why_row_too_long};
 
@@ -146,10 +147,12 @@ impl Region {
         let kernel = Kernel::new(&layout, terms.collect::<Result<_>>()?);
         let zeros = Accumulator::new(&kernel).moments;
         let bytes = kernel.terms.len() * size_of::<Moments>();
+        let tally = Tally::begin(frame.watched_by(), "rows of covariances", rows.len());
         let blocks = Grid::through(rows.start).blocks(rows);
         let mut all = fold_blocks(&layout, blocks, zeros, bytes, |rows, block| {
             let mut sums = Accumulator::new(&kernel);
-            block.stream(frame, rows, |run| sums.add(run)).map(|()| sums.moments)
+            tally.count(rows.len(), || block.stream(frame, rows, |run| sums.add(run)))?;
+            Ok(sums.moments)
         })?;
         let covariance = |(&lag, moments): (&Lag, Moments)| Covariance {
             lag,

@@ -11,6 +11,7 @@ use super::thresholds::{
 };
 use crate::clean::mad_sigma;
 use crate::geometry::Pairs;
+use crate::sorting::Order;
 
 /// An image's place in its group.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -96,8 +97,8 @@ pub(super) fn find(survey: &Survey, searched: &Cabling, given: Option<&Cabling>)
     let joined = starts.into_iter().map(|groups| join(survey, groups));
     let mut groups = joined.max_by(|a, b| fit(a).total_cmp(&fit(b))).unwrap_or_default();
     groups.retain(|group| group.members.len() > 1);
-    groups.iter_mut().for_each(|group| group.members.sort_by_key(|member| member.image));
-    groups.sort_by_key(|group| (usize::MAX - group.members.len(), group.members[0].image));
+    groups.iter_mut().for_each(|group| group.members.order_by_key(|member| member.image));
+    groups.order_by_key(|group| (usize::MAX - group.members.len(), group.members[0].image));
     groups
 }
 

@@ -141,7 +141,7 @@ impl Placement {
 
 /// The HDU of each image, or none unless all are in one FITS file.
 pub(crate) fn hdus_of(frame: &dyn Frame) -> Vec<usize> {
-    let hdus = (0..frame.extent().images).map(|image| frame.hdu_of_image(Image::from_index(image)));
+    let hdus = (0..frame.extent().images).map(|image| frame.storage(Image::from_index(image)).hdu);
     hdus.collect::<Option<_>>().unwrap_or_default()
 }
 

@@ -1,11 +1,11 @@
 //! The search through spacings and orders, for the regular cabling that fits best.
 
-use rayon::prelude::*;
-
 use super::cabling::Cabling;
 use super::survey::Survey;
 use super::thresholds::LEAD;
 use crate::geometry::Pairs;
+use crate::parallel;
+use crate::sorting::Order;
 
 /// The spacings that get a second, longer search.
 const FINALISTS: usize = 2;
@@ -34,14 +34,13 @@ pub(super) struct CloseRival {
 impl Regular {
     pub fn of(survey: &Survey) -> Self {
         let first_pass = |spacing| Table::new(survey, spacing).grow_best(SEEDS);
-        let mut found: Vec<_> =
-            (1..=survey.widest_spacing()).into_par_iter().map(first_pass).collect();
-        found.sort_by(|a, b| b.sum.total_cmp(&a.sum));
+        let mut found: Vec<_> = parallel::map(1..=survey.widest_spacing(), first_pass);
+        found.order_by(|a, b| b.sum.total_cmp(&a.sum));
         for finalist in found.iter_mut().take(FINALISTS) {
             let table = Table::new(survey, finalist.cabling.spacing);
             *finalist = table.improve(table.grow_best(SEEDS_OF_A_FINALIST));
         }
-        found.sort_by(|a, b| b.sum.total_cmp(&a.sum));
+        found.order_by(|a, b| b.sum.total_cmp(&a.sum));
         let best = found.remove(0).cabling;
         let significance = survey.significance(&best);
         let others = found.into_iter().map(|other| other.cabling).collect();
@@ -113,7 +112,7 @@ impl Table {
                 .max_by(|x, y| x.pull.total_cmp(&y.pull))
         };
         let mut peaks: Vec<_> = Pairs::indices(self.images).filter_map(seed).collect();
-        peaks.sort_by(|x, y| y.pull.total_cmp(&x.pull));
+        peaks.order_by(|x, y| y.pull.total_cmp(&x.pull));
         let grown = peaks.iter().take(seeds).map(|seed| self.grow(seed));
         grown.max_by(|a, b| a.sum.total_cmp(&b.sum)).expect("two images make a pair")
     }

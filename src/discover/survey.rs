@@ -3,7 +3,6 @@
 use std::f32::consts::TAU;
 
 use ndarray::Array2;
-use rayon::prelude::*;
 use realfft::num_complex::Complex32;
 
 use super::instant::Instant;
@@ -11,6 +10,7 @@ use super::spectra::Spectra;
 use super::way::Way;
 use crate::clean::{mad_sigma, median};
 use crate::geometry::Pairs;
+use crate::parallel;
 
 /// Lags up to this one belong to noise that the amplifiers pick up at the same instant.
 const SAME_INSTANT: usize = 2;
@@ -67,17 +67,14 @@ impl Survey {
         let pairs: Vec<_> = (Pairs::indices(layout.channels.len()).enumerate())
             .filter(|&(_, (x, y))| survey.alive[image(x)] && survey.alive[image(y)])
             .collect();
-        let pairs: Vec<_> = pairs
-            .into_par_iter()
-            .map(|(u, channels)| Coherence::new(spectra, u, channels))
-            .collect();
+        let pairs = parallel::map(pairs, |(u, channels)| Coherence::new(spectra, u, channels));
         let weights = weights(&pairs, fourier.bins());
         let profiles: Vec<_> =
             sums.profile.outer_iter().map(|profile| fourier.spectrum(profile.to_vec())).collect();
         let of_pair = |pair: &Coherence| {
             pair.pulls(spectra, &weights, [&profiles[pair.channels.0], &profiles[pair.channels.1]])
         };
-        let mut pulls: Vec<_> = pairs.par_iter().map(of_pair).collect();
+        let mut pulls = parallel::map(&pairs, of_pair);
         remove_what_all_share(&mut pulls, *reach);
         for (pair, mut pulls) in pairs.iter().zip(pulls) {
             let (a, b) = (image(pair.channels.0), image(pair.channels.1));

@@ -205,6 +205,9 @@ pub enum Doubt {
     /// The frame of this `name` has the pixels of its `twin`, and they are counted once.
     #[non_exhaustive]
     RepeatedFrame { name: String, twin: String },
+    /// The frames of these `names` were in each of two pools that were merged, so the error is too small.
+    #[non_exhaustive]
+    CountedTwice { names: Vec<String> },
     /// The frame of this `name` was left out, for a `reason`.
     #[non_exhaustive]
     FrameLeftOut { name: String, reason: String },

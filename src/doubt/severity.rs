@@ -97,6 +97,7 @@ impl Doubt {
             Self::UnevenActiveArea { .. } => class("uneven_active_area", Suspect, Region),
             Self::SaturatedActiveArea { .. } => class("saturated_active_area", Suspect, Region),
             Self::RepeatedFrame { .. } => class("repeated_frame", Handled, Frames),
+            Self::CountedTwice { .. } => class("counted_twice", Suspect, Frames),
             Self::FrameLeftOut { .. } => class("frame_left_out", Handled, Frames),
             Self::OddFrames { .. } => class("odd_frames", Suspect, Frames),
             Self::FramesInGroups { .. } => class("frames_in_groups", Suspect, Frames),

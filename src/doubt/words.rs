@@ -226,6 +226,11 @@ impl fmt::Display for Doubt {
             Self::RepeatedFrame { name, twin } => {
                 write!(f, "{name} repeats the pixels of {twin}, which are counted once")
             }
+            Self::CountedTwice { names } => write!(
+                f,
+                "two pools that were merged both held {}, so the error is too small: pool the frames anew",
+                first_names(names)
+            ),
             Self::FrameLeftOut { name, reason } => write!(f, "{name} is left out: {reason}"),
 
             Self::Saturated { readings, at_converters_top, past_stated_level, within_rows } => write!(

@@ -3,6 +3,7 @@
 use super::thresholds::{DARK_OF_A_FRAME_QUANTILE, ERROR_OF_A_MEDIAN, NARROWEST_IN_PIECES, PIECE};
 use crate::clean::{median, quantile};
 use crate::measurement::Measurement;
+use crate::sorting::Order;
 use crate::sums::profile::Bin;
 
 pub(super) fn charge(bin: &Bin) -> Option<f32> {
@@ -43,7 +44,7 @@ pub(super) fn level_above(bins: &[Bin], share: f64) -> f64 {
 /// The highest level that as many pieces reach as the narrowest area has.
 pub(super) fn highest_level(bins: &[Bin]) -> f64 {
     let mut pieces = pieces(bins);
-    pieces.sort_by(|a, b| b.total_cmp(a));
+    pieces.order_by(|a, b| b.total_cmp(a));
     pieces.get(NARROWEST_IN_PIECES - 1).copied().unwrap_or(0.0).into()
 }
 

@@ -10,6 +10,7 @@ use super::thresholds::{
 };
 use crate::clean::{median, quantile};
 use crate::measurement::Measurement;
+use crate::sorting::Order;
 use crate::sums::profile::Bin;
 
 pub(super) struct Step {
@@ -118,7 +119,7 @@ impl<'a> Light<'a> {
             }
             candidates.push(Candidate { bin: at + 1, log_likelihood });
         }
-        candidates.sort_by(|a, b| b.log_likelihood.total_cmp(&a.log_likelihood));
+        candidates.order_by(|a, b| b.log_likelihood.total_cmp(&a.log_likelihood));
         candidates
     }
 

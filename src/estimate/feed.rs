@@ -48,6 +48,17 @@ impl Feed {
     /// Adds the next rows: a frame of (images, any number of rows, columns). One row of
     /// (images, columns) becomes that by `row.insert_axis(Axis(1))`.
     ///
+    /// **It blocks.** Most calls only copy their rows, but the one that completes a block of [`BLOCK_ROWS`] measures
+    /// that block, which takes as long as an estimate of so many rows. Do not call it from a thread that must not
+    /// wait; the example `readout` puts a queue between the two.
+    ///
+    /// **It uses `rayon`,** as every method here does, and so starts the global pool with a thread for each core. To
+    /// avoid that, make and use the feed within `ThreadPool::install` of a pool of your own.
+    ///
+    /// **Lost samples are NaN,** in their own places, or hidden by a [`Masked`](crate::frame::Masked) frame if the
+    /// pixels are whole numbers. Push a lost row as NaN too. Never fill a gap with zeros, which count as readings, and
+    /// never close it, which moves the later samples to other columns.
+    ///
     /// # Errors
     /// [`Error::Shape`] for other images or columns, or whatever reading the rows gives.
     /// [`rows`](Self::rows) then tells how many were taken.

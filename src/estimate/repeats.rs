@@ -5,8 +5,8 @@ use std::collections::HashMap;
 use crate::doubt::Doubt;
 use crate::measurement::Measurement;
 
-/// Knows a frame again, so that a [`Pool`](super::Pool) need not count it twice and understate
-/// its error.
+/// Knows a frame again, for a mean of your own that must not count it twice. A [`Pool`](super::Pool)
+/// does so by itself.
 ///
 /// Only the same pixels give a charge and an error with the same digits. So links and copies,
 /// compressed or not, are known by their own result.

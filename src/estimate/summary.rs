@@ -11,6 +11,7 @@ use crate::error::Result;
 use crate::measurement::Measurement;
 use crate::options::Weighting;
 use crate::settings::Settings;
+use crate::sorting::Order;
 use crate::sums::{FrameSums, RegionSums, Totals};
 
 pub(super) fn estimate(
@@ -155,7 +156,7 @@ pub(super) fn mean_charge(
 fn diagnostics(solved: &Solved<'_>, doubts: Vec<Doubt>) -> Diagnostics {
     let (findings, agreement) = (&solved.system.sums.findings, solved.agreement);
     let mut lines = findings.lines.clone();
-    lines.sort_by(|a, b| a.frequency.total_cmp(&b.frequency));
+    lines.order_by(|a, b| a.frequency.total_cmp(&b.frequency));
     let subtracted =
         |(weight, &u): (&f64, &usize)| weight * solved.system.shared.in_pair(solved.system.sums, u);
     Diagnostics {

@@ -12,6 +12,7 @@ use crate::merge::Merge;
 use crate::options::Weighting;
 use crate::settings::Settings;
 use crate::sigma::Sigma;
+use crate::sorting::Order;
 use crate::sums::{FrameSums, ReadoutFindings, measure, outline};
 
 /// The sums of some rows of one frame: all that an estimate needs, in a size that does not grow
@@ -134,7 +135,7 @@ impl Sums {
 
 fn union(a: &[Range<usize>], b: &[Range<usize>]) -> Result<Vec<Range<usize>>> {
     let mut all = [a, b].concat();
-    all.sort_by_key(|rows| rows.start);
+    all.order_by_key(|rows| rows.start);
     let mut union: Vec<Range<usize>> = Vec::new();
     for rows in all {
         match union.last_mut() {

@@ -10,6 +10,7 @@ use crate::doubt::Doubt;
 use crate::error::Error;
 use crate::frame::{Extent, part_shape};
 use crate::geometry::{Arrangement, MAX_AMPLIFIERS, MAX_COLUMNS, why_row_too_long};
+use crate::sorting::Order;
 
 /// The headers of a file that hold cards for all its images, with their HDUs' numbers. There are two
 /// where `fpack` has moved the primary image and its cards into HDU 1.
@@ -98,7 +99,7 @@ impl<'a> Contents<'a> {
         }
         let order = inventory::choose(&images, self.arrangement).map_err(not_chosen)?;
         let rank = |hdu: &ImageHdu| order.iter().position(|&at| images[at].hdu == hdu.entry.hdu);
-        self.hdus[known..].sort_by_key(rank);
+        self.hdus[known..].order_by_key(rank);
         if end.leftover > 0 {
             self.doubt(Doubt::TrailingBytes { bytes: end.leftover as u64, packing: None });
         }

@@ -3,8 +3,6 @@
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use rayon::prelude::*;
-
 use super::carried::{Carried, Headers, Readout};
 use super::contents::{Contents, Primary, within_row_limit};
 use super::fault::{Fault, Outcome, fault};
@@ -17,8 +15,10 @@ use super::source::Source;
 use super::{datasum, sensor_cards, skipper};
 use crate::doubt::{Doubt, in_words};
 use crate::error::{Error, Result};
+use crate::frame::Storage;
 use crate::frame::{Extent, Frame, Intake, Overflow, Part};
 use crate::geometry::{Arrangement, Image, Sensor, SensorBuilder, SensorSettings};
+use crate::parallel;
 
 /// The decoded tiles that one frame keeps, in bytes.
 const TILE_CACHE_BYTES: usize = 64 << 20;
@@ -235,7 +235,7 @@ impl FitsFrame {
             file.outcome(hdu.entry.hdu, fails)
                 .map(|fails| fails.then_some((hdu.file, hdu.entry.hdu)))
         };
-        let outcomes: Vec<_> = stated.par_iter().map(fails).collect();
+        let outcomes = parallel::map(&stated, fails);
         let failing =
             outcomes.into_iter().filter_map(Result::transpose).collect::<Result<Vec<_>>>()?;
         let doubt = |of_file: &[(usize, usize)]| Doubt::FailingDatasum {
@@ -333,9 +333,14 @@ impl Frame for FitsFrame {
         self.locate(image)?.1.entry.saturation_level()
     }
 
-    fn hdu_of_image(&self, image: Image) -> Option<usize> {
-        let (_, hdu, ..) = self.locate(image).filter(|_| self.files.len() == 1)?;
-        Some(hdu.entry.hdu)
+    fn storage(&self, image: Image) -> Storage {
+        let Some((_, hdu, _, part)) = self.locate(image) else { return Storage::default() };
+        let hdu = (self.files.len() == 1).then_some(hdu.entry.hdu);
+        part.after(Storage { hdu, ..Storage::default() })
+    }
+
+    fn as_fits_frame(&self) -> Option<&Self> {
+        Some(self)
     }
 
     fn lend(

@@ -3,7 +3,8 @@
 use std::ops::Range;
 
 use super::intake::Intake;
-use super::source::{Extent, Frame};
+use super::source::{Extent, Frame, Storage};
+use super::watch::Watch;
 use crate::error::{Error, Result};
 use crate::geometry::{Arrangement, Image, Split};
 
@@ -54,8 +55,13 @@ impl<F: Frame> Frame for Arranged<F> {
         self.frame.saturation_level(Image::from_index(self.parts.get(image.index())?.stored))
     }
 
-    fn hdu_of_image(&self, image: Image) -> Option<usize> {
-        self.frame.hdu_of_image(Image::from_index(self.parts.get(image.index())?.stored))
+    fn storage(&self, image: Image) -> Storage {
+        let Some(part) = self.parts.get(image.index()) else { return Storage::default() };
+        part.after(self.frame.storage(Image::from_index(part.stored)))
+    }
+
+    fn watched_by(&self) -> Option<&Watch> {
+        self.frame.watched_by()
     }
 
     fn lend(
@@ -154,6 +160,16 @@ impl Part {
             out.iter_mut().for_each(|pixel| *pixel = -*pixel);
         }
         Ok(())
+    }
+
+    /// What has been done to it, where its stored image is one of which `before` tells the same.
+    pub fn after(&self, before: Storage) -> Storage {
+        Storage {
+            hdu: before.hdu,
+            is_mirrored: before.is_mirrored != self.columns.reversed,
+            is_flipped: before.is_flipped != self.rows.reversed,
+            is_inverted: before.is_inverted != self.inverted,
+        }
     }
 
     /// Whether each pixel has the row and the column that it is stored in.

@@ -8,7 +8,9 @@ use ndarray::{
 use num_traits::AsPrimitive;
 
 use super::intake::Intake;
+use super::source::Storage;
 use super::source::{Extent, Frame};
+use super::watch::Watch;
 use crate::error::{Error, Result};
 use crate::geometry::Image;
 use crate::simd::{convert_all, vectorized};
@@ -223,5 +225,13 @@ impl<F: Frame> Frame for Masked<'_, F> {
 
     fn saturation_level(&self, image: Image) -> Option<f64> {
         self.frame.saturation_level(image)
+    }
+
+    fn storage(&self, image: Image) -> Storage {
+        self.frame.storage(image)
+    }
+
+    fn watched_by(&self) -> Option<&Watch> {
+        self.frame.watched_by()
     }
 }

@@ -6,6 +6,7 @@ mod intake;
 mod overflow;
 mod source;
 mod thresholds;
+mod watch;
 
 pub use arranged::Arranged;
 #[cfg(feature = "fits")]
@@ -13,4 +14,7 @@ pub(crate) use arranged::{Part, part_shape};
 pub use arrays::{Images, Masked};
 pub(crate) use intake::{Intake, LARGEST, LONG_REPEAT, RUN_ROWS};
 pub(crate) use overflow::Overflow;
+pub(crate) use source::Storage;
 pub use source::{Extent, Frame};
+pub(crate) use watch::Tally;
+pub use watch::{Progress, Watch};

@@ -4,7 +4,10 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::intake::Intake;
+use super::watch::Watch;
 use crate::error::{Error, Result};
+#[cfg(feature = "fits")]
+use crate::fits::FitsFrame;
 use crate::geometry::Image;
 
 /// The size of a [`Frame`].
@@ -111,9 +114,22 @@ pub trait Frame: Sync {
         None
     }
 
-    /// For this crate's own advice: the HDU that holds an image, if the frame is one FITS file.
+    /// For this crate's own use: where an image is stored, and how it has been arranged since.
     #[doc(hidden)]
-    fn hdu_of_image(&self, _: Image) -> Option<usize> {
+    fn storage(&self, _: Image) -> Storage {
+        Storage::default()
+    }
+
+    /// For this crate's own use: whom to tell of progress.
+    #[doc(hidden)]
+    fn watched_by(&self) -> Option<&Watch> {
+        None
+    }
+
+    /// For this crate's own use: the files whose headers speak of these very pixels.
+    #[doc(hidden)]
+    #[cfg(feature = "fits")]
+    fn as_fits_frame(&self) -> Option<&FitsFrame> {
         None
     }
 
@@ -125,9 +141,19 @@ pub trait Frame: Sync {
     }
 }
 
+/// Where an image is stored, and what has been done to it as it is read.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Storage {
+    /// The HDU that holds it, if the frame is one FITS file.
+    pub(crate) hdu: Option<usize>,
+    pub(crate) is_mirrored: bool,
+    pub(crate) is_flipped: bool,
+    pub(crate) is_inverted: bool,
+}
+
 macro_rules! frame_behind {
-    ($($pointer:ty),*) => {$(
-        impl<F: Frame + ?Sized> Frame for $pointer {
+    ($($pointer:ty $(where F: $bound:ident)?),*) => {$(
+        impl<F: Frame $(+ $bound)? + ?Sized> Frame for $pointer {
             fn extent(&self) -> Extent {
                 F::extent(self)
             }
@@ -146,8 +172,17 @@ macro_rules! frame_behind {
                 F::saturation_level(self, image)
             }
 
-            fn hdu_of_image(&self, image: Image) -> Option<usize> {
-                F::hdu_of_image(self, image)
+            fn storage(&self, image: Image) -> Storage {
+                F::storage(self, image)
+            }
+
+            fn watched_by(&self) -> Option<&Watch> {
+                F::watched_by(self)
+            }
+
+            #[cfg(feature = "fits")]
+            fn as_fits_frame(&self) -> Option<&FitsFrame> {
+                F::as_fits_frame(self)
             }
 
             fn lend(
@@ -163,38 +198,4 @@ macro_rules! frame_behind {
     )*};
 }
 
-frame_behind!(&F, Box<F>);
-
-impl<F: Frame + Send + ?Sized> Frame for Arc<F> {
-    fn extent(&self) -> Extent {
-        F::extent(self)
-    }
-
-    fn read(
-        &self,
-        image: Image,
-        rows: Range<usize>,
-        columns: Range<usize>,
-        out: &mut [f64],
-    ) -> Result<()> {
-        F::read(self, image, rows, columns, out)
-    }
-
-    fn saturation_level(&self, image: Image) -> Option<f64> {
-        F::saturation_level(self, image)
-    }
-
-    fn hdu_of_image(&self, image: Image) -> Option<usize> {
-        F::hdu_of_image(self, image)
-    }
-
-    fn lend(
-        &self,
-        image: Image,
-        rows: Range<usize>,
-        columns: Range<usize>,
-        intake: &mut Intake<'_>,
-    ) -> Result<bool> {
-        F::lend(self, image, rows, columns, intake)
-    }
-}
+frame_behind!(&F, Box<F>, Arc<F> where F: Send);

@@ -8,6 +8,7 @@ use super::limits::MAX_COLUMNS;
 use super::numbers::{Image, Stage, check_images, for_each_image};
 use super::pairs::{Pair, Pairs};
 use crate::error::{Error, Result, positive};
+use crate::sorting::Order;
 
 /// A MAS-CCD as it is cabled and calibrated.
 ///
@@ -126,7 +127,7 @@ impl Sensor {
     /// A builder that holds this sensor, to change some of it.
     pub fn to_builder(&self) -> SensorBuilder {
         let mut by_image = self.amplifiers.clone();
-        by_image.sort_by_key(|a| a.image);
+        by_image.order_by_key(|a| a.image);
         SensorBuilder {
             amplifiers: by_image.len(),
             spacing: Some(self.spacing),
@@ -297,7 +298,7 @@ impl SensorBuilder {
                 }
             })
             .collect();
-        amplifiers.sort_by_key(|a| a.stage);
+        amplifiers.order_by_key(|a| a.stage);
         let continuous = self.continuous;
         let sensor =
             Sensor { spacing, prescan, active_columns, saturation, continuous, amplifiers };

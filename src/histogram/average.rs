@@ -8,7 +8,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use crate::block::{Block, Grid, Layout, fold_blocks};
 use crate::covariance::{Moments, Region};
 use crate::error::{Error, Result};
-use crate::frame::Frame;
+use crate::frame::{Frame, Tally};
 use crate::geometry::overlap;
 use crate::merge::Merge;
 
@@ -123,8 +123,9 @@ impl<'a> Average<'a> {
         measure: impl Fn(usize, &Block<'_>) -> T + Sync,
     ) -> Result<T> {
         let blocks = Grid::through(self.rows.start).blocks(self.rows.clone());
+        let tally = Tally::begin(self.frame.watched_by(), "rows of the histogram", self.rows.len());
         let measure = |rows: Range<usize>, block: &mut Block<'_>| {
-            block.load(self.frame, rows.clone())?;
+            tally.count(rows.len(), || block.load(self.frame, rows.clone()))?;
             Ok(measure(rows.start, block))
         };
         fold_blocks(&self.layout, blocks, zeros, bytes, measure)

@@ -7,6 +7,7 @@ use super::shape::{Parameters, Shape};
 use crate::error::{Error, Result};
 use crate::measurement::Measurement;
 use crate::p_value::chi_square_p_value;
+use crate::sorting::Order;
 
 /// A fit whose χ² is less probable is refused.
 const LEAST_PROBABILITY: f64 = 1e-6;
@@ -134,7 +135,7 @@ fn starts(shape: &Shape, [mean, variance, third]: [f64; 3], lowest: Parameters) 
 fn ranked(problem: &Problem<'_>, points: Vec<Parameters>) -> Vec<Parameters> {
     let mut points: Vec<_> = points.into_iter().map(|at| (problem.deviance(at), at)).collect();
     points.retain(|(deviance, _)| deviance.is_finite());
-    points.sort_by(|a, b| a.0.total_cmp(&b.0));
+    points.order_by(|a, b| a.0.total_cmp(&b.0));
     points.into_iter().map(|(_, at)| at).collect()
 }
 

@@ -5,10 +5,10 @@
 //! for each gap. Its characteristic function is a plain product, and one FFT gives every bin.
 
 use std::f64::consts::TAU;
-use std::sync::Arc;
 
-use realfft::num_complex::Complex64;
-use realfft::{ComplexToReal, RealFftPlanner};
+use rustfft::algorithm::Radix4;
+use rustfft::num_complex::Complex64;
+use rustfft::{Fft, FftDirection, Length};
 
 use super::counts::Histogram;
 
@@ -26,7 +26,8 @@ pub(super) struct Shape {
     /// For each gap, what its electron adds to the average, and how many arise for a mean charge of 1.
     jumps: Vec<(f64, f64)>,
     waves: Vec<Wave>,
-    fft: Arc<dyn ComplexToReal<f64>>,
+    /// A planner would compile every algorithm again for `f64`, which nothing else needs.
+    fft: Radix4<f64>,
     first_centre: f64,
     bins: usize,
     pub transfers: f64,
@@ -69,7 +70,7 @@ impl Shape {
         };
         Self {
             waves: (0..length / 2).map(wave).collect(),
-            fft: RealFftPlanner::new().plan_fft_inverse(length),
+            fft: Radix4::new(length, FftDirection::Inverse),
             first_centre: start + width / 2.0,
             bins: histogram.fine.len(),
             least_variance: (NARROWEST * width).powi(2),
@@ -116,13 +117,10 @@ impl Shape {
     }
 
     fn invert(&self, mut spectrum: Vec<Complex64>) -> Vec<f64> {
-        spectrum.resize(self.waves.len() + 1, Complex64::ZERO);
-        spectrum[0].im = 0.0;
-        let mut counts = self.fft.make_output_vec();
-        self.fft
-            .process(&mut spectrum, &mut counts)
-            .expect("the lengths fit and both ends are real");
-        counts.truncate(self.bins);
-        counts
+        spectrum.resize(self.fft.len(), Complex64::ZERO);
+        // The negative frequencies double the real part of all but the constant term.
+        spectrum[0] /= 2.0;
+        self.fft.process(&mut spectrum);
+        spectrum[..self.bins].iter().map(|count| 2.0 * count.re).collect()
     }
 }

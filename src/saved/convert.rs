@@ -74,9 +74,9 @@ saved_as_they_are!(Sensor, Span, Correction, Weighting, Line, Doubt, (Doubt, u64
 same_fields! {
     estimate::Sums = v3::SavedSums { settings, rows_seen, frame }
     estimate::Pool = v3::SavedPool { gains_may_differ, contents }
-    pool::Pooled = v3::Pooled { settings, totals, frames, spurious_charge, dark_current, doubts, records, unrecorded, differences }
+    pool::Pooled = v3::Pooled { settings, totals, frames, spurious_charge, dark_current, doubts, records, unrecorded, differences, repeats }
     pool::Record = v3::Record { name, spurious_charge, dark_current, noise_variance, weight, light, rows, columns, master_card }
-    pool::Differences = v3::Differences { pairs, active }
+    pool::Differences = v3::Differences { marks, active }
     Measurement = v3::Figure { value, standard_error }
     settings::Settings = v2::Settings { sensor, rows, columns, overscan_columns, correction, weights, dark_current, dark_rows }
     sums::ReadoutFindings = v3::ReadoutFindings { misplaced, along_rows, survey }

@@ -4,6 +4,7 @@
 //! stored. A file is read into the structs of its version, [upgraded](upgrade) to the newest,
 //! [converted](convert) into the library's, and [validated](validate).
 
+mod as_field;
 mod convert;
 mod evidence;
 pub(crate) mod sent;
@@ -59,7 +60,7 @@ impl Sums {
     /// # Errors
     /// [`Error::Format`] for other text, a newer version, or contents that do not fit together.
     pub fn from_json(text: &str) -> Result<Self> {
-        read(SUMS, text, validate::sums, |version| match version {
+        read(SUMS, text, validate::sums, |text, version| match version {
             1 => (serde_json::from_str(text).map(upgrade::sums_of_version_1))
                 .map(upgrade::sums_of_version_2),
             2 => serde_json::from_str(text).map(upgrade::sums_of_version_2),
@@ -79,7 +80,7 @@ impl Pool {
     /// # Errors
     /// As [`Sums::from_json`].
     pub fn from_json(text: &str) -> Result<Self> {
-        read(POOL, text, validate::pool, |version| match version {
+        read(POOL, text, validate::pool, |text, version| match version {
             1 => (serde_json::from_str(text).map(upgrade::pool_of_version_1))
                 .map(upgrade::pool_of_version_2),
             2 => serde_json::from_str(text).map(upgrade::pool_of_version_2),
@@ -99,8 +100,11 @@ fn read<Newest: Convert>(
     Format { name: format, version: newest }: Format,
     text: &str,
     is_valid: fn(&Newest::To) -> bool,
-    upgraded: impl Fn(u64) -> serde_json::Result<Newest>,
+    upgraded: impl Fn(&str, u64) -> serde_json::Result<Newest>,
 ) -> Result<Newest::To> {
+    // `Serialize` gives the same text within a string.
+    let within_string = serde_json::from_str::<String>(text);
+    let text = within_string.as_deref().unwrap_or(text);
     let Head { format: found, format_version } = serde_json::from_str(text)
         .map_err(|error| Error::format(format!("this is not a whole {format} file: {error}")))?;
     if found != format {
@@ -109,7 +113,7 @@ fn read<Newest: Convert>(
     let damaged = |cause: &str| Error::format(format!("the {format} file is damaged: {cause}"));
     let saved = match format_version {
         0 => return Err(damaged("there is no format version 0")),
-        known if known <= newest => upgraded(known),
+        known if known <= newest => upgraded(text, known),
         newer => {
             return Err(Error::format(format!(
                 "this has format version {newer}, and this masccd-cov reads up to {newest}: update masccd-cov"

@@ -116,6 +116,7 @@ pub(super) fn pool_of_version_2(old: v2::SavedPool) -> v3::SavedPool {
             doubts,
             records: Vec::new(),
             differences: None,
+            repeats: Vec::new(),
         }
     };
     v3::SavedPool { gains_may_differ: old.gains_may_differ, contents: old.contents.map(pooled) }

@@ -38,6 +38,7 @@ pub(super) struct Pooled {
     pub records: Vec<Record>,
     pub unrecorded: Spread,
     pub differences: Option<Differences>,
+    pub repeats: Vec<Doubt>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -61,7 +62,7 @@ pub(super) struct Figure {
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct Differences {
-    pub pairs: u64,
+    pub marks: Vec<f64>,
     pub active: RegionSums<Totals>,
 }
 

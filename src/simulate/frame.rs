@@ -15,6 +15,7 @@ use super::settings::Simulation;
 use crate::error::{Error, Result, finite, not_negative};
 use crate::frame::{Extent, Frame};
 use crate::geometry::{Amplifier, Image, MAX_COLUMNS, Sensor, for_each_image};
+use crate::sorting::Order;
 
 #[derive(Clone, Copy)]
 struct Channel {
@@ -145,7 +146,7 @@ impl SimulatedFrame {
 
 fn channels(simulation: &Simulation) -> Result<Vec<Channel>> {
     let mut amplifiers = simulation.sensor.amplifiers().to_vec();
-    amplifiers.sort_by_key(|amplifier| amplifier.image());
+    amplifiers.order_by_key(|amplifier| amplifier.image());
     let read_noise = for_each_image("read_noise", &simulation.read_noise, amplifiers.len())?;
     let offset = for_each_image("offset", &simulation.offset, amplifiers.len())?;
     let channel = |&amplifier: &Amplifier| {

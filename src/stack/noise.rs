@@ -16,6 +16,7 @@ use crate::block::Block;
 use crate::clean::{own_variances, shared_covariance};
 use crate::covariance::SameInstant;
 use crate::measurement::Measurement;
+use crate::sorting::Order;
 
 /// The amplifiers' noise, in e⁻². A channel that is left out has zeros.
 #[derive(Debug, Clone)]
@@ -121,7 +122,7 @@ impl Sample<'_> {
     fn hat_with_nearest(&self, channel: usize) -> Option<Measurement> {
         let mut others = self.alive();
         others.retain(|&other| other != channel);
-        others.sort_by_key(|other| other.abs_diff(channel));
+        others.order_by_key(|other| other.abs_diff(channel));
         let corners = match others[..] {
             [] => return None,
             [only] => [channel, only, only],

@@ -4,7 +4,6 @@ use std::ops::Range;
 
 use log::debug;
 use ndarray::{Array2, s};
-use rayon::prelude::*;
 
 use super::block::{Blocks, Buffers};
 use super::least_squares::whole_rows;
@@ -13,14 +12,17 @@ use super::report::{StackFindings, StackReport, Stacked, StackedRows};
 use super::thresholds::SHARE_OF_ROWS_CUT;
 use super::trails::Trails;
 use crate::block::{Channel, Grid, Joined, Layout};
+use crate::calibrate::Calibration;
 use crate::clean::{Cleaner, Ground, Recipe};
 #[cfg(doc)]
 use crate::error::Error;
 use crate::error::Result;
 use crate::estimate::{Estimate, Estimator};
-use crate::frame::Frame;
+use crate::frame::{Frame, Tally};
 use crate::geometry::{Sensor, Span};
+use crate::measurement::Measurement;
 use crate::merge::Merge;
+use crate::parallel;
 
 /// Stacks the readouts of one sensor. The result has the same digits on any number of threads.
 ///
@@ -30,17 +32,25 @@ use crate::merge::Merge;
 #[must_use]
 pub struct Stacker {
     estimator: Estimator,
+    /// The relative standard error of the gains.
+    gain_error: f64,
 }
 
 impl Stacker {
     /// Takes the offsets and the noise from the whole overscan.
     pub fn new(sensor: &Sensor) -> Self {
-        Self { estimator: Estimator::new(sensor) }
+        Self { estimator: Estimator::new(sensor), gain_error: 0.0 }
     }
 
     /// Takes them from these packets of it, as [`Estimator::overscan_columns`] does.
     pub fn overscan_columns(self, columns: impl Into<Span>) -> Self {
-        Self { estimator: self.estimator.overscan_columns(columns) }
+        Self { estimator: self.estimator.overscan_columns(columns), ..self }
+    }
+
+    /// Adds the error of a calibration's gains to that of the report's spurious charge.
+    #[doc(hidden)]
+    pub fn gains_of(self, calibration: &Calibration) -> Self {
+        Self { gain_error: calibration.relative_gain_error(), ..self }
     }
 
     /// Stacks a frame into arrays.
@@ -102,7 +112,13 @@ impl Stacker {
             overscan,
             saturation: layout.channels.iter().map(stated).collect(),
         };
-        stack_in_order(&blocks, &layout, &mut take)?.report(estimate)
+        let tally = Tally::begin(frame.watched_by(), "rows stacked", extent.rows);
+        let mut take = |rows: StackedRows| tally.count(rows.image.nrows(), || take(rows));
+        let mut report = stack_in_order(&blocks, &layout, &mut take)?.report(estimate)?;
+        // The charge goes as the inverse square of the gain.
+        let Measurement { value, standard_error } = &mut report.spurious_charge;
+        *standard_error = standard_error.hypot(2.0 * self.gain_error * *value);
+        Ok(report)
     }
 }
 
@@ -118,9 +134,8 @@ fn stack_in_order(
     let mut to_do = Grid::through(0).blocks(0..blocks.frame.extent().rows).peekable();
     let mut findings = StackFindings::default();
     while to_do.peek().is_some() {
-        let batch = Vec::from_iter(buffers.iter_mut().zip(to_do.by_ref()));
-        let results = batch.into_par_iter().map(|(buffers, rows)| blocks.stack(rows, buffers));
-        for result in results.collect::<Vec<_>>() {
+        let batch = buffers.iter_mut().zip(to_do.by_ref());
+        for result in parallel::map(batch, |(buffers, rows)| blocks.stack(rows, buffers)) {
             let (rows, mut found) = result?;
             found.count_pixels(&rows);
             findings.merge(&found);

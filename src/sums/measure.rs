@@ -13,7 +13,7 @@ use crate::block::{BLOCK_ROWS, Block, Joined, Layout, fold_blocks};
 use crate::clean::{BrightPackets, Cleaner, Ground, MIN_ROWS, Recipe};
 use crate::covariance::Region;
 use crate::error::{Error, Result};
-use crate::frame::Frame;
+use crate::frame::{Frame, Tally};
 use crate::geometry::overlap;
 use crate::settings::Settings;
 
@@ -37,6 +37,9 @@ pub(crate) fn measure(
             "other columns than the overscan are"
         }
     );
+    let purpose =
+        if region.is_overscan() { "rows of the overscan" } else { "rows of other columns" };
+    let tally = Tally::begin(part.watched_by(), purpose, rows.len());
     let pass = Pass::new(settings, region, &layout);
     let has_edge_step = settings.measures_controls() && settings.active().as_ref() == Some(region);
     let nothing = || RegionSums::of(MeasuredBlock::empty(settings));
@@ -78,7 +81,9 @@ pub(crate) fn measure(
     // About what one block's sums take: half a matrix of the pairs in `f64`, or else eight numbers a pair.
     let pairs = settings.sensor.pairs().len();
     let bytes = pairs * if settings.measures_scatter() { 4 * pairs } else { 64 };
-    fold_blocks(&layout, settings.grid().blocks(rows), nothing(), bytes, of_block)
+    fold_blocks(&layout, settings.grid().blocks(rows), nothing(), bytes, |rows, block| {
+        tally.count(rows.len(), || of_block(rows, block))
+    })
 }
 
 /// Whether the block that starts at `row` is searched for [residual noise](super::residual_noise), where

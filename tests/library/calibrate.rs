@@ -1,5 +1,6 @@
 //! A sensor's settings from its frames alone.
 
+mod as_stored;
 mod flats;
 mod folders;
 

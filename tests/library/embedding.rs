@@ -4,13 +4,14 @@ use std::sync::Arc;
 
 use approx::assert_relative_eq;
 use masccd_cov::estimate::Doubt;
+use masccd_cov::frame::Masked;
 use masccd_cov::model::PixelModel;
 use masccd_cov::weights::Weights;
 use masccd_cov::{Correction, Estimate, Estimator, Frame, Measurement, Weighting};
 use ndarray::{Array1, ArrayRef3, s};
 
 use crate::cases::{compact, with_noise};
-use crate::sampling::Draw;
+use crate::sampling::{Draw, assert_within};
 
 #[test]
 fn array_references_shared_frames_and_trait_objects_are_frames() {
@@ -116,4 +117,34 @@ fn a_mean_charge_has_its_doubts_by_kind() {
         let read: masccd_cov::estimate::MeanCharge = serde_json::from_value(older).unwrap();
         assert_eq!((read.mean_charge, read.warnings), (found.mean_charge, found.warnings));
     }
+}
+
+#[test]
+fn a_feed_takes_lost_samples_as_nan_or_under_a_mask() {
+    let frame = compact(4, 600).spurious_charge(1e-2).draw(0);
+    let (estimator, mut words) = (Estimator::new(frame.sensor()), frame.to_array::<i32>().unwrap());
+    // Runs of the interleaved samples, which begin and end within a column. The second holds whole rows.
+    let (images, _, columns) = words.dim();
+    let is_lost = ndarray::Array3::from_shape_fn(words.dim(), |(image, row, column)| {
+        let sample = (row * columns + column) * images + image;
+        sample % 50_021 < 333 || (100_001..106_002).contains(&sample)
+    });
+    words.zip_mut_with(&is_lost, |word, &is_lost| *word *= i32::from(!is_lost));
+    let mut floats = words.mapv(f64::from);
+    floats.zip_mut_with(&is_lost, |sample, &is_lost| {
+        *sample = if is_lost { f64::NAN } else { *sample }
+    });
+
+    let [mut of_floats, mut of_words] = [(); 2].map(|()| estimator.feed(columns).unwrap());
+    for row in 0..600 {
+        let one = s![.., row..=row, ..];
+        of_floats.push(&floats.slice(one)).unwrap();
+        of_words.push(&Masked::new(words.slice(one), is_lost.slice(one)).unwrap()).unwrap();
+    }
+    let estimate = of_floats.estimate().unwrap();
+    assert_eq!(estimate, of_words.estimate().unwrap());
+    let Measurement { value, standard_error, .. } = estimate.spurious_charge;
+    assert_within("the charge", (value, standard_error), 1e-2);
+    let whole = estimator.estimate(&frame).unwrap().spurious_charge;
+    assert!(standard_error < 1.1 * whole.standard_error);
 }

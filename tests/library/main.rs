@@ -67,3 +67,4 @@ mod stack_troubles;
 mod stored;
 mod stream;
 mod theory;
+mod watch;

@@ -2,6 +2,7 @@
 
 mod dark_pairs;
 mod odd_frames;
+mod repeated;
 
 use approx::assert_relative_eq;
 use masccd_cov::estimate::{Doubt, Pool, Sums};

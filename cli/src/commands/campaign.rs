@@ -32,7 +32,7 @@ impl<'a> Listed<'a> {
         paths: &[PathBuf],
         readout: &Readout,
         choosing: &Choosing,
-        bar: &'a PassBar,
+        bar: &PassBar,
     ) -> Result<Self, Failure> {
         let layers = readout.checked_layers()?;
         let Listing { readouts, notes, .. } =
@@ -40,11 +40,7 @@ impl<'a> Listed<'a> {
         let files = Vec::from_iter(readouts.iter().flat_map(|one| one.paths()).cloned());
         let inputs = readout.inputs(&files).into_iter().map(Path::to_owned).collect();
         let campaign = Campaign::new(readouts).layers(layers).fits_options(readout.fits_options());
-        Ok(Self {
-            campaign: choosing.apply(campaign).on_progress(|progress| bar.show(progress)),
-            inputs,
-            notes,
-        })
+        Ok(Self { campaign: choosing.apply(campaign).watch(&bar.watch()), inputs, notes })
     }
 
     pub fn with(self, change: impl FnOnce(Campaign<'a>) -> Campaign<'a>) -> Self {

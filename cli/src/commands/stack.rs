@@ -14,7 +14,7 @@ use serde::Serialize;
 
 use super::campaign::{Grouped, Line, Listed};
 use super::files::OfFile;
-use crate::arguments::{Choosing, values};
+use crate::arguments::{Choosing, WithFlag, values};
 use crate::console::Console;
 use crate::failure::Failure;
 use crate::input::{self, Opened, Readout, Sources};
@@ -170,6 +170,7 @@ fn write(
     let Opened { frame, sensor, sources, notes, doubts } =
         arguments.readout.open_with(files, group.calibration())?;
     let mut report = StackWriter::new(&sensor)
+        .with(group.calibration(), StackWriter::gains_of)
         .overscan_columns(arguments.overscan_columns.unwrap_or_default())
         .sources(&sources)
         .overwrite(arguments.force)

@@ -2,8 +2,6 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
-
 use super::band::{Band, Channel, Places};
 use super::packets::{CELLS, Packet, Packets, packet};
 use super::thresholds::{NEIGHBOURS_WITHIN, TRACK_FROM};
@@ -13,6 +11,7 @@ use crate::error::Result;
 use crate::frame::Frame;
 use crate::geometry::Sensor;
 use crate::merge::{Merge, merge_fields};
+use crate::parallel;
 
 /// The readings of one band, unless that gives it more or fewer rows than these.
 const BAND_READINGS: usize = 1 << 20;
@@ -95,7 +94,7 @@ impl PairSums {
         };
         // They are merged in order, so the digits do not depend on the threads.
         for batch in starts.chunks(8 * rayon::current_num_threads()) {
-            let sums: Vec<Result<Self>> = batch.par_iter().map(of_band).collect();
+            let sums: Vec<Result<Self>> = parallel::map(batch.iter(), of_band);
             sums.into_iter().try_for_each(|sums| sums.map(|sums| all.add(&sums)))?;
         }
         Ok(all)

@@ -9,6 +9,7 @@ use super::thresholds::{
     STEEPEST_SLOPE, WELL_LIES_ABOVE,
 };
 use crate::measurement::Measurement;
+use crate::sorting::Order;
 
 /// The packets of one level in one pair of flats.
 #[derive(Debug, Clone, PartialEq)]
@@ -142,7 +143,7 @@ impl Curve {
     /// The sound point that has half of their weight at lower gains.
     fn typical(&self) -> Option<&Point> {
         let mut points = Vec::from_iter(self.sound());
-        points.sort_by(|a, b| a.gain.value.total_cmp(&b.gain.value));
+        points.order_by(|a, b| a.gain.value.total_cmp(&b.gain.value));
         let mut left = points.iter().map(|point| point.weight).sum::<f64>() / 2.0;
         points.into_iter().find(|point| {
             left -= point.weight;

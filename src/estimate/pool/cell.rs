@@ -32,7 +32,7 @@ pub(super) fn cells(records: &[Record], is_kept: impl Fn(usize) -> bool) -> Vec<
 /// The lower median, or 0 of nothing.
 pub(super) fn middle(values: impl IntoIterator<Item = f64>) -> f64 {
     let mut values = Vec::from_iter(values);
-    values.sort_by(f64::total_cmp);
+    values.sort_unstable_by(f64::total_cmp);
     values.get(values.len().saturating_sub(1) / 2).copied().unwrap_or(0.0)
 }
 

@@ -3,8 +3,6 @@
 use std::f64::consts::FRAC_1_SQRT_2;
 use std::ops::Range;
 
-use rayon::prelude::*;
-
 use super::blemishes::{self, Patch};
 use super::thresholds::HALO;
 use super::two_frames::TwoFrames;
@@ -14,6 +12,7 @@ use crate::estimate::solve::{Quantity, System};
 use crate::frame::{Extent, Frame};
 use crate::geometry::{Image, overlap};
 use crate::options::Correction;
+use crate::parallel;
 use crate::settings::Settings;
 use crate::sums::{RegionSums, Totals, measure};
 
@@ -79,7 +78,7 @@ impl DarkPair {
         let masked = |rows: Range<usize>| {
             Ok(Masked { patches: blemishes::find(&both, &region, rows.clone())?, rows })
         };
-        let blocks = blocks.into_par_iter().map(masked).collect::<Result<_>>()?;
+        let blocks = parallel::map(blocks, masked).into_iter().collect::<Result<_>>()?;
         let mut active = measure(&plain, &region, &Difference { both, blocks }, 0)?.close(&layout);
         System::new(&plain, &active, layout, Quantity::Uniform { spurious: 0.0 })?;
 

@@ -6,6 +6,7 @@ mod dark_pair;
 mod odd;
 mod pairing;
 mod record;
+mod repeated;
 mod thresholds;
 mod two_frames;
 
@@ -18,9 +19,10 @@ use super::summary;
 use super::sums::Sums;
 use crate::doubt::Doubt;
 use crate::error::{Error, Result};
-use crate::merge::{Merge, merge_fields};
+use crate::merge::Merge;
 use crate::options::Correction;
 use crate::settings::Settings;
+use crate::sorting::Order;
 use crate::sums::{FrameSums, RegionSums, Totals, WeightedMean};
 
 /// The frames' own doubts that a pool keeps, so that they stay few.
@@ -30,8 +32,11 @@ const MOST_DOUBTS: usize = 64;
 ///
 /// Their products are added before they are solved, so that short frames lose nothing; quieter
 /// frames count for more. Of each frame it keeps only a name and a few numbers. With those it
-/// [names the odd ones](Self::odd_frames), but it cannot take them out again. It counts a frame that is
-/// added twice as two: [`Repeats`](super::Repeats) knows them.
+/// [names the odd ones](Self::odd_frames), but it cannot take them out again.
+///
+/// It also knows a frame that is added again, as after a restart, by the digits of that frame's own result. It counts it
+/// once, with a [doubt](Doubt::RepeatedFrame). The digits may differ in another release or on another kind of
+/// processor, and a pool that 0.2.0 or earlier saved does not know its frames of that time.
 ///
 /// ```
 /// use masccd_cov::{Estimator, estimate::Pool, simulate::Simulation};
@@ -68,23 +73,25 @@ pub(crate) struct Pooled {
     /// The spurious charges of the frames that an older release pooled, and that have no record.
     pub unrecorded: WeightedMean,
     pub differences: Option<Differences>,
+    /// The doubts about frames that came again.
+    pub repeats: Vec<Doubt>,
 }
 
 /// The sums of some [`DarkPair`]s.
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Differences {
-    pub pairs: u64,
+    /// A number for each pair, by whose digits it is known again.
+    pub marks: Vec<f64>,
     pub active: RegionSums<Totals>,
 }
-
-merge_fields!(Differences: pairs, active);
 
 /// A frame that does not belong with the rest of its pool.
 #[derive(Debug, Clone, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize))]
 #[non_exhaustive]
 pub struct OddFrame {
-    /// From 0, in the order in which the frames were added. Those that 0.2.0 or earlier pooled are not counted.
+    /// From 0, in the order in which the frames were added. Repeated ones are not counted, nor those that 0.2.0 or
+    /// earlier pooled.
     pub place: usize,
     /// The [`Doubt::FrameLeftOut`] for a result without it, with its name and the likely cause.
     pub doubt: Doubt,
@@ -102,8 +109,8 @@ impl Pool {
         Self { gains_may_differ: allowed, ..self }
     }
 
-    /// Adds a frame, and returns its own estimate. A frame that gives an error adds nothing. Doubts call it
-    /// `frame N`, from 1.
+    /// Adds a frame, and returns its own estimate. Doubts call it `frame N`, from 1. A frame that gives an
+    /// error adds nothing. Nor does one that the pool holds already, and its estimate then has that doubt.
     ///
     /// # Errors
     /// Those of [`Sums::estimate`], and [`Error::Incompatible`] for another sensor or other settings.
@@ -122,29 +129,36 @@ impl Pool {
 
     fn add_recorded(&mut self, frame: &Sums, name: impl Fn(Record) -> Record) -> Result<Estimate> {
         let mut totals = frame.frame.close(&frame.settings)?;
-        let estimate = summary::estimate(&frame.settings, frame.settings.weights, &totals)?;
+        let mut estimate = summary::estimate(&frame.settings, frame.settings.weights, &totals)?;
         totals.overscan.weigh();
         // The rows are this frame's, so its doubt is kept with those that the pooled sums would hide.
         totals.readout.along_rows = None;
         totals.active.iter_mut().for_each(|active| _ = active.weigh());
         let lasting = estimate.diagnostics.doubts.iter().filter(|doubt| is_lost_in_a_pool(doubt));
         let rows = frame.rows_seen.last().map_or(0, |rows| rows.end);
-        self.absorb(&Pooled {
+        let alone = Pooled {
             records: vec![name(Record::new(&estimate, &totals, rows))],
             unrecorded: WeightedMean::default(),
             differences: None,
+            repeats: Vec::new(),
             settings: frame.settings.clone(),
             totals,
             frames: 1,
             spurious_charge: WeightedMean::of(estimate.spurious_charge),
             dark_current: estimate.dark_current.map(WeightedMean::of).unwrap_or_default(),
             doubts: lasting.map(|doubt| (doubt.clone(), 1)).collect(),
-        })?;
+        };
+        let repeats = self.contents.as_ref().map(|mine| mine.repeats_in(&alone));
+        self.absorb(&alone)?;
+        estimate.add_doubts(&repeats.unwrap_or_default());
         Ok(estimate)
     }
 
     /// Adds the frames of another pool. The order changes the result only by rounding, and an
     /// error leaves this pool as it was.
+    ///
+    /// If one pool holds all frames of the other, they are counted once. If the two only share some, those cannot be
+    /// taken out of the sums, and the result is [suspect](Doubt::CountedTwice).
     ///
     /// # Errors
     /// [`Error::Incompatible`] for another sensor or other settings.
@@ -158,20 +172,7 @@ impl Pool {
             return Ok(());
         };
         mine.settings.check_alike(&other.settings, self.gains_may_differ)?;
-        mine.totals.merge(&other.totals);
-        mine.frames.merge(&other.frames);
-        mine.spurious_charge.merge(&other.spurious_charge);
-        mine.dark_current.merge(&other.dark_current);
-        mine.records.extend_from_slice(&other.records);
-        mine.unrecorded.merge(&other.unrecorded);
-        other.differences.iter().for_each(|more| mine.add_differences(more));
-        for entry @ (doubt, frames) in &other.doubts {
-            match mine.doubts.iter().position(|(known, _)| known == doubt) {
-                Some(known) => mine.doubts[known].1.merge(frames),
-                None if mine.doubts.len() < MOST_DOUBTS => mine.doubts.push(entry.clone()),
-                None => (),
-            }
-        }
+        mine.add_once(other);
         Ok(())
     }
 
@@ -195,7 +196,7 @@ impl Pool {
                 doubt: Doubt::FrameLeftOut { name: pooled.name(place), reason: cause.clone() },
             }));
         }
-        frames.sort_by_key(|frame| frame.place);
+        frames.order_by_key(|frame| frame.place);
         frames
     }
 
@@ -218,7 +219,8 @@ impl Pool {
     }
 
     /// Adds the difference of two of its frames. The dark current comes from the pairs, if they hold at least
-    /// half of the frames and those are of one exposure. An error leaves the pool as it was.
+    /// half of the frames and those are of one exposure. A pair that it holds already adds nothing, and an error
+    /// leaves the pool as it was.
     ///
     /// # Errors
     /// [`Error::TooLittleData`] for an empty pool, and [`Error::Incompatible`] for another sensor or other settings.
@@ -226,7 +228,8 @@ impl Pool {
         let empty = || Error::too_little_data("a pool takes a pair only after its frames");
         let pooled = self.contents.as_mut().ok_or_else(empty)?;
         pooled.settings.check_alike(&pair.settings, self.gains_may_differ)?;
-        pooled.add_differences(&Differences { pairs: 1, active: pair.active.clone() });
+        let mark = pair.active.covariances.channels.iter().map(|channel| channel.squares.sum).sum();
+        pooled.add_differences(&Differences { marks: vec![mark], active: pair.active.clone() });
         Ok(())
     }
 
@@ -243,6 +246,7 @@ impl Pool {
         estimate.diagnostics.frame_agreement = agreement(pooled.spurious_charge);
         let mut doubts = Vec::from_iter(frames_disagree(pooled.spurious_charge));
         doubts.extend(pooled.in_words(verdict));
+        doubts.extend_from_slice(&pooled.repeats);
         let of_dark_current = frames_disagree(pooled.dark_current);
         doubts.extend(of_dark_current.map(|doubt| Doubt::InActiveArea { doubt: Box::new(doubt) }));
         let is_shown =
@@ -256,6 +260,23 @@ impl Pool {
 }
 
 impl Pooled {
+    /// Adds the sums and the records of all its frames.
+    fn add_frames(&mut self, other: &Self) {
+        self.totals.merge(&other.totals);
+        self.frames.merge(&other.frames);
+        self.spurious_charge.merge(&other.spurious_charge);
+        self.dark_current.merge(&other.dark_current);
+        self.records.extend_from_slice(&other.records);
+        self.unrecorded.merge(&other.unrecorded);
+        for entry @ (doubt, frames) in &other.doubts {
+            match self.doubts.iter().position(|(known, _)| known == doubt) {
+                Some(known) => self.doubts[known].1.merge(frames),
+                None if self.doubts.len() < MOST_DOUBTS => self.doubts.push(entry.clone()),
+                None => (),
+            }
+        }
+    }
+
     fn verdict(&self) -> Verdict {
         Verdict::of(&self.records, self.unrecorded)
     }
@@ -285,18 +306,11 @@ impl Pooled {
         pairing::are_of_one_exposure(kept.map(|(_, record)| record))
     }
 
-    fn add_differences(&mut self, more: &Differences) {
-        match &mut self.differences {
-            Some(mine) => mine.merge(more),
-            None => self.differences = Some(more.clone()),
-        }
-    }
-
     /// Solves the sums, with the active area of the pairs where those speak for the frames.
     fn solve(&self, verdict: &Verdict) -> Result<Estimate> {
         let solve = |totals| summary::estimate(&self.settings, self.settings.weights, totals);
         let speak_for_all = |differences: &&Differences| {
-            2.0 * differences.pairs as f64 >= LEAST_SHARE_IN_PAIRS * self.frames as f64
+            2.0 * differences.marks.len() as f64 >= LEAST_SHARE_IN_PAIRS * self.frames as f64
                 && self.is_of_one_exposure(verdict)
         };
         let of_singles = solve(&self.totals)?;
@@ -304,7 +318,7 @@ impl Pooled {
         let Some((differences, singles)) = differences.zip(self.totals.active.as_ref()) else {
             return Ok(of_singles);
         };
-        log::debug!("the dark current comes from {} pairs of frames", differences.pairs);
+        log::debug!("the dark current comes from {} pairs of frames", differences.marks.len());
         // Only the readings themselves show the converter's ends, and which of them were no measurements.
         let mut active =
             RegionSums { converter: singles.converter.clone(), ..differences.active.clone() };
@@ -315,7 +329,7 @@ impl Pooled {
         let totals = FrameSums { active: Some(active), ..self.totals.clone() };
         let mut estimate = solve(&totals)?;
         estimate.add_doubts(&doubts_of_the_gain(&of_singles, &estimate));
-        let dark_pairs = estimate.dark_current.map_or(0, |_| differences.pairs);
+        let dark_pairs = estimate.dark_current.map_or(0, |_| differences.marks.len() as u64);
         Ok(Estimate { dark_pairs, ..estimate })
     }
 }

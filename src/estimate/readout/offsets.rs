@@ -119,7 +119,7 @@ impl Offsets {
 
     fn have_changed_places(&self, other: &Self) -> bool {
         let mut sorted = self.beside(other);
-        sorted.iter_mut().for_each(|levels| levels.sort_by(f64::total_cmp));
+        sorted.iter_mut().for_each(|levels| levels.sort_unstable_by(f64::total_cmp));
         misfit(&sorted) < MISFIT_IN_ANOTHER_ORDER * self.distance(other)
     }
 }

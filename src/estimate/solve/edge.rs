@@ -65,7 +65,7 @@ fn plateau(row: &WholeRow) -> Measurement {
 fn trimmed_mean_before(row: &WholeRow, end: usize) -> f64 {
     let bins = &row.bins[end.saturating_sub(PLATEAU_BINS)..end];
     let mut charges = Vec::from_iter(bins.iter().map(|bin| bin.charge));
-    charges.sort_by(f64::total_cmp);
+    charges.sort_unstable_by(f64::total_cmp);
     let trimmed = charges.len() / TRIMMED_ONE_IN;
     let kept = &charges[trimmed..charges.len() - trimmed];
     kept.iter().sum::<f64>() / kept.len().max(1) as f64

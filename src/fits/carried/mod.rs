@@ -37,6 +37,7 @@ pub(super) struct Readout<'a> {
     pub in_adu: &'a [String],
 }
 
+#[derive(Default)]
 pub(super) struct Carried {
     pub statements: Vec<Statement>,
     /// What to tell the user about coordinates that are lost.

@@ -21,6 +21,7 @@ use super::limits::MAX_HEADER_BYTES;
 use super::{sensor_cards, source};
 use crate::draft::Draft;
 use crate::error::{Error, FileFault, Result};
+use crate::frame::Tally;
 use crate::frame::{Extent, Frame};
 use crate::geometry::{Image, MAX_AMPLIFIERS, MAX_COLUMNS, Sensor};
 
@@ -105,8 +106,9 @@ impl FitsWriter {
         let draft = Draft::new(path).map_err(refused(path))?;
         let mut file = draft.file();
         file.write_all(&primary).map_err(refused(path))?;
+        let tally = Tally::begin(frame.watched_by(), "images written", extent.images);
         for image in (0..extent.images).map(Image::from_index) {
-            self.write_image(file, path, frame, image)?;
+            tally.count(1, || self.write_image(file, path, frame, image))?;
         }
         draft.finish(self.overwrite).map_err(refused(path))
     }

@@ -8,7 +8,6 @@ use ndarray::Array2;
 use super::{FitsWriter, check_plain_name, refused};
 use crate::draft::Draft;
 use crate::error::{FileFault, Result};
-use crate::fits::FitsFrame;
 use crate::fits::card::{CardValue, Cards};
 use crate::fits::carried::Carried;
 use crate::fits::fault::Fault;
@@ -28,7 +27,7 @@ pub(crate) struct Note {
 
 /// The readout that a file is made from.
 pub(crate) struct Origin<'a> {
-    pub frame: &'a FitsFrame,
+    pub frame: &'a dyn Frame,
     /// The image whose columns the file has.
     pub first_stage: Image,
     /// The cards that are known to hold a gain or a level.
@@ -63,8 +62,8 @@ impl<'a> Planes<'a> {
         notes: &[Note],
         overwrite: bool,
     ) -> Result<Self> {
-        let frame = origin.frame;
-        if frame.paths().any(|input| is_same_file(input, path)) {
+        let (frame, files) = (origin.frame, origin.frame.as_fits_frame());
+        if files.iter().flat_map(|files| files.paths()).any(|input| is_same_file(input, path)) {
             let reason = "it is an input, which is never replaced: choose another name".to_owned();
             return Err(
                 Fault::new(FileFault::Io(io::ErrorKind::InvalidInput), reason).in_file(path)
@@ -74,7 +73,9 @@ impl<'a> Planes<'a> {
         FitsWriter::new().overwrite(overwrite).check_target(path).map_err(|at| at.in_file(path))?;
         let draft = Draft::new(path).map_err(refused(path))?;
         let axes @ [columns, rows] = [frame.extent().columns, frame.extent().rows];
-        let mut carried = frame.carried_cards(origin.first_stage, origin.in_adu);
+        let mut carried = files
+            .map(|files| files.carried_cards(origin.first_stage, origin.in_adu))
+            .unwrap_or_default();
         let is_ours = |name: &String| notes.iter().any(|note| note.name == *name);
         carried.statements.retain(|card| !card.name.as_ref().is_some_and(is_ours));
         let mut planes = Self { path, draft, overwrite, axes, carried, starts: [0; 3] };

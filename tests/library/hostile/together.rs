@@ -6,6 +6,7 @@
 use masccd_cov::calibrate::Calibrator;
 use masccd_cov::campaign::{self, Campaign};
 use masccd_cov::estimate::Status;
+use masccd_cov::frame::Watch;
 use masccd_cov::geometry::{Amplifier, Layers, SensorSettings, Span};
 use masccd_cov::simulate::{Noise, Simulation};
 use masccd_cov::stack::{Stacked, Stacker};
@@ -307,9 +308,10 @@ fn calibrate(trial: &Trial, readout: &Readout, first: Box<dyn Frame>) -> Option<
     let calibrator = Calibrator::new().given(&given).rows(draw_span(trial, readout.rows));
     let calibration = trial.show("calibrate", calibrator.calibrate(&frames))?;
     // Most of these frames are too small to tell every setting.
-    let estimator = Estimator::new(&calibration.sensor().ok()?);
-    let widened = estimator.estimate(&frames[0]).map(|estimate| calibration.widen(estimate));
-    trial.show("its estimate", widened).map(drop)
+    calibration.sensor().ok()?;
+    let watched = Watch::default().frame(&frames[0]);
+    trial.show("its stack", calibration.stack(&watched).map(|stacked| stacked.report));
+    trial.show("its estimate", calibration.estimate(&watched)).map(drop)
 }
 
 /// A few such frames under one or two settings, with any times of exposure.

@@ -221,3 +221,20 @@ fn what_is_no_pair_is_refused() {
     assert!(matches!(cut.add_pair(&pair), Err(Error::Incompatible { .. })));
     assert!(matches!(Pool::new().add_pair(&pair), Err(Error::TooLittleData { .. })));
 }
+
+#[test]
+fn a_pair_that_is_added_again_is_counted_once() {
+    let darks = Simulation::new(&sensor(), ROWS, 200).dark_current(2.0);
+    let (frames, estimator, mut pool) =
+        ([0, 1].map(|seed| darks.draw(seed)), estimator(), Pool::new());
+    let mut add_all = |[a, b]: [usize; 2]| {
+        frames.iter().for_each(|frame| drop(pool.add(&estimator.measure(frame).unwrap())));
+        let pair = DarkPair::measure((&estimator, &frames[a]), (&estimator, &frames[b]));
+        pool.add_pair(&pair.unwrap()).unwrap();
+        pool.estimate().unwrap()
+    };
+    let once = add_all([0, 1]);
+    for again in [add_all([0, 1]), add_all([1, 0])] {
+        assert_eq!((again.dark_pairs, again.dark_current), (1, once.dark_current));
+    }
+}
