@@ -24,6 +24,7 @@
 //! | bring pixels | [`frame`], [`simulate`], and `fits` with the feature of that name |
 //! | measure one frame, rows as they arrive, or many frames | [`Estimator`], [`estimate::Feed`], [`estimate::Pool`] |
 //! | go from a folder to a result for each setting, or to a choice of voltages | [`campaign`], [`characterize`] |
+//! | follow or cancel a long call | [`frame::Watch`] |
 //! | make one image from all amplifiers | [`stack`] |
 //! | check a result | [`estimate::Doubt`], [`covariance::LagScan`], [`histogram`] |
 //! | follow the paper, or study a sensor with no pixels | [`model`], [`covariance`], [`pairs`], [`sigma`], [`weights`], [`precision`] |

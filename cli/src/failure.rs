@@ -5,6 +5,9 @@ use std::io;
 use std::path::PathBuf;
 
 use masccd_cov::Error;
+use masccd_cov_report::CannotDraw;
+
+use crate::advice::name_flags;
 
 /// Why a command stopped. A fault of one file is none of these: the other files go on.
 #[derive(Debug)]
@@ -39,20 +42,16 @@ impl From<Error> for Failure {
     }
 }
 
+impl From<CannotDraw> for Failure {
+    fn from(CannotDraw(reason): CannotDraw) -> Self {
+        Self::Render(reason)
+    }
+}
+
 impl From<clap::Error> for Failure {
     fn from(error: clap::Error) -> Self {
         Self::Syntax(error)
     }
-}
-
-/// The text with a flag for each setting that the library advises in backticks.
-pub fn name_flags(text: &str) -> String {
-    let flag = |text: String, setting: &str| {
-        text.replace(&format!("`{setting}`"), &format!("--{}", setting.replace('_', "-")))
-    };
-    ["hdus", "split", "samples", "gain", "gain_unit", "rows", "saturation", "exposure_keyword"]
-        .into_iter()
-        .fold(text.to_owned(), flag)
 }
 
 /// The flags of the command that was called, so that a message names only flags that it takes.

@@ -13,8 +13,9 @@ pub use masccd_cov::geometry::Sources;
 use masccd_cov::geometry::{Arrangement, GainUnit, Hdu, Layers, Selection, SensorSettings, Split};
 use masccd_cov::{Result, Sensor, sensor_file};
 
+use crate::advice::printable;
 use crate::arguments::{Device, WithFlag, values};
-use crate::failure::{self, Failure};
+use crate::failure::Failure;
 use crate::text;
 
 /// How files become frames.
@@ -242,11 +243,6 @@ impl Readout {
         given.saturation_keyword = self.saturation_keyword.clone();
         given
     }
-}
-
-/// The reader's notes, each on one line and with flags for the library's settings.
-pub fn printable(remarks: &[String]) -> Vec<String> {
-    remarks.iter().map(|remark| text::one_line(&failure::name_flags(remark))).collect()
 }
 
 /// The first file of the only readout. `taker` is the command or flag that takes no more than one.

@@ -1,27 +1,23 @@
 //! The program `masccd-cov`. It arranges calls to the library, and holds no mathematics.
 
-mod advice;
 mod arguments;
 mod commands;
 mod console;
 mod failure;
 mod input;
-mod judged;
 mod noise_table;
 mod output;
-mod plot;
 mod preset;
 mod progress;
-mod report;
 mod reproduce;
 mod spreadsheet;
-mod text;
 mod verbose;
 
 use std::num::NonZeroUsize;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, FromArgMatches, Parser};
+use masccd_cov_report::{advice, cells, judged, plot, shared_doubts, text};
 
 use crate::arguments::{lists, values};
 use crate::commands::Command;

@@ -27,6 +27,7 @@ from .errors import (
     SuspectWarning,
 )
 from .measuring import discover, estimate, lag_scan, mean_charge, measure, write_fits
+from .report import Scan
 from .results import (
     AmplifierReport,
     Continuity,
@@ -48,6 +49,7 @@ from .results import (
 from .sensor import Sensor
 from .stacking import NoiseBudget, Stacked, stack
 from .sums import Pool, Sums
+from .tables import Table, table
 from .theory import Plan, Sigma, plan, sigma, simulate
 
 __version__ = VERSION
@@ -91,12 +93,14 @@ __all__ = [
     "Pool",
     "ProfileBin",
     "Register",
+    "Scan",
     "Sensor",
     "SettingError",
     "Sigma",
     "Stacked",
     "Sums",
     "SuspectWarning",
+    "Table",
     "calibrate",
     "characterize",
     "combine",
@@ -109,5 +113,6 @@ __all__ = [
     "sigma",
     "simulate",
     "stack",
+    "table",
     "write_fits",
 ]

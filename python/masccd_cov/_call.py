@@ -7,9 +7,10 @@ from dataclasses import dataclass, fields, replace
 from typing import Any, Literal, TypeAlias, TypedDict
 
 from . import _checks, _core
-from ._checks import GainUnit, Hdus, Numbers, Path, Selection, Span, Split, Wholes
+from ._checks import GainUnit, Hdus, Numbers, Selection, Span, Split, Wholes
+from .calibration import Calibration, SensorLike, _as_sensor
 from .errors import KindError
-from .sensor import Sensor, _as_sensor
+from .sensor import Sensor
 
 Correction: TypeAlias = Literal["auto", "none", "noise-phase", "decorrelate"]
 Weighting: TypeAlias = Literal["optimal", "simple", "empirical"]
@@ -39,7 +40,7 @@ class ReadingKeywords(_FrameKeywords, total=False):
 
 
 class _DeviceKeywords(TypedDict, total=False):
-    sensor: Sensor | Path | None
+    sensor: SensorLike | None
     amplifiers: int | None
     spacing: int | None
     prescan: int | None
@@ -126,6 +127,9 @@ class Call:
     states_samples: bool
     # The keywords over `sensor=`, of which only the arrangement is needed in Python.
     sensor: Mapping[str, Any]
+    sensor_file: str | None = None
+    # The one whose gains are used, and whose error and doubts then belong to the result.
+    calibration: Calibration | None = None
 
     @property
     def split(self) -> tuple[int, int]:
@@ -141,10 +145,10 @@ class Call:
         chosen = self.sensor.get(axis, ())
         return chosen == "all" or image in chosen
 
-    def calibrated(self, found: Sensor) -> "Call":
+    def calibrated(self, found: Calibration) -> "Call":
         """The call with a calibration's settings for what it leaves out."""
-        text = json.dumps(json.loads(self.json) | {"calibration": found.to_dict()})
-        return replace(self, json=text)
+        text = json.dumps(json.loads(self.json) | {"calibration": found.settings.to_dict()})
+        return replace(self, json=text, calibration=self.calibration or found)
 
 
 def call(keywords: Mapping[str, Any], allowed: Any = Keywords, threads: int | None = None) -> Call:
@@ -158,14 +162,20 @@ def call(keywords: Mapping[str, Any], allowed: Any = Keywords, threads: int | No
     body = {name: _CHECKS[name](name, value) for name, value in given.items() if name in _CHECKS}
     body.setdefault("threads", threads)
     body["given"] = Sensor(**{name: given[name] for name in given.keys() & _OF_SENSOR}).to_dict()
-    if "sensor" in given:
-        sensor = given["sensor"]
-        name = "<Sensor>" if isinstance(sensor, Sensor) else _checks.path("sensor", sensor)
-        body["sensor"] = (printable(name), _as_sensor(sensor).to_dict())
+    sensor, file = given.get("sensor"), None
+    if sensor is not None:
+        if not isinstance(sensor, Sensor | Calibration):
+            file = _checks.path("sensor", sensor)
+        name = f"<{type(sensor).__name__}>" if file is None else printable(file)
+        body["sensor"] = (name, _as_sensor(sensor, given).to_dict())
+    has_its_gains = isinstance(sensor, Calibration) and not given.keys() & {"gain", "gain_keyword"}
+    calibration = sensor if has_its_gains else None
     text = json.dumps(body)
     averages = body.get("samples", 1) > 1 or body.get("skip_samples", 0) > 0
     merged = body.get("sensor", (None, {}))[1] | body["given"]
-    return Call(text, _core.check_call(text), averages, "samples" in body, merged)
+    return Call(
+        text, _core.check_call(text), averages, "samples" in body, merged, file, calibration
+    )
 
 
 def printable(name: str) -> str:

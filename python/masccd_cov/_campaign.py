@@ -11,6 +11,7 @@ from . import _checks, _core, _frames
 from ._call import Call, Cards, Keys, call
 from ._frames import Frame
 from .errors import DataError, Error, KindError
+from .report import _Run
 from .results import Failure
 from .sums import Pool
 
@@ -31,6 +32,8 @@ class Brief:
     keywords: tuple[str, ...]
     files_per_readout: int
     reads_once: bool
+    # The keywords, as they would be typed.
+    words: tuple[str, ...]
 
     @staticmethod
     def of(
@@ -45,7 +48,7 @@ class Brief:
         """`threads` holds unless the keywords give it."""
         checked = call(keywords, allowed, threads)
         own = {name: value for name, value in keywords.items() if value is not None}
-        choices, keys = _choices(own.get("where", {})), _keys(group_by)
+        choices, keys = _choices(own.get("where", {})), keys_of("group_by", group_by)
         exposure = _checks.optional(_checks.text, "exposure_keyword", own.get("exposure_keyword"))
         body = {
             "goal": goal,
@@ -53,21 +56,31 @@ class Brief:
             "choices": choices,
             "group_by": keys,
             "exposure_keyword": exposure,
-            **{side: _limits(side, own.get(side, {})) for side in ("min", "max")},
+            "limits": {side: _limits(side, own.get(side, {})) for side in ("min", "max")},
         }
         asked = [*keys, *(key for key, _ in choices), *([exposure] if exposure else [])]
         each = _checks.whole("files_per_readout", own.get("files_per_readout", 1), least=1)
         cards = (*asked, *_core.usual_keywords())
-        return Brief(checked, json.dumps(body), cards, each, not (calibrate or asked))
+        typed = {"calibrate": (calibrate and goal == "combine") or None, "group_by": group_by} | own
+        words = tuple(f"{name}={value!r}" for name, value in typed.items() if value is not None)
+        return Brief(checked, json.dumps(body), cards, each, not (calibrate or asked), words)
+
+    def run_on(self, frames: Any, outcome: "Outcome") -> _Run:
+        """What a report tells of this call."""
+        body = json.loads(self.json)
+        first = repr(os.fsdecode(frames)) if _is_path(frames) else "frames"
+        made_by = f"masccd_cov.{body['goal']}({', '.join([first, *self.words])})"
+        inputs = tuple(map(os.path.abspath, filter(None, [*outcome.inputs, self.call.sensor_file])))
+        return _Run(made_by, body["limits"], tuple(outcome.notes), inputs)
 
 
-def _keys(group_by: Keys | None) -> list[str]:
-    if group_by is None:
+def keys_of(name: str, cards: Keys | None) -> list[str]:
+    if cards is None:
         return []
-    keys = group_by.split(",") if isinstance(group_by, str) else group_by
+    keys = cards.split(",") if isinstance(cards, str) else cards
     if not isinstance(keys, Sequence) or not keys:
-        raise KindError(f"group_by: must be a keyword or a list of them, not {group_by!r:.60}")
-    return [_checks.text("group_by", key).strip() for key in keys]
+        raise KindError(f"{name}: must be a keyword or a list of them, not {cards!r:.60}")
+    return [_checks.text(name, key).strip() for key in keys]
 
 
 def _choices(where: Cards) -> list[tuple[str, list[str]]]:
@@ -77,11 +90,12 @@ def _choices(where: Cards) -> list[tuple[str, list[str]]]:
     if not isinstance(where, Mapping):
         raise KindError(f"where: must be a dict of cards and their values, not {where!r:.60}")
 
-    def spelt(values: Any) -> list[str]:
-        is_one = isinstance(values, str) or not isinstance(values, Iterable)
-        return [_frames.card_text(value) for value in ([values] if is_one else values)]
+    spelt = _checks.several(lambda name, value: _frames.card_text(_checks.plain(name, value)))
 
-    return [(_checks.text("where", key).strip(), spelt(values)) for key, values in where.items()]
+    def listed(values: Any) -> list[str]:
+        return list(spelt("where", list(values) if isinstance(values, set | frozenset) else values))
+
+    return [(_checks.text("where", key).strip(), listed(values)) for key, values in where.items()]
 
 
 def _limits(side: str, limits: Any) -> list[tuple[str, float]]:
@@ -101,6 +115,8 @@ class Outcome:
     notes: list[str]
     pools: list[Pool]
     errors: dict[int, Error] = field(repr=False)
+    # The files that were read.
+    inputs: list[str] = field(default_factory=list)
 
     def failures(self, group: dict[str, Any] | None = None) -> tuple[Failure, ...]:
         """All but those that are known to be of another group than this."""
@@ -175,7 +191,9 @@ def run(
             [([(names[at], readouts[at]) for at in own], brief, job) for own, job in jobs]
         )
 
-    return _drive(names, brief, outcomes, notes)
+    outcome = _drive(names, brief, outcomes, notes)
+    outcome.inputs = [path for readout in readouts for path in _frames.files_behind(readout)]
+    return outcome
 
 
 def _drive(
@@ -209,6 +227,7 @@ def _drive(
 def _run_on_a_stream(frames: Iterator[Frame], brief: Brief) -> Outcome:
     """An iterator gives each frame once. So whatever the campaign may ask of it is done at once."""
     names: list[str] = []
+    inputs: list[str] = []
     done: dict[tuple[str, tuple[int, ...]], Performed] = {}
 
     def do(work: str, own: dict[int, Frame]) -> Performed:
@@ -219,6 +238,7 @@ def _run_on_a_stream(frames: Iterator[Frame], brief: Brief) -> Outcome:
     last: dict[int, Frame] = {}
     for at, frame in enumerate(frames):
         names.append(_frames.name(frame, at + 1))
+        inputs += _frames.files_behind(frame)
         if not isinstance(do("measure", {at: frame}), tuple) and brief.call.wants_dark_current:
             if last:
                 do("dark_pair", last | {at: frame})
@@ -228,4 +248,6 @@ def _run_on_a_stream(frames: Iterator[Frame], brief: Brief) -> Outcome:
         gone = (0, DataError("the iterator has moved on"))
         return (done.get((json.loads(job)["work"], tuple(own)), gone) for own, job in jobs)
 
-    return _drive(names, brief, outcomes, ())
+    outcome = _drive(names, brief, outcomes, ())
+    outcome.inputs = inputs
+    return outcome

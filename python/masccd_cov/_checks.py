@@ -28,12 +28,15 @@ def _wrong_kind(name: str, wanted: str, value: object) -> KindError:
     return KindError(f"{name}: must be {wanted}, not {value!r:.60}")
 
 
-def _scalar(value: Any) -> Any:
+def plain(name: str, value: Any) -> Any:
+    """An array of no axes as its number. A `Quantity` is refused, as its unit would be lost."""
+    if getattr(value, "unit", None) is not None:
+        raise _wrong_kind(name, "a plain number with no unit, as `to_value` gives", value)
     return value.item() if isinstance(value, np.ndarray) and value.ndim == 0 else value
 
 
 def whole(name: str, value: Any, least: int = 0, most: int = 2**63 - 1) -> int:
-    value = _scalar(value)
+    value = plain(name, value)
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise _wrong_kind(name, "a whole number", value)
     if not least <= int(value) <= most:
@@ -47,7 +50,7 @@ def threads(name: str, value: Any) -> int:
 
 
 def number(name: str, value: Any) -> float:
-    value = _scalar(value)
+    value = plain(name, value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise _wrong_kind(name, "a number", value)
     try:
@@ -86,7 +89,7 @@ def several(check: Callable[[str, Any], T]) -> Callable[[str, Any], tuple[T, ...
     """The check for one value or a list of them."""
 
     def checked(name: str, value: Any) -> tuple[T, ...]:
-        value = _scalar(value)
+        value = plain(name, value)
         if isinstance(value, dict | set | frozenset | bytes):
             raise _wrong_kind(name, "one value or a list", value)
         many = isinstance(value, Iterable) and not isinstance(value, str)

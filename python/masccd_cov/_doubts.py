@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Self, TypeAlias
 
 from . import _core
-from .errors import DoubtWarning, SuspectWarning, _warn
+from .errors import _warn
 
 Doubt: TypeAlias = dict[str, Any]
 
@@ -32,7 +32,7 @@ class Verdict:
 
     def warn(self) -> None:
         for doubt, warning in zip(self.doubts, self.warnings, strict=True):
-            _warn(warning, DoubtWarning if doubt["severity"] == "handled" else SuspectWarning)
+            _warn(warning, doubt["kind"], doubt["severity"])
 
 
 def left_out(name: str, reason: str) -> Doubt:

@@ -51,7 +51,7 @@ def files(frame: object) -> list[str]:
 
 def each(frames: Iterable[Frame], function: str = "combine") -> Iterable[Frame]:
     single = isinstance(frames, str | bytes | os.PathLike) or getattr(frames, "ndim", 0) == 3
-    if single or not isinstance(frames, Iterable):
+    if single or not np.iterable(frames):
         advice = "use estimate" if function == "combine" else "give a list of one"
         raise KindError(f"{function} takes a folder or a list of frames; for one frame, {advice}")
     return frames
@@ -60,6 +60,24 @@ def each(frames: Iterable[Frame], function: str = "combine") -> Iterable[Frame]:
 def name(frame: Frame, number: int) -> str:
     paths = files(frame)
     return printable(paths[0]) if paths else f"frame {number}"
+
+
+def files_behind(frame: Any) -> list[str]:
+    """Its paths, or those of the files that its HDUs or its arrays were opened from."""
+    if is_instance(frame, "astropy.io.fits", "HDUList"):
+        names = [frame.filename()]
+    else:
+        parts = frame if isinstance(frame, list | tuple) else [frame]
+        names = [part.filename for part in parts if isinstance(part, np.memmap)]
+    return files(frame) or [os.fsdecode(name) for name in names if name]
+
+
+def refuse_input(path: str, inputs: Iterable[str]) -> None:
+    """No output may replace a file that was read."""
+    if os.path.exists(path) and any(
+        os.path.exists(one) and os.path.samefile(path, one) for one in inputs
+    ):
+        raise FileError(f"{printable(path)}: it is an input, which is never replaced")
 
 
 def cards(frame: Any, keywords: Sequence[str]) -> list[tuple[str, str]]:

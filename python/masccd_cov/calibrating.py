@@ -1,7 +1,8 @@
 """A sensor's settings, from its frames alone."""
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Unpack, overload
+from typing import Any, Unpack, overload
 
 from . import _campaign, _core, _frames
 from ._call import Call, CampaignCalibrationKeywords, Keys
@@ -9,7 +10,7 @@ from ._campaign import Brief, Outcome
 from ._doubts import left_out
 from ._frames import Frame, Frames
 from .calibration import Calibration
-from .errors import DataError, DoubtWarning, Error, _warn
+from .errors import DataError, Error, KindError, _warn
 
 
 @overload
@@ -47,20 +48,23 @@ def _calibrations(outcome: Outcome, group_by: Keys | None) -> Calibration | tupl
         own = own._with_doubts([left_out(one.file, one.error) for one in failures])
         own._verdict.warn()
         for lacking in own.open:
-            _warn(str(lacking), DoubtWarning)
+            _warn(str(lacking), "open")
         notes = (*outcome.notes, *own.notes)
         results.append(replace(own, setting=group["setting"], failures=failures, notes=notes))
     return results[0] if group_by is None else tuple(results)
 
 
-def _of_one_frame(frame: Frame, brief: Brief) -> tuple[Calibration, Call]:
-    """Its calibration, and the call that measures with that."""
+def _of_one_frame(frame: Frame, keywords: Mapping[str, Any], allowed: Any) -> Call:
+    """The call that measures a frame with its own calibration."""
+    if _frames.is_dask(frame):
+        raise KindError("calibrate: takes no Dask array: calibrate on a computed part of it")
+    brief = Brief.of("calibrate", keywords, allowed, group_by=None)
     outcome = _campaign.run([frame], _campaign.names_of([frame]), brief, _campaign.in_turn)
     if not outcome.groups:
         # The only frame's own fault says more than that there is no frame left.
         raise outcome.errors.get(0) or DataError(outcome.messages[0])
     found = Calibration._of(outcome.groups[0]["calibration"])
-    checked = brief.call.calibrated(found.settings)
+    checked = brief.call.calibrated(found)
     try:
         # A frame's own cards may hold what is open.
         if found.open:
@@ -68,4 +72,4 @@ def _of_one_frame(frame: Frame, brief: Brief) -> tuple[Calibration, Call]:
     except Error:
         reasons = "; ".join(map(str, found.open))
         raise DataError(f"nothing is measured, since {reasons}; or give what is open") from None
-    return found, checked
+    return checked

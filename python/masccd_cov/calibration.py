@@ -1,14 +1,16 @@
 """The result of a calibration, and its uses."""
 
 import json
-from collections.abc import Sequence
+import math
+from collections.abc import Collection, Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
-from typing import Any, Self, TypeVar
+from typing import Any, Self, TypeAlias, TypeVar
 
 from . import _checks, _core
 from ._checks import Path
+from ._display import _Printed, after_cards
 from ._doubts import Doubt, Verdict
-from .results import Estimate, Failure, Measurement, _typed
+from .results import Estimate, Failure, Measurement, _flat, _flat_setting, _typed
 from .sensor import Sensor
 
 _Result = TypeVar("_Result", bound=Estimate)
@@ -65,7 +67,7 @@ class CurvePoint:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Calibration:
+class Calibration(_Printed):
     """A sensor's settings, as they were given or as its frames show them. It prints as a report.
 
     Attributes:
@@ -149,12 +151,17 @@ class Calibration:
 
     def __repr__(self) -> str:
         lacking = ", ".join(name for one in self.open for name in one.settings) or "nothing"
-        return (
-            f"<Calibration of {self.frames} frames: {lacking} open, {len(self.warnings)} warnings>"
-        )
+        frames = f"{self.frames} frames{after_cards(self.setting)}"
+        return f"<Calibration of {frames}: {lacking} open, {len(self.warnings)} warnings>"
 
-    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
-        printer.text(str(self))
+    def to_dict(self) -> dict[str, Any]:
+        """One flat row for `pandas.DataFrame`, with a last column for each card of the setting."""
+        names = ("frames", "spacing", "prescan", "active_columns", "stages")
+        row = {name: getattr(self, name) for name in (*names, "mirror", "invert", "exclude")}
+        for image, gain in enumerate(self.gain or [None] * self.amplifiers, start=1):
+            row |= _flat(f"gain_{image}", gain)
+        row |= {"warnings": "\n".join(self.warnings), "sound": self.sound}
+        return _flat_setting(row, self.setting)
 
     @property
     def settings(self) -> Sensor:
@@ -184,9 +191,28 @@ class Calibration:
         return replace(estimate, **{name: _typed(name, found[name]) for name in changed})
 
     def _finish(self, estimate: _Result) -> _Result:
-        """The result of `calibrate=True`."""
+        """A result that was measured with its gains, with their error and its doubts."""
+        self._verdict.warn()
         checks = replace(estimate.diagnostics, doubts=estimate.diagnostics.doubts + self.doubts)
         warnings = estimate.warnings + self.warnings
         return replace(
             self.widen(estimate), diagnostics=checks, warnings=warnings, calibration=self
         )
+
+    def _scaled(self, charge: Measurement) -> Measurement:
+        """A covariance's charge with the error of the gains, whose square it is divided by."""
+        shares = [gain.standard_error / gain.value for gain in self.gain or () if gain]
+        of_gains = 2 * charge.value * sum(shares) / max(len(shares), 1)
+        return replace(charge, standard_error=math.hypot(charge.standard_error, of_gains))
+
+
+SensorLike: TypeAlias = Sensor | Calibration | Path
+
+
+def _as_sensor(sensor: SensorLike, given: Collection[str] = ()) -> Sensor:
+    """A calibration may have left open only the settings that are `given` beside it."""
+    if isinstance(sensor, Calibration):
+        lacking = {name for one in sensor.open for name in one.settings}
+        is_completed = all(name in given or f"{name}_keyword" in given for name in lacking)
+        return sensor.settings if is_completed else sensor.sensor
+    return sensor if isinstance(sensor, Sensor) else Sensor.load(sensor)

@@ -1,6 +1,7 @@
 """One result from many frames, or one for each setting."""
 
-from dataclasses import dataclass, field, replace
+import json
+from dataclasses import InitVar, dataclass, field, replace
 from typing import Any, Unpack, overload
 
 from . import _campaign
@@ -9,6 +10,7 @@ from ._campaign import Brief, Outcome
 from ._doubts import Verdict, left_out
 from ._frames import Frames
 from .calibration import Calibration
+from .report import _UNKNOWN_RUN, Scan, _Reported, _Run
 from .results import (
     Estimate,
     Failure,
@@ -38,6 +40,9 @@ class Member:
     def __post_init__(self) -> None:
         object.__setattr__(self, "sound", Verdict(self.doubts, self.warnings).sound)
 
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(f"<{self.file}: {self.spurious_charge}, {len(self.warnings)} warnings>")
+
     def to_dict(self) -> dict[str, Any]:
         """One flat row for `pandas.DataFrame`."""
         return {
@@ -50,9 +55,20 @@ class Member:
         }
 
 
+@dataclass(frozen=True)
+class _Reading:
+    """How a group's files were read."""
+
+    sources: tuple[dict[str, Any], ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+_UNKNOWN_READING = _Reading()
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Combined(Estimate):
-    """The estimate from many frames.
+class Combined(Estimate, _Reported):
+    """The estimate from many frames. A notebook shows its report.
 
     Attributes:
         each_frame: The frames that are in it, in the order given.
@@ -68,6 +84,23 @@ class Combined(Estimate):
     setting: dict[str, float | str] = field(default_factory=dict, hash=False)
     noise: NoiseBudget | None = None
     noise_error: float | None = None
+    _run: InitVar[_Run] = _UNKNOWN_RUN
+    _reading: InitVar[_Reading] = _UNKNOWN_READING
+
+    def __post_init__(self, _run: _Run, _reading: _Reading) -> None:  # type: ignore[override]
+        # They are kept beside the fields, which are those of the JSON.
+        vars(self).update(_run=_run, _reading=_reading)
+        super().__post_init__()
+
+    def _for_report(self) -> dict[str, Any]:
+        reading: _Reading = vars(self)["_reading"]
+        estimate = json.loads(self._json(Estimate))
+        estimate["notes"] = self.notes[len(self._run.notes) + len(reading.notes) :]
+        estimate["diagnostics"]["doubts"] = self._without_failures(self.diagnostics.doubts)
+        names = ("setting", "calibration", "noise", "noise_error", "each_frame")
+        return (
+            {name: getattr(self, name) for name in names} | vars(reading) | {"estimate": estimate}
+        )
 
     @property
     def files(self) -> tuple[str, ...]:
@@ -91,14 +124,14 @@ def combine(
 @overload
 def combine(
     frames: Frames, *, calibrate: bool = False, group_by: Keys, **keywords: Unpack[CampaignKeywords]
-) -> tuple[Combined, ...]: ...
+) -> Scan[Combined]: ...
 def combine(
     frames: Frames,
     *,
     calibrate: bool = False,
     group_by: Keys | None = None,
     **keywords: Unpack[CampaignKeywords],
-) -> Combined | tuple[Combined, ...]:
+) -> Combined | Scan[Combined]:
     """Pools frames into one estimate, one after another, and tests whether they agree.
 
     A frame that fails, or whose sensor is not the first one's, is left out with a warning. So is one
@@ -110,8 +143,8 @@ def combine(
         frames: A folder, or frames as for `estimate`. A list may hold folders too.
         calibrate: First finds the settings that are not given, as the function `calibrate` does. The
             combined error then includes the gains'; those of `each_frame` do not.
-        group_by: A header card, or a list of them. The result is then a tuple, with one estimate for
-            each combination of their values.
+        group_by: A header card, or a list of them. The result is then a `Scan`, with one estimate
+            for each combination of their values.
         where: Takes only frames with such cards, as in `{"IMAGETYP": ["BIAS", "DARK"], "VH": 2}`.
         files_per_readout: Takes so many paths in a row as one readout.
         sensor, rows, ...: As for `estimate`.
@@ -120,19 +153,22 @@ def combine(
         DataError: If no frame gives a result, or the calibration leaves a setting open.
     """
     brief = Brief.of("combine", keywords, CampaignKeywords, group_by=group_by, calibrate=calibrate)
-    return _combined(_campaign.run_here(frames, brief, "combine"), group_by)
+    return _combined(frames, brief, _campaign.run_here(frames, brief, "combine"), group_by)
 
 
-def _combined(outcome: Outcome, group_by: Keys | None) -> Combined | tuple[Combined, ...]:
+def _combined(
+    frames: Any, brief: Brief, outcome: Outcome, group_by: Keys | None
+) -> Combined | Scan[Combined]:
     outcome.require_results("combine")
-    both = zip(outcome.results, outcome.pools, strict=True)
-    results = tuple(_of_group(found, pool, outcome) for found, pool in both)
-    for result in results:
+    run, results = brief.run_on(frames, outcome), []
+    for found, pool in zip(outcome.results, outcome.pools, strict=True):
+        result = _of_group(found, pool, outcome, run)
         result._verdict.warn()
-    return results[0] if group_by is None else results
+        results.append(brief.call.calibration._finish(result) if brief.call.calibration else result)
+    return results[0] if group_by is None else Scan(results)
 
 
-def _of_group(found: dict[str, Any], pool: Pool, outcome: Outcome) -> Combined:
+def _of_group(found: dict[str, Any], pool: Pool, outcome: Outcome, run: _Run) -> Combined:
     group = outcome.groups[found["group"]]
     estimate, failures = found["estimate"], outcome.failures(group)
     estimate["notes"][:0] = [*outcome.notes, *found["notes"]]
@@ -147,6 +183,8 @@ def _of_group(found: dict[str, Any], pool: Pool, outcome: Outcome) -> Combined:
         setting=group["setting"],
         noise=found["noise"] and NoiseBudget(**found["noise"]),
         noise_error=found["noise_error"],
+        _run=run,
+        _reading=_Reading(tuple(found["sources"]), tuple(found["notes"])),
     )
 
 

@@ -30,8 +30,9 @@ from ._checks import Path
 from .calibrating import _calibrations
 from .calibration import Calibration
 from .campaign import Combined, _combined
-from .datasheet import Datasheet, _datasheets
+from .datasheet import Datasheet, _brief, _datasheets
 from .errors import FrameError, KindError
+from .report import Scan
 from .sums import Sums
 
 __all__ = ["calibrate", "characterize", "combine"]
@@ -72,14 +73,14 @@ def combine(
 @overload
 def combine(
     files: _Files, *, calibrate: bool = False, group_by: Keys, **keywords: Unpack[CampaignKeywords]
-) -> tuple[Combined, ...]: ...
+) -> Scan[Combined]: ...
 def combine(
     files: _Files,
     *,
     calibrate: bool = False,
     group_by: Keys | None = None,
     **keywords: Unpack[CampaignKeywords],
-) -> Combined | tuple[Combined, ...]:
+) -> Combined | Scan[Combined]:
     """`masccd_cov.combine` with a task for each readout, on one thread unless `threads` is given.
 
     Args:
@@ -90,15 +91,15 @@ def combine(
     brief = Brief.of(
         "combine", keywords, CampaignKeywords, group_by=group_by, calibrate=calibrate, threads=1
     )
-    return _combined(_run(files, brief, "combine"), group_by)
+    return _combined(files, brief, _run(files, brief, "combine"), group_by)
 
 
 def characterize(
     files: _Files, *, group_by: Keys | None = None, **keywords: Unpack[DatasheetKeywords]
-) -> tuple[Datasheet, ...]:
+) -> Scan[Datasheet]:
     """`masccd_cov.characterize` on the workers. The files are as for `combine`."""
-    brief = Brief.of("characterize", keywords, DatasheetKeywords, group_by=group_by, threads=1)
-    return _datasheets(_run(files, brief, "characterize"))
+    brief = _brief(keywords, group_by, threads=1)
+    return _datasheets(files, brief, _run(files, brief, "characterize"))
 
 
 def _run(files: _Files, brief: Brief, function: str) -> Outcome:

@@ -1,16 +1,19 @@
 """A sensor's datasheet for each setting, and the choice between them."""
 
 import json
-from dataclasses import asdict, dataclass, field, fields
+from collections.abc import Mapping
+from dataclasses import InitVar, asdict, dataclass, field, fields, replace
 from typing import Any, Self, Unpack
 
 from . import _campaign, _core
 from ._call import DatasheetKeywords, Keys
 from ._campaign import Brief, Outcome
+from ._display import _Printed, after_cards
 from ._doubts import Verdict, left_out
 from ._frames import Frames
 from .calibration import Calibration, Open
-from .errors import DoubtWarning, _warn
+from .errors import _warn
+from .report import _UNKNOWN_RUN, Scan, _Reported, _Run
 from .results import Failure, Measurement, _flat, _flat_setting, _typed
 from .stacking import NoiseBudget, _flat_noise
 
@@ -40,10 +43,10 @@ class DarkPoint:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Datasheet:
+class Datasheet(_Printed, _Reported):
     """A sensor's figures under one setting. One that the frames cannot tell is `None`.
 
-    It prints as a report. Every error includes that of the gains.
+    It prints as text, and a notebook shows its report. Every error includes that of the gains.
 
     Attributes:
         setting: The cards that its frames share. Empty unless they were grouped.
@@ -90,9 +93,18 @@ class Datasheet:
     reasons: tuple[str, ...]
     best: bool
     failures: tuple[Failure, ...]
+    _run: InitVar[_Run] = _UNKNOWN_RUN
+
+    def __post_init__(self, _run: _Run) -> None:
+        # It is kept beside the fields, which are those of the JSON.
+        vars(self).update(_run=_run)
+
+    def _for_report(self) -> dict[str, Any]:
+        doubts, notes = self._without_failures(self.doubts), self.notes[len(self._run.notes) :]
+        return asdict(self) | {"doubts": doubts, "notes": notes}
 
     @classmethod
-    def _of(cls, found: dict[str, Any], failures: tuple[Failure, ...]) -> Self:
+    def _of(cls, found: dict[str, Any], failures: tuple[Failure, ...], run: _Run) -> Self:
         def each(kind: Any, name: str) -> tuple[Any, ...]:
             return tuple(kind(**{key: _typed(key, one[key]) for key in one}) for one in found[name])
 
@@ -110,18 +122,15 @@ class Datasheet:
             "failures": failures,
         }
         plain = {one.name for one in fields(cls)} - own.keys()
-        return cls(**{name: _typed(name, found[name]) for name in plain} | own)
+        return cls(**{name: _typed(name, found[name]) for name in plain} | own, _run=run)
 
     def __str__(self) -> str:
         return _core.describe("Datasheet", json.dumps(asdict(self)))
 
     def __repr__(self) -> str:
-        cards = ", ".join(f"{key} = {value}" for key, value in self.setting.items())
         outcome = "best" if self.best else "passes" if self.passes else "fails"
-        return f"<Datasheet of {cards or 'all frames'}: {outcome}, {len(self.warnings)} warnings>"
-
-    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
-        printer.text(str(self))
+        name = f"Datasheet{after_cards(self.setting) or ' of all frames'}"
+        return f"<{name}: {outcome}, {len(self.warnings)} warnings>"
 
     def to_dict(self) -> dict[str, Any]:
         """One flat row for `pandas.DataFrame`, with a last column for each card of the setting."""
@@ -141,7 +150,7 @@ class Datasheet:
 
 def characterize(
     frames: Frames, *, group_by: Keys | None = None, **keywords: Unpack[DatasheetKeywords]
-) -> tuple[Datasheet, ...]:
+) -> Scan[Datasheet]:
     """A datasheet for each setting, from its biases, darks and flats, with nothing else given.
 
     A frame that cannot be read is left out with a warning, and so is one that does not belong.
@@ -153,22 +162,29 @@ def characterize(
             figure that is open or suspect does not pass, but a lower bound on the full well counts.
         exposure_keyword: The card with the seconds of exposure, in place of EXPTIME or EXPOSURE.
             An array has no cards, and so gives no dark figures.
-        rows, overscan_columns, sensor, ...: As for `estimate`.
+        rows, overscan_columns, sensor, ...: As for `estimate`. A `Calibration` gives all but its
+            gains, since each setting has its own.
 
     Raises:
         DataError: If no frame can be read.
     """
-    brief = Brief.of("characterize", keywords, DatasheetKeywords, group_by=group_by)
-    return _datasheets(_campaign.run_here(frames, brief, "characterize"))
+    brief = _brief(keywords, group_by)
+    return _datasheets(frames, brief, _campaign.run_here(frames, brief, "characterize"))
 
 
-def _datasheets(outcome: Outcome) -> tuple[Datasheet, ...]:
+def _brief(keywords: Mapping[str, Any], group_by: Keys | None, threads: int | None = None) -> Brief:
+    if isinstance(found := keywords.get("sensor"), Calibration):
+        keywords = {**keywords, "sensor": replace(found.settings, gain=None)}
+    return Brief.of("characterize", keywords, DatasheetKeywords, group_by=group_by, threads=threads)
+
+
+def _datasheets(frames: Any, brief: Brief, outcome: Outcome) -> Scan[Datasheet]:
     outcome.require_results("characterize")
-    sheets = []
+    run, sheets = brief.run_on(frames, outcome), []
     for found, group in zip(outcome.results, outcome.groups, strict=True):
         found["notes"][:0] = outcome.notes
-        sheets.append(Datasheet._of(found, outcome.failures(group)))
+        sheets.append(Datasheet._of(found, outcome.failures(group), run))
         Verdict(sheets[-1].doubts, sheets[-1].warnings).warn()
         for lacking in sheets[-1].calibration.open:
-            _warn(str(lacking), DoubtWarning)
-    return tuple(sheets)
+            _warn(str(lacking), "open")
+    return Scan(sheets)

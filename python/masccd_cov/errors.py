@@ -47,18 +47,31 @@ class ExistingFileError(FileError, FileExistsError):
 
 
 class DoubtWarning(UserWarning):
-    """A reason to look twice at a result. The result's `warnings` hold the same text."""
+    """A reason to look twice at a result. The result's `warnings` hold the same text.
+
+    Attributes:
+        kind: That of the result's doubt. It is `"open"` for a setting that the frames cannot tell,
+            and `"not_arranged"` for a simulated frame that lacks its sensor's arrangement.
+        severity: `"suspect"` in a `SuspectWarning`, and otherwise `"handled"`.
+    """
+
+    kind: str = ""
+    severity: str = "handled"
 
 
 class SuspectWarning(DoubtWarning):
     """A doubt for which the value or its error may be wrong, so that the result is not `sound`."""
 
+    severity: str = "suspect"
 
-def _warn(words: str, category: type[DoubtWarning]) -> None:
+
+def _warn(words: str, kind: str, severity: str = "handled") -> None:
     """Warns from the first line on the stack that is not this package's."""
     package = os.path.dirname(__file__) + os.sep
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(words, category, stacklevel=level)
+    warning = (DoubtWarning if severity == "handled" else SuspectWarning)(words)
+    warning.kind = kind
+    warnings.warn(warning, stacklevel=level)

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, Literal, TypeVar, Unpack
 
 import numpy as np
@@ -17,11 +18,11 @@ from ._call import (
     call,
     printable,
 )
-from ._campaign import Brief
 from ._checks import Path
 from ._doubts import Verdict
 from ._frames import Frame
 from .calibrating import _of_one_frame
+from .calibration import SensorLike
 from .errors import KindError, SettingError
 from .results import _PHASES, Curves, Discovery, Estimate, LagScan, MeanCharge
 from .sensor import Sensor
@@ -42,7 +43,8 @@ def estimate(frame: Frame, *, calibrate: bool = False, **keywords: Unpack[Keywor
             ADU, and masked or NaN ones are left out.
         calibrate: First finds the settings that are not given, as the function `calibrate` does.
             The error then includes the gains'. Not for a Dask array.
-        sensor: A `Sensor`, or the path of its file.
+        sensor: A `Sensor`, the path of its file, or a `Calibration`. The result then has the error
+            of that one's gains, and its doubts.
         spacing, active_columns, gain, prescan, stages, exclude, saturation, gain_keyword, ...:
             As in `Sensor`, which they override. The first three are never assumed.
         hdus, split, mirror, flip, invert, gain_unit: Likewise. With `split`, one 2-D array is
@@ -63,20 +65,13 @@ def estimate(frame: Frame, *, calibrate: bool = False, **keywords: Unpack[Keywor
     Raises:
         Error: One of its subclasses, with the cause and what to change.
     """
-    if _checks.flag("calibrate", calibrate):
-        return _calibrated(frame, Brief.of("calibrate", keywords, Keywords, group_by=None))
+    calibrates = _checks.flag("calibrate", calibrate)
+    checked = _of_one_frame(frame, keywords, Keywords) if calibrates else call(keywords)
     if _frames.is_dask(frame):
-        return measure(frame, **keywords).estimate()
-    return _report(Estimate, _core.estimate, frame, call(keywords))
-
-
-def _calibrated(frame: Frame, brief: Brief) -> Estimate:
-    if _frames.is_dask(frame):
-        raise KindError("calibrate: takes no Dask array: calibrate on a computed part of it")
-    calibration, checked = _of_one_frame(frame, brief)
-    result = calibration._finish(_report(Estimate, _core.estimate, frame, checked))
-    calibration._verdict.warn()
-    return result
+        result = measure(frame, **keywords).estimate()
+    else:
+        result = _report(Estimate, _core.estimate, frame, checked)
+    return checked.calibration._finish(result) if checked.calibration else result
 
 
 def mean_charge(frame: Frame, **keywords: Unpack[MethodKeywords]) -> MeanCharge:
@@ -85,7 +80,14 @@ def mean_charge(frame: Frame, **keywords: Unpack[MethodKeywords]) -> MeanCharge:
     The frame and the keywords are those of `estimate`, without `overscan_columns`, dark current
     or Dask.
     """
-    return _report(MeanCharge, _core.mean_charge, frame, call(keywords, MethodKeywords))
+    checked = call(keywords, MethodKeywords)
+    result = _report(MeanCharge, _core.mean_charge, frame, checked)
+    if (found := checked.calibration) is None:
+        return result
+    found._verdict.warn()
+    doubts, warnings = result.doubts + found.doubts, result.warnings + found.warnings
+    charge = found._scaled(result.mean_charge)
+    return replace(result, mean_charge=charge, doubts=doubts, warnings=warnings)
 
 
 def measure(frame: Frame, *, first_row: int | None = None, **keywords: Unpack[Keywords]) -> Sums:
@@ -93,7 +95,8 @@ def measure(frame: Frame, *, first_row: int | None = None, **keywords: Unpack[Ke
 
     The frame and the keywords are those of `estimate`. With `first_row`, it is a part of a larger
     frame that starts at that row there. Parts that are cut at multiples of `BLOCK_ROWS` from the
-    first chosen row join to the whole frame's result.
+    first chosen row join to the whole frame's result. Sums take the gains as exact: see
+    `Calibration.widen`.
     """
     first_row = _checks.optional(_checks.whole, "first_row", first_row)
     if _frames.is_dask(frame):
@@ -138,7 +141,7 @@ def discover(frame: Frame, **keywords: Unpack[ReadingKeywords]) -> Discovery:
 def write_fits(
     path: Path,
     frame: Frame,
-    sensor: Sensor | Path,
+    sensor: SensorLike,
     *,
     format: Literal["float32", "int32", "rice"] = "float32",
     overwrite: bool = False,

@@ -4,6 +4,7 @@ They are to be read, not constructed: any release may add fields.
 """
 
 import json
+import re
 from collections.abc import Sequence
 from dataclasses import InitVar, asdict, dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, Self
@@ -12,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _core
+from ._display import _Printed, after_cards
 from ._doubts import Doubt, Verdict
 from .sensor import Sensor
 
@@ -21,13 +23,27 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Measurement:
-    """A value, which may be negative, and one standard deviation of it."""
+    """A value, which may be negative, and one standard deviation of it.
+
+    `float()` gives the value. A number's format applies to both: `f"{charge:.2e}"`.
+    """
 
     value: float
     standard_error: float
 
     def __str__(self) -> str:
         return _core.describe("Measurement", json.dumps(asdict(self)))
+
+    def __float__(self) -> float:
+        return float(self.value)
+
+    def __format__(self, spec: str) -> str:
+        if re.fullmatch(r"(.?[<>^])?\d*s?", spec):
+            return format(str(self), spec)
+        return f"{self.value:{spec}} ± {format(self.standard_error, spec).strip().lstrip('+')}"
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
 
 
 @dataclass(frozen=True)
@@ -172,7 +188,7 @@ class Diagnostics:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class _OfPairs:
+class _OfPairs(_Printed):
     rows: int
     pairs: tuple[PairReport, ...]
     amplifiers: tuple[AmplifierReport, ...]
@@ -221,9 +237,6 @@ class _OfPairs:
             lines.append(_core.describe("Sources", json.dumps(self.sources)))
         return "\n".join(lines + [f"note: {note}" for note in self.notes])
 
-    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
-        printer.text(str(self))
-
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Estimate(_OfPairs):
@@ -233,7 +246,7 @@ class Estimate(_OfPairs):
         spurious_charge: In e⁻ per pixel per transfer.
         gain_error: The part of its standard error that comes from calibrated gains, and that all
             results of one calibration share. `None` if the gains count as exact.
-        calibration: The one that `calibrate=True` made, or `None`.
+        calibration: The one that `calibrate=True` made or `sensor=` gave, or `None`.
         dark_current: In e⁻ per pixel, if it was asked for.
         dark_pairs: The pairs of frames whose differences gave it. With 0 it comes from single
             frames, and holds the variance of any fixed pattern too.
@@ -273,7 +286,8 @@ class Estimate(_OfPairs):
 
     def __repr__(self) -> str:
         charge = f"{self.spurious_charge} e⁻/pixel/transfer"
-        return f"<{type(self).__name__}: {charge}, {len(self.warnings)} warnings>"
+        name = type(self).__name__ + after_cards(getattr(self, "setting", {}))
+        return f"<{name}: {charge}, {len(self.warnings)} warnings>"
 
     def to_dict(self) -> dict[str, Any]:
         """One flat row for `pandas.DataFrame`. `dataclasses.asdict` gives everything, nested."""
@@ -327,7 +341,7 @@ class MeanCharge(_OfPairs):
 
 
 @dataclass(frozen=True)
-class Discovery:
+class Discovery(_Printed):
     """The spacing and the cabling that a frame shows.
 
     Attributes:
@@ -363,7 +377,7 @@ class Discovery:
         return asdict(self)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Curves:
     """Covariances in e⁻² against τ′; NaN where there is no window, or an amplifier is dead.
 
@@ -373,9 +387,12 @@ class Curves:
         standard_error: Of that mean, for independent pixels: shared noise scatters it more.
     """
 
-    pairs: NDArray[np.float64] = field(repr=False)
+    pairs: NDArray[np.float64]
     mean: NDArray[np.float64]
     standard_error: NDArray[np.float64]
+
+    def __repr__(self) -> str:
+        return f"<Curves of {len(self.pairs)} pairs at {len(self.mean)} offsets>"
 
     @classmethod
     def _of(cls, found: dict[str, Any]) -> Self:
@@ -386,7 +403,7 @@ class Curves:
         return cls(np.array(found["pairs"], dtype=np.float64), value, error)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class LagScan:
     """Every pair's covariance at `τ = (j − i)·spacing + τ′`. Charge peaks at τ′ = 0 alone.
 
@@ -399,10 +416,13 @@ class LagScan:
     """
 
     offsets: NDArray[np.int64]
-    pairs: NDArray[np.int64] = field(repr=False)
+    pairs: NDArray[np.int64]
     charge_phase: Curves
     noise_phase: Curves
     corrected: Curves
+
+    def __repr__(self) -> str:
+        return f"<LagScan of {len(self.pairs)} pairs, from {self.offsets[0]} to {self.offsets[-1]}>"
 
     def to_dict(self) -> dict[str, NDArray[Any]]:
         """The means as columns for `pandas.DataFrame`, with a row for each offset."""

@@ -104,7 +104,3 @@ _CHECKS: dict[str, Any] = {
     "invert": _checks.selection,
     "continuous": _checks.flag,
 }
-
-
-def _as_sensor(sensor: Sensor | Path) -> Sensor:
-    return sensor if isinstance(sensor, Sensor) else Sensor.load(sensor)

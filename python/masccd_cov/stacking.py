@@ -1,7 +1,6 @@
 """One image from all amplifiers, and what its noise is made of."""
 
 import json
-import os
 from dataclasses import asdict, dataclass, field
 from typing import Any, Unpack
 
@@ -11,14 +10,16 @@ from numpy.typing import NDArray
 from . import _checks, _core, _frames
 from ._call import StackKeywords, call, printable
 from ._checks import Path
+from ._display import _Printed
 from ._doubts import Verdict
 from ._frames import Frame
-from .errors import FileError
-from .results import Measurement
+from .calibrating import _of_one_frame
+from .calibration import Calibration
+from .results import Measurement, _flat
 
 
 @dataclass(frozen=True, kw_only=True)
-class NoiseBudget:
+class NoiseBudget(_Printed):
     """The noise of a faint active pixel of the stacked image, in e⁻ rms.
 
     Attributes:
@@ -47,8 +48,8 @@ def _flat_noise(noise: NoiseBudget | None, error: float | None) -> dict[str, flo
     return columns | {f"noise_{part}": getattr(noise, part, None) for part in parts}
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Stacked:
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Stacked(_Printed):
     """A stacked readout. The other attributes are the fields of the program's JSON.
 
     Attributes:
@@ -58,6 +59,7 @@ class Stacked:
             shot noise of the pixel's own charge is not in it.
         mask: True for the pixels not to use, which `masked` counts: those that are NaN, such as
             saturated ones, and rows whose offset is not known.
+        calibration: The one that `calibrate=True` made or `sensor=` gave, or `None`.
     """
 
     image: NDArray[np.float32]
@@ -72,6 +74,7 @@ class Stacked:
     mask: NDArray[np.bool_] = field(default_factory=lambda: np.zeros((0, 0), np.bool_))
     masked: int = 0
     doubts: tuple[dict[str, Any], ...] = ()
+    calibration: Calibration | None = None
     sound: bool = field(init=False, default=False)
 
     def __post_init__(self) -> None:
@@ -82,39 +85,54 @@ class Stacked:
         report = {name: getattr(self, name) for name in names}
         return _core.describe("StackReport", json.dumps(report, default=asdict))
 
+    def __repr__(self) -> str:
+        size, noise = "{} × {}".format(*self.image.shape), self.noise.total
+        return f"<Stacked {size} pixels: {noise:.3f} e⁻ rms, {len(self.warnings)} warnings>"
+
+    def to_dict(self) -> dict[str, Any]:
+        """Its figures as one flat row for `pandas.DataFrame`."""
+        return {
+            "file": self.file,
+            **_flat("spurious_charge", self.spurious_charge),
+            **_flat_noise(self.noise, None),
+            "masked": self.masked,
+            "warnings": "\n".join(self.warnings),
+            "sound": self.sound,
+        }
+
 
 def stack(
     frame: Frame,
     out: Path | None = None,
     *,
     overwrite: bool = False,
+    calibrate: bool = False,
     **keywords: Unpack[StackKeywords],
 ) -> Stacked:
     """Combines the amplifiers of one readout into one aligned image in electrons.
 
-    The frame, the sensor and `overscan_columns` are given as for `estimate`, without Dask.
+    The frame, the sensor, `calibrate` and `overscan_columns` are given as for `estimate`, without
+    Dask.
 
     Args:
         out: A FITS file to write as the program does, whole or not at all, which astropy's
-            `CCDData.read` takes. The frame must then be given by its path.
+            `CCDData.read` takes. It keeps the readout's cards only if that is given by its path.
         overwrite: Replaces that file if it exists, but never an input.
     """
     path = _checks.optional(_checks.path, "out", out)
     overwrite, checked = _checks.flag("overwrite", overwrite), call(keywords, StackKeywords)
-    sensor = keywords.get("sensor")
-    is_file = isinstance(sensor, str | os.PathLike)
-    if (
-        is_file
-        and path
-        and os.path.exists(path)
-        and os.path.samefile(path, _checks.path("sensor", sensor))
-    ):
-        raise FileError(f"{printable(path)}: it is an input, which is never replaced")
-    prepared = _frames.prepare(frame, checked)
-    (planes, text), read = _core.stack(prepared, checked.json, path, overwrite)
+    if path is not None:
+        _frames.refuse_input(
+            path, filter(None, [*_frames.files_behind(frame), checked.sensor_file])
+        )
+    if _checks.flag("calibrate", calibrate):
+        checked = _of_one_frame(frame, keywords, StackKeywords)
+    prepared, found = _frames.prepare(frame, checked), checked.calibration
+    gains = found._json() if found else None
+    (planes, text), read = _core.stack(prepared, checked.json, gains, path, overwrite)
     image, uncertainty, mask = planes
     report, reading = json.loads(text), json.loads(read)
-    verdict = Verdict.of(report["doubts"] + reading["doubts"])
+    verdict = Verdict.of([*report["doubts"], *reading["doubts"], *(found.doubts if found else ())])
     verdict.warn()
     return Stacked(
         image=image,
@@ -129,4 +147,5 @@ def stack(
         notes=(*reading["notes"], *report["notes"]),
         file=printable(prepared[0][0]) if prepared[0] else None,
         sources=reading["sources"],
+        calibration=found,
     )

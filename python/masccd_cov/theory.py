@@ -10,14 +10,15 @@ from numpy.typing import DTypeLike, NDArray
 
 from . import _checks, _core
 from ._call import Correction, Weighting
-from ._checks import Numbers, Path, number, optional, several, text, whole
-from .errors import DoubtWarning, KindError, _warn
-from .sensor import Sensor, _as_sensor
+from ._checks import Numbers, number, optional, several, text, whole
+from .calibration import SensorLike, _as_sensor
+from .errors import KindError, _warn
+from .sensor import Sensor
 from .stacking import NoiseBudget
 
 
 def simulate(
-    sensor: Sensor | Path | None = None,
+    sensor: SensorLike | None = None,
     *,
     rows: int = 6000,
     columns: int = 900,
@@ -70,7 +71,7 @@ def simulate(
     if sensor.mirror or sensor.flip or sensor.invert or sensor.split not in (None, "1x1"):
         _warn(
             "the frame is in readout order: measure it without the sensor's arrangement",
-            DoubtWarning,
+            "not_arranged",
         )
     conditions = {
         "sensor": sensor.to_dict() | Sensor(continuous=continuous).to_dict(),
@@ -122,7 +123,7 @@ class Plan:
 
 
 def plan(
-    sensor: Sensor | Path | None = None,
+    sensor: SensorLike | None = None,
     *,
     read_noise: Numbers,
     amplifiers: int | None = None,
@@ -171,7 +172,7 @@ def plan(
     return Plan(**asked | found)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Sigma:
     """How the covariances of a frame's overscan scatter: what weights are made from.
 
@@ -185,6 +186,9 @@ class Sigma:
     distances: NDArray[np.float64]
     matrix: NDArray[np.float64]
 
+    def __repr__(self) -> str:
+        return f"<Sigma of {len(self.pairs)} pairs>"
+
     def optimal_weights(self) -> NDArray[np.float64]:
         """`Σ⁻¹D/(DᵀΣ⁻¹D)`: the weights of least variance."""
         return _core.weights(_floats(self.distances), _floats(self.matrix))
@@ -195,7 +199,7 @@ class Sigma:
 
 
 def sigma(
-    sensor: Sensor | Path,
+    sensor: SensorLike,
     *,
     read_noise: Numbers,
     rows: int,

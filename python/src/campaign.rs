@@ -20,7 +20,7 @@ use serde_json::{from_str, to_string};
 use crate::failure::{Failure, Result};
 use crate::frames::{Given, Input};
 use crate::outcome::{Goal, Outcome};
-use crate::settings::Call;
+use crate::settings::{Call, parsed};
 use crate::sums::Pool;
 use crate::work;
 
@@ -36,6 +36,12 @@ struct Brief {
     choices: Vec<(String, Vec<String>)>,
     group_by: Vec<String>,
     exposure_keyword: Option<String>,
+    limits: Limits,
+}
+
+/// Figures and their numbers.
+#[derive(Deserialize)]
+pub struct Limits {
     min: Vec<(String, f64)>,
     max: Vec<(String, f64)>,
 }
@@ -54,8 +60,10 @@ impl Brief {
         }
         Ok(self.exposure_keyword.as_deref().into_iter().fold(campaign, Campaign::exposure_keyword))
     }
+}
 
-    fn limits(&self) -> Result<Vec<Limit>> {
+impl Limits {
+    pub fn checked(&self) -> Result<Vec<Limit>> {
         let all = self
             .min
             .iter()
@@ -96,7 +104,7 @@ pub struct Driver {
 }
 
 fn broken<T>(_: T) -> Failure {
-    Failure("Error", "a fault in masccd-cov itself: the campaign has stopped".into())
+    work::our_fault("the campaign has stopped")
 }
 
 #[pymethods]
@@ -107,12 +115,12 @@ impl Driver {
         let ((to_python, messages), (replies, from_python)) = (channel(), sync_channel(WAITING));
         let asking = Asking { messages: to_python.clone(), replies: Mutex::new(from_python) };
         let run = move || {
-            let limits = brief.limits()?;
+            let limits = brief.limits.checked()?;
             Outcome::of(&brief.tell(remote::campaign(names, asking), &call)?, brief.goal, &limits)
         };
         let thread = std::thread::Builder::new()
             .spawn(move || to_python.send(Message::End(work::on_threads(Some(1), run))).is_ok());
-        thread.map_err(|error| Failure::setting(format!("threads: cannot start them: {error}")))?;
+        thread.map_err(work::cannot_start)?;
         Ok(Self { messages: Mutex::new(messages), replies, outcome: Mutex::new(None) })
     }
 
@@ -185,9 +193,8 @@ pub fn perform(
     call: &str,
     brief: &str,
     job: &str,
-) -> Result<Performed> {
-    let (call, brief, job): (Call, Brief, Job) =
-        (from_str(call)?, from_str(brief)?, from_str(job)?);
+) -> PyResult<Performed> {
+    let (call, brief, job): (Call, Brief, Job) = (parsed(call)?, parsed(brief)?, parsed(job)?);
     let mut given = Vec::new();
     for (which, (name, input, cards)) in readouts.iter().enumerate() {
         match Given::new(input) {
@@ -195,9 +202,9 @@ pub fn perform(
             Err(failure) => return Ok(Performed::Fault(which, failure.into())),
         }
     }
-    let performed = work::run(py, call.threads, || {
+    let performed = work::interruptible(py, call.threads, |watch| {
         let readouts = given.iter().map(|(name, given, cards)| readout(name, given, cards, &call));
-        Ok(remote::perform(&brief.tell(Campaign::new(readouts), &call)?, &job))
+        Ok(remote::perform(&brief.tell(Campaign::new(readouts).watch(watch), &call)?, &job))
     })?;
     Ok(match performed {
         Ok(answer) => Performed::Answer(Answer(answer)),

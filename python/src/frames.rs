@@ -2,11 +2,12 @@
 
 use std::path::PathBuf;
 
+use masccd_cov::calibrate::Calibration;
 use masccd_cov::discover::Finder;
 use masccd_cov::estimate::{Doubt, with_severities};
 use masccd_cov::fits::inventory::{self, Entry};
 use masccd_cov::fits::{FitsFrame, FitsWriter};
-use masccd_cov::frame::Arranged;
+use masccd_cov::frame::{Arranged, Watch};
 use masccd_cov::geometry::Sources;
 use masccd_cov::ndarray::aview0;
 use masccd_cov::stack::{Stacked, Stacker};
@@ -19,7 +20,7 @@ use serde_json::{from_str, to_string};
 
 use crate::failure::{Failure, Result};
 use crate::pixels::{Borrowed, Pixels};
-use crate::settings::Call;
+use crate::settings::{Call, parsed};
 use crate::sums::Sums;
 use crate::work;
 
@@ -27,7 +28,7 @@ use crate::work;
 pub type Input<'py> = (Vec<PathBuf>, Vec<Borrowed<'py>>, String);
 
 /// A result, and its [`Reading`] as JSON.
-type Read<T> = Result<(T, String)>;
+type Read<T> = PyResult<(T, String)>;
 
 #[derive(Default, Serialize)]
 struct Reading {
@@ -81,7 +82,12 @@ impl<'a> Given<'a> {
         Ok(Self { files, pixels: Pixels::new(images, &headers)?, headers })
     }
 
-    fn open<T>(&self, call: &Call, task: impl FnOnce(&mut Opened<'_>) -> Result<T>) -> Read<T> {
+    fn open<T>(
+        &self,
+        call: &Call,
+        watch: &Watch,
+        task: impl FnOnce(&mut Opened<'_>) -> Result<T>,
+    ) -> Result<(T, String)> {
         let (Self { files, pixels, headers }, arrangement) = (self, call.arrangement());
         let (file, arrays);
         let (frame, fits): (&dyn Frame, _) = if files.is_empty() {
@@ -96,6 +102,7 @@ impl<'a> Given<'a> {
             None => (Vec::new(), inventory::doubts(headers, &arrangement)),
         };
         let reading = Reading { notes, doubts, ..Reading::default() };
+        let frame = &watch.frame(frame);
         let mut opened = Opened { call, frame, fits, headers, reading };
         match task(&mut opened) {
             Ok(found) => Ok((found, to_string(&opened.reading)?)),
@@ -112,8 +119,8 @@ fn read<T: Send>(
     call: &str,
     task: impl FnOnce(&mut Opened<'_>) -> Result<T> + Send,
 ) -> Read<T> {
-    let (call, frame) = (from_str::<Call>(call)?, Given::new(&frame)?);
-    work::run(py, call.threads, || frame.open(&call, task))
+    let (call, frame) = (parsed::<Call>(call)?, Given::new(&frame)?);
+    work::interruptible(py, call.threads, |watch| frame.open(&call, watch, task))
 }
 
 /// The cards that an [`Entry`] should hold.
@@ -183,37 +190,31 @@ type Plane<'py, T> = Bound<'py, PyArray2<T>>;
 /// The image, its uncertainty and its mask.
 type Planes<'py> = (Plane<'py, f32>, Plane<'py, f32>, Plane<'py, bool>);
 
-/// The planes and the report.
+/// The planes and the report. That has the error of the gains, if they are those of a `calibration`.
 #[pyfunction]
-#[pyo3(signature = (frame, call, out, overwrite))]
+#[pyo3(signature = (frame, call, calibration, out, overwrite))]
 pub fn stack<'py>(
     py: Python<'py>,
     frame: Input<'_>,
     call: &str,
+    calibration: Option<&str>,
     out: Option<PathBuf>,
     overwrite: bool,
 ) -> Read<(Planes<'py>, String)> {
-    let (Stacked { image, uncertainty, mask, report, .. }, reading) = read(
-        py,
-        frame,
-        call,
-        |it| {
+    let calibration: Option<Calibration> = calibration.map(parsed).transpose()?;
+    let (Stacked { image, uncertainty, mask, report, .. }, reading) =
+        read(py, frame, call, |it| {
             let (sensor, columns) = (it.sensor()?, it.call.overscan_columns()?);
-            match (out, it.fits) {
-                (None, _) => Ok(Stacker::new(&sensor).overscan_columns(columns).stack(it.frame)?),
-                (Some(out), Some(fits)) => {
-                    let writer = StackWriter::new(&sensor).overscan_columns(columns);
-                    let writer = it.reading.sources.iter().fold(writer, StackWriter::sources);
-                    Ok(writer.overwrite(overwrite).write_and_keep(out, fits)?)
-                }
-                (Some(_), None) => Err(Failure::setting(
-                    "out: only a frame that is given by its path is written: save the arrays instead",
-                )),
-            }
-        },
-    )?;
+            let Some(out) = out else {
+                let stacker = Stacker::new(&sensor).overscan_columns(columns);
+                return Ok(calibration.iter().fold(stacker, Stacker::gains_of).stack(it.frame)?);
+            };
+            let writer = StackWriter::new(&sensor).overscan_columns(columns).overwrite(overwrite);
+            let writer = it.reading.sources.iter().fold(writer, StackWriter::sources);
+            Ok(calibration.iter().fold(writer, StackWriter::gains_of).write_frame(out, it.frame)?)
+        })?;
     let planes = (image.into_pyarray(py), uncertainty.into_pyarray(py), mask.into_pyarray(py));
-    Ok(((planes, to_string(&report)?), reading))
+    Ok(((planes, to_string(&report).map_err(Failure::from)?), reading))
 }
 
 #[pyfunction]

@@ -10,6 +10,7 @@ mod files;
 mod frames;
 mod outcome;
 mod pixels;
+mod report;
 mod settings;
 mod sums;
 mod theory;
@@ -24,12 +25,14 @@ mod _core {
     #[pymodule_export]
     use crate::doubts::rate;
     #[pymodule_export]
-    use crate::files::{read_sensor, refuse_stacked, write_sensor, write_text};
+    use crate::files::{cards, read_sensor, refuse_stacked, write_sensor, write_text};
     #[pymodule_export]
     use crate::frames::{
         check_arrangement, check_frame, choose_hdus, discover, estimate, header_cards, lag_scan,
         mean_charge, measure, measure_part, stack, write_fits,
     };
+    #[pymodule_export]
+    use crate::report::report;
     #[pymodule_export]
     use crate::settings::{check_call, check_sensor, preset};
     #[pymodule_export]

@@ -97,6 +97,7 @@ fn combined(all: &Combined) -> serde_json::Value {
         "noise": all.noise,
         "noise_error": all.noise_error,
         "notes": all.notes,
+        "sources": all.sources,
         "each_frame": Vec::from_iter(all.each_frame.iter().map(member)),
     })
 }

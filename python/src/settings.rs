@@ -5,8 +5,13 @@ use masccd_cov::geometry::{Arrangement, Layers, Selection, SensorSettings, Span,
 use masccd_cov::{Estimator, Sensor};
 use pyo3::prelude::*;
 use serde::Deserialize;
+use serde::de::DeserializeOwned;
 
 use crate::failure::{Failure, Result};
+
+pub fn parsed<T: DeserializeOwned>(json: &str) -> Result<T> {
+    Ok(serde_json::from_str(json)?)
+}
 
 /// The sensor, where no frame tells the number of amplifiers.
 pub fn sensor_of(settings: &SensorSettings) -> Result<Sensor> {

@@ -2,9 +2,13 @@
 
 import math
 import pickle
+import warnings
 
 import masccd_cov as mc
+import numpy as np
 import pytest
+from astropy.io import fits
+from astropy.nddata import CCDData
 
 
 def test_arrays_and_files_tell_the_sensor(darks, night, program):
@@ -104,3 +108,56 @@ def test_what_is_open_gives_no_number(simulate, tmp_path):
             attempt()
     with pytest.raises(mc.SettingError, match="calibrate"):
         mc.estimate(bias)
+
+
+def test_a_calibration_serves_as_the_sensor_with_its_mirrors_and_its_errors(darks, tmp_path):
+    stored = [np.stack([a, b[:, ::-1], c, d]) for a, b, c, d in darks]
+    with warnings.catch_warnings(action="ignore"):
+        found = mc.calibrate(stored)
+        one, both = mc.estimate(stored[0], sensor=found), mc.combine(stored[:2], sensor=found)
+        exact = mc.estimate(stored[0], sensor=found.sensor)
+        assert found.mirror == (2,) and one.calibration == found
+        assert one.spurious_charge == found.widen(exact).spurious_charge != exact.spurious_charge
+        assert abs(both.spurious_charge.value - 5e-3) < 4 * both.spurious_charge.standard_error
+        assert (
+            both.gain_error > 0 and mc.estimate(stored[0], sensor=found, gain=10).gain_error is None
+        )
+
+        mean, stacked = (
+            mc.mean_charge(stored[0], sensor=found, columns="5:105"),
+            mc.stack(stored[0], sensor=found),
+        )
+        share = one.gain_error / one.spurious_charge.value
+        assert mean.mean_charge.standard_error / mean.mean_charge.value == pytest.approx(
+            share, rel=0.2
+        )
+        error = stacked.spurious_charge.standard_error
+        assert error == pytest.approx(one.spurious_charge.standard_error, rel=0.1)
+        (sheet,) = mc.characterize(stored, sensor=found)
+        assert sheet.calibration.gain[0].standard_error > 0
+        assert mc.plan(found, read_noise=1, pixels=100) == mc.plan(
+            found.sensor, read_noise=1, pixels=100
+        )
+
+        lacking = mc.calibrate(
+            [darks[0][:, :20]], spacing=9, stages=[2, 4, 1, 3], prescan=5, active_columns=100
+        )
+        with pytest.raises(mc.DataError, match="do not tell"):
+            mc.estimate(darks[0], sensor=lacking)
+        assert mc.estimate(darks[0], sensor=lacking, gain=10).sound
+
+
+def test_stack_calibrates_and_writes_an_array_as_the_program_does_a_file(night, program, tmp_path):
+    printed = program("stack", night[2], "--calibrate", "--out", tmp_path / "theirs.fits")
+    with fits.open(night[2]) as hdus:
+        stacked = mc.stack(
+            np.stack([hdu.data for hdu in hdus[1:]]), tmp_path / "ours.fits", calibrate=True
+        )
+        with pytest.raises(mc.FileError, match="an input"):
+            mc.stack(hdus, night[2], overwrite=True, calibrate=True)
+    assert vars(stacked.spurious_charge) == printed["spurious_charge"]
+    ours, theirs = (CCDData.read(tmp_path / name) for name in ("ours.fits", "theirs.fits"))
+    assert np.array_equal(ours.data, theirs.data) and np.array_equal(ours.data, stacked.image)
+    assert np.array_equal(ours.uncertainty.array, stacked.uncertainty)
+    assert ours.header["STKSCERR"] == pytest.approx(stacked.spurious_charge.standard_error)
+    assert stacked.calibration.spacing == ours.header["STKSPACE"] == 9

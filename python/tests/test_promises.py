@@ -81,6 +81,8 @@ def table_columns(files, sensor, scan):
         mc.characterize(scan, where="VH=1")[0],
         mc.mean_charge(files[0], columns="5:105"),
         mc.discover(files[0]),
+        mc.calibrate(files[:1]),
+        mc.stack(files[0]),
         mc.lag_scan(files[0], reach=1),
         mc.plan(sensor, read_noise=1, pixels=100),
     ):

@@ -11,6 +11,7 @@ use masccd_cov::sensor_file;
 use serde::Serialize;
 
 use super::campaign::{self, Grouped, Listed};
+use crate::advice;
 use crate::arguments::{Choosing, values};
 use crate::console::Console;
 use crate::failure::Failure;
@@ -90,7 +91,7 @@ pub fn run(arguments: &Arguments, console: &mut Console) -> Result<(), Failure> 
     let (mut unwritten, mut open) = (None, None);
     for group in &roster.groups {
         let Some(mut calibration) = group.reported_calibration() else { continue };
-        calibration.notes = input::printable(&calibration.notes);
+        calibration.notes = advice::printable(&calibration.notes);
         let write = |path| sensor_file::write(path, &calibration.settings(), *force).err();
         unwritten = out.as_ref().and_then(|path| Some((path, write(path)?)));
         let sensor_file = out.as_deref().filter(|_| unwritten.is_none()).map(text::file_name);

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use masccd_cov::Error;
 use masccd_cov::calibrate::Calibration;
 use masccd_cov::campaign::{Campaign, Card, Group, Listing, Roster, Setting};
+use masccd_cov_report::Failed;
 use serde::Serialize;
 use serde_json::Value;
 
@@ -15,8 +16,8 @@ use crate::failure::Failure;
 use crate::input::Readout;
 use crate::judged::Doubted;
 use crate::progress::PassBar;
-use crate::report::{cells, shared_doubts};
 use crate::text;
+use crate::{cells, shared_doubts};
 
 /// The readouts of a call, before any is read.
 pub struct Listed<'a> {
@@ -129,11 +130,6 @@ impl<'a> Listed<'a> {
             }
         }
     }
-}
-
-pub struct Failed {
-    pub file: String,
-    pub reason: String,
 }
 
 /// Why settings are open, and what would tell them.

@@ -9,6 +9,7 @@ use masccd_cov::sensor_file;
 use serde::Serialize;
 
 use super::files::OfFile;
+use crate::advice;
 use crate::arguments::{Cuts, values};
 use crate::console::Console;
 use crate::failure::Failure;
@@ -102,7 +103,7 @@ pub fn run(arguments: &Arguments, console: &mut Console) -> Result<(), Failure> 
         let report = Report {
             found,
             sensor_file: out.as_deref().map(text::file_name),
-            notes: input::printable(frame.notes()),
+            notes: advice::printable(frame.notes()),
             verdict: Verdict::of(frame.doubts()),
         };
         console.report(&OfFile::new(&files[0], report))?;

@@ -73,12 +73,3 @@ pub fn report_each<T: Serialize + fmt::Display>(
     }
     Ok(())
 }
-
-/// Adds the items that the list lacks.
-pub fn add_new<T: Clone + PartialEq>(list: &mut Vec<T>, items: &[T]) {
-    for item in items {
-        if !list.contains(item) {
-            list.push(item.clone());
-        }
-    }
-}

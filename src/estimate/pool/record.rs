@@ -54,6 +54,7 @@ impl Record {
     pub fn is_possible(&self) -> bool {
         let measurements = [self.spurious_charge, self.noise_variance].into_iter();
         measurements.chain(self.dark_current).all(|one| one.standard_error >= 0.0)
+            && self.noise_variance.value >= 0.0
             && self.weight >= 0.0
     }
 }

@@ -310,7 +310,7 @@ fn calibrate(trial: &Trial, readout: &Readout, first: Box<dyn Frame>) -> Option<
     // Most of these frames are too small to tell every setting.
     calibration.sensor().ok()?;
     let watched = Watch::default().frame(&frames[0]);
-    trial.show("its stack", calibration.stack(&watched).map(|stacked| stacked.report));
+    trial.judge("its stack", calibration.stack(&watched).map(|stacked| stacked.report.noise));
     trial.show("its estimate", calibration.estimate(&watched)).map(drop)
 }
 

@@ -1,10 +1,7 @@
 //! `characterize`: a sensor's datasheet for each setting, and the choice between them.
 
-mod charts;
-mod page;
+mod printed;
 mod rows;
-mod sheet;
-mod table;
 
 use std::path::PathBuf;
 
@@ -13,10 +10,11 @@ use masccd_cov::Error;
 use masccd_cov::campaign::Campaign;
 use masccd_cov::characterize::{Bound, Limit};
 use masccd_cov::geometry::Span;
+use masccd_cov_report::datasheets::{self, Decision, Sheet};
 
-use self::sheet::{Decision, Sheet};
+use self::printed::Printed;
 use super::campaign::Listed;
-use crate::arguments::{Choosing, Exports, WithFlag, values};
+use crate::arguments::{Choosing, Exports, WithFlag, command_line, values};
 use crate::console::Console;
 use crate::failure::Failure;
 use crate::input::Readout;
@@ -93,7 +91,7 @@ pub fn run(arguments: &Arguments, console: &mut Console) -> Result<(), Failure> 
     let sheets = roster.characterize(&limits)?.into_iter().map(Sheet::new).collect();
     let decision = Decision { sheets, limits };
     if console.is_json() {
-        decision.sheets.iter().try_for_each(|sheet| console.report(sheet))?;
+        decision.sheets.iter().try_for_each(|sheet| console.report(&Printed(sheet)))?;
     } else if !decision.sheets.is_empty() {
         console.print(&decision)?;
     }
@@ -110,10 +108,11 @@ pub fn run(arguments: &Arguments, console: &mut Console) -> Result<(), Failure> 
         written.push((path, rows::csv(&decision.sheets)?));
     }
     if let Some(path) = &exports.plot {
-        written.push((path, charts::trade(&decision)?));
+        written.push((path, datasheets::trade(&decision)?));
     }
     if let Some(path) = &exports.report {
-        written.push((path, page::page(&decision, &failures, &roster.notes)?));
+        written
+            .push((path, datasheets::page(&decision, &failures, &roster.notes, &command_line())?));
     }
     exports.write(written, &listed.inputs(), console)
 }

@@ -1,6 +1,7 @@
 //! Datasheets as the rows of a CSV file.
 
-use super::sheet::Sheet;
+use masccd_cov_report::datasheets::Sheet;
+
 use crate::failure::Failure;
 use crate::spreadsheet::{self, Cell, Row};
 

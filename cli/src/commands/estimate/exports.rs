@@ -2,9 +2,14 @@
 
 use std::path::Path;
 
+use masccd_cov::calibrate::Calibration;
+use masccd_cov::covariance::LagScan;
+use masccd_cov::stack::{NoiseBudget, Stacker};
+use masccd_cov::{Estimator, Result};
+use masccd_cov_report::charge::{self, Origin, Outcome, Readouts};
+
 use super::arguments::Arguments;
-use super::outcome::Outcome;
-use super::{charts, page, table};
+use super::rows;
 use crate::console::Console;
 use crate::failure::Failure;
 
@@ -20,13 +25,34 @@ pub fn write(
     }
     let mut files = Vec::new();
     if let Some(path) = &exports.csv {
-        files.push((path, table::csv(outcome)?));
+        files.push((path, rows::csv(outcome)?));
     }
     if let Some(path) = &exports.plot {
-        files.push((path, charts::plot(outcome)?));
+        files.push((path, charge::plot(outcome)?));
     }
     if let Some(path) = &exports.report {
-        files.push((path, page::page(outcome, arguments)?));
+        files.push((
+            path,
+            charge::page(outcome, Some(arguments), &crate::arguments::command_line())?,
+        ));
     }
     exports.write(files, inputs, console)
+}
+
+impl Readouts for Arguments {
+    fn noise(&self, origin: &Origin, calibration: Option<&Calibration>) -> Result<NoiseBudget> {
+        let opened = self.readout.open_with(&origin.first, calibration)?;
+        let stacker = Stacker::new(&opened.sensor).overscan_columns(self.overscan_columns());
+        Ok(stacker.stack_rows(&opened.frame, |_| Ok(()))?.noise)
+    }
+
+    fn lag_scan(
+        &self,
+        origin: &Origin,
+        calibration: Option<&Calibration>,
+        reach: usize,
+    ) -> Result<LagScan> {
+        let opened = self.readout.open_with(&origin.first, calibration)?;
+        self.apply(Estimator::new(&opened.sensor)).region().lag_scan(&opened.frame, reach)
+    }
 }

@@ -5,15 +5,14 @@ use std::fmt;
 use masccd_cov::Estimate;
 use masccd_cov::campaign::Combined;
 use masccd_cov::stack::NoiseBudget;
+use masccd_cov_report::charge::{Agreement, Member, table};
 use serde::Serialize;
 
 use super::noted::Noted;
-use super::outcome::{Agreement, Member};
-use super::table;
+use crate::cells;
 use crate::commands::campaign::{Grouped, Listed};
 use crate::input::Sources;
 use crate::judged::Judged;
-use crate::report::cells;
 use crate::text;
 
 #[derive(Serialize)]

@@ -1,23 +1,17 @@
 //! `estimate`: the spurious charge of each readout, of all together, or at each setting of a scan.
 
 mod arguments;
-mod budget;
-mod charts;
-mod decades;
 mod exports;
 mod group;
 mod noted;
-mod outcome;
-mod page;
-mod profile;
-mod table;
+mod rows;
 
 use masccd_cov::campaign::{Card, Roster};
+use masccd_cov_report::charge::{Group, Origin, Outcome, Pooled, table};
 
 pub use self::arguments::Arguments;
 use self::group::OfGroup;
 use self::noted::Noted;
-use self::outcome::{Origin, Outcome};
 use super::campaign::{Line, Listed};
 use super::files::OfFile;
 use crate::console::Console;
@@ -40,7 +34,11 @@ pub fn run(arguments: &Arguments, console: &mut Console) -> Result<(), Failure> 
     let mut roster = listed.roster(console)?;
     listed.announce(&roster, readout, &files[0], console)?;
 
-    let mut outcome = Outcome::new(&roster, arguments.combines());
+    let groups = roster.groups.iter().map(|group| Group {
+        setting: group.setting.clone(),
+        calibration: group.calibration().cloned(),
+    });
+    let mut outcome = Outcome::new(groups.collect(), roster.notes.clone(), arguments.combines());
     // The numbers are printed even if a file cannot be written, and the other way round.
     let printed = if arguments.combines() {
         let groups = combine(&listed, &mut roster, &mut outcome, console)?;
@@ -64,7 +62,7 @@ pub fn run(arguments: &Arguments, console: &mut Console) -> Result<(), Failure> 
             outcome.add(
                 Origin { name, group: single.group, first: files.to_vec() },
                 &estimate.result,
-                None,
+                Pooled::default(),
             );
             let noted = OfFile::new(&files[0], Noted::new(estimate, single.sources, single.notes));
             bar.suspend(|| console.report(&Line::new(noted, &roster.groups[single.group])?))
@@ -85,18 +83,12 @@ fn combine(
     outcome.failures = listed.report_failures(roster, console)?;
     let mut lines = Vec::new();
     for combined in results {
-        let name = match combined.setting.cards() {
-            [] => Card::Text(combined.setting.to_string()),
-            [(_, only)] => only.clone(),
-            cards => Card::Text(
-                Vec::from_iter(cards.iter().map(|(_, value)| value.to_string())).join(", "),
-            ),
-        };
         let (group, first) =
             (combined.group, listed.files(combined.each_frame[0].readout).to_vec());
         outcome.provenance.add(&combined.sources, &combined.notes);
         let estimate = combined.estimate.clone().judged(&[]);
-        outcome.add(Origin { name, group, first }, &estimate.result, Some(&combined));
+        let origin = Origin::of_group(group, &combined.setting, first);
+        outcome.add(origin, &estimate.result, Pooled::of(&combined));
         lines.push(Line::new(OfGroup::new(combined, estimate, listed), &roster.groups[group])?);
     }
     Ok(lines)

@@ -3,10 +3,11 @@
 use std::fmt;
 
 use masccd_cov::Estimate;
+use masccd_cov_report::charge::{table, without_notes};
 use serde::Serialize;
 
-use super::table;
-use crate::input::{self, Sources};
+use crate::advice;
+use crate::input::Sources;
 use crate::judged::Judged;
 
 /// An estimate and its sources: those of one readout, or the list of a group's.
@@ -20,7 +21,7 @@ pub struct Noted<S> {
 impl<S> Noted<S> {
     /// The notes on how it was read go before the estimate's own.
     pub fn new(mut estimate: Judged<Estimate>, sources: S, notes: Vec<String>) -> Self {
-        estimate.result.notes.splice(..0, input::printable(&notes));
+        estimate.result.notes.splice(..0, advice::printable(&notes));
         Self { estimate, sources }
     }
 
@@ -44,11 +45,4 @@ impl fmt::Display for Noted<Vec<Sources>> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.write(f, &self.sources)
     }
-}
-
-/// The estimate's report, for where its notes stand elsewhere.
-pub fn without_notes(estimate: &Estimate) -> String {
-    let mut bare = estimate.clone();
-    bare.notes.clear();
-    bare.to_string()
 }

@@ -1,13 +1,13 @@
 //! The page's noise budget: what a setting costs in the stacked image.
 
-use masccd_cov::stack::{NoiseBudget, Stacker};
+use masccd_cov::stack::NoiseBudget;
 
-use super::arguments::Arguments;
 use super::charts;
 use super::outcome::{Outcome, Point};
-use crate::failure::Failure;
+use super::page::Readouts;
+use crate::CannotDraw;
+use crate::html::{Html, LINES, WARNINGS};
 use crate::plot::{self, Axis, BLACK, BLUE, Chart, Mark, ORANGE, RED, Series};
-use crate::report::html::{Html, LINES, WARNINGS};
 
 const TITLE: &str = "Noise of the stacked image";
 const CAPTION: &str = "The noise of a faint active pixel once the amplifiers are stacked. The parts \
@@ -16,16 +16,21 @@ const CAPTION: &str = "The noise of a faint active pixel once the amplifiers are
 
 /// A chart for a scan, and lines for a lone result. A list of files gets none, since each would be
 /// read again.
-pub fn show(html: &mut Html, arguments: &Arguments, outcome: &Outcome) -> Result<(), Failure> {
+pub fn show(
+    html: &mut Html,
+    readouts: Option<&dyn Readouts>,
+    outcome: &Outcome,
+) -> Result<(), CannotDraw> {
     if outcome.keyword.is_none() && outcome.points.len() > 1 {
         return Ok(());
     }
     let (x, places) = charts::abscissa(outcome);
     let (mut budgets, mut faults) = (Vec::new(), Vec::new());
     for (place, point) in places.into_iter().zip(&outcome.points) {
-        match budget(arguments, outcome, point) {
-            Ok(budget) => budgets.push((place, budget)),
-            Err(error) => {
+        match budget(readouts, outcome, point) {
+            None => (),
+            Some(Ok(budget)) => budgets.push((place, budget)),
+            Some(Err(error)) => {
                 faults.push(format!("{} has no noise budget: {error}", outcome.title(point)))
             }
         }
@@ -44,17 +49,15 @@ pub fn show(html: &mut Html, arguments: &Arguments, outcome: &Outcome) -> Result
 
 /// A group has its own. Otherwise the first readout is stacked, which gives a budget or the reason that there is none.
 fn budget(
-    arguments: &Arguments,
+    readouts: Option<&dyn Readouts>,
     outcome: &Outcome,
     point: &Point,
-) -> masccd_cov::Result<NoiseBudget> {
+) -> Option<masccd_cov::Result<NoiseBudget>> {
     if let Some(noise) = point.noise {
-        return Ok(noise);
+        return Some(Ok(noise));
     }
-    let opened = arguments.readout.open_with(&point.origin.first, outcome.calibration(point))?;
-    let stacker = Stacker::new(&opened.sensor).overscan_columns(arguments.overscan_columns());
-    let report = stacker.stack_rows(&opened.frame, |_| Ok(()))?;
-    Ok(report.noise.with_spurious_charge(point.spurious_charge.value))
+    let of_first = readouts?.noise(&point.origin, outcome.calibration(point));
+    Some(of_first.map(|noise| noise.with_spurious_charge(point.spurious_charge.value)))
 }
 
 fn chart(x: Axis, budgets: &[(f64, NoiseBudget)]) -> Chart {

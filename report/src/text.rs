@@ -57,14 +57,3 @@ pub fn file_name(path: &Path) -> String {
     let chunks = path.as_os_str().as_encoded_bytes().utf8_chunks();
     chunks.map(|chunk| format!("{}{}", chunk.valid(), chunk.invalid().escape_ascii())).collect()
 }
-
-/// The call of this program, with quotes where a POSIX shell would need them.
-pub fn command_line() -> String {
-    let is_plain = |c: char| c.is_alphanumeric() || "-_=+.,:/@%".contains(c);
-    let quoted = |word: String| match !word.is_empty() && word.chars().all(is_plain) {
-        true => word,
-        false => format!("'{}'", word.replace('\'', r"'\''")),
-    };
-    let words = std::env::args_os().skip(1).map(|word| quoted(file_name(Path::new(&word))));
-    Vec::from_iter(std::iter::once("masccd-cov".to_owned()).chain(words)).join(" ")
-}

@@ -4,17 +4,17 @@ use std::fmt;
 use std::path::PathBuf;
 
 use masccd_cov::calibrate::Calibration;
-use masccd_cov::campaign::{self, Card, Combined, Group, Roster, Setting};
+use masccd_cov::campaign::{self, Card, Combined, Setting};
 use masccd_cov::estimate::{Doubt, Register, Severity};
+use masccd_cov::geometry::Sources;
 use masccd_cov::stack::NoiseBudget;
 use masccd_cov::{Estimate, Measurement};
 use serde::Serialize;
 
-use crate::commands::campaign::Failed;
-use crate::commands::files::add_new;
-use crate::input::{self, Sources};
+use crate::Failed;
+use crate::advice;
 use crate::judged::Verdict;
-use crate::report::shared_doubts::{self, Titled};
+use crate::shared_doubts::{self, Titled};
 
 /// The results that are kept in full, and so drawn on the page.
 const MOST_DETAILS: usize = 12;
@@ -33,6 +33,27 @@ pub struct Outcome {
     pub notes: Vec<String>,
 }
 
+/// The readouts of one setting.
+pub struct Group {
+    pub setting: Setting,
+    pub calibration: Option<Calibration>,
+}
+
+/// What a result of several readouts has besides its estimate.
+#[derive(Default)]
+pub struct Pooled {
+    pub noise: Option<NoiseBudget>,
+    pub noise_error: Option<f64>,
+    pub members: Vec<Member>,
+}
+
+impl Pooled {
+    pub fn of(combined: &Combined) -> Self {
+        let members = combined.each_frame.iter().map(Member::of).collect();
+        Self { noise: combined.noise, noise_error: combined.noise_error, members }
+    }
+}
+
 /// Where a result comes from.
 pub struct Origin {
     /// The cards' values, the file's name, or words for all frames.
@@ -41,6 +62,20 @@ pub struct Origin {
     pub group: usize,
     /// The files of its first readout.
     pub first: Vec<PathBuf>,
+}
+
+impl Origin {
+    /// That of a group's one result, which is named after its setting.
+    pub fn of_group(group: usize, setting: &Setting, first: Vec<PathBuf>) -> Self {
+        let name = match setting.cards() {
+            [] => Card::Text(setting.to_string()),
+            [(_, only)] => only.clone(),
+            cards => Card::Text(
+                Vec::from_iter(cards.iter().map(|(_, value)| value.to_string())).join(", "),
+            ),
+        };
+        Self { name, group, first }
+    }
 }
 
 /// One result in brief.
@@ -132,25 +167,16 @@ pub enum Agreement {
 }
 
 impl Outcome {
-    pub fn new(roster: &Roster<'_>, is_combined: bool) -> Self {
-        let cards = roster.groups.first().map_or(&[][..], |group| group.setting.cards());
+    pub fn new(groups: Vec<Group>, notes: Vec<String>, is_combined: bool) -> Self {
+        let cards = groups.first().map_or(&[][..], |group| group.setting.cards());
         let keywords = Vec::from_iter(cards.iter().map(|(keyword, _)| keyword.as_str()));
         let keyword = (!keywords.is_empty()).then(|| keywords.join(", "));
-        Self {
-            keyword,
-            is_combined,
-            groups: roster.groups.clone(),
-            notes: roster.notes.clone(),
-            ..Self::default()
-        }
+        Self { keyword, is_combined, groups, notes, ..Self::default() }
     }
 
-    pub fn add(&mut self, origin: Origin, estimate: &Estimate, combined: Option<&Combined>) {
-        self.details.push(Detail {
-            point: self.points.len(),
-            estimate: estimate.clone(),
-            members: combined.iter().flat_map(|all| &all.each_frame).map(Member::of).collect(),
-        });
+    pub fn add(&mut self, origin: Origin, estimate: &Estimate, pooled: Pooled) {
+        let Pooled { noise, noise_error, members } = pooled;
+        self.details.push(Detail { point: self.points.len(), estimate: estimate.clone(), members });
         if self.details.len() > MOST_DETAILS {
             // Suspect results are those that need a look.
             let clean = self.details.iter().rposition(|kept| kept.estimate.is_sound());
@@ -159,8 +185,8 @@ impl Outcome {
         self.points.push(Point {
             setting: self.groups[origin.group].setting.clone(),
             origin,
-            noise: combined.and_then(|all| all.noise),
-            noise_error: combined.and_then(|all| all.noise_error),
+            noise,
+            noise_error,
             frames: estimate.frames,
             spurious_charge: estimate.spurious_charge,
             dark_current: estimate.dark_current,
@@ -185,7 +211,7 @@ impl Outcome {
     }
 
     pub fn calibration(&self, point: &Point) -> Option<&Calibration> {
-        self.groups[point.origin.group].calibration()
+        self.groups[point.origin.group].calibration.as_ref()
     }
 
     pub fn has_dark_current(&self) -> bool {
@@ -229,7 +255,7 @@ impl Outcome {
 impl Provenance {
     pub fn add(&mut self, sources: &[Sources], notes: &[String]) {
         add_new(&mut self.sources, sources);
-        add_new(&mut self.notes, &input::printable(notes));
+        add_new(&mut self.notes, &advice::printable(notes));
     }
 }
 
@@ -260,6 +286,15 @@ impl fmt::Display for Agreement {
             Self::Untested => f.write_str("untested"),
             Self::Agree(probability) => write!(f, "agree (p = {probability:.3})"),
             Self::Disagree(_) => f.write_str("DISAGREE"),
+        }
+    }
+}
+
+/// Adds the items that the list lacks.
+fn add_new<T: Clone + PartialEq>(list: &mut Vec<T>, items: &[T]) {
+    for item in items {
+        if !list.contains(item) {
+            list.push(item.clone());
         }
     }
 }

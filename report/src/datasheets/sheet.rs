@@ -4,15 +4,12 @@ use std::fmt;
 
 use masccd_cov::Measurement;
 use masccd_cov::characterize::{Datasheet, Figure, Limit};
-use serde::{Serialize, Serializer, ser::Error};
-use serde_json::json;
 
 use super::table;
-use crate::commands::campaign::Grouped;
+use crate::cells;
 use crate::judged::{LABELS, Verdict};
-use crate::report::cells;
-use crate::report::shared_doubts::{self, Titled};
-use crate::{advice, failure, text};
+use crate::shared_doubts::{self, Titled};
+use crate::{advice, text};
 
 pub struct Sheet {
     pub figures: Datasheet,
@@ -23,7 +20,7 @@ impl Sheet {
     pub fn new(mut figures: Datasheet) -> Self {
         figures.warnings = advice::warnings(&figures.doubts);
         figures.calibration.warnings = advice::warnings(&figures.calibration.doubts);
-        figures.open.iter_mut().for_each(|open| open.reason = failure::name_flags(&open.reason));
+        figures.open.iter_mut().for_each(|open| open.reason = advice::name_flags(&open.reason));
         Self { verdict: Verdict::of(&figures.doubts), figures }
     }
 
@@ -55,25 +52,6 @@ impl Sheet {
         let gaps =
             (1..).zip(&self.figures.stage_loss).filter_map(|(stage, loss)| Some((stage, (*loss)?)));
         gaps.max_by(|a, b| a.1.value.total_cmp(&b.1.value))
-    }
-}
-
-/// The library's fields, with the program's own beside them.
-impl Serialize for Sheet {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        #[derive(Serialize)]
-        struct Line {
-            #[serde(flatten)]
-            cards: Grouped,
-            #[serde(flatten)]
-            fields: serde_json::Value,
-        }
-        let mut fields = serde_json::to_value(&self.figures).map_err(S::Error::custom)?;
-        fields["sound"] = json!(self.verdict.sound);
-        fields["calibration"]["sound"] = json!(self.figures.calibration.is_sound());
-        // A value sorts its keys, and those of a setting keep their order.
-        fields.as_object_mut().map(|fields| fields.remove("setting"));
-        Line { cards: Grouped::of(&self.figures.setting), fields }.serialize(serializer)
     }
 }
 

@@ -5,12 +5,12 @@ use masccd_cov::estimate::Severity;
 
 use super::sheet::{Decision, Sheet, open_figures};
 use super::{charts, table};
-use crate::commands::campaign::Failed;
-use crate::failure::Failure;
+use crate::CannotDraw;
+use crate::Failed;
+use crate::html::{FAILURES, HANDLED, Html, LINES, RESULT, WARNINGS};
+use crate::map::{Grid, Mark, Tile};
 use crate::plot::{self, PER_TRANSFER};
-use crate::report::html::{FAILURES, HANDLED, Html, LINES, RESULT, WARNINGS};
-use crate::report::map::{Grid, Mark, Tile};
-use crate::report::{cells, shared_doubts};
+use crate::{cells, shared_doubts};
 
 /// The settings that get pictures of their own, which bounds the page's size. The best is always among them.
 const MOST_DRAWN: usize = 100;
@@ -23,7 +23,13 @@ const MAPS: &str = "The best setting is framed. Those that pass are bold, and th
                     Darker is larger, and a suspect figure has a question mark.";
 const OF_SETTING: &str = "Points that lie beyond an axis are drawn at its end.";
 
-pub fn page(decision: &Decision, failures: &[Failed], notes: &[String]) -> Result<String, Failure> {
+/// `made_by` is the call that would make it again.
+pub fn page(
+    decision: &Decision,
+    failures: &[Failed],
+    notes: &[String],
+    made_by: &str,
+) -> Result<String, CannotDraw> {
     let sheets = &decision.sheets;
     let keywords = Vec::from_iter(
         sheets[0].figures.setting.cards().iter().map(|(keyword, _)| keyword.as_str()),
@@ -55,10 +61,11 @@ pub fn page(decision: &Decision, failures: &[Failed], notes: &[String]) -> Resul
         each_setting(&mut html, decision)?;
     }
     record(&mut html, decision, notes);
+    html.list(LINES, [made_by]);
     Ok(html.finish())
 }
 
-fn summary(html: &mut Html, decision: &Decision, failures: &[Failed]) -> Result<(), Failure> {
+fn summary(html: &mut Html, decision: &Decision, failures: &[Failed]) -> Result<(), CannotDraw> {
     decision.headline().iter().for_each(|line| html.element(RESULT, line));
     decision.limits_line().iter().for_each(|line| html.element("p", line));
     html.list(
@@ -154,7 +161,7 @@ fn tile(sheet: &Sheet, figure: Figure, decision: &Decision) -> Tile {
     }
 }
 
-fn each_setting(html: &mut Html, decision: &Decision) -> Result<(), Failure> {
+fn each_setting(html: &mut Html, decision: &Decision) -> Result<(), CannotDraw> {
     html.element("h2", "Each setting");
     let others = decision.sheets.iter().filter(|sheet| !sheet.figures.best);
     for sheet in decision.best().into_iter().chain(others).take(MOST_DRAWN) {
@@ -178,7 +185,7 @@ fn each_setting(html: &mut Html, decision: &Decision) -> Result<(), Failure> {
     Ok(())
 }
 
-fn section(html: &mut Html, sheet: &Sheet) -> Result<(), Failure> {
+fn section(html: &mut Html, sheet: &Sheet) -> Result<(), CannotDraw> {
     let charts = charts::of_setting(&sheet.figures);
     if !charts.is_empty() {
         html.figure(&plot::figure(&sheet.title(), &charts)?, OF_SETTING);
@@ -213,5 +220,4 @@ fn record(html: &mut Html, decision: &Decision, notes: &[String]) {
             .iter()
             .chain(notes),
     );
-    html.list(LINES, [crate::text::command_line()]);
 }

@@ -5,7 +5,7 @@ use masccd_cov::calibrate::CurvePoint;
 use masccd_cov::characterize::{DarkPoint, Datasheet, Figure, FlatPoint};
 
 use super::sheet::{Decision, Sheet};
-use crate::failure::Failure;
+use crate::CannotDraw;
 use crate::plot::{
     self, Axis, BLACK, BLUE, Chart, GREEN, GREY, Mark, ORANGE, PER_TRANSFER, RED, Series,
 };
@@ -46,7 +46,7 @@ pub fn missing_from_the_trade(decision: &Decision) -> usize {
 }
 
 /// Spurious charge against full well, with the limits on both.
-pub fn trade(decision: &Decision) -> Result<String, Failure> {
+pub fn trade(decision: &Decision) -> Result<String, CannotDraw> {
     let places = Vec::from_iter(decision.sheets.iter().filter_map(Place::of));
     let limits = |figure: Figure| {
         decision.limits.iter().filter(move |limit| limit.figure == figure).map(|limit| limit.number)

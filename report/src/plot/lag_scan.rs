@@ -10,11 +10,11 @@ use super::axis::Axis;
 use super::chart::{Chart, Mark, Series};
 use super::draw;
 use super::style::{BLACK, BLUE, GREY, RED};
-use crate::failure::Failure;
+use crate::CannotDraw;
 use crate::text;
 
 /// The scan of a file, with every pair and with the means alone.
-pub fn figure(file: &Path, scan: &LagScan) -> Result<String, Failure> {
+pub fn figure(file: &Path, scan: &LagScan) -> Result<String, CannotDraw> {
     let charts = [chart("Every pair", scan, true), chart("The means alone", scan, false)];
     draw::figure(&format!("Lag scan of {}", text::file_name(file)), &charts)
 }

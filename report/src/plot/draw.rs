@@ -10,7 +10,7 @@ use plotters::style::text_anchor::{HPos, Pos, VPos};
 use super::axis::Ruler;
 use super::chart::{Chart, Mark, Point, Series};
 use super::raster::Raster;
-use crate::failure::Failure;
+use crate::CannotDraw;
 use crate::text;
 
 // Lengths are in pixels.
@@ -34,8 +34,8 @@ type Plot<'a, 'b> = ChartContext<'a, SVGBackend<'b>, Cartesian2d<Ruler, Ruler>>;
 type Drawn<T = ()> = Result<T, Box<dyn std::error::Error>>;
 
 /// The charts side by side under a title. Any text may be a user's.
-pub fn figure(title: &str, charts: &[Chart]) -> Result<String, Failure> {
-    draw_figure(title, charts).map_err(Failure::render)
+pub fn figure(title: &str, charts: &[Chart]) -> Result<String, CannotDraw> {
+    draw_figure(title, charts).map_err(|error| CannotDraw(error.to_string()))
 }
 
 fn draw_figure(title: &str, charts: &[Chart]) -> Drawn<String> {

@@ -4,8 +4,8 @@ use masccd_cov::calibrate::FrameUse;
 use masccd_cov::characterize::Figure;
 
 use super::sheet::{Decision, Sheet};
+use crate::cells::{self, Cells, Column, optional};
 use crate::plot::PER_TRANSFER;
-use crate::report::cells::{self, Cells, Column, optional};
 
 pub fn full_well(sheet: &Sheet) -> String {
     match (sheet.figures.full_well, sheet.figures.full_well_at_least) {

@@ -1,18 +1,18 @@
 //! The report: one page that needs no other file.
 
-use masccd_cov::Estimator;
+use masccd_cov::Estimate;
+use masccd_cov::calibrate::Calibration;
 use masccd_cov::covariance::LagScan;
 use masccd_cov::estimate::{Diagnostics, Severity};
+use masccd_cov::stack::NoiseBudget;
 
-use super::arguments::Arguments;
-use super::outcome::{Agreement, Detail, Outcome, Point};
-use super::{budget, charts, noted, profile, table};
-use crate::failure::Failure;
+use super::outcome::{Agreement, Detail, Origin, Outcome, Point};
+use super::{budget, charts, profile, table};
+use crate::CannotDraw;
+use crate::html::{FAILURES, HANDLED, Html, LINES, RESULT, WARNINGS};
+use crate::map::{Grid, Mark, Tile};
 use crate::plot::{self, PER_TRANSFER, lag_scan, pairs};
-use crate::report::html::{FAILURES, HANDLED, Html, LINES, RESULT, WARNINGS};
-use crate::report::map::{Grid, Mark, Tile};
-use crate::report::{cells, shared_doubts};
-use crate::text;
+use crate::{cells, shared_doubts};
 
 /// Pixels on each side of the charge's lag, where the pairs are few enough for that.
 const REACH: usize = 20;
@@ -33,7 +33,30 @@ const FAINT: f64 = 4.0;
 /// Of 32 amplifiers. With more, fewer results are drawn.
 const MOST_PAIRS_DRAWN: usize = 12 * 496;
 
-pub fn page(outcome: &Outcome, arguments: &Arguments) -> Result<String, Failure> {
+/// Whoever can open a result's first readout again, so that only those that are shown cost the work.
+pub trait Readouts {
+    /// The noise of its stacked image.
+    fn noise(
+        &self,
+        origin: &Origin,
+        calibration: Option<&Calibration>,
+    ) -> masccd_cov::Result<NoiseBudget>;
+
+    /// Its lag scan before any cleaning.
+    fn lag_scan(
+        &self,
+        origin: &Origin,
+        calibration: Option<&Calibration>,
+        reach: usize,
+    ) -> masccd_cov::Result<LagScan>;
+}
+
+/// Without `readouts` it shows only what the results hold. `made_by` is the call that would make it again.
+pub fn page(
+    outcome: &Outcome,
+    readouts: Option<&dyn Readouts>,
+    made_by: &str,
+) -> Result<String, CannotDraw> {
     let mut html = Html::new(&match (&outcome.keyword, &outcome.points[..]) {
         (Some(keyword), _) => format!("Spurious charge against {keyword}"),
         (None, [only]) => format!("Spurious charge of {}", only.origin.name),
@@ -41,7 +64,7 @@ pub fn page(outcome: &Outcome, arguments: &Arguments) -> Result<String, Failure>
     });
     summary(&mut html, outcome)?;
     maps(&mut html, outcome);
-    budget::show(&mut html, arguments, outcome)?;
+    budget::show(&mut html, readouts, outcome)?;
 
     let pairs = outcome.details.iter().map(|detail| detail.estimate.pairs.len()).max();
     let most = (MOST_PAIRS_DRAWN / pairs.unwrap_or(1).max(1)).max(1);
@@ -51,7 +74,7 @@ pub fn page(outcome: &Outcome, arguments: &Arguments) -> Result<String, Failure>
         html.element("p", &format!("{shown} of the {all} results follow in detail."));
     }
     for detail in details {
-        html.within("section", |html| section(html, arguments, outcome, detail))?;
+        html.within("section", |html| section(html, readouts, outcome, detail))?;
     }
 
     calibrations(&mut html, outcome);
@@ -59,13 +82,16 @@ pub fn page(outcome: &Outcome, arguments: &Arguments) -> Result<String, Failure>
     let sources = table::first_sources(&outcome.provenance.sources);
     html.list(LINES, sources.iter().flat_map(|sources| sources.lines()));
     html.list("ul", outcome.notes.iter().chain(&outcome.provenance.notes));
-    html.list(LINES, [text::command_line()]);
+    html.list(LINES, [made_by]);
     Ok(html.finish())
 }
 
 fn calibrations(html: &mut Html, outcome: &Outcome) {
     let found = Vec::from_iter(
-        outcome.groups.iter().filter_map(|group| Some((&group.setting, group.calibration()?))),
+        outcome
+            .groups
+            .iter()
+            .filter_map(|group| Some((&group.setting, group.calibration.as_ref()?))),
     );
     if !found.is_empty() {
         html.element("h2", "The calibration");
@@ -98,7 +124,7 @@ fn maps(html: &mut Html, outcome: &Outcome) {
     });
 }
 
-fn summary(html: &mut Html, outcome: &Outcome) -> Result<(), Failure> {
+fn summary(html: &mut Html, outcome: &Outcome) -> Result<(), CannotDraw> {
     let is_scan = outcome.keyword.is_some() || outcome.points.len() > 1;
     match &outcome.points[..] {
         [only] if !is_scan => {
@@ -151,10 +177,10 @@ fn summary(html: &mut Html, outcome: &Outcome) -> Result<(), Failure> {
 
 fn section(
     html: &mut Html,
-    arguments: &Arguments,
+    readouts: Option<&dyn Readouts>,
     outcome: &Outcome,
     detail: &Detail,
-) -> Result<(), Failure> {
+) -> Result<(), CannotDraw> {
     let Detail { point, estimate, members, .. } = detail;
     if outcome.points.len() > 1 {
         html.element("h2", &outcome.title(&outcome.points[*point]));
@@ -179,18 +205,18 @@ fn section(
     let charts = [staircase, charts::noise(estimate)];
     html.figure(&plot::figure("Pairs and amplifiers", &charts)?, &caption);
     after_cleaning(html, &estimate.diagnostics)?;
-    if estimate.diagnostics.lag_scan.is_empty() {
-        before_cleaning(html, arguments, outcome, detail)?;
+    if let Some(readouts) = readouts.filter(|_| estimate.diagnostics.lag_scan.is_empty()) {
+        before_cleaning(html, readouts, outcome, detail)?;
     }
     html.within("details", |html| {
         html.element("summary", "The checks, and each amplifier's numbers");
-        html.list(LINES, noted::without_notes(estimate).lines().filter(|line| !line.is_empty()));
+        html.list(LINES, without_notes(estimate).lines().filter(|line| !line.is_empty()));
     });
     Ok(())
 }
 
 /// Only the correction `auto` leaves anything to draw.
-fn after_cleaning(html: &mut Html, checks: &Diagnostics) -> Result<(), Failure> {
+fn after_cleaning(html: &mut Html, checks: &Diagnostics) -> Result<(), CannotDraw> {
     let (mut charts, mut captions) = (Vec::new(), Vec::new());
     if let Some(chart) = profile::chart(&checks.profile) {
         charts.push(chart);
@@ -208,12 +234,13 @@ fn after_cleaning(html: &mut Html, checks: &Diagnostics) -> Result<(), Failure> 
 
 fn before_cleaning(
     html: &mut Html,
-    arguments: &Arguments,
+    readouts: &dyn Readouts,
     outcome: &Outcome,
     detail: &Detail,
-) -> Result<(), Failure> {
+) -> Result<(), CannotDraw> {
     let point = &outcome.points[detail.point];
-    match raw_scan(arguments, outcome, point) {
+    let reach = (SCAN_COVARIANCES / detail.estimate.pairs.len().max(1)).clamp(LEAST_REACH, REACH);
+    match readouts.lag_scan(&point.origin, outcome.calibration(point), reach) {
         Ok(scan) => {
             let whose = if detail.members.len() > 1 { "the first frame's" } else { "the" };
             let caption = format!(
@@ -226,13 +253,9 @@ fn before_cleaning(
     Ok(())
 }
 
-/// The readout is opened again, so that only those that are shown cost a scan.
-fn raw_scan(
-    arguments: &Arguments,
-    outcome: &Outcome,
-    point: &Point,
-) -> masccd_cov::Result<LagScan> {
-    let opened = arguments.readout.open_with(&point.origin.first, outcome.calibration(point))?;
-    let reach = (SCAN_COVARIANCES / opened.sensor.pairs().len()).clamp(LEAST_REACH, REACH);
-    arguments.apply(Estimator::new(&opened.sensor)).region().lag_scan(&opened.frame, reach)
+/// The estimate's report, for where its notes stand elsewhere.
+pub fn without_notes(estimate: &Estimate) -> String {
+    let mut bare = estimate.clone();
+    bare.notes.clear();
+    bare.to_string()
 }

@@ -7,7 +7,7 @@ use masccd_cov::{Estimate, Measurement};
 use super::decades::{self, Shown};
 use super::outcome::{Member, Outcome, Point};
 use super::profile;
-use crate::failure::Failure;
+use crate::CannotDraw;
 use crate::plot::{self, Axis, BLACK, BLUE, Chart, Mark, PER_TRANSFER, RED, Series};
 
 /// More values than these are drawn without bars, in a size that does not grow with them.
@@ -27,19 +27,19 @@ const CHARGE: Quantity = |point| Some(point.independent.spurious_charge);
 const DARK_CURRENT: Quantity = |point| point.independent.dark_current;
 
 /// The results against their setting or their file. A lone combined result shows its frames.
-pub fn curve(outcome: &Outcome) -> Result<String, Failure> {
+pub fn curve(outcome: &Outcome) -> Result<String, CannotDraw> {
     curve_beside(outcome, None)
 }
 
 /// The [`curve`] for a file of its own, where a lone result has room for its profile.
-pub fn plot(outcome: &Outcome) -> Result<String, Failure> {
+pub fn plot(outcome: &Outcome) -> Result<String, CannotDraw> {
     match (&outcome.keyword, &outcome.details[..]) {
         (None, [only]) => curve_beside(outcome, profile::chart(&only.estimate.diagnostics.profile)),
         _ => curve(outcome),
     }
 }
 
-fn curve_beside(outcome: &Outcome, other: Option<Chart>) -> Result<String, Failure> {
+fn curve_beside(outcome: &Outcome, other: Option<Chart>) -> Result<String, CannotDraw> {
     let (title, mut charts) = match (&outcome.keyword, &outcome.details[..]) {
         (Some(keyword), _) => (format!("Scan of {keyword}"), of_points(outcome)),
         (None, [all]) if outcome.is_combined => {

@@ -2,7 +2,7 @@
 
 use masccd_cov::estimate::Doubt;
 
-use crate::{failure, text};
+use crate::text;
 
 /// On one line.
 pub fn words(doubt: &Doubt) -> String {
@@ -13,7 +13,7 @@ pub fn words(doubt: &Doubt) -> String {
         | Doubt::OddFrames { .. }
         | Doubt::FramesInGroups { .. }
         | Doubt::FailingDatasum { .. } => doubt.to_string(),
-        _ => failure::name_flags(&doubt.to_string()),
+        _ => name_flags(&doubt.to_string()),
     };
     text::one_line(&match flags(doubt) {
         Some(flags) => format!("{plain} ({flags})"),
@@ -54,4 +54,19 @@ fn flags(doubt: &Doubt) -> Option<String> {
         Doubt::Flushed { .. } | Doubt::RowStartDiffers { .. } => "without --continuous".into(),
         _ => return None,
     })
+}
+
+/// The text with a flag for each setting that the library advises in backticks.
+pub fn name_flags(text: &str) -> String {
+    let flag = |text: String, setting: &str| {
+        text.replace(&format!("`{setting}`"), &format!("--{}", setting.replace('_', "-")))
+    };
+    ["hdus", "split", "samples", "gain", "gain_unit", "rows", "saturation", "exposure_keyword"]
+        .into_iter()
+        .fold(text.to_owned(), flag)
+}
+
+/// The reader's notes, each on one line and with flags for the library's settings.
+pub fn printable(remarks: &[String]) -> Vec<String> {
+    remarks.iter().map(|remark| text::one_line(&name_flags(remark))).collect()
 }
