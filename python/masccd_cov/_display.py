@@ -6,6 +6,10 @@ from typing import Any
 class _Printed:
     """It shows as it prints. Within a list it shows as its one line of `repr`."""
 
+    def __init_subclass__(cls) -> None:
+        # IPython prefers a class's own `__repr__` to a method that it only inherits.
+        cls._repr_pretty_ = _Printed._repr_pretty_  # type: ignore[method-assign]
+
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         is_within_another = len(getattr(printer, "stack", ())) > 1
         printer.text(repr(self) if is_within_another else str(self))

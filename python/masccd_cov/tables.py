@@ -18,12 +18,6 @@ from .results import LagScan, Measurement, _flat
 
 _Row = dict[str, Any]
 
-# FITS holds only ASCII. These are the other letters of the library's own words.
-_IN_ASCII = str.maketrans(
-    {"⁻": "-", "−": "-", "–": "-", "±": "+/-", "×": "x", "²": "2", "σ": "sigma", "χ": "chi"}
-    | {"≥": ">=", "≤": "<=", "…": "...", "\n": " | "}
-)
-
 
 class Table(dict[str, NDArray[Any]]):
     """Columns by their names. `pandas.DataFrame(table)` and `astropy.table.Table(table)` take it.
@@ -42,8 +36,9 @@ class Table(dict[str, NDArray[Any]]):
         return f"<Table of {rows} rows: {', '.join(self)}>"
 
     def __astropy_table__(self, cls: Any, copy: bool, **keywords: Any) -> Any:
-        columns = {_ascii(name): _for_fits(column) for name, column in self.items()}
-        return cls(columns, units=self.units, copy=copy, **keywords)
+        from ._astropy import table_of
+
+        return table_of(cls, self, self.units, copy=copy, **keywords)
 
 
 def table(results: Iterable[Any], cards: Keys | None = None) -> Table:
@@ -152,12 +147,3 @@ def _text(value: Any) -> str:
     if isinstance(value, tuple | list):
         return ",".join(map(_text, value))
     return "" if value is None else str(value)
-
-
-def _for_fits(column: NDArray[Any]) -> NDArray[Any]:
-    is_text = column.dtype.kind == "U"
-    return np.array([_ascii(text) for text in column], dtype=np.str_) if is_text else column
-
-
-def _ascii(text: str) -> str:
-    return re.sub(r"[^ -~]", lambda found: ascii(found[0])[1:-1], text.translate(_IN_ASCII))

@@ -140,7 +140,7 @@ def test_a_calibration_serves_as_the_sensor_with_its_mirrors_and_its_errors(dark
         )
 
         lacking = mc.calibrate(
-            [darks[0][:, :20]], spacing=9, stages=[2, 4, 1, 3], prescan=5, active_columns=100
+            [darks[0][:, :4]], spacing=9, stages=[2, 4, 1, 3], prescan=5, active_columns=100
         )
         with pytest.raises(mc.DataError, match="do not tell"):
             mc.estimate(darks[0], sensor=lacking)

@@ -19,7 +19,9 @@ from astropy.io import fits
 from astropy.table import Table
 from IPython.core.formatters import DisplayFormatter
 
-pytestmark = pytest.mark.filterwarnings("ignore::masccd_cov.DoubtWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::masccd_cov.DoubtWarning", "ignore:.*did not parse as fits unit"
+)
 
 
 @pytest.fixture(scope="module")
@@ -79,7 +81,8 @@ def test_every_kind_of_result_is_written_by_astropy(of_every_kind, tmp_path, end
             if column.dtype.kind == "f" and not np.isnan(column).any():
                 assert list(read[name]) == list(column), name
             if ending != "csv":
-                assert read[name].unit == table.units.get(name), name
+                unit = read[name].unit
+                assert (unit and u.Unit(str(unit))) == table.units.get(name), name
 
 
 def test_what_is_missing_is_nan_and_cards_come_from_the_files(

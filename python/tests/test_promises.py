@@ -51,7 +51,8 @@ def members(name, kind):
     if kind in (mc.Sensor, mc.Pool):
         yield from parameters(name, kind.__init__)
     for member, value in inspect.getmembers(kind):
-        if member.startswith("_"):
+        is_built_in = any(hasattr(base, member) for base in (dict, tuple) if issubclass(kind, base))
+        if member.startswith("_") or is_built_in:
             continue
         if inspect.isroutine(value):
             yield from parameters(f"{name}.{member}", value)

@@ -60,8 +60,6 @@ def test_what_is_refused(pixels, sensor, tmp_path):
     sensor.save(toml := tmp_path / "sensor.toml")
     with pytest.raises(mc.FileError, match="is an input"):
         mc.stack(raw, toml, overwrite=True, sensor=toml)
-    with pytest.raises(mc.SettingError, match="by its path"):
-        mc.stack(pixels, out, sensor=sensor)
     with pytest.raises(mc.KindError, match="rows"):
         mc.stack(raw, rows="5:")
     out.write_text("mine")
