@@ -140,7 +140,9 @@ fn measuring<'a>(step: Step, found: &'a Findings, working: &Working) -> Vec<Job<
         Step::Cumulant(Reach::Best) => {
             // The overscan has none of the pixels' pattern, which would make the two ways differ.
             let best = folder.darks().filter(has_our_gains).take(FRAMES_FOR_THE_CHECK);
-            best.map(|look| cumulant(look, Reading { mode: 0, has_active_area: false })).collect()
+            let (areas, reading) =
+                (areas.with_short_overscan(), Reading { mode: 0, has_active_area: false });
+            best.map(|look| alone(look, Goal::Cumulant { areas: areas.clone(), reading })).collect()
         }
         Step::Cumulant(Reach::All) => {
             // The flats' own overscan cannot tell whether the darks share their gains.

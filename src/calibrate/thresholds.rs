@@ -219,3 +219,13 @@ pub(super) const USUAL_DRIFT_WEIGHS: f64 = 4.0;
 /// The least share of the usual read noise that a raw frame has.
 /// Derived: the mean of two frames has 0.71, and it takes a mean of four to pass for full pixels.
 pub(super) const NOISE_OF_RAW: f64 = 0.75;
+
+/// The most packets of a row's overscan that the third cumulant reads, where other pixels give the gains.
+///
+/// Chosen: several times a usual overscan, so only very wide rows are cut.
+pub(super) const PACKETS_BESIDE_THE_GAINS: usize = 1024;
+
+/// The charge of an active packet over its read noise's variance, from which that area gives the gains.
+///
+/// Chosen: at 4 e⁻ of noise it is 0.5 e⁻, or ten times what an overscan holds at a spurious charge of 10⁻⁴.
+pub(super) const CHARGED_ACTIVE_AREA: f64 = 0.03;

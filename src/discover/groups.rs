@@ -49,11 +49,15 @@ impl Support {
         let mut all = Self::default();
         for (a, b) in pairs {
             if let Some(pull) = survey.pull(a.image, b.image, b.delay - a.delay) {
-                all.sum += f64::from(if a.inverted == b.inverted { pull } else { -pull });
-                all.pairs += 1.0;
+                all.add([&a, &b], pull);
             }
         }
         all
+    }
+
+    fn add(&mut self, [a, b]: [&Member; 2], pull: f32) {
+        self.sum += f64::from(if a.inverted == b.inverted { pull } else { -pull });
+        self.pairs += 1.0;
     }
 
     fn within(survey: &Survey, members: &[Member]) -> Self {
@@ -173,21 +177,10 @@ struct Link {
 
 impl Link {
     fn find(survey: &Survey, [first, second]: [&Group; 2], needed: f64) -> Option<Self> {
-        let across = |shift: isize| {
-            let moved = second.members.iter().map(|&b| Member { delay: b.delay + shift, ..b });
-            Support::of(survey, moved.flat_map(|b| first.members.iter().map(move |&a| (a, b))))
-        };
-        let delays =
-            |group: &Group| Vec::from_iter(group.members.iter().map(|member| member.delay));
-        let (of_first, of_second, reach) = (delays(first), delays(second), survey.reach as isize);
-        let shifts = of_first.iter().min()? - of_second.iter().max()? - reach
-            ..=of_first.iter().max()? - of_second.iter().min()? + reach;
-        let mut scan = Vec::from_iter(
-            shifts.map(|shift| (shift, across(shift))).filter(|(_, one)| one.pairs > 0.0),
-        );
+        let mut scan = Self::scan(survey, [first, second])?;
         let size = |support: Support| support.significance().abs();
-        let highest =
-            (0..scan.len()).max_by(|&a, &b| size(scan[a].1).total_cmp(&size(scan[b].1)))?;
+        let sizes = Vec::from_iter(scan.iter().map(|&(_, one)| size(one)));
+        let highest = (0..scan.len()).max_by(|&a, &b| sizes[a].total_cmp(&sizes[b]))?;
         let (shift, peak) = scan.swap_remove(highest);
         if size(peak) <= needed {
             return None;
@@ -208,6 +201,25 @@ impl Link {
             [first, second].map(|group| Support::within(survey, &group.members).height());
         (significance > needed && peak.height().abs() > FAINTEST_PEAK * usual.max(other))
             .then_some(Self { shift, inverts: peak.sum < 0.0, significance, is_tangled })
+    }
+
+    /// The support between two groups, for each shift of the second at which any pair was measured.
+    fn scan(survey: &Survey, [first, second]: [&Group; 2]) -> Option<Vec<(isize, Support)>> {
+        let delays =
+            |group: &Group| Vec::from_iter(group.members.iter().map(|member| member.delay));
+        let (of_first, of_second, reach) = (delays(first), delays(second), survey.reach as isize);
+        let least = of_first.iter().min()? - of_second.iter().max()? - reach;
+        let most = of_first.iter().max()? - of_second.iter().min()? + reach;
+        let mut scan = Vec::from_iter((least..most + 1).map(|shift| (shift, Support::default())));
+        for b in &second.members {
+            for a in &first.members {
+                for (lag, pull) in survey.pulls_of(a.image, b.image) {
+                    scan[(lag + a.delay - b.delay - least) as usize].1.add([a, b], pull);
+                }
+            }
+        }
+        scan.retain(|(_, one)| one.pairs > 0.0);
+        Some(scan)
     }
 
     fn apply(self, member: Member) -> Member {

@@ -82,10 +82,14 @@ struct Table {
 impl Table {
     fn new(survey: &Survey, spacing: usize) -> Self {
         let (images, last) = (survey.images, survey.images as isize - 1);
-        let mut pulls = Vec::with_capacity(2 * images.pow(3));
-        for (a, b) in (0..images).flat_map(|a| (0..images).map(move |b| (a, b))) {
-            let pull = |distance| survey.pull(a, b, distance * spacing as isize).unwrap_or(0.0);
-            pulls.extend((-last..=last).map(pull));
+        let (distances, farthest) = (2 * images - 1, last.min((survey.reach / spacing) as isize));
+        let mut pulls = vec![0.0; images * images * distances];
+        for (a, b) in Pairs::indices(images) {
+            for distance in -farthest..=farthest {
+                let pull = survey.pull(a, b, distance * spacing as isize).unwrap_or(0.0);
+                pulls[(a * images + b) * distances + (last + distance) as usize] = pull;
+                pulls[(b * images + a) * distances + (last - distance) as usize] = pull;
+            }
         }
         Self { spacing, images, pulls }
     }

@@ -133,6 +133,13 @@ impl Survey {
         let at = self.reach.checked_add_signed(if a < b { lag } else { -lag })?;
         self.pulls[[a.min(b), a.max(b)]].get(at).copied().filter(|pull| pull.is_finite())
     }
+
+    /// Every lag at which that was measured, with its pull.
+    pub(super) fn pulls_of(&self, a: usize, b: usize) -> impl Iterator<Item = (isize, f32)> {
+        let (sign, first) = (if a < b { 1 } else { -1 }, -(self.reach as isize));
+        let all = (first..).zip(&self.pulls[[a.min(b), a.max(b)]]);
+        all.filter(|(_, pull)| pull.is_finite()).map(move |(lag, &pull)| (sign * lag, pull))
+    }
 }
 
 impl Coherence {

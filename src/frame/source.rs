@@ -152,8 +152,8 @@ pub struct Storage {
 }
 
 macro_rules! frame_behind {
-    ($($pointer:ty $(where F: $bound:ident)?),*) => {$(
-        impl<F: Frame $(+ $bound)? + ?Sized> Frame for $pointer {
+    ($($pointer:ty),*) => {$(
+        impl<F: Frame + ?Sized> Frame for $pointer {
             fn extent(&self) -> Extent {
                 F::extent(self)
             }
@@ -198,4 +198,47 @@ macro_rules! frame_behind {
     )*};
 }
 
-frame_behind!(&F, Box<F>, Arc<F> where F: Send);
+frame_behind!(&F, Box<F>);
+
+impl<F: Frame + Send + ?Sized> Frame for Arc<F> {
+    fn extent(&self) -> Extent {
+        F::extent(self)
+    }
+
+    fn read(
+        &self,
+        image: Image,
+        rows: Range<usize>,
+        columns: Range<usize>,
+        out: &mut [f64],
+    ) -> Result<()> {
+        F::read(self, image, rows, columns, out)
+    }
+
+    fn saturation_level(&self, image: Image) -> Option<f64> {
+        F::saturation_level(self, image)
+    }
+
+    fn storage(&self, image: Image) -> Storage {
+        F::storage(self, image)
+    }
+
+    fn watched_by(&self) -> Option<&Watch> {
+        F::watched_by(self)
+    }
+
+    #[cfg(feature = "fits")]
+    fn as_fits_frame(&self) -> Option<&FitsFrame> {
+        F::as_fits_frame(self)
+    }
+
+    fn lend(
+        &self,
+        image: Image,
+        rows: Range<usize>,
+        columns: Range<usize>,
+        intake: &mut Intake<'_>,
+    ) -> Result<bool> {
+        F::lend(self, image, rows, columns, intake)
+    }
+}

@@ -9,9 +9,9 @@ use super::block::{Blocks, Buffers};
 use super::least_squares::whole_rows;
 use super::overscan::Overscan;
 use super::report::{StackFindings, StackReport, Stacked, StackedRows};
-use super::thresholds::SHARE_OF_ROWS_CUT;
+use super::thresholds::{LEAST_ROWS_FOR_NOISE, MOST_BLOCK_PIXELS, SHARE_OF_ROWS_CUT};
 use super::trails::Trails;
-use crate::block::{Channel, Grid, Joined, Layout};
+use crate::block::{BLOCK_ROWS, Channel, Joined, Layout};
 use crate::calibrate::Calibration;
 use crate::clean::{Cleaner, Ground, Recipe};
 #[cfg(doc)]
@@ -131,7 +131,9 @@ fn stack_in_order(
 ) -> Result<StackFindings> {
     let threads = 0..rayon::current_num_threads();
     let mut buffers = Vec::from_iter(threads.map(|_| Buffers::new(layout, blocks.overscan.layout)));
-    let mut to_do = Grid::through(0).blocks(0..blocks.frame.extent().rows).peekable();
+    let (rows, height) = (blocks.frame.extent().rows, block_rows(layout));
+    let mut to_do =
+        (0..rows).step_by(height).map(|first| first..rows.min(first + height)).peekable();
     let mut findings = StackFindings::default();
     while to_do.peek().is_some() {
         let batch = buffers.iter_mut().zip(to_do.by_ref());
@@ -143,6 +145,12 @@ fn stack_in_order(
         }
     }
     Ok(findings)
+}
+
+/// Wide rows make shorter blocks, to bound the memory.
+fn block_rows(layout: &Layout) -> usize {
+    let fitting = (MOST_BLOCK_PIXELS / layout.length).clamp(LEAST_ROWS_FOR_NOISE, BLOCK_ROWS);
+    1 << fitting.ilog2()
 }
 
 /// The columns in which the estimate found other charge often enough to keep them out of all offsets.

@@ -15,6 +15,11 @@ pub(super) const SHARE_OF_ROWS_CUT: f64 = 0.03;
 /// Chosen: a quarter of a block, so that the error of K is at most twice the usual one.
 pub(super) const LEAST_ROWS_FOR_NOISE: usize = 64;
 
+/// The pixels of a block, unless it would then have too few rows for its noise.
+///
+/// Chosen: a thread holds three forms of them, which is 200 MB. That keeps whole blocks for 16 images of 4000 columns.
+pub(super) const MOST_BLOCK_PIXELS: usize = 1 << 24;
+
 // Trails in the overscan (`trails.rs`)
 
 /// The share of the rows that must be free of trails, in a block or else in the frame. These quiet rows

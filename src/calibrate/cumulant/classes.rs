@@ -6,6 +6,7 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 
 use crate::calibrate::areas::Areas;
+use crate::calibrate::thresholds::CHARGED_ACTIVE_AREA;
 use crate::covariance::Region;
 use crate::error::Result;
 use crate::estimate::Estimator;
@@ -80,10 +81,15 @@ impl Class {
             packets.map_or(Ok(None), |packets| measure_area(frame, &settings, packets))
         };
         let active = measure(has_active_area.then_some(&areas.active))?;
-        let overscan = measure(areas.overscan.as_ref())?;
-
         let of_active =
             active.as_ref().and_then(|sums| system(&settings, sums, &areas.active, columns));
+        let is_charged =
+            |system: &System<'_>| system.charges[0] > CHARGED_ACTIVE_AREA * noise_variance(system);
+        let areas = match of_active.as_ref().is_some_and(is_charged) {
+            true => &areas.with_short_overscan(),
+            false => areas,
+        };
+        let overscan = measure(areas.overscan.as_ref())?;
         let of_overscan = overscan
             .as_ref()
             .zip(areas.overscan.as_ref())
