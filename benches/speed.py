@@ -1,4 +1,4 @@
-"""Times the program as a whole process, beside the first release, NumPy and only reading.
+"""Times the program as a whole process, beside release 0.2.0, NumPy and only reading.
 
     python benches/speed.py [speed] [stack] [scale] [backends]
 
@@ -7,7 +7,6 @@ With no argument it runs all four parts. It needs NumPy and astropy, Linux, the 
 """
 
 import json
-import resource
 import statistics
 import subprocess
 import sys
@@ -27,18 +26,27 @@ LAPACK_PROGRAM = ROOT / "target/lapack/release/masccd-cov"
 FLOOR = ROOT / "target/release/examples/floor"
 TRANSFERS = 27 + 512 + 15 * np.arange(16)
 GAIN = 50.0
-FIRST_RELEASE = "6278bf1"
+BASELINE = "df6c784"
 NOISES = [f"--noise={kind}" for kind in ("delayed", "common", "drift", "transient", "hits")]
 SHORT = ["--format", "rice", "--rows", "1100"]
-# Each frame's flags, and the most time that it may take over the first release's.
 FRAMES = {
-    "Rice, 1100 rows, noisy": ([*SHORT, *NOISES], 0.8),
-    "Rice, 1100 rows, no charge": ([*SHORT, "--spurious-charge", "0"], 0.8),
-    "Rice, 6000 rows, white": (["--format", "rice"], 1.15),
-    "float32, 6000 rows, white": (["--format", "float32"], 1.5),
+    "Rice, 1100 rows, noisy": [*SHORT, *NOISES],
+    "Rice, 1100 rows, no charge": [*SHORT, "--spurious-charge", "0"],
+    "Rice, 6000 rows, white": ["--format", "rice"],
+    "float32, 6000 rows, white": ["--format", "float32"],
 }
+MOST_OVER_BASELINE = 1.05
 TEN_TIMES = 13
 MEMORY_MB = 256
+WIDE_STACK_MB = 400
+# A child's peak includes its parent's at the fork, so the parent must be a bare interpreter.
+PEAK = """
+import os, sys
+quiet = [(os.POSIX_SPAWN_OPEN, 1, os.devnull, os.O_WRONLY, 0)]
+_, status, usage = os.wait4(os.posix_spawn(sys.argv[1], sys.argv[1:], {}, file_actions=quiet), 0)
+print(usage.ru_maxrss)
+sys.exit(status != 0)
+"""
 
 Command = Sequence[str | Path]
 missed: list[str] = []
@@ -63,14 +71,8 @@ def time_commands(commands: Sequence[Command], rounds: int = 5) -> list[float]:
     return medians([partial(run, command) for command in commands], rounds)
 
 
-def private_memory(command: Command) -> int:
-    """The first of 16, 24, 32, 48, … MB under which the command succeeds, as by `ulimit -d`."""
-    for megabytes in sorted(base << shift for base in (16, 24) for shift in range(8)):
-        limit = partial(resource.setrlimit, resource.RLIMIT_DATA, (megabytes << 20,) * 2)
-        process = subprocess.run(command, check=False, capture_output=True, preexec_fn=limit)
-        if process.returncode == 0:
-            return megabytes
-    raise RuntimeError(f"{command} fails under every limit")
+def peak_megabytes(command: Command) -> float:
+    return int(run([sys.executable, "-I", "-S", "-c", PEAK, *command])) / 1024
 
 
 def simulate(path: Path, *flags: str) -> Path:
@@ -98,21 +100,21 @@ def row(*cells: object) -> None:
     print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
-def first_release() -> Path:
-    folder = ROOT / "target/first-release"
+def baseline() -> Path:
+    folder = ROOT / "target/baseline"
     if not folder.exists():
         folder.mkdir()
-        run(["git", "archive", "--output", folder / "source.tar", FIRST_RELEASE])
+        run(["git", "archive", "--output", folder / "source.tar", BASELINE])
         run(["tar", "-xf", folder / "source.tar", "-C", folder])
     run(["cargo", "build", "--release", "--locked", "--manifest-path", folder / "Cargo.toml"])
     return folder / "target/release/masccd-cov"
 
 
 def speed(folder: Path) -> None:
-    first = first_release()
-    times = ("Ours, ms", "0.1.0", "Floor", "Rival")
-    header("Frame", *times, "Over 0.1.0", "Target", "Over the floor", "Faster than the rival")
-    for name, (flags, target) in FRAMES.items():
+    before = baseline()
+    times = ("Ours, ms", "0.2.0", "Floor", "Rival")
+    header("Frame", *times, "Over 0.2.0", "Over the floor", "Faster than the rival")
+    for name, flags in FRAMES.items():
         path = simulate(folder / "frame.fits", *flags)
         run(["sync"])
         plain = json.loads(run(estimate(path, "none")))["spurious_charge"]
@@ -125,19 +127,18 @@ def speed(folder: Path) -> None:
                 starts = [str(hdus.fileinfo(index)["datLoc"]) for index in range(1, len(hdus))]
             floors.append([FLOOR, path, *starts])
         own, old, *read = time_commands(
-            [estimate(path), estimate(path, program=first), *floors], 31
+            [estimate(path), estimate(path, program=before), *floors], 31
         )
         # OpenBLAS's threads spin for a while after their work, and would slow the next job.
         jobs: list[Callable[[], object]] = [theirs, partial(time.sleep, 0.3)]
-        rounds = 9 if "float32" in name else 3
+        rounds = 21 if "float32" in name else 3
         of_rival, _, beside = medians([*jobs, partial(run, estimate(path))], rounds)
         row(
             name,
             *(f"{figure:.0f}" for figure in (own, old, min(read), of_rival)),
-            f"{own / old:.2f}" + check(own / old <= target, name),
-            target,
+            f"{own / old:.2f}" + check(own / old <= MOST_OVER_BASELINE, name),
             f"{own / min(read):.1f}",
-            f"{of_rival / beside:.1f}" + check(beside < of_rival, f"{name}, the rival"),
+            f"{of_rival / beside:.2f}" + check(beside < of_rival, f"{name}, the rival"),
         )
 
 
@@ -169,34 +170,57 @@ def scale(folder: Path) -> None:
 
     folders = {
         "rows": frames("rows", 1, "--rows", "11000"),
-        # The mean overscan grows from 248.5 columns to 2485.
-        "width": frames("width", 1, "--rows", "1100", "--columns", "3137"),
+        # The row grows from 900 columns to 9000, and the mean overscan from 248.5 to 2485.
+        "width": frames("width", 1, "--rows", "1100", "--columns=9000", "--active-columns=6376"),
         "frames": frames("frames", 10, "--rows", "1100"),
     }
+    files = {what: sorted(path.iterdir()) for what, path in folders.items()}
     (folder / "images").mkdir()
     jobs: dict[str, Command] = {
         "estimate": ["--combine"],
         "calibrate": [],
+        "characterize": [],
         "stack": ["--out", folder / "images", "--force"],
+        "discover": [],
+        "lag-scan": [],
+        "histogram": [],
+        "mean-charge": ["--columns", "27:"],
     }
     growths = [f"10 × {what}" for what in folders]
-    header("Command", "1100 rows, ms", *growths, "MB, rows", "MB, frames")
+    header("Command", "1100 rows, ms", *growths, *(f"MB, {what}" for what in folders))
+    usual = {}
     for job, flags in jobs.items():
         commands: dict[str, Command] = {
-            what: [PROGRAM, job, path, *flags] for what, path in folders.items()
+            what: [PROGRAM, job, *files[what], *flags] for what in files
         }
         # The passes of a calibration differ from frame to frame, so one frame is the mean of ten.
-        each: list[Command] = [[PROGRAM, job, path, *flags] for path in folders["frames"].iterdir()]
+        each: list[Command] = [[PROGRAM, job, path, *flags] for path in files["frames"]]
         times = time_commands([*commands.values(), *each], 3)
-        grown, one = times[: len(commands)], statistics.mean(times[len(commands) :])
+        grown, usual[job] = times[: len(commands)], statistics.mean(times[len(commands) :])
         cells = [
-            f"{ten / one:.1f}" + check(ten / one < TEN_TIMES, f"{job}, {what}")
+            growth(ten / usual[job], f"{job}, {what}")
             for ten, what in zip(grown, growths, strict=True)
         ]
-        for what in ("rows", "frames"):
-            memory = private_memory(commands[what])
-            cells.append(f"{memory}" + check(memory <= MEMORY_MB, f"{job}, memory for {what}"))
-        row(job, f"{one:.0f}", *cells)
+        for what, command in commands.items():
+            # A thread holds whole rows, so only their width may cost memory.
+            memory = peak_megabytes(command)
+            is_bounded = what == "width" or memory <= MEMORY_MB
+            cells.append(f"{memory:.0f}" + check(is_bounded, f"{job}, memory for {what}"))
+        row(job, f"{usual[job]:.0f}", *cells)
+
+    wide = frames("overscan", 1, "--rows", "1100", "--columns=9000")
+    (calibrating,) = time_commands([[PROGRAM, "calibrate", wide]], 3)
+    memory = peak_megabytes([PROGRAM, "stack", wide, *jobs["stack"]])
+    header("Frame", "calibrate, over 900 columns", "stack, MB")
+    row(
+        "9000 columns, 512 of them active",
+        growth(calibrating / usual["calibrate"], "calibrate, a wide overscan"),
+        f"{memory:.0f}" + check(memory < WIDE_STACK_MB, "stack, memory for a wide overscan"),
+    )
+
+
+def growth(ratio: float, target: str) -> str:
+    return f"{ratio:.1f}" + check(ratio < TEN_TIMES, target)
 
 
 def backends(folder: Path) -> None:
@@ -210,7 +234,7 @@ def backends(folder: Path) -> None:
         for correction in ("none", "auto"):
             commands = [estimate(path, correction, program=p) for p in (PROGRAM, LAPACK_PROGRAM)]
             cells += [f"{figure:.0f}" for figure in time_commands(commands, 3)]
-            cells.append(private_memory(commands[0]))
+            cells.append(f"{peak_megabytes(commands[0]):.0f}")
         row(*cells)
 
 

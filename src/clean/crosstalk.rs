@@ -13,9 +13,9 @@ use std::ops::Range;
 use super::thresholds::{BRIGHT_ROW_RMS, GHOSTS_SHOW};
 use crate::block::{Block, Layout};
 use crate::error::Result;
-use crate::frame::{Frame, LARGEST, RUN_ROWS};
+use crate::frame::{Frame, Intake, LARGEST, RUN_ROWS};
 use crate::geometry::{Amplifier, Sensor, overlap};
-use crate::simd::{VECTOR, add_scaled, or_zero};
+use crate::simd::{VECTOR, add_scaled, or_zero, vectorized};
 
 /// The active packets that are read at the same instants as a block's windows. It is empty if none is bright.
 #[derive(Debug, Default)]
@@ -161,31 +161,38 @@ impl Strip {
         if width == 0 {
             return Ok(None);
         }
-        let (mut charges, mut raw) = (Vec::with_capacity(rows.len() * width), Vec::new());
-        let mut offset = None;
-        for first in rows.clone().step_by(RUN_ROWS) {
-            let run = first..first + RUN_ROWS.min(rows.end - first);
-            raw.resize(run.len() * width, 0.0);
-            frame.read(amplifier.image(), run, columns.clone(), &mut raw)?;
-            offset = offset.or_else(|| raw.iter().copied().find(|adu| adu.is_finite()));
-            let (offset, per_adu) = (offset.unwrap_or(0.0), amplifier.gain().recip());
-            charges.extend(raw.iter().map(|adu| ((adu - offset) * per_adu) as f32));
-        }
-        let (mut sums, mut counts) = (vec![0.0f32; width], vec![0.0f32; width]);
-        for row in charges.chunks_exact(width) {
-            for ((sum, count), &charge) in sums.iter_mut().zip(&mut counts).zip(row) {
-                *sum += if charge.abs() < LARGEST { charge } else { 0.0 };
-                *count += f32::from(charge.abs() < LARGEST);
+        let (mut charges, mut raw) = (vec![0.0; rows.len() * width], Vec::new());
+        let (image, per_adu, mut origin) = (amplifier.image(), amplifier.gain().recip(), None);
+        for (first, out) in rows.clone().step_by(RUN_ROWS).zip(charges.chunks_mut(RUN_ROWS * width))
+        {
+            let run = first..first + out.len() / width;
+            let mut intake = Intake {
+                out,
+                out_stride: width,
+                rows: run.len(),
+                columns: width,
+                per_adu,
+                saturation: f64::INFINITY,
+                // The block itself is loaded next.
+                is_last: false,
+                found: Default::default(),
+            };
+            if !frame.lend(image, run.clone(), columns.clone(), &mut intake)? {
+                raw.resize(run.len() * width, 0.0);
+                frame.read(image, run, columns.clone(), &mut raw)?;
+                intake.take(&raw, width, |pixel| pixel);
+            }
+            // Each run has come from a centre of its own.
+            let Intake { out, found, .. } = intake;
+            if found.holes.iter().sum::<usize>() < out.len() {
+                let step = ((found.centre - *origin.get_or_insert(found.centre)) * per_adu) as f32;
+                out.iter_mut().for_each(|charge| *charge += step);
             }
         }
-        let means = Vec::from_iter(sums.iter().zip(&counts).map(|(sum, count)| sum / count));
-        let mut powers = Vec::new();
-        for row in charges.chunks_exact_mut(width) {
-            for (charge, mean) in row.iter_mut().zip(&means) {
-                *charge = if charge.abs() < LARGEST { *charge - mean } else { 0.0 };
-            }
-            powers.push(Fit::of(row, row).squares / width as f64);
-        }
+        let powers = vectorized(
+            #[inline(always)]
+            || centre_columns(&mut charges, width),
+        );
         let bright_rows =
             (0..rows.len()).filter(|&row| powers[row] > BRIGHT_ROW_RMS.powi(2)).collect();
         let packets = packets.start as isize..(packets.start + width) as isize;
@@ -199,6 +206,27 @@ impl Strip {
     fn width(&self) -> usize {
         self.packets.len()
     }
+}
+
+/// Takes each column's mean off some rows of this `width`, and gives each row's mean square.
+#[inline(always)]
+fn centre_columns(charges: &mut [f32], width: usize) -> Vec<f64> {
+    let (mut sums, mut counts) = (vec![0.0f32; width], vec![0.0f32; width]);
+    for row in charges.chunks_exact(width) {
+        for ((sum, count), &charge) in sums.iter_mut().zip(&mut counts).zip(row) {
+            *sum += if charge.abs() < LARGEST { charge } else { 0.0 };
+            *count += f32::from(charge.abs() < LARGEST);
+        }
+    }
+    let means = Vec::from_iter(sums.iter().zip(&counts).map(|(sum, count)| sum / count));
+    let mut powers = Vec::new();
+    for row in charges.chunks_exact_mut(width) {
+        for (charge, mean) in row.iter_mut().zip(&means) {
+            *charge = if charge.abs() < LARGEST { *charge - mean } else { 0.0 };
+        }
+        powers.push(Fit::of(row, row).squares / width as f64);
+    }
+    powers
 }
 
 impl Ghost<'_> {
@@ -227,6 +255,7 @@ struct Fit {
 }
 
 impl Fit {
+    #[inline(always)]
     fn of(pixels: &[f32], source: &[f32]) -> Self {
         // A sum for each lane lets the compiler use vectors.
         let (mut products, mut squares) = ([0.0f32; VECTOR], [0.0f32; VECTOR]);
