@@ -193,20 +193,21 @@ def scale(folder: Path) -> None:
         commands: dict[str, Command] = {
             what: [PROGRAM, job, *files[what], *flags] for what in files
         }
+        if job in ("lag-scan", "histogram"):
+            # They take one readout.
+            del commands["frames"]
         # The passes of a calibration differ from frame to frame, so one frame is the mean of ten.
         each: list[Command] = [[PROGRAM, job, path, *flags] for path in files["frames"]]
         times = time_commands([*commands.values(), *each], 3)
-        grown, usual[job] = times[: len(commands)], statistics.mean(times[len(commands) :])
-        cells = [
-            growth(ten / usual[job], f"{job}, {what}")
-            for ten, what in zip(grown, growths, strict=True)
-        ]
-        for what, command in commands.items():
+        usual[job] = statistics.mean(times[len(commands) :])
+        grown, memories = dict.fromkeys(files, "–"), dict.fromkeys(files, "–")
+        for (what, command), ten in zip(commands.items(), times, strict=False):
+            grown[what] = growth(ten / usual[job], f"{job}, {what}")
             # A thread holds whole rows, so only their width may cost memory.
             memory = peak_megabytes(command)
             is_bounded = what == "width" or memory <= MEMORY_MB
-            cells.append(f"{memory:.0f}" + check(is_bounded, f"{job}, memory for {what}"))
-        row(job, f"{usual[job]:.0f}", *cells)
+            memories[what] = f"{memory:.0f}" + check(is_bounded, f"{job}, memory for {what}")
+        row(job, f"{usual[job]:.0f}", *grown.values(), *memories.values())
 
     wide = frames("overscan", 1, "--rows", "1100", "--columns=9000")
     (calibrating,) = time_commands([[PROGRAM, "calibrate", wide]], 3)

@@ -104,6 +104,7 @@ impl Calibration {
     }
 
     /// The doubt about a sensor file of its [`settings`](Self::settings), if some are open.
+    #[doc(hidden)]
     pub fn doubt_of_sensor_file(&self) -> Option<Doubt> {
         let settings = Vec::from_iter(self.open.iter().flat_map(|open| open.settings.clone()));
         (!settings.is_empty()).then_some(Doubt::IncompleteSensorFile { settings })

@@ -52,6 +52,7 @@ impl Listing {
     }
 
     /// A file's name without the endings of FITS and of packing, by which a folder's frames are known.
+    #[doc(hidden)]
     pub fn stem(path: &Path) -> &OsStr {
         let mut name = Path::new(path.file_name().unwrap_or_default());
         let is_known = |ending: &OsStr| {

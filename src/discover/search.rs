@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::cabling::Cabling;
 use super::placement::Placement;
-use super::spectra::{ATTEMPTS, Spectra};
+use super::spectra::{ATTEMPTS, Spectra, WIDE_WINDOW};
 use super::survey::Survey;
 use super::way::{Laid, Way};
 use crate::block::Layout;
@@ -112,7 +112,8 @@ impl Pixels<'_> {
     /// Reads more rows until they decide. The frame's images have been `laid` in these ways.
     pub fn survey_until_clear(&self, laid: &[Way], given: Option<&Cabling>) -> Result<Surveyed> {
         let mut spectra = Spectra::new(self.layout, self.rows.clone());
-        let mut attempts = ATTEMPTS.into_iter();
+        let is_wide = self.layout.channels.iter().any(|channel| channel.window.len() > WIDE_WINDOW);
+        let mut attempts = is_wide.then_some(ATTEMPTS[0] / 2).into_iter().chain(ATTEMPTS);
         spectra.read_up_to(self.frame, attempts.next().unwrap_or_default())?;
         loop {
             let survey = Survey::new(&spectra, laid.len());

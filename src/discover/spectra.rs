@@ -17,6 +17,10 @@ use crate::simd::{Buffer, SPECTRA, VECTOR, add_cross_spectra, add_squares};
 /// The rows that have been read at each attempt to decide.
 pub(crate) const ATTEMPTS: [usize; 3] = [4 * BLOCK_ROWS, 16 * BLOCK_ROWS, 64 * BLOCK_ROWS];
 
+/// Windows of over so many columns get an attempt before those, with half the first one's rows. It has as many pixels
+/// as a usual frame's first.
+pub(super) const WIDE_WINDOW: usize = 2048;
+
 /// The windows, cut on the left to a width that bounds the memory.
 pub(crate) fn bounded_layout(
     sensor: &Sensor,

@@ -38,15 +38,10 @@ impl Repeats {
         self.names.entry(digits(spurious_charge)).or_insert_with(|| name.to_owned());
     }
 
-    /// The doubt, if this frame repeats one that was added.
-    pub fn doubt(&self, name: &str, spurious_charge: Measurement) -> Option<Doubt> {
-        let twin = self.names.get(&digits(spurious_charge))?.clone();
-        Some(Doubt::RepeatedFrame { name: name.to_owned(), twin })
-    }
-
-    /// That doubt in words.
+    /// A warning, if this frame repeats one that was added.
     pub fn warning(&self, name: &str, spurious_charge: Measurement) -> Option<String> {
-        self.doubt(name, spurious_charge).as_ref().map(Doubt::to_string)
+        let twin = self.names.get(&digits(spurious_charge))?.clone();
+        Some(Doubt::RepeatedFrame { name: name.to_owned(), twin }.to_string())
     }
 }
 

@@ -3,6 +3,7 @@
 //! The sums and the result of `v1` come from `frame.fits`, a simulated frame of the sensor in `sensor.toml`.
 //! Those named `noisy` and `misplaced` come from `noisy.fz`, and have their results beside them.
 //! `v2` holds what 0.2.0 wrote: sums of that frame, a pool of two with no charge, and a sensor file.
+//! `v3` holds what 0.3.0 wrote: sums of that frame and of one with an inverted image, and a pool of three darks.
 
 use std::path::{Path, PathBuf};
 
@@ -306,4 +307,39 @@ fn the_sensor_file_of_the_second_release_gives_its_new_keys() {
     assert_eq!((found.hdus, found.split), (Some(vec!["SCI".into()]), Split::new(2, 2).ok()));
     let turned = [Selection::from([2, 4]), [3, 4].into(), Selection::All];
     assert_eq!([found.mirror, found.flip, found.invert], turned.map(Some));
+}
+
+fn of_version_3(name: &str) -> String {
+    std::fs::read_to_string(path("../v3").join(name)).unwrap()
+}
+
+#[test]
+fn version_3_gives_its_results_and_loses_nothing() {
+    for name in ["sums-noisy", "sums-misplaced", "pool-darks"] {
+        let stored = of_version_3(&format!("{name}.json"));
+        let (written, estimate) = match name.starts_with("pool") {
+            true => Pool::from_json(&stored).map(|pool| (pool.to_json(), pool.estimate())).unwrap(),
+            false => {
+                Sums::from_json(&stored).map(|sums| (sums.to_json(), sums.estimate())).unwrap()
+            }
+        };
+        assert_eq!(json(&stored)["format_version"], 3);
+        assert_keeps(&json(&stored), &json(&written), 0.0);
+        let mut result = json(&of_version_3(&format!("{name}-result.json")));
+        result.as_object_mut().unwrap().remove("warnings");
+        assert_keeps(&result, &json(&estimate.unwrap().to_json()), 1e-9);
+    }
+}
+
+#[test]
+fn a_pool_of_version_3_takes_new_frames_and_knows_its_own() {
+    let stored = Pool::from_json(&of_version_3("pool-darks.json")).unwrap();
+    let darks = Simulation::new(&sensor(), 40, 100).read_noise(1.0).spurious_charge(0.02);
+    let frame = darks.dark_current(2.0).frame(9).unwrap();
+    let mut pool = stored.clone();
+    pool.add(&Estimator::new(&sensor()).dark_current(true).measure(&frame).unwrap()).unwrap();
+    pool.merge(&stored).unwrap();
+    let estimate = pool.estimate().unwrap();
+    assert_eq!((estimate.frames, estimate.dark_pairs), (4, 1));
+    assert!(estimate.warnings.iter().any(|words| words.starts_with("b.fits is given again")));
 }
