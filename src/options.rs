@@ -36,6 +36,11 @@ choices!(
         /// The least variance under the Σ that the scatter between rows shows, for noise that the
         /// model lacks. The fit needs about four rows for each pair; with fewer, optimal weights
         /// are used and a warning says so. Either way the error comes from that scatter.
+        ///
+        /// That Σ̂ has f degrees of freedom: the rows, less one for each block. Weights that are fitted to it follow
+        /// its fluctuations. With `g = f − N_c + 1`, Wishart's distribution says that `1/(DᵀΣ̂⁻¹D)` is on average
+        /// `g/f` of the least variance, while the fitted weights really have `(f−1)/(g−1)` of it. Pulls also follow
+        /// Student's t. So the variance that is reported is `1/(DᵀΣ̂⁻¹D) · f/g · (f−1)/(g−1) · g/(g−2)`.
         Empirical = "empirical",
     }
 );

@@ -4,6 +4,11 @@
 //! pixels not to use. The header holds the settings and the noise budget. Of a readout in FITS it also holds
 //! the cards that are still true, and stage 1's coordinates.
 //!
+//! A card is copied if it is the same for all images. Those that describe the raw file are left out: its structure,
+//! date, sections and samples, and any card whose name or comment tells of a gain, a noise or a level. The time of the
+//! exposure is stage 1's. A WCS that no longer holds, as after mirroring, is left out whole, with a note. `DATASEC` and
+//! `BIASSEC` are in the columns of stage 1, and `DATASEC` keeps the rows of the raw file's own.
+//!
 //! ```
 //! use masccd_cov::fits::{FitsFrame, FitsWriter};
 //! use masccd_cov::{simulate::Simulation, stack_file::StackWriter};

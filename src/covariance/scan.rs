@@ -14,6 +14,10 @@ const MAX_COVARIANCES: usize = 1 << 19;
 ///
 /// Charge makes a peak at τ′ = 0 alone. Shared noise makes waves or a pedestal, which the noise
 /// phase at `−τ` repeats if it is stationary and in phase.
+///
+/// The mirrored scan meets the charge at `τ′ = −2·(j − i)·N_p`, where the corrected curve dips. A sinusoid
+/// `A·sin(ωn + B + δ·i)` has the covariance `A²/2·cos(ωτ + δ·(j − i))`. The correction cancels it at every τ′ if
+/// δ = 0, and otherwise leaves `−A²·sin(ωτ)·sin(δ·(j − i))`.
 #[derive(Debug, Clone, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]

@@ -1,4 +1,4 @@
-//! The largest files that are read, besides the limits of any frame. `docs/files.md` lists them.
+//! The largest files that are read, besides the limits of any frame. The module's docs list them.
 
 /// The most HDUs in one file, tables included.
 pub const MAX_HDUS: usize = 1024;

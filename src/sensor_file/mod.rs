@@ -14,6 +14,24 @@
 //! assert_eq!(sensor_file::read(&path)?, settings);
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
+//!
+//! A file may have up to 256 KiB, in UTF-8 or UTF-16, with any line ends. With the feature `fits`, this opens a readout
+//! as the file says, and takes its gains from a header keyword:
+//!
+//! ```no_run
+//! # #[cfg(feature = "fits")] {
+//! use masccd_cov::geometry::{Layers, SensorSettings};
+//! use masccd_cov::{fits::FitsOptions, sensor_file};
+//!
+//! let mut given = SensorSettings::default();
+//! given.gain_keyword = Some("GAIN".into());
+//! let layers = Layers::new(given).file("sensor.toml", sensor_file::read("sensor.toml")?);
+//! let frame = FitsOptions::new().arrangement(layers.arrangement()).open("a.fz")?;
+//! let (sensor, sources) = frame.layered_sensor(&layers)?;
+//! let warnings = [frame.warnings(), &frame.gain_warnings(&sources)].concat();
+//! # }
+//! # Ok::<(), masccd_cov::Error>(())
+//! ```
 
 mod decode;
 mod format;
@@ -70,7 +88,3 @@ fn refused(path: &Path, verb: &str, error: &io::Error) -> Error {
 fn at(path: &Path, (fault, reason): Fault) -> Error {
     Error::File { path: path.to_owned(), hdu: None, fault, setting: None, reason }
 }
-
-#[cfg(all(doctest, feature = "fits"))]
-#[doc = include_str!("../../docs/sensor-file.md")]
-struct Manual;

@@ -11,7 +11,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::fits_support::*;
 
-// As `docs/files.md` states them.
+// As the docs of `fits` state them.
 const MAX_HDUS: usize = 1024;
 const MAX_HEADER_BYTES: usize = 12_960 * 80;
 

@@ -1,7 +1,7 @@
 //! The compression algorithms.
 //!
 //! A new one is a variant of [`Codec`]. Let `tests/fixtures/make.py`, which writes the fixtures with astropy
-//! and CFITSIO, write a sample of it. Then fuzz it, and list it in `docs/files.md`.
+//! and CFITSIO, write a sample of it. Then fuzz it, and list it in the docs of `fits`.
 
 use std::io::Read;
 
