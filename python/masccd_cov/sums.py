@@ -104,7 +104,8 @@ class Pool(_Saved):
     def add(self, frame: Sums, name: str | None = None) -> Estimate:
         """Adds a frame, and returns its own estimate. One that raises adds nothing.
 
-        Warnings call it by its `name`, or else `frame N`, from 1.
+        Warnings call it by its `name`, or else `frame N`, from 1. A frame that the pool holds
+        already is counted once, with a warning.
         """
         name = None if name is None else printable(_checks.text("name", name))
         grown, alone = self._core.add(_checks.instance("frame", frame, Sums)._core, name)

@@ -497,3 +497,17 @@ fn frames_with_nothing_in_them_give_an_error_or_leave_all_open() {
     assert!(Calibrator::new().calibrate(&[] as &[Array3<f32>]).is_err());
     assert!(Calibrator::new().calibrate(&[dark(20), Array3::zeros((5, 20, 220))]).is_err());
 }
+
+#[test]
+fn a_dark_with_a_very_wide_overscan_gives_the_true_settings() {
+    let sensor = Sensor::builder(4).spacing(9).prescan(7).active_columns(200).gain(50.0);
+    let sensor = sensor.stages([2, 4, 1, 3]).build().unwrap();
+    let darks = Simulation::new(&sensor, 700, 3000).read_noise(2.0).dark_current(2.0);
+    let found = Calibrator::new()
+        .calibrate(&[darks.spurious_charge(2e-3).frame(crate::sampling::seed(0)).unwrap()])
+        .unwrap();
+    assert_eq!((found.prescan, found.active_columns), (Some(7), Some(200)));
+    assert!(found.stages == Some(vec![2, 4, 1, 3]) && found.is_sound(), "{found}");
+    let gain = found.mean_gain().unwrap();
+    crate::sampling::assert_within("the gain", (gain.value, gain.standard_error), 50.0);
+}

@@ -272,3 +272,21 @@ fn small_frames_give_an_image_and_those_with_nothing_to_stack_an_error() {
         );
     }
 }
+
+#[test]
+fn very_wide_rows_are_stacked_in_shorter_blocks_with_the_noise_that_is_stated() {
+    let sensor = Sensor::builder(8).spacing(5).active_columns(16_000).gain(50.0).build().unwrap();
+    let frame = Simulation::new(&sensor, 150, 16_500).spurious_charge(0.0).draw(0);
+    let (mut heights, mut squares) = (Vec::new(), Vec::new());
+    let report = Stacker::new(&sensor).stack_rows(&frame, |rows| {
+        heights.push(rows.image.nrows());
+        let pulls = (&rows.image / &rows.uncertainty).slice_move(s![.., ..16_000]);
+        squares.extend(pulls.outer_iter().map(|row| f64::from(row.pow2().mean().unwrap())));
+        Ok(())
+    });
+    assert_eq!(heights, [64, 64, 22]);
+    // Each block's variance comes from 64 rows of 8 × 470 pixels, so it has an error of 0.3 %.
+    let (mean, error) = crate::sampling::mean_and_error(squares);
+    crate::sampling::assert_within("the pulls' variance", (mean, error.hypot(0.002)), 1.0);
+    assert!((report.unwrap().noise.read / 2f64.sqrt() - 1.0).abs() < 0.02);
+}

@@ -21,18 +21,20 @@ impl Pooled {
     /// too, those that they share are counted twice, and a suspect doubt says so.
     pub(super) fn add_once(&mut self, other: &Self) {
         let mut repeats = self.repeats_in(other);
-        let is_all_of = |pool: &Self| !repeats.is_empty() && repeats.len() as u64 == pool.frames;
-        if is_all_of(other) {
+        let shared =
+            Vec::from_iter((0..self.records.len()).filter(|&at| other.twin(self, at).is_some()));
+        if shared.is_empty() {
+            self.add_frames(other);
             self.add_pairs_and_repeats(other);
-        } else if is_all_of(self) {
+        } else if repeats.len() as u64 == other.frames {
+            self.add_pairs_and_repeats(other);
+        } else if shared.len() as u64 == self.frames {
             let smaller = std::mem::replace(self, other.clone());
             self.add_pairs_and_repeats(&smaller);
         } else {
-            if !repeats.is_empty() {
-                let shared = (0..self.records.len()).filter(|&at| other.twin(self, at).is_some());
-                repeats =
-                    vec![Doubt::CountedTwice { names: shared.map(|at| self.name(at)).collect() }];
-            }
+            repeats = vec![Doubt::CountedTwice {
+                names: shared.iter().map(|&at| self.name(at)).collect(),
+            }];
             self.add_frames(other);
             self.add_pairs_and_repeats(other);
         }
