@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from astropy.units import CompositeUnit, Unit
+from astropy.units import CompositeUnit, Unit  # type: ignore[import-untyped]
 from numpy.typing import NDArray
 
 # FITS holds only ASCII. These are the other letters of the library's own words.
