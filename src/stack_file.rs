@@ -30,10 +30,8 @@ use crate::calibrate::Calibration;
 use crate::covariance::Region;
 use crate::error::Result;
 use crate::fits::{CardValue, FitsFrame, Note, Origin, Planes, Rows};
-use crate::frame::{Extent, Frame, Storage};
-use crate::geometry::{
-    Arrangement, Image, Selection, Sensor, Source, Sources, Span, comma_separated,
-};
+use crate::frame::{Extent, Frame, turns_against};
+use crate::geometry::{Arrangement, Selection, Sensor, Source, Sources, Span, comma_separated};
 use crate::sorting::Order;
 use crate::stack::{StackReport, Stacked, StackedRows, Stacker};
 
@@ -183,8 +181,10 @@ impl StackWriter {
         }
         let excluded = amplifiers.iter().filter(|one| one.is_excluded());
         let excluded = Vec::from_iter(excluded.map(|one| one.image().number()));
-        let arranged =
-            files.map_or_else(|| arrangement_of(frame), |files| files.arrangement.clone());
+        let arranged = files.map_or_else(
+            || turns_against(frame, &Arrangement::new()),
+            |files| files.arrangement.clone(),
+        );
         for (name, images, comment) in [
             ("STKEXCL", &Selection::Only(excluded), "images left out"),
             ("STKMIRR", &arranged.mirror, "images mirrored"),
@@ -211,17 +211,6 @@ impl StackWriter {
         note("STKNMASK", report.map_or(0, |it| it.masked).into(), "pixels that MASK marks");
         notes
     }
-}
-
-/// The images that are mirrored, flipped and inverted as they are read.
-fn arrangement_of(frame: &dyn Frame) -> Arrangement {
-    let images = |is: fn(Storage) -> bool| {
-        let all = (0..frame.extent().images).map(Image::from_index);
-        Selection::Only(all.filter(|&image| is(frame.storage(image))).map(Image::number).collect())
-    };
-    (Arrangement::new().mirror(images(|it| it.is_mirrored)))
-        .flip(images(|it| it.is_flipped))
-        .invert(images(|it| it.is_inverted))
 }
 
 /// A rectangle as a header gives it, unless it has no columns.

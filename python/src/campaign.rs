@@ -194,7 +194,9 @@ pub fn perform(
     brief: &str,
     job: &str,
 ) -> PyResult<Performed> {
-    let (call, brief, job): (Call, Brief, Job) = (parsed(call)?, parsed(brief)?, parsed(job)?);
+    let call: Call = parsed(call)?;
+    let brief: Brief = parsed(brief)?;
+    let job: Job = parsed(job)?;
     let mut given = Vec::new();
     for (which, (name, input, cards)) in readouts.iter().enumerate() {
         match Given::new(input) {

@@ -3,8 +3,8 @@
 use super::calibration::Calibration;
 use crate::error::{Error, Result};
 use crate::estimate::{Estimate, Estimator};
-use crate::frame::{Arranged, Frame, Storage};
-use crate::geometry::{Arrangement, Image, Layers, Selection, Split};
+use crate::frame::{Arranged, Frame, turns_against};
+use crate::geometry::{Arrangement, Layers, Split};
 use crate::stack::{Stacked, Stacker};
 
 impl Calibration {
@@ -41,22 +41,15 @@ impl Calibration {
     pub fn arranged<F: Frame>(&self, frame: F) -> Result<Arranged<F>> {
         let wanted = Layers::new(self.settings()).arrangement();
         let images = frame.extent().images;
-        let done = Vec::from_iter((0..images).map(|at| frame.storage(Image::from_index(at))));
         if images == self.amplifiers {
-            let rest = |wanted: &Selection, is_done: fn(&Storage) -> bool| {
-                let differs = |at: &usize| wanted.contains(*at) != is_done(&done[*at]);
-                Selection::Only((0..images).filter(differs).map(|at| at + 1).collect())
-            };
-            let rest = (Arrangement::new().mirror(rest(&wanted.mirror, |it| it.is_mirrored)))
-                .flip(rest(&wanted.flip, |it| it.is_flipped))
-                .invert(rest(&wanted.invert, |it| it.is_inverted));
+            let rest = turns_against(&frame, &wanted);
             return Arranged::new(frame, &rest);
         }
         if images.checked_mul(wanted.split.parts()) != Some(self.amplifiers) {
             return Err(self.misfit(images, wanted.split));
         }
         // Its parts would then lie in another order.
-        if done.iter().any(|it| it.is_mirrored || it.is_flipped || it.is_inverted) {
+        if turns_against(&frame, &Arrangement::new()) != Arrangement::new() {
             return Err(Error::misfit(
                 "split",
                 "the frame is arranged before it is split: give it as it is stored",

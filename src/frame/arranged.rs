@@ -6,7 +6,7 @@ use super::intake::Intake;
 use super::source::{Extent, Frame, Storage};
 use super::watch::Watch;
 use crate::error::{Error, Result};
-use crate::geometry::{Arrangement, Image, Split};
+use crate::geometry::{Arrangement, Image, Selection, Split};
 
 /// A frame whose images are split, mirrored, flipped and inverted as they are read. See [`Arrangement`].
 #[derive(Debug, Clone)]
@@ -77,6 +77,20 @@ impl<F: Frame> Frame for Arranged<F> {
             self.frame.lend(Image::from_index(part.stored), rows, columns, intake)
         })
     }
+}
+
+/// The images that a frame mirrors, flips or inverts otherwise than `wanted` does. Against no arrangement, that is
+/// what the frame does as it is read.
+pub(crate) fn turns_against(frame: &dyn Frame, wanted: &Arrangement) -> Arrangement {
+    let differing = |wanted: &Selection, is_done: fn(Storage) -> bool| {
+        let images = (0..frame.extent().images).map(Image::from_index);
+        let differs =
+            |&image: &Image| wanted.contains(image.index()) != is_done(frame.storage(image));
+        Selection::Only(images.filter(differs).map(Image::number).collect())
+    };
+    (Arrangement::new().mirror(differing(&wanted.mirror, |it| it.is_mirrored)))
+        .flip(differing(&wanted.flip, |it| it.is_flipped))
+        .invert(differing(&wanted.invert, |it| it.is_inverted))
 }
 
 /// The columns and rows of each part of an image of that shape, or why it cannot be split.

@@ -148,9 +148,7 @@ impl Pool {
             dark_current: estimate.dark_current.map(WeightedMean::of).unwrap_or_default(),
             doubts: lasting.map(|doubt| (doubt.clone(), 1)).collect(),
         };
-        let repeats = self.contents.as_ref().map(|mine| mine.repeats_in(&alone));
-        self.absorb(&alone)?;
-        estimate.add_doubts(&repeats.unwrap_or_default());
+        estimate.add_doubts(&self.absorb(&alone)?);
         Ok(estimate)
     }
 
@@ -163,17 +161,17 @@ impl Pool {
     /// # Errors
     /// [`Error::Incompatible`] for another sensor or other settings.
     pub fn merge(&mut self, other: &Self) -> Result<()> {
-        other.contents.iter().try_for_each(|contents| self.absorb(contents))
+        other.contents.iter().try_for_each(|contents| self.absorb(contents).map(drop))
     }
 
-    fn absorb(&mut self, other: &Pooled) -> Result<()> {
+    /// Gives the doubts about the frames that it held already.
+    fn absorb(&mut self, other: &Pooled) -> Result<Vec<Doubt>> {
         let Some(mine) = &mut self.contents else {
             self.contents = Some(other.clone());
-            return Ok(());
+            return Ok(Vec::new());
         };
         mine.settings.check_alike(&other.settings, self.gains_may_differ)?;
-        mine.add_once(other);
-        Ok(())
+        Ok(mine.add_once(other))
     }
 
     /// The frames that it holds.

@@ -19,30 +19,30 @@ impl Pool {
 impl Pooled {
     /// Adds the frames of `other` that it lacks. Sums cannot be taken apart, so where each pool has frames of its own
     /// too, those that they share are counted twice, and a suspect doubt says so.
-    pub(super) fn add_once(&mut self, other: &Self) {
+    /// It gives the doubts about those frames.
+    pub(super) fn add_once(&mut self, other: &Self) -> Vec<Doubt> {
         let mut repeats = self.repeats_in(other);
-        let shared =
-            Vec::from_iter((0..self.records.len()).filter(|&at| other.twin(self, at).is_some()));
-        if shared.is_empty() {
+        if repeats.is_empty() {
             self.add_frames(other);
-            self.add_pairs_and_repeats(other);
-        } else if repeats.len() as u64 == other.frames {
-            self.add_pairs_and_repeats(other);
-        } else if shared.len() as u64 == self.frames {
-            let smaller = std::mem::replace(self, other.clone());
-            self.add_pairs_and_repeats(&smaller);
-        } else {
-            repeats = vec![Doubt::CountedTwice {
-                names: shared.iter().map(|&at| self.name(at)).collect(),
-            }];
+        } else if repeats.len() as u64 != other.frames {
+            let shared = (0..self.records.len()).filter(|&at| other.twin(self, at).is_some());
+            let names = Vec::from_iter(shared.map(|at| self.name(at)));
+            if names.len() as u64 == self.frames {
+                let smaller = std::mem::replace(self, other.clone());
+                self.add_pairs_and_repeats(&smaller);
+                self.note_repeats(&repeats);
+                return repeats;
+            }
+            repeats = vec![Doubt::CountedTwice { names }];
             self.add_frames(other);
-            self.add_pairs_and_repeats(other);
         }
+        self.add_pairs_and_repeats(other);
         self.note_repeats(&repeats);
+        repeats
     }
 
     /// A doubt for each frame of `other` that it holds.
-    pub(super) fn repeats_in(&self, other: &Self) -> Vec<Doubt> {
+    fn repeats_in(&self, other: &Self) -> Vec<Doubt> {
         let doubt = |at: usize| {
             let twin = self.name(self.twin(other, at)?);
             let name = other.records[at].name.clone().unwrap_or_else(|| UNNAMED.to_owned());
